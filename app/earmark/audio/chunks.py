@@ -1,0 +1,36 @@
+"""What every decoder produces."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from earmark.arrays import Floats
+from earmark.errors import UnreadableAudioError
+
+CUT_OFF = "The file is cut off: only the part before the cut was read."
+DAMAGED = "The file is damaged: the parts that could not be decoded were left out."
+
+MIN_SAMPLE_RATE = 1_000
+MAX_SAMPLE_RATE = 3_072_000
+MAX_CHANNELS = 64
+
+Warn = Callable[[str], None]
+
+
+class Chunk(NamedTuple):
+    """One second of audio, or less at the end of a run in one format."""
+
+    channels: Floats
+    """Shape (channels, samples); full scale is 1."""
+    rate: int
+
+
+class DecoderRefusedError(Exception):
+    """This decoder cannot read the file. Another may."""
+
+
+def check_format(rate: int, channels: int) -> None:
+    if not (MIN_SAMPLE_RATE <= rate <= MAX_SAMPLE_RATE and 1 <= channels <= MAX_CHANNELS):
+        raise UnreadableAudioError(
+            f"The file claims {channels} channels at {rate} Hz. Send audio with 1 to "
+            f"{MAX_CHANNELS} channels at {MIN_SAMPLE_RATE} to {MAX_SAMPLE_RATE} Hz."
+        )

@@ -1,0 +1,155 @@
+"""Decoding with FFmpeg, through PyAV."""
+
+from collections.abc import Iterator
+
+import av
+import numpy as np
+from av.container import InputContainer
+
+from earmark.arrays import Floats
+from earmark.audio.chains import id3_length
+from earmark.audio.chunks import CUT_OFF, DAMAGED, Chunk, DecoderRefusedError, Warn, check_format
+from earmark.audio.source import ByteRange
+from earmark.errors import UnreadableAudioError
+
+# Only containers that hold their own audio. Playlists and the like name other files and addresses.
+_CONTAINERS = (
+    "aac,ac3,aiff,amr,ape,asf,au,avi,caf,dsf,dts,dtshd,dv,eac3,flac,flv,iff,ircam,loas,matroska,"
+    "mlp,mov,mp3,mpc,mpc8,mpeg,mpegts,mxf,nistsphere,nut,ogg,oma,qcp,rm,shn,sox,tak,truehd,tta,"
+    "voc,w64,wav,wtv,wv,xwma"
+)
+_OPTIONS = {"format_whitelist": _CONTAINERS, "protocol_whitelist": "none"}
+
+# The others' durations are guessed from the bit rate, or measured from what is there.
+_DECLARES_DURATION = {"aiff", "ape", "asf", "caf", "flac", "matroska", "mov", "tta", "wv"}
+_MP3_LENGTH_HEADERS = (b"Xing", b"Info", b"VBRI")
+
+# Timestamps jitter by less than this. A longer jump is lost audio; a very long one, a new clock.
+_MIN_GAP_SECONDS = 0.1
+_MAX_GAP_SECONDS = 30
+_DURATION_SLACK_SECONDS = 0.5
+_MAX_READ_FAILURES = 100
+
+# Sample type, the value of silence, and full scale.
+_SAMPLE_FORMATS = {
+    "u8": ("u1", 128, 2**7),
+    "s16": ("i2", 0, 2**15),
+    "s32": ("i4", 0, 2**31),
+    "s64": ("i8", 0, 2**63),
+    "flt": ("f4", 0, 1),
+    "dbl": ("f8", 0, 1),
+}
+
+
+def open_container(data: ByteRange, *, ignore_length: bool = False) -> InputContainer:
+    options = (_OPTIONS | {"ignore_length": "1"}) if ignore_length else _OPTIONS
+    try:
+        return av.open(
+            data.part(), "r", container_options=options, metadata_errors="surrogateescape"
+        )
+    except av.FFmpegError as error:
+        raise DecoderRefusedError from error
+
+
+def decode(data: ByteRange, warn: Warn, *, ignore_length: bool = False) -> Iterator[Chunk]:
+    with open_container(data, ignore_length=ignore_length) as container:
+        stream = _audio_stream(container)
+        seconds = 0.0
+        for chunk in _chunks(_frames(container, stream, warn), warn):
+            seconds += chunk.channels.shape[1] / chunk.rate
+            yield chunk
+        if seconds + _DURATION_SLACK_SECONDS < _declared_seconds(data, container, stream):
+            warn(CUT_OFF)
+
+
+def _audio_stream(container: InputContainer) -> av.AudioStream:
+    if not container.streams.audio:
+        if container.streams.video:
+            raise UnreadableAudioError("The file has no sound track. Send one that has.")
+        raise DecoderRefusedError
+    best = container.streams.best("audio")
+    for stream in (best, *container.streams.audio):
+        if isinstance(stream, av.AudioStream) and stream.codec_context is not None:
+            return stream
+    raise DecoderRefusedError
+
+
+def _frames(
+    container: InputContainer, stream: av.AudioStream, warn: Warn
+) -> Iterator[av.AudioFrame]:
+    """Every frame that can be decoded, going on past those that cannot."""
+    decode_packet = stream.codec_context.decode
+    failed = False
+    for _ in range(_MAX_READ_FAILURES):
+        try:
+            for packet in container.demux(stream):
+                try:
+                    frames = decode_packet(packet)
+                except av.FFmpegError:
+                    # No warning yet: a tag or padding at the end of a sound file fails too.
+                    failed = True
+                    continue
+                if failed and frames:
+                    warn(DAMAGED)
+                    failed = False
+                yield from frames
+        except av.FFmpegError:
+            warn(DAMAGED)
+        else:
+            return
+
+
+def _chunks(frames: Iterator[av.AudioFrame], warn: Warn) -> Iterator[Chunk]:
+    """Batch the frames, with silence for lost ones so that later audio keeps its place."""
+    fifo, rate, due = av.AudioFifo(), 0, None
+    for frame in frames:
+        start, frame.pts = frame.time, None
+        gap = start - due if start is not None and due is not None else 0
+        if _MIN_GAP_SECONDS < gap < _MAX_GAP_SECONDS:
+            warn(DAMAGED)
+            yield from _rest(fifo)
+            yield Chunk(np.zeros((1, round(gap * rate)), np.float32), rate)
+        try:
+            fifo.write(frame)
+        except ValueError:  # The stream changed its rate, channels or sample format.
+            yield from _rest(fifo)
+            fifo, rate = av.AudioFifo(), 0
+            fifo.write(frame)
+        if not rate:
+            rate = frame.sample_rate
+            check_format(rate, frame.layout.nb_channels)
+        due = None if start is None else start + frame.samples / rate
+        while fifo.samples >= rate and (second := fifo.read(rate)):
+            yield Chunk(_to_floats(second), rate)
+    yield from _rest(fifo)
+
+
+def _rest(fifo: av.AudioFifo) -> Iterator[Chunk]:
+    if frame := fifo.read():
+        yield Chunk(_to_floats(frame), frame.sample_rate)
+
+
+def _to_floats(frame: av.AudioFrame) -> Floats:
+    dtype, zero, full_scale = _SAMPLE_FORMATS[frame.format.packed.name]
+    count = frame.samples * (1 if frame.format.is_planar else frame.layout.nb_channels)
+    planes = [np.frombuffer(memoryview(plane), dtype, count) for plane in frame.planes]
+    with np.errstate(over="ignore", invalid="ignore"):
+        values = np.array(planes, np.float32)
+    if full_scale != 1:
+        values -= zero
+        values /= full_scale
+    return values if frame.format.is_planar else values.reshape(frame.samples, -1).T
+
+
+def _declared_seconds(data: ByteRange, container: InputContainer, stream: av.AudioStream) -> float:
+    name = container.format.name.split(",")[0]
+    if name == "mp3":
+        first_frame = data.peek(id3_length(data), 64)
+        if not any(header in first_frame for header in _MP3_LENGTH_HEADERS):
+            return 0
+    elif name not in _DECLARES_DURATION:
+        return 0
+    if stream.duration and stream.time_base:
+        return float(stream.duration * stream.time_base)
+    # A video may well outlast its sound.
+    return (container.duration or 0) / av.time_base if len(container.streams) == 1 else 0

@@ -1,0 +1,87 @@
+"""Where the samples of a WAV file really lie.
+
+Recorders that crash, write to a pipe or pass 4 GB all leave a wrong length in the header.
+"""
+
+import re
+import struct
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from earmark.audio.source import ByteRange
+
+# libsndfile's names, by format tag and bits per sample.
+_PLAIN_ENCODINGS = {
+    (1, 8): "PCM_U8",
+    (1, 16): "PCM_16",
+    (1, 24): "PCM_24",
+    (1, 32): "PCM_32",
+    (3, 32): "FLOAT",
+    (3, 64): "DOUBLE",
+}
+_EXTENSIBLE = 0xFFFE
+_PLACEHOLDER_LENGTHS_FROM = 0x7FFF0000
+_CHUNK_NAME = re.compile(rb"[A-Za-z_][\w ]{3}")
+_DTS_SYNC = re.compile(rb"\xff\x1f\x00\xe8[\xf0-\xff]\x07")
+_MAX_CHUNKS = 1000
+
+
+@dataclass(frozen=True)
+class WavLayout:
+    rate: int
+    channels: int
+    encoding: str | None
+    """None unless the samples are plain PCM."""
+    samples: ByteRange
+    longer_than_declared: bool
+    cut_off: bool
+
+
+def wav_layout(data: ByteRange) -> WavLayout | None:
+    """None if `data` is not a RIFF WAV file with a format and a data chunk."""
+    header = data.peek(0, 12)
+    if header[:4] != b"RIFF" or header[8:] != b"WAVE":
+        return None
+    fields = b""
+    for name, start, length in _chunks(data):
+        if name == b"fmt ":
+            fields = data.peek(start, min(length, 26))
+        elif name == b"data" and len(fields) >= 16:
+            return _layout(data, fields, start, length)
+    return None
+
+
+def _chunks(data: ByteRange) -> Iterator[tuple[bytes, int, int]]:
+    position = 12
+    for _ in range(_MAX_CHUNKS):
+        if len(header := data.peek(position, 8)) < 8:
+            return
+        name, length = struct.unpack("<4sI", header)
+        yield name, position + 8, length
+        position += 8 + length + length % 2
+
+
+def _layout(data: ByteRange, fields: bytes, start: int, length: int) -> WavLayout:
+    tag, channels, rate, _, frame_bytes, bits = struct.unpack_from("<HHIIHH", fields)
+    if tag == _EXTENSIBLE:
+        tag = int.from_bytes(fields[24:26], "little")
+    end = start + length
+    longer = end < data.size and not any(_metadata_at(data, at) for at in (end, end + length % 2))
+    # A DTS disc poses as PCM, and would be read as noise.
+    plain = frame_bytes * 8 == bits * channels and not _DTS_SYNC.search(data.peek(start, 8192))
+    return WavLayout(
+        rate=rate,
+        channels=channels,
+        encoding=_PLAIN_ENCODINGS.get((tag, bits)) if plain else None,
+        samples=data.part(start, None if longer else end),
+        longer_than_declared=longer,
+        cut_off=end > data.size and length < _PLACEHOLDER_LENGTHS_FROM,
+    )
+
+
+def _metadata_at(data: ByteRange, position: int) -> bool:
+    header = data.peek(position, 8)
+    if len(header) < 8 or header.startswith((b"ID3", b"TAG", b"APETAGEX")):
+        return True
+    fits = position + 8 + int.from_bytes(header[4:], "little") <= data.size
+    return fits and _CHUNK_NAME.match(header) is not None

@@ -1,0 +1,69 @@
+"""Everything that Earmark raises on purpose. A message names the cause and the cure."""
+
+
+class EarmarkError(Exception):
+    """Base of all errors. `code` is stable, and is the `code` of an HTTP problem document."""
+
+    code = "error"
+
+
+class InvalidInputError(EarmarkError, ValueError):
+    """An argument, field or setting has a value that cannot be used."""
+
+    code = "invalid_input"
+
+
+class AudioError(EarmarkError):
+    """A file cannot serve as a song or a clip."""
+
+    code = "bad_audio"
+
+
+class UnreadableAudioError(AudioError):
+    """The file is not audio, or too broken to decode."""
+
+    code = "unreadable_audio"
+
+
+class EmptyAudioError(AudioError):
+    """The file holds no samples."""
+
+    code = "empty_audio"
+
+
+class UnfindableSongError(AudioError):
+    """The song is too short, silent or featureless for any clip to match it."""
+
+    code = "unfindable_song"
+
+
+class SongNotFoundError(EarmarkError, LookupError):
+    """No stored song has this id."""
+
+    code = "song_not_found"
+
+    def __init__(self, song_id: int) -> None:
+        super().__init__(f"There is no song with id {song_id}. List the songs to see their ids.")
+        self.song_id = song_id
+
+
+class SongConflictError(EarmarkError):
+    """The request contradicts the stored song `song_id`."""
+
+    code = "song_conflict"
+
+    def __init__(self, message: str, song_id: int) -> None:
+        super().__init__(message)
+        self.song_id = song_id
+
+
+class IncompatibleCatalogError(EarmarkError):
+    """The database is in a newer format, or was made with other fingerprint parameters."""
+
+    code = "incompatible_catalog"
+
+
+class StorageUnavailableError(EarmarkError):
+    """The database or the data folder cannot be used at the moment."""
+
+    code = "storage_unavailable"

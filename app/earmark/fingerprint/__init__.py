@@ -1,0 +1,1 @@
+"""Samples to spectrogram to peaks to hashes, as pure functions on arrays."""

@@ -1,0 +1,53 @@
+"""Moving means over a (frames, bins) array. At an edge, the mean is of what is there."""
+
+import numpy as np
+
+from earmark.arrays import Floats
+from earmark.jit import kernel
+
+
+@kernel
+def mean_over_frames(values: Floats, length: int) -> Floats:
+    frames, bins = values.shape
+    reach = length // 2
+    means = np.empty_like(values)
+    # In doubles, so that rounding does not depend on where the array begins.
+    total = np.zeros(bins, np.float64)
+    for t in range(-reach, frames):
+        if t + reach < frames:
+            entering = values[t + reach]
+            for f in range(bins):
+                total[f] += entering[f]
+        if t > reach:
+            leaving = values[t - reach - 1]
+            for f in range(bins):
+                total[f] -= leaving[f]
+        if t >= 0:
+            share = 1 / (min(t + reach + 1, frames) - max(t - reach, 0))
+            row = means[t]
+            for f in range(bins):
+                row[f] = total[f] * share
+    return means
+
+
+@kernel
+def mean_over_bins(values: Floats, length: int) -> Floats:
+    frames, bins = values.shape
+    reach = length // 2
+    share = np.empty(bins, np.float32)
+    for f in range(bins):
+        share[f] = 1 / (min(f + reach + 1, bins) - max(f - reach, 0))
+    means = np.zeros_like(values)
+    padded = np.zeros(bins + 2 * reach, np.float32)
+    for t in range(frames):
+        source, middle, row = values[t], padded[reach:], means[t]
+        for f in range(bins):
+            middle[f] = source[f]
+        # Whole shifted rows are added, which the compiler turns into vector instructions.
+        for shift in range(length):
+            shifted = padded[shift:]
+            for f in range(bins):
+                row[f] += shifted[f]
+        for f in range(bins):
+            row[f] *= share[f]
+    return means

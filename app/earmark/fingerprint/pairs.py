@@ -1,0 +1,57 @@
+"""Peaks to hashes: each peak is paired with a few in the target zone after it."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from earmark.arrays import Ints, Mask
+from earmark.fingerprint.parameters import Parameters
+from earmark.fingerprint.peaks import Peaks
+from earmark.jit import kernel
+
+
+class Hashes(NamedTuple):
+    """Pairs of peaks, as spectrogram indices, in order of `t1`."""
+
+    f1: Ints
+    f2: Ints
+    t1: Ints
+    dt: Ints
+
+    def where(self, keep: Mask) -> "Hashes":
+        return Hashes(*(column[keep] for column in self))
+
+    @staticmethod
+    def join(parts: Iterable["Hashes"]) -> "Hashes":
+        none = Hashes(*np.empty((4, 0), np.int32))
+        return Hashes(*map(np.concatenate, zip(none, *parts, strict=True)))
+
+
+def pair_peaks(peaks: Peaks, parameters: Parameters, fan_out: int) -> Hashes:
+    t, f, strength = peaks
+    by_strength = parameters.pair_by == "strength"
+    preference = np.argsort(-strength, kind="stable") if by_strength else np.arange(len(t))
+    zone = parameters.min_dt, parameters.max_dt, parameters.max_df
+    targets = _choose_targets(t, f, preference, fan_out, *zone)
+    taken = targets >= 0
+    first, second = np.repeat(np.arange(len(t)), taken.sum(axis=1)), targets[taken]
+    return Hashes(f1=f[first], f2=f[second], t1=t[first], dt=t[second] - t[first])
+
+
+@kernel
+def _choose_targets(
+    t: Ints, f: Ints, preference: Ints, fan_out: int, min_dt: int, max_dt: int, max_df: int
+) -> Ints:
+    """Shape (peaks, fan_out), padded with -1. Each peak in turn is offered to those before it."""
+    targets = np.full((len(t), fan_out), -1, np.int32)
+    taken = np.zeros(len(t), np.int32)
+    for target in preference:
+        anchor = target - 1
+        while anchor >= 0 and t[target] - t[anchor] <= max_dt:
+            in_zone = (t[target] - t[anchor] >= min_dt) & (abs(f[target] - f[anchor]) <= max_df)
+            if in_zone & (taken[anchor] < fan_out):
+                targets[anchor, taken[anchor]] = target
+                taken[anchor] += 1
+            anchor -= 1
+    return targets

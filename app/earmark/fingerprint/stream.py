@@ -1,0 +1,52 @@
+"""Audio of any length in constant memory, as overlapping windows."""
+
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from earmark.arrays import Floats
+from earmark.fingerprint.pairs import Hashes, pair_peaks
+from earmark.fingerprint.parameters import Parameters
+from earmark.fingerprint.peaks import find_peaks
+from earmark.fingerprint.spectrogram import spectrogram
+
+
+class Window(NamedTuple):
+    samples: Floats
+    first_frame: int
+    own: range
+    """The frames that no other window answers for. The rest is their context."""
+
+
+def windows(
+    blocks: Iterable[Floats], parameters: Parameters, frames: int, before: int, after: int
+) -> Iterator[Window]:
+    """Cut `blocks` every `frames` frames, with context `before` and `after` where there is any."""
+    hop = parameters.hop
+    pending, held = [np.empty(0, np.float32)], 0
+    first = own = 0
+    for block in blocks:
+        pending.append(block)
+        held += len(block)
+        while held > (needed := (own + frames + after - first - 1) * hop + parameters.window):
+            samples = pending[0] if len(pending) == 1 else np.concatenate(pending)
+            yield Window(samples[:needed], first, range(own, own + frames))
+            own += frames
+            dropped = max(own - before, 0) - first
+            pending, held, first = [samples[dropped * hop :]], held - dropped * hop, first + dropped
+    yield Window(np.concatenate(pending), first, range(own, first + held // hop))
+
+
+def fingerprint(
+    blocks: Iterable[Floats], parameters: Parameters, window_frames: int = 2048
+) -> Iterator[Hashes]:
+    """The hashes of a stream, window by window: the same as if it were taken whole."""
+    density = parameters.density
+    # A peak depends on the floor, the surroundings and the threshold, each half a context wide.
+    reach = 3 * (parameters.context_frames // 2) + parameters.smoothing_frames + density.grid
+    for window in windows(blocks, parameters, window_frames, reach, reach + parameters.max_dt):
+        peaks = find_peaks(spectrogram(window.samples, parameters), parameters, density)
+        peaks = peaks._replace(t=peaks.t + np.int32(window.first_frame))
+        hashes = pair_peaks(peaks, parameters, density.fan_out)
+        yield hashes.where((hashes.t1 >= window.own.start) & (hashes.t1 < window.own.stop))

@@ -1,1 +1,27 @@
-"""x"""
+"""Earmark names a song, and the place in it, from a short clip.
+
+>>> from earmark import Catalog
+>>> with Catalog.open("sqlite:///music.db") as catalog:
+...     catalog.add("song.mp3", artist="The Band")
+...     match = catalog.identify("clip.m4a").match
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from earmark.catalog import Catalog
+    from earmark.errors import EarmarkError
+    from earmark.records import Identification, Match, Song
+
+__all__ = ["Catalog", "EarmarkError", "Identification", "Match", "Song"]
+__version__ = "0.1.0"
+
+_MODULES = {"Catalog": "catalog", "EarmarkError": "errors"}
+
+
+def __getattr__(name: str) -> object:
+    # Imported on first use, so that `earmark --help` does not wait for NumPy and SQLAlchemy.
+    if name not in __all__:
+        raise AttributeError(f"module 'earmark' has no attribute {name!r}")
+    return getattr(import_module(f"earmark.{_MODULES.get(name, 'records')}"), name)

@@ -1,9 +1,13 @@
 """The one way that inner loops are compiled."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
+import platformdirs
+from filelock import FileLock
+from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -12,3 +16,20 @@ def kernel(function: Function) -> Function:
     """Compile on first use, cache on disk, and run without the GIL."""
     compiler = numba.njit(cache=True, nogil=True, error_model="numpy")
     return cast(Function, compiler(function))
+
+
+class _OneProcessAtATime(event.Listener):  # type: ignore[misc]
+    """Numba writes a cache's index before its data, so a process that compiles at the same time
+    can load the wrong machine code. This extends Numba's compiler lock across processes."""
+
+    _lock = FileLock(platformdirs.user_cache_path("earmark", False) / "kernels.lock")
+
+    def on_start(self, _: object) -> None:
+        with suppress(OSError):  # With no home folder to write to, go without.
+            self._lock.acquire()
+
+    def on_end(self, _: object) -> None:
+        self._lock.release()
+
+
+event.register("numba:compiler_lock", _OneProcessAtATime())

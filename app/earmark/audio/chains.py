@@ -38,11 +38,13 @@ _SIGNATURES = (
 
 def links(data: ByteRange) -> Iterator[ByteRange]:
     """The whole files within `data`: nearly always just one."""
-    start, first = 0, id3_length(data)
-    header = data.peek(first, _HEADER_BYTES)
+    # A large tag, such as cover art, would hide the format from FFmpeg's probe.
+    start = _id3_length(data)
+    start = start if start < data.size else 0
+    header = data.peek(start, _HEADER_BYTES)
     for signature in _SIGNATURES:
         if signature.header.match(header):
-            previous = start = first
+            previous = start
             for found in signature.starts(data):
                 # The streams of one Ogg link, such as video and audio, open on adjacent pages.
                 same_link = signature is _OGG and _page_end(data, previous) == found
@@ -62,7 +64,7 @@ def past_junk(data: ByteRange) -> ByteRange | None:
     return data.part(start) if start else None
 
 
-def id3_length(data: ByteRange) -> int:
+def _id3_length(data: ByteRange) -> int:
     """The bytes that ID3v2 tags claim at the front of `data`."""
     length = 0
     while len(header := data.peek(length, 10)) == 10 and header.startswith(b"ID3"):

@@ -9,6 +9,8 @@ from earmark.errors import UnreadableAudioError
 CUT_OFF = "The file is cut off: only the part before the cut was read."
 DAMAGED = "The file is damaged: the parts that could not be decoded were left out."
 
+TAG_MARKS = (b"ID3", b"TAG", b"APETAGEX")
+
 MIN_SAMPLE_RATE = 1_000
 MAX_SAMPLE_RATE = 3_072_000
 MAX_CHANNELS = 64

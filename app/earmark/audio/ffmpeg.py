@@ -7,8 +7,7 @@ import numpy as np
 from av.container import InputContainer
 
 from earmark.arrays import Floats
-from earmark.audio.chains import id3_length
-from earmark.audio.chunks import CUT_OFF, DAMAGED, Chunk, DecoderRefusedError, Warn, check_format
+from earmark.audio.chunks import CUT_OFF, DAMAGED, TAG_MARKS, Chunk, DecoderRefusedError, Warn, check_format
 from earmark.audio.source import ByteRange
 from earmark.errors import UnreadableAudioError
 
@@ -86,8 +85,8 @@ def _frames(
                 try:
                     frames = decode_packet(packet)
                 except av.FFmpegError:
-                    # No warning yet: a tag or padding at the end of a sound file fails too.
-                    failed = True
+                    # Tags between joined files fail too, and so does padding at the very end.
+                    failed |= not bytes(packet).startswith(TAG_MARKS)
                     continue
                 if failed and frames:
                     warn(DAMAGED)
@@ -103,7 +102,7 @@ def _chunks(frames: Iterator[av.AudioFrame], warn: Warn) -> Iterator[Chunk]:
     """Batch the frames, with silence for lost ones so that later audio keeps its place."""
     fifo, rate, due = av.AudioFifo(), 0, None
     for frame in frames:
-        start, frame.pts = frame.time, None
+        start, frame.pts = due if frame.pts is None else frame.time, None
         gap = start - due if start is not None and due is not None else 0
         if _MIN_GAP_SECONDS < gap < _MAX_GAP_SECONDS:
             warn(DAMAGED)
@@ -144,7 +143,7 @@ def _to_floats(frame: av.AudioFrame) -> Floats:
 def _declared_seconds(data: ByteRange, container: InputContainer, stream: av.AudioStream) -> float:
     name = container.format.name.split(",")[0]
     if name == "mp3":
-        first_frame = data.peek(id3_length(data), 64)
+        first_frame = data.peek(0, 64)
         if not any(header in first_frame for header in _MP3_LENGTH_HEADERS):
             return 0
     elif name not in _DECLARES_DURATION:

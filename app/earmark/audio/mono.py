@@ -11,6 +11,8 @@ from earmark.audio.chunks import Chunk
 
 # Unrelated channels sum to the sum of their powers. Far less than that means opposite polarity.
 _CANCELLED_POWER = 0.2
+# That shows in every so many samples as well as in all.
+_POWER_STRIDE = 37
 # Floats are sometimes saved at the scale of integers. Beyond that they are garbage.
 _MAX_SAMPLE = 2.0**32
 
@@ -30,17 +32,17 @@ def to_mono(chunks: Iterable[Chunk], rate: int) -> Iterator[Floats]:
 
 def downmix(channels: Floats) -> Floats:
     """The channels' average, or the loudest of them where the average cancels."""
-    powers = _powers(channels)
-    if not powers.max() < _MAX_SAMPLE**2:
-        channels = np.where(np.abs(channels) <= _MAX_SAMPLE, channels, np.float32(0))
-        powers = _powers(channels)
-    if len(channels) == 1:
-        return np.asarray(channels[0])
-    total: Floats = sum(channels[1:], channels[0])
-    if _powers(total[None])[0] < _CANCELLED_POWER * powers.sum():
-        return np.asarray(channels[powers.argmax()])
+    with np.errstate(over="ignore", invalid="ignore"):
+        total: Floats = sum(channels[1:], channels[0])
+        if not np.einsum("i,i", total, total) < _MAX_SAMPLE**2:
+            channels = np.where(np.abs(channels) <= _MAX_SAMPLE, channels, np.float32(0))
+            total = channels.sum(axis=0)
+        if len(channels) == 1:
+            return total
+        sample = channels[:, ::_POWER_STRIDE].astype(np.float64, order="C")
+        sample -= sample.sum(axis=1, keepdims=True) / sample.shape[1]
+        products = np.einsum("it,jt->ij", sample, sample)
+        loudest = channels[products.diagonal().argmax()]
+        if products.sum() < _CANCELLED_POWER * products.trace() < _MAX_SAMPLE**2:
+            return np.asarray(loudest)
     return total / np.float32(len(channels))
-
-
-def _powers(channels: Floats) -> Floats:
-    return np.array([np.einsum("i,i", channel, channel) for channel in channels])

@@ -8,6 +8,7 @@ import struct
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from earmark.audio.chunks import TAG_MARKS
 from earmark.audio.source import ByteRange
 
 # libsndfile's names, by format tag and bits per sample.
@@ -20,7 +21,7 @@ _PLAIN_ENCODINGS = {
     (3, 64): "DOUBLE",
 }
 _EXTENSIBLE = 0xFFFE
-_PLACEHOLDER_LENGTHS_FROM = 0x7FFF0000
+_PLACEHOLDER_LENGTHS = range(0x7FFF0000, 2**32)
 _CHUNK_NAME = re.compile(rb"[A-Za-z_][\w ]{3}")
 _DTS_SYNC = re.compile(rb"\xff\x1f\x00\xe8[\xf0-\xff]\x07")
 _MAX_CHUNKS = 1000
@@ -38,16 +39,18 @@ class WavLayout:
 
 
 def wav_layout(data: ByteRange) -> WavLayout | None:
-    """None if `data` is not a RIFF WAV file with a format and a data chunk."""
+    """None if `data` is not a WAV file with a format and a data chunk."""
     header = data.peek(0, 12)
-    if header[:4] != b"RIFF" or header[8:] != b"WAVE":
+    if header[:4] not in (b"RIFF", b"RF64", b"BW64") or header[8:] != b"WAVE":
         return None
-    fields = b""
+    fields, long_length = b"", 0
     for name, start, length in _chunks(data):
         if name == b"fmt ":
             fields = data.peek(start, min(length, 26))
+        elif name == b"ds64":
+            long_length = int.from_bytes(data.peek(start + 8, 8), "little")
         elif name == b"data" and len(fields) >= 16:
-            return _layout(data, fields, start, length)
+            return _layout(data, fields, start, long_length or length)
     return None
 
 
@@ -75,13 +78,13 @@ def _layout(data: ByteRange, fields: bytes, start: int, length: int) -> WavLayou
         encoding=_PLAIN_ENCODINGS.get((tag, bits)) if plain else None,
         samples=data.part(start, None if longer else end),
         longer_than_declared=longer,
-        cut_off=end > data.size and length < _PLACEHOLDER_LENGTHS_FROM,
+        cut_off=end > data.size and length not in _PLACEHOLDER_LENGTHS,
     )
 
 
 def _metadata_at(data: ByteRange, position: int) -> bool:
     header = data.peek(position, 8)
-    if len(header) < 8 or header.startswith((b"ID3", b"TAG", b"APETAGEX")):
+    if len(header) < 8 or header.startswith(TAG_MARKS):
         return True
     fits = position + 8 + int.from_bytes(header[4:], "little") <= data.size
     return fits and _CHUNK_NAME.match(header) is not None

@@ -1,0 +1,1 @@
+"""The HTTP service. It translates and presents; the rules are the catalogue's."""

@@ -1,0 +1,80 @@
+"""What routes are handed: the catalogue, and uploaded audio."""
+
+from collections.abc import AsyncIterator
+from tempfile import SpooledTemporaryFile
+from typing import IO, Annotated, Any, NamedTuple
+
+from fastapi import Depends, Request
+from starlette.datastructures import UploadFile
+
+from earmark.catalog import Catalog
+from earmark.errors import InvalidInputError
+from earmark.inputs import Input
+
+_SPOOL_BYTES = 8 << 20
+_BINARY = {"type": "string", "format": "binary"}
+
+
+class Upload(NamedTuple):
+    file: IO[bytes]
+    filename: str | None
+    fields: dict[str, Any]
+    """From the form and the query string. An empty one counts as absent, as in HTML forms."""
+
+
+async def _catalog(request: Request) -> Catalog:
+    catalog: Catalog = request.app.state.catalog
+    return catalog
+
+
+async def _upload(request: Request) -> AsyncIterator[Upload]:
+    query = {name: value for name, value in request.query_params.items() if value}
+    if request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
+        async with request.form(max_files=8, max_fields=32) as form:
+            files = form.getlist("file")
+            if len(files) != 1 or not isinstance(file := files[0], UploadFile):
+                raise InvalidInputError(
+                    "file: Send one audio file in this field, as in curl -F file=@song.mp3."
+                )
+            fields = {name: await _text(value) for name, value in form.items() if name != "file"}
+            yield Upload(file.file, file.filename, query | {k: v for k, v in fields.items() if v})
+    else:
+        with SpooledTemporaryFile(_SPOOL_BYTES) as spool:
+            body = UploadFile(spool)  # type: ignore[arg-type]
+            async for chunk in request.stream():
+                await body.write(chunk)
+            yield Upload(spool, None, query)
+
+
+async def _text(value: str | UploadFile) -> str:
+    """Some clients send JSON fields as file parts."""
+    if isinstance(value, str):
+        return value
+    return (await value.read(_SPOOL_BYTES)).decode("utf-8-sig", "replace")
+
+
+CatalogDep = Annotated[Catalog, Depends(_catalog)]
+UploadDep = Annotated[Upload, Depends(_upload)]
+
+
+def upload_schema(options: type[Input]) -> dict[str, Any]:
+    """OpenAPI for a route that takes an `Upload`, with `options` in the form or the query."""
+    fields = {name: _as_form_field(f) for name, f in options.model_json_schema()["properties"].items()}
+    form = {"type": "object", "required": ["file"], "properties": {"file": _BINARY, **fields}}
+    content = {
+        "multipart/form-data": {"schema": form},
+        "application/octet-stream": {"schema": _BINARY},
+    }
+    return {
+        "requestBody": {"required": True, "content": content},
+        "parameters": [{"name": name, "in": "query", "schema": f} for name, f in fields.items()],
+    }
+
+
+def _as_form_field(schema: dict[str, Any]) -> dict[str, Any]:
+    """A form has no null, and holds an object as JSON text."""
+    field: dict[str, Any] = schema.get("anyOf", [{}])[0] | schema
+    field = {key: value for key, value in field.items() if key != "anyOf" and value is not None}
+    if field["type"] == "object":
+        return {"type": "string", "description": field["description"], "examples": ['{"year": 2024}']}
+    return field

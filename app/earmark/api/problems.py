@@ -1,0 +1,90 @@
+"""Every failure as an RFC 9457 problem document."""
+
+from collections.abc import Mapping
+from http import HTTPStatus
+from typing import Any
+
+from fastapi import FastAPI, Request
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import JSONResponse
+from pydantic import Field
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
+
+from earmark import errors
+from earmark.inputs import describe_faults
+from earmark.records import Record
+from earmark.text import storable
+
+MEDIA_TYPE = "application/problem+json"
+
+_STATUSES = {
+    errors.SongNotFoundError: 404,
+    errors.SongConflictError: 409,
+    errors.UnreadableAudioError: 415,
+    errors.AudioError: 422,
+    errors.InvalidInputError: 422,
+    errors.StorageUnavailableError: 503,
+    errors.EarmarkError: 500,
+}
+# Spelled out, because Python's names for some statuses change between versions.
+_HTTP_CODES = {404: "not_found", 405: "method_not_allowed", 413: "too_large"}
+_RETRY_SOON = {"Retry-After": "5"}
+
+
+class Problem(Record):
+    type: str = "about:blank"
+    title: str = Field(examples=["Not Found"])
+    status: int = Field(examples=[404])
+    code: str = Field(examples=["song_not_found"])
+    """Stable: programs can rely on it."""
+    detail: str = Field(examples=["There is no song with id 8. List the songs to see their ids."])
+    song_id: int | None = None
+    """The song concerned, if there is one."""
+
+
+RESPONSES: dict[int | str, dict[str, Any]] = {
+    statuses: {"description": text, "content": {MEDIA_TYPE: {"schema": Problem.model_json_schema()}}}
+    for statuses, text in (("4XX", "The request is at fault."), ("5XX", "The service is at fault."))
+}
+
+
+def problem(
+    status: int,
+    code: str,
+    detail: str,
+    *,
+    headers: Mapping[str, str] | None = None,
+    song_id: int | None = None,
+) -> JSONResponse:
+    title = HTTPStatus(status).phrase
+    body = Problem(title=title, status=status, code=code, detail=storable(detail), song_id=song_id)
+    return JSONResponse(body.model_dump(exclude_none=True), status, headers, MEDIA_TYPE)
+
+
+def install(app: FastAPI) -> None:
+    @app.exception_handler(errors.EarmarkError)
+    async def refused(_: Request, error: errors.EarmarkError) -> JSONResponse:
+        status = next(status for kind, status in _STATUSES.items() if isinstance(error, kind))
+        headers = _RETRY_SOON if status == 503 else None
+        song_id = getattr(error, "song_id", None)
+        return problem(status, error.code, str(error), headers=headers, song_id=song_id)
+
+    @app.exception_handler(RequestValidationError)
+    async def invalid(_: Request, error: RequestValidationError) -> JSONResponse:
+        return problem(422, errors.InvalidInputError.code, describe_faults(error.errors()))
+
+    @app.exception_handler(HTTPException)
+    async def unserved(_: Request, error: HTTPException) -> JSONResponse:
+        status = error.status_code
+        hint = ". See /docs for the routes." if status in (404, 405) else ""
+        code = _HTTP_CODES.get(status, "bad_request")
+        return problem(status, code, error.detail + hint, headers=error.headers)
+
+    @app.exception_handler(ClientDisconnect)
+    async def abandoned(_: Request, __: ClientDisconnect) -> JSONResponse:
+        return problem(400, "bad_request", "The connection closed before the body was complete.")
+
+    @app.exception_handler(Exception)
+    async def crashed(_: Request, __: Exception) -> JSONResponse:
+        return problem(500, "internal_error", "Earmark failed. The server's log has the details.")

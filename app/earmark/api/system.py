@@ -1,0 +1,39 @@
+"""The state of the service."""
+
+from typing import Literal
+
+from fastapi import APIRouter
+from fastapi.responses import RedirectResponse
+
+from earmark.api.dependencies import CatalogDep
+from earmark.records import Record, Stats
+
+router = APIRouter(tags=["service"])
+
+
+class Health(Record):
+    status: Literal["ok"] = "ok"
+
+
+@router.get("/v1/stats")
+def get_stats(catalog: CatalogDep) -> Stats:
+    """The catalogue's size and fingerprint parameters."""
+    return catalog.stats()
+
+
+@router.get("/healthz")
+async def check_health() -> Health:
+    """Whether the process is alive."""
+    return Health()
+
+
+@router.get("/readyz")
+def check_readiness(catalog: CatalogDep) -> Health:
+    """Whether it can answer: the database is reachable and the index current. Otherwise 503."""
+    catalog.ready()
+    return Health()
+
+
+@router.get("/", include_in_schema=False)
+async def home() -> RedirectResponse:
+    return RedirectResponse("docs")

@@ -1,0 +1,204 @@
+"""The one object that the API, the command line and library users hold."""
+
+import os
+from collections.abc import Iterator
+from dataclasses import asdict
+from itertools import repeat
+from pathlib import PureWindowsPath
+from typing import Any, Self, TypedDict, Unpack
+
+from earmark.audio import AudioSource, Recording, file_stem, open_source, read_tags
+from earmark.index.live import LiveIndex
+from earmark.ingest import fingerprint_song
+from earmark.matching.clip import MAX_CLIP_SECONDS, Clip
+from earmark.matching.search import Finding, search
+from earmark.matching.warmup import warm_up
+from earmark.inputs import DEFAULT_MIN_CONFIDENCE, DEFAULT_PAGE_SIZE, MAX_TEXT_LENGTH, PASS_COUNT, SearchOptions, SongDetails, SongQuery
+from earmark.records import HashRow, Identification, Match, Reason, Song, SongPage, Stats
+from earmark.settings import Preset, Settings, load_settings
+from earmark.store.changes import ChangeLog
+from earmark.store.database import Database
+from earmark.store.setup import prepare
+from earmark.store.songs import SongStore
+from earmark.text import storable
+
+
+class SongFields(TypedDict, total=False):
+    title: str | None
+    artist: str | None
+    album: str | None
+    external_id: str | None
+    metadata: dict[str, Any] | None
+
+
+class Catalog:
+    """A collection of songs to recognise. Threads may share one, and processes its database.
+
+    Audio is given as a path, bytes, or a binary file. Failures raise an `EarmarkError`.
+    """
+
+    def __init__(self, settings: Settings) -> None:
+        """Use `Catalog.open`."""
+        data_dir = settings.data_dir.expanduser().absolute()
+        self._database = Database(settings.database_url, data_dir)
+        try:
+            uid, self._parameters = prepare(self._database, settings.preset)
+        except BaseException:
+            self._database.close()
+            raise
+        self._songs = SongStore(self._database)
+        self._index = LiveIndex(
+            ChangeLog(self._database), data_dir / "index" / uid, self._parameters.frame_seconds
+        )
+
+    @classmethod
+    def open(
+        cls,
+        url: str | None = None,
+        *,
+        data_dir: str | os.PathLike[str] | None = None,
+        preset: Preset | None = None,
+    ) -> Self:
+        """Open the catalogue in the database at `url`, creating or upgrading it as needed.
+
+        The index is kept in `data_dir`. `preset` chooses the fingerprint of a new catalogue.
+        What is left out comes from the `EARMARK_*` variables.
+        """
+        return cls(load_settings(database_url=url, data_dir=data_dir, preset=preset))
+
+    def close(self) -> None:
+        self._index.close()
+        self._database.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def add(self, audio: AudioSource, **fields: Unpack[SongFields]) -> Song:
+        """Store a song, or return the stored one if these very bytes were added before.
+
+        Title, artist and album default to the file's tags, and the title then to its name.
+        """
+        return self.get_or_add(audio, **fields)[0]
+
+    def get_or_add(
+        self, audio: AudioSource, *, filename: str | None = None, **fields: Unpack[SongFields]
+    ) -> tuple[Song, bool]:
+        """Like `add`, but also say whether the song is new. `filename` names nameless audio."""
+        given = SongDetails.checked(fields)
+        with open_source(audio) as data:
+            sha256 = data.sha256()
+            if stored := self._songs.already_stored(sha256, given.external_id):
+                return stored, False
+            song_audio = fingerprint_song(data, sha256, self._parameters)
+            # A Windows path knows both kinds of separator, and old browsers send whole paths.
+            stem = PureWindowsPath(filename).stem if filename else file_stem(audio)
+            found = {"title": stem} | read_tags(data)
+        defaults = {name: storable(text)[:MAX_TEXT_LENGTH] for name, text in found.items() if text}
+        details = SongDetails.checked(defaults | given.model_dump(exclude_none=True))
+        added = self._songs.add(song_audio, details)
+        self._index.notify()
+        return added
+
+    def identify(
+        self,
+        audio: AudioSource,
+        *,
+        min_confidence: float = DEFAULT_MIN_CONFIDENCE,
+        passes: int = PASS_COUNT,
+    ) -> Identification:
+        """Name the song in a clip. An unknown clip is no error: its `match` is None.
+
+        About `1 - min_confidence` of unknown clips get a match all the same. Pass 1 finds clean
+        clips, pass 2 noisy ones, and pass 3 those of another speed or pitch.
+        """
+        options = SearchOptions.checked({"min_confidence": min_confidence, "passes": passes})
+        with open_source(audio) as data:
+            recording = Recording(data, self._parameters.sample_rate)
+            clip = Clip.read(recording, self._parameters)
+        snapshot = self._index.current()
+        findings = search(clip, snapshot, options)
+        # A song that was removed during the search drops out here.
+        songs = self._songs.get_many([found.song_id for found in findings]) if findings else {}
+        matches = [self._match(f, songs[f.song_id]) for f in findings if f.song_id in songs]
+        reason: Reason | None = None
+        if not matches:
+            reasons: dict[Reason, bool] = {
+                "silent": recording.silent,
+                "too_short": clip.too_short,
+                "empty_catalog": not any(part.alive.any() for part in snapshot.parts),
+                "unknown": True,
+            }
+            reason = next(name for name, applies in reasons.items() if applies)
+        warnings = recording.warnings
+        if recording.duration_seconds > MAX_CLIP_SECONDS:
+            warnings.append(f"Only the first {MAX_CLIP_SECONDS} s were searched.")
+        return Identification(
+            match=matches[0] if matches else None,
+            alternatives=matches[1:],
+            duration_seconds=recording.duration_seconds,
+            reason=reason,
+            warnings=warnings,
+        )
+
+    def get(self, song_id: int) -> Song:
+        return self._songs.get(song_id)
+
+    def songs(
+        self,
+        q: str | None = None,
+        *,
+        external_id: str | None = None,
+        limit: int = DEFAULT_PAGE_SIZE,
+        cursor: str | None = None,
+    ) -> SongPage:
+        """A page of songs, oldest first.
+
+        Each word of `q` must be in the title, artist, album or external id, in any case.
+        """
+        SongQuery.checked({"q": q, "external_id": external_id, "limit": limit, "cursor": cursor})
+        found = self._songs.search(q or "", external_id, int(cursor or 0), limit + 1)
+        next_cursor = str(found[limit - 1].id) if len(found) > limit else None
+        return SongPage(items=found[:limit], next_cursor=next_cursor)
+
+    def update(self, song_id: int, **fields: Unpack[SongFields]) -> Song:
+        """Change the fields given. None clears one."""
+        return self._songs.update(song_id, SongDetails.checked(fields))
+
+    def remove(self, song_id: int) -> None:
+        self._songs.remove(song_id)
+        self._index.notify()
+
+    def fingerprint(self, song_id: int) -> Iterator[HashRow]:
+        """The song's stored hashes, in order of time."""
+        columns = (column.data for column in self._songs.hashes(song_id))
+        return map(HashRow, *columns, repeat(song_id))
+
+    def stats(self) -> Stats:
+        song_count, hash_count, seconds = self._songs.totals()
+        return Stats(
+            song_count=song_count,
+            hash_count=hash_count,
+            duration_seconds=seconds,
+            database=self._database.kind,
+            parameters=asdict(self._parameters),
+        )
+
+    def ready(self) -> None:
+        """Return once a search would be quick: the index is current and the kernels compiled."""
+        self._index.current()
+        warm_up(self._parameters)
+
+    def _match(self, finding: Finding, song: Song) -> Match:
+        _, _, offset, tempo, pitch = finding.alignment
+        return Match(
+            song=song,
+            offset_seconds=round(self._parameters.song_seconds(offset, tempo), 3) + 0.0,
+            confidence=finding.confidence,
+            score=round(finding.check.score, 2),
+            votes=finding.votes,
+            tempo_ratio=round(tempo, 3),
+            pitch_ratio=round(pitch, 3),
+        )

@@ -1,0 +1,44 @@
+"""The `earmark` command. Each command imports what it needs itself, so that help is instant."""
+
+import os
+import sys
+import traceback
+
+import typer
+
+from earmark import __version__
+from earmark.cli import demo, identify, serve, songs
+from earmark.cli.output import EXIT_ERROR, complain
+from earmark.errors import EarmarkError
+
+app = typer.Typer(
+    help="Index songs, then name a clip and its place in the song.",
+    epilog="Exits with 0 on success, 1 on no match, and 2 on an error.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (serve.serve, songs.add, identify.identify, songs.songs, songs.remove, demo.demo):
+    app.command()(command)
+
+
+@app.callback(invoke_without_command=True)
+def _version(version: bool = typer.Option(False, "--version", help="Show the version.")) -> None:
+    if version:
+        typer.echo(f"earmark {__version__}")
+        raise typer.Exit
+
+
+def main() -> None:
+    # Nothing here multiplies large matrices, and idle BLAS threads burn time at every start.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        app(prog_name="earmark")
+    except (EarmarkError, OSError) as error:
+        complain(f"Error: {error}")
+        sys.exit(EXIT_ERROR)
+    except Exception:  # Python's own exit code would read as "no match".
+        traceback.print_exc()
+        sys.exit(EXIT_ERROR)

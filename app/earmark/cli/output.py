@@ -1,0 +1,77 @@
+"""Results go to standard output, and all else to standard error."""
+
+import re
+import sys
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from earmark.text import storable
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
+
+    from earmark.records import Record, Song
+
+EXIT_NO_MATCH = 1
+EXIT_ERROR = 2
+
+JsonFlag = Annotated[bool, typer.Option("--json", help="Print what the HTTP route returns.")]
+
+_CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]")
+
+
+def printable(text: str) -> str:
+    """`text` with nothing in it that a terminal would act on."""
+    return _CONTROLS.sub(" ", storable(text))
+
+
+def say(line: str) -> None:
+    encoding = sys.stdout.encoding
+    typer.echo(printable(line).encode(encoding, "backslashreplace").decode(encoding))
+
+
+def complain(line: str) -> None:
+    sys.stderr.write(printable(line) + "\n")
+
+
+def print_json(record: "Record") -> None:
+    typer.echo(record.model_dump_json().encode())
+
+
+def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    """One line a row whatever the terminal's width, so that it can be piped."""
+    from rich.cells import cell_len
+
+    lines = [headings, *([printable(cell) for cell in row] for row in rows)]
+    widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        cells = zip(line, widths, strict=True)
+        say("  ".join(cell + " " * (width - cell_len(cell)) for cell, width in cells).rstrip())
+
+
+def progress_bar() -> "Progress":
+    from rich.console import Console
+    from rich.progress import Progress
+
+    console = Console(stderr=True, soft_wrap=True)
+    return Progress(
+        console=console,
+        transient=True,
+        disable=not console.is_terminal,
+        redirect_stdout=sys.stdout.isatty(),
+    )
+
+
+def clock(seconds: float) -> str:
+    """Such as 1:05.3, or 2:01:05.3."""
+    minutes, tenths = divmod(round(abs(seconds) * 10), 600)
+    hours, minutes = divmod(minutes, 60)
+    sign = "-" if seconds <= -0.05 else ""
+    return sign + (f"{hours}:{minutes:02}" if hours else str(minutes)) + f":{tenths / 10:04.1f}"
+
+
+def song_name(song: "Song") -> str:
+    artist = f" by {song.artist}" if song.artist else ""
+    return f"{song.title or 'Untitled'}{artist} (song {song.id})"

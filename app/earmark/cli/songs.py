@@ -1,0 +1,124 @@
+"""The commands that add, list and remove songs."""
+
+import os
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from earmark.cli.files import audio_files
+from earmark.cli.output import (
+    EXIT_ERROR,
+    JsonFlag,
+    clock,
+    complain,
+    print_json,
+    print_table,
+    progress_bar,
+    say,
+    song_name,
+)
+from earmark.errors import AudioError, InvalidInputError, SongConflictError
+
+
+def add(
+    paths: Annotated[list[Path], typer.Argument(help="Files, and folders to search.")],
+    title: Annotated[str | None, typer.Option(help="For a single file.")] = None,
+    artist: str | None = None,
+    album: str | None = None,
+    external_id: Annotated[str | None, typer.Option(help="Your own key for a single file.")] = None,
+    json: JsonFlag = False,
+) -> None:
+    """Index songs. Those stored already are skipped, and a bad file does not stop the rest."""
+    from earmark.catalog import Catalog, SongFields
+
+    tally = Counter[str]()
+
+    def fail(path: object, cause: object) -> None:
+        tally["failed"] += 1
+        complain(f"Failed: {path}: {cause}")
+
+    files = list(audio_files(paths, lambda error: fail(error.filename, error.strerror)))
+    if not files:
+        raise InvalidInputError("There are no audio files there.")
+    if len(files) > 1 and (title or external_id):
+        raise InvalidInputError("--title and --external-id fit only a single file.")
+    fields = SongFields(title=title, artist=artist, album=album, external_id=external_id)
+    with Catalog.open() as catalog, progress_bar() as bar:
+        pool = ThreadPoolExecutor(os.cpu_count())
+        try:
+            jobs = [(path, pool.submit(catalog.get_or_add, path, **fields)) for path in files]
+            for path, job in bar.track(jobs, description="Adding"):
+                try:
+                    song, created = job.result()
+                except (AudioError, SongConflictError, OSError) as error:
+                    fail(path, error)
+                    continue
+                tally["added" if created else "stored"] += 1
+                if json:
+                    print_json(song)
+                elif created:
+                    say(f"Added {song_name(song)}")
+                for warning in song.warnings if created else ():
+                    complain(f"Warning: {path}: {warning}")
+        finally:
+            pool.shutdown(cancel_futures=True)
+    complain(f"{tally['added']} added, {tally['stored']} already stored, {tally['failed']} failed.")
+    if tally["failed"]:
+        raise typer.Exit(EXIT_ERROR)
+
+
+def songs(
+    words: Annotated[list[str] | None, typer.Argument(help="Words to search for.")] = None,
+    json: JsonFlag = False,
+) -> None:
+    """List the songs, or those with all the words in their title, artist, album or external id."""
+    from earmark.catalog import Catalog
+    from earmark.inputs import MAX_PAGE_SIZE
+    from earmark.records import SongPage
+
+    found, cursor = [], None
+    with Catalog.open() as catalog:
+        while True:
+            page = catalog.songs(" ".join(words or ()), limit=MAX_PAGE_SIZE, cursor=cursor)
+            found += page.items
+            if not (cursor := page.next_cursor):
+                break
+    if json:
+        print_json(SongPage(items=found, next_cursor=None))
+    elif found:
+        rows = (
+            (str(s.id), clock(s.duration_seconds), s.title or "", s.artist or "", s.album or "")
+            for s in found
+        )
+        print_table(("Id", "Length", "Title", "Artist", "Album"), rows)
+    else:
+        complain("No song has those words." if words else "No songs yet. Try: earmark add FOLDER")
+
+
+def remove(
+    ids: Annotated[list[int], typer.Argument(help="Song ids, as `earmark songs` shows them.")],
+    yes: Annotated[bool, typer.Option("--yes", "-y", help="Do not ask first.")] = False,
+) -> None:
+    """Remove songs from the catalogue."""
+    from earmark.catalog import Catalog
+
+    with Catalog.open() as catalog:
+        chosen = [catalog.get(song_id) for song_id in dict.fromkeys(ids)]
+        if not yes:
+            for song in chosen:
+                complain(song_name(song))
+            if not _confirmed(f"Remove {'these songs' if len(chosen) > 1 else 'this song'}?"):
+                raise InvalidInputError("Nothing was removed. Answer y, or pass --yes.")
+        for song in chosen:
+            catalog.remove(song.id)
+            say(f"Removed {song_name(song)}")
+
+
+def _confirmed(question: str) -> bool:
+    try:
+        return typer.confirm(question, err=True)
+    except typer.Abort:
+        return False

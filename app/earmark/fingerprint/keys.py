@@ -1,0 +1,21 @@
+"""A hash's (f1, f2, dt) as one 21-bit key. The database holds these, so the layout is fixed.
+
+bits 20-12: f1    bits 11-5: f2 - f1 + 63    bits 4-0: dt - 2
+"""
+
+import numpy as np
+
+from earmark.arrays import Ints
+from earmark.fingerprint.pairs import Hashes
+
+KEY_BITS = 21
+
+
+def to_keys(hashes: Hashes) -> Ints:
+    f1, f2, _, dt = hashes
+    return (f1 << 12 | (f2 - f1 + 63) << 5 | (dt - 2)).astype(np.int32, copy=False)
+
+
+def from_keys(keys: Ints, t1: Ints) -> Hashes:
+    f1 = keys >> 12
+    return Hashes(f1=f1, f2=f1 + (keys >> 5 & 127) - 63, t1=t1, dt=(keys & 31) + 2)

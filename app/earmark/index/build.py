@@ -1,0 +1,125 @@
+"""Making segments: from songs' hashes, or by merging others.
+
+Both go through *entries*: 64-bit numbers with a hash's key above its position.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import pairwise
+from typing import IO
+
+import numpy as np
+
+from earmark.arrays import Ints, Mask
+from earmark.fingerprint.keys import KEY_BITS, to_keys
+from earmark.fingerprint.pairs import Hashes
+from earmark.index.encoding import encode
+from earmark.index.segment import BIN_BITS, GAP_FRAMES, PAGE_BITS, Segment
+from earmark.jit import kernel
+
+_POSTINGS_PER_BUCKET = 8
+_ENTRIES_PER_PIECE = 1 << 20
+_DROPPED = np.iinfo(np.int64).min
+
+
+def write_songs(file: IO[bytes], songs: Mapping[int, Hashes]) -> None:
+    none = np.empty(0, np.int64)
+    entries, peaks, starts = [none], [none], [0]
+    for hashes in songs.values():
+        first = hashes.t1.astype(np.int64) + starts[-1] + GAP_FRAMES
+        second = first + hashes.dt
+        entries.append(to_keys(hashes).astype(np.int64) << 32 | first)
+        both = np.sort(np.r_[first << BIN_BITS | hashes.f1, second << BIN_BITS | hashes.f2])
+        peaks.append(both[np.diff(both, prepend=-1) > 0])
+        starts.append((int(second.max()) >> PAGE_BITS) + 1 << PAGE_BITS)
+    all_entries, all_peaks = np.sort(np.concatenate(entries)), np.concatenate(peaks)
+    page_positions = np.arange(0, starts[-1] + 1, 1 << PAGE_BITS)
+    page_starts = np.searchsorted(all_peaks, page_positions << BIN_BITS)
+    arrays = [
+        *_postings_and_directory([all_entries], len(all_entries), starts[-1]),
+        [all_peaks.astype(np.uint16)],
+        [page_starts],
+        [np.array(list(songs), np.int64)],
+        [np.array(starts)],
+    ]
+    encode(file, arrays)
+
+
+def write_merged(file: IO[bytes], parts: Sequence[tuple[Segment, Mask]]) -> None:
+    """Join segments, keeping the songs that each one's mask marks."""
+    shifts, peaks, page_sizes, song_ids, song_sizes = [], [], [], [], []
+    end = 0
+    for part, keep in parts:
+        starts = part.song_starts.astype(np.int64)
+        sizes = np.diff(starts)
+        moved_starts = end + np.cumsum(sizes * keep) - sizes
+        shift = np.repeat(np.where(keep, moved_starts - starts[:-1], _DROPPED), sizes >> PAGE_BITS)
+        shifts.append(shift)
+        bounds = part.page_starts[starts >> PAGE_BITS]
+        peaks += [part.peaks[bounds[song] : bounds[song + 1]] for song in np.flatnonzero(keep)]
+        page_sizes.append(np.diff(part.page_starts)[shift != _DROPPED])
+        song_ids.append(part.song_ids[keep])
+        song_sizes.append(sizes[keep])
+        end += int(sizes[keep].sum())
+    segments = [part for part, _ in parts]
+    most = sum(len(part.postings) for part in segments)
+    arrays = [
+        *_postings_and_directory(_merged_entries(segments, shifts, most), most, end),
+        peaks,
+        [np.cumsum(np.concatenate([[0], *page_sizes]))],
+        song_ids,
+        [np.cumsum(np.concatenate([[0], *song_sizes]))],
+    ]
+    encode(file, arrays)
+
+
+def _postings_and_directory(
+    entries: Iterable[Ints], most: int, positions: int
+) -> tuple[Iterator[Ints], Iterator[Ints]]:
+    """Sorted entries as those two arrays. The second is filled while the first is read."""
+    wanted_bits = (most // _POSTINGS_PER_BUCKET).bit_length()
+    low_bits = max(0, min(KEY_BITS - wanted_bits, 32 - positions.bit_length()))
+    sizes = np.zeros(1 + (1 << KEY_BITS - low_bits), np.int64)
+    postings = (_to_postings(piece, low_bits, sizes[1:]) for piece in entries)
+    return postings, map(np.cumsum, [sizes])
+
+
+def _merged_entries(parts: Sequence[Segment], shifts: Sequence[Ints], count: int) -> Iterator[Ints]:
+    # Pieces are ranges of keys. Most hashes have low keys, so there are some to spare.
+    piece_bits = min((4 * count // _ENTRIES_PER_PIECE).bit_length(), KEY_BITS)
+    for start, stop in pairwise(range(0, (1 << KEY_BITS) + 1, 1 << KEY_BITS - piece_bits)):
+        entries = np.concatenate(
+            [
+                _moved_entries(part.postings, part.directory, part.low_bits, start, stop, shift)
+                for part, shift in zip(parts, shifts, strict=True)
+            ]
+        )
+        entries.sort()
+        yield entries
+
+
+@kernel
+def _to_postings(entries: Ints, low_bits: int, bucket_sizes: Ints) -> Ints:
+    postings = np.empty(len(entries), np.uint32)
+    for i in range(len(entries)):
+        key, position = entries[i] >> 32, entries[i] & 0xFFFFFFFF
+        bucket_sizes[key >> low_bits] += 1
+        postings[i] = (key & (1 << low_bits) - 1) << 32 - low_bits | position
+    return postings
+
+
+@kernel
+def _moved_entries(
+    postings: Ints, directory: Ints, low_bits: int, start_key: int, stop_key: int, shifts: Ints
+) -> Ints:
+    """The entries within a range of keys, each moved by its page's shift, or dropped."""
+    first, last = start_key >> low_bits, (stop_key - 1 >> low_bits) + 1
+    entries, found = np.empty(directory[last] - directory[first], np.int64), 0
+    for bucket in range(first, last):
+        for i in range(directory[bucket], directory[bucket + 1]):
+            key = bucket << low_bits | postings[i] >> 32 - low_bits
+            position = postings[i] & (1 << 32 - low_bits) - 1
+            shift = shifts[position >> PAGE_BITS]
+            if start_key <= key < stop_key and shift != _DROPPED:
+                entries[found] = key << 32 | position + shift
+                found += 1
+    return entries[:found]

@@ -1,0 +1,140 @@
+"""An index that follows the database."""
+
+import logging
+import threading
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from earmark.arrays import Mask
+from earmark.errors import StorageUnavailableError
+from earmark.index.builder import Builder
+from earmark.index.folder import Folder, Label
+from earmark.index.segment import Segment
+from earmark.index.spans import Span, cover, next_unit
+from earmark.store.changes import BEGINNING, ChangeLog, Stamp
+from earmark.store.database import storage_errors
+
+logger = logging.getLogger(__name__)
+
+# Other processes' changes are taken in this often even with no search, so that none waits for many.
+_POLL_SECONDS = 2.0
+# Changes come in bursts, and one round can serve a whole burst.
+_PAUSE_SECONDS = 0.5
+_MAX_REMOVED_SHARE = 0.25
+
+
+class Part(NamedTuple):
+    label: Label
+    segment: Segment
+    alive: Mask
+    """Which of the segment's songs have not been removed."""
+
+
+class Snapshot(NamedTuple):
+    """The whole catalogue at one moment. It never changes, so a search needs no lock."""
+
+    head: Stamp
+    parts: tuple[Part, ...] = ()
+    removed: frozenset[int] = frozenset()
+
+
+class LiveIndex:
+    """Searches catch up with the change log by themselves. A thread writes and merges files."""
+
+    def __init__(self, log: ChangeLog, path: Path, frame_seconds: float) -> None:
+        self._log, self._folder = log, Folder(path)
+        self._builder = Builder(log, self._folder, frame_seconds)
+        self._snapshot = Snapshot(BEGINNING)
+        self._catching_up, self._starting = threading.Lock(), threading.Lock()
+        self._wanted, self._closed = threading.Event(), threading.Event()
+        self._keeper = threading.Thread(target=self._keep, name="earmark-index", daemon=True)
+
+    def current(self) -> Snapshot:
+        """A snapshot with every change that was acknowledged before this call."""
+        snapshot = self._snapshot
+        if snapshot.head != self._log.head():
+            snapshot = self._catch_up()
+            self.notify()
+        return snapshot
+
+    def notify(self) -> None:
+        """Say that the database has changed."""
+        self._wanted.set()
+        with self._starting:
+            if self._keeper.ident is None:
+                self._keeper.start()
+
+    def tidy(self) -> None:
+        """Write what is only in memory, merge small files, and drop removed songs."""
+        with storage_errors():
+            present = {label.span for label in self._builder.valid_labels()}
+            for span in cover(self._log.head().revision):
+                if span not in present:
+                    self._builder.build(span)
+            for label, _, alive in self._catch_up().parts:
+                if np.sum(~alive) > _MAX_REMOVED_SHARE * len(alive):
+                    self._builder.build(label.span, replacing=label)
+                    self._catch_up()
+            self._builder.delete_needless()
+
+    def close(self) -> None:
+        self._closed.set()
+        self._wanted.set()
+        if self._keeper.ident is not None:
+            self._keeper.join()
+        self._snapshot = Snapshot(BEGINNING)
+
+    def _keep(self) -> None:
+        tidied = None
+        while True:
+            self._wanted.wait(_POLL_SECONDS)
+            self._wanted.clear()
+            last_round = self._closed.wait(_PAUSE_SECONDS)
+            try:
+                if tidied != (state := (self._log.head(), self._folder.labels())):
+                    self.tidy()
+                    tidied = state
+            except (StorageUnavailableError, OSError) as error:
+                logger.warning("The index files are not up to date. %s", error)
+            if last_round:
+                return
+
+    def _catch_up(self) -> Snapshot:
+        with self._catching_up, storage_errors():
+            old, head = self._snapshot, self._log.head()
+            stamps = {old.head, *(part.label.as_of for part in old.parts)}
+            if self._log.confirm(stamps) != stamps:  # The database was restored from a backup.
+                old = Snapshot(BEGINNING)
+            newly_removed = self._log.removed(old.head.revision, head.revision)
+            removed = old.removed.union(newly_removed) if newly_removed else old.removed
+            known = {part.label: part for part in old.parts}
+            parts = []
+            for label, segment in self._segments(head.revision, known):
+                alive = known[label].alive if label in known else np.ones(len(segment.song_ids), bool)
+                gone = newly_removed if label in known else list(removed)
+                parts.append(Part(label, segment, alive & ~np.isin(segment.song_ids, gone)))
+            self._snapshot = Snapshot(head, tuple(parts), removed)
+            return self._snapshot
+
+    def _segments(self, revision: int, known: dict[Label, Part]) -> Iterator[tuple[Label, Segment]]:
+        """The fewest segments at hand that reach `revision`, with what is missing made anew."""
+        after, labels = 0, self._builder.valid_labels()
+        while after < revision:
+            following = [label for label in labels if label.span.after == after]
+            if following:
+                label = max(following)
+                segment = known[label].segment if label in known else self._folder.open(label)
+                if segment is None:
+                    labels = self._builder.valid_labels() - {label}
+                    continue
+            elif tail := self._builder.in_memory(Span(after, revision)):
+                label, segment = tail
+            else:
+                self._builder.build(next_unit(after, revision))
+                labels = self._builder.valid_labels()
+                continue
+            yield label, segment
+            after = label.span.until

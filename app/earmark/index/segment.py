@@ -1,0 +1,99 @@
+"""An immutable index of some songs.
+
+The songs lie end to end on one timeline of frames, each after a gap. A frame's place on it is a
+*position*, so one number says both which song and when.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from earmark.arrays import Ints
+from earmark.fingerprint.keys import KEY_BITS
+from earmark.jit import kernel
+
+# Longer than any stretch of a clip that votes at once, which so cannot touch two songs.
+GAP_FRAMES = 512
+# Songs take whole pages of the timeline. A peak is 16 bits: its frame in the page, and its bin.
+PAGE_BITS = 7
+BIN_BITS = 9
+
+
+class Segment(NamedTuple):
+    postings: Ints
+    """One for each hash, sorted: the key's low bits, then the position of t1."""
+    directory: Ints
+    """Where the postings begin for each value of the key's high bits, and where they end."""
+    peaks: Ints
+    page_starts: Ints
+    """Where the peaks begin for each page, and where they end."""
+    song_ids: Ints
+    song_starts: Ints
+    """The position of each song's gap, and the end of the timeline."""
+
+    @property
+    def low_bits(self) -> int:
+        """The bits of a key that the directory does not resolve."""
+        return KEY_BITS - (len(self.directory) - 1).bit_length() + 1
+
+    @property
+    def position_mask(self) -> int:
+        return (1 << 32 - self.low_bits) - 1
+
+    def look_up(self, keys: Ints, counts: Ints) -> Ints:
+        """Shape (2, keys): where the postings of `counts` keys from each key on start and stop."""
+        return _look_up(self.postings, self.directory, self.low_bits, keys, counts)
+
+    def peaks_between(self, song: int, start: int, stop: int) -> tuple[Ints, Ints]:
+        """The frames and bins of the `song`-th song's peaks, from frame `start` up to `stop`."""
+        origin, end = int(self.song_starts[song]) + GAP_FRAMES, int(self.song_starts[song + 1])
+        first, last = origin + max(start, 0), min(origin + stop, end)
+        return _peaks_between(self.peaks, self.page_starts, first, last, origin)
+
+
+# The kernels clamp what they read from the arrays: a damaged file must not crash the process.
+
+
+@kernel
+def _look_up(postings: Ints, directory: Ints, low_bits: int, keys: Ints, counts: Ints) -> Ints:
+    ranges = np.empty((2, len(keys)), np.uint32)
+    starts, stops = ranges[0], ranges[1]
+    # A loop of its own, so that the processor can wait for many cache misses at once.
+    for i in range(len(keys)):
+        stops[i] = min(directory[(keys[i] + counts[i] - 1 >> low_bits) + 1], len(postings))
+        starts[i] = min(directory[keys[i] >> low_bits], stops[i])
+    if low_bits:
+        low_mask, shift = (1 << low_bits) - 1, 32 - low_bits
+        for i in range(len(keys)):
+            last_key = keys[i] + counts[i] - 1
+            # Buckets are short, and counting through one beats the branches of a binary search.
+            first_bucket = postings[starts[i] : min(directory[(keys[i] >> low_bits) + 1], stops[i])]
+            last_bucket = postings[max(directory[last_key >> low_bits], starts[i]) : stops[i]]
+            least = np.uint32((keys[i] & low_mask) << shift)
+            most = np.uint32(((last_key & low_mask) + 1 << shift) - 1)
+            before = after = np.uint32(0)
+            for j in range(len(first_bucket)):
+                before += np.uint32(first_bucket[j] < least)
+            for j in range(len(last_bucket)):
+                after += np.uint32(last_bucket[j] > most)
+            starts[i] += before
+            stops[i] = max(stops[i] - after, starts[i])
+    return ranges
+
+
+@kernel
+def _peaks_between(
+    peaks: Ints, page_starts: Ints, first: int, last: int, origin: int
+) -> tuple[Ints, Ints]:
+    pages = range(first >> PAGE_BITS, min((last - 1 >> PAGE_BITS) + 1, len(page_starts) - 1))
+    most = 0
+    for page in pages:
+        most += len(peaks[page_starts[page] : page_starts[page + 1]])
+    t, f, found = np.empty(most, np.int32), np.empty(most, np.int32), 0
+    for page in pages:
+        for peak in peaks[page_starts[page] : page_starts[page + 1]]:
+            position = page << PAGE_BITS | peak >> BIN_BITS
+            if first <= position < last:
+                t[found], f[found] = position - origin, peak & (1 << BIN_BITS) - 1
+                found += 1
+    return t[:found], f[:found]

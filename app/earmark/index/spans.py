@@ -1,0 +1,43 @@
+"""Which revisions go into which segment.
+
+A segment holds the songs added in one span of the change log. The log's length is read like a
+number in mixed units, and each digit has one span: 122 is 3 * 32, 6 * 4 and 2 * 1. So there are few
+segments to search, any two spans are nested or apart, and processes that share a folder agree on
+them without talking.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+# The largest unit, about 1.5 GB of ordinary songs, is never merged further.
+_UNITS = (16384, 2048, 256, 32, 4, 1)
+
+
+class Span(NamedTuple):
+    """The revisions above `after`, through `until`."""
+
+    after: int
+    until: int
+
+    @property
+    def length(self) -> int:
+        return self.until - self.after
+
+    def holds(self, other: "Span") -> bool:
+        return self.after <= other.after and other.until <= self.until
+
+
+def next_unit(after: int, limit: int) -> Span:
+    """The largest single unit that follows `after` and ends by `limit`."""
+    unit = next(unit for unit in _UNITS if after % unit == 0 and after + unit <= limit)
+    return Span(after, after + unit)
+
+
+def cover(revision: int) -> Iterator[Span]:
+    """The spans that should hold every revision through `revision`."""
+    after = 0
+    while after < revision:
+        unit = next_unit(after, revision).length
+        until = after + unit if unit == _UNITS[0] else revision - revision % unit
+        yield Span(after, until)
+        after = until

@@ -1,0 +1,1 @@
+"""Store sparsely, search densely, then check: voting finds candidates, verification judges them."""

@@ -1,0 +1,90 @@
+"""How much each point of a clip's spectrogram looks like a peak of the music in it.
+
+Read at the peaks of an unrelated song, the values have a mean of about 0 and a variance of 1.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from earmark.arrays import Floats, Ints
+from earmark.fingerprint.filters import mean_over_bins, mean_over_frames
+from earmark.jit import kernel
+
+_ONSET_BINS = 15
+_DRONE_FRAMES = 31
+_BAND_BINS = 16
+# Variance is evened out twice: for each band over 10 s, then for each moment over many bands.
+_LEVELLING = ((311, 3, 0.05), (5, 7, 0.5))
+# Zeros before and after the clip, in frames: more than any search for an offset reaches.
+MARGIN = 32
+
+
+def evidence_map(contrast: Floats) -> Floats:
+    """Shape (frames, bins), like `contrast`."""
+    evidence = np.maximum(contrast, 0)
+    evidence += 1
+    np.log(evidence, out=evidence)
+    # Without these two steps, songs that share only a tempo, or only a drone, match each other.
+    evidence -= mean_over_bins(evidence, _ONSET_BINS)
+    evidence -= mean_over_frames(evidence, _DRONE_FRAMES)
+    bands = evidence.reshape(len(evidence), -1, _BAND_BINS)
+    power = np.einsum("tbf,tbf->tb", bands, bands) / _BAND_BINS
+    gain = np.ones_like(power)
+    for frames, band_count, restraint in _LEVELLING:
+        local = mean_over_bins(mean_over_frames(power * gain**2, frames), band_count)
+        gain /= np.sqrt(np.abs(local)) + restraint * np.sqrt(local.mean()) + np.float32(1e-6)
+    bands *= (gain / (np.sqrt(np.mean(power * gain**2)) + np.float32(1e-6)))[:, :, None]
+    return evidence
+
+
+class Evidence:
+    """The maps of evenly shifted spectrograms, interleaved for a finer grid of time."""
+
+    def __init__(self, maps: Sequence[Floats]) -> None:
+        self.steps = len(maps)
+        frames, bins = maps[0].shape
+        # Time runs along the rows, so that many offsets are summed with one vector instruction.
+        self._values = np.zeros((bins, (frames + 2 * MARGIN) * self.steps), np.float32)
+        for step, values in enumerate(maps):
+            self._values[:, MARGIN * self.steps + step :: self.steps][:, : len(values)] = values.T
+
+    def at(self, t: Floats, f: Floats) -> Floats:
+        """The values at frames `t` and bins `f`, which need not be whole."""
+        bins = np.minimum(np.rint(f).astype(np.intp), len(self._values) - 1)
+        return self._values[bins, np.rint((t + MARGIN) * self.steps).astype(np.intp)]
+
+    def sums(
+        self, t: Floats, f: Ints, pivot: float, tempos: Floats, pitches: Floats, reach: int
+    ) -> Floats:
+        """Totals at the points (pivot + t / tempo + delay, f * pitch).
+
+        The shape is (tempos, pitches, delays), with delays from -`reach` to `reach` steps.
+        """
+        return _sums(self._values, self.steps, t, f, pivot + MARGIN, tempos, pitches, reach)
+
+
+@kernel
+def _sums(
+    values: Floats,
+    steps: int,
+    t: Floats,
+    f: Ints,
+    pivot: float,
+    tempos: Floats,
+    pitches: Floats,
+    reach: int,
+) -> Floats:
+    width = 2 * reach + 1
+    sums = np.zeros((len(tempos), len(pitches), width), np.float32)
+    for i, tempo in enumerate(tempos):
+        for j, pitch in enumerate(pitches):
+            total = sums[i, j]
+            for peak in range(len(t)):
+                first = int((pivot + t[peak] / tempo) * steps + 0.5) - reach
+                row = int(f[peak] * pitch + 0.5)
+                if row < len(values) and 0 <= first <= values.shape[1] - width:
+                    line = values[row, first:]
+                    for delay in range(width):
+                        total[delay] += line[delay]
+    return sums

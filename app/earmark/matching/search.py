@@ -1,0 +1,93 @@
+"""Running the passes over a clip until one is sure."""
+
+from collections.abc import Collection, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from earmark.index.live import Snapshot
+from earmark.inputs import SearchOptions
+from earmark.matching.alignment import Alignment, fit_offset, fit_speed, fit_tempo, polish
+from earmark.matching.clip import Clip
+from earmark.matching.confidence import confidence, merit
+from earmark.matching.passes import PASSES, Pass, propose
+from earmark.matching.verify import Verification, verify
+
+_MAX_SONGS = 10
+# Candidates below this reach no useful confidence, so only the best of them is verified in full.
+_PROMISING_Z = 4.5
+# With this share of the clip's peaks accounted for, no second song can hide in the rest.
+_FULLY_EXPLAINED = 0.6
+# Trying many speeds always gains a little. A change is real if it gains this much z, or 5%.
+_REAL_GAIN = 1.0
+
+
+class Finding(NamedTuple):
+    alignment: Alignment
+    piece: range
+    check: Verification
+    votes: int
+    lead: float
+    confidence: float
+
+    @property
+    def song_id(self) -> int:
+        return self.alignment.song_id
+
+
+def search(clip: Clip, snapshot: Snapshot, options: SearchOptions) -> list[Finding]:
+    """The songs in the clip, each once; the one that accounts for most of it first."""
+    if clip.too_short or not snapshot.parts:
+        return []
+    found: dict[int, Finding] = {}
+    for plan in PASSES[: options.passes]:
+        for piece in clip.pieces:
+            for finding in run_pass(clip, piece, snapshot, plan):
+                if finding.confidence >= options.min_confidence:
+                    finding = finding if plan.any_speed else _at_true_speed(clip, plan, finding)
+                    found[finding.song_id] = _better(finding, found.get(finding.song_id, finding))
+        if found and (plan is not PASSES[0] or _explained(found.values()) >= _FULLY_EXPLAINED):
+            break
+    return sorted(found.values(), key=lambda finding: -finding.check.score)[:_MAX_SONGS]
+
+
+def run_pass(clip: Clip, piece: range, snapshot: Snapshot, plan: Pass) -> Iterator[Finding]:
+    """The most promising songs, each at its best place, however low their confidence."""
+    if not (candidates := propose(clip, piece, snapshot.parts, plan)):
+        return
+    evidence = clip.evidence(plan.shifts)
+    fit = fit_tempo if plan.any_speed else fit_offset
+    fits = [(fit(evidence, alignment, piece), votes) for votes, alignment in candidates]
+    background = candidates[-1].votes if len(candidates) == plan.candidates else 1
+    seen: set[int] = set()
+    for (z, alignment), votes in sorted(fits, key=lambda pair: -pair[0].z):
+        if seen and (z < _PROMISING_Z or len(seen) == _MAX_SONGS):
+            return
+        if alignment.song_id not in seen:
+            seen.add(alignment.song_id)
+            if plan.any_speed:
+                alignment = polish(evidence, alignment, piece).alignment
+            check = verify(clip, evidence, alignment)
+            lead = (1 + votes) / (1 + background)
+            sureness = confidence(merit(check, lead), plan.any_speed, 1, len(clip.pieces))
+            yield Finding(alignment, piece, check, votes, lead, sureness)
+
+
+def _at_true_speed(clip: Clip, plan: Pass, finding: Finding) -> Finding:
+    """A clip that is a little fast or high can be found as it is, but must not be reported so."""
+    evidence = clip.evidence(plan.shifts)
+    unchanged = fit_offset(evidence, finding.alignment, finding.piece)
+    z, alignment = fit_speed(evidence, finding.alignment, finding.piece)
+    if z - unchanged.z < max(_REAL_GAIN, 0.05 * z):
+        return finding
+    return finding._replace(alignment=alignment, check=verify(clip, evidence, alignment))
+
+
+def _better(one: Finding, other: Finding) -> Finding:
+    best = max(one, other, key=lambda finding: finding.check.score)
+    return best._replace(confidence=max(one.confidence, other.confidence))
+
+
+def _explained(findings: Collection[Finding]) -> float:
+    explained = np.any([finding.check.explained for finding in findings], axis=0)
+    return int(explained.sum()) / max(len(explained), 1)

@@ -1,0 +1,78 @@
+"""Measuring how well an aligned song accounts for a clip."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from earmark.arrays import Floats, Ints, Mask
+from earmark.jit import kernel
+from earmark.matching.alignment import Alignment, z_score
+from earmark.matching.clip import Clip
+from earmark.matching.evidence import Evidence
+
+# A song may fill only part of a long clip, so it is judged on its best stretch of 8 to 30 s.
+_STEP_FRAMES = 32
+_STRETCH_STEPS = range(8, 31)
+
+
+class Verification(NamedTuple):
+    z: float
+    """The evidence at the song's peaks, in standard deviations of what chance gives."""
+    recall: float
+    """The share of the song's peaks that are peaks of the clip too."""
+    clarity: float
+    """The mean contrast of the clip's peaks: low in noise, high in a clean recording."""
+    score: float
+    """Like `z`, but over the whole clip, so that songs can be compared."""
+    explained: Mask
+    """Which of the clip's peaks are the song's."""
+
+
+def verify(clip: Clip, evidence: Evidence, alignment: Alignment) -> Verification:
+    parameters = clip.parameters
+    t, f = alignment.expected_peaks(range(clip.frames))
+    values = evidence.at(t, f)
+    own = clip.peaks(parameters.density)
+    recalled, explained = _coincide(t, f, own.t, own.f)
+    stretch = _best_stretch(t, values) if len(clip.pieces) > 1 else slice(0, len(t))
+    count = len(t[stretch])
+    if count:
+        own = own.where((own.t >= t[stretch][0] - 1) & (own.t <= t[stretch][-1] + 1))
+    contrasts = clip.spectrogram().contrast[own.t, own.f]
+    usual_count = clip.frames * parameters.frame_seconds * parameters.density.peaks_per_second
+    return Verification(
+        z=z_score(float(values[stretch].sum()), count),
+        recall=int(recalled[stretch].sum()) / (count + 5),
+        clarity=float(contrasts.sum()) / max(len(contrasts), 1),
+        score=z_score(float(values.sum()), round(usual_count)),
+        explained=explained,
+    )
+
+
+def _best_stretch(t: Floats, values: Floats) -> slice:
+    if not len(t):
+        return slice(0, 0)
+    edges = np.searchsorted(t, np.arange(t[0], t[-1] + _STEP_FRAMES + 1, _STEP_FRAMES))
+    totals = np.concatenate([[0], np.cumsum(values)])
+    first_steps = np.arange(max(1, len(edges) - _STRETCH_STEPS.start))[:, None]
+    starts = edges[first_steps]
+    stops = edges[np.minimum(first_steps + _STRETCH_STEPS, len(edges) - 1)]
+    z = (totals[stops] - totals[starts]) / np.sqrt(stops - starts + 10)
+    row, column = np.unravel_index(z.argmax(), z.shape)
+    return slice(starts[row, 0], stops[row, column])
+
+
+@kernel
+def _coincide(t: Floats, f: Floats, other_t: Ints, other_f: Ints) -> tuple[Mask, Mask]:
+    """For two lists of peaks in order of time, which of each has a neighbour in the other."""
+    near, other_near = np.zeros(len(t), np.bool_), np.zeros(len(other_t), np.bool_)
+    first = 0
+    for i in range(len(t)):
+        while first < len(other_t) and other_t[first] <= t[i] - 1.5:
+            first += 1
+        for j in range(first, len(other_t)):
+            if other_t[j] > t[i] + 1.5:
+                break
+            if abs(other_f[j] - f[i]) < 1.5:
+                near[i] = other_near[j] = True
+    return near, other_near

@@ -1,0 +1,91 @@
+"""The change log: one numbered entry for every song added or removed.
+
+Revisions run 1, 2, 3 with no gaps, and commit in that order. Each has a random token, because a
+database restored from a backup uses the same numbers again for another history.
+"""
+
+import secrets
+from collections.abc import Collection
+from itertools import groupby
+from typing import Literal, NamedTuple
+
+import sqlalchemy as sa
+
+from earmark.fingerprint.pairs import Hashes
+from earmark.store.database import Database
+from earmark.store.packing import Block, unpack
+from earmark.store.tables import changes, hash_blocks, songs
+
+
+class Stamp(NamedTuple):
+    """One moment in one history."""
+
+    revision: int
+    token: str
+
+
+BEGINNING = Stamp(0, "")
+
+_STAMPS = sa.select(changes.c.revision, changes.c.token)
+_HEAD = _STAMPS.order_by(changes.c.revision.desc()).limit(1)
+
+
+def record(connection: sa.Connection, action: Literal["add", "remove"], song_id: int) -> None:
+    """Call it within the write transaction that makes the change."""
+    entry = {"action": action, "song_id": song_id, "token": secrets.token_hex(8)}
+    connection.execute(changes.insert(), entry | {"revision": _head(connection).revision + 1})
+
+
+def _head(connection: sa.Connection) -> Stamp:
+    return Stamp(*(connection.execute(_HEAD).first() or BEGINNING))
+
+
+def _between(action: str, after: int, until: int) -> sa.ColumnElement[bool]:
+    return (changes.c.action == action) & changes.c.revision.between(after + 1, until)
+
+
+class ChangeLog:
+    """What an index needs to know. A range is the revisions above `after`, through `until`."""
+
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    def head(self) -> Stamp:
+        with self._database.reading() as connection:
+            return _head(connection)
+
+    def confirm(self, stamps: Collection[Stamp]) -> set[Stamp]:
+        """Those of `stamps` that belong to this database's history."""
+        query = _STAMPS.where(changes.c.revision.in_({stamp.revision for stamp in stamps}))
+        with self._database.reading() as connection:
+            return {BEGINNING, *map(Stamp._make, connection.execute(query))} & set(stamps)
+
+    def removed(self, after: int, until: int) -> list[int]:
+        query = sa.select(changes.c.song_id).where(_between("remove", after, until))
+        with self._database.reading() as connection:
+            return list(connection.scalars(query))
+
+    def added_size(self, after: int, until: int) -> tuple[int, float]:
+        """The count and the seconds of the songs that the range added, and that are still there."""
+        query = (
+            sa.select(sa.func.count(), sa.func.sum(songs.c.duration_seconds))
+            .join_from(changes, songs, changes.c.song_id == songs.c.id)
+            .where(_between("add", after, until))
+        )
+        with self._database.reading() as connection:
+            count, seconds = connection.execute(query).one()
+        return count, seconds or 0.0
+
+    def added(self, after: int, until: int) -> dict[int, Hashes]:
+        """The hashes of those songs, by id."""
+        query = (
+            hash_blocks.select()
+            .join(changes, changes.c.song_id == hash_blocks.c.song_id)
+            .where(_between("add", after, until))
+        )
+        with self._database.reading() as connection:
+            rows = sorted(map(tuple, connection.execute(query)))
+        return {
+            song_id: unpack([Block(*row[1:]) for row in song_rows])
+            for song_id, song_rows in groupby(rows, lambda row: row[0])
+        }

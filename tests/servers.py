@@ -1,0 +1,75 @@
+"""Real servers on loopback."""
+
+import os
+import socket
+import subprocess
+import sys
+import threading
+import time
+from contextlib import contextmanager
+
+import httpx
+import uvicorn
+
+from earmark.api.app import create_app
+
+EARMARK = [sys.executable, "-m", "earmark"]
+
+
+def wait_for(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.02)
+    return result
+
+
+def client_for(port):
+    return httpx.Client(base_url=f"http://127.0.0.1:{port}", trust_env=False, timeout=120)
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return listener.getsockname()[1]
+
+
+@contextmanager
+def serving(settings):
+    """A server in a thread of this process, and a client for it."""
+    port = free_port()
+    server = uvicorn.Server(uvicorn.Config(create_app(settings), port=port, log_config=None))
+    thread = threading.Thread(target=server.run)
+    thread.start()
+    try:
+        wait_for(lambda: server.started or not thread.is_alive())
+        with client_for(port) as client:
+            yield client
+    finally:
+        server.should_exit = True
+        thread.join()
+
+
+def environment(settings):
+    values = settings.model_dump(exclude_unset=True, exclude_none=True)
+    return os.environ | {f"EARMARK_{name.upper()}": str(value) for name, value in values.items()}
+
+
+@contextmanager
+def server_process(settings, *arguments):
+    """`earmark serve` once it is ready, and a client for it."""
+    port = free_port()
+    command = [*EARMARK, "serve", "--port", str(port), *arguments]
+
+    def ready():
+        assert process.poll() is None, "the server stopped"
+        try:
+            return client.get("/readyz").is_success
+        except httpx.TransportError:
+            return False
+
+    with subprocess.Popen(command, env=environment(settings)) as process, client_for(port) as client:
+        try:
+            wait_for(ready)
+            yield process, client
+        finally:
+            process.terminate()

@@ -1,0 +1,77 @@
+"""Test audio: all made from seeds, and saved by the real encoders."""
+
+import io
+from functools import cache
+
+import av
+import numpy as np
+import soundfile
+import soxr
+
+from earmark.audio import Recording, open_source
+from earmark.demo import RATE, compose
+
+
+@cache
+def music(seed, seconds=20):
+    samples = compose(seed, seconds)
+    samples.flags.writeable = False
+    return samples
+
+
+def cut(samples, start, seconds):
+    return samples[round(start * RATE) : round((start + seconds) * RATE)]
+
+
+def silence(seconds):
+    return np.zeros(round(seconds * RATE), np.float32)
+
+
+def wav(samples, rate=RATE, subtype="PCM_16", format="WAV"):
+    buffer = io.BytesIO()
+    soundfile.write(buffer, samples, rate, subtype, format=format)
+    return buffer.getvalue()
+
+
+def encode(samples, format, codec, rate=RATE, layout="mono", tags=None, options=None):
+    buffer = io.BytesIO()
+    samples = soxr.resample(samples, RATE, rate)
+    with av.open(buffer, "w", format, options=options, metadata_errors="surrogateescape") as out:
+        stream = out.add_stream(codec, rate, {"strict": "experimental"}, layout=layout)
+        out.metadata.update(tags or {})
+        for start in range(0, len(samples), 4096):
+            frame = av.AudioFrame.from_ndarray(samples[None, start : start + 4096], "flt", "mono")
+            frame.sample_rate, frame.pts = rate, start
+            out.mux(stream.encode(frame))
+        out.mux(stream.encode(None))
+    return buffer.getvalue()
+
+
+def mp3(samples, **options):
+    return encode(samples, "mp3", "libmp3lame", **options)
+
+
+def video(samples=None, format="mp4"):
+    """A second of picture, with `samples` as its sound if there are any."""
+    buffer = io.BytesIO()
+    with av.open(buffer, "w", format) as out:
+        picture = out.add_stream("mpeg4", 1, width=32, height=32)
+        if samples is not None:
+            sound = out.add_stream("aac", RATE, layout="mono")
+            frame = av.AudioFrame.from_ndarray(samples[None].copy(), "flt", "mono")
+            frame.sample_rate, frame.pts = RATE, 0
+            out.mux([*sound.encode(frame), *sound.encode(None)])
+        black = av.VideoFrame.from_ndarray(np.zeros((32, 32, 3), np.uint8), "rgb24")
+        out.mux([*picture.encode(black), *picture.encode(None)])
+    return buffer.getvalue()
+
+
+def decode(source):
+    """The 8 kHz samples, and the recording that gave them."""
+    with open_source(source) as data:
+        recording = Recording(data, 8000)
+        return np.concatenate(list(recording)), recording
+
+
+def at_8k(samples):
+    return soxr.resample(samples, RATE, 8000)

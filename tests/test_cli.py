@@ -1,0 +1,102 @@
+import json
+import os
+import socket
+import subprocess
+import sys
+
+import pytest
+
+from earmark.cli.output import clock
+from earmark.settings import Settings
+from tests.servers import EARMARK, environment, server_process
+from tests.sounds import cut, mp3, music, wav
+
+
+@pytest.fixture
+def settings(tmp_path):
+    return Settings(data_dir=tmp_path / "data")
+
+
+@pytest.fixture
+def earmark(settings, tmp_path):
+    def run(*arguments, status=0, input=b"", **variables):
+        env = environment(settings) | variables
+        done = subprocess.run(
+            [*EARMARK, *arguments], cwd=tmp_path, env=env, input=input, capture_output=True
+        )
+        assert done.returncode == status, done.stderr.decode()
+        return done.stdout.decode(), done.stderr.decode()
+
+    return run
+
+
+def test_help_imports_nothing_heavy():
+    command = [sys.executable, "-X", "importtime", "-m", "earmark", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
+    assert "identify" in done.stdout
+    assert "typer" in imported
+    assert not imported & {"numpy", "sqlalchemy", "fastapi", "pydantic"}
+
+
+def test_the_demo_finds_its_clip_and_its_advice_works(earmark):
+    out, _ = earmark("demo")
+    found, _, *commands = out.splitlines()
+    assert found.startswith("Night Tram (song 2) at 0:12.0")
+    earmark(*commands[0].split()[1:])
+    assert "Night Tram" in earmark(*commands[1].split()[1:])[0]
+
+
+def test_add_goes_on_past_a_bad_file_and_a_rerun_skips(earmark, tmp_path):
+    (album := tmp_path / "music" / "album").mkdir(parents=True)
+    (album / "a-bad.mp3").write_text("not audio")
+    (album / "cover.jpg").write_bytes(b"\xff\xd8\xff")
+    (album / "loop").symlink_to(tmp_path / "music")
+    (album / "one.wav").write_bytes(wav(music(1, 3)))
+    (album / os.fsdecode(b"d\xe9ux")).write_bytes(mp3(music(2, 3)))
+    out, err = earmark("add", "music", "missing.wav", status=2)
+    assert "Added one" in out
+    assert "Added déux" in out
+    assert "a-bad.mp3: The file is text" in err
+    assert "2 added, 0 already stored, 2 failed" in err
+    (album / "a-bad.mp3").unlink()
+    assert earmark("add", "music") == ("", "0 added, 2 already stored, 0 failed.\n")
+
+
+def test_identify_list_and_remove(earmark, tmp_path):
+    (tmp_path / "song.wav").write_bytes(wav(music(1)))
+    title = "[red]x[/] \x1b[2J\n曲"
+    song = json.loads(earmark("add", "song.wav", "--title", title, "--json")[0])
+    clip = wav(cut(music(1), 6, 4))
+    assert json.loads(earmark("identify", "-", "--json", input=clip)[0])["match"]["song"] == song
+    assert json.loads(earmark("songs", "--json")[0])["items"] == [song]
+    assert earmark("songs", "red")[0].splitlines()[1] == "1   0:20.0  [red]x[/]  [2J 曲"
+    assert "Nothing was removed" in earmark("remove", "1", status=2, input=b"n\n")[1]
+    assert "no song with id 2" in earmark("remove", "1", "2", "--yes", status=2)[1]
+    assert "Removed" in earmark("remove", "1", input=b"y\n")[0]
+    assert earmark("identify", "-", status=1, input=clip)[0].startswith("No match")
+
+
+def test_a_bad_setting_gives_one_line(earmark):
+    _, err = earmark("songs", status=2, EARMARK_PRESET="best")
+    assert err == "Error: EARMARK_PRESET: Input should be 'default' or 'classic'.\n"
+
+
+def test_the_server_sees_what_the_command_line_adds(earmark, settings, tmp_path):
+    (tmp_path / "song.wav").write_bytes(data := wav(music(1, 3)))
+    with server_process(settings, "--workers", "2") as (_, client):
+        earmark("add", "song.wav")
+        assert client.post("/v1/identify", content=data).json()["match"]["song"]["title"] == "song"
+
+
+def test_a_port_in_use_is_an_error(earmark):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        _, err = earmark("serve", "--port", str(taken.getsockname()[1]), status=2)
+    assert "already in use" in err
+
+
+@pytest.mark.parametrize(
+    ("seconds", "text"), [(-0.01, "0:00.0"), (59.96, "1:00.0"), (-4, "-0:04.0"), (3905, "1:05:05.0")]
+)
+def test_clock(seconds, text):
+    assert clock(seconds) == text

@@ -67,7 +67,10 @@ def server_process(settings, *arguments):
         except httpx.TransportError:
             return False
 
-    with subprocess.Popen(command, env=environment(settings)) as process, client_for(port) as client:
+    with (
+        subprocess.Popen(command, env=environment(settings)) as process,
+        client_for(port) as client,
+    ):
         try:
             wait_for(ready)
             yield process, client

@@ -124,7 +124,9 @@ def test_openapi_describes_uploads_and_has_examples(tmp_path):
         document = client.get("/openapi.json").json()
         assert client.get("/docs").is_success
     upload = document["paths"]["/v1/songs"]["post"]["requestBody"]["content"]
-    assert {"file", "title", "metadata"} < set(upload["multipart/form-data"]["schema"]["properties"])
+    assert {"file", "title", "metadata"} < set(
+        upload["multipart/form-data"]["schema"]["properties"]
+    )
     song = document["components"]["schemas"]["Song"]["properties"]
     assert all(field["examples"] for field in song.values())
     assert "HTTPValidationError" not in json.dumps(document)

@@ -96,7 +96,8 @@ def test_a_port_in_use_is_an_error(earmark):
 
 
 @pytest.mark.parametrize(
-    ("seconds", "text"), [(-0.01, "0:00.0"), (59.96, "1:00.0"), (-4, "-0:04.0"), (3905, "1:05:05.0")]
+    ("seconds", "text"),
+    [(-0.01, "0:00.0"), (59.96, "1:00.0"), (-4, "-0:04.0"), (3905, "1:05:05.0")],
 )
 def test_clock(seconds, text):
     assert clock(seconds) == text

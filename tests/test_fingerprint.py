@@ -56,7 +56,9 @@ def test_moving_means_use_what_is_there(values, reach):
 def test_a_tone_burst_peaks_at_its_time_and_frequency(parameters):
     t = np.arange(16000) / 8000
     burst = np.sin(2 * np.pi * 1000 * t) * np.exp(-(((t - 1.024) / 0.05) ** 2))
-    peaks = find_peaks(spectrogram(burst.astype(np.float32), parameters), parameters, Density(9, 1, 1))
+    peaks = find_peaks(
+        spectrogram(burst.astype(np.float32), parameters), parameters, Density(9, 1, 1)
+    )
     best = peaks.strength.argmax()
     assert peaks.f[best] * 8000 / parameters.window == 1000
     assert peaks.t[best] * parameters.hop + parameters.window / 2 == 1.024 * 8000

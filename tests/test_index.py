@@ -43,7 +43,11 @@ def assert_holds(segment, songs):
             assert found == sorted(peak for peak in peaks if start <= peak[0] < stop)
 
 
-@given(st.lists(st.lists(st.tuples(st.integers(1, 300), st.booleans()), max_size=3), min_size=1, max_size=4))
+@given(
+    st.lists(
+        st.lists(st.tuples(st.integers(1, 300), st.booleans()), max_size=3), min_size=1, max_size=4
+    )
+)
 def test_a_merge_holds_just_the_songs_that_were_kept(groups):
     parts, kept = [], {}
     for number, group in enumerate(groups):

@@ -10,10 +10,18 @@ from typing import Any, Self, TypedDict, Unpack
 from earmark.audio import AudioSource, Recording, file_stem, open_source, read_tags
 from earmark.index.live import LiveIndex
 from earmark.ingest import fingerprint_song
+from earmark.inputs import (
+    DEFAULT_MIN_CONFIDENCE,
+    DEFAULT_PAGE_SIZE,
+    MAX_TEXT_LENGTH,
+    PASS_COUNT,
+    SearchOptions,
+    SongDetails,
+    SongQuery,
+)
 from earmark.matching.clip import MAX_CLIP_SECONDS, Clip
 from earmark.matching.search import Finding, search
 from earmark.matching.warmup import warm_up
-from earmark.inputs import DEFAULT_MIN_CONFIDENCE, DEFAULT_PAGE_SIZE, MAX_TEXT_LENGTH, PASS_COUNT, SearchOptions, SongDetails, SongQuery
 from earmark.records import HashRow, Identification, Match, Reason, Song, SongPage, Stats
 from earmark.settings import Preset, Settings, load_settings
 from earmark.store.changes import ChangeLog

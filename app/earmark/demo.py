@@ -49,14 +49,14 @@ def _pluck(hz: float, partials: np.ndarray, seconds: float, rate: int) -> Floats
         if number * hz < rate / 2:
             tone += gain * np.sin(np.float32(2 * np.pi * number * hz) * t)
     tone *= np.exp(-4 * t) * np.minimum(1, 100 * np.minimum(t, seconds - t))
-    return tone
+    return tone.astype(np.float32)
 
 
 def add_noise(samples: Floats, snr_db: float, seed: int) -> Floats:
     """`samples` in white noise that is `snr_db` weaker."""
     noise = np.random.default_rng(seed).standard_normal(len(samples), np.float32)
     noisy: Floats = samples + noise * np.float32(samples.std() * 10 ** (-snr_db / 20))
-    return noisy / max(1, np.abs(noisy).max())
+    return noisy / np.float32(max(1, np.abs(noisy).max()))
 
 
 def write_demo(folder: Path) -> tuple[Path, Path]:

@@ -9,7 +9,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationErr
 from earmark.errors import InvalidInputError
 from earmark.text import storable
 
-DEFAULT_MIN_CONFIDENCE = 0.9995
+DEFAULT_MIN_CONFIDENCE = 0.999
 PASS_COUNT = 3
 DEFAULT_PAGE_SIZE = 50
 MAX_PAGE_SIZE = 1000

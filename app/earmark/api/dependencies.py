@@ -59,7 +59,9 @@ UploadDep = Annotated[Upload, Depends(_upload)]
 
 def upload_schema(options: type[Input]) -> dict[str, Any]:
     """OpenAPI for a route that takes an `Upload`, with `options` in the form or the query."""
-    fields = {name: _as_form_field(f) for name, f in options.model_json_schema()["properties"].items()}
+    fields = {
+        name: _as_form_field(f) for name, f in options.model_json_schema()["properties"].items()
+    }
     form = {"type": "object", "required": ["file"], "properties": {"file": _BINARY, **fields}}
     content = {
         "multipart/form-data": {"schema": form},
@@ -76,5 +78,9 @@ def _as_form_field(schema: dict[str, Any]) -> dict[str, Any]:
     field: dict[str, Any] = schema.get("anyOf", [{}])[0] | schema
     field = {key: value for key, value in field.items() if key != "anyOf" and value is not None}
     if field["type"] == "object":
-        return {"type": "string", "description": field["description"], "examples": ['{"year": 2024}']}
+        return {
+            "type": "string",
+            "description": field["description"],
+            "examples": ['{"year": 2024}'],
+        }
     return field

@@ -44,7 +44,10 @@ class Problem(Record):
 
 
 RESPONSES: dict[int | str, dict[str, Any]] = {
-    statuses: {"description": text, "content": {MEDIA_TYPE: {"schema": Problem.model_json_schema()}}}
+    statuses: {
+        "description": text,
+        "content": {MEDIA_TYPE: {"schema": Problem.model_json_schema()}},
+    }
     for statuses, text in (("4XX", "The request is at fault."), ("5XX", "The service is at fault."))
 }
 

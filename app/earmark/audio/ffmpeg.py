@@ -7,7 +7,15 @@ import numpy as np
 from av.container import InputContainer
 
 from earmark.arrays import Floats
-from earmark.audio.chunks import CUT_OFF, DAMAGED, TAG_MARKS, Chunk, DecoderRefusedError, Warn, check_format
+from earmark.audio.chunks import (
+    CUT_OFF,
+    DAMAGED,
+    TAG_MARKS,
+    Chunk,
+    DecoderRefusedError,
+    Warn,
+    check_format,
+)
 from earmark.audio.source import ByteRange
 from earmark.errors import UnreadableAudioError
 

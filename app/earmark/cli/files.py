@@ -26,6 +26,8 @@ def audio_files(paths: Iterable[Path], on_error: Callable[[OSError], None]) -> I
                 continue
             visited.add(real)
             folders[:] = sorted(name for name in folders if not name.startswith("."))
-            files = (Path(parent, name) for name in sorted(names) if not _COMPANIONS.fullmatch(name))
+            files = (
+                Path(parent, name) for name in sorted(names) if not _COMPANIONS.fullmatch(name)
+            )
             # A named pipe would block for ever. A broken link is kept, to be reported.
             yield from (file for file in files if file.is_file() or not file.exists())

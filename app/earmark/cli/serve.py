@@ -22,6 +22,8 @@ def serve(
     with Catalog.open() as catalog:
         catalog.ready()
     try:
-        uvicorn.run("earmark.api.app:create_app", factory=True, host=host, port=port, workers=workers)
+        uvicorn.run(
+            "earmark.api.app:create_app", factory=True, host=host, port=port, workers=workers
+        )
     except SystemExit as stop:
         raise typer.Exit(EXIT_ERROR if stop.code else 0) from None

@@ -39,7 +39,7 @@ class Parameters:
     """The share of its surroundings' level taken off a point, so that peaks spread over bands."""
     min_contrast: float = 0.2
     """1.7 dB: how far a peak must stand above its surroundings."""
-    density: Density = Density(grid=9, peaks_per_second=30, fan_out=3)  # noqa: RUF009
+    density: Density = Density(grid=9, peaks_per_second=30, fan_out=3)
     min_dt: int = 2
     max_dt: int = 33
     """The target zone lies 64 ms to 1.06 s after a peak."""

@@ -69,7 +69,9 @@ class Builder:
         after = span.after
         while after < span.until:
             limit = span.until - (after == span.after)
-            labels = [x for x in self.valid_labels() if x.span.after == after and x.span.until <= limit]
+            labels = [
+                x for x in self.valid_labels() if x.span.after == after and x.span.until <= limit
+            ]
             if not labels:
                 self.build(next_unit(after, limit))
             elif segment := self._folder.open(max(labels), thorough=thorough):
@@ -85,7 +87,9 @@ class Builder:
         # Read second, so that the stamp covers every removal that left a song out.
         return Label(span, self._log.head()), partial(write_songs, songs=songs)
 
-    def _merged(self, span: Span, parts: list[Segment]) -> tuple[Label, Callable[[IO[bytes]], None]]:
+    def _merged(
+        self, span: Span, parts: list[Segment]
+    ) -> tuple[Label, Callable[[IO[bytes]], None]]:
         head = self._log.head()
         removed = self._log.removed(span.after, head.revision)
         kept = [(part, ~np.isin(part.song_ids, removed)) for part in parts]

@@ -39,6 +39,8 @@ class Snapshot(NamedTuple):
     head: Stamp
     parts: tuple[Part, ...] = ()
     removed: frozenset[int] = frozenset()
+    frames: int = 0
+    """The length of the songs that are alive, roughly."""
 
 
 class LiveIndex:
@@ -113,10 +115,13 @@ class LiveIndex:
             known = {part.label: part for part in old.parts}
             parts = []
             for label, segment in self._segments(head.revision, known):
-                alive = known[label].alive if label in known else np.ones(len(segment.song_ids), bool)
+                alive = (
+                    known[label].alive if label in known else np.ones(len(segment.song_ids), bool)
+                )
                 gone = newly_removed if label in known else list(removed)
                 parts.append(Part(label, segment, alive & ~np.isin(segment.song_ids, gone)))
-            self._snapshot = Snapshot(head, tuple(parts), removed)
+            frames = sum(int(np.diff(p.segment.song_starts)[p.alive].sum()) for p in parts)
+            self._snapshot = Snapshot(head, tuple(parts), removed, frames)
             return self._snapshot
 
     def _segments(self, revision: int, known: dict[Label, Part]) -> Iterator[tuple[Label, Segment]]:

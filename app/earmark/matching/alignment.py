@@ -7,12 +7,11 @@ import numpy as np
 
 from earmark.arrays import Floats, Ints
 from earmark.index.live import Part
-from earmark.matching.evidence import Evidence
+from earmark.matching.evidence import UNCHANGED, Evidence
 
 # The largest change of tempo or pitch that is searched: 10%, and a little to spare.
 MAX_CHANGE = 0.105
 
-_UNCHANGED = np.ones(1, np.float32)
 _ANY_TEMPO = np.linspace(1 - MAX_CHANGE, 1 + MAX_CHANGE, 31, dtype=np.float32)
 _NEAR = np.linspace(0.995, 1.005, 11, dtype=np.float32)
 # Low notes can match through a change of pitch this large.
@@ -33,14 +32,14 @@ class Alignment(NamedTuple):
         return int(self.part.segment.song_ids[self.song])
 
     def song_peaks(self, stretch: range) -> tuple[Ints, Ints]:
-        """The song's peaks that fall within a stretch of the clip, in the song's frames and bins."""
+        """The song's peaks within a stretch of the clip, in the song's frames and bins."""
         start, last = (self.offset + t * self.tempo for t in (stretch.start, stretch.stop - 1))
         return self.part.segment.peaks_between(self.song, ceil(start), floor(last) + 1)
 
     def expected_peaks(self, stretch: range) -> tuple[Floats, Floats]:
         """The same peaks, where they should be in the clip."""
         t, f = self.song_peaks(stretch)
-        return (t - self.offset) / self.tempo, f * self.pitch  # type: ignore[return-value]
+        return (t - self.offset) / self.tempo, f * self.pitch
 
 
 class Fit(NamedTuple):
@@ -55,33 +54,39 @@ def z_score(total: float, count: int) -> float:
 
 
 def fit_offset(evidence: Evidence, guess: Alignment, piece: range) -> Fit:
-    return _best(evidence, guess, piece, _UNCHANGED, _UNCHANGED, 1.5)
+    return _best(evidence, guess, piece, UNCHANGED, UNCHANGED, 1.5)
 
 
 def fit_tempo(evidence: Evidence, guess: Alignment, piece: range) -> Fit:
     """Try every tempo, and every offset that the votes could have drifted to under it."""
-    return _best(evidence, guess, piece, _ANY_TEMPO, _UNCHANGED, 2 + MAX_CHANGE * len(piece) / 2)
+    return _best(evidence, guess, piece, _ANY_TEMPO, UNCHANGED, 2 + MAX_CHANGE * len(piece) / 2)
 
 
 def fit_speed(evidence: Evidence, guess: Alignment, piece: range) -> Fit:
     """From a fit that assumed no change, and that may hold for only a moment or the low notes."""
     guess = fit_tempo(evidence, guess, piece).alignment
-    guess = _best(evidence, guess, piece, _UNCHANGED, _UNNOTICED_PITCHES, 1.5).alignment
+    guess = _best(evidence, guess, piece, UNCHANGED, _UNNOTICED_PITCHES, 1.5).alignment
     return polish(evidence, guess, piece)
 
 
 def polish(evidence: Evidence, guess: Alignment, piece: range) -> Fit:
-    guess = _best(evidence, guess, piece, _UNCHANGED, _NEAR, 1).alignment
-    return _best(evidence, guess, piece, _NEAR, _UNCHANGED, 1.5)
+    guess = _best(evidence, guess, piece, UNCHANGED, _NEAR, 1.5).alignment
+    return _best(evidence, guess, piece, _NEAR, UNCHANGED, 1.5)
 
 
 def _best(
-    evidence: Evidence, guess: Alignment, piece: range, tempos: Floats, pitches: Floats, reach: float
+    evidence: Evidence,
+    guess: Alignment,
+    piece: range,
+    tempos: Floats,
+    pitches: Floats,
+    reach: float,
 ) -> Fit:
     """The best of `guess` with its tempo and pitch scaled, and moved by up to `reach` frames."""
     t, f = guess.song_peaks(piece)
     pivot = (piece.start + piece.stop) // 2
-    song_pivot = guess.offset + pivot * guess.tempo
+    # A whole frame, or an unchanged tempo would round every peak the same way.
+    song_pivot = round(guess.offset + pivot * guess.tempo)
     steps = ceil(reach * evidence.steps)
     tempos, pitches = tempos * guess.tempo, pitches * guess.pitch
     sums = evidence.sums((t - song_pivot).astype(np.float32), f, pivot, tempos, pitches, steps)

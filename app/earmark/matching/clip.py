@@ -49,7 +49,9 @@ class Clip:
     @property
     def pieces(self) -> list[range]:
         count = ceil(self.frames / _MAX_PIECE_FRAMES)
-        return [range(*ends) for ends in pairwise(self.frames * i // count for i in range(count + 1))]
+        return [
+            range(*ends) for ends in pairwise(self.frames * i // count for i in range(count + 1))
+        ]
 
     def spectrogram(self, shift: float = 0) -> Spectrogram:
         """With every frame starting `shift` of a hop later."""

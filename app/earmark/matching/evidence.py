@@ -19,6 +19,8 @@ _LEVELLING = ((311, 3, 0.05), (5, 7, 0.5))
 # Zeros before and after the clip, in frames: more than any search for an offset reaches.
 MARGIN = 32
 
+UNCHANGED = np.ones(1, np.float32)
+
 
 def evidence_map(contrast: Floats) -> Floats:
     """Shape (frames, bins), like `contrast`."""
@@ -52,7 +54,19 @@ class Evidence:
     def at(self, t: Floats, f: Floats) -> Floats:
         """The values at frames `t` and bins `f`, which need not be whole."""
         bins = np.minimum(np.rint(f).astype(np.intp), len(self._values) - 1)
-        return self._values[bins, np.rint((t + MARGIN) * self.steps).astype(np.intp)]
+        place = (t + MARGIN) * self.steps
+        nearest = np.rint(place).astype(np.intp)
+        before, at, after = self._values[bins, nearest + np.array([[-1], [0], [1]])]
+        # On a parabola, so that the result does not depend on where the frames happen to fall.
+        x = place - nearest
+        return np.asarray(at + x * (after - before + x * (after + before - 2 * at)) / 2)
+
+    def spread(self, t: Floats, f: Floats) -> float:
+        """The standard deviation of the total at these points, when moved by up to a second."""
+        reach, near = 30 * self.steps, 3 * self.steps
+        bins = np.rint(f).astype(np.int32)
+        totals = self.sums(t.astype(np.float32), bins, 0, UNCHANGED, UNCHANGED, reach)[0, 0]
+        return float(np.concatenate([totals[: reach - near], totals[reach + near + 1 :]]).std())
 
     def sums(
         self, t: Floats, f: Ints, pivot: float, tempos: Floats, pitches: Floats, reach: int

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from earmark.fingerprint.pairs import Hashes, pair_peaks
 from earmark.fingerprint.parameters import Density
 from earmark.fingerprint.peaks import Peaks
 from earmark.index.live import Part
-from earmark.matching.alignment import MAX_CHANGE, Alignment
+from earmark.matching.alignment import MAX_CHANGE
 from earmark.matching.clip import Clip
 from earmark.matching.vote import Candidate, Query, vote
 
@@ -32,7 +31,7 @@ class Pass:
 PASSES = (
     Pass(Density(9, 30, 3), shifts=(0,), budget=50_000, candidates=12),
     Pass(Density(5, 80, 20), shifts=(0, 0.5), budget=1_000_000, candidates=200),
-    Pass(Density(7, 40, 6), shifts=(0, 0.5), budget=25_000, candidates=100, any_speed=True),
+    Pass(Density(7, 40, 6), shifts=(0, 0.5), budget=25_000, candidates=60, any_speed=True),
 )
 
 _PITCHES = np.geomspace(1 - MAX_CHANGE, 1 + MAX_CHANGE, 43).tolist()

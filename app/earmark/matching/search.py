@@ -27,7 +27,6 @@ class Finding(NamedTuple):
     piece: range
     check: Verification
     votes: int
-    lead: float
     confidence: float
 
     @property
@@ -58,7 +57,7 @@ def run_pass(clip: Clip, piece: range, snapshot: Snapshot, plan: Pass) -> Iterat
     evidence = clip.evidence(plan.shifts)
     fit = fit_tempo if plan.any_speed else fit_offset
     fits = [(fit(evidence, alignment, piece), votes) for votes, alignment in candidates]
-    background = candidates[-1].votes if len(candidates) == plan.candidates else 1
+    background = candidates[-1].votes if len(candidates) == plan.candidates else 2
     seen: set[int] = set()
     for (z, alignment), votes in sorted(fits, key=lambda pair: -pair[0].z):
         if seen and (z < _PROMISING_Z or len(seen) == _MAX_SONGS):
@@ -68,9 +67,13 @@ def run_pass(clip: Clip, piece: range, snapshot: Snapshot, plan: Pass) -> Iterat
             if plan.any_speed:
                 alignment = polish(evidence, alignment, piece).alignment
             check = verify(clip, evidence, alignment)
-            lead = (1 + votes) / (1 + background)
-            sureness = confidence(merit(check, lead), plan.any_speed, 1, len(clip.pieces))
-            yield Finding(alignment, piece, check, votes, lead, sureness)
+            sureness = confidence(
+                merit(check, lead=(1 + votes) / (1 + background)),
+                any_speed=plan.any_speed,
+                hours=snapshot.frames * clip.parameters.frame_seconds / 3600,
+                pieces=len(clip.pieces),
+            )
+            yield Finding(alignment, piece, check, votes, sureness)
 
 
 def _at_true_speed(clip: Clip, plan: Pass, finding: Finding) -> Finding:

@@ -10,9 +10,10 @@ from earmark.matching.alignment import Alignment, z_score
 from earmark.matching.clip import Clip
 from earmark.matching.evidence import Evidence
 
-# A song may fill only part of a long clip, so it is judged on its best stretch of 8 to 30 s.
+# A song may fill only part of a long clip, so it is judged on its best stretch of 8 to 12 s.
+# Over longer ones, music that is merely alike would gather evidence too.
 _STEP_FRAMES = 32
-_STRETCH_STEPS = range(8, 31)
+_STRETCH_STEPS = range(8, 13)
 
 
 class Verification(NamedTuple):
@@ -22,6 +23,8 @@ class Verification(NamedTuple):
     """The share of the song's peaks that are peaks of the clip too."""
     clarity: float
     """The mean contrast of the clip's peaks: low in noise, high in a clean recording."""
+    ambiguity: float
+    """The spread of z over wrong offsets nearby: 1 in noise, far more for a click track."""
     score: float
     """Like `z`, but over the whole clip, so that songs can be compared."""
     explained: Mask
@@ -44,6 +47,7 @@ def verify(clip: Clip, evidence: Evidence, alignment: Alignment) -> Verification
         z=z_score(float(values[stretch].sum()), count),
         recall=int(recalled[stretch].sum()) / (count + 5),
         clarity=float(contrasts.sum()) / max(len(contrasts), 1),
+        ambiguity=z_score(evidence.spread(t[stretch], f[stretch]), count),
         score=z_score(float(values.sum()), round(usual_count)),
         explained=explained,
     )

@@ -1,4 +1,4 @@
-"""Offset-histogram voting: each hit votes for its song and (time in the song - time in the clip)."""
+"""Offset-histogram voting: a hit votes for its song and (time in the song - time in the clip)."""
 
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -32,7 +32,9 @@ class Candidate(NamedTuple):
     alignment: Alignment
 
 
-def vote(queries: Iterable[Query], parts: Sequence[Part], budget: int, count: int) -> list[Candidate]:
+def vote(
+    queries: Iterable[Query], parts: Sequence[Part], budget: int, count: int
+) -> list[Candidate]:
     """The `count` tallest bins, tallest first. Each query reads at most `budget` postings."""
     best: list[Candidate] = []
     for query in queries:
@@ -97,7 +99,7 @@ def _tally(votes: Ints, width: int, least: int, song_starts: Ints, alive: Mask) 
                 break
             while start >= song_end:
                 song += 1
-                song_end = np.int64(song_starts[song + 1])
+                song_end = song_starts[song + 1]
             top = used
         if not alive[song]:
             continue

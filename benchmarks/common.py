@@ -12,7 +12,9 @@ import numpy as np
 import soundfile
 
 from earmark.arrays import Floats
-from earmark.audio import Recording, open_source
+from earmark.audio import decoding
+from earmark.audio.recording import Recording
+from earmark.audio.source import open_source
 from earmark.cli.files import audio_files
 from earmark.errors import AudioError
 
@@ -27,7 +29,7 @@ def music_files(folders: Iterable[Path]) -> list[Path]:
 
 def load(source: Path | bytes, rate: int) -> Floats:
     with open_source(source) as data:
-        return np.concatenate(list(Recording(data, rate)))
+        return np.concatenate(list(Recording(decoding.decode(data, rate))))
 
 
 def load_music(folders: Iterable[Path], rate: int, min_seconds: float = 30) -> list[Floats]:

@@ -1,7 +1,7 @@
 """What happens to music between the studio and a clip. All of it is seeded."""
 
 import io
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 
 import av
@@ -9,13 +9,26 @@ import numpy as np
 import soxr
 from scipy import signal
 
-from benchmarks.common import load
+from benchmarks.common import excerpt, load
 from earmark.arrays import Floats
 
 RATE = 22_050
 
 Rng = np.random.Generator
 Degradation = Callable[[Floats, Rng], Floats]
+Condition = tuple[float, Sequence[Degradation]]
+"""A clip's seconds, and what is done to it."""
+
+
+def clips(
+    tracks: Sequence[Floats], condition: Condition, count: int, rng: np.random.Generator
+) -> Iterator[tuple[int, Floats]]:
+    seconds, degradations = condition
+    for number in rng.integers(len(tracks), size=count).tolist():
+        samples = excerpt(tracks[number], round(seconds * RATE), rng)
+        for degrade in degradations:
+            samples = degrade(samples, rng)
+        yield number, samples
 
 
 def mix(music: Floats, other: Floats, snr_db: float) -> Floats:

@@ -4,7 +4,7 @@ Every fifth track is held out as unknown. Tracks that share audio show up as fal
 """
 
 import tempfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from statistics import mean
@@ -15,11 +15,12 @@ import soxr
 import typer
 from matplotlib.figure import Figure
 
-from benchmarks.common import as_wav, excerpt, load_music, machine, note, print_table
+from benchmarks.common import as_wav, load_music, machine, note, print_table
 from benchmarks.degradations import (
     RATE,
-    Degradation,
+    Condition,
     changed,
+    clips,
     mp3,
     overdrive,
     pink,
@@ -29,8 +30,6 @@ from benchmarks.degradations import (
 from benchmarks.peer import NATIVE_RATE, Audfprint
 from earmark import Catalog
 from earmark.arrays import Floats
-
-Condition = tuple[float, Sequence[Degradation]]
 
 CONDITIONS: dict[str, Condition] = {
     "Clean, 1 s": (1, []),
@@ -50,17 +49,6 @@ CONDITIONS: dict[str, Condition] = {
 SYSTEMS = ("default", "classic", "audfprint2")
 SWEEP_SECONDS = (1, 2, 3, 5, 10)
 SWEEP_SNRS_DB = (-18, -12, -6, 0, 6, 12)
-
-
-def clips(
-    tracks: Sequence[Floats], condition: Condition, count: int, rng: np.random.Generator
-) -> Iterator[tuple[int, Floats]]:
-    seconds, degradations = condition
-    for number in rng.integers(len(tracks), size=count).tolist():
-        samples = excerpt(tracks[number], round(seconds * RATE), rng)
-        for degrade in degradations:
-            samples = degrade(samples, rng)
-        yield number, samples
 
 
 def stock(songs: Sequence[Floats], stack: ExitStack) -> Callable[[Floats], list[int | None]]:

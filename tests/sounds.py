@@ -8,7 +8,9 @@ import numpy as np
 import soundfile
 import soxr
 
-from earmark.audio import Recording, open_source
+from earmark.audio import decoding
+from earmark.audio.recording import Recording
+from earmark.audio.source import open_source
 from earmark.demo import RATE, compose
 
 
@@ -69,7 +71,7 @@ def video(samples=None, format="mp4"):
 def decode(source):
     """The 8 kHz samples, and the recording that gave them."""
     with open_source(source) as data:
-        recording = Recording(data, 8000)
+        recording = Recording(decoding.decode(data, 8000))
         return np.concatenate(list(recording)), recording
 
 

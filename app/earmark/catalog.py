@@ -7,7 +7,8 @@ from itertools import repeat
 from pathlib import PureWindowsPath
 from typing import Any, Self, TypedDict, Unpack
 
-from earmark.audio import AudioSource, Recording, file_stem, open_source, read_tags
+from earmark.audio.pool import DecoderPool
+from earmark.audio.source import AudioSource, file_stem, open_source
 from earmark.index.live import LiveIndex
 from earmark.ingest import fingerprint_song
 from earmark.inputs import (
@@ -54,6 +55,7 @@ class Catalog:
         except BaseException:
             self._database.close()
             raise
+        self._decoders = DecoderPool()
         self._songs = SongStore(self._database)
         self._index = LiveIndex(
             ChangeLog(self._database), data_dir / "index" / uid, self._parameters.frame_seconds
@@ -75,6 +77,7 @@ class Catalog:
         return cls(load_settings(database_url=url, data_dir=data_dir, preset=preset))
 
     def close(self) -> None:
+        self._decoders.close()
         self._index.close()
         self._database.close()
 
@@ -100,10 +103,11 @@ class Catalog:
             sha256 = data.sha256()
             if stored := self._songs.already_stored(sha256, given.external_id):
                 return stored, False
-            song_audio = fingerprint_song(data, sha256, self._parameters)
+            with self._decoders.recording(data, self._parameters.sample_rate) as recording:
+                song_audio = fingerprint_song(recording, sha256, self._parameters)
             # A Windows path knows both kinds of separator, and old browsers send whole paths.
             stem = PureWindowsPath(filename).stem if filename else file_stem(audio)
-            found = {"title": stem} | read_tags(data)
+            found = {"title": stem} | self._decoders.tags(data)
         defaults = {name: storable(text)[:MAX_TEXT_LENGTH] for name, text in found.items() if text}
         details = SongDetails.checked(defaults | given.model_dump(exclude_none=True))
         added = self._songs.add(song_audio, details)
@@ -123,8 +127,8 @@ class Catalog:
         clips, pass 2 noisy ones, and pass 3 those of another speed or pitch.
         """
         options = SearchOptions.checked({"min_confidence": min_confidence, "passes": passes})
-        with open_source(audio) as data:
-            recording = Recording(data, self._parameters.sample_rate)
+        rate = self._parameters.sample_rate
+        with open_source(audio) as data, self._decoders.recording(data, rate) as recording:
             clip = Clip.read(recording, self._parameters)
         snapshot = self._index.current()
         findings = search(clip, snapshot, options)
@@ -196,6 +200,7 @@ class Catalog:
 
     def ready(self) -> None:
         """Return once a search would be quick: the index is current and the kernels compiled."""
+        self._decoders.warm_up()
         self._index.current()
         warm_up(self._parameters)
 

@@ -1,7 +1,6 @@
 """A file to what the catalogue keeps of it."""
 
-from earmark.audio import Recording
-from earmark.audio.source import ByteRange
+from earmark.audio.recording import Recording
 from earmark.errors import UnfindableSongError
 from earmark.fingerprint.parameters import Parameters
 from earmark.fingerprint.stream import fingerprint
@@ -13,8 +12,7 @@ MIN_SONG_SECONDS = 0.75
 _MIN_HASHES = 12
 
 
-def fingerprint_song(data: ByteRange, sha256: str, parameters: Parameters) -> SongAudio:
-    recording = Recording(data, parameters.sample_rate)
+def fingerprint_song(recording: Recording, sha256: str, parameters: Parameters) -> SongAudio:
     blocks = [block for hashes in fingerprint(recording, parameters) for block in pack(hashes)]
     if recording.duration_seconds < MIN_SONG_SECONDS:
         raise UnfindableSongError(

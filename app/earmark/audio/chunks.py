@@ -26,6 +26,15 @@ class Chunk(NamedTuple):
     rate: int
 
 
+class Block(NamedTuple):
+    """Mono samples at the rate that was asked for."""
+
+    samples: Floats
+    seconds: float
+    """The audio decoded so far."""
+    warnings: list[str]
+
+
 class DecoderRefusedError(Exception):
     """This decoder cannot read the file. Another may."""
 

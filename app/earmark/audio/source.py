@@ -51,6 +51,15 @@ class ByteRange:
             digest.update(self.peek(start, _READ_BYTES))
         return digest.hexdigest()
 
+    def descriptor(self) -> int | None:
+        """That of the file on disk, if this is the whole of one."""
+        # A spooled file keeps its real one in `_file`; asking it directly would write it to disk.
+        file = getattr(self._file, "_file", self._file)
+        if self._start or not isinstance(getattr(file, "raw", file), io.FileIO):
+            return None
+        file.flush()
+        return file.fileno()
+
     def read(self, count: int = -1) -> bytes:
         data = self.peek(self._position, self.size if count < 0 else count)
         self._position += len(data)

@@ -1,0 +1,97 @@
+"""A file's bytes to blocks of mono samples, by whichever decoder can read them."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+
+from earmark.arrays import Floats
+from earmark.audio import ffmpeg, sndfile
+from earmark.audio.chains import links, ogg_cut_off, past_junk
+from earmark.audio.chunks import CUT_OFF, DAMAGED, Block, Chunk, DecoderRefusedError, Warn
+from earmark.audio.diagnosis import describe_unreadable
+from earmark.audio.mono import to_mono
+from earmark.audio.source import ByteRange
+from earmark.audio.wav import wav_layout
+from earmark.errors import EmptyAudioError, UnreadableAudioError
+
+# Each block is a message between processes, so they should be few.
+_BLOCK_SECONDS = 16
+
+Decoder = Callable[[Warn], Iterator[Chunk]]
+
+
+def decode(data: ByteRange, rate: int) -> Iterator[Block]:
+    """Mono audio at `rate` Hz. The last block has the whole duration and every warning."""
+    if not data.size:
+        raise EmptyAudioError("The file is empty. Send the audio's bytes.")
+    seconds, refused = 0.0, False
+    warnings: dict[str, None] = {}
+
+    def chunks() -> Iterator[Chunk]:
+        nonlocal seconds, refused
+        for link in links(data):
+            try:
+                for chunk in _decode_link(link, warnings.setdefault):
+                    seconds += chunk.channels.shape[1] / chunk.rate
+                    yield chunk
+            except DecoderRefusedError:
+                refused = True
+                warnings.setdefault(DAMAGED)
+
+    for samples in _batched(to_mono(chunks(), rate), _BLOCK_SECONDS * rate):
+        yield Block(samples, seconds, list(warnings))
+    if refused and not seconds:
+        raise UnreadableAudioError(describe_unreadable(data))
+    if not seconds:
+        raise EmptyAudioError("The file has a header but no samples. Record or save it again.")
+
+
+def _batched(pieces: Iterator[Floats], length: int) -> Iterator[Floats]:
+    """Always at least one array, the last after `pieces` has ended."""
+    batch = [np.empty(0, np.float32)]
+    for piece in pieces:
+        batch.append(piece)
+        if sum(map(len, batch)) >= length:
+            yield np.concatenate(batch)
+            del batch[1:]
+    yield np.concatenate(batch)
+
+
+def _decode_link(link: ByteRange, warn: Warn) -> Iterator[Chunk]:
+    """The chunks of the first decoder that gives any."""
+    for decoder in _decoders(link):
+        warnings: list[str] = []
+        chunks = decoder(warnings.append)
+        try:
+            yield next(chunks)
+        except (DecoderRefusedError, StopIteration):
+            continue
+        yield from chunks
+        for message in warnings:
+            warn(message)
+        if _cut_off(link):
+            warn(CUT_OFF)
+        return
+    wav = wav_layout(link)
+    if not wav or wav.samples.size:
+        raise DecoderRefusedError
+
+
+def _decoders(link: ByteRange) -> Iterator[Decoder]:
+    yield from _decoders_from_start(link)
+    if rest := past_junk(link):
+        yield from _decoders_from_start(rest)
+
+
+def _decoders_from_start(data: ByteRange) -> Iterator[Decoder]:
+    wav = wav_layout(data)
+    if wav and wav.encoding:
+        yield partial(sndfile.decode_pcm, wav)
+    yield partial(ffmpeg.decode, data, ignore_length=bool(wav and wav.longer_than_declared))
+    yield partial(sndfile.decode, data)
+
+
+def _cut_off(link: ByteRange) -> bool:
+    wav = wav_layout(link)
+    return wav.cut_off if wav else ogg_cut_off(link)

@@ -1,0 +1,116 @@
+"""Decoding in child processes.
+
+FFmpeg meets whatever strangers upload, so its crash or hang must cost one request only. And PyAV
+takes the GIL for every frame, so threads would not decode in parallel.
+"""
+
+import os
+import socket
+import subprocess
+import sys
+import threading
+from collections.abc import Generator
+from contextlib import closing, contextmanager
+from multiprocessing.connection import Connection
+from multiprocessing.reduction import send_handle
+from typing import Any
+
+from earmark.audio.recording import Recording
+from earmark.audio.source import ByteRange
+from earmark.errors import EarmarkError, UnreadableAudioError
+
+# A decoder gives minutes of audio a second. One that gives nothing for this long is stuck.
+_STALL_SECONDS = 60.0
+_MAX_IDLE = 2 * (os.cpu_count() or 1)
+
+
+class _Worker:
+    def __init__(self) -> None:
+        ours, theirs = socket.socketpair()
+        with theirs:
+            # -P, or a module in the current folder could pose as one of ours.
+            command = [sys.executable, "-P", "-m", "earmark.audio.worker", str(theirs.fileno())]
+            paths = os.pathsep.join(filter(None, sys.path))
+            self.process = subprocess.Popen(
+                command,
+                pass_fds=[theirs.fileno()],
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.DEVNULL,
+                env=os.environ | {"OPENBLAS_NUM_THREADS": "1", "PYTHONPATH": paths},
+            )
+        self.connection = Connection(ours.detach())
+
+    def start(self, job: str, data: ByteRange, arguments: tuple[Any, ...]) -> None:
+        descriptor = data.descriptor()
+        content = data.peek(0, data.size) if descriptor is None else None
+        self.connection.send((job, content, data.size, arguments))
+        if descriptor is not None:
+            send_handle(self.connection, descriptor, self.process.pid)
+
+    def receive(self) -> Any:
+        if not self.connection.poll(_STALL_SECONDS):
+            raise TimeoutError
+        return self.connection.recv()
+
+    def stop(self) -> None:
+        self.process.kill()
+        self.process.wait()
+        self.connection.close()
+
+
+class DecoderPool:
+    """Processes are started as they are needed, and kept for the next job."""
+
+    def __init__(self) -> None:
+        self._idle: list[_Worker] = []
+        self._lock = threading.Lock()
+
+    @contextmanager
+    def recording(self, data: ByteRange, rate: int) -> Generator[Recording]:
+        with closing(self._run("decode", data, rate)) as blocks:
+            yield Recording(blocks)
+
+    def tags(self, data: ByteRange) -> dict[str, str]:
+        (tags,) = self._run("tags", data)
+        return dict(tags)
+
+    def warm_up(self) -> None:
+        with self._lock:
+            self._idle = self._idle or [_Worker()]
+
+    def close(self) -> None:
+        with self._lock:
+            while self._idle:
+                self._idle.pop().stop()
+
+    def _run(self, job: str, data: ByteRange, *arguments: Any) -> Generator[Any]:
+        worker, finished = self._take(), False
+        try:
+            worker.start(job, data, arguments)
+            while (item := worker.receive()) is not None and not isinstance(item, EarmarkError):
+                yield item
+            finished = True
+        except (EOFError, ConnectionError, TimeoutError) as error:
+            fate = "got stuck" if isinstance(error, TimeoutError) else "crashed"
+            raise UnreadableAudioError(
+                f"The decoder {fate} on this file. Convert it to another format, and try again."
+            ) from None
+        finally:
+            self._give_back(worker, finished)
+        if item is not None:
+            raise item
+
+    def _take(self) -> _Worker:
+        with self._lock:
+            while self._idle:
+                if (worker := self._idle.pop()).process.poll() is None:
+                    return worker
+                worker.stop()
+        return _Worker()
+
+    def _give_back(self, worker: _Worker, finished: bool) -> None:
+        with self._lock:
+            if finished and len(self._idle) < _MAX_IDLE:
+                self._idle.append(worker)
+                return
+        worker.stop()

@@ -205,7 +205,11 @@ class Catalog:
         warm_up(self._parameters)
 
     def _match(self, finding: Finding, song: Song) -> Match:
-        _, _, offset, tempo, pitch = finding.alignment
+        offset, tempo, pitch = (
+            finding.check.offset,
+            finding.alignment.tempo,
+            finding.alignment.pitch,
+        )
         return Match(
             song=song,
             offset_seconds=round(self._parameters.song_seconds(offset, tempo), 3) + 0.0,

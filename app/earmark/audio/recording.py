@@ -21,7 +21,8 @@ class Recording:
         self.warnings: list[str] = []
 
     def __iter__(self) -> Iterator[Floats]:
-        for samples, self.duration_seconds, self.warnings in self._blocks:
+        for samples, seconds, warnings in self._blocks:
+            self.duration_seconds, self.warnings = seconds, warnings
             if len(samples):
                 self.silent = self.silent and bool(np.ptp(samples) < 2 * _SILENCE)
                 yield samples

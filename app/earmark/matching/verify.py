@@ -27,6 +27,8 @@ class Verification(NamedTuple):
     """The spread of z over wrong offsets nearby: 1 in noise, far more for a click track."""
     score: float
     """Like `z`, but over the whole clip, so that songs can be compared."""
+    offset: float
+    """The alignment's, corrected by the peaks: evidence trails a plucked note by half a frame."""
     explained: Mask
     """Which of the clip's peaks are the song's."""
 
@@ -36,7 +38,7 @@ def verify(clip: Clip, evidence: Evidence, alignment: Alignment) -> Verification
     t, f = alignment.expected_peaks(range(clip.frames))
     values = evidence.at(t, f)
     own = clip.peaks(parameters.density)
-    recalled, explained = _coincide(t, f, own.t, own.f)
+    recalled, explained, lag = _coincide(t, f, own.t, own.f)
     stretch = _best_stretch(t, values) if len(clip.pieces) > 1 else slice(0, len(t))
     count = len(t[stretch])
     if count:
@@ -49,6 +51,7 @@ def verify(clip: Clip, evidence: Evidence, alignment: Alignment) -> Verification
         clarity=float(contrasts.sum()) / max(len(contrasts), 1),
         ambiguity=z_score(evidence.spread(t[stretch], f[stretch]), count),
         score=z_score(float(values.sum()), round(usual_count)),
+        offset=alignment.offset - lag * alignment.tempo,
         explained=explained,
     )
 
@@ -67,10 +70,11 @@ def _best_stretch(t: Floats, values: Floats) -> slice:
 
 
 @kernel
-def _coincide(t: Floats, f: Floats, other_t: Ints, other_f: Ints) -> tuple[Mask, Mask]:
-    """For two lists of peaks in order of time, which of each has a neighbour in the other."""
+def _coincide(t: Floats, f: Floats, other_t: Ints, other_f: Ints) -> tuple[Mask, Mask, float]:
+    """For two lists of peaks in order of time, which of each has a neighbour in the other,
+    and how much later the other's are on average."""
     near, other_near = np.zeros(len(t), np.bool_), np.zeros(len(other_t), np.bool_)
-    first = 0
+    first, pairs, lag = 0, 0, 0.0
     for i in range(len(t)):
         while first < len(other_t) and other_t[first] <= t[i] - 1.5:
             first += 1
@@ -79,4 +83,5 @@ def _coincide(t: Floats, f: Floats, other_t: Ints, other_f: Ints) -> tuple[Mask,
                 break
             if abs(other_f[j] - f[i]) < 1.5:
                 near[i] = other_near[j] = True
-    return near, other_near
+                pairs, lag = pairs + 1, lag + other_t[j] - t[i]
+    return near, other_near, lag / max(pairs, 1)

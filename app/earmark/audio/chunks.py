@@ -1,6 +1,6 @@
 """What every decoder produces."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from earmark.arrays import Floats
@@ -11,6 +11,7 @@ DAMAGED = "The file is damaged: the parts that could not be decoded were left ou
 
 TAG_MARKS = (b"ID3", b"TAG", b"APETAGEX")
 
+CHUNK_SECONDS = 3
 MIN_SAMPLE_RATE = 1_000
 MAX_SAMPLE_RATE = 3_072_000
 MAX_CHANNELS = 64
@@ -19,11 +20,14 @@ Warn = Callable[[str], None]
 
 
 class Chunk(NamedTuple):
-    """One second of audio, or less at the end of a run in one format."""
+    """Up to `CHUNK_SECONDS` of audio in one format. Full scale is 1."""
 
-    channels: Floats
-    """Shape (channels, samples); full scale is 1."""
+    channels: Sequence[Floats]
     rate: int
+
+    @property
+    def seconds(self) -> float:
+        return len(self.channels[0]) / self.rate
 
 
 class Block(NamedTuple):

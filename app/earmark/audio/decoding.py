@@ -33,7 +33,7 @@ def decode(data: ByteRange, rate: int) -> Iterator[Block]:
         for link in links(data):
             try:
                 for chunk in _decode_link(link, warnings.setdefault):
-                    seconds += chunk.channels.shape[1] / chunk.rate
+                    seconds += chunk.seconds
                     yield chunk
             except DecoderRefusedError:
                 refused = True

@@ -8,6 +8,7 @@ from av.container import InputContainer
 
 from earmark.arrays import Floats
 from earmark.audio.chunks import (
+    CHUNK_SECONDS,
     CUT_OFF,
     DAMAGED,
     TAG_MARKS,
@@ -62,8 +63,8 @@ def decode(data: ByteRange, warn: Warn, *, ignore_length: bool = False) -> Itera
     with open_container(data, ignore_length=ignore_length) as container:
         stream = _audio_stream(container)
         seconds = 0.0
-        for chunk in _chunks(_frames(container, stream, warn), warn):
-            seconds += chunk.channels.shape[1] / chunk.rate
+        for chunk in _chunks(_frames(container, stream, warn), warn, CHUNK_SECONDS):
+            seconds += chunk.seconds
             yield chunk
         if seconds + _DURATION_SLACK_SECONDS < _declared_seconds(data, container, stream):
             warn(CUT_OFF)
@@ -106,7 +107,7 @@ def _frames(
             return
 
 
-def _chunks(frames: Iterator[av.AudioFrame], warn: Warn) -> Iterator[Chunk]:
+def _chunks(frames: Iterator[av.AudioFrame], warn: Warn, seconds: float) -> Iterator[Chunk]:
     """Batch the frames, with silence for lost ones so that later audio keeps its place."""
     fifo, rate, due = av.AudioFifo(), 0, None
     for frame in frames:
@@ -115,7 +116,7 @@ def _chunks(frames: Iterator[av.AudioFrame], warn: Warn) -> Iterator[Chunk]:
         if _MIN_GAP_SECONDS < gap < _MAX_GAP_SECONDS:
             warn(DAMAGED)
             yield from _rest(fifo)
-            yield Chunk(np.zeros((1, round(gap * rate)), np.float32), rate)
+            yield Chunk([np.zeros(round(gap * rate), np.float32)], rate)
         try:
             fifo.write(frame)
         except ValueError:  # The stream changed its rate, channels or sample format.
@@ -123,11 +124,11 @@ def _chunks(frames: Iterator[av.AudioFrame], warn: Warn) -> Iterator[Chunk]:
             fifo, rate = av.AudioFifo(), 0
             fifo.write(frame)
         if not rate:
-            rate = frame.sample_rate
+            rate, length = frame.sample_rate, round(seconds * frame.sample_rate)
             check_format(rate, frame.layout.nb_channels)
         due = None if start is None else start + frame.samples / rate
-        while fifo.samples >= rate and (second := fifo.read(rate)):
-            yield Chunk(_to_floats(second), rate)
+        while fifo.samples >= length and (batch := fifo.read(length)):
+            yield Chunk(_to_floats(batch), rate)
     yield from _rest(fifo)
 
 
@@ -136,16 +137,15 @@ def _rest(fifo: av.AudioFifo) -> Iterator[Chunk]:
         yield Chunk(_to_floats(frame), frame.sample_rate)
 
 
-def _to_floats(frame: av.AudioFrame) -> Floats:
+def _to_floats(frame: av.AudioFrame) -> list[Floats]:
     dtype, zero, full_scale = _SAMPLE_FORMATS[frame.format.packed.name]
     count = frame.samples * (1 if frame.format.is_planar else frame.layout.nb_channels)
     planes = [np.frombuffer(memoryview(plane), dtype, count) for plane in frame.planes]
     with np.errstate(over="ignore", invalid="ignore"):
-        values = np.array(planes, np.float32)
+        planes = [plane.astype(np.float32, copy=False) for plane in planes]
     if full_scale != 1:
-        values -= zero
-        values /= full_scale
-    return values if frame.format.is_planar else values.reshape(frame.samples, -1).T
+        planes = [(plane - zero) / full_scale for plane in planes]
+    return planes if frame.format.is_planar else list(planes[0].reshape(frame.samples, -1).T)
 
 
 def _declared_seconds(data: ByteRange, container: InputContainer, stream: av.AudioStream) -> float:

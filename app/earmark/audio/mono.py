@@ -1,6 +1,6 @@
 """Downmix, remove the mean, resample."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
 
 import numpy as np
@@ -24,25 +24,24 @@ def to_mono(chunks: Iterable[Chunk], rate: int) -> Iterator[Floats]:
         mean = None
         for chunk in run:
             samples = downmix(chunk.channels)
-            # The first second's mean stands for all: a mean that moved would add clicks.
+            # The first chunk's mean stands for all: a mean that moved would add clicks.
             mean = samples.mean() if mean is None else mean
-            yield resampler.resample_chunk(samples - mean)
+            samples -= mean
+            yield resampler.resample_chunk(samples)
         yield resampler.resample_chunk(np.empty(0, np.float32), last=True)
 
 
-def downmix(channels: Floats) -> Floats:
-    """The channels' average, or the loudest of them where the average cancels."""
+def downmix(channels: Sequence[Floats]) -> Floats:
+    """The channels' average, or the loudest of them where the average cancels. A new array."""
     with np.errstate(over="ignore", invalid="ignore"):
         total: Floats = sum(channels[1:], channels[0])
         if not np.einsum("i,i", total, total) < _MAX_SAMPLE**2:
-            channels = np.where(np.abs(channels) <= _MAX_SAMPLE, channels, np.float32(0))
-            total = channels.sum(axis=0)
-        if len(channels) == 1:
-            return total
-        sample = channels[:, ::_POWER_STRIDE].astype(np.float64, order="C")
-        sample -= sample.sum(axis=1, keepdims=True) / sample.shape[1]
-        products = np.einsum("it,jt->ij", sample, sample)
-        loudest = channels[products.diagonal().argmax()]
-        if products.sum() < _CANCELLED_POWER * products.trace() < _MAX_SAMPLE**2:
-            return np.asarray(loudest)
-    return total / np.float32(len(channels))
+            channels = [np.where(np.abs(x) <= _MAX_SAMPLE, x, np.float32(0)) for x in channels]
+            total = sum(channels[1:], channels[0])
+        if len(channels) > 1:
+            sample = np.array([channel[::_POWER_STRIDE] for channel in channels], np.float64)
+            sample -= sample.sum(axis=1, keepdims=True) / sample.shape[1]
+            products = np.einsum("it,jt->ij", sample, sample)
+            if products.sum() < _CANCELLED_POWER * products.trace() < _MAX_SAMPLE**2:
+                return channels[products.diagonal().argmax()].copy()
+    return total * np.float32(1 / len(channels))

@@ -8,7 +8,14 @@ from collections.abc import Iterator
 
 import soundfile
 
-from earmark.audio.chunks import DAMAGED, Chunk, DecoderRefusedError, Warn, check_format
+from earmark.audio.chunks import (
+    CHUNK_SECONDS,
+    DAMAGED,
+    Chunk,
+    DecoderRefusedError,
+    Warn,
+    check_format,
+)
 from earmark.audio.source import ByteRange
 from earmark.audio.wav import WavLayout
 
@@ -41,7 +48,9 @@ def _chunks(file: soundfile.SoundFile, warn: Warn) -> Iterator[Chunk]:
     with file:
         check_format(file.samplerate, file.channels)
         try:
-            while len(frames := file.read(file.samplerate, "float32", always_2d=True)):
-                yield Chunk(frames.T, file.samplerate)
+            while len(
+                frames := file.read(CHUNK_SECONDS * file.samplerate, "float32", always_2d=True)
+            ):
+                yield Chunk(list(frames.T), file.samplerate)
         except soundfile.SoundFileError:
             warn(DAMAGED)

@@ -37,33 +37,40 @@ def find_peaks(spectrogram: Spectrogram, parameters: Parameters, density: Densit
 def local_maxima(surface: Floats, reach: int) -> tuple[Ints, Ints]:
     """The points greater than every other within `reach` frames and bins."""
     frames, bins = surface.shape
-    most = (frames // (reach + 1) + 1) * (bins // (reach + 1) + 1)
-    times, frequencies = np.empty(most, np.int32), np.empty(most, np.int32)
-    found = 0
-    padded = np.full(bins + 2 * reach, -np.inf, np.float32)
-    column_best, rival = padded[reach : reach + bins], np.empty(bins, np.float32)
-    for t in range(frames):
-        row = surface[t]
-        rival[:] = -np.inf
-        for other in range(max(t - reach, 0), min(t + reach + 1, frames)):
-            if other != t:
-                _raise_to(rival, surface[other])
-        for f in range(bins):
-            column_best[f] = max(rival[f], row[f])
-        for shift in range(2 * reach + 1):
-            if shift != reach:
-                _raise_to(rival, padded[shift:])
-        for f in range(bins):
-            if row[f] > rival[f]:
-                times[found], frequencies[found] = t, f
+    # Points in one tile are all neighbours, so only the greatest of each can be a peak.
+    tile = reach + 1
+    most = (frames // tile + 1) * (bins // tile + 1)
+    times, frequencies, found = np.empty(most, np.int32), np.empty(most, np.int32), 0
+    column_best, column_time = np.empty(bins, np.float32), np.empty(bins, np.int32)
+    for top in range(0, frames, tile):
+        column_best[:], column_time[:] = -np.inf, top
+        for t in range(top, min(top + tile, frames)):
+            row = surface[t]
+            for f in range(bins):
+                column_time[f] = t if row[f] > column_best[f] else column_time[f]
+                column_best[f] = row[f] if row[f] > column_best[f] else column_best[f]
+        first_of_row = found
+        for left in range(0, bins, tile):
+            f = left
+            for other in range(left + 1, min(left + tile, bins)):
+                f = other if column_best[other] > column_best[f] else f
+            t, value, rivals = column_time[f], column_best[f], 0
+            low, high = max(f - reach, 0), min(f + reach + 1, bins)
+            for other in range(low, high):
+                rivals += column_best[np.uint64(other)] >= value
+            if rivals > 1:
+                continue
+            for near in range(max(t - reach, 0), min(t + reach + 1, frames)):
+                for other in range(low, high):
+                    rivals += surface[np.uint64(near), np.uint64(other)] >= value
+            if rivals == 2:  # Itself, twice.
+                place = found
+                while place > first_of_row and times[place - 1] > t:
+                    times[place], frequencies[place] = times[place - 1], frequencies[place - 1]
+                    place -= 1
+                times[place], frequencies[place] = t, f
                 found += 1
     return times[:found], frequencies[:found]
-
-
-@kernel
-def _raise_to(values: Floats, others: Floats) -> None:
-    for i in range(len(values)):
-        values[i] = others[i] if others[i] > values[i] else values[i]
 
 
 @kernel

@@ -7,6 +7,7 @@ import av
 import numpy as np
 import soundfile
 import soxr
+from scipy import signal
 
 from earmark.audio import decoding
 from earmark.audio.recording import Recording
@@ -19,6 +20,17 @@ def music(seed, seconds=20):
     samples = compose(seed, seconds)
     samples.flags.writeable = False
     return samples
+
+
+def talk(seed, seconds=10):
+    """Syllables with a gliding pitch, each through its own two formants."""
+    rng, syllables = np.random.default_rng(seed), []
+    for _ in range(5 * seconds):
+        hz = np.linspace(*rng.uniform(90, 180, 2), RATE // 5)
+        buzz = signal.sawtooth(2 * np.pi * np.cumsum(hz) / RATE) * np.hanning(len(hz))
+        formants = (signal.iirpeak(f, 5, fs=RATE) for f in rng.uniform((300, 900), (800, 2500)))
+        syllables.append(sum(signal.lfilter(*formant, buzz) for formant in formants))
+    return np.concatenate(syllables, dtype=np.float32)
 
 
 def cut(samples, start, seconds):

@@ -77,6 +77,18 @@ def test_identify_list_and_remove(earmark, tmp_path):
     assert earmark("identify", "-", status=1, input=clip)[0].startswith("No match")
 
 
+def test_scan_listen_and_duplicates(earmark, tmp_path):
+    (tmp_path / "a.wav").write_bytes(song := wav(music(1, 10)))
+    (tmp_path / "b.mp3").write_bytes(mp3(music(1, 10)))
+    earmark("add", "a.wav")
+    assert "0:00.0 to 0:10.0  a (song 1)" in earmark("scan", "b.mp3")[0]
+    assert earmark("scan", "-", "--format", "audacity", input=song)[0].endswith("\ta\n")
+    events = map(json.loads, earmark("listen", "-", "--json", input=song)[0].splitlines())
+    assert [event["event"] for event in events] == ["match", "end"]
+    earmark("add", "b.mp3")
+    assert earmark("duplicates")[0].count("% of b (song 2)") == 1
+
+
 def test_a_bad_setting_gives_one_line(earmark):
     _, err = earmark("songs", status=2, EARMARK_PRESET="best")
     assert err == "Error: EARMARK_PRESET: Input should be 'default' or 'classic'.\n"

@@ -10,23 +10,12 @@ from earmark.demo import RATE, add_noise
 from earmark.errors import InvalidInputError
 from earmark.ingest import MIN_SONG_SECONDS
 from earmark.matching.confidence import confidence
-from tests.sounds import cut, mp3, music, silence, wav
+from tests.sounds import cut, mp3, music, silence, talk, wav
 
 TIME = np.arange(20 * RATE) / RATE
 CLICKS = (0.5 * (TIME % 0.5 < 0.002)).astype(np.float32)
 HUM = (0.1 * signal.sawtooth(2 * np.pi * 50 * TIME)).astype(np.float32)
 TONE = (0.3 * np.sin(2 * np.pi * 440 * TIME)).astype(np.float32)
-
-
-def talk(seed, seconds=10):
-    """Syllables with a gliding pitch, each through its own two formants."""
-    rng, syllables = np.random.default_rng(seed), []
-    for _ in range(5 * seconds):
-        hz = np.linspace(*rng.uniform(90, 180, 2), RATE // 5)
-        buzz = signal.sawtooth(2 * np.pi * np.cumsum(hz) / RATE) * np.hanning(len(hz))
-        formants = (signal.iirpeak(f, 5, fs=RATE) for f in rng.uniform((300, 900), (800, 2500)))
-        syllables.append(sum(signal.lfilter(*formant, buzz) for formant in formants))
-    return np.concatenate(syllables, dtype=np.float32)
 
 
 @pytest.fixture(scope="module")

@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from earmark.catalog import Catalog
     from earmark.errors import EarmarkError
-    from earmark.records import Identification, Match, Song
+    from earmark.records import Identification, Match, Scan, Segment, Song
 
-__all__ = ["Catalog", "EarmarkError", "Identification", "Match", "Song"]
+__all__ = ["Catalog", "EarmarkError", "Identification", "Match", "Scan", "Segment", "Song"]
 __version__ = "0.1.0"
 
 _MODULES = {"Catalog": "catalog", "EarmarkError": "errors"}

@@ -1,29 +1,47 @@
 """The one object that the API, the command line and library users hold."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Generator, Iterable, Iterator
+from contextlib import closing, contextmanager
 from dataclasses import asdict
 from itertools import repeat
 from pathlib import PureWindowsPath
 from typing import Any, Self, TypedDict, Unpack
 
+from earmark.audio.mono import to_mono
+from earmark.audio.pcm import pcm_chunks
 from earmark.audio.pool import DecoderPool
+from earmark.audio.recording import Recording
 from earmark.audio.source import AudioSource, file_stem, open_source
 from earmark.index.live import LiveIndex
 from earmark.ingest import fingerprint_song
 from earmark.inputs import (
     DEFAULT_MIN_CONFIDENCE,
     DEFAULT_PAGE_SIZE,
+    DEFAULT_SCAN_CONFIDENCE,
     MAX_TEXT_LENGTH,
     PASS_COUNT,
+    ListenOptions,
+    PcmFormat,
+    ScanOptions,
     SearchOptions,
     SongDetails,
     SongQuery,
 )
-from earmark.matching.clip import MAX_CLIP_SECONDS, Clip
-from earmark.matching.search import Finding, search
 from earmark.matching.warmup import warm_up
-from earmark.records import HashRow, Identification, Match, Reason, Song, SongPage, Stats
+from earmark.recognizer import Recognizer
+from earmark.records import (
+    Duplicates,
+    EndEvent,
+    HashRow,
+    Identification,
+    MatchEvent,
+    Scan,
+    ScanEvent,
+    Song,
+    SongPage,
+    Stats,
+)
 from earmark.settings import Preset, Settings, load_settings
 from earmark.store.changes import ChangeLog
 from earmark.store.database import Database
@@ -60,6 +78,7 @@ class Catalog:
         self._index = LiveIndex(
             ChangeLog(self._database), data_dir / "index" / uid, self._parameters.frame_seconds
         )
+        self._recognizer = Recognizer(self._parameters, self._songs, self._index.current)
 
     @classmethod
     def open(
@@ -127,33 +146,50 @@ class Catalog:
         clips, pass 2 noisy ones, and pass 3 those of another speed or pitch.
         """
         options = SearchOptions.checked({"min_confidence": min_confidence, "passes": passes})
-        rate = self._parameters.sample_rate
-        with open_source(audio) as data, self._decoders.recording(data, rate) as recording:
-            clip = Clip.read(recording, self._parameters)
-        snapshot = self._index.current()
-        findings = search(clip, snapshot, options)
-        # A song that was removed during the search drops out here.
-        songs = self._songs.get_many([found.song_id for found in findings]) if findings else {}
-        matches = [self._match(f, songs[f.song_id]) for f in findings if f.song_id in songs]
-        reason: Reason | None = None
-        if not matches:
-            reasons: dict[Reason, bool] = {
-                "silent": recording.silent,
-                "too_short": clip.too_short,
-                "empty_catalog": not any(part.alive.any() for part in snapshot.parts),
-                "unknown": True,
-            }
-            reason = next(name for name, applies in reasons.items() if applies)
-        warnings = recording.warnings
-        if recording.duration_seconds > MAX_CLIP_SECONDS:
-            warnings.append(f"Only the first {MAX_CLIP_SECONDS} s were searched.")
-        return Identification(
-            match=matches[0] if matches else None,
-            alternatives=matches[1:],
-            duration_seconds=recording.duration_seconds,
-            reason=reason,
-            warnings=warnings,
+        with self._recording(audio) as recording:
+            return self._recognizer.identify(recording, options)
+
+    def scan(self, audio: AudioSource, *, min_confidence: float = DEFAULT_SCAN_CONFIDENCE) -> Scan:
+        """Find every play of every stored song in a recording of any length."""
+        events = self.scan_events(audio, min_confidence=min_confidence)
+        (result,) = (event.result for event in events if event.event == "done")
+        return result
+
+    def scan_events(
+        self, audio: AudioSource, *, min_confidence: float = DEFAULT_SCAN_CONFIDENCE
+    ) -> Generator[ScanEvent]:
+        """Like `scan`, as `progress` and `segment` events and then `done`. Close it to stop."""
+        options = ScanOptions.checked({"min_confidence": min_confidence})
+        with self._recording(audio) as recording:
+            yield from self._recognizer.scan(recording, options)
+
+    def listen(
+        self,
+        pieces: Iterable[bytes],
+        *,
+        format: PcmFormat | None = None,
+        rate: int | None = None,
+        channels: int = 1,
+        min_confidence: float = DEFAULT_SCAN_CONFIDENCE,
+    ) -> Generator[MatchEvent | EndEvent]:
+        """Follow a live stream: `match` as soon as a song is known, and `end` when it stops.
+
+        The pieces are a container's consecutive bytes, or raw samples if `format` is given.
+        """
+        options = ListenOptions.checked(
+            {"format": format, "rate": rate, "channels": channels, "min_confidence": min_confidence}
         )
+        own_rate = self._parameters.sample_rate
+        if options.format is not None and options.rate is not None:
+            chunks = pcm_chunks(pieces, options.format, options.rate, options.channels)
+            yield from self._recognizer.listen(to_mono(chunks, own_rate), options)
+        else:
+            with closing(self._decoders.live(pieces, own_rate)) as blocks:
+                yield from self._recognizer.listen(blocks, options)
+
+    def duplicates(self, song_id: int) -> Duplicates:
+        """The stored songs that share audio with this one, and where."""
+        return Duplicates(song_id=song_id, items=self._recognizer.duplicates(self.get(song_id)))
 
     def get(self, song_id: int) -> Song:
         return self._songs.get(song_id)
@@ -204,18 +240,8 @@ class Catalog:
         self._index.current()
         warm_up(self._parameters)
 
-    def _match(self, finding: Finding, song: Song) -> Match:
-        offset, tempo, pitch = (
-            finding.check.offset,
-            finding.alignment.tempo,
-            finding.alignment.pitch,
-        )
-        return Match(
-            song=song,
-            offset_seconds=round(self._parameters.song_seconds(offset, tempo), 3) + 0.0,
-            confidence=finding.confidence,
-            score=round(finding.check.score, 2),
-            votes=finding.votes,
-            tempo_ratio=round(tempo, 3),
-            pitch_ratio=round(pitch, 3),
-        )
+    @contextmanager
+    def _recording(self, audio: AudioSource) -> Iterator[Recording]:
+        rate = self._parameters.sample_rate
+        with open_source(audio) as data, self._decoders.recording(data, rate) as recording:
+            yield recording

@@ -2,14 +2,16 @@
 
 import json
 from collections.abc import Iterable, Mapping
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from earmark.errors import InvalidInputError
 from earmark.text import storable
 
 DEFAULT_MIN_CONFIDENCE = 0.999
+# A recording has many more chances than a clip to resemble a song.
+DEFAULT_SCAN_CONFIDENCE = 0.9999
 PASS_COUNT = 3
 DEFAULT_PAGE_SIZE = 50
 MAX_PAGE_SIZE = 1000
@@ -45,6 +47,7 @@ def _plain_json(metadata: dict[str, Any]) -> dict[str, Any]:
     return dict(json.loads(encoded))
 
 
+PcmFormat = Literal["s16le", "f32le"]
 Text = Annotated[str, Field(max_length=MAX_TEXT_LENGTH), AfterValidator(storable)]
 Key = Annotated[str, Field(min_length=1, max_length=MAX_EXTERNAL_ID_LENGTH), AfterValidator(_exact)]
 
@@ -88,6 +91,23 @@ class SearchOptions(Input):
     """About `1 - min_confidence` of unknown clips get a match all the same."""
     passes: int = Field(default=PASS_COUNT, ge=1, le=PASS_COUNT)
     """1 finds clean clips, 2 also noisy ones, 3 also those of another speed or pitch."""
+
+
+class ScanOptions(Input):
+    min_confidence: float = Field(default=DEFAULT_SCAN_CONFIDENCE, ge=0, le=1)
+    """What a song must reach in some 12 s of the audio."""
+
+
+class ListenOptions(ScanOptions):
+    format: PcmFormat | None = None
+    rate: int | None = None
+    channels: int = 1
+
+    @model_validator(mode="after")
+    def _raw_samples_are_described(self) -> Self:
+        if (self.format is None) != (self.rate is None):
+            raise ValueError("raw samples need both format and rate; anything else, neither")
+        return self
 
 
 def describe_faults(faults: Iterable[Mapping[str, Any]]) -> str:

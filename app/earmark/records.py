@@ -35,7 +35,7 @@ class Match(Record):
     song: Song
     offset_seconds: float = Field(examples=[61.25])
     """Where in the song the clip's first sample lies; negative if the clip starts before it."""
-    confidence: float = Field(ge=0, le=1, examples=[0.99])
+    confidence: float = Field(ge=0, le=1, examples=[0.9999])
     """From 0 to 1: how unlikely it is that audio from outside the catalogue would do as well."""
     score: float = Field(examples=[24.6])
     """How strongly the song's peaks show in the clip. It grows with the clip's length."""
@@ -59,6 +59,86 @@ class Identification(Record):
     """Why `match` is null."""
     warnings: list[str] = Field(examples=[[]])
     """What was wrong with the file, if only a part of it was searched."""
+
+
+class Segment(Record):
+    """One play of a song within a recording."""
+
+    song: Song
+    start_seconds: float = Field(examples=[312.5])
+    end_seconds: float = Field(examples=[498.25])
+    song_start_seconds: float = Field(examples=[4.0])
+    song_end_seconds: float = Field(examples=[189.75])
+    confidence: float = Field(ge=0, le=1, examples=[0.9999])
+    tempo_ratio: float = Field(examples=[1.0])
+    pitch_ratio: float = Field(examples=[1.0])
+
+
+class Scan(Record):
+    segments: list[Segment]
+    """In order of their start. They may overlap."""
+    duration_seconds: float = Field(examples=[3600.0])
+    warnings: list[str] = Field(examples=[[]])
+
+
+class ProgressEvent(Record):
+    event: Literal["progress"] = "progress"
+    seconds: float
+    """The audio scanned so far."""
+    fraction: float
+    """About how much of the file that is, from 0 to 1."""
+
+
+class SegmentEvent(Record):
+    event: Literal["segment"] = "segment"
+    segment: Segment
+
+
+class ScanDoneEvent(Scan):
+    event: Literal["done"] = "done"
+
+    @property
+    def result(self) -> Scan:
+        return Scan(**dict(self))
+
+
+ScanEvent = ProgressEvent | SegmentEvent | ScanDoneEvent
+
+
+class MatchEvent(Record):
+    event: Literal["match"] = "match"
+    seconds: float
+    """The audio heard so far."""
+    match: Match
+    """Its offset is that of the stream's first sample."""
+
+
+class EndEvent(Record):
+    event: Literal["end"] = "end"
+    seconds: float
+    segment: Segment
+
+
+class SharedRange(Record):
+    start_seconds: float = Field(examples=[0.0])
+    end_seconds: float = Field(examples=[95.5])
+    other_start_seconds: float = Field(examples=[12.25])
+    other_end_seconds: float = Field(examples=[107.75])
+
+
+class Duplicate(Record):
+    song: Song
+    """The other song."""
+    share: float = Field(examples=[0.45])
+    """How much of the song that was asked about is shared, from 0 to 1."""
+    other_share: float = Field(examples=[0.8])
+    ranges: list[SharedRange]
+
+
+class Duplicates(Record):
+    song_id: int = Field(examples=[7])
+    items: list[Duplicate]
+    """The largest share first."""
 
 
 class Stats(Record):

@@ -6,7 +6,7 @@ from contextlib import asynccontextmanager
 from fastapi import FastAPI
 
 from earmark import __version__
-from earmark.api import identify, problems, songs, system
+from earmark.api import identify, listen, problems, scan, songs, system
 from earmark.api.limits import BodyLimit
 from earmark.catalog import Catalog
 from earmark.settings import Settings, load_settings
@@ -37,7 +37,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         redoc_url=None,
         generate_unique_id_function=lambda route: route.name,
     )
-    for module in (identify, songs, system):
+    for module in (identify, scan, listen, songs, system):
         app.include_router(module.router, responses=problems.RESPONSES)
     problems.install(app)
     app.add_middleware(BodyLimit, max_mb=settings.max_upload_mb)

@@ -1,5 +1,6 @@
 """Every failure as an RFC 9457 problem document."""
 
+import json
 from collections.abc import Mapping
 from http import HTTPStatus
 from typing import Any
@@ -65,6 +66,11 @@ def problem(
     return JSONResponse(body.model_dump(exclude_none=True), status, headers, MEDIA_TYPE)
 
 
+def error_event(error: errors.EarmarkError) -> str:
+    """For a stream of events, whose status has long been sent."""
+    return json.dumps({"event": "error", "code": error.code, "detail": storable(str(error))})
+
+
 def install(app: FastAPI) -> None:
     @app.exception_handler(errors.EarmarkError)
     async def refused(_: Request, error: errors.EarmarkError) -> JSONResponse:
@@ -86,7 +92,7 @@ def install(app: FastAPI) -> None:
 
     @app.exception_handler(ClientDisconnect)
     async def abandoned(_: Request, __: ClientDisconnect) -> JSONResponse:
-        return problem(400, "bad_request", "The connection closed before the body was complete.")
+        return problem(400, "bad_request", "The connection closed before the request was done.")
 
     @app.exception_handler(Exception)
     async def crashed(_: Request, __: Exception) -> JSONResponse:

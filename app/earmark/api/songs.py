@@ -11,7 +11,7 @@ from fastapi.responses import StreamingResponse
 from earmark.api.dependencies import CatalogDep, UploadDep, upload_schema
 from earmark.errors import InvalidInputError
 from earmark.inputs import SongDetails, SongQuery
-from earmark.records import HashRow, Song, SongPage
+from earmark.records import Duplicates, HashRow, Song, SongPage
 
 router = APIRouter(prefix="/v1/songs", tags=["songs"])
 
@@ -62,6 +62,12 @@ def update_song(catalog: CatalogDep, song_id: SongId, details: SongDetails) -> S
 @router.delete("/{id}", status_code=204)
 def remove_song(catalog: CatalogDep, song_id: SongId) -> None:
     catalog.remove(song_id)
+
+
+@router.get("/{id}/duplicates")
+def get_duplicates(catalog: CatalogDep, song_id: SongId) -> Duplicates:
+    """The stored songs that share audio with this one, and the shared ranges."""
+    return catalog.duplicates(song_id)
 
 
 @router.get(

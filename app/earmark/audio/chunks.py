@@ -12,6 +12,7 @@ DAMAGED = "The file is damaged: the parts that could not be decoded were left ou
 TAG_MARKS = (b"ID3", b"TAG", b"APETAGEX")
 
 CHUNK_SECONDS = 3
+LIVE_CHUNK_SECONDS = 0.125
 MIN_SAMPLE_RATE = 1_000
 MAX_SAMPLE_RATE = 3_072_000
 MAX_CHANNELS = 64
@@ -36,6 +37,8 @@ class Block(NamedTuple):
     samples: Floats
     seconds: float
     """The audio decoded so far."""
+    fraction: float
+    """How far into the file's bytes the decoder is."""
     warnings: list[str]
 
 

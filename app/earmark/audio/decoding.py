@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from typing import IO
 
 import numpy as np
 
@@ -25,26 +26,37 @@ def decode(data: ByteRange, rate: int) -> Iterator[Block]:
     """Mono audio at `rate` Hz. The last block has the whole duration and every warning."""
     if not data.size:
         raise EmptyAudioError("The file is empty. Send the audio's bytes.")
-    seconds, refused = 0.0, False
+    seconds, fraction, refused = 0.0, 0.0, False
     warnings: dict[str, None] = {}
 
     def chunks() -> Iterator[Chunk]:
-        nonlocal seconds, refused
+        nonlocal seconds, fraction, refused
         for link in links(data):
             try:
                 for chunk in _decode_link(link, warnings.setdefault):
-                    seconds += chunk.seconds
+                    seconds, fraction = seconds + chunk.seconds, data.fraction_read()
                     yield chunk
             except DecoderRefusedError:
                 refused = True
                 warnings.setdefault(DAMAGED)
 
     for samples in _batched(to_mono(chunks(), rate), _BLOCK_SECONDS * rate):
-        yield Block(samples, seconds, list(warnings))
+        yield Block(samples, seconds, fraction, list(warnings))
     if refused and not seconds:
         raise UnreadableAudioError(describe_unreadable(data))
     if not seconds:
         raise EmptyAudioError("The file has a header but no samples. Record or save it again.")
+
+
+def decode_live(pipe: IO[bytes], rate: int) -> Iterator[Floats]:
+    """Mono audio at `rate` Hz, as soon as its bytes arrive."""
+    try:
+        yield from to_mono(ffmpeg.decode_live(pipe), rate)
+    except DecoderRefusedError:
+        raise UnreadableAudioError(
+            "The stream is in no known audio format. Send it from its start, in a container such "
+            "as WebM, Ogg, MP4 or MP3; or name the format and rate of raw samples."
+        ) from None
 
 
 def _batched(pieces: Iterator[Floats], length: int) -> Iterator[Floats]:

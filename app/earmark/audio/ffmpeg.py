@@ -1,6 +1,7 @@
 """Decoding with FFmpeg, through PyAV."""
 
 from collections.abc import Iterator
+from typing import IO
 
 import av
 import numpy as np
@@ -11,6 +12,7 @@ from earmark.audio.chunks import (
     CHUNK_SECONDS,
     CUT_OFF,
     DAMAGED,
+    LIVE_CHUNK_SECONDS,
     TAG_MARKS,
     Chunk,
     DecoderRefusedError,
@@ -49,18 +51,26 @@ _SAMPLE_FORMATS = {
 }
 
 
-def open_container(data: ByteRange, *, ignore_length: bool = False) -> InputContainer:
-    options = (_OPTIONS | {"ignore_length": "1"}) if ignore_length else _OPTIONS
+def open_container(file: ByteRange | IO[bytes], **options: str) -> InputContainer:
     try:
         return av.open(
-            data.part(), "r", container_options=options, metadata_errors="surrogateescape"
+            file, "r", container_options=_OPTIONS | options, metadata_errors="surrogateescape"
         )
     except av.FFmpegError as error:
         raise DecoderRefusedError from error
 
 
+def decode_live(pipe: IO[bytes]) -> Iterator[Chunk]:
+    # By default FFmpeg would listen to 5 s before it gave anything.
+    with open_container(
+        pipe, probesize="4096", analyzeduration="100000", max_probe_packets="1"
+    ) as container:
+        frames = _frames(container, _audio_stream(container), lambda _: None)
+        yield from _chunks(frames, lambda _: None, LIVE_CHUNK_SECONDS)
+
+
 def decode(data: ByteRange, warn: Warn, *, ignore_length: bool = False) -> Iterator[Chunk]:
-    with open_container(data, ignore_length=ignore_length) as container:
+    with open_container(data.part(), ignore_length=str(int(ignore_length))) as container:
         stream = _audio_stream(container)
         seconds = 0.0
         for chunk in _chunks(_frames(container, stream, warn), warn, CHUNK_SECONDS):

@@ -43,5 +43,5 @@ def downmix(channels: Sequence[Floats]) -> Floats:
             sample -= sample.sum(axis=1, keepdims=True) / sample.shape[1]
             products = np.einsum("it,jt->ij", sample, sample)
             if products.sum() < _CANCELLED_POWER * products.trace() < _MAX_SAMPLE**2:
-                return channels[products.diagonal().argmax()].copy()
+                return np.array(channels[products.diagonal().argmax()])
     return total * np.float32(1 / len(channels))

@@ -9,12 +9,13 @@ import socket
 import subprocess
 import sys
 import threading
-from collections.abc import Generator
-from contextlib import closing, contextmanager
+from collections.abc import Generator, Iterable
+from contextlib import closing, contextmanager, suppress
 from multiprocessing.connection import Connection
 from multiprocessing.reduction import send_handle
 from typing import Any
 
+from earmark.arrays import Floats
 from earmark.audio.recording import Recording
 from earmark.audio.source import ByteRange
 from earmark.errors import EarmarkError, UnreadableAudioError
@@ -40,22 +41,52 @@ class _Worker:
             )
         self.connection = Connection(ours.detach())
 
-    def start(self, job: str, data: ByteRange, arguments: tuple[Any, ...]) -> None:
-        descriptor = data.descriptor()
-        content = data.peek(0, data.size) if descriptor is None else None
-        self.connection.send((job, content, data.size, arguments))
+    def start(self, job: str, source: "ByteRange | _Feeder", rate: int) -> None:
+        descriptor, content, size = source.descriptor(), None, 0
+        if isinstance(source, ByteRange):
+            content, size = source.peek(0, source.size) if descriptor is None else None, source.size
+        self.connection.send((job, content, size, rate))
         if descriptor is not None:
             send_handle(self.connection, descriptor, self.process.pid)
 
-    def receive(self) -> Any:
-        if not self.connection.poll(_STALL_SECONDS):
-            raise TimeoutError
+    def receive(self, source: "ByteRange | _Feeder") -> Any:
+        while not self.connection.poll(_STALL_SECONDS):
+            if isinstance(source, ByteRange) or not source.waiting:
+                raise TimeoutError
         return self.connection.recv()
 
     def stop(self) -> None:
         self.process.kill()
         self.process.wait()
         self.connection.close()
+
+
+class _Feeder:
+    """Copies a live stream into a pipe, in a thread, as the stream may keep it waiting."""
+
+    def __init__(self, pieces: Iterable[bytes]) -> None:
+        self._read_end, write_end = os.pipe()
+        self.waiting, self.fed = True, False
+        self.failure: Exception | None = None
+        threading.Thread(target=self._feed, args=(pieces, write_end), daemon=True).start()
+
+    def descriptor(self) -> int:
+        return self._read_end
+
+    def close(self) -> None:
+        os.close(self._read_end)
+
+    def _feed(self, pieces: Iterable[bytes], write_end: int) -> None:
+        with suppress(BrokenPipeError), os.fdopen(write_end, "wb") as pipe:
+            try:
+                for piece in pieces:
+                    self.waiting, self.fed = False, self.fed or bool(piece)
+                    pipe.write(piece)
+                    pipe.flush()
+                    self.waiting = True
+            except Exception as error:
+                self.failure = error
+            self.waiting = False
 
 
 class DecoderPool:
@@ -70,6 +101,16 @@ class DecoderPool:
         with closing(self._run("decode", data, rate)) as blocks:
             yield Recording(blocks)
 
+    def live(self, pieces: Iterable[bytes], rate: int) -> Generator[Floats]:
+        with closing(_Feeder(pieces)) as feeder:
+            try:
+                yield from self._run("live", feeder, rate)
+            except UnreadableAudioError:
+                if feeder.fed:
+                    raise
+            if feeder.failure:
+                raise feeder.failure
+
     def tags(self, data: ByteRange) -> dict[str, str]:
         (tags,) = self._run("tags", data)
         return dict(tags)
@@ -83,11 +124,13 @@ class DecoderPool:
             while self._idle:
                 self._idle.pop().stop()
 
-    def _run(self, job: str, data: ByteRange, *arguments: Any) -> Generator[Any]:
+    def _run(self, job: str, source: ByteRange | _Feeder, rate: int = 0) -> Generator[Any]:
         worker, finished = self._take(), False
         try:
-            worker.start(job, data, arguments)
-            while (item := worker.receive()) is not None and not isinstance(item, EarmarkError):
+            worker.start(job, source, rate)
+            while (item := worker.receive(source)) is not None and not isinstance(
+                item, EarmarkError
+            ):
                 yield item
             finished = True
         except (EOFError, ConnectionError, TimeoutError) as error:

@@ -16,13 +16,13 @@ class Recording:
 
     def __init__(self, blocks: Iterable[Block]) -> None:
         self._blocks = blocks
-        self.duration_seconds = 0.0
+        self.duration_seconds = self.fraction = 0.0
         self.silent = True
         self.warnings: list[str] = []
 
     def __iter__(self) -> Iterator[Floats]:
-        for samples, seconds, warnings in self._blocks:
-            self.duration_seconds, self.warnings = seconds, warnings
+        for samples, seconds, fraction, warnings in self._blocks:
+            self.duration_seconds, self.fraction, self.warnings = seconds, fraction, warnings
             if len(samples):
                 self.silent = self.silent and bool(np.ptp(samples) < 2 * _SILENCE)
                 yield samples

@@ -51,6 +51,9 @@ class ByteRange:
             digest.update(self.peek(start, _READ_BYTES))
         return digest.hexdigest()
 
+    def fraction_read(self) -> float:
+        return min((self._file.tell() - self._start) / self.size, 1)
+
     def descriptor(self) -> int | None:
         """That of the file on disk, if this is the whole of one."""
         # A spooled file keeps its real one in `_file`; asking it directly would write it to disk.

@@ -16,7 +16,7 @@ def read_tags(data: ByteRange) -> dict[str, str]:
 
 
 def _all_tags(data: ByteRange) -> dict[str, str]:
-    with suppress(DecoderRefusedError), ffmpeg.open_container(data) as container:
+    with suppress(DecoderRefusedError), ffmpeg.open_container(data.part()) as container:
         # Ogg keeps its tags with the stream. Elsewhere a stream's title is "Stereo" or such.
         if container.format.name == "ogg" and container.streams.audio:
             return container.streams.audio[0].metadata

@@ -1,6 +1,6 @@
 """A decoder process. It runs one job at a time for its parent, until the parent goes away.
 
-A job is the name of a generator and its arguments. The file comes as bytes or as a descriptor.
+A job's audio comes as bytes or as a descriptor. Its results are followed by None, or by an error.
 """
 
 import io
@@ -13,8 +13,9 @@ from multiprocessing.connection import Connection
 from multiprocessing.reduction import recv_handle
 from typing import Any
 
-from earmark.audio.jobs import JOBS
+from earmark.audio.decoding import decode, decode_live
 from earmark.audio.source import ByteRange
+from earmark.audio.tags import read_tags
 from earmark.errors import EarmarkError
 
 
@@ -29,7 +30,12 @@ class _SharedFile(io.RawIOBase):
         return position
 
     def read(self, count: int = -1) -> bytes:
-        return os.pread(self._descriptor, count, self._position)
+        data = os.pread(self._descriptor, count, self._position)
+        self._position += len(data)
+        return data
+
+    def tell(self) -> int:
+        return self._position
 
     def close(self) -> None:
         if not self.closed:
@@ -37,16 +43,16 @@ class _SharedFile(io.RawIOBase):
         super().close()
 
 
-def _run(parent: Connection) -> Iterator[Any]:
-    name, content, size, arguments = parent.recv()
+def _results(parent: Connection) -> Iterator[Any]:
+    job, content, size, rate = parent.recv()
+    if job == "live":
+        with os.fdopen(recv_handle(parent), "rb", buffering=0) as pipe:
+            yield from decode_live(pipe, rate)
+        return
     file: Any = _SharedFile(recv_handle(parent)) if content is None else io.BytesIO(content)
     with file:
-        try:
-            yield from JOBS[name](ByteRange(file, 0, size), *arguments)
-        except EarmarkError as error:
-            yield error
-        else:
-            yield None
+        data = ByteRange(file, 0, size)
+        yield from decode(data, rate) if job == "decode" else [read_tags(data)]
 
 
 def main() -> None:
@@ -55,8 +61,13 @@ def main() -> None:
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     with suppress(EOFError, ConnectionError), Connection(int(sys.argv[1])) as parent:
         while True:
-            for item in _run(parent):
-                parent.send(item)
+            try:
+                for item in _results(parent):
+                    parent.send(item)
+            except EarmarkError as error:
+                parent.send(error)
+            else:
+                parent.send(None)
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ import traceback
 import typer
 
 from earmark import __version__
-from earmark.cli import demo, identify, serve, songs
+from earmark.cli import demo, duplicates, identify, listen, scan, serve, songs
 from earmark.cli.output import EXIT_ERROR, complain
 from earmark.errors import EarmarkError
 
@@ -20,7 +20,17 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (serve.serve, songs.add, identify.identify, songs.songs, songs.remove, demo.demo):
+for command in (
+    serve.serve,
+    songs.add,
+    identify.identify,
+    scan.scan,
+    listen.listen,
+    songs.songs,
+    songs.remove,
+    duplicates.duplicates,
+    demo.demo,
+):
     app.command()(command)
 
 

@@ -1,11 +1,20 @@
 """The command that names a clip."""
 
-import sys
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from earmark.cli.output import EXIT_NO_MATCH, JsonFlag, clock, complain, print_json, say, song_name
+from earmark.cli.options import AudioArgument, MinConfidence, audio_source, given
+from earmark.cli.output import (
+    EXIT_NO_MATCH,
+    JsonFlag,
+    clock,
+    complain,
+    print_json,
+    say,
+    song_name,
+    speed_changes,
+)
 
 if TYPE_CHECKING:
     from earmark.records import Identification, Match
@@ -19,10 +28,8 @@ _REASONS = {
 
 
 def identify(
-    clip: Annotated[str, typer.Argument(help="An audio or video file, or - for standard input.")],
-    min_confidence: Annotated[
-        float | None, typer.Option(help="From 0 to 1. Lower finds more, and errs more often.")
-    ] = None,
+    clip: AudioArgument,
+    min_confidence: MinConfidence = None,
     passes: Annotated[
         int | None, typer.Option(help="1 for clean clips only, 2 for noise too, 3 for speed too.")
     ] = None,
@@ -31,10 +38,9 @@ def identify(
     """Name the song in a clip, and the place in it."""
     from earmark.catalog import Catalog
 
-    given: dict[str, Any] = {"min_confidence": min_confidence, "passes": passes}
-    options = {name: value for name, value in given.items() if value is not None}
+    options = given(min_confidence=min_confidence, passes=passes)
     with Catalog.open() as catalog:
-        result = catalog.identify(sys.stdin.buffer if clip == "-" else clip, **options)
+        result = catalog.identify(audio_source(clip), **options)
         if json:
             print_json(result)
         else:
@@ -52,8 +58,5 @@ def show(result: "Identification") -> None:
 
 
 def _describe(match: "Match") -> str:
-    facts = [f"{song_name(match.song)} at {clock(match.offset_seconds)}"]
-    for name, ratio in (("tempo", match.tempo_ratio), ("pitch", match.pitch_ratio)):
-        if ratio != 1:
-            facts.append(f"{name} {ratio - 1:+.1%}")
-    return ", ".join([*facts, f"confidence {match.confidence:.4f}"])
+    place = f"{song_name(match.song)} at {clock(match.offset_seconds)}"
+    return ", ".join([place, *speed_changes(match), f"confidence {match.confidence:.4f}"])

@@ -12,7 +12,7 @@ from earmark.text import storable
 if TYPE_CHECKING:
     from rich.progress import Progress
 
-    from earmark.records import Record, Song
+    from earmark.records import Match, Record, Segment, Song
 
 EXIT_NO_MATCH = 1
 EXIT_ERROR = 2
@@ -70,6 +70,11 @@ def clock(seconds: float) -> str:
     hours, minutes = divmod(minutes, 60)
     sign = "-" if seconds <= -0.05 else ""
     return sign + (f"{hours}:{minutes:02}" if hours else str(minutes)) + f":{tenths / 10:04.1f}"
+
+
+def speed_changes(found: "Match | Segment") -> list[str]:
+    ratios = {"tempo": found.tempo_ratio, "pitch": found.pitch_ratio}
+    return [f"{name} {ratio - 1:+.1%}" for name, ratio in ratios.items() if ratio != 1]
 
 
 def song_name(song: "Song") -> str:

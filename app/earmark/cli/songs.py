@@ -4,7 +4,7 @@ import os
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -21,6 +21,10 @@ from earmark.cli.output import (
     song_name,
 )
 from earmark.errors import AudioError, InvalidInputError, SongConflictError
+
+if TYPE_CHECKING:
+    from earmark.catalog import Catalog
+    from earmark.records import Song
 
 
 def add(
@@ -76,16 +80,10 @@ def songs(
 ) -> None:
     """List the songs, or those with all the words in their title, artist, album or external id."""
     from earmark.catalog import Catalog
-    from earmark.inputs import MAX_PAGE_SIZE
     from earmark.records import SongPage
 
-    found, cursor = [], None
     with Catalog.open() as catalog:
-        while True:
-            page = catalog.songs(" ".join(words or ()), limit=MAX_PAGE_SIZE, cursor=cursor)
-            found += page.items
-            if not (cursor := page.next_cursor):
-                break
+        found = every_song(catalog, " ".join(words or ()))
     if json:
         print_json(SongPage(items=found, next_cursor=None))
     elif found:
@@ -96,6 +94,15 @@ def songs(
         print_table(("Id", "Length", "Title", "Artist", "Album"), rows)
     else:
         complain("No song has those words." if words else "No songs yet. Try: earmark add FOLDER")
+
+
+def every_song(catalog: "Catalog", words: str = "") -> list["Song"]:
+    found, cursor = [], None
+    while True:
+        page = catalog.songs(words, limit=1000, cursor=cursor)
+        found += page.items
+        if not (cursor := page.next_cursor):
+            return found
 
 
 def remove(

@@ -17,7 +17,7 @@ class Peaks(NamedTuple):
     f: Ints
     strength: Floats
 
-    def where(self, keep: Mask) -> "Peaks":
+    def where(self, keep: Mask | slice) -> "Peaks":
         return Peaks(self.t[keep], self.f[keep], self.strength[keep])
 
 

@@ -17,7 +17,7 @@ from earmark.index.segment import BIN_BITS, GAP_FRAMES, PAGE_BITS, Segment
 from earmark.jit import kernel
 
 _POSTINGS_PER_BUCKET = 8
-_ENTRIES_PER_PIECE = 1 << 20
+_ENTRIES_PER_PIECE = 1 << 18
 _DROPPED = np.iinfo(np.int64).min
 
 
@@ -93,8 +93,23 @@ def _merged_entries(parts: Sequence[Segment], shifts: Sequence[Ints], count: int
                 for part, shift in zip(parts, shifts, strict=True)
             ]
         )
-        entries.sort()
-        yield entries
+        yield _sorted_by_key(entries, start, stop)
+
+
+@kernel
+def _sorted_by_key(entries: Ints, start_key: int, stop_key: int) -> Ints:
+    """A counting sort. It is stable, and the parts come in order of position."""
+    places = np.zeros(stop_key - start_key + 1, np.uint32)
+    for i in range(len(entries)):
+        places[(entries[i] >> 32) - start_key + 1] += 1
+    for key in range(1, len(places)):
+        places[key] += places[key - 1]
+    result = np.empty_like(entries)
+    for i in range(len(entries)):
+        key = (entries[i] >> 32) - start_key
+        result[places[key]] = entries[i]
+        places[key] += 1
+    return result
 
 
 @kernel

@@ -97,4 +97,4 @@ class Builder:
 
 
 def _supersedes(one: Label, other: Label) -> bool:
-    return one.span.holds(other.span) and (one.span != other.span or one.as_of > other.as_of)
+    return one.span.holds(other.span) and (one.span != other.span or one > other)

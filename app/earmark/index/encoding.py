@@ -9,13 +9,12 @@ from typing import IO
 import numpy as np
 
 from earmark.arrays import Ints
-from earmark.fingerprint.keys import KEY_BITS
 from earmark.index.segment import Segment
 
 _DTYPES = [np.dtype(name) for name in ("<u4", "<u4", "<u2", "<u4", "<i8", "<u4")]
-# Each array's length, the CRC-32 of all before the footer, and a mark that changes with the layout.
-_FOOTER = struct.Struct("<6QI12s")
-_MARK = b"earmark-seg1"
+# Each array's length, then each one's CRC-32, and a mark that changes with the layout.
+_FOOTER = struct.Struct("<6Q6I16s")
+_MARK = b"earmark-index-01"
 
 Buffer = bytes | mmap
 
@@ -26,43 +25,33 @@ class DamagedSegmentError(Exception):
 
 def encode(file: IO[bytes], arrays: Iterable[Iterable[Ints]]) -> None:
     """Write a segment's arrays, each given in pieces so that none need fit in memory."""
-    lengths, checksum = [], 0
+    lengths, checksums = [], []
     for dtype, pieces in zip(_DTYPES, arrays, strict=True):
-        length = 0
+        length = checksum = 0
         for piece in pieces:
             data = np.ascontiguousarray(piece, dtype).data
             file.write(data)
             length, checksum = length + len(piece), zlib.crc32(data, checksum)
-        padding = bytes(-length * dtype.itemsize % 8)
-        file.write(padding)
-        checksum = zlib.crc32(padding, checksum)
+        file.write(bytes(-length * dtype.itemsize % 8))
         lengths.append(length)
-    file.write(_FOOTER.pack(*lengths, checksum, _MARK))
+        checksums.append(checksum)
+    file.write(_FOOTER.pack(*lengths, *checksums, _MARK))
 
 
-def decode(buffer: Buffer) -> Segment:
-    """Views of `buffer`, with only their shapes checked."""
+def decode(buffer: Buffer, *, thorough: bool = False) -> Segment:
+    """Views of `buffer`. Unless `thorough`, the four large arrays are not read.
+
+    Damage there can lose a match. In the two that name the songs, it could give a wrong one.
+    """
     if len(buffer) < _FOOTER.size:
         raise DamagedSegmentError
-    *lengths, _, mark = _FOOTER.unpack(buffer[-_FOOTER.size :])
+    *numbers, mark = _FOOTER.unpack(buffer[-_FOOTER.size :])
+    lengths, checksums = numbers[:6], numbers[6:]
     sizes = [-(-n * dtype.itemsize // 8) * 8 for n, dtype in zip(lengths, _DTYPES, strict=True)]
     if mark != _MARK or sum(sizes) + _FOOTER.size != len(buffer):
         raise DamagedSegmentError
-    segment = Segment(
-        *(np.frombuffer(buffer, _DTYPES[i], n, sum(sizes[:i])) for i, n in enumerate(lengths))
-    )
-    buckets, starts = len(segment.directory) - 1, segment.song_starts.astype(np.int64)
-    if (
-        buckets not in (1 << bits for bits in range(KEY_BITS + 1))
-        or len(starts) != len(segment.song_ids) + 1
-        or np.any(np.diff(starts) <= 0)
-    ):
+    arrays = [np.frombuffer(buffer, _DTYPES[i], n, sum(sizes[:i])) for i, n in enumerate(lengths)]
+    checked = range(0 if thorough else 4, 6)
+    if (lengths[1] - 1).bit_count() != 1 or any(zlib.crc32(arrays[i].data) != checksums[i] for i in checked):
         raise DamagedSegmentError
-    return segment
-
-
-def verify(buffer: Buffer) -> None:
-    """Read every byte, and raise if one has changed."""
-    *_, checksum, _ = _FOOTER.unpack(buffer[-_FOOTER.size :])
-    if zlib.crc32(memoryview(buffer)[: -_FOOTER.size]) != checksum:
-        raise DamagedSegmentError
+    return Segment(*arrays)

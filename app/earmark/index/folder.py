@@ -4,22 +4,22 @@ import logging
 import mmap
 import os
 import re
+import secrets
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, NamedTuple
-from weakref import WeakValueDictionary
 
 from filelock import FileLock, Timeout
 
-from earmark.index.encoding import DamagedSegmentError, decode, verify
+from earmark.index.encoding import DamagedSegmentError, decode
 from earmark.index.segment import Segment
 from earmark.index.spans import Span
 from earmark.store.changes import Stamp
 
 logger = logging.getLogger(__name__)
 
-_FILE_NAME = re.compile(r"(\d+)-(\d+)-(\d+)-([0-9a-f]+)\.segment")
+_FILE_NAME = re.compile(r"(\d+)-(\d+)-(\d+)-([0-9a-f]+)-([0-9a-f]+)\.segment")
 # Larger files are read whole only before a merge, so that a start stays quick.
 _VERIFIED_ON_OPENING_BYTES = 32 << 20
 
@@ -29,50 +29,44 @@ class Label(NamedTuple):
 
     span: Span
     as_of: Stamp
+    copy: str = ""
+    """Random, so that a file which was built again does not pass for the damaged one."""
 
     @property
     def file_name(self) -> str:
-        return "{}-{}-{}-{}.segment".format(*self.span, *self.as_of)
+        return "{}-{}-{}-{}-{}.segment".format(*self.span, *self.as_of, self.copy)
 
 
 class Folder:
     def __init__(self, path: Path) -> None:
         self._path = path
-        self._mapped: WeakValueDictionary[Label, mmap.mmap] = WeakValueDictionary()
 
     def labels(self) -> set[Label]:
         try:
             names = [_FILE_NAME.fullmatch(path.name) for path in self._path.iterdir()]
         except FileNotFoundError:
             return set()
-        return {Label(Span(int(n[1]), int(n[2])), Stamp(int(n[3]), n[4])) for n in names if n}
+        return {Label(Span(int(n[1]), int(n[2])), Stamp(int(n[3]), n[4]), n[5]) for n in names if n}
+
+    def read(self, label: Label, *, thorough: bool) -> Segment:
+        with (self._path / label.file_name).open("rb") as file:
+            size = os.fstat(file.fileno()).st_size
+            buffer = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) if size else b""
+        return decode(buffer, thorough=thorough or size <= _VERIFIED_ON_OPENING_BYTES)
 
     def open(self, label: Label, *, thorough: bool = False) -> Segment | None:
         """None if the file is gone or damaged, in which case it is gone now."""
-        path = self._path / label.file_name
         try:
-            buffer = self._mapped.get(label)
-            if buffer is None or thorough:
-                with path.open("rb") as file:
-                    buffer = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
-                thorough |= len(buffer) <= _VERIFIED_ON_OPENING_BYTES
-            segment = decode(buffer)
-            if thorough:
-                verify(buffer)
-        except FileNotFoundError:
-            return None
-        except (DamagedSegmentError, ValueError):  # An empty file cannot be mapped.
-            logger.warning("The index file %s is damaged, and will be rebuilt.", path)
+            return self.read(label, thorough=thorough)
+        except DamagedSegmentError:
+            logger.warning("The index file %s is damaged, and will be rebuilt.", label.file_name)
             self.delete(label)
-            return None
-        self._mapped[label] = buffer
-        return segment
+        except FileNotFoundError:
+            pass
+        return None
 
     def delete(self, label: Label) -> None:
-        self._mapped.pop(label, None)
-        # Windows refuses while any process has the file mapped; a later round gets it.
-        with suppress(FileNotFoundError, PermissionError):
-            (self._path / label.file_name).unlink()
+        (self._path / label.file_name).unlink(missing_ok=True)
 
     @contextmanager
     def writing(self, span: Span) -> Iterator[None]:
@@ -89,7 +83,7 @@ class Folder:
                 write(file)
                 file.flush()
                 os.fsync(file.fileno())
-            draft.replace(self._path / label.file_name)
+            draft.replace(self._path / label._replace(copy=secrets.token_hex(4)).file_name)
         finally:
             draft.unlink(missing_ok=True)
 

@@ -44,6 +44,9 @@ class Segment(NamedTuple):
         """Shape (2, keys): where the postings of `counts` keys from each key on start and stop."""
         return _look_up(self.postings, self.directory, self.low_bits, keys, counts)
 
+    def song_frames(self, song: int) -> int:
+        return int(self.song_starts[song + 1]) - int(self.song_starts[song]) - GAP_FRAMES
+
     def peaks_between(self, song: int, start: int, stop: int) -> tuple[Ints, Ints]:
         """The frames and bins of the `song`-th song's peaks, from frame `start` up to `stop`."""
         origin, end = int(self.song_starts[song]) + GAP_FRAMES, int(self.song_starts[song + 1])

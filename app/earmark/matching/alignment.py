@@ -31,6 +31,15 @@ class Alignment(NamedTuple):
     def song_id(self) -> int:
         return int(self.part.segment.song_ids[self.song])
 
+    @property
+    def song_frames(self) -> int:
+        """The song's length, rounded up by as much as 4 s."""
+        return self.part.segment.song_frames(self.song)
+
+    @property
+    def song_peak_count(self) -> int:
+        return len(self.part.segment.peaks_between(self.song, 0, self.song_frames)[0])
+
     def song_peaks(self, stretch: range) -> tuple[Ints, Ints]:
         """The song's peaks within a stretch of the clip, in the song's frames and bins."""
         start, last = (self.offset + t * self.tempo for t in (stretch.start, stretch.stop - 1))

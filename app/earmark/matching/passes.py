@@ -25,16 +25,23 @@ class Pass:
     """The postings that one vote may read."""
     candidates: int
     """The tallest bins that are verified, for each piece of the clip."""
-    any_speed: bool = False
+    pitch_range: float = 0
+    """If not 0, pitches this far off are tried, each at any tempo."""
+    places: int = 1
+    """The places in one song that may be reported."""
+
+    @property
+    def any_speed(self) -> bool:
+        return self.pitch_range > 0
 
 
 PASSES = (
     Pass(Density(9, 30, 3), shifts=(0,), budget=50_000, candidates=12),
     Pass(Density(5, 80, 20), shifts=(0, 0.5), budget=1_000_000, candidates=200),
-    Pass(Density(7, 40, 6), shifts=(0, 0.5), budget=25_000, candidates=60, any_speed=True),
+    Pass(Density(7, 40, 6), shifts=(0, 0.5), budget=25_000, candidates=60, pitch_range=MAX_CHANGE),
 )
 
-_PITCHES = np.geomspace(1 - MAX_CHANGE, 1 + MAX_CHANGE, 43).tolist()
+_PITCH_STEP = 0.005
 
 
 def propose(clip: Clip, piece: range, parts: Sequence[Part], plan: Pass) -> list[Candidate]:
@@ -63,7 +70,8 @@ def _changed_queries(clip: Clip, piece: range, plan: Pass) -> Iterator[Query]:
     )
     key_counts, t = most_dt - least_dt + 1, t1 - np.int32(piece.start)
     width = max(2, round(0.7 * MAX_CHANGE * len(piece)))
-    for pitch in _PITCHES:
+    steps = round(plan.pitch_range / _PITCH_STEP)
+    for pitch in np.geomspace(1 - plan.pitch_range, 1 + plan.pitch_range, 2 * steps + 1).tolist():
         f1, f2 = (np.rint(exact / pitch).astype(np.int32) for exact in (exact_f1, exact_f2))
         fits = (np.maximum(f1, f2) < parameters.bins) & (np.abs(f2 - f1) <= parameters.max_df)
         keys = to_keys(Hashes(f1, f2, t1, least_dt))

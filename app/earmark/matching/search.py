@@ -1,6 +1,6 @@
 """Running the passes over a clip until one is sure."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from earmark.matching.passes import PASSES, Pass, propose
 from earmark.matching.verify import Verification, verify
 
 _MAX_SONGS = 10
+_APART_FRAMES = 16
 # Candidates below this reach no useful confidence, so only the best of them is verified in full.
 _PROMISING_Z = 4.5
 # With this share of the clip's peaks accounted for, no second song can hide in the rest.
@@ -36,34 +37,48 @@ class Finding(NamedTuple):
 
 def search(clip: Clip, snapshot: Snapshot, options: SearchOptions) -> list[Finding]:
     """The songs in the clip, each once; the one that accounts for most of it first."""
-    if clip.too_short or not snapshot.parts:
-        return []
     found: dict[int, Finding] = {}
-    for plan in PASSES[: options.passes]:
-        for piece in clip.pieces:
-            for finding in run_pass(clip, piece, snapshot, plan):
-                if finding.confidence >= options.min_confidence:
-                    finding = finding if plan.any_speed else _at_true_speed(clip, plan, finding)
-                    found[finding.song_id] = _better(finding, found.get(finding.song_id, finding))
-        if found and (plan is not PASSES[0] or _explained(found.values()) >= _FULLY_EXPLAINED):
-            break
+    for finding in find(clip, snapshot, PASSES[: options.passes], options.min_confidence):
+        found[finding.song_id] = _better(finding, found.get(finding.song_id, finding))
     return sorted(found.values(), key=lambda finding: -finding.check.score)[:_MAX_SONGS]
 
 
+def find(
+    clip: Clip, snapshot: Snapshot, passes: Sequence[Pass], min_confidence: float
+) -> list[Finding]:
+    """All that the passes are sure of, up to the first that leaves no more to find."""
+    found: list[Finding] = []
+    if clip.too_short or not snapshot.frames:
+        return found
+    for plan in passes:
+        found += [
+            finding if plan.any_speed else _at_true_speed(clip, plan, finding)
+            for piece in clip.pieces
+            for finding in run_pass(clip, piece, snapshot, plan)
+            if finding.confidence >= min_confidence
+        ]
+        if found and (plan is not passes[0] or _explained(found) >= _FULLY_EXPLAINED):
+            break
+    return found
+
+
 def run_pass(clip: Clip, piece: range, snapshot: Snapshot, plan: Pass) -> Iterator[Finding]:
-    """The most promising songs, each at its best place, however low their confidence."""
+    """The most promising songs, at their best places, however low their confidence."""
     if not (candidates := propose(clip, piece, snapshot.parts, plan)):
         return
     evidence = clip.evidence(plan.shifts)
     fit = fit_tempo if plan.any_speed else fit_offset
     fits = [(fit(evidence, alignment, piece), votes) for votes, alignment in candidates]
     background = candidates[-1].votes if len(candidates) == plan.candidates else 2
-    seen: set[int] = set()
+    seen: dict[int, list[float]] = {}
     for (z, alignment), votes in sorted(fits, key=lambda pair: -pair[0].z):
         if seen and (z < _PROMISING_Z or len(seen) == _MAX_SONGS):
             return
-        if alignment.song_id not in seen:
-            seen.add(alignment.song_id)
+        places = seen.setdefault(alignment.song_id, [])
+        if len(places) < plan.places and all(
+            abs(alignment.offset - x) > _APART_FRAMES for x in places
+        ):
+            places.append(alignment.offset)
             if plan.any_speed:
                 alignment = polish(evidence, alignment, piece).alignment
             check = verify(clip, evidence, alignment)

@@ -38,7 +38,7 @@ def verify(clip: Clip, evidence: Evidence, alignment: Alignment) -> Verification
     t, f = alignment.expected_peaks(range(clip.frames))
     values = evidence.at(t, f)
     own = clip.peaks(parameters.density)
-    recalled, explained, lag = _coincide(t, f, own.t, own.f)
+    recalled, explained, lag = coincide(t, f, own.t, own.f)
     stretch = _best_stretch(t, values) if len(clip.pieces) > 1 else slice(0, len(t))
     count = len(t[stretch])
     if count:
@@ -70,7 +70,7 @@ def _best_stretch(t: Floats, values: Floats) -> slice:
 
 
 @kernel
-def _coincide(t: Floats, f: Floats, other_t: Ints, other_f: Ints) -> tuple[Mask, Mask, float]:
+def coincide(t: Floats, f: Floats, other_t: Ints, other_f: Ints) -> tuple[Mask, Mask, float]:
     """For two lists of peaks in order of time, which of each has a neighbour in the other,
     and how much later the other's are on average."""
     near, other_near = np.zeros(len(t), np.bool_), np.zeros(len(other_t), np.bool_)

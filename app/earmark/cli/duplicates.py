@@ -1,0 +1,45 @@
+"""The command that finds stored songs which share audio."""
+
+from typing import Annotated
+
+import typer
+
+from earmark.cli.output import (
+    EXIT_NO_MATCH,
+    JsonFlag,
+    clock,
+    complain,
+    print_json,
+    progress_bar,
+    say,
+    song_name,
+)
+from earmark.cli.songs import every_song
+
+
+def duplicates(
+    ids: Annotated[list[int] | None, typer.Argument(help="Song ids. By default, all.")] = None,
+    json: JsonFlag = False,
+) -> None:
+    """Find stored songs that share audio: another encoding, an edit, a reused passage."""
+    from earmark.catalog import Catalog
+
+    shown: set[frozenset[int]] = set()
+    with Catalog.open() as catalog, progress_bar() as bar:
+        songs = [catalog.get(song_id) for song_id in ids] if ids else every_song(catalog)
+        for song in bar.track(songs, description="Comparing"):
+            found = catalog.duplicates(song.id)
+            if json and (ids or found.items):
+                print_json(found)
+            for other in found.items:
+                pair = frozenset({song.id, other.song.id})
+                if not json and pair not in shown:
+                    ours = f"{other.share:.0%} of {song_name(song)}"
+                    say(f"{ours} is {other.other_share:.0%} of {song_name(other.song)}")
+                    for part in other.ranges:
+                        here = f"{clock(part.start_seconds)} to {clock(part.end_seconds)}"
+                        say(f"  {here} is at {clock(part.other_start_seconds)}")
+                shown.add(pair)
+    if not shown:
+        complain("No duplicates.")
+        raise typer.Exit(EXIT_NO_MATCH)

@@ -1,0 +1,69 @@
+"""The command that names songs in a live stream."""
+
+import os
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
+from datetime import datetime
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from earmark.cli.options import MinConfidence, given
+from earmark.cli.output import EXIT_NO_MATCH, JsonFlag, clock, complain, print_json, say, song_name
+from earmark.errors import AudioError
+
+if TYPE_CHECKING:
+    from earmark.records import EndEvent, MatchEvent
+
+_PIECE_BYTES = 1 << 16
+
+
+def listen(
+    source: Annotated[
+        str, typer.Argument(help="An http(s) stream, a file, or - for standard input.")
+    ],
+    format: Annotated[str | None, typer.Option(help="For raw samples: s16le or f32le.")] = None,
+    rate: Annotated[int | None, typer.Option(help="Of raw samples, in Hz.")] = None,
+    channels: Annotated[int | None, typer.Option(help="Of raw samples.")] = None,
+    min_confidence: MinConfidence = None,
+    json: JsonFlag = False,
+) -> None:
+    """Name the songs in a live stream as they start and end. A dropped stream is reconnected."""
+    from earmark.catalog import Catalog
+    from earmark.cli.radio import connections
+
+    options = given(format=format, rate=rate, channels=channels, min_confidence=min_confidence)
+    is_url, heard = source.lower().startswith(("http://", "https://")), False
+    with Catalog.open() as catalog:
+        catalog.ready()
+        streams: Iterable[Iterator[bytes]] = connections(source) if is_url else [_pieces(source)]
+        for number, pieces in enumerate(streams):
+            try:
+                for event in catalog.listen(pieces, **options):
+                    heard = True
+                    print_json(event) if json else say(_describe(event))
+            except AudioError as error:
+                if number == 0:
+                    raise
+                complain(f"Warning: {error}")
+    if not heard:
+        raise typer.Exit(EXIT_NO_MATCH)
+
+
+def _pieces(source: str) -> Iterator[bytes]:
+    # Unbuffered: a thread that waits on a buffered file would hold its lock while Python exits.
+    with ExitStack() as stack:
+        file = sys.stdin if source == "-" else stack.enter_context(Path(source).open("rb"))
+        yield from iter(partial(os.read, file.fileno(), _PIECE_BYTES), b"")
+
+
+def _describe(event: "MatchEvent | EndEvent") -> str:
+    now = datetime.now().astimezone().isoformat(timespec="seconds")
+    if event.event == "match":
+        place = event.match.offset_seconds + event.seconds * event.match.tempo_ratio
+        return f"{now}  match  {song_name(event.match.song)} at {clock(place)}"
+    length = event.segment.end_seconds - event.segment.start_seconds
+    return f"{now}  end    {song_name(event.segment.song)} after {clock(length)}"

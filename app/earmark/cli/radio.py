@@ -1,0 +1,56 @@
+"""An HTTP or Icecast stream, through stalls and drops. Only the command line opens addresses."""
+
+import time
+from collections.abc import Iterator
+from http.client import HTTPException, HTTPResponse
+from urllib.error import HTTPError
+from urllib.request import Request, urlopen
+
+from earmark import __version__
+from earmark.cli.output import complain
+from earmark.errors import InvalidInputError
+
+STALL_SECONDS = 15.0
+FIRST_WAIT_SECONDS = 1.0
+_LONGEST_WAIT_SECONDS = 60.0
+_PIECE_BYTES = 1 << 16
+_PASSING_STATUSES = (408, 429)
+
+
+def connections(url: str) -> Iterator[Iterator[bytes]]:
+    """The bytes of one connection after another. It ends only if the address is a whole file."""
+    wait, ever_connected = FIRST_WAIT_SECONDS, False
+    while True:
+        try:
+            request = Request(url, headers={"User-Agent": f"earmark/{__version__}"})
+            reply: HTTPResponse = urlopen(request, timeout=STALL_SECONDS)
+        except ValueError as error:
+            raise InvalidInputError(f"The stream's address cannot be used: {error}.") from None
+        except (OSError, HTTPException) as error:
+            # Icecast answers 404 while a source is away, so only at first is that a mistake.
+            if _is_refusal(error) and not ever_connected:
+                raise InvalidInputError(f"{error}. Check the stream's address.") from None
+            complain(f"Cannot connect: {error}. Trying again in {wait:g} s.")
+        else:
+            ever_connected, began = True, time.monotonic()
+            with reply:
+                yield _pieces(reply)
+            if reply.length == 0:
+                return
+            if time.monotonic() - began > _LONGEST_WAIT_SECONDS:
+                wait = FIRST_WAIT_SECONDS
+            complain(f"The stream stopped. Connecting again in {wait:g} s.")
+        time.sleep(wait)
+        wait = min(2 * wait, _LONGEST_WAIT_SECONDS)
+
+
+def _is_refusal(error: Exception) -> bool:
+    return isinstance(error, HTTPError) and error.code < 500 and error.code not in _PASSING_STATUSES
+
+
+def _pieces(reply: HTTPResponse) -> Iterator[bytes]:
+    try:
+        while piece := reply.read1(_PIECE_BYTES):
+            yield piece
+    except (OSError, HTTPException):
+        return

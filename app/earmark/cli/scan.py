@@ -1,0 +1,73 @@
+"""The command that finds what played when in a recording."""
+
+import sys
+from enum import StrEnum
+from typing import TYPE_CHECKING
+
+import typer
+
+from earmark.cli.options import AudioArgument, MinConfidence, audio_source, given
+from earmark.cli.output import (
+    EXIT_NO_MATCH,
+    JsonFlag,
+    clock,
+    complain,
+    print_json,
+    print_table,
+    progress_bar,
+    song_name,
+    speed_changes,
+)
+
+if TYPE_CHECKING:
+    from earmark.records import Segment
+
+
+class Format(StrEnum):
+    TABLE = "table"
+    JSON = "json"
+    CSV = "csv"
+    AUDACITY = "audacity"
+
+
+def scan(
+    file: AudioArgument,
+    format: Format = Format.TABLE,
+    min_confidence: MinConfidence = None,
+    json: JsonFlag = False,
+) -> None:
+    """Find every play of every stored song in a long recording."""
+    from earmark.catalog import Catalog
+    from earmark.formats import as_audacity_labels, as_csv
+
+    with Catalog.open() as catalog, progress_bar() as bar:
+        task = bar.add_task("Scanning", total=1)
+        for event in catalog.scan_events(
+            audio_source(file), **given(min_confidence=min_confidence)
+        ):
+            if event.event == "progress":
+                bar.update(task, completed=event.fraction)
+            elif event.event == "done":
+                result = event.result
+    for warning in result.warnings:
+        complain(f"Warning: {warning}")
+    if json or format is Format.JSON:
+        print_json(result)
+    elif format is not Format.TABLE:
+        write = as_csv if format is Format.CSV else as_audacity_labels
+        sys.stdout.buffer.write(write(result.segments).encode())
+    elif result.segments:
+        print_table(("Start", "End", "In the song", "Song", "Change"), map(_row, result.segments))
+    if not result.segments:
+        complain("No stored song plays in it.")
+        raise typer.Exit(EXIT_NO_MATCH)
+
+
+def _row(segment: "Segment") -> tuple[str, ...]:
+    return (
+        clock(segment.start_seconds),
+        clock(segment.end_seconds),
+        f"{clock(segment.song_start_seconds)} to {clock(segment.song_end_seconds)}",
+        song_name(segment.song),
+        ", ".join(speed_changes(segment)),
+    )

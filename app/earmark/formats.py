@@ -1,0 +1,34 @@
+"""A scan's segments for other programs."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable
+
+from earmark.records import Segment
+
+_SONG_TEXT = ("external_id", "title", "artist", "album")
+_NUMBERS = [name for name in Segment.model_fields if name != "song"]
+# Spreadsheets also split at semicolons and tabs, and skip leading blanks and quotes.
+_FORMULA_START = re.compile('(^|[;\t\r\n])(?=[\\s"]*[-=+@\uff0d\uff1d\uff0b\uff20])')
+
+
+def as_csv(segments: Iterable[Segment]) -> str:
+    writer = csv.writer(text := io.StringIO())
+    writer.writerow([*_NUMBERS, "song_id", *_SONG_TEXT])
+    for segment in segments:
+        cells = (
+            _FORMULA_START.sub(r"\1'", getattr(segment.song, name) or "") for name in _SONG_TEXT
+        )
+        writer.writerow([*(getattr(segment, name) for name in _NUMBERS), segment.song.id, *cells])
+    return text.getvalue()
+
+
+def as_audacity_labels(segments: Iterable[Segment]) -> str:
+    lines = []
+    for segment in segments:
+        song = segment.song
+        label = " - ".join(filter(None, [song.artist, song.title])) or f"Song {song.id}"
+        label = re.sub(r"[\s\x00-\x1f\x7f-\x9f]+", " ", label)
+        lines.append(f"{segment.start_seconds:.3f}\t{segment.end_seconds:.3f}\t{label}\n")
+    return "".join(lines)

@@ -1,0 +1,184 @@
+"""Answers about audio: searches of the index, turned into records with their songs."""
+
+from collections.abc import Callable, Generator, Iterable, Iterator
+
+from earmark.arrays import Floats
+from earmark.audio.recording import Recording
+from earmark.fingerprint.parameters import Parameters
+from earmark.index.live import Snapshot
+from earmark.inputs import ScanOptions, SearchOptions
+from earmark.matching.clip import MAX_CLIP_SECONDS, Clip
+from earmark.matching.duplicates import Passage, shared_passages
+from earmark.matching.search import Finding, search
+from earmark.records import (
+    Duplicate,
+    EndEvent,
+    Identification,
+    Match,
+    MatchEvent,
+    ProgressEvent,
+    Reason,
+    Scan,
+    ScanDoneEvent,
+    ScanEvent,
+    Segment,
+    SegmentEvent,
+    SharedRange,
+    Song,
+)
+from earmark.scanning.steps import live_steps, scan_steps
+from earmark.scanning.track import Play
+from earmark.scanning.tracker import Event, Tracker
+from earmark.store.songs import SongStore
+
+# The dropout that a play outlasts. Listeners want to hear soon that a song has stopped.
+_SCAN_GAP_SECONDS = 12
+_LIVE_GAP_SECONDS = 4
+
+
+class Recognizer:
+    """Songs are read after each search, so one that was removed meanwhile drops out."""
+
+    def __init__(
+        self, parameters: Parameters, songs: SongStore, current: Callable[[], Snapshot]
+    ) -> None:
+        self._parameters, self._songs, self._current = parameters, songs, current
+
+    def identify(self, recording: Recording, options: SearchOptions) -> Identification:
+        clip, snapshot = Clip.read(recording, self._parameters), self._current()
+        findings = search(clip, snapshot, options)
+        songs = self._songs.get_many([found.song_id for found in findings]) if findings else {}
+        matches = [self._match(f, songs[f.song_id]) for f in findings if f.song_id in songs]
+        reasons: dict[Reason | None, bool] = {
+            None: bool(matches),
+            "silent": recording.silent,
+            "too_short": clip.too_short,
+            "empty_catalog": not snapshot.frames,
+            "unknown": True,
+        }
+        if recording.duration_seconds > MAX_CLIP_SECONDS:
+            recording.warnings.append(
+                f"Only the first {MAX_CLIP_SECONDS} s were searched. Scan it."
+            )
+        return Identification(
+            match=matches[0] if matches else None,
+            alternatives=matches[1:],
+            duration_seconds=recording.duration_seconds,
+            reason=next(name for name, applies in reasons.items() if applies),
+            warnings=recording.warnings,
+        )
+
+    def scan(self, recording: Recording, options: ScanOptions) -> Generator[ScanEvent]:
+        tracker, segments = self._tracker(_SCAN_GAP_SECONDS), []
+
+        def found(events: Iterable[Event]) -> Iterator[SegmentEvent]:
+            for (play, over), song in self._with_songs(events):
+                if over:
+                    segments.append(self._segment(play, song, recording.duration_seconds))
+                    yield SegmentEvent(segment=segments[-1])
+
+        fraction = 0.0
+        for step in scan_steps(recording, self._parameters, self._current, options.min_confidence):
+            yield from found(tracker.feed(step))
+            seconds = self._seconds(tracker.now)
+            fraction = max(fraction, recording.fraction * seconds / recording.duration_seconds)
+            yield ProgressEvent(seconds=seconds, fraction=round(min(fraction, 1), 4))
+        yield from found(tracker.finish())
+        segments.sort(key=lambda segment: segment.start_seconds)
+        scan = Scan(
+            segments=segments,
+            duration_seconds=recording.duration_seconds,
+            warnings=recording.warnings,
+        )
+        yield ScanDoneEvent(**dict(scan))
+
+    def listen(
+        self, blocks: Iterable[Floats], options: ScanOptions
+    ) -> Generator[MatchEvent | EndEvent]:
+        tracker = self._tracker(_LIVE_GAP_SECONDS)
+
+        def events() -> Iterator[Event]:
+            for step in live_steps(blocks, self._parameters, self._current, options.min_confidence):
+                yield from tracker.feed(step)
+            yield from tracker.finish()
+
+        for (play, over), song in self._with_songs(events()):
+            now = self._seconds(tracker.now)
+            if over:
+                yield EndEvent(seconds=now, segment=self._segment(play, song, now))
+            else:
+                match = self._match(play.line.finding, song, frames_later=-play.line.found_at)
+                yield MatchEvent(seconds=now, match=match)
+
+    def duplicates(self, song: Song) -> list[Duplicate]:
+        found = shared_passages(
+            song.id, self._songs.hashes(song.id), self._current(), self._parameters
+        )
+        duplicates = [
+            self._duplicate(song, other, found[other.id])
+            for other in self._songs.get_many(found).values()
+        ]
+        return sorted(duplicates, key=lambda duplicate: (-duplicate.share, duplicate.song.id))
+
+    def _tracker(self, gap_seconds: float) -> Tracker:
+        return Tracker(round(gap_seconds / self._parameters.frame_seconds))
+
+    def _with_songs(self, events: Iterable[Event]) -> Iterator[tuple[Event, Song]]:
+        for event in events:
+            for song in self._songs.get_many([event.play.line.finding.song_id]).values():
+                yield event, song
+
+    def _seconds(self, frames: float, limit: float = float("inf")) -> float:
+        return round(min(max(frames * self._parameters.frame_seconds, 0.0), limit), 3)
+
+    def _match(self, finding: Finding, song: Song, frames_later: int = 0) -> Match:
+        tempo, pitch = finding.alignment.tempo, finding.alignment.pitch
+        offset = self._parameters.song_seconds(finding.check.offset + frames_later * tempo, tempo)
+        return Match(
+            song=song,
+            offset_seconds=round(offset, 3) + 0.0,  # Adding zero turns -0.0 into 0.0.
+            confidence=finding.confidence,
+            score=round(finding.check.score, 2),
+            votes=finding.votes,
+            tempo_ratio=round(tempo, 3),
+            pitch_ratio=round(pitch, 3),
+        )
+
+    def _segment(self, play: Play, song: Song, limit: float) -> Segment:
+        return Segment(
+            song=song,
+            start_seconds=self._seconds(play.start),
+            end_seconds=self._seconds(play.stop, limit),
+            song_start_seconds=self._seconds(play.song_start),
+            song_end_seconds=self._seconds(play.line.song_frame(play.stop), song.duration_seconds),
+            confidence=play.confidence,
+            tempo_ratio=round(play.line.finding.alignment.tempo, 3),
+            pitch_ratio=round(play.line.finding.alignment.pitch, 3),
+        )
+
+    def _duplicate(self, song: Song, other: Song, passages: list[Passage]) -> Duplicate:
+        ranges = [
+            SharedRange(
+                start_seconds=self._seconds(frames.start),
+                end_seconds=self._seconds(frames.stop, song.duration_seconds),
+                other_start_seconds=self._seconds(frames.start + offset),
+                other_end_seconds=self._seconds(frames.stop + offset, other.duration_seconds),
+            )
+            for _, frames, offset in passages
+        ]
+        return Duplicate(
+            song=other,
+            share=_share(song, [(r.start_seconds, r.end_seconds) for r in ranges]),
+            other_share=_share(
+                other, [(r.other_start_seconds, r.other_end_seconds) for r in ranges]
+            ),
+            ranges=ranges,
+        )
+
+
+def _share(song: Song, ranges: list[tuple[float, float]]) -> float:
+    covered = reached = 0.0
+    for start, end in sorted(ranges):
+        covered += max(0, end - max(start, reached))
+        reached = max(reached, end)
+    return round(min(covered / song.duration_seconds, 1), 3)

@@ -1,0 +1,1 @@
+"""What played when: following songs through a long recording or a live stream."""

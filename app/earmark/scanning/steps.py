@@ -1,0 +1,85 @@
+"""A stream as a series of searched windows. A recording wants throughput, a live stream latency."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import replace
+from typing import NamedTuple
+
+from earmark.arrays import Floats
+from earmark.fingerprint.parameters import Parameters
+from earmark.fingerprint.stream import Window, windows
+from earmark.index.live import Snapshot
+from earmark.matching.clip import Clip
+from earmark.matching.passes import PASSES, Pass
+from earmark.matching.search import Finding, find
+
+# A song has many windows to be found in, and broadcasts change its speed by a few per cent at most.
+_PASSES = (
+    replace(PASSES[0], places=3),
+    replace(PASSES[1], places=3, candidates=100),
+    replace(PASSES[2], places=2, candidates=20, pitch_range=0.06),
+)
+_THREADS = min(os.cpu_count() or 1, 4)
+
+# In frames: 8 s windows with 2 s on each side.
+_SCAN_FRAMES, _SCAN_CONTEXT = 256, 64
+# Four steps a second look at the last 2 s. Every 4 s, one searches the last 12 s in full.
+_LIVE_FRAMES, _LIVE_AFTER, _LIVE_RECENT, _LIVE_BEFORE, _LIVE_THOROUGH_EVERY = 8, 4, 64, 360, 16
+
+
+class Step(NamedTuple):
+    clip: Clip
+    first_frame: int
+    """The stream's frame at which the clip starts."""
+    own: range
+    """The stream's frames that this step answers for."""
+    findings: list[Finding]
+
+
+def scan_steps(
+    blocks: Iterable[Floats],
+    parameters: Parameters,
+    current: Callable[[], Snapshot],
+    min_confidence: float,
+) -> Iterator[Step]:
+    pending: deque[Future[Step]] = deque()
+    with ThreadPoolExecutor(_THREADS) as pool:
+        for window in windows(blocks, parameters, _SCAN_FRAMES, _SCAN_CONTEXT, _SCAN_CONTEXT):
+            pending.append(
+                pool.submit(_step, window, parameters, current(), _PASSES, min_confidence)
+            )
+            if len(pending) > 2 * _THREADS:
+                yield pending.popleft().result()
+        yield from (job.result() for job in pending)
+
+
+def live_steps(
+    blocks: Iterable[Floats],
+    parameters: Parameters,
+    current: Callable[[], Snapshot],
+    min_confidence: float,
+) -> Iterator[Step]:
+    stream = windows(blocks, parameters, _LIVE_FRAMES, _LIVE_BEFORE, _LIVE_AFTER)
+    for number, window in enumerate(stream, 1):
+        # The last window is the last chance, and is known by its uneven length.
+        if number % _LIVE_THOROUGH_EVERY == 0 or len(window.own) != _LIVE_FRAMES:
+            yield _step(window, parameters, current(), _PASSES, min_confidence)
+        else:
+            skipped = max(0, window.own.start - _LIVE_RECENT - window.first_frame)
+            samples = window.samples[skipped * parameters.hop :].copy()
+            recent = Window(samples, window.first_frame + skipped, window.own)
+            yield _step(recent, parameters, current(), _PASSES[:1], min_confidence)
+
+
+def _step(
+    window: Window,
+    parameters: Parameters,
+    snapshot: Snapshot,
+    passes: Sequence[Pass],
+    min_confidence: float,
+) -> Step:
+    clip = Clip(window.samples, parameters)
+    own = range(window.own.start, min(window.own.stop, window.first_frame + clip.frames))
+    return Step(clip, window.first_frame, own, find(clip, snapshot, passes, min_confidence))

@@ -5,14 +5,16 @@ from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import asdict
 from itertools import repeat
-from pathlib import PureWindowsPath
+from pathlib import Path, PureWindowsPath
 from typing import Any, Self, TypedDict, Unpack
 
+from earmark.audio.chunks import Limits
 from earmark.audio.mono import to_mono
 from earmark.audio.pcm import pcm_chunks
 from earmark.audio.pool import DecoderPool
 from earmark.audio.recording import Recording
 from earmark.audio.source import AudioSource, file_stem, open_source
+from earmark.backup import export_songs, import_songs
 from earmark.index.live import LiveIndex
 from earmark.ingest import fingerprint_song
 from earmark.inputs import (
@@ -31,10 +33,12 @@ from earmark.inputs import (
 from earmark.matching.warmup import warm_up
 from earmark.recognizer import Recognizer
 from earmark.records import (
+    CheckReport,
     Duplicates,
     EndEvent,
     HashRow,
     Identification,
+    ImportReport,
     MatchEvent,
     Scan,
     ScanEvent,
@@ -73,7 +77,9 @@ class Catalog:
         except BaseException:
             self._database.close()
             raise
-        self._decoders = DecoderPool()
+        self._settings = settings
+        limits = Limits(settings.max_channels, settings.max_sample_rate)
+        self._decoders = DecoderPool(limits, settings.decoder_timeout_seconds)
         self._songs = SongStore(self._database)
         self._index = LiveIndex(
             ChangeLog(self._database), data_dir / "index" / uid, self._parameters.frame_seconds
@@ -117,12 +123,13 @@ class Catalog:
         self, audio: AudioSource, *, filename: str | None = None, **fields: Unpack[SongFields]
     ) -> tuple[Song, bool]:
         """Like `add`, but also say whether the song is new. `filename` names nameless audio."""
-        given = SongDetails.checked(fields)
+        given = self._details(fields)
         with open_source(audio) as data:
             sha256 = data.sha256()
             if stored := self._songs.already_stored(sha256, given.external_id):
                 return stored, False
-            with self._decoders.recording(data, self._parameters.sample_rate) as recording:
+            rate, hours = self._parameters.sample_rate, self._settings.max_song_hours
+            with self._decoders.recording(data, rate, hours) as recording:
                 song_audio = fingerprint_song(recording, sha256, self._parameters)
             # A Windows path knows both kinds of separator, and old browsers send whole paths.
             stem = PureWindowsPath(filename).stem if filename else file_stem(audio)
@@ -146,7 +153,7 @@ class Catalog:
         clips, pass 2 noisy ones, and pass 3 those of another speed or pitch.
         """
         options = SearchOptions.checked({"min_confidence": min_confidence, "passes": passes})
-        with self._recording(audio) as recording:
+        with self._recording(audio, self._settings.max_song_hours) as recording:
             return self._recognizer.identify(recording, options)
 
     def scan(self, audio: AudioSource, *, min_confidence: float = DEFAULT_SCAN_CONFIDENCE) -> Scan:
@@ -160,7 +167,7 @@ class Catalog:
     ) -> Generator[ScanEvent]:
         """Like `scan`, as `progress` and `segment` events and then `done`. Close it to stop."""
         options = ScanOptions.checked({"min_confidence": min_confidence})
-        with self._recording(audio) as recording:
+        with self._recording(audio, self._settings.max_scan_hours) as recording:
             yield from self._recognizer.scan(recording, options)
 
     def listen(
@@ -181,7 +188,9 @@ class Catalog:
         )
         own_rate = self._parameters.sample_rate
         if options.format is not None and options.rate is not None:
-            chunks = pcm_chunks(pieces, options.format, options.rate, options.channels)
+            chunks = pcm_chunks(
+                pieces, options.format, options.rate, options.channels, self._decoders.limits
+            )
             yield from self._recognizer.listen(to_mono(chunks, own_rate), options)
         else:
             with closing(self._decoders.live(pieces, own_rate)) as blocks:
@@ -213,7 +222,7 @@ class Catalog:
 
     def update(self, song_id: int, **fields: Unpack[SongFields]) -> Song:
         """Change the fields given. None clears one."""
-        return self._songs.update(song_id, SongDetails.checked(fields))
+        return self._songs.update(song_id, self._details(fields))
 
     def remove(self, song_id: int) -> None:
         self._songs.remove(song_id)
@@ -234,14 +243,41 @@ class Catalog:
             parameters=asdict(self._parameters),
         )
 
+    def export_to(self, path: str | os.PathLike[str]) -> int:
+        """Write the whole catalogue, as of one moment, to a file. Returns the number of songs."""
+        return export_songs(self._songs, self._parameters, Path(path))
+
+    def import_from(
+        self, path: str | os.PathLike[str], *, skip_conflicts: bool = False
+    ) -> ImportReport:
+        """Add an export's songs. A bad file changes nothing, nor does one that conflicts."""
+        return import_songs(
+            self._songs, self._parameters, Path(path), skip_conflicts, self._index.notify
+        )
+
+    def check(self, *, repair: bool = False) -> CheckReport:
+        """Read the whole index and compare it with the database. Only the index can be repaired."""
+        faults = [
+            f"Song {song_id} is incomplete in the database. Remove it, and add it again."
+            for song_id in self._songs.incomplete()
+        ]
+        of_index = self._index.check(repair=repair)
+        if repair:
+            return CheckReport(faults=faults, repaired=of_index)
+        return CheckReport(faults=faults + of_index, repaired=[])
+
     def ready(self) -> None:
         """Return once a search would be quick: the index is current and the kernels compiled."""
         self._decoders.warm_up()
         self._index.current()
         warm_up(self._parameters)
 
+    def _details(self, fields: SongFields) -> SongDetails:
+        limits = self._settings.max_metadata_kb, self._settings.max_metadata_depth
+        return SongDetails.checked(fields).within(*limits)
+
     @contextmanager
-    def _recording(self, audio: AudioSource) -> Iterator[Recording]:
+    def _recording(self, audio: AudioSource, hours: float) -> Iterator[Recording]:
         rate = self._parameters.sample_rate
-        with open_source(audio) as data, self._decoders.recording(data, rate) as recording:
+        with open_source(audio) as data, self._decoders.recording(data, rate, hours) as recording:
             yield recording

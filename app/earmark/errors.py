@@ -31,6 +31,12 @@ class EmptyAudioError(AudioError):
     code = "empty_audio"
 
 
+class AudioLimitError(AudioError):
+    """The audio is longer, or has more channels or a higher rate, than the settings allow."""
+
+    code = "audio_over_limit"
+
+
 class UnfindableSongError(AudioError):
     """The song is too short, silent or featureless for any clip to match it."""
 
@@ -61,6 +67,18 @@ class IncompatibleCatalogError(EarmarkError):
     """The database is in a newer format, or was made with other fingerprint parameters."""
 
     code = "incompatible_catalog"
+
+
+class BadExportError(EarmarkError):
+    """The file is not an export, or is damaged or cut off."""
+
+    code = "bad_export"
+
+
+class BusyError(EarmarkError):
+    """The server has as much work as it takes."""
+
+    code = "busy"
 
 
 class StorageUnavailableError(EarmarkError):

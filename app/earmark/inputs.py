@@ -19,8 +19,6 @@ MAX_QUERY_LENGTH = 200
 MAX_TEXT_LENGTH = 1000
 # Postgres cannot index a key of more than about 2,700 bytes.
 MAX_EXTERNAL_ID_LENGTH = 500
-MAX_METADATA_BYTES = 65_536
-MAX_METADATA_DEPTH = 32
 
 
 def _exact(key: str) -> str:
@@ -30,21 +28,12 @@ def _exact(key: str) -> str:
 
 
 def _plain_json(metadata: dict[str, Any]) -> dict[str, Any]:
-    level: list[Any] = [metadata]
-    for _ in range(MAX_METADATA_DEPTH):
-        children = (x.values() if isinstance(x, dict) else x for x in level)
-        level = [x for values in children for x in values if isinstance(x, dict | list | tuple)]
-        if len(level) > MAX_METADATA_BYTES:
-            break
-    if level:
-        raise ValueError(f"must not be nested more than {MAX_METADATA_DEPTH} deep")
     try:
-        encoded = json.dumps(metadata, allow_nan=False, ensure_ascii=False).encode()
-    except (TypeError, ValueError):
+        return dict(
+            json.loads(json.dumps(metadata, allow_nan=False, ensure_ascii=False).encode("utf-8"))
+        )
+    except (TypeError, ValueError, RecursionError):
         raise ValueError("must hold only JSON values: no NaN and no broken Unicode") from None
-    if len(encoded) > MAX_METADATA_BYTES:
-        raise ValueError(f"must not exceed {MAX_METADATA_BYTES} bytes as JSON")
-    return dict(json.loads(encoded))
 
 
 PcmFormat = Literal["s16le", "f32le"]
@@ -75,6 +64,20 @@ class SongDetails(Input):
     """Your own unique key for the song."""
     metadata: Annotated[dict[str, Any], AfterValidator(_plain_json)] | None = None
     """Any JSON object, kept with the song."""
+
+    def within(self, max_kb: int, max_depth: int) -> Self:
+        """Raises if the metadata is larger or deeper than that."""
+        if len(json.dumps(self.metadata, ensure_ascii=False).encode()) > 1024 * max_kb:
+            raise InvalidInputError(f"metadata: is over {max_kb} kB. See EARMARK_MAX_METADATA_KB.")
+        level: list[Any] = [self.metadata or {}]
+        for _ in range(max_depth):
+            children = (x.values() if isinstance(x, dict) else x for x in level)
+            level = [x for values in children for x in values if isinstance(x, dict | list)]
+        if level:
+            raise InvalidInputError(
+                f"metadata: is over {max_depth} levels deep. See EARMARK_MAX_METADATA_DEPTH."
+            )
+        return self
 
 
 class SongQuery(Input):

@@ -150,6 +150,19 @@ class Stats(Record):
     """The fingerprint parameters that the catalogue was made with."""
 
 
+class ImportReport(Record):
+    added: int
+    already_stored: int
+    conflicts: list[str]
+    """Why each of the others was left out."""
+
+
+class CheckReport(Record):
+    faults: list[str]
+    """What is wrong now. Empty if all is well."""
+    repaired: list[str]
+
+
 class HashRow(NamedTuple):
     """Two paired peaks: their bins, the first one's frame, and the frames between them."""
 

@@ -1,24 +1,64 @@
 """Settings, read from `EARMARK_*` environment variables."""
 
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal, TypeVar
 
 import platformdirs
-from pydantic import Field, ValidationError
-from pydantic_settings import BaseSettings, SettingsConfigDict
+from pydantic import BeforeValidator, Field, SecretStr, ValidationError
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from earmark.errors import InvalidInputError
 
 Preset = Literal["default", "classic"]
 
 
+def _split(value: object) -> object:
+    if not isinstance(value, str):
+        return value
+    if not (items := [item.strip() for item in value.split(",") if item.strip()]):
+        raise ValueError("lists nothing; leave it unset if that is meant")
+    return items
+
+
+Item = TypeVar("Item")
+CommaSeparated = Annotated[tuple[Item, ...], NoDecode, BeforeValidator(_split)]
+Site = Annotated[str, BeforeValidator(lambda site: site.lower().rstrip("/"))]
+Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+Count = Annotated[int, Field(gt=0)]
+
+
 class Settings(BaseSettings):
     model_config = SettingsConfigDict(env_prefix="EARMARK_", env_ignore_empty=True, frozen=True)
 
     data_dir: Path = Field(default_factory=lambda: platformdirs.user_data_path("earmark", False))
-    database_url: str | None = Field(None, repr=False)
+    database_url: str | None = Field(default=None, repr=False)
     preset: Preset | None = None
-    max_upload_mb: float = Field(4096, gt=0, allow_inf_nan=False)
+
+    api_keys: CommaSeparated[SecretStr] = ()
+    read_api_keys: CommaSeparated[SecretStr] = ()
+    allow_open_access: bool = False
+    allowed_hosts: CommaSeparated[Site] = ()
+    cors_origins: CommaSeparated[Site] = ()
+
+    max_upload_mb: Positive = 8192
+    max_song_hours: Positive = 6
+    max_scan_hours: Positive = 48
+    max_channels: Count = 64
+    max_sample_rate: Count = 768_000
+    max_metadata_kb: Count = Field(default=64, le=4096)
+    max_metadata_depth: Count = Field(default=32, le=100)
+    max_sockets: Count = 32
+    max_queued: int = Field(default=64, ge=0)
+    decoder_timeout_seconds: Positive = 60
+
+    @property
+    def has_keys(self) -> bool:
+        return bool(self.api_keys or self.read_api_keys)
+
+    @property
+    def max_field_bytes(self) -> int:
+        """Room for the largest metadata, even with every character escaped."""
+        return 2**20 + 6 * 1024 * self.max_metadata_kb
 
 
 def load_settings(**overrides: Any) -> Settings:

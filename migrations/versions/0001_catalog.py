@@ -42,10 +42,11 @@ def upgrade() -> None:
         "catalog",
         sa.Column("uid", sa.Text, primary_key=True),
         sa.Column("parameters", sa.JSON, nullable=False),
+        sa.Column("last_song_id", ID, nullable=False),
     )
     op.create_table(
         "songs",
-        sa.Column("id", ID, primary_key=True),
+        sa.Column("id", ID, primary_key=True, autoincrement=False),
         sa.Column("external_id", sa.Text, unique=True),
         sa.Column("sha256", sa.Text, nullable=False, unique=True),
         sa.Column("title", sa.Text),
@@ -57,7 +58,6 @@ def upgrade() -> None:
         sa.Column("created_at", sa.DateTime(timezone=True), nullable=False),
         sa.Column("warnings", sa.JSON, nullable=False),
         sa.Column("metadata", sa.JSON, nullable=False),
-        sqlite_autoincrement=True,
     )
     op.create_table(
         "hash_blocks",

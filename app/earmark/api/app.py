@@ -1,13 +1,19 @@
 """The application factory."""
 
+import os
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
-from fastapi import FastAPI
+import anyio.to_thread
+from fastapi import Depends, FastAPI
+from fastapi.middleware.cors import CORSMiddleware
+from fastapi.security import HTTPBearer
 
 from earmark import __version__
 from earmark.api import identify, listen, problems, scan, songs, system
-from earmark.api.limits import BodyLimit
+from earmark.api.access import AccessControl
+from earmark.api.limits import BodyLimit, Lane
+from earmark.api.observe import Observe
 from earmark.catalog import Catalog
 from earmark.settings import Settings, load_settings
 
@@ -24,9 +30,17 @@ def create_app(settings: Settings | None = None) -> FastAPI:
 
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
+        running = 2 * (os.cpu_count() or 1)
+        app.state.lanes = {
+            "clips": Lane(running, settings.max_queued, "EARMARK_MAX_QUEUED"),
+            "bulk": Lane(running, settings.max_queued, "EARMARK_MAX_QUEUED"),
+            "sockets": Lane(settings.max_sockets, 0, "EARMARK_MAX_SOCKETS"),
+        }
+        # On top of the usual threads, which stay free for health checks and listings.
+        anyio.to_thread.current_default_thread_limiter().total_tokens += 2 * running
         with Catalog(settings) as catalog:
             catalog.ready()
-            app.state.catalog = catalog
+            app.state.catalog, app.state.settings = catalog, settings
             yield
 
     app = FastAPI(
@@ -37,8 +51,22 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         redoc_url=None,
         generate_unique_id_function=lambda route: route.name,
     )
-    for module in (identify, scan, listen, songs, system):
-        app.include_router(module.router, responses=problems.RESPONSES)
+    # It only describes the keys to OpenAPI. AccessControl checks them.
+    keys = [Depends(HTTPBearer(auto_error=False))] if settings.has_keys else []
+    for module in (identify, scan, songs, system):
+        app.include_router(module.router, responses=problems.RESPONSES, dependencies=keys)
+    app.include_router(listen.router)
     problems.install(app)
-    app.add_middleware(BodyLimit, max_mb=settings.max_upload_mb)
+    # The last one added is the first to see a request.
+    app.add_middleware(BodyLimit, settings)
+    app.add_middleware(AccessControl, settings)
+    if settings.cors_origins:
+        app.add_middleware(
+            CORSMiddleware,
+            settings.cors_origins,
+            allow_methods=["*"],
+            allow_headers=["*"],
+            expose_headers=["Location", "Retry-After", "X-Request-ID"],
+        )
+    app.add_middleware(Observe)
     return app

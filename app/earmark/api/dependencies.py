@@ -1,17 +1,19 @@
 """What routes are handed: the catalogue, and uploaded audio."""
 
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
 from tempfile import SpooledTemporaryFile
 from typing import IO, Annotated, Any, NamedTuple
 
 from fastapi import Depends, Request
 from starlette.datastructures import UploadFile
 
+from earmark.api.limits import Lane
 from earmark.catalog import Catalog
 from earmark.errors import InvalidInputError
 from earmark.inputs import Input
 
-_SPOOL_BYTES = 8 << 20
+_SPOOL_BYTES = 2 << 20
 _BINARY = {"type": "string", "format": "binary"}
 
 
@@ -27,16 +29,29 @@ async def _catalog(request: Request) -> Catalog:
     return catalog
 
 
-async def _upload(request: Request) -> AsyncIterator[Upload]:
+def _upload_in(lane_name: str) -> Callable[[Request], AsyncIterator[Upload]]:
+    async def upload(request: Request) -> AsyncIterator[Upload]:
+        # A turn is taken only once the body is in, so that slow senders hold up nobody.
+        lane: Lane = request.app.state.lanes[lane_name]
+        with lane.admission():
+            async with _received(request) as received, lane.turn:
+                yield received
+
+    return upload
+
+
+@asynccontextmanager
+async def _received(request: Request) -> AsyncIterator[Upload]:
     query = {name: value for name, value in request.query_params.items() if value}
     if request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
-        async with request.form(max_files=8, max_fields=32) as form:
+        most = request.app.state.settings.max_field_bytes
+        async with request.form(max_files=8, max_fields=32, max_part_size=most) as form:
             files = form.getlist("file")
             if len(files) != 1 or not isinstance(file := files[0], UploadFile):
                 raise InvalidInputError(
                     "file: Send one audio file in this field, as in curl -F file=@song.mp3."
                 )
-            fields = {name: await _text(value) for name, value in form.items() if name != "file"}
+            fields = {name: await _text(x, most) for name, x in form.items() if name != "file"}
             yield Upload(file.file, file.filename, query | {k: v for k, v in fields.items() if v})
     else:
         with SpooledTemporaryFile(_SPOOL_BYTES) as spool:
@@ -46,15 +61,17 @@ async def _upload(request: Request) -> AsyncIterator[Upload]:
             yield Upload(spool, None, query)
 
 
-async def _text(value: str | UploadFile) -> str:
+async def _text(value: str | UploadFile, most: int) -> str:
     """Some clients send JSON fields as file parts."""
     if isinstance(value, str):
         return value
-    return (await value.read(_SPOOL_BYTES)).decode("utf-8-sig", "replace")
+    return (await value.read(most)).decode("utf-8-sig", "replace")
 
 
 CatalogDep = Annotated[Catalog, Depends(_catalog)]
-UploadDep = Annotated[Upload, Depends(_upload)]
+# Clips have a lane of their own, so that no import or scan keeps them waiting.
+ClipDep = Annotated[Upload, Depends(_upload_in("clips"))]
+UploadDep = Annotated[Upload, Depends(_upload_in("bulk"))]
 
 
 def upload_schema(options: type[Input]) -> dict[str, Any]:

@@ -3,7 +3,8 @@
 from fastapi import APIRouter
 from fastapi.concurrency import run_in_threadpool
 
-from earmark.api.dependencies import CatalogDep, UploadDep, upload_schema
+from earmark.api import metrics
+from earmark.api.dependencies import CatalogDep, ClipDep, upload_schema
 from earmark.inputs import SearchOptions
 from earmark.records import Identification
 
@@ -11,10 +12,12 @@ router = APIRouter(prefix="/v1", tags=["recognition"])
 
 
 @router.post("/identify", openapi_extra=upload_schema(SearchOptions))
-async def identify(catalog: CatalogDep, upload: UploadDep) -> Identification:
+async def identify(catalog: CatalogDep, upload: ClipDep) -> Identification:
     """Name the song in a clip, and the place in it.
 
     An unknown or silent clip is no error: `match` is null, and `reason` says why.
     """
     options = SearchOptions.checked(upload.fields)
-    return await run_in_threadpool(catalog.identify, upload.file, **options.model_dump())
+    result = await run_in_threadpool(catalog.identify, upload.file, **options.model_dump())
+    metrics.identifications.labels(result.reason or "match").inc()
+    return result

@@ -1,34 +1,79 @@
-"""Refusing a request body that is too large, whether or not it declares its length."""
+"""Limits on a request's body, and on the work that may be waiting."""
+
+import asyncio
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from starlette.datastructures import Headers
 from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from earmark.errors import BusyError
+from earmark.settings import Settings
+
+_IDLE_SECONDS = 60
+
 
 class BodyLimit:
-    def __init__(self, app: ASGIApp, max_mb: float) -> None:
-        self._app, self._max_mb = app, max_mb
+    """Refuses a body that is too large, whether or not it declares its length, or that stalls."""
+
+    def __init__(self, app: ASGIApp, settings: Settings) -> None:
+        self._app, self._settings = app, settings
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
             await self._app(scope, receive, send)
             return
         declared, received = int(Headers(scope=scope).get("content-length", 0)), 0
+        complete = False
 
         async def receive_within_limit() -> Message:
-            nonlocal received
-            self._check(declared)
-            message = await receive()
-            received += len(message.get("body", b""))
-            self._check(received)
+            nonlocal received, complete
+            if complete:
+                return await receive()
+            self._check(scope, declared)
+            try:
+                async with asyncio.timeout(_IDLE_SECONDS):
+                    message = await receive()
+            except TimeoutError:
+                raise HTTPException(
+                    408, f"No more of the body came for {_IDLE_SECONDS} s."
+                ) from None
+            received, complete = (
+                received + len(message.get("body", b"")),
+                not message.get("more_body"),
+            )
+            self._check(scope, received)
             return message
 
         await self._app(scope, receive_within_limit, send)
 
-    def _check(self, size: int) -> None:
-        if size > self._max_mb * 2**20:
+    def _check(self, scope: Scope, size: int) -> None:
+        max_mb, name = self._settings.max_upload_mb, "EARMARK_MAX_UPLOAD_MB"
+        # Audio goes to a temporary file, but JSON is held in memory.
+        if scope["method"] != "POST" and self._settings.max_field_bytes < max_mb * 2**20:
+            max_mb, name = self._settings.max_field_bytes / 2**20, "EARMARK_MAX_METADATA_KB"
+        if size > max_mb * 2**20:
             raise HTTPException(
-                413,
-                f"The request body is over {self._max_mb:g} MB. "
-                "Send a smaller file, or raise EARMARK_MAX_UPLOAD_MB.",
+                413, f"The request body is over {max_mb:.3g} MB. Send less, or raise {name}."
             )
+
+
+class Lane:
+    """One kind of work: so many at once, so many in all, and a quick refusal for the next."""
+
+    def __init__(self, running: int, waiting: int, setting: str) -> None:
+        self.turn = asyncio.Semaphore(running)
+        self._room, self._setting = running + waiting, setting
+
+    @contextmanager
+    def admission(self) -> Iterator[None]:
+        if not self._room:
+            raise BusyError(
+                f"The server has all the work it takes. Try again, or raise {self._setting}."
+            )
+        self._room -= 1
+        try:
+            yield
+        finally:
+            self._room += 1

@@ -8,6 +8,7 @@ import anyio
 from anyio.streams.memory import MemoryObjectReceiveStream, MemoryObjectSendStream
 from fastapi import APIRouter, WebSocket, WebSocketDisconnect, status
 
+from earmark.api.access import SUBPROTOCOL
 from earmark.api.problems import error_event
 from earmark.catalog import Catalog
 from earmark.errors import EarmarkError, InvalidInputError, StorageUnavailableError
@@ -22,7 +23,12 @@ _IDLE_SECONDS = 60
 
 @router.websocket("/listen")
 async def listen(socket: WebSocket) -> None:
-    await socket.accept()
+    with socket.app.state.lanes["sockets"].admission():
+        await socket.accept(SUBPROTOCOL if SUBPROTOCOL in socket.scope["subprotocols"] else None)
+        await _converse(socket)
+
+
+async def _converse(socket: WebSocket) -> None:
     sender, pieces = anyio.create_memory_object_stream[bytes](_QUEUED_PIECES)
     receiving = asyncio.create_task(_receive(socket, sender))
     # RuntimeError is what sending on a closed socket raises.

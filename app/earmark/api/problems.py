@@ -1,6 +1,7 @@
 """Every failure as an RFC 9457 problem document."""
 
 import json
+import logging
 from collections.abc import Mapping
 from http import HTTPStatus
 from typing import Any
@@ -17,6 +18,8 @@ from earmark.inputs import describe_faults
 from earmark.records import Record
 from earmark.text import storable
 
+logger = logging.getLogger(__name__)
+
 MEDIA_TYPE = "application/problem+json"
 
 _STATUSES = {
@@ -25,11 +28,17 @@ _STATUSES = {
     errors.UnreadableAudioError: 415,
     errors.AudioError: 422,
     errors.InvalidInputError: 422,
+    errors.BusyError: 503,
     errors.StorageUnavailableError: 503,
     errors.EarmarkError: 500,
 }
 # Spelled out, because Python's names for some statuses change between versions.
-_HTTP_CODES = {404: "not_found", 405: "method_not_allowed", 413: "too_large"}
+_HTTP_CODES = {
+    404: "not_found",
+    405: "method_not_allowed",
+    408: "request_timeout",
+    413: "too_large",
+}
 _RETRY_SOON = {"Retry-After": "5"}
 
 
@@ -75,6 +84,8 @@ def install(app: FastAPI) -> None:
     @app.exception_handler(errors.EarmarkError)
     async def refused(_: Request, error: errors.EarmarkError) -> JSONResponse:
         status = next(status for kind, status in _STATUSES.items() if isinstance(error, kind))
+        if status >= 500:
+            logger.warning("%s", error)
         headers = _RETRY_SOON if status == 503 else None
         song_id = getattr(error, "song_id", None)
         return problem(status, error.code, str(error), headers=headers, song_id=song_id)
@@ -94,6 +105,7 @@ def install(app: FastAPI) -> None:
     async def abandoned(_: Request, __: ClientDisconnect) -> JSONResponse:
         return problem(400, "bad_request", "The connection closed before the request was done.")
 
-    @app.exception_handler(Exception)
-    async def crashed(_: Request, __: Exception) -> JSONResponse:
-        return problem(500, "internal_error", "Earmark failed. The server's log has the details.")
+    @app.exception_handler(OSError)
+    async def disk_failed(request: Request, error: OSError) -> JSONResponse:
+        detail = f"The server cannot hold the request: {error.strerror}. Check its disk."
+        return await refused(request, errors.StorageUnavailableError(detail))

@@ -3,8 +3,9 @@
 from typing import Literal
 
 from fastapi import APIRouter
-from fastapi.responses import RedirectResponse
+from fastapi.responses import PlainTextResponse, RedirectResponse
 
+from earmark.api import metrics
 from earmark.api.dependencies import CatalogDep
 from earmark.records import Record, Stats
 
@@ -32,6 +33,12 @@ def check_readiness(catalog: CatalogDep) -> Health:
     """Whether it can answer: the database is reachable and the index current. Otherwise 503."""
     catalog.ready()
     return Health()
+
+
+@router.get("/metrics", response_class=PlainTextResponse)
+def get_metrics(catalog: CatalogDep) -> bytes:
+    """For Prometheus: the sums over all workers."""
+    return metrics.exposition(catalog)
 
 
 @router.get("/", include_in_schema=False)

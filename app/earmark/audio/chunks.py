@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from earmark.arrays import Floats
-from earmark.errors import UnreadableAudioError
+from earmark.errors import AudioLimitError, UnreadableAudioError
 
 CUT_OFF = "The file is cut off: only the part before the cut was read."
 DAMAGED = "The file is damaged: the parts that could not be decoded were left out."
@@ -13,9 +13,8 @@ TAG_MARKS = (b"ID3", b"TAG", b"APETAGEX")
 
 CHUNK_SECONDS = 3
 LIVE_CHUNK_SECONDS = 0.125
-MIN_SAMPLE_RATE = 1_000
-MAX_SAMPLE_RATE = 3_072_000
-MAX_CHANNELS = 64
+_MIN_SAMPLE_RATE = 1_000
+_MAX_CHUNK_VALUES = 1 << 21
 
 Warn = Callable[[str], None]
 
@@ -46,9 +45,25 @@ class DecoderRefusedError(Exception):
     """This decoder cannot read the file. Another may."""
 
 
-def check_format(rate: int, channels: int) -> None:
-    if not (MIN_SAMPLE_RATE <= rate <= MAX_SAMPLE_RATE and 1 <= channels <= MAX_CHANNELS):
+class Limits(NamedTuple):
+    channels: int = 64
+    sample_rate: int = 768_000
+
+
+def chunk_length(seconds: float, rate: int, channels: int, limits: Limits) -> int:
+    """The samples to take at a time. Raises if the format cannot be taken at all."""
+    if rate < _MIN_SAMPLE_RATE or channels < 1:
         raise UnreadableAudioError(
-            f"The file claims {channels} channels at {rate} Hz. Send audio with 1 to "
-            f"{MAX_CHANNELS} channels at {MIN_SAMPLE_RATE} to {MAX_SAMPLE_RATE} Hz."
+            f"The audio claims {channels} channels at {rate} Hz. Save it again."
         )
+    if channels > limits.channels:
+        raise AudioLimitError(
+            f"The audio has {channels} channels. Mix it down to {limits.channels} or fewer, "
+            "or raise EARMARK_MAX_CHANNELS."
+        )
+    if rate > limits.sample_rate:
+        raise AudioLimitError(
+            f"The audio is at {rate} Hz. Resample it to {limits.sample_rate} Hz or less, "
+            "or raise EARMARK_MAX_SAMPLE_RATE."
+        )
+    return min(round(seconds * rate), _MAX_CHUNK_VALUES // channels)

@@ -9,7 +9,7 @@ import numpy as np
 from earmark.arrays import Floats
 from earmark.audio import ffmpeg, sndfile
 from earmark.audio.chains import links, ogg_cut_off, past_junk
-from earmark.audio.chunks import CUT_OFF, DAMAGED, Block, Chunk, DecoderRefusedError, Warn
+from earmark.audio.chunks import CUT_OFF, DAMAGED, Block, Chunk, DecoderRefusedError, Limits, Warn
 from earmark.audio.diagnosis import describe_unreadable
 from earmark.audio.mono import to_mono
 from earmark.audio.source import ByteRange
@@ -18,11 +18,12 @@ from earmark.errors import EmptyAudioError, UnreadableAudioError
 
 # Each block is a message between processes, so they should be few.
 _BLOCK_SECONDS = 16
+_USUAL_LIMITS = Limits()
 
-Decoder = Callable[[Warn], Iterator[Chunk]]
+Decoder = Callable[[Limits, Warn], Iterator[Chunk]]
 
 
-def decode(data: ByteRange, rate: int) -> Iterator[Block]:
+def decode(data: ByteRange, rate: int, limits: Limits = _USUAL_LIMITS) -> Iterator[Block]:
     """Mono audio at `rate` Hz. The last block has the whole duration and every warning."""
     if not data.size:
         raise EmptyAudioError("The file is empty. Send the audio's bytes.")
@@ -33,7 +34,7 @@ def decode(data: ByteRange, rate: int) -> Iterator[Block]:
         nonlocal seconds, fraction, refused
         for link in links(data):
             try:
-                for chunk in _decode_link(link, warnings.setdefault):
+                for chunk in _decode_link(link, limits, warnings.setdefault):
                     seconds, fraction = seconds + chunk.seconds, data.fraction_read()
                     yield chunk
             except DecoderRefusedError:
@@ -48,10 +49,10 @@ def decode(data: ByteRange, rate: int) -> Iterator[Block]:
         raise EmptyAudioError("The file has a header but no samples. Record or save it again.")
 
 
-def decode_live(pipe: IO[bytes], rate: int) -> Iterator[Floats]:
+def decode_live(pipe: IO[bytes], rate: int, limits: Limits) -> Iterator[Floats]:
     """Mono audio at `rate` Hz, as soon as its bytes arrive."""
     try:
-        yield from to_mono(ffmpeg.decode_live(pipe), rate)
+        yield from to_mono(ffmpeg.decode_live(pipe, limits), rate)
     except DecoderRefusedError:
         raise UnreadableAudioError(
             "The stream is in no known audio format. Send it from its start, in a container such "
@@ -70,11 +71,11 @@ def _batched(pieces: Iterator[Floats], length: int) -> Iterator[Floats]:
     yield np.concatenate(batch)
 
 
-def _decode_link(link: ByteRange, warn: Warn) -> Iterator[Chunk]:
+def _decode_link(link: ByteRange, limits: Limits, warn: Warn) -> Iterator[Chunk]:
     """The chunks of the first decoder that gives any."""
     for decoder in _decoders(link):
         warnings: list[str] = []
-        chunks = decoder(warnings.append)
+        chunks = decoder(limits, warnings.append)
         try:
             yield next(chunks)
         except (DecoderRefusedError, StopIteration):

@@ -16,8 +16,9 @@ from earmark.audio.chunks import (
     TAG_MARKS,
     Chunk,
     DecoderRefusedError,
+    Limits,
     Warn,
-    check_format,
+    chunk_length,
 )
 from earmark.audio.source import ByteRange
 from earmark.errors import UnreadableAudioError
@@ -60,20 +61,22 @@ def open_container(file: ByteRange | IO[bytes], **options: str) -> InputContaine
         raise DecoderRefusedError from error
 
 
-def decode_live(pipe: IO[bytes]) -> Iterator[Chunk]:
+def decode_live(pipe: IO[bytes], limits: Limits) -> Iterator[Chunk]:
     # By default FFmpeg would listen to 5 s before it gave anything.
     with open_container(
         pipe, probesize="4096", analyzeduration="100000", max_probe_packets="1"
     ) as container:
         frames = _frames(container, _audio_stream(container), lambda _: None)
-        yield from _chunks(frames, lambda _: None, LIVE_CHUNK_SECONDS)
+        yield from _chunks(frames, lambda _: None, LIVE_CHUNK_SECONDS, limits)
 
 
-def decode(data: ByteRange, warn: Warn, *, ignore_length: bool = False) -> Iterator[Chunk]:
+def decode(
+    data: ByteRange, limits: Limits, warn: Warn, *, ignore_length: bool = False
+) -> Iterator[Chunk]:
     with open_container(data.part(), ignore_length=str(int(ignore_length))) as container:
         stream = _audio_stream(container)
         seconds = 0.0
-        for chunk in _chunks(_frames(container, stream, warn), warn, CHUNK_SECONDS):
+        for chunk in _chunks(_frames(container, stream, warn), warn, CHUNK_SECONDS, limits):
             seconds += chunk.seconds
             yield chunk
         if seconds + _DURATION_SLACK_SECONDS < _declared_seconds(data, container, stream):
@@ -117,7 +120,9 @@ def _frames(
             return
 
 
-def _chunks(frames: Iterator[av.AudioFrame], warn: Warn, seconds: float) -> Iterator[Chunk]:
+def _chunks(
+    frames: Iterator[av.AudioFrame], warn: Warn, seconds: float, limits: Limits
+) -> Iterator[Chunk]:
     """Batch the frames, with silence for lost ones so that later audio keeps its place."""
     fifo, rate, due = av.AudioFifo(), 0, None
     for frame in frames:
@@ -126,7 +131,7 @@ def _chunks(frames: Iterator[av.AudioFrame], warn: Warn, seconds: float) -> Iter
         if _MIN_GAP_SECONDS < gap < _MAX_GAP_SECONDS:
             warn(DAMAGED)
             yield from _rest(fifo)
-            yield Chunk([np.zeros(round(gap * rate), np.float32)], rate)
+            yield from _silence(round(gap * rate), rate)
         try:
             fifo.write(frame)
         except ValueError:  # The stream changed its rate, channels or sample format.
@@ -134,12 +139,17 @@ def _chunks(frames: Iterator[av.AudioFrame], warn: Warn, seconds: float) -> Iter
             fifo, rate = av.AudioFifo(), 0
             fifo.write(frame)
         if not rate:
-            rate, length = frame.sample_rate, round(seconds * frame.sample_rate)
-            check_format(rate, frame.layout.nb_channels)
+            rate = frame.sample_rate
+            length = chunk_length(seconds, rate, frame.layout.nb_channels, limits)
         due = None if start is None else start + frame.samples / rate
         while fifo.samples >= length and (batch := fifo.read(length)):
             yield Chunk(_to_floats(batch), rate)
     yield from _rest(fifo)
+
+
+def _silence(count: int, rate: int) -> Iterator[Chunk]:
+    for start in range(0, count, rate):
+        yield Chunk([np.zeros(min(rate, count - start), np.float32)], rate)
 
 
 def _rest(fifo: av.AudioFifo) -> Iterator[Chunk]:

@@ -4,16 +4,17 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from earmark.audio.chunks import LIVE_CHUNK_SECONDS, Chunk, check_format
+from earmark.audio.chunks import LIVE_CHUNK_SECONDS, Chunk, Limits, chunk_length
 
 _FORMATS = {"s16le": ("<i2", 2**15), "f32le": ("<f4", 1)}
 
 
-def pcm_chunks(pieces: Iterable[bytes], format: str, rate: int, channels: int) -> Iterator[Chunk]:
-    check_format(rate, channels)
+def pcm_chunks(
+    pieces: Iterable[bytes], format: str, rate: int, channels: int, limits: Limits
+) -> Iterator[Chunk]:
     dtype, full_scale = _FORMATS[format]
     frame_bytes = np.dtype(dtype).itemsize * channels
-    size, held = round(LIVE_CHUNK_SECONDS * rate) * frame_bytes, bytearray()
+    size, held = chunk_length(LIVE_CHUNK_SECONDS, rate, channels, limits) * frame_bytes, bytearray()
 
     def take(count: int) -> Chunk:
         samples = np.frombuffer(held[:count], dtype).astype(np.float32)

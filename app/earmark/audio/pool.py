@@ -16,12 +16,11 @@ from multiprocessing.reduction import send_handle
 from typing import Any
 
 from earmark.arrays import Floats
+from earmark.audio.chunks import Limits
 from earmark.audio.recording import Recording
 from earmark.audio.source import ByteRange
 from earmark.errors import EarmarkError, UnreadableAudioError
 
-# A decoder gives minutes of audio a second. One that gives nothing for this long is stuck.
-_STALL_SECONDS = 60.0
 _MAX_IDLE = 2 * (os.cpu_count() or 1)
 
 
@@ -31,26 +30,29 @@ class _Worker:
         with theirs:
             # -P, or a module in the current folder could pose as one of ours.
             command = [sys.executable, "-P", "-m", "earmark.audio.worker", str(theirs.fileno())]
+            inherited = {
+                k: v for k, v in os.environ.items() if not k.startswith(("EARMARK_", "PG"))
+            }
             paths = os.pathsep.join(filter(None, sys.path))
             self.process = subprocess.Popen(
                 command,
                 pass_fds=[theirs.fileno()],
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,
-                env=os.environ | {"OPENBLAS_NUM_THREADS": "1", "PYTHONPATH": paths},
+                env=inherited | {"OPENBLAS_NUM_THREADS": "1", "PYTHONPATH": paths},
             )
         self.connection = Connection(ours.detach())
 
-    def start(self, job: str, source: "ByteRange | _Feeder", rate: int) -> None:
+    def start(self, job: str, source: "ByteRange | _Feeder", rate: int, limits: Limits) -> None:
         descriptor, content, size = source.descriptor(), None, 0
         if isinstance(source, ByteRange):
             content, size = source.peek(0, source.size) if descriptor is None else None, source.size
-        self.connection.send((job, content, size, rate))
+        self.connection.send((job, content, size, rate, limits))
         if descriptor is not None:
             send_handle(self.connection, descriptor, self.process.pid)
 
-    def receive(self, source: "ByteRange | _Feeder") -> Any:
-        while not self.connection.poll(_STALL_SECONDS):
+    def receive(self, source: "ByteRange | _Feeder", timeout: float) -> Any:
+        while not self.connection.poll(timeout):
             if isinstance(source, ByteRange) or not source.waiting:
                 raise TimeoutError
         return self.connection.recv()
@@ -92,14 +94,16 @@ class _Feeder:
 class DecoderPool:
     """Processes are started as they are needed, and kept for the next job."""
 
-    def __init__(self) -> None:
+    def __init__(self, limits: Limits, timeout: float) -> None:
+        """A decoder that gives nothing for `timeout` seconds is stuck."""
+        self.limits, self._timeout = limits, timeout
         self._idle: list[_Worker] = []
         self._lock = threading.Lock()
 
     @contextmanager
-    def recording(self, data: ByteRange, rate: int) -> Generator[Recording]:
+    def recording(self, data: ByteRange, rate: int, max_hours: float) -> Generator[Recording]:
         with closing(self._run("decode", data, rate)) as blocks:
-            yield Recording(blocks)
+            yield Recording(blocks, max_hours)
 
     def live(self, pieces: Iterable[bytes], rate: int) -> Generator[Floats]:
         with closing(_Feeder(pieces)) as feeder:
@@ -127,8 +131,8 @@ class DecoderPool:
     def _run(self, job: str, source: ByteRange | _Feeder, rate: int = 0) -> Generator[Any]:
         worker, finished = self._take(), False
         try:
-            worker.start(job, source, rate)
-            while (item := worker.receive(source)) is not None and not isinstance(
+            worker.start(job, source, rate, self.limits)
+            while (item := worker.receive(source, self._timeout)) is not None and not isinstance(
                 item, EarmarkError
             ):
                 yield item

@@ -13,8 +13,9 @@ from earmark.audio.chunks import (
     DAMAGED,
     Chunk,
     DecoderRefusedError,
+    Limits,
     Warn,
-    check_format,
+    chunk_length,
 )
 from earmark.audio.source import ByteRange
 from earmark.audio.wav import WavLayout
@@ -32,25 +33,23 @@ def open_file(data: ByteRange) -> soundfile.SoundFile:
         raise DecoderRefusedError from error
 
 
-def decode(data: ByteRange, warn: Warn) -> Iterator[Chunk]:
-    yield from _chunks(open_file(data), warn)
+def decode(data: ByteRange, limits: Limits, warn: Warn) -> Iterator[Chunk]:
+    yield from _chunks(open_file(data), limits, warn)
 
 
-def decode_pcm(wav: WavLayout, warn: Warn) -> Iterator[Chunk]:
-    check_format(wav.rate, wav.channels)
+def decode_pcm(wav: WavLayout, limits: Limits, warn: Warn) -> Iterator[Chunk]:
+    chunk_length(CHUNK_SECONDS, wav.rate, wav.channels, limits)  # Before libsndfile objects to it.
     file = soundfile.SoundFile(
         wav.samples, "r", wav.rate, wav.channels, wav.encoding, "LITTLE", "RAW"
     )
-    yield from _chunks(file, warn)
+    yield from _chunks(file, limits, warn)
 
 
-def _chunks(file: soundfile.SoundFile, warn: Warn) -> Iterator[Chunk]:
+def _chunks(file: soundfile.SoundFile, limits: Limits, warn: Warn) -> Iterator[Chunk]:
     with file:
-        check_format(file.samplerate, file.channels)
+        length = chunk_length(CHUNK_SECONDS, file.samplerate, file.channels, limits)
         try:
-            while len(
-                frames := file.read(CHUNK_SECONDS * file.samplerate, "float32", always_2d=True)
-            ):
+            while len(frames := file.read(length, "float32", always_2d=True)):
                 yield Chunk(list(frames.T), file.samplerate)
         except soundfile.SoundFileError:
             warn(DAMAGED)

@@ -5,6 +5,7 @@ A job's audio comes as bytes or as a descriptor. Its results are followed by Non
 
 import io
 import os
+import resource
 import signal
 import sys
 from collections.abc import Iterator
@@ -17,6 +18,9 @@ from earmark.audio.decoding import decode, decode_live
 from earmark.audio.source import ByteRange
 from earmark.audio.tags import read_tags
 from earmark.errors import EarmarkError
+
+# Twenty times what decoding needs. A small file can claim a huge frame or index.
+_MAX_MEMORY_BYTES = 2 << 30
 
 
 class _SharedFile(io.RawIOBase):
@@ -44,18 +48,20 @@ class _SharedFile(io.RawIOBase):
 
 
 def _results(parent: Connection) -> Iterator[Any]:
-    job, content, size, rate = parent.recv()
+    job, content, size, rate, limits = parent.recv()
     if job == "live":
         with os.fdopen(recv_handle(parent), "rb", buffering=0) as pipe:
-            yield from decode_live(pipe, rate)
+            yield from decode_live(pipe, rate, limits)
         return
     file: Any = _SharedFile(recv_handle(parent)) if content is None else io.BytesIO(content)
     with file:
         data = ByteRange(file, 0, size)
-        yield from decode(data, rate) if job == "decode" else [read_tags(data)]
+        yield from decode(data, rate, limits) if job == "decode" else [read_tags(data)]
 
 
 def main() -> None:
+    with suppress(ValueError, OSError):  # A lower limit may be in force, or none supported.
+        resource.setrlimit(resource.RLIMIT_DATA, (_MAX_MEMORY_BYTES, _MAX_MEMORY_BYTES))
     # The terminal's signals reach the whole group, but the parent may want running jobs finished.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_IGN)

@@ -7,7 +7,7 @@ import traceback
 import typer
 
 from earmark import __version__
-from earmark.cli import demo, duplicates, identify, listen, scan, serve, songs
+from earmark.cli import demo, duplicates, identify, listen, maintenance, scan, serve, songs
 from earmark.cli.output import EXIT_ERROR, complain
 from earmark.errors import EarmarkError
 
@@ -29,9 +29,12 @@ for command in (
     songs.songs,
     songs.remove,
     duplicates.duplicates,
+    maintenance.export,
+    maintenance.import_,
+    maintenance.check,
     demo.demo,
 ):
-    app.command()(command)
+    app.command(command.__name__.rstrip("_"))(command)
 
 
 @app.callback(invoke_without_command=True)

@@ -1,29 +1,63 @@
 """The command that runs the HTTP service."""
 
+import os
+import signal
+import sys
+import tempfile
+from contextlib import ExitStack
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from earmark.cli.output import EXIT_ERROR, complain
+from earmark.errors import InvalidInputError
+
+_MAX_MESSAGE_BYTES = 4 << 20
 
 
 def serve(
     host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
     port: Annotated[int, typer.Option(min=0, max=65535)] = 8000,
-    workers: Annotated[int, typer.Option(min=1, help="Server processes.")] = 1,
+    workers: Annotated[int, typer.Option(min=1, help="Server processes: up to one a core.")] = 1,
 ) -> None:
     """Run the HTTP service."""
     import uvicorn
 
+    from earmark.api.access import is_loopback
+    from earmark.api.logs import LOG_CONFIG
     from earmark.catalog import Catalog
+    from earmark.settings import load_settings
 
-    # Once, before any worker: a bad setting gives a plain message, and kernels compile only once.
-    complain("Opening the catalogue. The first start also compiles, which takes half a minute.")
-    with Catalog.open() as catalog:
-        catalog.ready()
-    try:
-        uvicorn.run(
-            "earmark.api.app:create_app", factory=True, host=host, port=port, workers=workers
+    settings = load_settings()
+    if not (settings.has_keys or settings.allow_open_access or is_loopback(host)):
+        raise InvalidInputError(
+            f"Anyone who can reach {host or 'this machine'} could change the catalogue. "
+            "Set EARMARK_API_KEYS, or else EARMARK_ALLOW_OPEN_ACCESS=1."
         )
-    except SystemExit as stop:
-        raise typer.Exit(EXIT_ERROR if stop.code else 0) from None
+    # Once, before any worker: a bad setting gives a plain message, and kernels compile only once.
+    if sys.stderr.isatty():
+        complain("Opening the catalogue. The first start also compiles, which takes half a minute.")
+    with Catalog(settings) as catalog:
+        catalog.ready()
+    # Uvicorn finishes the running requests, and then passes the signal on to this handler.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    with ExitStack() as stack:
+        if workers > 1:
+            # In memory where possible: on a full disk, touching a mapped file kills the process.
+            parent = "/dev/shm" if os.access(Path("/dev/shm"), os.W_OK) else None
+            shared = tempfile.TemporaryDirectory(prefix="earmark-metrics-", dir=parent)
+            os.environ["PROMETHEUS_MULTIPROC_DIR"] = stack.enter_context(shared)
+        try:
+            uvicorn.run(
+                "earmark.api.app:create_app",
+                factory=True,
+                host=host,
+                port=port,
+                workers=workers,
+                log_config=LOG_CONFIG,
+                access_log=False,
+                ws_max_size=_MAX_MESSAGE_BYTES,
+            )
+        except SystemExit as stop:
+            raise typer.Exit(EXIT_ERROR if stop.code else 0) from None

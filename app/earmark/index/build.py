@@ -31,7 +31,8 @@ def write_songs(file: IO[bytes], songs: Mapping[int, Hashes]) -> None:
         both = np.sort(np.r_[first << BIN_BITS | hashes.f1, second << BIN_BITS | hashes.f2])
         peaks.append(both[np.diff(both, prepend=-1) > 0])
         starts.append((int(second.max()) >> PAGE_BITS) + 1 << PAGE_BITS)
-    all_entries, all_peaks = np.sort(np.concatenate(entries)), np.concatenate(peaks)
+    all_entries = _sorted_by_key(np.concatenate(entries), 0, 1 << KEY_BITS)
+    all_peaks = np.concatenate(peaks)
     page_positions = np.arange(0, starts[-1] + 1, 1 << PAGE_BITS)
     page_starts = np.searchsorted(all_peaks, page_positions << BIN_BITS)
     arrays = [
@@ -98,7 +99,7 @@ def _merged_entries(parts: Sequence[Segment], shifts: Sequence[Ints], count: int
 
 @kernel
 def _sorted_by_key(entries: Ints, start_key: int, stop_key: int) -> Ints:
-    """A counting sort. It is stable, and the parts come in order of position."""
+    """A counting sort. It is stable, and entries come in order of position."""
     places = np.zeros(stop_key - start_key + 1, np.uint32)
     for i in range(len(entries)):
         places[(entries[i] >> 32) - start_key + 1] += 1

@@ -50,16 +50,23 @@ class Builder:
                 self._folder.save(*self._merged(span, [old]))
             elif frames <= _MAX_SEGMENT_FRAMES:
                 self._folder.save(*self._merged(span, list(self._parts(span, thorough=True))))
+                # Now, or a full rebuild would hold every level of every merge on disk.
+                self._delete_superseded()
             else:
                 list(self._parts(span, thorough=False))
 
     def delete_needless(self) -> None:
         """Delete the files that others supersede, or that belong to another history."""
-        present, valid = self._folder.labels(), self.valid_labels()
-        for label in present:
-            if label not in valid or any(_supersedes(other, label) for other in valid):
-                self._folder.delete(label)
+        for label in self._folder.labels() - self.valid_labels():
+            self._folder.delete(label)
+        self._delete_superseded()
         self._folder.delete_abandoned_drafts()
+
+    def _delete_superseded(self) -> None:
+        labels = self.valid_labels()
+        for label in labels:
+            if any(_supersedes(other, label) for other in labels):
+                self._folder.delete(label)
 
     def _parts(self, span: Span, *, thorough: bool) -> Iterator[Segment]:
         """Shorter segments that together hold the span, built where there are none.

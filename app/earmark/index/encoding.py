@@ -52,6 +52,8 @@ def decode(buffer: Buffer, *, thorough: bool = False) -> Segment:
         raise DamagedSegmentError
     arrays = [np.frombuffer(buffer, _DTYPES[i], n, sum(sizes[:i])) for i, n in enumerate(lengths)]
     checked = range(0 if thorough else 4, 6)
-    if (lengths[1] - 1).bit_count() != 1 or any(zlib.crc32(arrays[i].data) != checksums[i] for i in checked):
+    if (lengths[1] - 1).bit_count() != 1 or any(
+        zlib.crc32(arrays[i].data) != checksums[i] for i in checked
+    ):
         raise DamagedSegmentError
     return Segment(*arrays)

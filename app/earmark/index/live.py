@@ -11,6 +11,7 @@ import numpy as np
 from earmark.arrays import Mask
 from earmark.errors import StorageUnavailableError
 from earmark.index.builder import Builder
+from earmark.index.check import index_faults
 from earmark.index.folder import Folder, Label
 from earmark.index.segment import Segment
 from earmark.index.spans import Span, cover, next_unit
@@ -81,6 +82,16 @@ class LiveIndex:
                     self._builder.build(label.span, replacing=label)
                     self._catch_up()
             self._builder.delete_needless()
+
+    def check(self, *, repair: bool) -> list[str]:
+        """The faults of the files, which are mended if `repair` is set."""
+        with storage_errors():
+            faults = list(index_faults(self._log, self._folder, self._builder))
+            if repair:
+                for label in filter(None, (label for label, _ in faults)):
+                    self._folder.delete(label)
+                self.tidy()
+        return [fault for _, fault in faults]
 
     def close(self) -> None:
         self._closed.set()

@@ -76,6 +76,15 @@ class ChangeLog:
             count, seconds = connection.execute(query).one()
         return count, seconds or 0.0
 
+    def hash_counts(self, after: int, until: int) -> dict[int, int]:
+        query = (
+            sa.select(songs.c.id, songs.c.hash_count)
+            .join_from(changes, songs, changes.c.song_id == songs.c.id)
+            .where(_between("add", after, until))
+        )
+        with self._database.reading() as connection:
+            return {song_id: count for song_id, count in connection.execute(query)}  # noqa: C416
+
     def added(self, after: int, until: int) -> dict[int, Hashes]:
         """The hashes of those songs, by id."""
         query = (
@@ -84,7 +93,7 @@ class ChangeLog:
             .where(_between("add", after, until))
         )
         with self._database.reading() as connection:
-            rows = sorted(map(tuple, connection.execute(query)))
+            rows = sorted(map(tuple, connection.execute(query).all()))
         return {
             song_id: unpack([Block(*row[1:]) for row in song_rows])
             for song_id, song_rows in groupby(rows, lambda row: row[0])

@@ -56,6 +56,16 @@ class Database:
                 connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_POSTGRES_WRITE_LOCK)))
             yield connection
 
+    @contextmanager
+    def snapshot(self) -> Iterator[sa.Connection]:
+        """Reads that all see one moment, and keep no writer waiting."""
+        with self.reading() as connection:
+            if self.kind == "sqlite":
+                connection.exec_driver_sql("BEGIN")
+            else:
+                connection.execution_options(isolation_level="REPEATABLE READ")
+            yield connection
+
     def close(self) -> None:
         self._engine.dispose()
 
@@ -84,6 +94,8 @@ def _parse(text: str) -> sa.URL:
     except (sa.exc.ArgumentError, ValueError):
         # The text may hold a password, so it is not repeated.
         raise InvalidInputError(f"The database URL cannot be parsed. {_URL_FORMS}") from None
+    if "@" in (url.host or ""):  # The rest of the password would be shown as an unknown host.
+        raise InvalidInputError(f"Write an @ in the database password as %40. {_URL_FORMS}")
     backend = url.get_backend_name()
     if backend in ("postgres", "postgresql"):
         return url.set(drivername="postgresql+psycopg")

@@ -31,9 +31,9 @@ def prepare(database: Database, preset: str | None) -> Identity:
             _migrate(connection)
             if not connection.execute(tables.catalog.select()).first():
                 new = {"uid": uuid.uuid4().hex, "parameters": asdict(PRESETS[preset or "default"])}
-                connection.execute(tables.catalog.insert(), new)
+                connection.execute(tables.catalog.insert(), new | {"last_song_id": 0})
             row = connection.execute(tables.catalog.select()).one()
-    return Identity(row.uid, _known_parameters(row.parameters, preset))
+    return Identity(row.uid, known_parameters(row.parameters, preset))
 
 
 def migrations_folder() -> Path:
@@ -85,7 +85,7 @@ def _check_usable(connection: sa.Connection) -> None:
             )
 
 
-def _known_parameters(stored: object, preset: str | None) -> Parameters:
+def known_parameters(stored: object, preset: str | None = None) -> Parameters:
     parameters = next((known for known in PRESETS.values() if asdict(known) == stored), None)
     if parameters is None:
         raise IncompatibleCatalogError(

@@ -1,6 +1,7 @@
 """Songs and their hashes."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
@@ -10,10 +11,10 @@ from earmark.errors import SongConflictError, SongNotFoundError
 from earmark.fingerprint.pairs import Hashes
 from earmark.inputs import SongDetails
 from earmark.records import Song
-from earmark.store import changes
+from earmark.store import changes, tables
 from earmark.store.database import Database
-from earmark.store.packing import Block, count_hashes, unpack
-from earmark.store.tables import MAX_ID, hash_blocks, songs
+from earmark.store.packing import WORD, Block, count_hashes, unpack
+from earmark.store.tables import MAX_ID, catalog, hash_blocks, songs
 from earmark.text import folded, storable
 
 _SEARCHED = ("title", "artist", "album", "external_id")
@@ -30,6 +31,13 @@ class SongAudio(NamedTuple):
     blocks: Sequence[Block]
 
 
+class Origin(NamedTuple):
+    """What an imported song brings along."""
+
+    id: int
+    created_at: datetime
+
+
 class SongStore:
     def __init__(self, database: Database) -> None:
         self._database = database
@@ -39,19 +47,23 @@ class SongStore:
         with self._database.reading() as connection:
             return _already_stored(connection, sha256, external_id)
 
-    def add(self, audio: SongAudio, details: SongDetails) -> tuple[Song, bool]:
-        """The song, and whether it is new."""
+    def add(
+        self, audio: SongAudio, details: SongDetails, origin: Origin | None = None
+    ) -> tuple[Song, bool]:
+        """The song, and whether it is new. It keeps its origin's id unless that has been passed."""
         values = _columns(details.model_dump()) | {
             "sha256": audio.sha256,
             "duration_seconds": audio.duration_seconds,
             "warnings": audio.warnings,
             "hash_count": count_hashes(audio.blocks),
-            "created_at": datetime.now(UTC),
+            "created_at": origin.created_at.astimezone(UTC) if origin else datetime.now(UTC),
         }
         with self._database.writing() as connection:
             if stored := _already_stored(connection, audio.sha256, details.external_id):
                 return stored, False
-            song_id = connection.execute(songs.insert().returning(songs.c.id), values).scalar_one()
+            song_id = max(_last_id(connection) + 1, origin.id if origin else 0)
+            connection.execute(catalog.update(), {"last_song_id": song_id})
+            connection.execute(songs.insert(), values | {"id": song_id})
             rows = [{"song_id": song_id, **block._asdict()} for block in audio.blocks]
             connection.execute(hash_blocks.insert(), rows)
             changes.record(connection, "add", song_id)
@@ -95,10 +107,43 @@ class SongStore:
             return [_song(row) for row in connection.execute(query)]
 
     def hashes(self, song_id: int) -> Hashes:
-        query = sa.select(hash_blocks.c.start_frame, hash_blocks.c.data).filter_by(song_id=song_id)
-        with self._database.reading() as connection:
+        with self._database.snapshot() as connection:
             _get(connection, song_id)
-            return unpack(sorted(map(Block._make, connection.execute(query))))
+            return unpack(_blocks(connection, song_id))
+
+    def reserve_ids(self, last_id: int) -> None:
+        passed = (
+            catalog.update().where(catalog.c.last_song_id < last_id).values(last_song_id=last_id)
+        )
+        with self._database.writing() as connection:
+            connection.execute(passed)
+
+    @contextmanager
+    def everything(
+        self,
+    ) -> Iterator[tuple[int, int, Iterator[tuple[SongAudio, SongDetails, Origin]]]]:
+        """As of one moment: the number of songs, the last id ever given, and the songs."""
+
+        def entries() -> Iterator[tuple[SongAudio, SongDetails, Origin]]:
+            for song_id in ids:
+                row = connection.execute(songs.select().where(songs.c.id == song_id)).one()
+                song, blocks = _song(row), _blocks(connection, song_id)
+                details = SongDetails(**song.model_dump(include=set(SongDetails.model_fields)))
+                audio = SongAudio(row.sha256, song.duration_seconds, song.warnings, blocks)
+                yield audio, details, Origin(song.id, song.created_at)
+
+        with self._database.snapshot() as connection:
+            ids = connection.scalars(sa.select(songs.c.id).order_by(songs.c.id)).all()
+            yield len(ids), _last_id(connection), entries()
+
+    def incomplete(self) -> list[int]:
+        """The songs that have lost hashes, or their entry in the change log."""
+        stored = sa.select(sa.func.coalesce(sa.func.sum(sa.func.length(hash_blocks.c.data)), 0))
+        size = stored.where(hash_blocks.c.song_id == songs.c.id).scalar_subquery()
+        short = sa.select(songs.c.id).where(size != WORD.itemsize * songs.c.hash_count)
+        unlogged = sa.select(songs.c.id).except_(sa.select(tables.changes.c.song_id))
+        with self._database.snapshot() as connection:
+            return sorted({*connection.scalars(short), *connection.scalars(unlogged)})
 
     def totals(self) -> tuple[int, int, float]:
         """Songs, hashes and seconds."""
@@ -108,6 +153,15 @@ class SongStore:
         with self._database.reading() as connection:
             count, hash_count, seconds = connection.execute(query).one()
         return count, hash_count or 0, seconds or 0.0
+
+
+def _last_id(connection: sa.Connection) -> int:
+    return int(connection.execute(sa.select(catalog.c.last_song_id)).scalar_one())
+
+
+def _blocks(connection: sa.Connection, song_id: int) -> list[Block]:
+    query = sa.select(hash_blocks.c.start_frame, hash_blocks.c.data).filter_by(song_id=song_id)
+    return sorted(map(Block._make, connection.execute(query)))
 
 
 def _get(connection: sa.Connection, song_id: int) -> Song:

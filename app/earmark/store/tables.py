@@ -23,12 +23,14 @@ catalog = sa.Table(
     schema,
     sa.Column("uid", sa.Text, primary_key=True),
     sa.Column("parameters", sa.JSON, nullable=False),
+    # Ids come from here: unlike a row id it never goes back, and unlike a sequence it can be set.
+    sa.Column("last_song_id", _Id, nullable=False),
 )
 
 songs = sa.Table(
     "songs",
     schema,
-    sa.Column("id", _Id, primary_key=True),
+    sa.Column("id", _Id, primary_key=True, autoincrement=False),
     sa.Column("external_id", sa.Text, unique=True),
     sa.Column("sha256", sa.Text, nullable=False, unique=True),
     sa.Column("title", sa.Text),
@@ -40,8 +42,6 @@ songs = sa.Table(
     sa.Column("created_at", sa.DateTime(timezone=True), nullable=False),
     sa.Column("warnings", sa.JSON, nullable=False),
     sa.Column("metadata", sa.JSON, nullable=False),
-    # Otherwise SQLite gives a removed song's id to the next one.
-    sqlite_autoincrement=True,
 )
 
 hash_blocks = sa.Table(

@@ -1,0 +1,42 @@
+"""Prometheus metrics. With several workers, each writes to a shared folder and any can sum it."""
+
+import os
+from collections.abc import Iterator
+from contextlib import suppress
+
+from prometheus_client import CollectorRegistry, Counter, Histogram, generate_latest
+from prometheus_client.core import GaugeMetricFamily, Metric
+from prometheus_client.multiprocess import MultiProcessCollector
+
+from earmark.catalog import Catalog
+from earmark.errors import StorageUnavailableError
+
+_OURS = CollectorRegistry()
+_BUCKETS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60, 600)
+
+requests = Counter("earmark_requests", "Requests.", ["method", "route", "status"], registry=_OURS)
+request_seconds = Histogram(
+    "earmark_request_seconds", "Time to answer.", ["route"], buckets=_BUCKETS, registry=_OURS
+)
+identifications = Counter(
+    "earmark_identifications", "Clips, by outcome.", ["outcome"], registry=_OURS
+)
+
+
+class _Scrape:
+    def __init__(self, catalog: Catalog) -> None:
+        self._catalog = catalog
+
+    def collect(self) -> Iterator[Metric]:
+        shared = "PROMETHEUS_MULTIPROC_DIR" in os.environ
+        yield from (MultiProcessCollector(None) if shared else _OURS).collect()  # type: ignore[no-untyped-call]
+        with suppress(StorageUnavailableError):  # The counters matter most just then.
+            stats = self._catalog.stats()
+            yield GaugeMetricFamily("earmark_songs", "Stored songs.", stats.song_count)
+            yield GaugeMetricFamily(
+                "earmark_audio_seconds", "Their length.", stats.duration_seconds
+            )
+
+
+def exposition(catalog: Catalog) -> bytes:
+    return generate_latest(_Scrape(catalog))

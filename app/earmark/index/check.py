@@ -1,0 +1,59 @@
+"""Comparing the index files with the database."""
+
+import time
+from collections.abc import Iterator
+
+import numpy as np
+
+from earmark.index.builder import Builder
+from earmark.index.encoding import DamagedSegmentError
+from earmark.index.folder import Folder, Label
+from earmark.index.segment import Segment
+from earmark.store.changes import ChangeLog
+
+# A running server writes a new song to a file within this time.
+_GRACE_SECONDS = 3
+
+
+def index_faults(
+    log: ChangeLog, folder: Folder, builder: Builder
+) -> Iterator[tuple[Label | None, str]]:
+    """Each fault, with the file that has it. Nothing is changed."""
+    present, valid = folder.labels(), builder.valid_labels()
+    for label in sorted(present & folder.labels()):
+        try:
+            if label not in valid:
+                yield (
+                    label,
+                    f"The index file {label.file_name} is from another history of the database.",
+                )
+            elif not _agrees(folder.read(label, thorough=True), log.hash_counts(*label.span)):
+                yield label, f"The index file {label.file_name} does not hold the database's songs."
+        except DamagedSegmentError:
+            yield label, f"The index file {label.file_name} is damaged."
+        except FileNotFoundError:  # It has just been merged into another.
+            continue
+    revision = log.head().revision
+    if _unfiled(log, builder, revision):
+        time.sleep(_GRACE_SECONDS)
+        if count := _unfiled(log, builder, revision):
+            yield None, f"The index files lack {count} of the songs."
+
+
+def _agrees(segment: Segment, hash_counts: dict[int, int]) -> bool:
+    """A segment may still hold songs that were removed, and then its total says nothing."""
+    held = np.isin(segment.song_ids, list(hash_counts))
+    complete = held.sum() == len(hash_counts)
+    return bool(complete and (not held.all() or len(segment.postings) == sum(hash_counts.values())))
+
+
+def _unfiled(log: ChangeLog, builder: Builder, revision: int) -> int:
+    count = reached = 0
+    for after, until in [
+        *sorted(label.span for label in builder.valid_labels()),
+        (revision, revision),
+    ]:
+        if reached < min(after, revision):
+            count += log.added_size(reached, min(after, revision))[0]
+        reached = max(reached, until)
+    return count

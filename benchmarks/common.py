@@ -32,14 +32,17 @@ def load(source: Path | bytes, rate: int) -> Floats:
         return np.concatenate(list(Recording(decoding.decode(data, rate))))
 
 
-def load_music(folders: Iterable[Path], rate: int, min_seconds: float = 30) -> list[Floats]:
-    tracks = []
+def load_music(
+    folders: Iterable[Path], rate: int, min_seconds: float = 30, most: int | None = None
+) -> list[Floats]:
+    tracks: list[Floats] = []
     for path in music_files(folders):
         try:
-            tracks.append(load(path, rate))
+            if len(tracks) != most and len(track := load(path, rate)) >= min_seconds * rate:
+                tracks.append(track)
         except AudioError as error:
             note(f"Left out {path}: {error}")
-    return [track for track in tracks if len(track) >= min_seconds * rate]
+    return tracks
 
 
 def excerpt(track: Floats, length: int, rng: np.random.Generator) -> Floats:

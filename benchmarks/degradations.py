@@ -85,7 +85,7 @@ def change(music: Floats, tempo: float, pitch: float) -> Floats:
     )
     graph.link_nodes(source, graph.add("atempo", f"{tempo / pitch}"), graph.add("abuffersink"))
     graph.configure()
-    graph.push(_frame(resampled))
+    graph.push(frame_of(resampled))
     graph.push(None)
     pieces = []
     try:
@@ -100,7 +100,7 @@ def _band(music: Floats, low_hz: float, high_hz: float) -> Floats:
     return np.asarray(signal.sosfilt(sections, music), np.float32)
 
 
-def _frame(samples: Floats) -> av.AudioFrame:
+def frame_of(samples: Floats) -> av.AudioFrame:
     frame = av.AudioFrame.from_ndarray(np.ascontiguousarray(samples[None]), "flt", "mono")
     frame.sample_rate, frame.pts = RATE, 0
     return frame
@@ -110,5 +110,5 @@ def _transcode(music: Floats, container: str, codec: str, rate: int, bit_rate: i
     with av.open(buffer := io.BytesIO(), "w", container) as output:
         stream = output.add_stream(codec, rate, layout="mono", bit_rate=bit_rate)
         assert isinstance(stream, av.AudioStream)
-        output.mux(stream.encode(_frame(0.9 * music / np.abs(music).max())) + stream.encode(None))
+        output.mux(stream.encode(frame_of(0.9 * music / np.abs(music).max())) + stream.encode(None))
     return load(buffer.getvalue(), RATE)

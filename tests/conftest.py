@@ -63,9 +63,14 @@ def catalog(settings):
 
 
 @pytest.fixture
-def sqlite_catalog(tmp_path):
+def sqlite_settings(tmp_path):
     """For tests in which the kind of database plays no part."""
-    with Catalog.open(data_dir=tmp_path / "data") as catalog:
+    return Settings(data_dir=tmp_path / "data")
+
+
+@pytest.fixture
+def sqlite_catalog(sqlite_settings):
+    with Catalog(sqlite_settings) as catalog:
         yield catalog
 
 

@@ -6,12 +6,13 @@ import subprocess
 import sys
 import threading
 import time
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
 import httpx
 import uvicorn
 
 from earmark.api.app import create_app
+from earmark.settings import Settings
 
 EARMARK = [sys.executable, "-m", "earmark"]
 
@@ -24,6 +25,13 @@ def wait_for(condition, seconds=120):
     return result
 
 
+def assert_problem(reply, status, code, words=""):
+    assert reply.headers["content-type"] == "application/problem+json"
+    body = reply.json()
+    assert (reply.status_code, body["status"], body["code"]) == (status, status, code)
+    assert words in body["detail"]
+
+
 def client_for(port):
     return httpx.Client(base_url=f"http://127.0.0.1:{port}", trust_env=False, timeout=120)
 
@@ -34,9 +42,9 @@ def free_port():
 
 
 @contextmanager
-def serving(settings):
+def serving(settings, **changes):
     """A server in a thread of this process, and a client for it."""
-    port = free_port()
+    port, settings = free_port(), Settings(**settings.model_dump(exclude_unset=True), **changes)
     server = uvicorn.Server(uvicorn.Config(create_app(settings), port=port, log_config=None))
     thread = threading.Thread(target=server.run)
     thread.start()
@@ -49,13 +57,13 @@ def serving(settings):
         thread.join()
 
 
-def environment(settings):
-    values = settings.model_dump(exclude_unset=True, exclude_none=True)
+def environment(settings, **changes):
+    values = settings.model_dump(exclude_unset=True, exclude_none=True) | changes
     return os.environ | {f"EARMARK_{name.upper()}": str(value) for name, value in values.items()}
 
 
 @contextmanager
-def server_process(settings, *arguments):
+def server_process(settings, *arguments, log=None, **changes):
     """`earmark serve` once it is ready, and a client for it."""
     port = free_port()
     command = [*EARMARK, "serve", "--port", str(port), *arguments]
@@ -67,10 +75,13 @@ def server_process(settings, *arguments):
         except httpx.TransportError:
             return False
 
-    with (
-        subprocess.Popen(command, env=environment(settings)) as process,
-        client_for(port) as client,
-    ):
+    with ExitStack() as stack:
+        output = stack.enter_context(log.open("wb")) if log else subprocess.DEVNULL
+        env = environment(settings, **changes)
+        process = stack.enter_context(
+            subprocess.Popen(command, env=env, stdout=output, stderr=output)
+        )
+        client = stack.enter_context(client_for(port))
         try:
             wait_for(ready)
             yield process, client

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from earmark.settings import Settings
-from tests.servers import serving
+from tests.servers import assert_problem, serving
 from tests.sounds import cut, music, silence, wav
 
 SONG = wav(music(1))
@@ -14,13 +14,6 @@ CLIP = wav(cut(music(1), 6, 4))
 
 def add(client, data=SONG, name="song.wav", **fields):
     return client.post("/v1/songs", files={"file": (name, data)}, data=fields)
-
-
-def assert_problem(reply, status, code, words=""):
-    assert reply.headers["content-type"] == "application/problem+json"
-    body = reply.json()
-    assert (reply.status_code, body["status"], body["code"]) == (status, status, code)
-    assert words in body["detail"]
 
 
 def test_a_song_from_upload_to_removal(client):
@@ -110,13 +103,6 @@ def test_health_and_readiness(client, sql):
     sql("ALTER TABLE changes RENAME TO lost")
     assert_problem(client.get("/readyz"), 503, "storage_unavailable")
     assert client.get("/healthz").json() == {"status": "ok"}
-
-
-def test_a_body_over_the_limit_is_refused(tmp_path):
-    with serving(Settings(data_dir=tmp_path, max_upload_mb=0.2)) as client:
-        assert client.post("/v1/identify", content=CLIP).is_success
-        for reply in (add(client), client.post("/v1/songs", content=iter([CLIP, CLIP]))):
-            assert_problem(reply, 413, "too_large", "EARMARK_MAX_UPLOAD_MB")
 
 
 def test_openapi_describes_uploads_and_has_examples(tmp_path):

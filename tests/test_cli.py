@@ -8,7 +8,7 @@ import pytest
 
 from earmark.cli.output import clock
 from earmark.settings import Settings
-from tests.servers import EARMARK, environment, server_process
+from tests.servers import EARMARK, environment
 from tests.sounds import cut, mp3, music, wav
 
 
@@ -94,11 +94,15 @@ def test_a_bad_setting_gives_one_line(earmark):
     assert err == "Error: EARMARK_PRESET: Input should be 'default' or 'classic'.\n"
 
 
-def test_the_server_sees_what_the_command_line_adds(earmark, settings, tmp_path):
-    (tmp_path / "song.wav").write_bytes(data := wav(music(1, 3)))
-    with server_process(settings, "--workers", "2") as (_, client):
-        earmark("add", "song.wav")
-        assert client.post("/v1/identify", content=data).json()["match"]["song"]["title"] == "song"
+def test_export_import_and_check(earmark, tmp_path):
+    (tmp_path / "song.wav").write_bytes(wav(music(1, 3)))
+    earmark("add", "song.wav", EARMARK_PRESET="classic", EARMARK_DATA_DIR="old")
+    earmark("export", "backup", EARMARK_DATA_DIR="old")
+    assert earmark("import", "backup")[0] == "1 added, 0 already stored, 0 skipped.\n"
+    next(tmp_path.glob("data/index/*/*.segment")).unlink()
+    assert "lack 1 of the songs" in earmark("check", status=2)[0]
+    assert "Repaired" in earmark("check", "--repair")[0]
+    earmark("check")
 
 
 def test_a_port_in_use_is_an_error(earmark):

@@ -66,5 +66,11 @@ def load_settings(**overrides: Any) -> Settings:
     try:
         return Settings(**{name: value for name, value in overrides.items() if value is not None})
     except ValidationError as error:
-        faults = (f"EARMARK_{str(e['loc'][0]).upper()}: {e['msg']}." for e in error.errors())
+        faults = (
+            f"EARMARK_{str(e['loc'][0]).upper()}: {_cause(e['msg'])}." for e in error.errors()
+        )
         raise InvalidInputError(" ".join(faults)) from None
+
+
+def _cause(message: str) -> str:
+    return message.removeprefix("Value error, ")

@@ -31,7 +31,12 @@ def test_keys_decide_who_may_do_what(settings, tmp_path):
     with server_process(settings, log=log, **KEYS) as (_, client):
         added = client.post("/v1/songs", content=SONG, headers=bearer("second-secret"))
         url, reader = added.headers["location"], bearer("read-secret")
-        for headers in ({}, {"authorization": "Bearer"}, bearer("full-secre"), {"authorization": "full-secret"}):
+        for headers in (
+            {},
+            {"authorization": "Bearer"},
+            bearer("full-secre"),
+            {"authorization": "full-secret"},
+        ):
             for route in (url, "/v1/stats", "/metrics"):
                 assert_problem(client.get(route, headers=headers), 401, "unauthorized")
         for method, route in (("POST", "/v1/songs"), ("PATCH", url), ("DELETE", url)):

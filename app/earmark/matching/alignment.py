@@ -68,11 +68,12 @@ def fit_offset(evidence: Evidence, guess: Alignment, piece: range) -> Fit:
 
 def fit_tempo(evidence: Evidence, guess: Alignment, piece: range) -> Fit:
     """Try every tempo, and every offset that the votes could have drifted to under it."""
-    return _best(evidence, guess, piece, _ANY_TEMPO, UNCHANGED, 2 + MAX_CHANGE * len(piece) / 2)
+    tempos = _ANY_TEMPO / np.float32(guess.tempo)
+    return _best(evidence, guess, piece, tempos, UNCHANGED, 2 + MAX_CHANGE * len(piece) / 2)
 
 
 def fit_speed(evidence: Evidence, guess: Alignment, piece: range) -> Fit:
-    """From a fit that assumed no change, and that may hold for only a moment or the low notes."""
+    """From a fit that may hold for only a moment or the low notes."""
     guess = fit_tempo(evidence, guess, piece).alignment
     guess = _best(evidence, guess, piece, UNCHANGED, _UNNOTICED_PITCHES, 1.5).alignment
     return polish(evidence, guess, piece)

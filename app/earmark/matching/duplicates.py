@@ -60,7 +60,13 @@ def _alignments(
         piece = slice(*np.searchsorted(peaks.t, [start, start + _PIECE_FRAMES]))
         hashes = pair_peaks(peaks.where(piece), parameters, _FAN_OUT)
         keys = to_keys(hashes)
-        query = Query(keys, np.ones_like(keys), hashes.t1 - np.int32(start), start)
+        query = Query(
+            keys,
+            np.ones_like(keys),
+            hashes.t1 - np.int32(start),
+            np.ones(len(keys), np.float32),
+            start,
+        )
         for votes, alignment in vote([query], others, _BUDGET, _CANDIDATES):
             place = alignment.song_id, round(2 * alignment.offset)
             if votes >= _MIN_VOTES and place not in seen:

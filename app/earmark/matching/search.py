@@ -7,7 +7,7 @@ import numpy as np
 
 from earmark.index.live import Snapshot
 from earmark.inputs import SearchOptions
-from earmark.matching.alignment import Alignment, fit_offset, fit_speed, fit_tempo, polish
+from earmark.matching.alignment import Alignment, fit_offset, fit_speed, polish
 from earmark.matching.clip import Clip
 from earmark.matching.confidence import confidence, merit
 from earmark.matching.passes import PASSES, Pass, propose
@@ -38,7 +38,8 @@ class Finding(NamedTuple):
 def search(clip: Clip, snapshot: Snapshot, options: SearchOptions) -> list[Finding]:
     """The songs in the clip, each once; the one that accounts for most of it first."""
     found: dict[int, Finding] = {}
-    for finding in find(clip, snapshot, PASSES[: options.passes], options.min_confidence):
+    passes = [plan for plan in PASSES if plan.number <= options.passes]
+    for finding in find(clip, snapshot, passes, options.min_confidence):
         found[finding.song_id] = _better(finding, found.get(finding.song_id, finding))
     return sorted(found.values(), key=lambda finding: -finding.check.score)[:_MAX_SONGS]
 
@@ -52,23 +53,22 @@ def find(
         return found
     for plan in passes:
         found += [
-            finding if plan.any_speed else _at_true_speed(clip, plan, finding)
+            _at_true_speed(clip, plan, finding)
             for piece in clip.pieces
             for finding in run_pass(clip, piece, snapshot, plan)
             if finding.confidence >= min_confidence
         ]
-        if found and (plan is not passes[0] or _explained(found) >= _FULLY_EXPLAINED):
+        if found and (plan.number > 1 or _explained(found) >= _FULLY_EXPLAINED):
             break
     return found
 
 
 def run_pass(clip: Clip, piece: range, snapshot: Snapshot, plan: Pass) -> Iterator[Finding]:
     """The most promising songs, at their best places, however low their confidence."""
-    if not (candidates := propose(clip, piece, snapshot.parts, plan)):
+    if not (candidates := propose(clip, piece, snapshot, plan)):
         return
     evidence = clip.evidence(plan.shifts)
-    fit = fit_tempo if plan.any_speed else fit_offset
-    fits = [(fit(evidence, alignment, piece), votes) for votes, alignment in candidates]
+    fits = [(plan.fit(evidence, alignment, piece), votes) for votes, alignment in candidates]
     background = candidates[-1].votes if len(candidates) == plan.candidates else 2
     seen: dict[int, list[float]] = {}
     for (z, alignment), votes in sorted(fits, key=lambda pair: -pair[0].z):
@@ -92,7 +92,7 @@ def run_pass(clip: Clip, piece: range, snapshot: Snapshot, plan: Pass) -> Iterat
 
 
 def _at_true_speed(clip: Clip, plan: Pass, finding: Finding) -> Finding:
-    """A clip that is a little fast or high can be found as it is, but must not be reported so."""
+    """A clip can be found at a speed that fits only part of it, but must not be reported so."""
     evidence = clip.evidence(plan.shifts)
     unchanged = fit_offset(evidence, finding.alignment, finding.piece)
     z, alignment = fit_speed(evidence, finding.alignment, finding.piece)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from earmark.arrays import Ints, Mask
+from earmark.arrays import Floats, Ints, Mask
 from earmark.index.live import Part
 from earmark.index.segment import GAP_FRAMES
 from earmark.jit import kernel
@@ -20,8 +20,11 @@ class Query(NamedTuple):
     key_counts: Ints
     """A hash stands for this many keys in a row: just one, unless its dt is in doubt."""
     t: Ints
-    """Counted from `start`, and less than `GAP_FRAMES`."""
+    """In the song's frames, counted from the clip's frame `start`, and less than `GAP_FRAMES`."""
+    doubt: Floats
+    """How unlikely each hash is to be one of the song's, on any scale."""
     start: float
+    tempo: float = 1.0
     pitch: float = 1.0
     bin_width: int = 2
     """In frames. Noise moves a peak by a frame, so even an exact query needs two."""
@@ -39,28 +42,39 @@ def vote(
     best: list[Candidate] = []
     for query in queries:
         ranges = [part.segment.look_up(query.keys, query.key_counts) for part in parts]
-        chosen = _affordable(np.sum([stops - starts for starts, stops in ranges], axis=0), budget)
-        for part, found in zip(parts, ranges, strict=True):
-            segment = part.segment
+        costs = np.sum([stops - starts for starts, stops in ranges], axis=0)
+        chosen = _affordable(costs, query.doubt, budget)
+        # The small parts first: they set a height that lets the large ones skip most of their bins.
+        for part, found in zip(parts[::-1], ranges[::-1], strict=True):
+            segment, least = part.segment, best[-1].votes + 1 if len(best) == count else 2
             votes = _cast(segment.postings, segment.position_mask, found, query.t, chosen)
+            votes = _sift(votes, query.bin_width, least)
             votes.sort()
-            least = best[-1].votes + 1 if len(best) == count else 2
             rows = _tally(votes, query.bin_width, least, segment.song_starts, part.alive)
             if len(rows):
                 rows = rows[np.argsort(-rows[:, 0], kind="stable")[:count]]
                 best += [
-                    Candidate(n, Alignment(part, song, twice / 2 - query.start, pitch=query.pitch))
+                    Candidate(
+                        n,
+                        Alignment(
+                            part,
+                            song,
+                            twice / 2 - query.start * query.tempo,
+                            query.tempo,
+                            query.pitch,
+                        ),
+                    )
                     for n, song, twice in rows.tolist()
                 ]
                 best = sorted(best, key=lambda candidate: -candidate.votes)[:count]
     return best
 
 
-def _affordable(costs: Ints, budget: int) -> Mask:
-    """The rarest hashes that fit the budget: common ones cost most and say least."""
+def _affordable(costs: Ints, doubt: Floats, budget: int) -> Mask:
+    """The best buys within the budget: common hashes cost most, and doubtful ones seldom hit."""
     if costs.sum() <= budget:
         return costs > 0
-    order = np.argsort(costs, kind="stable")
+    order = np.argsort(costs * doubt)
     chosen = np.zeros(len(costs), bool)
     chosen[order] = np.cumsum(costs[order]) <= budget
     return chosen
@@ -80,6 +94,32 @@ def _cast(postings: Ints, position_mask: int, ranges: Ints, t: Ints, chosen: Mas
                 ballots[hit] = (hits[hit] & position_mask) - frame
             cast += len(hits)
     return votes
+
+
+@kernel
+def _sift(votes: Ints, width: int, least: int) -> Ints:
+    """Drop most of the votes that are in no bin of `least`, and none that are: sorting is slow.
+
+    They are counted in a table that is small enough for the cache, so far-apart cells share a
+    counter. A bin touches at most two cells in a row.
+    """
+    shift = np.uint32(np.ceil(np.log2(width)))
+    size = 1 << min(int(np.log2(len(votes) + 1)) + 2, 20)
+    mask, counts = np.uint32(size - 1), np.zeros(size, np.uint8)
+    for i in range(len(votes)):
+        cell = np.uint32(votes[i] >> shift & mask)
+        counts[cell] += counts[cell] < 255
+    tall, needed = np.empty(size, np.bool_), min(least, 255)
+    tall[0] = tall[size - 1] = True
+    below, own, above, inner = counts[:-2], counts[1:-1], counts[2:], tall[1:-1]
+    for i in range(len(inner)):
+        inner[i] = np.int16(own[i]) + np.int16(max(below[i], above[i])) >= np.int16(needed)
+    kept = 0
+    for i in range(len(votes)):
+        if tall[np.uint32(votes[i] >> shift & mask)]:
+            votes[kept] = votes[i]
+            kept += 1
+    return votes[:kept]
 
 
 @kernel

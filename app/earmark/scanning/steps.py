@@ -12,14 +12,14 @@ from earmark.fingerprint.parameters import Parameters
 from earmark.fingerprint.stream import Window, windows
 from earmark.index.live import Snapshot
 from earmark.matching.clip import Clip
-from earmark.matching.passes import PASSES, Pass
+from earmark.matching.passes import PASSES, Pass, ratios
 from earmark.matching.search import Finding, find
 
-# A song has many windows to be found in, and broadcasts change its speed by a few per cent at most.
+# Stations play songs a few per cent fast. A change of tempo alone is found by the second pass.
 _PASSES = (
     replace(PASSES[0], places=3),
     replace(PASSES[1], places=3, candidates=100),
-    replace(PASSES[2], places=2, candidates=20, pitch_range=0.06),
+    replace(PASSES[2], places=2, candidates=20, speeds=[(ratio, ratio) for ratio in ratios(0.08)]),
 )
 _THREADS = min(os.cpu_count() or 1, 4)
 

@@ -66,4 +66,5 @@ def chunk_length(seconds: float, rate: int, channels: int, limits: Limits) -> in
             f"The audio is at {rate} Hz. Resample it to {limits.sample_rate} Hz or less, "
             "or raise EARMARK_MAX_SAMPLE_RATE."
         )
-    return min(round(seconds * rate), _MAX_CHUNK_VALUES // channels)
+    # Even, as samples may be averaged in pairs.
+    return min(round(seconds * rate), _MAX_CHUNK_VALUES // channels) // 2 * 2

@@ -1,5 +1,6 @@
 """Decoding with FFmpeg, through PyAV."""
 
+import math
 from collections.abc import Iterator
 from typing import IO
 
@@ -67,7 +68,7 @@ def decode_live(pipe: IO[bytes], limits: Limits) -> Iterator[Chunk]:
         pipe, probesize="4096", analyzeduration="100000", max_probe_packets="1"
     ) as container:
         frames = _frames(container, _audio_stream(container), lambda _: None)
-        yield from _chunks(frames, lambda _: None, LIVE_CHUNK_SECONDS, limits)
+        yield from _chunks(frames, LIVE_CHUNK_SECONDS, limits)
 
 
 def decode(
@@ -76,7 +77,7 @@ def decode(
     with open_container(data.part(), ignore_length=str(int(ignore_length))) as container:
         stream = _audio_stream(container)
         seconds = 0.0
-        for chunk in _chunks(_frames(container, stream, warn), warn, CHUNK_SECONDS, limits):
+        for chunk in _chunks(_frames(container, stream, warn), CHUNK_SECONDS, limits):
             seconds += chunk.seconds
             yield chunk
         if seconds + _DURATION_SLACK_SECONDS < _declared_seconds(data, container, stream):
@@ -97,10 +98,11 @@ def _audio_stream(container: InputContainer) -> av.AudioStream:
 
 def _frames(
     container: InputContainer, stream: av.AudioStream, warn: Warn
-) -> Iterator[av.AudioFrame]:
-    """Every frame that can be decoded, going on past those that cannot."""
-    decode_packet = stream.codec_context.decode
-    failed = False
+) -> Iterator[av.AudioFrame | float]:
+    """Every frame that can be decoded, and the seconds of each gap between them."""
+    decode_packet, tick = stream.codec_context.decode, float(stream.time_base or 1)
+    # This loop runs for every frame, so it compares plain ticks before it reckons in seconds.
+    far, last_pts, samples_since, failed = _MIN_GAP_SECONDS / tick, math.inf, 0, False
     for _ in range(_MAX_READ_FAILURES):
         try:
             for packet in container.demux(stream):
@@ -110,10 +112,19 @@ def _frames(
                     # Tags between joined files fail too, and so does padding at the very end.
                     failed |= not bytes(packet).startswith(TAG_MARKS)
                     continue
-                if failed and frames:
-                    warn(DAMAGED)
-                    failed = False
-                yield from frames
+                for frame in frames:
+                    if failed:
+                        warn(DAMAGED)
+                        failed = False
+                    if (pts := frame.pts) is not None:
+                        if pts - last_pts > far:
+                            gap = (pts - last_pts) * tick - samples_since / frame.sample_rate
+                            if _MIN_GAP_SECONDS < gap < _MAX_GAP_SECONDS:
+                                warn(DAMAGED)
+                                yield gap
+                        last_pts, samples_since, frame.pts = pts, 0, None
+                    samples_since += frame.samples
+                    yield frame
         except av.FFmpegError:
             warn(DAMAGED)
         else:
@@ -121,27 +132,24 @@ def _frames(
 
 
 def _chunks(
-    frames: Iterator[av.AudioFrame], warn: Warn, seconds: float, limits: Limits
+    frames: Iterator[av.AudioFrame | float], seconds: float, limits: Limits
 ) -> Iterator[Chunk]:
-    """Batch the frames, with silence for lost ones so that later audio keeps its place."""
-    fifo, rate, due = av.AudioFifo(), 0, None
+    """Batch the frames, with silence for the gaps so that later audio keeps its place."""
+    fifo, rate, length = av.AudioFifo(), 0, 0
     for frame in frames:
-        start, frame.pts = due if frame.pts is None else frame.time, None
-        gap = start - due if start is not None and due is not None else 0
-        if _MIN_GAP_SECONDS < gap < _MAX_GAP_SECONDS:
-            warn(DAMAGED)
+        if isinstance(frame, float):
             yield from _rest(fifo)
-            yield from _silence(round(gap * rate), rate)
+            yield from _silence(round(frame * rate), max(rate, 1))
+            continue
         try:
             fifo.write(frame)
         except ValueError:  # The stream changed its rate, channels or sample format.
             yield from _rest(fifo)
-            fifo, rate = av.AudioFifo(), 0
+            fifo, length = av.AudioFifo(), 0
             fifo.write(frame)
-        if not rate:
+        if not length:
             rate = frame.sample_rate
             length = chunk_length(seconds, rate, frame.layout.nb_channels, limits)
-        due = None if start is None else start + frame.samples / rate
         while fifo.samples >= length and (batch := fifo.read(length)):
             yield Chunk(_to_floats(batch), rate)
     yield from _rest(fifo)

@@ -12,7 +12,7 @@ from earmark.audio.chunks import Chunk
 # Unrelated channels sum to the sum of their powers. Far less than that means opposite polarity.
 _CANCELLED_POWER = 0.2
 # That shows in every so many samples as well as in all.
-_POWER_STRIDE = 37
+_POWER_STRIDE = 101
 # Floats are sometimes saved at the scale of integers. Beyond that they are garbage.
 _MAX_SAMPLE = 2.0**32
 
@@ -20,28 +20,38 @@ _MAX_SAMPLE = 2.0**32
 def to_mono(chunks: Iterable[Chunk], rate: int) -> Iterator[Floats]:
     """One channel at `rate` Hz, whatever formats the chunks go through."""
     for source_rate, run in groupby(chunks, lambda chunk: chunk.rate):
-        resampler = soxr.ResampleStream(source_rate, rate, 1)
-        mean = None
+        # Averaging pairs of samples halves the work. It lets through a little from above 16 kHz,
+        # where music has next to nothing.
+        step = 2 if source_rate >= 4 * rate else 1
+        resampler, mean = soxr.ResampleStream(source_rate / step, rate, 1), None
         for chunk in run:
-            samples = downmix(chunk.channels)
-            # The first chunk's mean stands for all: a mean that moved would add clicks.
-            mean = samples.mean() if mean is None else mean
-            samples -= mean
-            yield resampler.resample_chunk(samples)
+            if len(chunk.channels[0]) >= step:
+                samples = downmix(chunk.channels, step)
+                # The first chunk's mean stands for all: a mean that moved would add clicks.
+                mean = samples.mean() if mean is None else mean
+                samples -= mean
+                yield resampler.resample_chunk(samples)
         yield resampler.resample_chunk(np.empty(0, np.float32), last=True)
 
 
-def downmix(channels: Sequence[Floats]) -> Floats:
-    """The channels' average, or the loudest of them where the average cancels. A new array."""
+def downmix(channels: Sequence[Floats], step: int) -> Floats:
+    """The channels' average, or the loudest of them where that cancels; `step` samples to one."""
     with np.errstate(over="ignore", invalid="ignore"):
-        total: Floats = sum(channels[1:], channels[0])
-        if not np.einsum("i,i", total, total) < _MAX_SAMPLE**2:
+        mono = _average(channels, step)
+        if not np.einsum("i,i", mono, mono) < _MAX_SAMPLE**2:
             channels = [np.where(np.abs(x) <= _MAX_SAMPLE, x, np.float32(0)) for x in channels]
-            total = sum(channels[1:], channels[0])
+            mono = _average(channels, step)
         if len(channels) > 1:
             sample = np.array([channel[::_POWER_STRIDE] for channel in channels], np.float64)
             sample -= sample.sum(axis=1, keepdims=True) / sample.shape[1]
             products = np.einsum("it,jt->ij", sample, sample)
             if products.sum() < _CANCELLED_POWER * products.trace() < _MAX_SAMPLE**2:
-                return np.array(channels[products.diagonal().argmax()])
-    return total * np.float32(1 / len(channels))
+                return _average([channels[products.diagonal().argmax()]], step)
+    return mono
+
+
+def _average(channels: Sequence[Floats], step: int) -> Floats:
+    total: Floats = sum(channels[1:], channels[0])
+    if step == 2:
+        total = total[:-1:2] + total[1::2]
+    return total * np.float32(1 / (step * len(channels)))

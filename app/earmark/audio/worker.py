@@ -18,6 +18,7 @@ from earmark.audio.decoding import decode, decode_live
 from earmark.audio.source import ByteRange
 from earmark.audio.tags import read_tags
 from earmark.errors import EarmarkError
+from earmark.memory import keep_freed_memory
 
 # Twenty times what decoding needs. A small file can claim a huge frame or index.
 _MAX_MEMORY_BYTES = 2 << 30
@@ -60,6 +61,7 @@ def _results(parent: Connection) -> Iterator[Any]:
 
 
 def main() -> None:
+    keep_freed_memory()
     with suppress(ValueError, OSError):  # A lower limit may be in force, or none supported.
         resource.setrlimit(resource.RLIMIT_DATA, (_MAX_MEMORY_BYTES, _MAX_MEMORY_BYTES))
     # The terminal's signals reach the whole group, but the parent may want running jobs finished.

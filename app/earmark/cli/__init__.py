@@ -10,6 +10,7 @@ from earmark import __version__
 from earmark.cli import demo, duplicates, identify, listen, maintenance, scan, serve, songs
 from earmark.cli.output import EXIT_ERROR, complain
 from earmark.errors import EarmarkError
+from earmark.memory import keep_freed_memory
 
 app = typer.Typer(
     help="Index songs, then name a clip and its place in the song.",
@@ -47,6 +48,7 @@ def _version(version: bool = typer.Option(False, "--version", help="Show the ver
 def main() -> None:
     # Nothing here multiplies large matrices, and idle BLAS threads burn time at every start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    keep_freed_memory()
     try:
         app(prog_name="earmark")
     except (EarmarkError, OSError) as error:

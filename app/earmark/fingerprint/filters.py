@@ -13,20 +13,15 @@ def mean_over_frames(values: Floats, length: int) -> Floats:
     means = np.empty_like(values)
     # In doubles, so that rounding does not depend on where the array begins.
     total = np.zeros(bins, np.float64)
+    nothing = np.zeros(bins, values.dtype)
     for t in range(-reach, frames):
-        if t + reach < frames:
-            entering = values[t + reach]
-            for f in range(bins):
-                total[f] += entering[f]
-        if t > reach:
-            leaving = values[t - reach - 1]
-            for f in range(bins):
-                total[f] -= leaving[f]
-        if t >= 0:
-            share = 1 / (min(t + reach + 1, frames) - max(t - reach, 0))
-            row = means[t]
-            for f in range(bins):
-                row[f] = total[f] * share
+        entering = values[t + reach] if t + reach < frames else nothing
+        leaving = values[t - reach - 1] if t > reach else nothing
+        share = 1 / max(min(t + reach + 1, frames) - max(t - reach, 0), 1)
+        row = means[max(t, 0)] if frames else nothing
+        for f in range(bins):
+            total[f] += np.float64(entering[f]) - np.float64(leaving[f])
+            row[f] = total[f] * share
     return means
 
 

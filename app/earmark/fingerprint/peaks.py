@@ -23,14 +23,18 @@ class Peaks(NamedTuple):
 
 def find_peaks(spectrogram: Spectrogram, parameters: Parameters, density: Density) -> Peaks:
     level, contrast = spectrogram
-    surface = contrast - level
-    surface *= np.float32(parameters.whitening)
-    surface += level
+    surface = _whitened(level, contrast, parameters.whitening)
     t, f = local_maxima(surface, density.grid // 2)
     in_band = (f >= parameters.edge_bins) & (f < parameters.bins - parameters.edge_bins)
     peaks = Peaks(t, f, surface[t, f]).where(in_band & (contrast[t, f] >= parameters.min_contrast))
     rivals = _stronger_nearby(peaks.t, peaks.strength, parameters.context_frames // 2)
     return peaks.where(rivals < density.peaks_per_second)
+
+
+@kernel
+def _whitened(level: Floats, contrast: Floats, share: float) -> Floats:
+    """The level, less a share of the mean level around it."""
+    return level - np.float32(share) * (level - contrast)
 
 
 @kernel

@@ -1,0 +1,17 @@
+"""Keeping freed memory, for processes that are Earmark's own."""
+
+import ctypes
+from contextlib import suppress
+
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+
+
+def keep_freed_memory() -> None:
+    """By default glibc returns each large array to the system, and pays page faults for the next.
+
+    That is a tenth of the time that indexing takes.
+    """
+    with suppress(AttributeError):  # Not glibc.
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(_M_MMAP_THRESHOLD, 16 << 20)
+        mallopt(_M_TRIM_THRESHOLD, 32 << 20)

@@ -10,7 +10,12 @@ FROM python:3.13-slim
 RUN useradd --create-home --uid 1000 earmark && install -d -o earmark /data
 COPY --from=build /opt/earmark /opt/earmark
 USER earmark
-ENV PATH=/opt/earmark/bin:$PATH EARMARK_DATA_DIR=/data
+ENV PATH=/opt/earmark/bin:$PATH EARMARK_DATA_DIR=/data NUMBA_CACHE_DIR=/home/earmark/kernels
+# Compile the kernels now. On another kind of processor they compile again at the first start.
+RUN EARMARK_DATA_DIR=/tmp/warm python -c \
+    "from earmark import Catalog; c = Catalog.open(); c.ready(); c.close()" && rm -r /tmp/warm
 VOLUME /data
 EXPOSE 8000
+HEALTHCHECK --start-period=15m CMD ["python", "-c", \
+    "import urllib.request as r; r.urlopen('http://127.0.0.1:8000/readyz', timeout=10)"]
 CMD ["earmark", "serve", "--host", "0.0.0.0"]

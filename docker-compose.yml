@@ -3,6 +3,8 @@ services:
     build: .
     environment:
       EARMARK_DATABASE_URL: postgresql://earmark@postgres/earmark
+      EARMARK_API_KEYS: ${EARMARK_API_KEYS:?Set EARMARK_API_KEYS}
+      EARMARK_READ_API_KEYS: ${EARMARK_READ_API_KEYS:-}
       # Apart from the URL, where some characters would need escaping.
       PGPASSWORD: ${POSTGRES_PASSWORD:?Set POSTGRES_PASSWORD}
     ports:
@@ -13,6 +15,7 @@ services:
       postgres:
         condition: service_healthy
     restart: unless-stopped
+    stop_grace_period: 2m
 
   postgres:
     image: postgres:17

@@ -46,6 +46,7 @@ from earmark.records import (
     SongPage,
     Stats,
 )
+from earmark.scanning.path import warm_up_tracking
 from earmark.settings import Preset, Settings, load_settings
 from earmark.store.changes import ChangeLog
 from earmark.store.database import Database
@@ -271,6 +272,7 @@ class Catalog:
         self._decoders.warm_up()
         self._index.current()
         warm_up(self._parameters)
+        warm_up_tracking()
 
     def _details(self, fields: SongFields) -> SongDetails:
         limits = self._settings.max_metadata_kb, self._settings.max_metadata_depth

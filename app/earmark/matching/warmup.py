@@ -8,7 +8,7 @@ import numpy as np
 from earmark.fingerprint.pairs import Hashes
 from earmark.fingerprint.parameters import Parameters
 from earmark.fingerprint.stream import fingerprint
-from earmark.index.build import write_songs
+from earmark.index.build import write_merged, write_songs
 from earmark.index.encoding import decode
 from earmark.index.folder import Label
 from earmark.index.live import Part, Snapshot
@@ -25,6 +25,7 @@ def warm_up(parameters: Parameters) -> None:
     noise = np.random.default_rng(0).standard_normal(2 * parameters.sample_rate, np.float32)
     write_songs(buffer := io.BytesIO(), {0: Hashes.join(fingerprint([noise], parameters))})
     part = Part(Label(Span(0, 1), BEGINNING), decode(buffer.getvalue()), np.ones(1, bool))
+    write_merged(io.BytesIO(), [(part.segment, part.alive)])
     clip = Clip(noise, parameters)
     for plan in PASSES:
         list(run_pass(clip, clip.pieces[0], Snapshot(BEGINNING, (part,)), plan))

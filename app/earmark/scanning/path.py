@@ -3,6 +3,8 @@
 A hidden Markov model: the song is absent, or on one of its lines it is faint (under talk) or clear.
 """
 
+from functools import cache
+
 import numpy as np
 
 from earmark.arrays import Floats, Ints
@@ -34,6 +36,11 @@ def best_path(totals: Floats, counts: Floats, first_line: int) -> Ints:
     np.fill_diagonal(costs, 0)
     start = np.where(line_of == first_line, 0, -np.inf)
     return np.asarray(line_of[_viterbi(np.nan_to_num(gains, nan=-np.inf), costs, start)])
+
+
+@cache
+def warm_up_tracking() -> None:
+    best_path(np.zeros((1, 1), np.float32), np.zeros((1, 1), np.float32), ABSENT)
 
 
 @kernel

@@ -34,7 +34,7 @@ _FRAMES = round(SECONDS / DEFAULT.frame_seconds)
 _PASSAGE_FRAMES = 1000
 _BATCH = 2000
 _IMPORTED = 400
-_CLIPS = 100
+_CLIPS = 60
 
 _SPEED = changed(tempo=True, pitch=True, linked=True)
 _CONDITIONS: dict[str, list[Condition]] = {

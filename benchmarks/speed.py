@@ -63,7 +63,8 @@ def indexing(files: Sequence[Path], data_dir: Path) -> list[Row]:
 
 
 def uploading(files: Sequence[Path], data_dir: Path) -> list[Row]:
-    bodies = [path.read_bytes() for path in files[:_UPLOADS]]
+    # Largest first, so that both connections are busy to the end.
+    bodies = sorted((path.read_bytes() for path in files[:_UPLOADS]), key=len, reverse=True)
     with serving(environment(data_dir)) as server:
 
         def upload(body: bytes) -> int:

@@ -60,7 +60,7 @@ def test_catalogues_merge_unless_they_conflict(export, catalog):
     assert catalog.songs().items == [own]
     report = catalog.import_from(export, skip_conflicts=True)
     assert (report.added, len(report.conflicts)) == (1, 1)
-    assert [catalog.identify(song(seed)).match.song.id for seed in (9, 0)] == [1, 2]
+    assert [catalog.identify(song(seed)).match.song.id for seed in (9, 0)] == [1, 5]
 
 
 def test_a_bad_export_changes_nothing(export, catalog):
@@ -88,6 +88,22 @@ def test_an_export_replaces_only_an_export(source, export, tmp_path):
     assert source.export_to(export) == 2
     with pytest.raises(InvalidInputError, match="not an export"):
         source.export_to(tmp_path / "source" / "earmark.db")
+    with (
+        Catalog.open(data_dir=tmp_path / "new") as empty,
+        pytest.raises(InvalidInputError, match="empty"),
+    ):
+        empty.export_to(export)
+
+
+def test_a_song_added_during_a_restore_takes_no_restored_id(source, export, catalog, monkeypatch):
+    def add_once():
+        monkeypatch.undo()
+        catalog.add(song(9))
+
+    notify = iter([add_once, lambda: None])
+    monkeypatch.setattr(catalog._index, "notify", lambda: next(notify)())
+    catalog.import_from(export)
+    assert [stored.id for stored in catalog.songs().items] == [1, 3, 5]
 
 
 def test_an_export_sees_one_moment(catalog):

@@ -12,6 +12,7 @@ from earmark.fingerprint.pairs import Hashes
 from earmark.index import build, builder
 from earmark.index.build import write_merged, write_songs
 from earmark.index.encoding import decode
+from earmark.index.folder import Folder
 from earmark.index.segment import GAP_FRAMES
 from earmark.index.spans import cover
 from tests.sounds import music, wav
@@ -160,6 +161,24 @@ def test_a_span_too_big_for_one_file_stays_in_several(settings, monkeypatch):
     assert len(segment_files(settings)) == 4
     with Catalog(settings) as catalog:
         assert named(catalog, range(16)) == list(range(16))
+
+
+@pytest.mark.usefixtures("_merging")
+def test_a_build_that_another_process_overtakes_ends(sqlite_settings, monkeypatch):
+    fill(sqlite_settings, range(16))
+    (whole,) = segment_files(sqlite_settings)
+    whole.rename(aside := whole.with_suffix(".aside"))
+    save = Folder.save
+
+    def save_and_be_overtaken(*arguments):
+        save(*arguments)
+        if aside.exists():
+            aside.rename(whole)
+
+    monkeypatch.setattr(Folder, "save", save_and_be_overtaken)
+    with Catalog(sqlite_settings) as catalog:
+        assert named(catalog, range(16)) == list(range(16))
+    assert segment_files(sqlite_settings) == [whole]
 
 
 def test_an_index_newer_than_a_restored_database_is_rebuilt(settings, sql):

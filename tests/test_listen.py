@@ -11,6 +11,7 @@ from websockets.sync.client import connect
 from earmark import Catalog
 from earmark.cli import app, radio
 from earmark.demo import RATE, add_noise
+from earmark.errors import InvalidInputError
 from earmark.settings import Settings
 from tests.servers import serving
 from tests.sounds import cut, encode, mp3, music, silence, talk, wav
@@ -110,6 +111,20 @@ def test_a_noisy_stream_is_named_too(catalog):
     noisy = add_noise(music(2), -14, seed=0)
     events = list(catalog.listen([noisy.tobytes()], format="f32le", rate=RATE))
     assert [event.event for event in events] == ["match", "end"]
+
+
+def test_a_song_that_is_removed_as_it_plays_still_ends(sqlite_catalog):
+    song = sqlite_catalog.add(wav(music(1, 6)))
+    events = sqlite_catalog.listen([music(1, 6).tobytes()], format="f32le", rate=RATE)
+    assert next(events).event == "match"
+    sqlite_catalog.remove(song.id)
+    assert [event.event for event in events] == ["end"]
+
+
+def test_a_malformed_address_is_refused_without_its_password():
+    with pytest.raises(InvalidInputError) as error:
+        next(radio.connections("http://me:secret@127.0.0.1/a b"))
+    assert "secret" not in str(error.value)
 
 
 def test_memory_stays_level(catalog):

@@ -2,6 +2,7 @@
 
 import os
 import secrets
+from collections import deque
 from collections.abc import Callable
 from pathlib import Path
 from typing import IO
@@ -25,6 +26,10 @@ def export_songs(songs: SongStore, parameters: Parameters, path: Path) -> int:
     draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}")
     try:
         with draft.open("xb") as file, songs.everything() as (count, last_id, entries):
+            if not count and path.exists():  # Most likely the settings name the wrong catalogue.
+                raise InvalidInputError(
+                    f"The catalogue is empty, so {path} was kept. Check the settings."
+                )
             archive.write(file, parameters, count, last_id, entries)
             file.flush()
             os.fsync(file.fileno())
@@ -53,6 +58,8 @@ def import_songs(
                 f"{parameters.preset} one. Import it into a new catalogue."
             )
         _rehearse(songs, reader, skip_conflicts)
+        # First, so that a song which is added meanwhile takes none of them.
+        songs.reserve_ids(reader.last_song_id)
         file.seek(0)
         for audio, details, origin in archive.Reader(file):
             try:
@@ -60,7 +67,6 @@ def import_songs(
             except SongConflictError as conflict:
                 conflicts.append(str(conflict))
             changed()
-    songs.reserve_ids(reader.last_song_id)
     stored = reader.song_count - added - len(conflicts)
     return ImportReport(added=added, already_stored=stored, conflicts=conflicts)
 
@@ -75,8 +81,10 @@ def open_export(path: Path) -> IO[bytes]:
 
 
 def preset_of(path: Path) -> str:
+    """It reads the whole file, so that no catalogue is created for a bad one."""
     with open_export(path) as file:
-        return archive.Reader(file).parameters.preset
+        deque(reader := archive.Reader(file), maxlen=0)
+        return reader.parameters.preset
 
 
 def _rehearse(songs: SongStore, reader: archive.Reader, skip_conflicts: bool) -> None:

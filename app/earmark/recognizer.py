@@ -72,8 +72,8 @@ class Recognizer:
         tracker, segments = self._tracker(_SCAN_GAP_SECONDS), []
 
         def found(events: Iterable[Event]) -> Iterator[SegmentEvent]:
-            for (play, over), song in self._with_songs(events):
-                if over:
+            for play in (event.play for event in events if event.over and not event.withdrawn):
+                for song in self._songs.get_many([play.song_id]).values():
                     segments.append(self._segment(play, song, recording.duration_seconds))
                     yield SegmentEvent(segment=segments[-1])
 
@@ -102,11 +102,15 @@ class Recognizer:
                 yield from tracker.feed(step)
             yield from tracker.finish()
 
-        for (play, over), song in self._with_songs(events()):
+        # Held from match to end, so that a song which is removed as it plays still ends.
+        playing: dict[int, Song] = {}
+        for play, over, _ in events():
             now = self._seconds(tracker.now)
             if over:
-                yield EndEvent(seconds=now, segment=self._segment(play, song, now))
-            else:
+                if ended := playing.pop(play.song_id, None):
+                    yield EndEvent(seconds=now, segment=self._segment(play, ended, now))
+            elif song := self._songs.get_many([play.song_id]).get(play.song_id):
+                playing[song.id] = song
                 match = self._match(play.line.finding, song, frames_later=-play.line.found_at)
                 yield MatchEvent(seconds=now, match=match)
 
@@ -122,11 +126,6 @@ class Recognizer:
 
     def _tracker(self, gap_seconds: float) -> Tracker:
         return Tracker(round(gap_seconds / self._parameters.frame_seconds))
-
-    def _with_songs(self, events: Iterable[Event]) -> Iterator[tuple[Event, Song]]:
-        for event in events:
-            for song in self._songs.get_many([event.play.line.finding.song_id]).values():
-                yield event, song
 
     def _seconds(self, frames: float, limit: float = float("inf")) -> float:
         return round(min(max(frames * self._parameters.frame_seconds, 0.0), limit), 3)

@@ -70,7 +70,7 @@ def upgrade() -> None:
         sa.Column("revision", ID, primary_key=True, autoincrement=False),
         sa.Column("token", sa.Text, nullable=False),
         sa.Column("action", sa.Text, nullable=False, index=True),
-        sa.Column("song_id", ID, nullable=False),
+        sa.Column("song_id", ID, nullable=False, index=True),
     )
     words = SQLITE_WORDS if op.get_bind().dialect.name == "sqlite" else POSTGRES_WORDS
     op.execute(VIEW.format(words=words))

@@ -44,7 +44,9 @@ async def _converse(socket: WebSocket) -> None:
                 asyncio.get_running_loop(),
                 limiter=anyio.CapacityLimiter(1),
             )
-            await receiving
+            pieces.close()  # The decoder may have ended before the client did.
+            if receiving.done():
+                receiving.result()
             await socket.close()
         except EarmarkError as error:
             await socket.send_text(error_event(error))

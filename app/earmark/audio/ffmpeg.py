@@ -74,7 +74,11 @@ def decode_live(pipe: IO[bytes], limits: Limits) -> Iterator[Chunk]:
 def decode(
     data: ByteRange, limits: Limits, warn: Warn, *, ignore_length: bool = False
 ) -> Iterator[Chunk]:
-    with open_container(data.part(), ignore_length=str(int(ignore_length))) as container:
+    options = {"ignore_length": str(int(ignore_length))}
+    if data.peek(0, 4) == b"OggS":
+        # Its packets are whole and its pages timed, so parsing each tiny packet again is wasted.
+        options["fflags"] = "-genpts+nofillin+noparse"
+    with open_container(data.part(), **options) as container:
         stream = _audio_stream(container)
         seconds = 0.0
         for chunk in _chunks(_frames(container, stream, warn), CHUNK_SECONDS, limits):

@@ -13,7 +13,7 @@ import typer
 
 from earmark.cli.options import MinConfidence, given
 from earmark.cli.output import EXIT_NO_MATCH, JsonFlag, clock, complain, print_json, say, song_name
-from earmark.errors import AudioError
+from earmark.errors import AudioError, StorageUnavailableError
 
 if TYPE_CHECKING:
     from earmark.records import EndEvent, MatchEvent
@@ -45,8 +45,8 @@ def listen(
                 for event in catalog.listen(pieces, **options):
                     heard = True
                     print_json(event) if json else say(_describe(event))
-            except AudioError as error:
-                if number == 0:
+            except (AudioError, StorageUnavailableError) as error:
+                if not is_url or (number == 0 and isinstance(error, AudioError)):
                     raise
                 complain(f"Warning: {error}")
     if not heard:

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from earmark.cli.output import EXIT_ERROR, JsonFlag, complain, print_json, progress_bar, say
+from earmark.errors import IncompatibleCatalogError
 
 
 def export(file: Path) -> None:
@@ -30,7 +31,12 @@ def import_(
     from earmark.catalog import Catalog
     from earmark.settings import load_settings
 
-    with Catalog(load_settings(preset=preset_of(file))) as catalog, progress_bar() as bar:
+    preset = preset_of(file)
+    try:
+        catalog = Catalog(load_settings(preset=preset))
+    except IncompatibleCatalogError:  # If it has the other preset, the import says so better.
+        catalog = Catalog.open()
+    with catalog, progress_bar() as bar:
         bar.add_task("Importing", total=None)
         report = catalog.import_from(file, skip_conflicts=skip_conflicts)
     for conflict in report.conflicts:

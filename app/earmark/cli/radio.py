@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator
-from http.client import HTTPException, HTTPResponse
+from http.client import HTTPException, HTTPResponse, InvalidURL
 from urllib.error import HTTPError
 from urllib.request import Request, urlopen
 
@@ -24,8 +24,10 @@ def connections(url: str) -> Iterator[Iterator[bytes]]:
         try:
             request = Request(url, headers={"User-Agent": f"earmark/{__version__}"})
             reply: HTTPResponse = urlopen(request, timeout=STALL_SECONDS)
-        except ValueError as error:
-            raise InvalidInputError(f"The stream's address cannot be used: {error}.") from None
+        except (ValueError, InvalidURL):  # Their messages may quote a password.
+            raise InvalidInputError(
+                "The stream's address is malformed, or holds a password."
+            ) from None
         except (OSError, HTTPException) as error:
             # Icecast answers 404 while a source is away, so only at first is that a mistake.
             if _is_refusal(error) and not ever_connected:

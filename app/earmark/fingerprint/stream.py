@@ -17,6 +17,7 @@ class Window(NamedTuple):
     first_frame: int
     own: range
     """The frames that no other window answers for. The rest is their context."""
+    last: bool = False
 
 
 def windows(
@@ -35,7 +36,7 @@ def windows(
             own += frames
             dropped = max(own - before, 0) - first
             pending, held, first = [samples[dropped * hop :]], held - dropped * hop, first + dropped
-    yield Window(np.concatenate(pending), first, range(own, first + held // hop))
+    yield Window(np.concatenate(pending), first, range(own, first + held // hop), last=True)
 
 
 def fingerprint(

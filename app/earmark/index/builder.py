@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import partial
 from typing import IO
 
@@ -18,6 +19,10 @@ from earmark.store.changes import ChangeLog
 _MAX_SORTED_FRAMES = 600_000
 # Positions and posting counts must fit 32 bits with room to spare; this is 2,400 hours.
 _MAX_SEGMENT_FRAMES = 1 << 28
+
+
+class _OvertakenError(Exception):
+    """Another process has written a file that holds what is being built. Callers look again."""
 
 
 class Builder:
@@ -40,8 +45,8 @@ class Builder:
 
     def build(self, span: Span, replacing: Label | None = None) -> None:
         """See that the span has a file, or shorter ones if it is too big for one."""
-        with self._folder.writing(span):
-            if any(label.span == span for label in self.valid_labels() - {replacing}):
+        with self._folder.writing(span), suppress(_OvertakenError):
+            if any(label.span.holds(span) for label in self.valid_labels() - {replacing}):
                 return
             frames = self._frames(span)
             if frames <= _MAX_SORTED_FRAMES or span.length == 1:
@@ -75,10 +80,12 @@ class Builder:
         """
         after = span.after
         while after < span.until:
-            limit = span.until - (after == span.after)
-            labels = [
-                x for x in self.valid_labels() if x.span.after == after and x.span.until <= limit
-            ]
+            limit, valid = span.until - (after == span.after), self.valid_labels()
+            if any(
+                x.span != span and (x.span.holds(span) or x.span.straddles(after)) for x in valid
+            ):
+                raise _OvertakenError
+            labels = [x for x in valid if x.span.after == after and x.span.until <= limit]
             if not labels:
                 self.build(next_unit(after, limit))
             elif segment := self._folder.open(max(labels), thorough=thorough):

@@ -77,17 +77,22 @@ class Folder:
 
     def save(self, label: Label, write: Callable[[IO[bytes]], None]) -> None:
         """The file appears whole or not at all. Call it within `writing`."""
-        draft = self._path / f"{label.span.length}.draft"
+        label = label._replace(copy=secrets.token_hex(4))
+        draft = self._path / f"{label.span.length}.{label.copy}.draft"
         try:
-            with draft.open("wb") as file:
+            # If the folder is deleted meanwhile, the caller finds no file and builds it again.
+            with suppress(FileNotFoundError), draft.open("wb") as file:
                 write(file)
                 file.flush()
                 os.fsync(file.fileno())
-            draft.replace(self._path / label._replace(copy=secrets.token_hex(4)).file_name)
+                draft.replace(self._path / label.file_name)
         finally:
             draft.unlink(missing_ok=True)
 
     def delete_abandoned_drafts(self) -> None:
         for draft in self._path.glob("*.draft"):
-            with suppress(Timeout), FileLock(draft.with_suffix(".lock"), blocking=False):
+            with (
+                suppress(Timeout),
+                FileLock(draft.with_suffix("").with_suffix(".lock"), blocking=False),
+            ):
                 draft.unlink(missing_ok=True)

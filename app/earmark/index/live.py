@@ -2,7 +2,6 @@
 
 import logging
 import threading
-from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -25,6 +24,7 @@ _POLL_SECONDS = 2.0
 # Changes come in bursts, and one round can serve a whole burst.
 _PAUSE_SECONDS = 0.5
 _MAX_REMOVED_SHARE = 0.25
+_MAX_PARTS_IN_MEMORY = 16
 
 
 class Part(NamedTuple):
@@ -135,11 +135,17 @@ class LiveIndex:
             self._snapshot = Snapshot(head, tuple(parts), removed, frames)
             return self._snapshot
 
-    def _segments(self, revision: int, known: dict[Label, Part]) -> Iterator[tuple[Label, Segment]]:
+    def _segments(self, revision: int, known: dict[Label, Part]) -> list[tuple[Label, Segment]]:
         """The fewest segments at hand that reach `revision`, with what is missing made anew."""
         after, labels = 0, self._builder.valid_labels()
+        # Songs that are in memory already are not read again, unless no file has come for long.
+        held = [label for label in known if not label.copy][:_MAX_PARTS_IN_MEMORY]
+        found: list[tuple[Label, Segment]] = []
         while after < revision:
+            if any(label.span.straddles(after) for label in labels):  # A merge has just ended.
+                after, found = 0, []
             following = [label for label in labels if label.span.after == after]
+            following = following or [label for label in held if label.span.after == after]
             if following:
                 label = max(following)
                 segment = known[label].segment if label in known else self._folder.open(label)
@@ -152,5 +158,6 @@ class LiveIndex:
                 self._builder.build(next_unit(after, revision))
                 labels = self._builder.valid_labels()
                 continue
-            yield label, segment
+            found.append((label, segment))
             after = label.span.until
+        return found

@@ -23,6 +23,9 @@ class Span(NamedTuple):
     def length(self) -> int:
         return self.until - self.after
 
+    def straddles(self, revision: int) -> bool:
+        return self.after < revision < self.until
+
     def holds(self, other: "Span") -> bool:
         return self.after <= other.after and other.until <= self.until
 

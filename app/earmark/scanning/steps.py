@@ -63,8 +63,7 @@ def live_steps(
 ) -> Iterator[Step]:
     stream = windows(blocks, parameters, _LIVE_FRAMES, _LIVE_BEFORE, _LIVE_AFTER)
     for number, window in enumerate(stream, 1):
-        # The last window is the last chance, and is known by its uneven length.
-        if number % _LIVE_THOROUGH_EVERY == 0 or len(window.own) != _LIVE_FRAMES:
+        if number % _LIVE_THOROUGH_EVERY == 0 or window.last:
             yield _step(window, parameters, current(), _PASSES, min_confidence)
         else:
             skipped = max(0, window.own.start - _LIVE_RECENT - window.first_frame)

@@ -27,6 +27,10 @@ class Play:
     """The last that it followed."""
     confidence: float
 
+    @property
+    def song_id(self) -> int:
+        return self.line.finding.song_id
+
 
 class Track:
     def __init__(self, first_cell: int, gap_cells: int) -> None:

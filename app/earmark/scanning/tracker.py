@@ -16,6 +16,8 @@ class Event(NamedTuple):
     play: Play
     over: bool
     """Each play comes twice: as soon as it is known, and when it is over."""
+    withdrawn: bool = False
+    """Later audio showed that it was no play after all."""
 
 
 class Tracker:
@@ -25,7 +27,7 @@ class Tracker:
         self._history: deque[View] = deque()
         self._tracks: dict[int, Track] = {}
         self._last_heard: dict[int, int] = {}
-        self._announced: set[int] = set()
+        self._announced: dict[int, Play] = {}
         self.now = 0
         """The frames taken in so far."""
 
@@ -72,16 +74,15 @@ class Tracker:
     def _update(self, *, last: bool) -> Iterator[Event]:
         for song_id, track in list(self._tracks.items()):
             for play in track.update(-(-self.now // CELL_FRAMES), last=last):
-                if song_id not in self._announced:
+                if not self._announced.pop(song_id, None):
                     yield Event(play, over=False)
-                self._announced.discard(song_id)
                 yield Event(play, over=True)
             if track.open:
-                self._last_heard[song_id] = self.now
                 if song_id not in self._announced:
-                    self._announced.add(song_id)
                     yield Event(track.open, over=False)
+                self._announced[song_id], self._last_heard[song_id] = track.open, self.now
+            elif song_id in self._announced:
+                yield Event(self._announced.pop(song_id), over=True, withdrawn=True)
             # Kept until then, so that a later find is not followed back into what was reported.
             elif self._last_heard[song_id] < self._history[0].own.start:
                 del self._tracks[song_id], self._last_heard[song_id]
-                self._announced.discard(song_id)

@@ -36,6 +36,10 @@ def record(connection: sa.Connection, action: Literal["add", "remove"], song_id:
     connection.execute(changes.insert(), entry | {"revision": _head(connection).revision + 1})
 
 
+def mentions(connection: sa.Connection, song_id: int) -> bool:
+    return connection.execute(_STAMPS.where(changes.c.song_id == song_id)).first() is not None
+
+
 def _head(connection: sa.Connection) -> Stamp:
     return Stamp(*(connection.execute(_HEAD).first() or BEGINNING))
 

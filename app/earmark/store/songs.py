@@ -50,7 +50,7 @@ class SongStore:
     def add(
         self, audio: SongAudio, details: SongDetails, origin: Origin | None = None
     ) -> tuple[Song, bool]:
-        """The song, and whether it is new. It keeps its origin's id unless that has been passed."""
+        """The song, and whether it is new. It keeps its origin's id unless that was ever used."""
         values = _columns(details.model_dump()) | {
             "sha256": audio.sha256,
             "duration_seconds": audio.duration_seconds,
@@ -61,8 +61,10 @@ class SongStore:
         with self._database.writing() as connection:
             if stored := _already_stored(connection, audio.sha256, details.external_id):
                 return stored, False
-            song_id = max(_last_id(connection) + 1, origin.id if origin else 0)
-            connection.execute(catalog.update(), {"last_song_id": song_id})
+            song_id = last_id = _last_id(connection) + 1
+            if origin and origin.id and not changes.mentions(connection, origin.id):
+                song_id, last_id = origin.id, max(origin.id, last_id - 1)
+            connection.execute(catalog.update(), {"last_song_id": last_id})
             connection.execute(songs.insert(), values | {"id": song_id})
             rows = [{"song_id": song_id, **block._asdict()} for block in audio.blocks]
             connection.execute(hash_blocks.insert(), rows)

@@ -58,5 +58,5 @@ changes = sa.Table(
     sa.Column("revision", _Id, primary_key=True, autoincrement=False),
     sa.Column("token", sa.Text, nullable=False),
     sa.Column("action", sa.Text, nullable=False, index=True),
-    sa.Column("song_id", _Id, nullable=False),
+    sa.Column("song_id", _Id, nullable=False, index=True),
 )

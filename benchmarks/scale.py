@@ -4,6 +4,7 @@
 """
 
 import shutil
+import subprocess
 import tempfile
 import threading
 import time
@@ -21,7 +22,7 @@ import typer
 
 from benchmarks.common import machine, note, print_table
 from benchmarks.decoys import Material, fill, gather, import_decoys
-from benchmarks.service import Client, Server, environment, serving, timed
+from benchmarks.service import EARMARK, Client, Server, environment, serving, timed
 from earmark import Catalog
 
 _SOAK_REQUESTS = 5000
@@ -81,6 +82,14 @@ def recognition(client: Client, material: Material) -> Figures:
     return figures | {f"False answers in {total} clips": str(false)}
 
 
+@contextmanager
+def waits_for(client: Client, clip: bytes, figures: Figures, work: str) -> Iterator[None]:
+    with repeating(lambda: timed(partial(client.identify, clip)), 0.02) as waits:
+        yield
+    usual, worst = np.quantile(waits, [0.5, 0.99]) * 1e3
+    figures[f"Clean clip during {work} (median, 99th percentile, ms)"] = f"{usual:.0f}, {worst:.0f}"
+
+
 def under_load(server: Server, clean: Sequence[bytes]) -> Figures:
     def ask(count: int) -> None:
         client = server.client()
@@ -130,12 +139,12 @@ def measure(folder: Path, url: str | None, material: Material) -> Figures:
         figures["Adding a song (ms)"] = median_ms(upload, bodies)
         for song_id in added:
             client.request("DELETE", f"/v1/songs/{song_id}")
-        with repeating(lambda: timed(partial(client.identify, clean[0])), 0.02) as waits:
+        with waits_for(client, clean[0], figures, "that flood"):
             each = import_decoys(folder, url, material)
-        figures["Storing and merging, for each song of a bulk import (ms)"] = f"{each * 1e3:.1f}"
-        figures["Clean clip meanwhile, 99th percentile (ms)"] = (
-            f"{np.quantile(waits, 0.99) * 1e3:.0f}"
-        )
+            figures["Storing and merging a flood of decoys (ms a song)"] = f"{each * 1e3:.1f}"
+        with waits_for(client, clean[0], figures, "`earmark add`"):
+            command = [*EARMARK, "add", *map(str, material.unknown_files)]
+            subprocess.run(command, env=variables, capture_output=True, check=True)
     with serving(variables, workers=2) as server:
         time.sleep(3)  # For the second worker.
         return figures | under_load(server, clean)

@@ -3,9 +3,11 @@ import os
 import socket
 import subprocess
 import sys
+from contextlib import suppress
 
 import pytest
 
+from earmark import Catalog
 from earmark.cli.output import clock
 from earmark.settings import Settings
 from tests.servers import EARMARK, environment
@@ -61,6 +63,31 @@ def test_add_goes_on_past_a_bad_file_and_a_rerun_skips(earmark, tmp_path):
     assert "2 added, 0 already stored, 2 failed" in err
     (album / "a-bad.mp3").unlink()
     assert earmark("add", "music") == ("", "0 added, 2 already stored, 0 failed.\n")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "bar", "result"),
+    [
+        (["add", "b.mp3"], "Adding", "Added b (song 2)"),
+        (["add", "b.mp3", "--json"], "Adding", '"title":"b"'),
+        (["scan", "b.mp3"], "Scanning", "a (song 1)"),
+    ],
+)
+def test_results_show_beside_a_progress_bar(settings, tmp_path, arguments, bar, result):
+    (tmp_path / "b.mp3").write_bytes(mp3(music(1, 5)))
+    with Catalog(settings) as catalog:
+        catalog.add(wav(music(1, 5)), title="a")
+    screen, terminal = os.openpty()
+    env, shown = environment(settings) | {"TERM": "xterm"}, b""
+    command = subprocess.Popen(
+        [*EARMARK, *arguments], cwd=tmp_path, env=env, stdout=terminal, stderr=terminal
+    )
+    os.close(terminal)
+    with suppress(OSError):  # How Linux says that the terminal was closed.
+        while piece := os.read(screen, 4096):
+            shown += piece
+    os.close(screen)
+    assert (command.wait(), bar in shown.decode(), result in shown.decode()) == (0, True, True)
 
 
 def test_identify_list_and_remove(earmark, tmp_path):

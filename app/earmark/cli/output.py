@@ -28,7 +28,7 @@ def printable(text: str) -> str:
 
 
 def say(line: str) -> None:
-    encoding = sys.stdout.encoding
+    encoding = sys.stdout.encoding or "utf-8"  # Under a progress bar, the stream names none.
     typer.echo(printable(line).encode(encoding, "backslashreplace").decode(encoding))
 
 

@@ -18,6 +18,7 @@ import typer
 from benchmarks.common import as_wav, machine
 from benchmarks.service import Client, Server, environment, serving
 from earmark import Catalog
+from earmark.cli.songs import every_song
 from earmark.demo import compose
 
 _WRITERS = 3
@@ -52,12 +53,7 @@ class Ledger:
             return
 
     def faults(self, catalog: Catalog) -> list[str]:
-        listed, cursor = set[int](), None
-        while True:
-            page = catalog.songs(limit=1000, cursor=cursor)
-            listed |= {int(stored.external_id or -1) for stored in page.items}
-            if not (cursor := page.next_cursor):
-                break
+        listed = {int(stored.external_id or -1) for stored in every_song(catalog)}
 
         def found(seed: int) -> bool:
             match = catalog.identify(song(seed), passes=1).match

@@ -7,13 +7,17 @@ RUN python -m venv /opt/earmark \
     && /opt/earmark/bin/pip install --no-cache-dir --constraint constraints.txt .
 
 FROM python:3.13-slim
+# For titles in pictures, in scripts beyond those of the bundled fonts.
+RUN apt-get update && apt-get install --yes --no-install-recommends fonts-noto-core \
+    && rm -r /var/lib/apt/lists
 RUN useradd --create-home --uid 1000 earmark && install -d -o earmark /data
 COPY --from=build /opt/earmark /opt/earmark
 USER earmark
 ENV PATH=/opt/earmark/bin:$PATH EARMARK_DATA_DIR=/data NUMBA_CACHE_DIR=/home/earmark/kernels
 # Compile the kernels now. On another kind of processor they compile again at the first start.
 RUN EARMARK_DATA_DIR=/tmp/warm python -c \
-    "from earmark import Catalog; c = Catalog.open(); c.ready(); c.close()" && rm -r /tmp/warm
+    "import earmark.describing.pictures; from earmark import Catalog; \
+    c = Catalog.open(); c.ready(); c.close()" && rm -r /tmp/warm
 VOLUME /data
 EXPOSE 8000
 HEALTHCHECK --start-period=15m CMD ["python", "-c", \

@@ -8,7 +8,7 @@ run: .venv/.run
 	$(BIN)/earmark serve
 
 test: .venv/.dev
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

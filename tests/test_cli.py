@@ -10,6 +10,7 @@ import pytest
 from earmark import Catalog
 from earmark.cli.output import clock
 from earmark.settings import Settings
+from tests.scores import line
 from tests.servers import EARMARK, environment
 from tests.sounds import cut, mp3, music, wav
 
@@ -144,3 +145,25 @@ def test_a_port_in_use_is_an_error(earmark):
 )
 def test_clock(seconds, text):
     assert clock(seconds) == text
+
+
+def test_the_server_starts_without_the_analysis_libraries():
+    code = "import sys, earmark.api.app, earmark.cli; print(*sys.modules)"
+    modules = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert "earmark.api.analysis" in modules
+    assert not {"librosa", "matplotlib", "mido", "distributed"} & set(modules)
+
+
+def test_analyze_notes_and_plot(earmark, tmp_path):
+    tune = wav(line([(midi, 1) for midi in (60, 64, 67, 72) * 4], 0.5), 11_025)
+    (tmp_path / "tune.wav").write_bytes(tune)
+    out, _ = earmark("analyze", "tune.wav")
+    assert "Tempo:   120" in out
+    assert "Key:     C major" in out
+    out, _ = earmark("notes", "-", "--end-seconds", "2", "--midi", "tune.mid", input=tune)
+    assert [row.split()[2] for row in out.splitlines()] == ["Note", "C4", "E4", "G4", "C5"]
+    assert (tmp_path / "tune.mid").read_bytes().startswith(b"MThd")
+    earmark("plot", "gabor", "tune.wav", "--root", "C4")
+    assert (tmp_path / "tune-gabor.png").read_bytes().startswith(b"\x89PNG")
+    assert "another kind" in earmark("notes", "tune.wav", "--midi", "tune.wav", status=2)[1]
+    assert (tmp_path / "tune.wav").read_bytes() == tune

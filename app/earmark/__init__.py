@@ -10,14 +10,28 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from earmark.analysis_records import Analysis, Note, Notes
     from earmark.catalog import Catalog
     from earmark.errors import EarmarkError
     from earmark.records import Identification, Match, Scan, Segment, Song
 
-__all__ = ["Catalog", "EarmarkError", "Identification", "Match", "Scan", "Segment", "Song"]
+__all__ = [
+    "Analysis",
+    "Catalog",
+    "EarmarkError",
+    "Identification",
+    "Match",
+    "Note",
+    "Notes",
+    "Scan",
+    "Segment",
+    "Song",
+]
 __version__ = "0.1.0"
 
-_MODULES = {"Catalog": "catalog", "EarmarkError": "errors"}
+_MODULES = {"Catalog": "catalog", "EarmarkError": "errors"} | dict.fromkeys(
+    ["Analysis", "Note", "Notes"], "analysis_records"
+)
 
 
 def __getattr__(name: str) -> object:

@@ -4,10 +4,13 @@ import os
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import asdict
+from functools import partial
 from itertools import repeat
 from pathlib import Path, PureWindowsPath
 from typing import Any, Self, TypedDict, Unpack
 
+from earmark.analysis_inputs import AnalysisOptions, NoteOptions, PlotRequest
+from earmark.analysis_records import Analysis, Notes
 from earmark.audio.chunks import Limits
 from earmark.audio.mono import to_mono
 from earmark.audio.pcm import pcm_chunks
@@ -154,7 +157,7 @@ class Catalog:
         clips, pass 2 noisy ones, and pass 3 those of another speed or pitch.
         """
         options = SearchOptions.checked({"min_confidence": min_confidence, "passes": passes})
-        with self._recording(audio, self._settings.max_song_hours) as recording:
+        with self._recording(audio) as recording:
             return self._recognizer.identify(recording, options)
 
     def scan(self, audio: AudioSource, *, min_confidence: float = DEFAULT_SCAN_CONFIDENCE) -> Scan:
@@ -168,7 +171,7 @@ class Catalog:
     ) -> Generator[ScanEvent]:
         """Like `scan`, as `progress` and `segment` events and then `done`. Close it to stop."""
         options = ScanOptions.checked({"min_confidence": min_confidence})
-        with self._recording(audio, self._settings.max_scan_hours) as recording:
+        with self._recording(audio, hours=self._settings.max_scan_hours) as recording:
             yield from self._recognizer.scan(recording, options)
 
     def listen(
@@ -200,6 +203,27 @@ class Catalog:
     def duplicates(self, song_id: int) -> Duplicates:
         """The stored songs that share audio with this one, and where."""
         return Duplicates(song_id=song_id, items=self._recognizer.duplicates(self.get(song_id)))
+
+    # These three import late, as librosa and Matplotlib take seconds to load.
+
+    def analyze(self, audio: AudioSource, **options: Any) -> Analysis:
+        """Tempo, key and timbre of the middle 24 s. The options are those of the HTTP route."""
+        from earmark.describing.summary import analyze
+
+        return analyze(partial(self._recording, audio), AnalysisOptions.checked(options))
+
+    def notes(self, audio: AudioSource, **options: Any) -> Notes:
+        """The notes of one line, such as a melody or a bass. It does not read chords."""
+        from earmark.describing.transcription import transcribe
+
+        return transcribe(partial(self._recording, audio), NoteOptions.checked(options))
+
+    def plot(self, kind: str, audio: AudioSource, **options: Any) -> bytes:
+        """A PNG of an analysis, of the fingerprint, or of why a clip matched."""
+        from earmark.describing.pictures import picture
+
+        request = PlotRequest.checked(options | {"kind": kind})
+        return picture(partial(self._recording, audio), request, self._parameters, self._recognizer)
 
     def get(self, song_id: int) -> Song:
         return self._songs.get(song_id)
@@ -279,7 +303,9 @@ class Catalog:
         return SongDetails.checked(fields).within(*limits)
 
     @contextmanager
-    def _recording(self, audio: AudioSource, hours: float) -> Iterator[Recording]:
-        rate = self._parameters.sample_rate
+    def _recording(
+        self, audio: AudioSource, rate: int = 0, hours: float = 0
+    ) -> Iterator[Recording]:
+        rate, hours = rate or self._parameters.sample_rate, hours or self._settings.max_song_hours
         with open_source(audio) as data, self._decoders.recording(data, rate, hours) as recording:
             yield recording

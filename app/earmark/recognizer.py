@@ -9,6 +9,7 @@ from earmark.index.live import Snapshot
 from earmark.inputs import ScanOptions, SearchOptions
 from earmark.matching.clip import MAX_CLIP_SECONDS, Clip
 from earmark.matching.duplicates import Passage, shared_passages
+from earmark.matching.hits import NO_HITS, Explanation, shared_hashes
 from earmark.matching.search import Finding, search
 from earmark.records import (
     Duplicate,
@@ -67,6 +68,22 @@ class Recognizer:
             reason=next(name for name, applies in reasons.items() if applies),
             warnings=recording.warnings,
         )
+
+    def explain(self, recording: Recording, song_id: int | None) -> Explanation:
+        """The hashes that a clip shares with that song, or with the one that comes nearest."""
+        clip, snapshot = Clip.read(recording, self._parameters), self._current()
+        sure = search(clip, snapshot, SearchOptions())
+        if song_id is None:
+            nearest = sure or search(clip, snapshot, SearchOptions(min_confidence=0))
+            song_id = nearest[0].song_id if nearest else None
+        seconds = self._seconds(clip.frames)
+        if song_id is None:
+            return Explanation(None, None, NO_HITS, seconds)
+        song = self._songs.get(song_id)
+        match = next((self._match(found, song) for found in sure if found.song_id == song_id), None)
+        speed = (match.tempo_ratio, match.pitch_ratio) if match else (1, 1)
+        hits = shared_hashes(clip, self._songs.hashes(song_id), *speed)
+        return Explanation(song, match, hits, seconds)
 
     def scan(self, recording: Recording, options: ScanOptions) -> Generator[ScanEvent]:
         tracker, segments = self._tracker(_SCAN_GAP_SECONDS), []

@@ -10,7 +10,7 @@ from fastapi.middleware.cors import CORSMiddleware
 from fastapi.security import HTTPBearer
 
 from earmark import __version__
-from earmark.api import identify, listen, problems, scan, songs, system
+from earmark.api import analysis, identify, listen, problems, scan, songs, system
 from earmark.api.access import AccessControl
 from earmark.api.limits import BodyLimit, Lane
 from earmark.api.observe import Observe
@@ -53,7 +53,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     )
     # It only describes the keys to OpenAPI. AccessControl checks them.
     keys = [Depends(HTTPBearer(auto_error=False))] if settings.has_keys else []
-    for module in (identify, scan, songs, system):
+    for module in (identify, scan, songs, analysis, system):
         app.include_router(module.router, responses=problems.RESPONSES, dependencies=keys)
     app.include_router(listen.router)
     problems.install(app)

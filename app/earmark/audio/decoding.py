@@ -42,7 +42,7 @@ def decode(data: ByteRange, rate: int, limits: Limits = _USUAL_LIMITS) -> Iterat
                 warnings.setdefault(DAMAGED)
 
     for samples in _batched(to_mono(chunks(), rate), _BLOCK_SECONDS * rate):
-        yield Block(samples, seconds, fraction, list(warnings))
+        yield Block(samples, round(seconds, 6), fraction, list(warnings))
     if refused and not seconds:
         raise UnreadableAudioError(describe_unreadable(data))
     if not seconds:

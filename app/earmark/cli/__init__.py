@@ -7,7 +7,17 @@ import traceback
 import typer
 
 from earmark import __version__
-from earmark.cli import demo, duplicates, identify, listen, maintenance, scan, serve, songs
+from earmark.cli import (
+    analysis,
+    demo,
+    duplicates,
+    identify,
+    listen,
+    maintenance,
+    scan,
+    serve,
+    songs,
+)
 from earmark.cli.output import EXIT_ERROR, complain
 from earmark.errors import EarmarkError
 from earmark.memory import keep_freed_memory
@@ -30,6 +40,9 @@ for command in (
     songs.songs,
     songs.remove,
     duplicates.duplicates,
+    analysis.analyze,
+    analysis.notes,
+    analysis.plot,
     maintenance.export,
     maintenance.import_,
     maintenance.check,
@@ -46,7 +59,7 @@ def _version(version: bool = typer.Option(False, "--version", help="Show the ver
 
 
 def main() -> None:
-    # Nothing here multiplies large matrices, and idle BLAS threads burn time at every start.
+    # Idle BLAS threads burn time at every start, and the matrices here are small.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     keep_freed_memory()
     try:

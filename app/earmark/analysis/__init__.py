@@ -1,0 +1,4 @@
+"""Timbre, rhythm, tonality and notes: pure functions on mono samples at 11,025 Hz.
+
+Importing librosa takes seconds, so nothing imports this package before it is asked for.
+"""

@@ -1,0 +1,19 @@
+"""Samples to half-overlapped Hann frames. Frame n starts at sample n * size / 2."""
+
+import numpy as np
+from librosa import stft
+
+from earmark.arrays import Floats
+
+RATE = 11_025
+
+
+def magnitudes(samples: Floats, size: int) -> Floats:
+    """Shape (size / 2 + 1, frames). Less than a frame is padded to one."""
+    padded = np.pad(samples, (0, max(0, size - len(samples))))
+    return np.asarray(np.abs(stft(padded, n_fft=size, hop_length=size // 2, center=False)))
+
+
+def normalised(values: Floats, scales: Floats) -> Floats:
+    """`values` over `scales`, and zero where that is zero."""
+    return np.asarray(np.divide(values, scales, out=np.zeros_like(values), where=scales > 0))

@@ -1,0 +1,69 @@
+"""A stretch of audio, and the analyses of it. Each is computed when first needed."""
+
+from functools import cached_property
+
+import numpy as np
+
+from earmark.analysis import rhythm, timbre, tonality
+from earmark.analysis.tempo import Pulse, find_pulse
+from earmark.arrays import Floats
+
+
+class Passage:
+    def __init__(self, samples: Floats) -> None:
+        self.samples = samples
+
+    @cached_property
+    def mel(self) -> Floats:
+        return timbre.mel_spectrum(self.samples)
+
+    @cached_property
+    def mel_db(self) -> Floats:
+        return timbre.decibels(self.mel)
+
+    @cached_property
+    def mfcc(self) -> Floats:
+        return timbre.mfccs(self.mel_db)
+
+    @cached_property
+    def spectrum_histogram(self) -> Floats:
+        return timbre.spectrum_histogram(self.mel_db)
+
+    @cached_property
+    def similarity(self) -> Floats:
+        return timbre.similarity_matrix(self.mel)
+
+    @cached_property
+    def rhythm_index(self) -> Floats:
+        return rhythm.rhythm_index(self.similarity)
+
+    @cached_property
+    def autocorrelation(self) -> Floats:
+        return rhythm.autocorrelation(self.similarity)
+
+    @cached_property
+    def rhythm_over_time(self) -> Floats:
+        return rhythm.rhythm_over_time(self.similarity)
+
+    @cached_property
+    def periodicity(self) -> Floats:
+        return rhythm.periodicity_histogram(self.similarity)
+
+    @cached_property
+    def pulse(self) -> Pulse:
+        return find_pulse(self.mel, [self.rhythm_index, self.autocorrelation, self.periodicity])
+
+    @cached_property
+    def chroma(self) -> Floats:
+        return tonality.pitch_class_profile(self.samples)
+
+    @cached_property
+    def mean_chroma(self) -> Floats:
+        """Over the frames that are not silent."""
+        return np.asarray(self.chroma.sum(axis=1) / max(self.chroma.sum(), 1))
+
+    @cached_property
+    def key(self) -> tonality.Key:
+        if not tonality.has_tones(self.samples):
+            return tonality.Key(None, 0.0)
+        return tonality.find_key(self.mean_chroma)

@@ -1,0 +1,75 @@
+"""The beat: the period whose multiples the rhythm curves and the onsets support best."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from librosa import autocorrelate
+from scipy.ndimage import gaussian_filter1d, uniform_filter1d
+
+from earmark.analysis.rhythm import BPM_AT_LAG_ONE
+from earmark.arrays import Floats
+
+# In steps of 0.1%. Far multiples of a period part tempi that share its nearest lag.
+CANDIDATE_BPMS = np.geomspace(50, 220, 1500)
+_MULTIPLES = np.arange(1, 9)
+# A pulse also repeats at twice and half its period. Listeners tap the one nearest to this.
+_PREFERENCE = np.exp(-0.5 * np.log2(CANDIDATE_BPMS / 138) ** 2)
+_SECOND = 43
+# Below this lag, a frame is like its neighbours because they are the same note.
+_FIRST_LAG = 6
+# The similarity matrix shows bars better than beats, and no beat at all in a bare melody.
+_ONSET_WEIGHT = 3
+# The onsets of a steady tone are ripple from the framing: regular, but this shallow.
+_MIN_DEPTH = 0.01
+# In standard deviations of what steady noise gives one candidate.
+_MIN_SIGNIFICANCE = 9
+
+
+class Pulse(NamedTuple):
+    bpm: float | None
+    strength: float
+    """From 0 to 1: how well the onsets correlate with themselves some beats later."""
+    support: Floats
+    """For each of `CANDIDATE_BPMS`."""
+
+
+def find_pulse(spectrum: Floats, curves: Sequence[Floats]) -> Pulse:
+    """From a mel spectrum, and the curves over lag of its similarity matrix."""
+    none = Pulse(None, 0.0, np.zeros(len(CANDIDATE_BPMS), np.float32))
+    frames, loudness = spectrum.shape[1], np.cbrt(spectrum, dtype=np.float64)
+    if frames < 2 * _SECOND:
+        return none
+    rises = np.maximum(loudness[:, 2:] - loudness[:, :-2], 0).mean(axis=0)
+    onsets = _detrended(gaussian_filter1d(rises, 0.7))
+    if onsets.std() <= _MIN_DEPTH * loudness.mean():
+        return none
+    # Longer lags rest on too few frames.
+    lags = min(round(0.6 * frames), 10 * _SECOND)
+    overlaps = len(onsets) - np.arange(lags)
+    echoes = autocorrelate(onsets, max_size=lags) / overlaps / np.mean(onsets**2)
+    repeats = np.mean([_standardised(curve[:lags]) for curve in curves], axis=0)
+    support, _ = _comb(repeats + _ONSET_WEIGHT * _standardised(echoes))
+    support = (support * _PREFERENCE / (1 + _ONSET_WEIGHT)).astype(np.float32)
+    best = support.argmax()
+    strength, teeth = (values[best] for values in _comb(echoes))
+    if strength * np.sqrt(frames * teeth) < _MIN_SIGNIFICANCE:
+        return none._replace(support=support)
+    return Pulse(float(CANDIDATE_BPMS[best]), min(float(strength), 1), support)
+
+
+def _detrended(curve: Floats) -> Floats:
+    return np.asarray(curve - uniform_filter1d(curve, _SECOND))
+
+
+def _standardised(curve: Floats) -> Floats:
+    curve = _detrended(np.pad(curve[_FIRST_LAG:], (_FIRST_LAG, 0), "edge"))
+    return np.asarray(curve / (curve.std() + 1e-9))
+
+
+def _comb(curve: Floats) -> tuple[Floats, Floats]:
+    """For each candidate: the curve's mean at the multiples of its period, and their number."""
+    lags = np.outer(BPM_AT_LAG_ONE / CANDIDATE_BPMS, _MULTIPLES)
+    teeth = np.sum(lags <= len(curve) - 1, axis=1)
+    heights = np.interp(lags, np.arange(len(curve)), curve, right=0)
+    return heights.sum(axis=1) / np.maximum(teeth, 1), teeth

@@ -1,0 +1,82 @@
+"""The part of a recording that is analysed."""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from tempfile import SpooledTemporaryFile
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from earmark.analysis_inputs import StretchOptions
+from earmark.arrays import Floats
+from earmark.audio.recording import Recording
+from earmark.errors import InvalidInputError
+
+Opener = Callable[[int], AbstractContextManager[Recording]]
+"""Gives the audio at a sample rate."""
+
+USUAL_SECONDS = 24
+# The similarity matrix of a minute has 6.7 million entries.
+MAX_SECONDS = 60
+MAX_NOTES_SECONDS = 1800
+
+_SPOOL_BYTES = 16 << 20
+_SAMPLE_BYTES = 4
+
+
+class Stretch(NamedTuple):
+    samples: Floats
+    start: float
+    end: float
+    """In seconds."""
+    recording: Recording
+
+    def fields(self) -> dict[str, Any]:
+        """Those of an `Excerpt`."""
+        return {
+            "start_seconds": round(self.start, 3),
+            "end_seconds": round(self.end, 3),
+            "duration_seconds": self.recording.duration_seconds,
+            "warnings": self.recording.warnings,
+        }
+
+
+def read_middle(
+    opener: Opener, rate: int, options: StretchOptions, seconds: float = USUAL_SECONDS
+) -> Stretch:
+    """The stretch asked for. It lasts `seconds` and lies in the middle, unless told otherwise."""
+    start, end = options.bounds()
+    if end is not None:
+        start = max(0, end - seconds) if start is None else start
+        seconds = end - start
+    return _read(opener, rate, start, seconds, MAX_SECONDS)
+
+
+def read_all(opener: Opener, rate: int, options: StretchOptions) -> Stretch:
+    """The stretch asked for. It is the whole recording, unless told otherwise."""
+    start, end = options.bounds()
+    seconds = MAX_NOTES_SECONDS if end is None else end - (start or 0)
+    stretch = _read(opener, rate, start or 0, seconds, MAX_NOTES_SECONDS)
+    if end is None and stretch.recording.duration_seconds > stretch.end + 1:
+        stretch.recording.warnings.append(
+            f"Only {MAX_NOTES_SECONDS} s were read. Ask for the rest with start_seconds."
+        )
+    return stretch
+
+
+def _read(opener: Opener, rate: int, start: float | None, seconds: float, limit: float) -> Stretch:
+    if seconds > limit + 1 / rate:
+        raise InvalidInputError(f"The stretch lasts {seconds:g} s. Ask for at most {limit} s.")
+    # Only the end of the audio shows where its middle is.
+    with opener(rate) as recording, SpooledTemporaryFile(_SPOOL_BYTES) as spool:
+        for block in recording:
+            spool.write(block.tobytes())
+        length, count = spool.tell() // _SAMPLE_BYTES, max(round(seconds * rate), 1)
+        first = max(0, length - count) // 2 if start is None else round(start * rate)
+        if first and first >= length:
+            raise InvalidInputError(
+                f"The stretch starts at {start:g} s, but the audio ends at {length / rate:.1f} s."
+            )
+        spool.seek(first * _SAMPLE_BYTES)
+        samples = np.frombuffer(spool.read(count * _SAMPLE_BYTES) or bytes(4), np.float32)
+    return Stretch(samples, first / rate, (first + len(samples)) / rate, recording)

@@ -1,0 +1,1 @@
+"""Arrays to pictures. Each function computes what it shows, and returns a `Drawing` of it."""

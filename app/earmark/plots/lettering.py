@@ -1,0 +1,57 @@
+"""Titles in any script."""
+
+import re
+import warnings
+from contextlib import suppress
+from functools import cache
+
+from matplotlib.font_manager import FontProperties, findSystemFonts, fontManager
+from matplotlib.ft2font import FT2Font
+from noto_cjk_sans_jp_regular import FONT_PATH
+from rich.cells import cell_len, set_cell_size
+
+_MAX_CELLS = 84
+_FIRST_CHOICE = "DejaVu Sans"
+# Mathematical fonts put their symbols at the codes of letters, and the last has only placeholders.
+_MISLEADING = re.compile("cm[a-z]+10|STIX|Last Resort")
+
+# A letter that no font has is drawn as a box that names its script.
+warnings.filterwarnings(
+    "ignore", "Glyph .* missing from|Matplotlib currently does not support", module="earmark"
+)
+
+
+def headline(text: str) -> str:
+    """`text` as one line that fits a picture."""
+    line = re.sub(r"[\s\x00-\x1f\x7f-\x9f]+", " ", text).strip()
+    return line if cell_len(line) <= _MAX_CELLS else set_cell_size(line, _MAX_CELLS - 1) + "…"
+
+
+def fonts_for(text: str) -> list[str]:
+    """The families that together have its letters, as far as any installed font does."""
+    families, missing = [_FIRST_CHOICE], set(map(ord, text)) - _letters(_FIRST_CHOICE)
+    for family in _families() if missing else ():
+        if missing and missing & _letters(family):
+            families.append(family)
+            missing -= _letters(family)
+    return families
+
+
+@cache
+def _families() -> list[str]:
+    # Matplotlib's list is made once, and so lacks fonts that were installed since.
+    for path in {str(FONT_PATH), *findSystemFonts()} - {f.fname for f in fontManager.ttflist}:
+        with suppress(OSError, RuntimeError):
+            fontManager.addfont(path)
+    upright = {f.name for f in fontManager.ttflist if (f.style, f.weight) == ("normal", 400)}
+    usable = (name for name in upright if not _MISLEADING.match(name))
+    return sorted(usable, key=lambda name: ("Sans" not in name, name))
+
+
+@cache
+def _letters(family: str) -> frozenset[int]:
+    with suppress(OSError, RuntimeError, ValueError):
+        path = fontManager.findfont(FontProperties(family=[family]), fallback_to_default=False)
+        if (font := FT2Font(path)).scalable:
+            return frozenset(font.get_charmap())
+    return frozenset()

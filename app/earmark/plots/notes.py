@@ -1,0 +1,71 @@
+"""Pictures of the Gabor transform and the notes, on a scale of semitones."""
+
+from collections.abc import Sequence
+from math import ceil, floor
+
+import numpy as np
+from librosa import hz_to_midi, midi_to_hz, midi_to_note
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from scipy.interpolate import interp1d
+
+from earmark.analysis.gabor import Gabor, for_picture
+from earmark.analysis_records import Note
+from earmark.arrays import Floats
+from earmark.plots.canvas import ACCENT, FREQUENCY, TIME, Drawing, explain_emptiness, heat_map
+
+_LOWEST_HZ, _USUAL_BAND = 25, (40, 2100)
+_ROWS, _MAX_COLUMNS = 600, 2400
+
+
+def gabor(
+    transform: Gabor, samples: Floats, band: tuple[float, float] | None, start: float
+) -> Drawing:
+    low, high = hz_to_midi(np.maximum(band or _USUAL_BAND, _LOWEST_HZ)) + np.array([-1, 1])
+    rows, every = midi_to_hz(np.linspace(low, high, _ROWS)), ceil(transform.slices / _MAX_COLUMNS)
+    columns = [
+        interp1d(transform.frequencies, for_picture(x[::every]), bounds_error=False)(rows)
+        for x in transform.batches(samples)
+    ]
+    times = start, start + transform.slices * transform.slice_seconds
+
+    def draw(axes: Axes) -> None:
+        values = np.vstack(columns).T
+        heat_map(axes, values, times, (low, high), "log(1 + share of the maximum)", vmin=0)
+        _mark_notes(axes, low, high)
+
+    window = transform.window.replace("_", " ").capitalize()
+    heading = f"Gabor transform: {window} window of {1000 * transform.width_seconds:.0f} ms"
+    return Drawing(heading, draw, TIME, "Note")
+
+
+def piano_roll(notes: Sequence[Note], start: float, end: float) -> Drawing:
+    def draw(axes: Axes) -> None:
+        axes.set_xlim(start, end)
+        if not notes:
+            explain_emptiness(axes, "No notes were found.")
+            return
+        axes.add_collection(PolyCollection(list(map(_corners, notes)), facecolors=ACCENT))
+        pitches = [note.midi for note in notes]
+        _mark_notes(axes, min(pitches) - 1.5, max(pitches) + 1.5)
+        axes.set_axisbelow(True)
+        axes.grid(axis="y", color="#e2e8f0")
+
+    return Drawing(f"Notes: {len(notes)}", draw, TIME, "Note")
+
+
+def _corners(note: Note) -> list[tuple[float, float]]:
+    # A little short, so that a note which is struck twice shows as two.
+    left, right = note.start_seconds, 0.05 * note.start_seconds + 0.95 * note.end_seconds
+    low, high = note.midi - 0.4, note.midi + 0.4
+    return [(left, low), (right, low), (right, high), (left, high)]
+
+
+def _mark_notes(axes: Axes, low: float, high: float) -> None:
+    step = 1 if high - low <= 26 else 3
+    marks = [midi for midi in range(ceil(low), floor(high) + 1) if midi % step == 0]
+    axes.set_yticks(marks, midi_to_note(marks, unicode=False), fontsize=9)
+    axes.set_ylim(low, high)
+    hertz = axes.secondary_yaxis("right")
+    hertz.set_yticks(marks, [f"{hz:.0f}" for hz in midi_to_hz(marks)], fontsize=9)
+    hertz.set_ylabel(FREQUENCY)

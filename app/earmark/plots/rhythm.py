@@ -1,0 +1,93 @@
+"""Pictures of rhythm. `start` is in seconds."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from earmark.analysis.passage import Passage
+from earmark.analysis.rhythm import BLOCK_FRAMES, BPM_AT_LAG_ONE
+from earmark.analysis.tempo import CANDIDATE_BPMS
+from earmark.analysis.timbre import HOP_SECONDS
+from earmark.arrays import Floats
+from earmark.plots.canvas import ACCENT, HIGHLIGHT, TEMPO, TIME, Drawing, heat_map
+
+_SHOWN_SECONDS = 4
+_BPM_MARKS = [30, 40, 50, 60, 80, 100, 120, 150, 180, 220, 300]
+
+
+def rhythm_index(passage: Passage, _: float) -> Drawing:
+    return _over_lags("Rhythm index", passage.rhythm_index, "Mean similarity", passage.pulse.bpm)
+
+
+def autocorrelation(passage: Passage, _: float) -> Drawing:
+    heading = "Autocorrelation of the similarity matrix"
+    return _over_lags(heading, passage.autocorrelation, "Autocorrelation", passage.pulse.bpm)
+
+
+def rhythm_over_time(passage: Passage, start: float) -> Drawing:
+    values = passage.rhythm_over_time
+    times = start, start + values.shape[1] * BLOCK_FRAMES * HOP_SECONDS
+    lags = -HOP_SECONDS / 2, (BLOCK_FRAMES - 0.5) * HOP_SECONDS
+
+    def draw(axes: Axes) -> None:
+        heat_map(axes, values, times, lags, "Autocorrelation")
+        if values.size:
+            _mark_tempi(axes, "right", [150, 200, 300, 600])
+
+    return Drawing("Rhythm over time", draw, TIME, "Lag (s)")
+
+
+def periodicity(passage: Passage, _: float) -> Drawing:
+    lags = np.arange(len(passage.periodicity))
+    lags = lags[(lags >= BPM_AT_LAG_ONE / 300) & (lags <= BPM_AT_LAG_ONE / 30)]
+    shares, bpm = passage.periodicity[lags], passage.pulse.bpm
+
+    def draw(axes: Axes) -> None:
+        slow, fast = (BPM_AT_LAG_ONE / (lags + half) for half in (0.45, -0.45))
+        axes.bar(slow, shares, fast - slow, align="edge", color=ACCENT)
+        axes.margins(y=0.15)
+        _on_a_tempo_scale(axes, 30, 305, bpm)
+
+    return Drawing("Periodicity histogram", draw, TEMPO, "Share above the median similarity")
+
+
+def tempo(passage: Passage, _: float) -> Drawing:
+    bpm, strength, support = passage.pulse
+
+    def draw(axes: Axes) -> None:
+        axes.plot(CANDIDATE_BPMS, support, color=ACCENT)
+        _on_a_tempo_scale(axes, CANDIDATE_BPMS[0], CANDIDATE_BPMS[-1], bpm)
+
+    verdict = f"{bpm:.1f} BPM, strength {strength:.2f}" if bpm else "no pulse"
+    return Drawing(f"Tempo: {verdict}", draw, TEMPO, "Support")
+
+
+def _over_lags(heading: str, curve: Floats, unit: str, bpm: float | None) -> Drawing:
+    def draw(axes: Axes) -> None:
+        shown = curve[: round(_SHOWN_SECONDS / HOP_SECONDS) + 1]
+        axes.plot(np.arange(len(shown)) * HOP_SECONDS, shown, color=ACCENT)
+        axes.set_xlim(0, _SHOWN_SECONDS)
+        _mark_tempi(axes, "top", [20, 30, 40, 60, 90, 120, 240])
+        if bpm:
+            beats = np.arange(60 / bpm, _SHOWN_SECONDS, 60 / bpm)
+            look = {"transform": axes.get_xaxis_transform(), "label": f"Beats at {bpm:.1f} BPM"}
+            axes.vlines(beats, 0, 1, HIGHLIGHT, "dotted", **look)  # type: ignore[arg-type]
+            axes.legend(loc="upper right", frameon=True)
+
+    return Drawing(heading, draw, "Lag (s)", unit)
+
+
+def _mark_tempi(axes: Axes, side: str, bpms: list[int]) -> None:
+    """Along an axis of lags in seconds."""
+    axis = axes.secondary_xaxis("top").xaxis if side == "top" else axes.secondary_yaxis(1).yaxis
+    axis.set_ticks([60 / bpm for bpm in bpms], list(map(str, bpms)))
+    axis.set_label_text(TEMPO)
+
+
+def _on_a_tempo_scale(axes: Axes, slowest: float, fastest: float, bpm: float | None) -> None:
+    axes.set_xscale("log")
+    axes.set_xticks(_BPM_MARKS, list(map(str, _BPM_MARKS)))
+    axes.set_xlim(slowest, fastest)
+    axes.minorticks_off()
+    if bpm:
+        axes.axvline(bpm, color=HIGHLIGHT, linestyle="dotted", label=f"{bpm:.1f} BPM")
+        axes.legend(loc="upper right", frameon=True)

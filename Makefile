@@ -1,11 +1,12 @@
 PYTHON ?= python3
+PORT ?= 8000
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
 .PHONY: run test lint
 
 run: .venv/.run
-	$(BIN)/earmark serve
+	$(BIN)/earmark serve --port $(PORT)
 
 test: .venv/.dev
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4

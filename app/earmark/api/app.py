@@ -10,7 +10,7 @@ from fastapi.middleware.cors import CORSMiddleware
 from fastapi.security import HTTPBearer
 
 from earmark import __version__
-from earmark.api import analysis, identify, listen, problems, scan, songs, system
+from earmark.api import analysis, identify, listen, pages, problems, scan, songs, system
 from earmark.api.access import AccessControl
 from earmark.api.limits import BodyLimit, Lane
 from earmark.api.observe import Observe
@@ -48,6 +48,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         version=__version__,
         description=_DESCRIPTION,
         lifespan=lifespan,
+        docs_url=None,
         redoc_url=None,
         generate_unique_id_function=lambda route: route.name,
     )
@@ -56,6 +57,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     for module in (identify, scan, songs, analysis, system):
         app.include_router(module.router, responses=problems.RESPONSES, dependencies=keys)
     app.include_router(listen.router)
+    pages.install(app)
     problems.install(app)
     # The last one added is the first to see a request.
     app.add_middleware(BodyLimit, settings)

@@ -52,7 +52,9 @@ async def _received(request: Request) -> AsyncIterator[Upload]:
                     "file: Send one audio file in this field, as in curl -F file=@song.mp3."
                 )
             fields = {name: await _text(x, most) for name, x in form.items() if name != "file"}
-            yield Upload(file.file, file.filename, query | {k: v for k, v in fields.items() if v})
+            # Browsers and curl write a quotation mark in a file's name so.
+            name = file.filename and file.filename.replace("%22", '"')
+            yield Upload(file.file, name, query | {k: v for k, v in fields.items() if v})
     else:
         with SpooledTemporaryFile(_SPOOL_BYTES) as spool:
             body = UploadFile(spool)  # type: ignore[arg-type]

@@ -3,7 +3,7 @@
 from typing import Literal
 
 from fastapi import APIRouter
-from fastapi.responses import PlainTextResponse, RedirectResponse
+from fastapi.responses import PlainTextResponse
 
 from earmark.api import metrics
 from earmark.api.dependencies import CatalogDep
@@ -39,8 +39,3 @@ def check_readiness(catalog: CatalogDep) -> Health:
 def get_metrics(catalog: CatalogDep) -> bytes:
     """For Prometheus: the sums over all workers."""
     return metrics.exposition(catalog)
-
-
-@router.get("/", include_in_schema=False)
-async def home() -> RedirectResponse:
-    return RedirectResponse("docs")

@@ -1,0 +1,97 @@
+// The Scan view: what played when in a long recording.
+
+import { call } from "./api.js";
+import { asCsv } from "./csv.js";
+import { byId, download, failure, newestOnly, notice, onChoice } from "./dom.js";
+import { clock, count, percent, stem } from "./format.js";
+import { Timeline } from "./timeline.js";
+
+const [status, progress, problems, player] = [
+  "scan-status",
+  "scan-progress",
+  "scan-error",
+  "player",
+].map(byId);
+const [stopButton, csvButton] = ["scan-stop", "scan-csv"].map(byId);
+const UNPLAYABLE = "This browser cannot play the recording’s format. The scan is not affected.";
+const newest = newestOnly();
+
+export const leave = () => player.pause();
+
+export async function take([file]) {
+  if (!file) return;
+  const [signal, timeline] = [newest(), new Timeline(play)];
+  let last;
+
+  function onEvent(event) {
+    last = event;
+    if (event.event === "segment") timeline.add(event.segment);
+    if (event.event === "progress" && event.fraction) {
+      progress.value = event.fraction;
+      status.textContent = `Scanning: ${clock(event.seconds)} so far`;
+      timeline.stretchTo(event.seconds / event.fraction);
+    }
+  }
+
+  function finish(summary) {
+    status.textContent = summary;
+    status.ariaBusy = "false";
+    stopButton.hidden = true;
+    csvButton.hidden = !timeline.segments.length;
+    csvButton.onclick = () => download(asCsv(timeline.segments), `${stem(file)}.csv`);
+  }
+
+  begin(file);
+  stopButton.onclick = () => {
+    newest();
+    finish(`Stopped after ${count(timeline.segments.length, "play")}`);
+  };
+  try {
+    const onSent = (share) =>
+      (status.textContent = share < 1 ? `Uploading: ${percent(share)}` : "Scanning…");
+    await call("POST", "v1/scan", { file, signal, onSent, onEvent });
+    if (last?.event !== "done") throw new Error(last?.detail ?? "The scan was cut off. Try again.");
+    progress.value = 1;
+    timeline.stretchTo(last.duration_seconds);
+    const plays = last.segments.length
+      ? count(last.segments.length, "play")
+      : "No song of the library plays";
+    finish(`${plays} in ${clock(last.duration_seconds)}`);
+    problems.append(...last.warnings.map((warning) => notice("", warning)));
+  } catch (error) {
+    if (signal.aborted) return;
+    finish("The scan did not finish");
+    byId("scan-result").hidden = !timeline.segments.length;
+    problems.replaceChildren(failure(error));
+  }
+}
+
+function begin(file) {
+  URL.revokeObjectURL(player.src);
+  Object.assign(player, { src: URL.createObjectURL(file), hidden: true, ontimeupdate: null });
+  byId("scan-name").textContent = file.name;
+  status.textContent = "Uploading…";
+  status.ariaBusy = "true";
+  progress.value = 0;
+  problems.replaceChildren();
+  byId("scan-result").hidden = stopButton.hidden = false;
+  csvButton.hidden = true;
+}
+
+async function play({ start_seconds, end_seconds }) {
+  player.currentTime = start_seconds;
+  player.ontimeupdate = () => {
+    if (player.currentTime < end_seconds) return;
+    player.ontimeupdate = null;
+    // Unless the user has moved on beyond it.
+    if (player.currentTime < end_seconds + 1) player.pause();
+  };
+  try {
+    await player.play();
+    player.hidden = false;
+  } catch (error) {
+    if (error.name !== "AbortError") problems.replaceChildren(failure(new Error(UNPLAYABLE)));
+  }
+}
+
+onChoice(byId("scan-file"), take);

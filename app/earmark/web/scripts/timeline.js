@@ -1,0 +1,76 @@
+// A scan's segments, as bars over time and as a list.
+
+import { byId, el } from "./dom.js";
+import { clock, details, span, speedChange, title } from "./format.js";
+
+// The golden angle keeps the colours of neighbouring ids apart.
+const HUE_STEP = 137.5;
+// Songs that overlap by no more than a crossfade share a lane.
+const CROSSFADE_SECONDS = 8;
+
+const [bars, list, scale] = ["timeline", "segments", "scan-scale"].map(byId);
+
+export class Timeline {
+  /** In order of their start. */
+  segments = [];
+  #lanes = [];
+  #onChoose;
+
+  constructor(onChoose) {
+    this.#onChoose = onChoose;
+    for (const element of [bars, list, scale]) element.replaceChildren();
+    bars.style.setProperty("--lanes", 1);
+  }
+
+  stretchTo(seconds) {
+    bars.style.setProperty("--seconds", seconds);
+    scale.replaceChildren(
+      ...[0, 0.25, 0.5, 0.75, 1].map((share) => el("span", {}, clock(share * seconds))),
+    );
+  }
+
+  add(segment) {
+    const { song, start_seconds: start, end_seconds: end } = segment;
+    const onclick = () => {
+      for (const old of document.querySelectorAll(".playing")) old.classList.remove("playing");
+      for (const button of [bar, row]) button.classList.add("playing");
+      this.#onChoose(segment);
+    };
+    const hue = { "--hue": 45 + song.id * HUE_STEP };
+    const share = (seconds) => `calc(100% * ${seconds} / var(--seconds))`;
+    const style = {
+      ...hue,
+      "--lane": this.#laneFor(segment),
+      left: share(start),
+      width: share(end - start),
+    };
+    const label = `${title(song)}, ${span(start, end)}`;
+    // The list offers the same to the keyboard.
+    const bar = el("button", { style, label, title: label, tabIndex: -1, onclick });
+    const words = details(span(start, end), song.artist, speedChange(segment));
+    const row = el(
+      "button",
+      { onclick },
+      el("span", { className: "swatch", style: hue }),
+      el(
+        "span",
+        {},
+        el("span", { className: "name" }, title(song)),
+        el("span", { className: "muted" }, words),
+      ),
+    );
+    const place = this.segments.findLastIndex((other) => other.start_seconds <= start) + 1;
+    this.segments.splice(place, 0, segment);
+    bars.append(bar);
+    list.insertBefore(el("li", {}, row), list.children[place] ?? null);
+  }
+
+  #laneFor({ start_seconds, end_seconds }) {
+    const allowed = Math.min(CROSSFADE_SECONDS, (end_seconds - start_seconds) / 4);
+    const free = this.#lanes.findIndex((busyUntil) => busyUntil <= start_seconds + allowed);
+    const lane = free < 0 ? this.#lanes.length : free;
+    this.#lanes[lane] = end_seconds;
+    bars.style.setProperty("--lanes", this.#lanes.length);
+    return lane;
+  }
+}

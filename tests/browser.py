@@ -1,0 +1,67 @@
+"""Real Chromium, on pages served from loopback."""
+
+import os
+import shutil
+from contextlib import contextmanager
+from pathlib import Path
+
+import pytest
+from axe_playwright_python.sync_playwright import Axe
+from playwright.sync_api import expect, sync_playwright
+
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+needs_chromium = pytest.mark.skipif(
+    not CHROMIUM, reason="The tests of the web page were left out: Chromium is not installed."
+)
+
+expect.set_options(timeout=90_000)
+
+
+@contextmanager
+def browsing(address, microphone=None, allowed=True):
+    """A page. On leaving, it must have had no fault, and asked no other host for anything."""
+    flags = ["--use-fake-device-for-media-stream", "--disable-quic", "--no-proxy-server"]
+    flags += [
+        "--host-resolver-rules=MAP insecure.test 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
+    ]
+    flags += [f"--use-file-for-fake-audio-capture={microphone}"] if microphone else []
+    flags += [] if allowed else ["--deny-permission-prompts"]
+    faults, requests = [], []
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=CHROMIUM, args=flags)
+        page = browser.new_page(permissions=["microphone"] if allowed else [])
+        page.on("pageerror", faults.append)
+        page.on("console", lambda line: "Policy" in line.text and faults.append(line.text))
+        page.on("request", lambda request: requests.append(request.url))
+        page.goto(str(address))
+        yield page
+        origin = page.evaluate("location.origin")
+    assert faults == []
+    assert [url for url in requests if not url.startswith((origin, "blob:", "data:"))] == []
+
+
+def file(name, content):
+    return {"name": name, "mimeType": "application/octet-stream", "buffer": content}
+
+
+def drop(page, *paths):
+    """As from a file manager."""
+    session = page.context.new_cdp_session(page)
+    data = {"items": [], "files": list(map(str, paths)), "dragOperationsMask": 1}
+    for kind in "dragEnter", "dragOver", "drop":
+        session.send("Input.dispatchDragEvent", {"type": kind, "x": 300, "y": 300, "data": data})
+
+
+def inspect(page, state):
+    """The state fits a phone and a desktop, and breaks no rule of accessibility."""
+    for device, width, height, scheme in (
+        ("phone", 360, 740, "dark"),
+        ("desktop", 1100, 760, "light"),
+    ):
+        page.set_viewport_size({"width": width, "height": height})
+        page.emulate_media(color_scheme=scheme, reduced_motion="reduce")
+        if folder := os.environ.get("SCREENSHOTS"):
+            page.screenshot(path=Path(folder, f"{state}-{device}.png"), full_page=True)
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+        findings = Axe().run(page)
+        assert not findings.violations_count, findings.generate_report()

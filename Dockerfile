@@ -4,7 +4,7 @@ COPY pyproject.toml constraints.txt README.md ./
 COPY app app
 COPY migrations migrations
 RUN python -m venv /opt/earmark \
-    && /opt/earmark/bin/pip install --no-cache-dir --constraint constraints.txt .
+    && /opt/earmark/bin/pip install --no-cache-dir --constraint constraints.txt ".[cluster]"
 
 FROM python:3.13-slim
 # For titles in pictures, in scripts beyond those of the bundled fonts.

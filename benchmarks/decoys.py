@@ -127,7 +127,7 @@ def import_decoys(folder: Path, url: str | None, material: Material) -> float:
         start = time.perf_counter()
         for audio in more:
             _store(catalog, audio)
-            catalog._index.notify()
+            catalog._engine.notify()
     return (time.perf_counter() - start) / _IMPORTED
 
 

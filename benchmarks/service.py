@@ -67,7 +67,7 @@ class Server:
     def wait_until_ready(self) -> None:
         deadline = time.monotonic() + _START_SECONDS
         while self.process.poll() is None and time.monotonic() < deadline:
-            with suppress(ConnectionError):
+            with suppress(ConnectionError, RuntimeError):  # A cluster gives 503 as it builds.
                 self.client().request("GET", "/readyz")
                 return
             time.sleep(0.02)

@@ -101,7 +101,7 @@ def test_a_song_added_during_a_restore_takes_no_restored_id(source, export, cata
         catalog.add(song(9))
 
     notify = iter([add_once, lambda: None])
-    monkeypatch.setattr(catalog._index, "notify", lambda: next(notify)())
+    monkeypatch.setattr(catalog._engine, "notify", lambda: next(notify)())
     catalog.import_from(export)
     assert [stored.id for stored in catalog.songs().items] == [1, 3, 5]
 
@@ -123,7 +123,7 @@ def test_check_finds_and_repairs_any_flipped_byte(settings, sql, monkeypatch):
     rng = np.random.default_rng(0)
     for share in np.linspace(0.01, 0.97, 12):
         with Catalog(settings) as catalog:
-            catalog._index.tidy()
+            catalog._engine.index.tidy()
             assert catalog.check().faults == []
         (path,) = settings.data_dir.glob("index/*/*.segment")
         data = bytearray(path.read_bytes())

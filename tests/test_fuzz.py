@@ -58,7 +58,7 @@ class CatalogAgainstADictionary(RuleBasedStateMachine):
 
     @rule()
     def tidy(self):
-        self.catalog._index.tidy()
+        self.catalog._engine.index.tidy()
 
     @invariant()
     def lists_the_model(self):

@@ -2,29 +2,24 @@
 
 import os
 from collections.abc import Generator, Iterable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing
 from dataclasses import asdict
 from functools import partial
+from importlib.util import find_spec
 from itertools import repeat
 from pathlib import Path, PureWindowsPath
 from typing import Any, Self, TypedDict, Unpack
 
 from earmark.analysis_inputs import AnalysisOptions, NoteOptions, PlotRequest
 from earmark.analysis_records import Analysis, Notes
-from earmark.audio.chunks import Limits
-from earmark.audio.mono import to_mono
-from earmark.audio.pcm import pcm_chunks
-from earmark.audio.pool import DecoderPool
-from earmark.audio.recording import Recording
 from earmark.audio.source import AudioSource, file_stem, open_source
 from earmark.backup import export_songs, import_songs
-from earmark.index.live import LiveIndex
-from earmark.ingest import fingerprint_song
+from earmark.engine import Engine, LocalEngine
+from earmark.errors import InvalidInputError
 from earmark.inputs import (
     DEFAULT_MIN_CONFIDENCE,
     DEFAULT_PAGE_SIZE,
     DEFAULT_SCAN_CONFIDENCE,
-    MAX_TEXT_LENGTH,
     PASS_COUNT,
     ListenOptions,
     PcmFormat,
@@ -49,13 +44,10 @@ from earmark.records import (
     SongPage,
     Stats,
 )
+from earmark.resources import Resources
 from earmark.scanning.path import warm_up_tracking
 from earmark.settings import Preset, Settings, load_settings
-from earmark.store.changes import ChangeLog
-from earmark.store.database import Database
-from earmark.store.setup import prepare
 from earmark.store.songs import SongStore
-from earmark.text import storable
 
 
 class SongFields(TypedDict, total=False):
@@ -74,21 +66,11 @@ class Catalog:
 
     def __init__(self, settings: Settings) -> None:
         """Use `Catalog.open`."""
-        data_dir = settings.data_dir.expanduser().absolute()
-        self._database = Database(settings.database_url, data_dir)
-        try:
-            uid, self._parameters = prepare(self._database, settings.preset)
-        except BaseException:
-            self._database.close()
-            raise
-        self._settings = settings
-        limits = Limits(settings.max_channels, settings.max_sample_rate)
-        self._decoders = DecoderPool(limits, settings.decoder_timeout_seconds)
-        self._songs = SongStore(self._database)
-        self._index = LiveIndex(
-            ChangeLog(self._database), data_dir / "index" / uid, self._parameters.frame_seconds
-        )
-        self._recognizer = Recognizer(self._parameters, self._songs, self._index.current)
+        self._settings, self._resources = settings, Resources(settings)
+        self._parameters = self._resources.parameters
+        self._songs = SongStore(self._resources.database)
+        self._engine = _engine(self._resources)
+        self._recognizer = Recognizer(self._parameters, self._songs, self._engine.searchable)
 
     @classmethod
     def open(
@@ -106,9 +88,8 @@ class Catalog:
         return cls(load_settings(database_url=url, data_dir=data_dir, preset=preset))
 
     def close(self) -> None:
-        self._decoders.close()
-        self._index.close()
-        self._database.close()
+        self._engine.close()
+        self._resources.close()
 
     def __enter__(self) -> Self:
         return self
@@ -132,17 +113,16 @@ class Catalog:
             sha256 = data.sha256()
             if stored := self._songs.already_stored(sha256, given.external_id):
                 return stored, False
-            rate, hours = self._parameters.sample_rate, self._settings.max_song_hours
-            with self._decoders.recording(data, rate, hours) as recording:
-                song_audio = fingerprint_song(recording, sha256, self._parameters)
-            # A Windows path knows both kinds of separator, and old browsers send whole paths.
-            stem = PureWindowsPath(filename).stem if filename else file_stem(audio)
-            found = {"title": stem} | self._decoders.tags(data)
-        defaults = {name: storable(text)[:MAX_TEXT_LENGTH] for name, text in found.items() if text}
-        details = SongDetails.checked(defaults | given.model_dump(exclude_none=True))
-        added = self._songs.add(song_audio, details)
-        self._index.notify()
+            reading = self._engine.read_song(data, sha256)
+        # A Windows path knows both kinds of separator, and old browsers send whole paths.
+        stem = PureWindowsPath(filename).stem if filename else file_stem(audio)
+        added = self._songs.add(reading.audio, reading.details(given, stem))
+        self._engine.notify()
         return added
+
+    def parallel_adds(self) -> int:
+        """How many threads that add songs keep every core busy, here or on the cluster."""
+        return self._engine.parallel_adds()
 
     def identify(
         self,
@@ -157,7 +137,7 @@ class Catalog:
         clips, pass 2 noisy ones, and pass 3 those of another speed or pitch.
         """
         options = SearchOptions.checked({"min_confidence": min_confidence, "passes": passes})
-        with self._recording(audio) as recording:
+        with self._resources.recording(audio) as recording:
             return self._recognizer.identify(recording, options)
 
     def scan(self, audio: AudioSource, *, min_confidence: float = DEFAULT_SCAN_CONFIDENCE) -> Scan:
@@ -171,7 +151,7 @@ class Catalog:
     ) -> Generator[ScanEvent]:
         """Like `scan`, as `progress` and `segment` events and then `done`. Close it to stop."""
         options = ScanOptions.checked({"min_confidence": min_confidence})
-        with self._recording(audio, hours=self._settings.max_scan_hours) as recording:
+        with self._resources.recording(audio, hours=self._settings.max_scan_hours) as recording:
             yield from self._recognizer.scan(recording, options)
 
     def listen(
@@ -190,15 +170,8 @@ class Catalog:
         options = ListenOptions.checked(
             {"format": format, "rate": rate, "channels": channels, "min_confidence": min_confidence}
         )
-        own_rate = self._parameters.sample_rate
-        if options.format is not None and options.rate is not None:
-            chunks = pcm_chunks(
-                pieces, options.format, options.rate, options.channels, self._decoders.limits
-            )
-            yield from self._recognizer.listen(to_mono(chunks, own_rate), options)
-        else:
-            with closing(self._decoders.live(pieces, own_rate)) as blocks:
-                yield from self._recognizer.listen(blocks, options)
+        with closing(self._resources.live_blocks(pieces, options)) as blocks:
+            yield from self._recognizer.listen(blocks, options)
 
     def duplicates(self, song_id: int) -> Duplicates:
         """The stored songs that share audio with this one, and where."""
@@ -210,20 +183,22 @@ class Catalog:
         """Tempo, key and timbre of the middle 24 s. The options are those of the HTTP route."""
         from earmark.describing.summary import analyze
 
-        return analyze(partial(self._recording, audio), AnalysisOptions.checked(options))
+        return analyze(partial(self._resources.recording, audio), AnalysisOptions.checked(options))
 
     def notes(self, audio: AudioSource, **options: Any) -> Notes:
         """The notes of one line, such as a melody or a bass. It does not read chords."""
         from earmark.describing.transcription import transcribe
 
-        return transcribe(partial(self._recording, audio), NoteOptions.checked(options))
+        return transcribe(partial(self._resources.recording, audio), NoteOptions.checked(options))
 
     def plot(self, kind: str, audio: AudioSource, **options: Any) -> bytes:
         """A PNG of an analysis, of the fingerprint, or of why a clip matched."""
         from earmark.describing.pictures import picture
 
         request = PlotRequest.checked(options | {"kind": kind})
-        return picture(partial(self._recording, audio), request, self._parameters, self._recognizer)
+        return picture(
+            partial(self._resources.recording, audio), request, self._parameters, self._recognizer
+        )
 
     def get(self, song_id: int) -> Song:
         return self._songs.get(song_id)
@@ -251,7 +226,7 @@ class Catalog:
 
     def remove(self, song_id: int) -> None:
         self._songs.remove(song_id)
-        self._index.notify()
+        self._engine.notify()
 
     def fingerprint(self, song_id: int) -> Iterator[HashRow]:
         """The song's stored hashes, in order of time."""
@@ -264,7 +239,7 @@ class Catalog:
             song_count=song_count,
             hash_count=hash_count,
             duration_seconds=seconds,
-            database=self._database.kind,
+            database=self._resources.database.kind,
             parameters=asdict(self._parameters),
         )
 
@@ -277,7 +252,7 @@ class Catalog:
     ) -> ImportReport:
         """Add an export's songs. A bad file changes nothing, nor does one that conflicts."""
         return import_songs(
-            self._songs, self._parameters, Path(path), skip_conflicts, self._index.notify
+            self._songs, self._parameters, Path(path), skip_conflicts, self._engine.notify
         )
 
     def check(self, *, repair: bool = False) -> CheckReport:
@@ -286,26 +261,29 @@ class Catalog:
             f"Song {song_id} is incomplete in the database. Remove it, and add it again."
             for song_id in self._songs.incomplete()
         ]
-        of_index = self._index.check(repair=repair)
+        of_index = self._engine.check(repair=repair)
         if repair:
             return CheckReport(faults=faults, repaired=of_index)
         return CheckReport(faults=faults + of_index, repaired=[])
 
     def ready(self) -> None:
         """Return once a search would be quick: the index is current and the kernels compiled."""
-        self._decoders.warm_up()
-        self._index.current()
+        self._resources.decoders.warm_up()
         warm_up(self._parameters)
         warm_up_tracking()
+        self._engine.searchable()
 
     def _details(self, fields: SongFields) -> SongDetails:
         limits = self._settings.max_metadata_kb, self._settings.max_metadata_depth
         return SongDetails.checked(fields).within(*limits)
 
-    @contextmanager
-    def _recording(
-        self, audio: AudioSource, rate: int = 0, hours: float = 0
-    ) -> Iterator[Recording]:
-        rate, hours = rate or self._parameters.sample_rate, hours or self._settings.max_song_hours
-        with open_source(audio) as data, self._decoders.recording(data, rate, hours) as recording:
-            yield recording
+
+def _engine(resources: Resources) -> Engine:
+    if resources.settings.cluster is None:
+        return LocalEngine(resources)
+    if not find_spec("distributed"):
+        resources.close()
+        raise InvalidInputError('EARMARK_CLUSTER needs Dask. Install it: pip install ".[cluster]"')
+    from earmark.cluster.engine import ClusterEngine
+
+    return ClusterEngine(resources, resources.settings.cluster)

@@ -85,3 +85,9 @@ class StorageUnavailableError(EarmarkError):
     """The database or the data folder cannot be used at the moment."""
 
     code = "storage_unavailable"
+
+
+class ClusterUnavailableError(StorageUnavailableError):
+    """The scheduler cannot be reached, or a shard of the index is on no worker yet."""
+
+    code = "cluster_unavailable"

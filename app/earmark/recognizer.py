@@ -5,12 +5,12 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from earmark.arrays import Floats
 from earmark.audio.recording import Recording
 from earmark.fingerprint.parameters import Parameters
-from earmark.index.live import Snapshot
 from earmark.inputs import ScanOptions, SearchOptions
 from earmark.matching.clip import MAX_CLIP_SECONDS, Clip
 from earmark.matching.duplicates import Passage, shared_passages
 from earmark.matching.hits import NO_HITS, Explanation, shared_hashes
 from earmark.matching.search import Finding, search
+from earmark.matching.vote import Searchable
 from earmark.records import (
     Duplicate,
     EndEvent,
@@ -41,20 +41,20 @@ class Recognizer:
     """Songs are read after each search, so one that was removed meanwhile drops out."""
 
     def __init__(
-        self, parameters: Parameters, songs: SongStore, current: Callable[[], Snapshot]
+        self, parameters: Parameters, songs: SongStore, current: Callable[[], Searchable]
     ) -> None:
         self._parameters, self._songs, self._current = parameters, songs, current
 
     def identify(self, recording: Recording, options: SearchOptions) -> Identification:
-        clip, snapshot = Clip.read(recording, self._parameters), self._current()
-        findings = search(clip, snapshot, options)
+        clip, index = Clip.read(recording, self._parameters), self._current()
+        findings = search(clip, index, options)
         songs = self._songs.get_many([found.song_id for found in findings]) if findings else {}
         matches = [self._match(f, songs[f.song_id]) for f in findings if f.song_id in songs]
         reasons: dict[Reason | None, bool] = {
             None: bool(matches),
             "silent": recording.silent,
             "too_short": clip.too_short,
-            "empty_catalog": not snapshot.frames,
+            "empty_catalog": not index.frames,
             "unknown": True,
         }
         if recording.duration_seconds > MAX_CLIP_SECONDS:
@@ -71,10 +71,10 @@ class Recognizer:
 
     def explain(self, recording: Recording, song_id: int | None) -> Explanation:
         """The hashes that a clip shares with that song, or with the one that comes nearest."""
-        clip, snapshot = Clip.read(recording, self._parameters), self._current()
-        sure = search(clip, snapshot, SearchOptions())
+        clip, index = Clip.read(recording, self._parameters), self._current()
+        sure = search(clip, index, SearchOptions())
         if song_id is None:
-            nearest = sure or search(clip, snapshot, SearchOptions(min_confidence=0))
+            nearest = sure or search(clip, index, SearchOptions(min_confidence=0))
             song_id = nearest[0].song_id if nearest else None
         seconds = self._seconds(clip.frames)
         if song_id is None:

@@ -34,6 +34,10 @@ class Settings(BaseSettings):
     database_url: str | None = Field(default=None, repr=False)
     preset: Preset | None = None
 
+    cluster: str | None = None
+    cluster_shards: Count = Field(default=6, le=4096)
+    cluster_wait_seconds: Positive = 10
+
     api_keys: CommaSeparated[SecretStr] = ()
     read_api_keys: CommaSeparated[SecretStr] = ()
     allow_open_access: bool = False

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 
 import anyio.to_thread
 from fastapi import Depends, FastAPI
@@ -15,6 +15,7 @@ from earmark.api.access import AccessControl
 from earmark.api.limits import BodyLimit, Lane
 from earmark.api.observe import Observe
 from earmark.catalog import Catalog
+from earmark.errors import ClusterUnavailableError
 from earmark.settings import Settings, load_settings
 
 _DESCRIPTION = """
@@ -39,7 +40,8 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         # On top of the usual threads, which stay free for health checks and listings.
         anyio.to_thread.current_default_thread_limiter().total_tokens += 2 * running
         with Catalog(settings) as catalog:
-            catalog.ready()
+            with suppress(ClusterUnavailableError):  # It may come up later. /readyz tells.
+                catalog.ready()
             app.state.catalog, app.state.settings = catalog, settings
             yield
 

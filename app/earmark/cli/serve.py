@@ -4,14 +4,14 @@ import os
 import signal
 import sys
 import tempfile
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from earmark.cli.output import EXIT_ERROR, complain
-from earmark.errors import InvalidInputError
+from earmark.errors import ClusterUnavailableError, InvalidInputError
 
 _MAX_MESSAGE_BYTES = 4 << 20
 
@@ -38,7 +38,7 @@ def serve(
     # Once, before any worker: a bad setting gives a plain message, and kernels compile only once.
     if sys.stderr.isatty():
         complain("Opening the catalogue. The first start also compiles, which takes half a minute.")
-    with Catalog(settings) as catalog:
+    with Catalog(settings) as catalog, suppress(ClusterUnavailableError):
         catalog.ready()
     # Uvicorn finishes the running requests, and then passes the signal on to this handler.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))

@@ -1,6 +1,5 @@
 """The commands that add, list and remove songs."""
 
-import os
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -51,7 +50,7 @@ def add(
         raise InvalidInputError("--title and --external-id fit only a single file.")
     fields = SongFields(title=title, artist=artist, album=album, external_id=external_id)
     with Catalog.open() as catalog, progress_bar() as bar:
-        pool = ThreadPoolExecutor(os.cpu_count())
+        pool = ThreadPoolExecutor(catalog.parallel_adds())
         try:
             jobs = [(path, pool.submit(catalog.get_or_add, path, **fields)) for path in files]
             for path, job in bar.track(jobs, description="Adding"):

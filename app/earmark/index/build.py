@@ -3,6 +3,7 @@
 Both go through *entries*: 64-bit numbers with a hash's key above its position.
 """
 
+import io
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import IO
@@ -12,7 +13,7 @@ import numpy as np
 from earmark.arrays import Ints, Mask
 from earmark.fingerprint.keys import KEY_BITS, to_keys
 from earmark.fingerprint.pairs import Hashes
-from earmark.index.encoding import encode
+from earmark.index.encoding import decode, encode
 from earmark.index.segment import BIN_BITS, GAP_FRAMES, PAGE_BITS, Segment
 from earmark.jit import kernel
 
@@ -43,6 +44,12 @@ def write_songs(file: IO[bytes], songs: Mapping[int, Hashes]) -> None:
         [np.array(starts)],
     ]
     encode(file, arrays)
+
+
+def segment_of(songs: Mapping[int, Hashes]) -> Segment:
+    """In memory."""
+    write_songs(buffer := io.BytesIO(), songs)
+    return decode(buffer.getvalue())
 
 
 def write_merged(file: IO[bytes], parts: Sequence[tuple[Segment, Mask]]) -> None:

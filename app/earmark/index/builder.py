@@ -1,6 +1,5 @@
 """Filling the folder from the change log."""
 
-import io
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
@@ -8,8 +7,8 @@ from typing import IO
 
 import numpy as np
 
-from earmark.index.build import write_merged, write_songs
-from earmark.index.encoding import decode
+from earmark.fingerprint.pairs import Hashes
+from earmark.index.build import segment_of, write_merged, write_songs
 from earmark.index.folder import Folder, Label
 from earmark.index.segment import GAP_FRAMES, PAGE_BITS, Segment
 from earmark.index.spans import Span, next_unit
@@ -39,9 +38,8 @@ class Builder:
         """None if the span holds too much for that."""
         if self._frames(span) > _MAX_SORTED_FRAMES:
             return None
-        label, write = self._from_database(span)
-        write(buffer := io.BytesIO())
-        return label, decode(buffer.getvalue())
+        label, songs = self._from_database(span)
+        return label, segment_of(songs)
 
     def build(self, span: Span, replacing: Label | None = None) -> None:
         """See that the span has a file, or shorter ones if it is too big for one."""
@@ -50,7 +48,8 @@ class Builder:
                 return
             frames = self._frames(span)
             if frames <= _MAX_SORTED_FRAMES or span.length == 1:
-                self._folder.save(*self._from_database(span))
+                label, songs = self._from_database(span)
+                self._folder.save(label, partial(write_songs, songs=songs))
             elif replacing and (old := self._folder.open(replacing, thorough=True)):
                 self._folder.save(*self._merged(span, [old]))
             elif frames <= _MAX_SEGMENT_FRAMES:
@@ -87,7 +86,7 @@ class Builder:
                 raise _OvertakenError
             labels = [x for x in valid if x.span.after == after and x.span.until <= limit]
             if not labels:
-                self.build(next_unit(after, limit))
+                self.build(next_unit(after, limit, self._log.shard.total))
             elif segment := self._folder.open(max(labels), thorough=thorough):
                 yield segment
                 after = max(labels).span.until
@@ -96,10 +95,10 @@ class Builder:
         count, seconds = self._log.added_size(*span)
         return seconds / self._frame_seconds + count * (GAP_FRAMES + (1 << PAGE_BITS))
 
-    def _from_database(self, span: Span) -> tuple[Label, Callable[[IO[bytes]], None]]:
+    def _from_database(self, span: Span) -> tuple[Label, dict[int, Hashes]]:
         songs = self._log.added(*span)
         # Read second, so that the stamp covers every removal that left a song out.
-        return Label(span, self._log.head()), partial(write_songs, songs=songs)
+        return Label(span, self._log.head()), songs
 
     def _merged(
         self, span: Span, parts: list[Segment]

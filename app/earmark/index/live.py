@@ -55,10 +55,13 @@ class LiveIndex:
         self._wanted, self._closed = threading.Event(), threading.Event()
         self._keeper = threading.Thread(target=self._keep, name="earmark-index", daemon=True)
 
-    def current(self) -> Snapshot:
-        """A snapshot with every change that was acknowledged before this call."""
+    def current(self, head: Stamp | None = None) -> Snapshot:
+        """A snapshot with every change that was acknowledged before this call.
+
+        A caller that has just read the log's `head` may pass it, to spare reading it again.
+        """
         snapshot = self._snapshot
-        if snapshot.head != self._log.head():
+        if snapshot.head != head and snapshot.head != self._log.head():
             snapshot = self._catch_up()
             self.notify()
         return snapshot
@@ -74,7 +77,7 @@ class LiveIndex:
         """Write what is only in memory, merge small files, and drop removed songs."""
         with storage_errors():
             present = {label.span for label in self._builder.valid_labels()}
-            for span in cover(self._log.head().revision):
+            for span in cover(self._log.head().revision, self._log.shard.total):
                 if span not in present:
                     self._builder.build(span)
             for label, _, alive in self._catch_up().parts:
@@ -155,7 +158,7 @@ class LiveIndex:
             elif tail := self._builder.in_memory(Span(after, revision)):
                 label, segment = tail
             else:
-                self._builder.build(next_unit(after, revision))
+                self._builder.build(next_unit(after, revision, self._log.shard.total))
                 labels = self._builder.valid_labels()
                 continue
             found.append((label, segment))

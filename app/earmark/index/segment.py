@@ -54,6 +54,22 @@ class Segment(NamedTuple):
         return _peaks_between(self.peaks, self.page_starts, first, last, origin)
 
 
+class SegmentSong(NamedTuple):
+    segment: Segment
+    number: int
+
+    @property
+    def id(self) -> int:
+        return int(self.segment.song_ids[self.number])
+
+    @property
+    def frames(self) -> int:
+        return self.segment.song_frames(self.number)
+
+    def peaks_between(self, start: int, stop: int) -> tuple[Ints, Ints]:
+        return self.segment.peaks_between(self.number, start, stop)
+
+
 # The kernels clamp what they read from the arrays: a damaged file must not crash the process.
 
 

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 # The largest unit, about 1.5 GB of ordinary songs, is never merged further.
-_UNITS = (16384, 2048, 256, 32, 4, 1)
+_UNITS = (16384, 2048, 256, 32, 4)
 
 
 class Span(NamedTuple):
@@ -30,17 +30,22 @@ class Span(NamedTuple):
         return self.after <= other.after and other.until <= self.until
 
 
-def next_unit(after: int, limit: int) -> Span:
+def next_unit(after: int, limit: int, shards: int = 1) -> Span:
     """The largest single unit that follows `after` and ends by `limit`."""
-    unit = next(unit for unit in _UNITS if after % unit == 0 and after + unit <= limit)
+    unit = next(unit for unit in _units(shards) if after % unit == 0 and after + unit <= limit)
     return Span(after, after + unit)
 
 
-def cover(revision: int) -> Iterator[Span]:
+def cover(revision: int, shards: int = 1) -> Iterator[Span]:
     """The spans that should hold every revision through `revision`."""
     after = 0
     while after < revision:
-        unit = next_unit(after, revision).length
-        until = after + unit if unit == _UNITS[0] else revision - revision % unit
+        unit = next_unit(after, revision, shards).length
+        until = after + unit if unit == _units(shards)[0] else revision - revision % unit
         yield Span(after, until)
         after = until
+
+
+def _units(shards: int) -> list[int]:
+    """A shard has only its share of a span's songs, so its spans are as much longer."""
+    return [*(shards * unit for unit in _UNITS), 1]

@@ -1,12 +1,11 @@
 """Laying a song over a clip, and finding the place and speed at which it fits best."""
 
 from math import ceil, floor, sqrt
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from earmark.arrays import Floats, Ints
-from earmark.index.live import Part
 from earmark.matching.evidence import UNCHANGED, Evidence
 
 # The largest change of tempo or pitch that is searched: 10%, and a little to spare.
@@ -18,32 +17,30 @@ _NEAR = np.linspace(0.995, 1.005, 11, dtype=np.float32)
 _UNNOTICED_PITCHES = np.linspace(0.97, 1.03, 21, dtype=np.float32)
 
 
+class IndexedSong(Protocol):
+    @property
+    def id(self) -> int: ...
+
+    @property
+    def frames(self) -> int:
+        """Its length, rounded up by as much as 4 s."""
+
+    def peaks_between(self, start: int, stop: int) -> tuple[Ints, Ints]:
+        """The frames and bins of its peaks, from frame `start` up to `stop`."""
+
+
 class Alignment(NamedTuple):
     """The clip's frame t and bin f are the song's frame offset + t * tempo and bin f / pitch."""
 
-    part: Part
-    song: int
+    song: IndexedSong
     offset: float
     tempo: float = 1.0
     pitch: float = 1.0
 
-    @property
-    def song_id(self) -> int:
-        return int(self.part.segment.song_ids[self.song])
-
-    @property
-    def song_frames(self) -> int:
-        """The song's length, rounded up by as much as 4 s."""
-        return self.part.segment.song_frames(self.song)
-
-    @property
-    def song_peak_count(self) -> int:
-        return len(self.part.segment.peaks_between(self.song, 0, self.song_frames)[0])
-
     def song_peaks(self, stretch: range) -> tuple[Ints, Ints]:
         """The song's peaks within a stretch of the clip, in the song's frames and bins."""
         start, last = (self.offset + t * self.tempo for t in (stretch.start, stretch.stop - 1))
-        return self.part.segment.peaks_between(self.song, ceil(start), floor(last) + 1)
+        return self.song.peaks_between(ceil(start), floor(last) + 1)
 
     def expected_peaks(self, stretch: range) -> tuple[Floats, Floats]:
         """The same peaks, where they should be in the clip."""
@@ -105,7 +102,7 @@ def _best(
     total, nudge = _apex(sums[i, j].tolist(), delay)
     tempo = float(tempos[i])
     offset = song_pivot - (pivot + (delay + nudge - steps) / evidence.steps) * tempo
-    return Fit(z_score(total, len(t)), Alignment(*guess[:2], offset, tempo, float(pitches[j])))
+    return Fit(z_score(total, len(t)), Alignment(guess.song, offset, tempo, float(pitches[j])))
 
 
 def _apex(values: list[float], index: int) -> tuple[float, float]:

@@ -11,10 +11,9 @@ from earmark.fingerprint.keys import to_keys
 from earmark.fingerprint.pairs import Hashes, pair_peaks
 from earmark.fingerprint.parameters import Parameters
 from earmark.fingerprint.peaks import Peaks
-from earmark.index.live import Snapshot
 from earmark.matching.alignment import Alignment
 from earmark.matching.verify import coincide
-from earmark.matching.vote import Query, vote
+from earmark.matching.vote import Query, Searchable
 
 _PIECE_FRAMES = 320
 # Another encoding picks other partners for a peak, so every pair in the zone is tried.
@@ -36,12 +35,12 @@ class Passage(NamedTuple):
 
 
 def shared_passages(
-    song_id: int, hashes: Hashes, snapshot: Snapshot, parameters: Parameters
+    song_id: int, hashes: Hashes, index: Searchable, parameters: Parameters
 ) -> dict[int, list[Passage]]:
     """By the other song's id, in order of time."""
     peaks, found = _peaks_of(hashes), defaultdict[int, list[Passage]](list)
-    for alignment in _alignments(song_id, peaks, snapshot, parameters):
-        found[alignment.song_id] += _passages(peaks, alignment)
+    for alignment in _alignments(song_id, peaks, index, parameters):
+        found[alignment.song.id] += _passages(peaks, alignment)
     return {other: _fewest(passages) for other, passages in found.items() if passages}
 
 
@@ -52,9 +51,8 @@ def _peaks_of(hashes: Hashes) -> Peaks:
 
 
 def _alignments(
-    song_id: int, peaks: Peaks, snapshot: Snapshot, parameters: Parameters
+    song_id: int, peaks: Peaks, index: Searchable, parameters: Parameters
 ) -> Iterator[Alignment]:
-    others = [p._replace(alive=p.alive & (p.segment.song_ids != song_id)) for p in snapshot.parts]
     seen: set[tuple[int, int]] = set()
     for start in range(0, int(peaks.t[-1]), _PIECE_FRAMES):
         piece = slice(*np.searchsorted(peaks.t, [start, start + _PIECE_FRAMES]))
@@ -67,8 +65,8 @@ def _alignments(
             np.ones(len(keys), np.float32),
             start,
         )
-        for votes, alignment in vote([query], others, _BUDGET, _CANDIDATES):
-            place = alignment.song_id, round(2 * alignment.offset)
+        for votes, alignment, _ in index.vote([query], _BUDGET, _CANDIDATES, without=song_id):
+            place = alignment.song.id, round(2 * alignment.offset)
             if votes >= _MIN_VOTES and place not in seen:
                 seen.add(place)
                 yield alignment
@@ -81,7 +79,8 @@ def _passages(peaks: Peaks, alignment: Alignment) -> Iterator[Passage]:
     both = peaks.where((peaks.t >= t[0] - 1) & (peaks.t <= t[-1] + 1))
     _, in_common, lag = coincide(t, f, both.t, both.f)
     # A jingle has too few peaks for the usual surplus, so there most of them must do.
-    needed = min(_MIN_SURPLUS, max(10, 0.3 * min(len(peaks.t), alignment.song_peak_count)))
+    others, _ = alignment.song.peaks_between(0, alignment.song.frames)
+    needed = min(_MIN_SURPLUS, max(10, 0.3 * min(len(peaks.t), len(others))))
     for surplus, first, last in _rises(in_common):
         if surplus >= needed:
             frames = range(int(both.t[first]), int(both.t[last]) + 1)

@@ -6,12 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from earmark.fingerprint.parameters import Density
-from earmark.index.live import Snapshot
 from earmark.matching.alignment import MAX_CHANGE, Alignment, Fit, fit_offset, fit_tempo
 from earmark.matching.clip import Clip
 from earmark.matching.evidence import Evidence
 from earmark.matching.queries import SHIFTS, Speed, at_any_tempo, at_speeds, plain
-from earmark.matching.vote import Candidate, Query, vote
+from earmark.matching.vote import Candidate, Query, Searchable
 
 # Budgets grow with the catalogue, but more slowly: twentyfold for a hundred times the songs.
 _BUDGETED_FRAMES, _BUDGET_GROWTH = 7_000_000, 0.65
@@ -38,15 +37,10 @@ class Pass:
         return bool(self.speeds)
 
 
-def propose(clip: Clip, piece: range, snapshot: Snapshot, plan: Pass) -> list[Candidate]:
+def propose(clip: Clip, piece: range, index: Searchable, plan: Pass) -> list[Candidate]:
     """The pass's candidates for one piece of the clip, the most votes first."""
-    budget = round(plan.budget * max(snapshot.frames / _BUDGETED_FRAMES, 1) ** _BUDGET_GROWTH)
-    return vote(
-        plan.queries(clip, piece, plan.density, plan.speeds),
-        snapshot.parts,
-        budget,
-        plan.candidates,
-    )
+    budget = round(plan.budget * max(index.frames / _BUDGETED_FRAMES, 1) ** _BUDGET_GROWTH)
+    return index.vote(plan.queries(clip, piece, plan.density, plan.speeds), budget, plan.candidates)
 
 
 def ratios(most: float, step: float = 0.005) -> list[float]:

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from earmark.index.live import Snapshot
 from earmark.inputs import SearchOptions
 from earmark.matching.alignment import Alignment, fit_offset, fit_speed, polish
 from earmark.matching.clip import Clip
 from earmark.matching.confidence import confidence, merit
 from earmark.matching.passes import PASSES, Pass, propose
 from earmark.matching.verify import Verification, verify
+from earmark.matching.vote import Searchable
 
 _MAX_SONGS = 10
 _APART_FRAMES = 16
@@ -32,30 +32,30 @@ class Finding(NamedTuple):
 
     @property
     def song_id(self) -> int:
-        return self.alignment.song_id
+        return self.alignment.song.id
 
 
-def search(clip: Clip, snapshot: Snapshot, options: SearchOptions) -> list[Finding]:
+def search(clip: Clip, index: Searchable, options: SearchOptions) -> list[Finding]:
     """The songs in the clip, each once; the one that accounts for most of it first."""
     found: dict[int, Finding] = {}
     passes = [plan for plan in PASSES if plan.number <= options.passes]
-    for finding in find(clip, snapshot, passes, options.min_confidence):
+    for finding in find(clip, index, passes, options.min_confidence):
         found[finding.song_id] = _better(finding, found.get(finding.song_id, finding))
     return sorted(found.values(), key=lambda finding: -finding.check.score)[:_MAX_SONGS]
 
 
 def find(
-    clip: Clip, snapshot: Snapshot, passes: Sequence[Pass], min_confidence: float
+    clip: Clip, index: Searchable, passes: Sequence[Pass], min_confidence: float
 ) -> list[Finding]:
     """All that the passes are sure of, up to the first that leaves no more to find."""
     found: list[Finding] = []
-    if clip.too_short or not snapshot.frames:
+    if clip.too_short or not index.frames:
         return found
     for plan in passes:
         found += [
             _at_true_speed(clip, plan, finding)
             for piece in clip.pieces
-            for finding in run_pass(clip, piece, snapshot, plan)
+            for finding in run_pass(clip, piece, index, plan)
             if finding.confidence >= min_confidence
         ]
         if found and (plan.number > 1 or _explained(found) >= _FULLY_EXPLAINED):
@@ -63,18 +63,18 @@ def find(
     return found
 
 
-def run_pass(clip: Clip, piece: range, snapshot: Snapshot, plan: Pass) -> Iterator[Finding]:
+def run_pass(clip: Clip, piece: range, index: Searchable, plan: Pass) -> Iterator[Finding]:
     """The most promising songs, at their best places, however low their confidence."""
-    if not (candidates := propose(clip, piece, snapshot, plan)):
+    if not (candidates := propose(clip, piece, index, plan)):
         return
     evidence = clip.evidence(plan.shifts)
-    fits = [(plan.fit(evidence, alignment, piece), votes) for votes, alignment in candidates]
+    fits = [(plan.fit(evidence, alignment, piece), votes) for votes, alignment, _ in candidates]
     background = candidates[-1].votes if len(candidates) == plan.candidates else 2
     seen: dict[int, list[float]] = {}
     for (z, alignment), votes in sorted(fits, key=lambda pair: -pair[0].z):
         if seen and (z < _PROMISING_Z or len(seen) == _MAX_SONGS):
             return
-        places = seen.setdefault(alignment.song_id, [])
+        places = seen.setdefault(alignment.song.id, [])
         if len(places) < plan.places and all(
             abs(alignment.offset - x) > _APART_FRAMES for x in places
         ):
@@ -85,7 +85,7 @@ def run_pass(clip: Clip, piece: range, snapshot: Snapshot, plan: Pass) -> Iterat
             sureness = confidence(
                 merit(check, lead=(1 + votes) / (1 + background)),
                 any_speed=plan.any_speed,
-                hours=snapshot.frames * clip.parameters.frame_seconds / 3600,
+                hours=index.frames * clip.parameters.frame_seconds / 3600,
                 pieces=len(clip.pieces),
             )
             yield Finding(alignment, piece, check, votes, sureness)

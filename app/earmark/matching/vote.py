@@ -1,18 +1,15 @@
 """Offset-histogram voting: a hit votes for its song and (time in the song - time in the clip)."""
 
-from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from collections.abc import Iterable
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from earmark.arrays import Floats, Ints, Mask
-from earmark.index.live import Part
-from earmark.index.segment import GAP_FRAMES
-from earmark.jit import kernel
+from earmark.index.live import Part, Snapshot
+from earmark.index.segment import SegmentSong
 from earmark.matching.alignment import Alignment
-
-# A song that repeats itself has many tall bins, and must not crowd out the others.
-_BINS_PER_SONG = 4
+from earmark.matching.ballots import cast, sift, tally
 
 
 class Query(NamedTuple):
@@ -29,48 +26,96 @@ class Query(NamedTuple):
     bin_width: int = 2
     """In frames. Noise moves a peak by a frame, so even an exact query needs two."""
 
+    def where(self, keep: Mask) -> "Query":
+        return self._replace(
+            keys=self.keys[keep],
+            key_counts=self.key_counts[keep],
+            t=self.t[keep],
+            doubt=self.doubt[keep],
+        )
+
 
 class Candidate(NamedTuple):
     votes: int
     alignment: Alignment
+    query: int
+    """The number of the query that found it."""
+
+    def rank(self) -> tuple[int, int, int, float]:
+        """Ties are broken alike however the songs are spread over segments and shards."""
+        return -self.votes, self.query, self.alignment.song.id, self.alignment.offset
 
 
-def vote(
-    queries: Iterable[Query], parts: Sequence[Part], budget: int, count: int
-) -> list[Candidate]:
-    """The `count` tallest bins, tallest first. Each query reads at most `budget` postings."""
-    best: list[Candidate] = []
-    for query in queries:
-        ranges = [part.segment.look_up(query.keys, query.key_counts) for part in parts]
-        costs = np.sum([stops - starts for starts, stops in ranges], axis=0)
-        chosen = _affordable(costs, query.doubt, budget)
+class Searchable(Protocol):
+    """The catalogue's index at one moment, here or on a cluster."""
+
+    @property
+    def frames(self) -> int:
+        """The length of its songs, roughly."""
+
+    def vote(
+        self, queries: Iterable[Query], budget: int, count: int, without: int | None = None
+    ) -> list[Candidate]:
+        """The `count` tallest bins of songs other than `without`, in order of rank.
+
+        Each query reads at most `budget` postings.
+        """
+
+
+class LocalSearch:
+    def __init__(self, *snapshots: Snapshot) -> None:
+        self.frames = sum(snapshot.frames for snapshot in snapshots)
         # The small parts first: they set a height that lets the large ones skip most of their bins.
-        for part, found in zip(parts[::-1], ranges[::-1], strict=True):
-            segment, least = part.segment, best[-1].votes + 1 if len(best) == count else 2
-            votes = _cast(segment.postings, segment.position_mask, found, query.t, chosen)
-            votes = _sift(votes, query.bin_width, least)
-            votes.sort()
-            rows = _tally(votes, query.bin_width, least, segment.song_starts, part.alive)
-            if len(rows):
-                rows = rows[np.argsort(-rows[:, 0], kind="stable")[:count]]
-                best += [
-                    Candidate(
-                        n,
-                        Alignment(
-                            part,
-                            song,
-                            twice / 2 - query.start * query.tempo,
-                            query.tempo,
-                            query.pitch,
-                        ),
-                    )
-                    for n, song, twice in rows.tolist()
-                ]
-                best = sorted(best, key=lambda candidate: -candidate.votes)[:count]
-    return best
+        parts = (part for snapshot in snapshots for part in snapshot.parts if len(part.alive))
+        self._parts = sorted(parts, key=lambda part: len(part.segment.postings))
+
+    def costs(self, keys: Ints, key_counts: Ints) -> Ints:
+        """The number of postings of each hash."""
+        return _costs(keys, self._ranges(keys, key_counts))
+
+    def vote(
+        self, queries: Iterable[Query], budget: int, count: int, without: int | None = None
+    ) -> list[Candidate]:
+        parts = self._parts
+        if without is not None:
+            parts = [p._replace(alive=p.alive & (p.segment.song_ids != without)) for p in parts]
+        best: list[Candidate] = []
+        for number, query in enumerate(queries):
+            ranges = self._ranges(query.keys, query.key_counts)
+            chosen = affordable(_costs(query.keys, ranges), query.doubt, budget)
+            for part, found in zip(parts, ranges, strict=True):
+                # A bin that ties with the lowest may outrank it only within the same query.
+                least = best[-1].votes + (best[-1].query < number) if len(best) == count else 2
+                if bins := _tallest(part, query, found, chosen, least, count):
+                    best += [Candidate(votes, alignment, number) for votes, alignment in bins]
+                    best = sorted(best, key=Candidate.rank)[:count]
+        return best
+
+    def _ranges(self, keys: Ints, key_counts: Ints) -> list[Ints]:
+        return [part.segment.look_up(keys, key_counts) for part in self._parts]
 
 
-def _affordable(costs: Ints, doubt: Floats, budget: int) -> Mask:
+def _costs(keys: Ints, ranges: list[Ints]) -> Ints:
+    return sum((stops - starts for starts, stops in ranges), np.zeros(len(keys), np.int64))
+
+
+def _tallest(
+    part: Part, query: Query, ranges: Ints, chosen: Mask, least: int, count: int
+) -> list[tuple[int, Alignment]]:
+    segment, start = part.segment, query.start * query.tempo
+    votes = cast(segment.postings, segment.position_mask, ranges, query.t, chosen)
+    votes = sift(votes, query.bin_width, least)
+    votes.sort()
+    rows = tally(votes, query.bin_width, least, segment.song_starts, part.alive)
+    if len(rows) > count:
+        rows = rows[np.lexsort((rows[:, 2], segment.song_ids[rows[:, 1]], -rows[:, 0]))[:count]]
+    return [
+        (n, Alignment(SegmentSong(segment, song), twice / 2 - start, query.tempo, query.pitch))
+        for n, song, twice in rows.tolist()
+    ]
+
+
+def affordable(costs: Ints, doubt: Floats, budget: int) -> Mask:
     """The best buys within the budget: common hashes cost most, and doubtful ones seldom hit."""
     if costs.sum() <= budget:
         return costs > 0
@@ -78,81 +123,3 @@ def _affordable(costs: Ints, doubt: Floats, budget: int) -> Mask:
     chosen = np.zeros(len(costs), bool)
     chosen[order] = np.cumsum(costs[order]) <= budget
     return chosen
-
-
-@kernel
-def _cast(postings: Ints, position_mask: int, ranges: Ints, t: Ints, chosen: Mask) -> Ints:
-    total = 0
-    for i in range(len(t)):
-        total += chosen[i] * len(postings[ranges[0, i] : ranges[1, i]])
-    votes, cast = np.empty(total, np.uint32), 0
-    for i in range(len(t)):
-        if chosen[i]:
-            hits = postings[ranges[0, i] : ranges[1, i]]
-            ballots, frame = votes[cast:], t[i]
-            for hit in range(len(hits)):
-                ballots[hit] = (hits[hit] & position_mask) - frame
-            cast += len(hits)
-    return votes
-
-
-@kernel
-def _sift(votes: Ints, width: int, least: int) -> Ints:
-    """Drop most of the votes that are in no bin of `least`, and none that are: sorting is slow.
-
-    They are counted in a table that is small enough for the cache, so far-apart cells share a
-    counter. A bin touches at most two cells in a row.
-    """
-    shift = np.uint32(np.ceil(np.log2(width)))
-    size = 1 << min(int(np.log2(len(votes) + 1)) + 2, 20)
-    mask, counts = np.uint32(size - 1), np.zeros(size, np.uint8)
-    for i in range(len(votes)):
-        cell = np.uint32(votes[i] >> shift & mask)
-        counts[cell] += counts[cell] < 255
-    tall, needed = np.empty(size, np.bool_), min(least, 255)
-    tall[0] = tall[size - 1] = True
-    below, own, above, inner = counts[:-2], counts[1:-1], counts[2:], tall[1:-1]
-    for i in range(len(inner)):
-        inner[i] = np.int16(own[i]) + np.int16(max(below[i], above[i])) >= np.int16(needed)
-    kept = 0
-    for i in range(len(votes)):
-        if tall[np.uint32(votes[i] >> shift & mask)]:
-            votes[kept] = votes[i]
-            kept += 1
-    return votes[:kept]
-
-
-@kernel
-def _tally(votes: Ints, width: int, least: int, song_starts: Ints, alive: Mask) -> Ints:
-    """Rows of (votes, song, twice the offset): each song's tallest bins among sorted `votes`."""
-    rows = np.empty((min(_BINS_PER_SONG * len(alive), len(votes)), 3), np.int64)
-    song, song_end, top, used, last = -1, 0, 0, 0, 0
-    for first in range(len(votes) - least + 1):
-        start = np.int64(votes[first])
-        if votes[first + least - 1] >= start + width:
-            continue
-        last = max(last, first + least)
-        while last < len(votes) and votes[last] < start + width:
-            last += 1
-        if start >= song_end:
-            if start >= song_starts[-1]:
-                break
-            while start >= song_end:
-                song += 1
-                song_end = song_starts[song + 1]
-            top = used
-        if not alive[song]:
-            continue
-        place = start + votes[last - 1] - 2 * (np.int64(song_starts[song]) + GAP_FRAMES)
-        # It competes with a bin next to it, or else with the song's lowest once all are taken.
-        rival = used if used - top < _BINS_PER_SONG else top
-        for row in range(top, used):
-            if abs(rows[row, 2] - place) <= 2 * width:
-                rival = row
-                break
-            if rival < used and rows[row, 0] < rows[rival, 0]:
-                rival = row
-        if rival == used or last - first > rows[rival, 0]:
-            rows[rival, 0], rows[rival, 1], rows[rival, 2] = last - first, song, place
-            used += rival == used
-    return rows[:used]

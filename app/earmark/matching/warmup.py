@@ -8,14 +8,14 @@ import numpy as np
 from earmark.fingerprint.pairs import Hashes
 from earmark.fingerprint.parameters import Parameters
 from earmark.fingerprint.stream import fingerprint
-from earmark.index.build import write_merged, write_songs
-from earmark.index.encoding import decode
+from earmark.index.build import segment_of, write_merged
 from earmark.index.folder import Label
 from earmark.index.live import Part, Snapshot
 from earmark.index.spans import Span
 from earmark.matching.clip import Clip
 from earmark.matching.passes import PASSES
 from earmark.matching.search import run_pass
+from earmark.matching.vote import LocalSearch
 from earmark.store.changes import BEGINNING
 
 
@@ -23,9 +23,9 @@ from earmark.store.changes import BEGINNING
 def warm_up(parameters: Parameters) -> None:
     """Index two seconds of noise in memory, and find them with every pass."""
     noise = np.random.default_rng(0).standard_normal(2 * parameters.sample_rate, np.float32)
-    write_songs(buffer := io.BytesIO(), {0: Hashes.join(fingerprint([noise], parameters))})
-    part = Part(Label(Span(0, 1), BEGINNING), decode(buffer.getvalue()), np.ones(1, bool))
+    segment = segment_of({0: Hashes.join(fingerprint([noise], parameters))})
+    part = Part(Label(Span(0, 1), BEGINNING), segment, np.ones(1, bool))
     write_merged(io.BytesIO(), [(part.segment, part.alive)])
     clip = Clip(noise, parameters)
     for plan in PASSES:
-        list(run_pass(clip, clip.pieces[0], Snapshot(BEGINNING, (part,)), plan))
+        list(run_pass(clip, clip.pieces[0], LocalSearch(Snapshot(BEGINNING, (part,))), plan))

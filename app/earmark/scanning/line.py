@@ -55,9 +55,8 @@ class Line:
         starts = range(view.own.start, view.own.stop, CELL_FRAMES)
         edges = np.searchsorted(t + view.first_frame, [*starts, view.own.stop])
         totals = np.diff(np.concatenate([[0], np.cumsum(values)])[edges]).tolist()
-        song_frames = local.song_frames
         for start, total, count in zip(starts, totals, np.diff(edges).tolist(), strict=True):
-            if -CELL_FRAMES < self.song_frame(start) < song_frames:
+            if -CELL_FRAMES < self.song_frame(start) < local.song.frames:
                 self.cells[start // CELL_FRAMES] = total, count
 
     def total(self, cells: range) -> float:

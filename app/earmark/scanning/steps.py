@@ -10,10 +10,10 @@ from typing import NamedTuple
 from earmark.arrays import Floats
 from earmark.fingerprint.parameters import Parameters
 from earmark.fingerprint.stream import Window, windows
-from earmark.index.live import Snapshot
 from earmark.matching.clip import Clip
 from earmark.matching.passes import PASSES, Pass, ratios
 from earmark.matching.search import Finding, find
+from earmark.matching.vote import Searchable
 
 # Stations play songs a few per cent fast. A change of tempo alone is found by the second pass.
 _PASSES = (
@@ -41,7 +41,7 @@ class Step(NamedTuple):
 def scan_steps(
     blocks: Iterable[Floats],
     parameters: Parameters,
-    current: Callable[[], Snapshot],
+    current: Callable[[], Searchable],
     min_confidence: float,
 ) -> Iterator[Step]:
     pending: deque[Future[Step]] = deque()
@@ -58,7 +58,7 @@ def scan_steps(
 def live_steps(
     blocks: Iterable[Floats],
     parameters: Parameters,
-    current: Callable[[], Snapshot],
+    current: Callable[[], Searchable],
     min_confidence: float,
 ) -> Iterator[Step]:
     stream = windows(blocks, parameters, _LIVE_FRAMES, _LIVE_BEFORE, _LIVE_AFTER)
@@ -75,10 +75,10 @@ def live_steps(
 def _step(
     window: Window,
     parameters: Parameters,
-    snapshot: Snapshot,
+    index: Searchable,
     passes: Sequence[Pass],
     min_confidence: float,
 ) -> Step:
     clip = Clip(window.samples, parameters)
     own = range(window.own.start, min(window.own.stop, window.first_frame + clip.frames))
-    return Step(clip, window.first_frame, own, find(clip, snapshot, passes, min_confidence))
+    return Step(clip, window.first_frame, own, find(clip, index, passes, min_confidence))

@@ -24,7 +24,15 @@ class Stamp(NamedTuple):
     token: str
 
 
+class Shard(NamedTuple):
+    """The songs whose id leaves the remainder `number` when divided by `total`."""
+
+    number: int
+    total: int
+
+
 BEGINNING = Stamp(0, "")
+EVERY_SONG = Shard(0, 1)
 
 _STAMPS = sa.select(changes.c.revision, changes.c.token)
 _HEAD = _STAMPS.order_by(changes.c.revision.desc()).limit(1)
@@ -44,15 +52,11 @@ def _head(connection: sa.Connection) -> Stamp:
     return Stamp(*(connection.execute(_HEAD).first() or BEGINNING))
 
 
-def _between(action: str, after: int, until: int) -> sa.ColumnElement[bool]:
-    return (changes.c.action == action) & changes.c.revision.between(after + 1, until)
-
-
 class ChangeLog:
     """What an index needs to know. A range is the revisions above `after`, through `until`."""
 
-    def __init__(self, database: Database) -> None:
-        self._database = database
+    def __init__(self, database: Database, shard: Shard = EVERY_SONG) -> None:
+        self._database, self.shard = database, shard
 
     def head(self) -> Stamp:
         with self._database.reading() as connection:
@@ -65,7 +69,7 @@ class ChangeLog:
             return {BEGINNING, *map(Stamp._make, connection.execute(query))} & set(stamps)
 
     def removed(self, after: int, until: int) -> list[int]:
-        query = sa.select(changes.c.song_id).where(_between("remove", after, until))
+        query = sa.select(changes.c.song_id).where(self._between("remove", after, until))
         with self._database.reading() as connection:
             return list(connection.scalars(query))
 
@@ -74,7 +78,7 @@ class ChangeLog:
         query = (
             sa.select(sa.func.count(), sa.func.sum(songs.c.duration_seconds))
             .join_from(changes, songs, changes.c.song_id == songs.c.id)
-            .where(_between("add", after, until))
+            .where(self._between("add", after, until))
         )
         with self._database.reading() as connection:
             count, seconds = connection.execute(query).one()
@@ -84,7 +88,7 @@ class ChangeLog:
         query = (
             sa.select(songs.c.id, songs.c.hash_count)
             .join_from(changes, songs, changes.c.song_id == songs.c.id)
-            .where(_between("add", after, until))
+            .where(self._between("add", after, until))
         )
         with self._database.reading() as connection:
             return {song_id: count for song_id, count in connection.execute(query)}  # noqa: C416
@@ -94,7 +98,7 @@ class ChangeLog:
         query = (
             hash_blocks.select()
             .join(changes, changes.c.song_id == hash_blocks.c.song_id)
-            .where(_between("add", after, until))
+            .where(self._between("add", after, until))
         )
         with self._database.reading() as connection:
             rows = sorted(map(tuple, connection.execute(query).all()))
@@ -102,3 +106,9 @@ class ChangeLog:
             song_id: unpack([Block(*row[1:]) for row in song_rows])
             for song_id, song_rows in groupby(rows, lambda row: row[0])
         }
+
+    def _between(self, action: str, after: int, until: int) -> sa.ColumnElement[bool]:
+        entries = (changes.c.action == action) & changes.c.revision.between(after + 1, until)
+        if self.shard == EVERY_SONG:
+            return entries
+        return entries & (changes.c.song_id % self.shard.total == self.shard.number)

@@ -1,0 +1,1 @@
+"""The same store and index code, run on the workers of a Dask cluster."""

@@ -1,0 +1,86 @@
+"""A catalogue's heavy work, done by a cluster. This process holds no index."""
+
+import logging
+import os
+import threading
+import warnings
+from itertools import chain
+
+from earmark.audio.source import ByteRange
+from earmark.cluster import worker
+from earmark.cluster.link import Link
+from earmark.cluster.search import ClusterSearch
+from earmark.errors import AudioError
+from earmark.ingest import Reading, read_song
+from earmark.resources import Resources
+from earmark.store.changes import ChangeLog
+from earmark.store.songs import SongStore
+
+logger = logging.getLogger(__name__)
+
+# Workers share no disk with us, so a file goes to one in memory, through the scheduler.
+_MAX_SENT_BYTES = 128 << 20
+# The database takes one song at a time, and more than this many would only wait for it.
+_MAX_PARALLEL_ADDS = 64
+_CHECK_SECONDS = 3600
+
+warnings.filterwarnings("ignore", "Sending large graph", module="distributed")
+
+
+class ClusterEngine:
+    def __init__(self, resources: Resources, address: str) -> None:
+        self._resources, self._address = resources, address
+        self._log, self._songs = ChangeLog(resources.database), SongStore(resources.database)
+        self._linking = threading.Lock()
+        self._open_link: Link | None = None
+        self._latest: ClusterSearch | None = None
+        self._warned = False
+
+    def read_song(self, data: ByteRange, sha256: str) -> Reading:
+        """On a worker if one can, and otherwise here."""
+        hours = self._resources.settings.max_song_hours
+        if data.size <= _MAX_SENT_BYTES:
+            result = self._link.on_any_worker(worker.read, data.peek(0, data.size), sha256, hours)
+            if isinstance(result, AudioError):
+                raise result
+            if isinstance(result, Reading):
+                self._warned = False
+                return result
+            if not self._warned:
+                self._warned = True
+                logger.warning("Songs are fingerprinted here. %s", result or self._link.trouble)
+        return read_song(self._resources, data, sha256, hours)
+
+    def parallel_adds(self) -> int:
+        """Two for each thread, so that the next file is there when one is done."""
+        return min(2 * self._link.thread_count(), _MAX_PARALLEL_ADDS) or os.cpu_count() or 1
+
+    def searchable(self) -> ClusterSearch:
+        self._link.wait_for_shards()
+        search, head = self._latest, self._log.head()
+        if search is None or search.head != head:
+            search = self._latest = ClusterSearch(self._link, self._songs, head)
+        return search
+
+    def notify(self) -> None:
+        """The shards follow the change log by themselves."""
+
+    def check(self, *, repair: bool) -> list[str]:
+        self._link.wait_for_shards()
+        return [*chain(*self._link.on_every_shard(worker.check, repair, seconds=_CHECK_SECONDS))]
+
+    def close(self) -> None:
+        with self._linking:
+            if self._open_link:
+                self._open_link.close()
+            self._open_link = self._latest = None
+
+    @property
+    def _link(self) -> Link:
+        """Made on first use, as listing or exporting songs needs no cluster."""
+        with self._linking:
+            if self._open_link is None:
+                settings = self._resources.settings
+                identity = worker.Identity(self._resources.uid, settings.cluster_shards)
+                self._open_link = Link(self._address, identity, settings.cluster_wait_seconds)
+            return self._open_link

@@ -1,0 +1,45 @@
+"""A candidate's song, as it travels from a shard: only the peaks that lie near the clip."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import floor
+
+import numpy as np
+
+from earmark.arrays import Ints
+from earmark.matching.alignment import IndexedSong
+from earmark.matching.vote import Candidate, Query
+
+# 3 s: more than a hash is long, and than fitting offset and tempo moves an alignment.
+_MARGIN_FRAMES = 96
+
+
+@dataclass(slots=True)
+class Excerpt:
+    id: int
+    frames: int
+    covered: range
+    packed: bytes
+    """The peaks' frames from the start of `covered`, and then their bins, in 16 bits each."""
+    whole: Callable[[int], IndexedSong | None] | None = None
+    """Reads a song from the database, for peaks beyond those. The receiver sets it."""
+
+    @classmethod
+    def into(cls, candidate: Candidate, query: Query) -> Candidate:
+        """The same candidate, with an excerpt for its song."""
+        song, offset, tempo, _ = candidate.alignment
+        first = floor(offset + query.start * tempo)
+        covered = range(first - _MARGIN_FRAMES, first + int(query.t.max()) + _MARGIN_FRAMES)
+        t, f = song.peaks_between(covered.start, covered.stop)
+        packed = np.array([t - covered.start, f], np.uint16).tobytes()
+        excerpt = cls(song.id, song.frames, covered, packed)
+        return candidate._replace(alignment=candidate.alignment._replace(song=excerpt))
+
+    def peaks_between(self, start: int, stop: int) -> tuple[Ints, Ints]:
+        inside = self.covered.start <= max(start, 0) and min(stop, self.frames) <= self.covered.stop
+        if not inside and self.whole and (song := self.whole(self.id)):
+            return song.peaks_between(start, stop)
+        t, f = np.frombuffer(self.packed, np.uint16).reshape(2, -1).astype(np.int32)
+        t += self.covered.start
+        wanted = slice(*np.searchsorted(t, [start, stop]))
+        return t[wanted], f[wanted]

@@ -1,0 +1,125 @@
+"""Calling a cluster's workers from ordinary threads, and trying again when one is lost."""
+
+import asyncio
+import logging
+import threading
+from collections.abc import Awaitable, Callable, Coroutine
+from typing import Any, TypeVar
+
+from earmark.cluster.survey import HURRIED_PAUSE_SECONDS, Survey, View
+from earmark.cluster.worker import Identity
+from earmark.errors import ClusterUnavailableError, StorageUnavailableError
+
+logger = logging.getLogger(__name__)
+
+Result = TypeVar("Result")
+
+_TASK_ATTEMPTS = 3
+
+
+class Link:
+    """Dask's client runs on an event loop of its own, where any call can be given up."""
+
+    def __init__(self, address: str, identity: Identity, wait_seconds: float) -> None:
+        self._survey, self._wait_seconds = Survey(address, identity), wait_seconds
+        self._loop = asyncio.new_event_loop()
+        self._keeper = self._loop.create_task(self._survey.keep())
+        self._thread = threading.Thread(target=self._serve, name="earmark-cluster", daemon=True)
+        self._thread.start()
+
+    def wait_for_shards(self) -> None:
+        if not self._survey.view.routes:
+            self._run(self._survey.until(lambda view: view.routes), self._wait_seconds)
+
+    def on_every_shard(
+        self, function: Callable[..., Result], *arguments: object, seconds: float | None = None
+    ) -> list[Result]:
+        """The results of workers that together hold each shard once: all of them, or an error."""
+        return self._run(self._on_every_shard(function, arguments), seconds or self._wait_seconds)
+
+    def on_any_worker(self, function: Callable[..., Result], *arguments: object) -> Result | None:
+        """The result of a Dask task, or None if no worker could run it."""
+        return self._run(self._on_any_worker(function, arguments), None)
+
+    def thread_count(self) -> int:
+        self._run(self._survey.begun.wait(), None)
+        return sum(self._survey.view.threads.values())
+
+    @property
+    def trouble(self) -> str:
+        return self._survey.trouble
+
+    def close(self) -> None:
+        self._loop.call_soon_threadsafe(self._keeper.cancel)
+        self._thread.join()
+
+    def _serve(self) -> None:
+        # On leaving, the runner cancels what is left, so that no caller waits for ever.
+        with asyncio.Runner(loop_factory=lambda: self._loop) as runner:
+            runner.run(asyncio.wait([self._keeper]))
+
+    def _run(self, work: Coroutine[Any, Any, Result], seconds: float | None) -> Result:
+        job = asyncio.run_coroutine_threadsafe(work, self._loop)
+        try:
+            return job.result(seconds)
+        except TimeoutError:
+            raise ClusterUnavailableError(f"{self.trouble} Try again, or check it.") from None
+        finally:
+            job.cancel()
+
+    async def _on_every_shard(
+        self, function: Callable[..., Result], arguments: tuple[object, ...]
+    ) -> list[Result]:
+        async def fan_out(view: View) -> list[Result]:
+            call, routes = self._survey.call, view.routes.items()
+            return await asyncio.gather(
+                *(call(view.client, name, function, shards, *arguments) for name, shards in routes)
+            )
+
+        while True:
+            view = await self._survey.until(lambda view: view.routes)
+            if results := await self._attempt(view, fan_out(view)):
+                return results
+
+    async def _on_any_worker(
+        self, function: Callable[..., Result], arguments: tuple[object, ...]
+    ) -> Result | None:
+        async def submit(view: View) -> Result:
+            task = view.client.submit(function, *arguments, workers=list(view.threads), pure=False)
+            try:
+                result: Result = await task
+                return result
+            finally:
+                task.release()
+
+        await self._survey.begun.wait()
+        for _ in range(_TASK_ATTEMPTS):
+            view = self._survey.view
+            if view.threads and (result := await self._attempt(view, submit(view))):
+                return result
+        return None
+
+    async def _attempt(self, view: View, work: Awaitable[Result]) -> Result | None:
+        """None if it fails, or if a worker goes meanwhile: Dask would wait long for that one."""
+        job = asyncio.ensure_future(work)
+        loss = asyncio.create_task(
+            self._survey.until(
+                lambda now: now.client is not view.client or view.threads.keys() - now.threads
+            )
+        )
+        try:
+            await asyncio.wait([job, loss], return_when=asyncio.FIRST_COMPLETED)
+            if not job.done() or job.cancelled():
+                return None
+        finally:
+            job.cancel()
+            loss.cancel()
+        if (error := job.exception()) is None:
+            return job.result()
+        if type(error) is StorageUnavailableError:  # The database fails, and not the cluster.
+            raise error
+        if not isinstance(error, ClusterUnavailableError):
+            logger.warning("A call to the cluster failed: %r", error)
+        self._survey.hurry.set()
+        await asyncio.sleep(2 * HURRIED_PAUSE_SECONDS)
+        return None

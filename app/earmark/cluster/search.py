@@ -1,0 +1,52 @@
+"""Voting over shards, with the very result that one index gives."""
+
+from collections.abc import Iterable
+from functools import lru_cache, partial
+from itertools import chain
+from typing import cast
+
+import numpy as np
+
+from earmark.cluster import worker
+from earmark.cluster.excerpts import Excerpt
+from earmark.cluster.link import Link
+from earmark.errors import SongNotFoundError
+from earmark.index.build import segment_of
+from earmark.index.segment import SegmentSong
+from earmark.matching.vote import Candidate, Query, affordable
+from earmark.store.changes import Stamp
+from earmark.store.songs import SongStore
+
+_KEPT_SONGS = 32
+
+
+class ClusterSearch:
+    def __init__(self, link: Link, songs: SongStore, head: Stamp) -> None:
+        self._link, self.head = link, head
+        self._whole = lru_cache(_KEPT_SONGS)(partial(_whole_song, songs))
+        self.frames = sum(link.on_every_shard(worker.measure, head))
+
+    def vote(
+        self, queries: Iterable[Query], budget: int, count: int, without: int | None = None
+    ) -> list[Candidate]:
+        """In two rounds, since a hash's cost is the sum of its postings in all shards."""
+        queries = list(queries)
+        hashes = np.hstack([(query.keys, query.key_counts) for query in queries])
+        costs = np.sum(self._link.on_every_shard(worker.price, self.head, hashes), 0, np.int64)
+        ends = np.cumsum([len(query.keys) for query in queries])
+        bought = [
+            query.where(affordable(own, query.doubt, budget) & (own > 0))
+            for query, own in zip(queries, np.split(costs, ends), strict=False)
+        ]
+        found = self._link.on_every_shard(worker.vote, self.head, bought, count, without)
+        best = sorted(chain(*found), key=Candidate.rank)[:count]
+        for candidate in best:
+            cast(Excerpt, candidate.alignment.song).whole = self._whole
+        return best
+
+
+def _whole_song(songs: SongStore, song_id: int) -> SegmentSong | None:
+    try:
+        return SegmentSong(segment_of({song_id: songs.hashes(song_id)}), 0)
+    except SongNotFoundError:
+        return None

@@ -1,0 +1,135 @@
+"""Watching a cluster: who is there, and who holds what. It outlives workers and scheduler."""
+
+import asyncio
+import logging
+import pickle
+from collections.abc import Callable
+from contextlib import suppress
+from typing import NamedTuple, TypeVar, cast
+
+from distributed import Client
+
+from earmark.cluster import worker
+from earmark.cluster.placement import Shares, Status, place
+from earmark.errors import EarmarkError
+
+logger = logging.getLogger(__name__)
+
+Result = TypeVar("Result")
+
+_PAUSE_SECONDS = 2.0
+HURRIED_PAUSE_SECONDS = 0.2
+_CONNECT_SECONDS = 3
+# A worker that takes longer to report is taken for lost. Its first report has to import Earmark.
+_REPORT_SECONDS = 8
+
+
+class View(NamedTuple):
+    client: Client
+    """None without a scheduler, when there are no workers either."""
+    threads: dict[str, int]
+    """Those of each sound worker."""
+    routes: Shares
+    """Empty unless every shard has one."""
+
+
+class Survey:
+    """It lives on one event loop."""
+
+    def __init__(self, address: str, identity: worker.Identity) -> None:
+        self._address, self._identity = address, identity
+        self._client: Client | None = None
+        self.view = View(None, {}, {})
+        self.trouble = "The cluster has not answered yet."
+        """Why a search would fail, if it did."""
+        self.begun, self.hurry, self._changed = asyncio.Event(), asyncio.Event(), asyncio.Event()
+
+    async def keep(self) -> None:
+        try:
+            while True:
+                self.hurry.clear()
+                self._publish(await self._look())
+                await asyncio.sleep(HURRIED_PAUSE_SECONDS)
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(_PAUSE_SECONDS if self.view.routes else 0):
+                        await self.hurry.wait()
+        finally:
+            await self._disconnect()
+
+    async def until(self, condition: Callable[[View], object]) -> View:
+        while not condition(self.view):
+            await self._changed.wait()
+        return self.view
+
+    async def call(
+        self, client: Client, address: str, function: Callable[..., Result], *arguments: object
+    ) -> Result:
+        """Through Dask's `run`, which is quicker than a task and does not queue behind them."""
+        request = pickle.dumps((function, arguments))
+        replies = await client.run(worker.answer, self._identity, request, workers=[address])
+        if isinstance(result := pickle.loads(replies[address]), EarmarkError):
+            raise result
+        return cast(Result, result)
+
+    def _publish(self, view: View) -> None:
+        if self.view.routes and not view.routes:
+            logger.warning("%s", self.trouble)
+        self.view, changed, self._changed = view, self._changed, asyncio.Event()
+        changed.set()
+        self.begun.set()
+
+    async def _look(self) -> View:
+        try:
+            async with asyncio.timeout(_CONNECT_SECONDS + _REPORT_SECONDS):
+                if self._client is None:
+                    self._client = Client(
+                        self._address,
+                        asynchronous=True,
+                        set_as_default=False,
+                        timeout=_CONNECT_SECONDS,
+                    )
+                    await self._client
+                threads = await self._client.nthreads()
+        except Exception as error:  # Dask has no class of its own for these.
+            self.trouble = f"The Dask scheduler cannot be reached: {_describe(error)}"
+            await self._disconnect()
+            return View(None, {}, {})
+        return await self._place(self._client, threads)
+
+    async def _place(self, client: Client, threads: dict[str, int]) -> View:
+        faults: list[str] = []
+
+        async def ask(name: str, function: Callable[..., Status], *more: object) -> Status | None:
+            try:
+                async with asyncio.timeout(_REPORT_SECONDS):
+                    status = await self.call(client, name, function, *more)
+            except Exception as error:
+                faults.append(f"The worker {name} is left out: {_describe(error)}")
+                return None
+            faults.extend([f"The worker {name} says: {status.fault}"] if status.fault else [])
+            return status
+
+        statuses = await asyncio.gather(*(ask(name, worker.report) for name in threads))
+        sound = {name: status for name, status in zip(threads, statuses, strict=True) if status}
+        routes, holdings = place(sound, total := self._identity.shards)
+        stale = (name for name, x in sound.items() if x.held != holdings[name] or x.fault)
+        await asyncio.gather(*(ask(name, worker.hold, holdings[name]) for name in stale))
+        missing = total - sum(map(len, routes.values()))
+        if not sound:
+            state = "The cluster has no worker."
+        elif missing:
+            state = f"{missing} of the index's {total} shards are being built."
+        else:
+            state = "The cluster did not answer in time."
+        self.trouble = " ".join([state, *faults[:1]])
+        return View(client, {name: threads[name] for name in sound}, {} if missing else routes)
+
+    async def _disconnect(self) -> None:
+        client, self._client = self._client, None
+        if client:
+            with suppress(Exception):
+                await asyncio.wait_for(client.close(), _CONNECT_SECONDS)
+
+
+def _describe(error: Exception) -> str:
+    return (str(error).partition("\n")[0].rstrip(".") or "it does not answer") + "."

@@ -1,0 +1,133 @@
+"""What runs on a worker.
+
+It opens the catalogue from its own environment, so that no password crosses the cluster.
+"""
+
+import asyncio
+import logging
+import os
+import pickle
+import threading
+from collections.abc import Collection, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from earmark import __version__
+from earmark.arrays import Ints
+from earmark.audio.source import open_source
+from earmark.cluster.excerpts import Excerpt
+from earmark.cluster.placement import Status
+from earmark.cluster.shards import Shards
+from earmark.errors import ClusterUnavailableError, EarmarkError
+from earmark.ingest import Reading, read_song
+from earmark.matching.vote import Candidate, LocalSearch, Query
+from earmark.memory import keep_freed_memory
+from earmark.resources import Resources
+from earmark.settings import load_settings
+from earmark.store.changes import Stamp
+
+_NO_BUDGET = 1 << 62
+
+_OPENING = threading.Lock()
+# Not Dask's threads, where a search would queue behind songs that are being added. Upkeep has its
+# own, so that a worker which is busy searching is not taken for lost.
+_SEARCHES = ThreadPoolExecutor(os.cpu_count(), "earmark-search")
+_UPKEEP = ThreadPoolExecutor(1, "earmark-upkeep")
+
+
+class Identity(NamedTuple):
+    """What a caller and a worker must agree on."""
+
+    uid: str
+    shards: int
+    version: str = __version__
+
+
+async def answer(identity: Identity, request: bytes) -> bytes:
+    """Call one of the functions below. As bytes, so that the scheduler only passes them on."""
+    function, arguments = pickle.loads(request)
+
+    def run() -> bytes:
+        try:
+            return pickle.dumps(function(_shards(identity), *arguments))
+        except EarmarkError as error:
+            return pickle.dumps(error)
+
+    threads = _UPKEEP if function in (report, hold) else _SEARCHES
+    return await asyncio.get_running_loop().run_in_executor(threads, run)
+
+
+def report(shards: Shards) -> Status:
+    return shards.status()
+
+
+def hold(shards: Shards, numbers: Collection[int]) -> Status:
+    shards.hold(numbers)
+    return shards.status()
+
+
+def measure(shards: Shards, numbers: Collection[int], head: Stamp) -> int:
+    return _search(shards, numbers, head).frames
+
+
+def price(shards: Shards, numbers: Collection[int], head: Stamp, hashes: Ints) -> Ints:
+    return _search(shards, numbers, head).costs(*hashes).astype(np.uint32)
+
+
+def vote(
+    shards: Shards,
+    numbers: Collection[int],
+    head: Stamp,
+    queries: Sequence[Query],
+    count: int,
+    without: int | None,
+) -> list[Candidate]:
+    """The queries hold only the hashes that the whole catalogue's budget affords."""
+    found = _search(shards, numbers, head).vote(queries, _NO_BUDGET, count, without)
+    return [Excerpt.into(candidate, queries[candidate.query]) for candidate in found]
+
+
+def check(shards: Shards, numbers: Collection[int], repair: bool) -> list[str]:
+    return [fault for index in shards.indexes(numbers) for fault in index.check(repair=repair)]
+
+
+def read(content: bytes, sha256: str, max_hours: float) -> Reading | EarmarkError:
+    """A Dask task. A bad file is its result, or Dask would log the failure with the arguments."""
+    try:
+        with open_source(content) as data:
+            return read_song(_resources(), data, sha256, max_hours)
+    except EarmarkError as error:
+        return error
+
+
+def _search(shards: Shards, numbers: Collection[int], head: Stamp) -> LocalSearch:
+    return LocalSearch(*(index.current(head) for index in shards.indexes(numbers)))
+
+
+def _resources() -> Resources:
+    with _OPENING:
+        return _open()
+
+
+@cache
+def _open() -> Resources:
+    keep_freed_memory()
+    # Dask would log a line for every search.
+    logging.getLogger("distributed.worker").addFilter(_is_news)
+    return Resources(load_settings())
+
+
+def _is_news(record: logging.LogRecord) -> bool:
+    return not (str(record.msg).startswith("Run out-of-band") and record.args == (answer.__name__,))
+
+
+@cache
+def _shards(identity: Identity) -> Shards:
+    if identity.version != __version__:
+        raise ClusterUnavailableError(f"It runs Earmark {__version__}, not {identity.version}.")
+    if identity.uid != _resources().uid:
+        raise ClusterUnavailableError("It has another catalogue. Check its EARMARK_DATABASE_URL.")
+    return Shards(_resources(), identity.shards)

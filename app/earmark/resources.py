@@ -1,0 +1,51 @@
+"""What every process needs, be it a server, a command or a cluster's worker."""
+
+from collections.abc import Generator, Iterable, Iterator
+from contextlib import contextmanager
+
+from earmark.arrays import Floats
+from earmark.audio.chunks import Limits
+from earmark.audio.mono import to_mono
+from earmark.audio.pcm import pcm_chunks
+from earmark.audio.pool import DecoderPool
+from earmark.audio.recording import Recording
+from earmark.audio.source import AudioSource, open_source
+from earmark.inputs import ListenOptions
+from earmark.settings import Settings
+from earmark.store.database import Database
+from earmark.store.setup import prepare
+
+
+class Resources:
+    """The database, the place for the index, and the decoders."""
+
+    def __init__(self, settings: Settings) -> None:
+        data_dir = settings.data_dir.expanduser().absolute()
+        self.settings, self.database = settings, Database(settings.database_url, data_dir)
+        try:
+            self.uid, self.parameters = prepare(self.database, settings.preset)
+        except BaseException:
+            self.database.close()
+            raise
+        self.index_folder = data_dir / "index" / self.uid
+        limits = Limits(settings.max_channels, settings.max_sample_rate)
+        self.decoders = DecoderPool(limits, settings.decoder_timeout_seconds)
+
+    @contextmanager
+    def recording(self, audio: AudioSource, rate: int = 0, hours: float = 0) -> Iterator[Recording]:
+        """At the fingerprint's rate and no longer than a song, unless told otherwise."""
+        rate, hours = rate or self.parameters.sample_rate, hours or self.settings.max_song_hours
+        with open_source(audio) as data, self.decoders.recording(data, rate, hours) as recording:
+            yield recording
+
+    def live_blocks(self, pieces: Iterable[bytes], options: ListenOptions) -> Generator[Floats]:
+        rate, limits = self.parameters.sample_rate, self.decoders.limits
+        if options.format is None or options.rate is None:
+            yield from self.decoders.live(pieces, rate)
+        else:
+            chunks = pcm_chunks(pieces, options.format, options.rate, options.channels, limits)
+            yield from to_mono(chunks, rate)
+
+    def close(self) -> None:
+        self.decoders.close()
+        self.database.close()

@@ -1,0 +1,45 @@
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from earmark.cluster.placement import Status, place
+
+
+def step(workers, total, finishes=lambda: True):
+    """Workers do as they are told, and finish some of their builds."""
+    routes, holdings = place(workers, total)
+    for name, held in holdings.items():
+        ready = {n for n in sorted(held) if n in workers[name].ready or finishes()}
+        workers[name] = Status(held, frozenset(ready), workers[name].on_disk | held)
+    return routes
+
+
+def settled(workers, total):
+    for _ in range(2 * total + 2):
+        routes = step(workers, total)
+    return routes
+
+
+@settings(max_examples=300)
+@given(st.integers(1, 13), st.lists(st.sampled_from("abcde"), max_size=12), st.randoms())
+def test_workers_come_and_go(total, toggled, random):
+    workers = {"first": Status()}
+    for name in toggled:
+        before = settled(workers, total)
+        if workers.pop(name, None):
+            after = settled(workers, total)
+            assert all(before.get(other, set()) <= after.get(other, set()) for other in workers)
+        else:
+            workers[name] = Status()
+            for _ in range(6):  # No shard is without a worker while a newcomer takes its share.
+                routes = step(workers, total, lambda: random.random() < 0.3)
+                assert sorted(n for shards in routes.values() for n in shards) == [*range(total)]
+    routes = settled(workers, total)
+    assert sorted(n for status in workers.values() for n in status.held) == [*range(total)]
+    sizes = [len(status.held) for status in workers.values()]
+    assert max(sizes) - min(sizes) <= 1
+    assert step(workers, total) == routes
+
+
+def test_a_restarted_worker_gets_the_shards_that_it_has_files_of():
+    workers = {"a": Status(on_disk=frozenset({1, 3})), "b": Status(on_disk=frozenset({0, 2}))}
+    assert place(workers, 4) == ({}, {"a": {1, 3}, "b": {0, 2}})

@@ -157,7 +157,8 @@ def test_removed_songs_leave_the_files(settings):
 def test_a_span_too_big_for_one_file_stays_in_several(settings, monkeypatch):
     monkeypatch.setattr(builder, "_MAX_SORTED_FRAMES", 1000)
     monkeypatch.setattr(builder, "_MAX_SEGMENT_FRAMES", 4000)
-    fill(settings, range(16))
+    fill(settings, range(11))  # Leaves a file that is less than a whole unit.
+    fill(settings, range(11, 16))
     assert len(segment_files(settings)) == 4
     with Catalog(settings) as catalog:
         assert named(catalog, range(16)) == list(range(16))

@@ -11,7 +11,7 @@ from earmark.fingerprint.pairs import Hashes
 from earmark.index.build import segment_of, write_merged, write_songs
 from earmark.index.folder import Folder, Label
 from earmark.index.segment import GAP_FRAMES, PAGE_BITS, Segment
-from earmark.index.spans import Span, next_unit
+from earmark.index.spans import Span, next_unit, shorter_units
 from earmark.store.changes import ChangeLog
 
 # Sorting in memory takes about 150 bytes a frame; this is 5 hours.
@@ -53,11 +53,12 @@ class Builder:
             elif replacing and (old := self._folder.open(replacing, thorough=True)):
                 self._folder.save(*self._merged(span, [old]))
             elif frames <= _MAX_SEGMENT_FRAMES:
-                self._folder.save(*self._merged(span, list(self._parts(span, thorough=True))))
+                self._folder.save(*self._merged(span, list(self._parts(span))))
                 # Now, or a full rebuild would hold every level of every merge on disk.
                 self._delete_superseded()
             else:
-                list(self._parts(span, thorough=False))
+                for unit in shorter_units(span, self._log.shard.total):
+                    self.build(unit)
 
     def delete_needless(self) -> None:
         """Delete the files that others supersede, or that belong to another history."""
@@ -72,10 +73,10 @@ class Builder:
             if any(_supersedes(other, label) for other in labels):
                 self._folder.delete(label)
 
-    def _parts(self, span: Span, *, thorough: bool) -> Iterator[Segment]:
+    def _parts(self, span: Span) -> Iterator[Segment]:
         """Shorter segments that together hold the span, built where there are none.
 
-        For a merge they are checked thoroughly, lest damage get a new checksum.
+        They are checked thoroughly, lest a merge give damage a new checksum.
         """
         after = span.after
         while after < span.until:
@@ -87,7 +88,7 @@ class Builder:
             labels = [x for x in valid if x.span.after == after and x.span.until <= limit]
             if not labels:
                 self.build(next_unit(after, limit, self._log.shard.total))
-            elif segment := self._folder.open(max(labels), thorough=thorough):
+            elif segment := self._folder.open(max(labels), thorough=True):
                 yield segment
                 after = max(labels).span.until
 

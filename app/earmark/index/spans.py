@@ -36,6 +36,14 @@ def next_unit(after: int, limit: int, shards: int = 1) -> Span:
     return Span(after, after + unit)
 
 
+def shorter_units(span: Span, shards: int) -> Iterator[Span]:
+    """The fewest units that make up the span, other than itself."""
+    unit = next_unit(span.after, span.until - 1, shards)
+    yield unit
+    while unit.until < span.until:
+        yield (unit := next_unit(unit.until, span.until, shards))
+
+
 def cover(revision: int, shards: int = 1) -> Iterator[Span]:
     """The spans that should hold every revision through `revision`."""
     after = 0

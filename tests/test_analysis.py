@@ -10,7 +10,7 @@ from earmark import Catalog
 from earmark.analysis.passage import Passage
 from earmark.analysis.tonality import PITCH_CLASSES
 from earmark.errors import InvalidInputError
-from tests.scores import RATE, cadence, groove, line, noise
+from tests.scores import RATE, cadence, groove, hz, line, mix, noise, pluck
 from tests.servers import assert_problem, serving
 from tests.sounds import wav
 
@@ -46,7 +46,12 @@ def test_every_key(mode):
 
 @pytest.mark.parametrize(
     "samples",
-    [np.zeros(5 * RATE), np.zeros(1), *(noise(n, 3 + 4 * n, slope=n % 3) for n in range(6))],
+    [
+        np.zeros(5 * RATE),
+        np.zeros(1),
+        np.pad(noise(0, 4), (0, 6 * RATE)),
+        *(noise(n, 3 + 4 * n, slope=n % 3) for n in range(6)),
+    ],
 )
 def test_silence_and_noise_give_no_guess(catalog, samples):
     audio = wav(samples, RATE)
@@ -57,9 +62,23 @@ def test_silence_and_noise_give_no_guess(catalog, samples):
 
 
 def test_a_steady_tone_has_neither_pulse_nor_key():
-    for hz in 55, 100, 441:
-        passage = Passage(np.sin(2 * np.pi * hz * np.arange(8 * RATE) / RATE, dtype=np.float32))
+    for f in 55, 100, 441:
+        passage = Passage(np.sin(2 * np.pi * f * np.arange(8 * RATE) / RATE, dtype=np.float32))
         assert (passage.pulse.bpm, passage.key.name) == (None, None)
+
+
+def test_a_held_chord_has_no_pulse():
+    for root in range(45, 70):
+        chord = mix([(0, pluck(root + step, 12, decay=0)) for step in (0, 4, 7)], 12)
+        assert Passage(chord).pulse.bpm is None
+
+
+@pytest.mark.parametrize(("sharp", "depth"), [(0, 0.6), (0.4, 0.2), (-0.4, 0.2)])
+def test_vibrato_does_not_split_a_note(catalog, sharp, depth):
+    pitch = np.repeat([57, 69, 81, 79], round(0.8 * RATE)) + sharp
+    pitch = pitch + depth * np.sin(2 * np.pi * 5.5 * np.arange(len(pitch)) / RATE)
+    voice = 0.5 * np.sin(2 * np.pi * np.cumsum(hz(pitch)) / RATE)
+    assert [note.midi for note in catalog.notes(wav(voice, RATE)).notes] == [57, 69, 81, 79]
 
 
 @pytest.mark.parametrize("options", [{}, {"window": "shannon"}, {"window": "mexican_hat"}])

@@ -89,7 +89,7 @@ class AnalysisOptions(StretchOptions):
         names = [name for name in re.findall(r"[^,\s]+", text.lower()) if name != "false"]
         if not {*names} <= {*known, "all", "true"}:
             raise ValueError(f"must be all, or some of {', '.join(known)}")
-        return ",".join(known if {"all", "true"} & {*names} else names)
+        return ",".join(known if {"all", "true"} & {*names} else dict.fromkeys(names))
 
 
 class NoteOptions(StretchOptions):

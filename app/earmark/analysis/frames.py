@@ -6,12 +6,15 @@ from librosa import stft
 from earmark.arrays import Floats
 
 RATE = 11_025
+_TRACE = 1e-4
 
 
 def magnitudes(samples: Floats, size: int) -> Floats:
     """Shape (size / 2 + 1, frames). Less than a frame is padded to one."""
     padded = np.pad(samples, (0, max(0, size - len(samples))))
-    return np.asarray(np.abs(stft(padded, n_fft=size, hop_length=size // 2, center=False)))
+    spectrum = np.abs(stft(padded, n_fft=size, hop_length=size // 2, center=False))
+    # Taking the mean out of audio turns its silences into a constant, with a trace of rounding.
+    return np.asarray(spectrum * (spectrum[2:].max(axis=0) > _TRACE * spectrum[0]))
 
 
 def normalised(values: Floats, scales: Floats) -> Floats:

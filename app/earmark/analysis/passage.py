@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from earmark.analysis import rhythm, timbre, tonality
-from earmark.analysis.tempo import Pulse, find_pulse
+from earmark.analysis.tempo import NO_PULSE, Pulse, find_pulse, is_steady
 from earmark.arrays import Floats
 
 
@@ -51,6 +51,8 @@ class Passage:
 
     @cached_property
     def pulse(self) -> Pulse:
+        if is_steady(self.samples):
+            return NO_PULSE
         return find_pulse(self.mel, [self.rhythm_index, self.autocorrelation, self.periodicity])
 
     @cached_property

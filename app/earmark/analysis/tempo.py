@@ -7,6 +7,7 @@ import numpy as np
 from librosa import autocorrelate
 from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 
+from earmark.analysis.frames import magnitudes
 from earmark.analysis.rhythm import BPM_AT_LAG_ONE
 from earmark.arrays import Floats
 
@@ -20,8 +21,8 @@ _SECOND = 43
 _FIRST_LAG = 6
 # The similarity matrix shows bars better than beats, and no beat at all in a bare melody.
 _ONSET_WEIGHT = 3
-# The onsets of a steady tone are ripple from the framing: regular, but this shallow.
-_MIN_DEPTH = 0.01
+# The partials of a held chord beat within short frames. Long ones part them.
+_STEADY_FRAME, _MIN_CHANGE = 2048, 0.03
 # In standard deviations of what steady noise gives one candidate.
 _MIN_SIGNIFICANCE = 9
 
@@ -34,16 +35,25 @@ class Pulse(NamedTuple):
     """For each of `CANDIDATE_BPMS`."""
 
 
+NO_PULSE = Pulse(None, 0.0, np.zeros(len(CANDIDATE_BPMS), np.float32))
+
+
+def is_steady(samples: Floats) -> bool:
+    """Whether it is a held tone or chord, whose faint ripple would be a very regular pulse."""
+    spectrum = magnitudes(samples, _STEADY_FRAME)[:, 1:-1]
+    rises = np.maximum(np.diff(spectrum), 0).sum(axis=0)
+    return not len(rises) or bool(rises.std() <= _MIN_CHANGE * spectrum.sum(axis=0).mean())
+
+
 def find_pulse(spectrum: Floats, curves: Sequence[Floats]) -> Pulse:
     """From a mel spectrum, and the curves over lag of its similarity matrix."""
-    none = Pulse(None, 0.0, np.zeros(len(CANDIDATE_BPMS), np.float32))
     frames, loudness = spectrum.shape[1], np.cbrt(spectrum, dtype=np.float64)
     if frames < 2 * _SECOND:
-        return none
+        return NO_PULSE
     rises = np.maximum(loudness[:, 2:] - loudness[:, :-2], 0).mean(axis=0)
     onsets = _detrended(gaussian_filter1d(rises, 0.7))
-    if onsets.std() <= _MIN_DEPTH * loudness.mean():
-        return none
+    if not onsets.any():
+        return NO_PULSE
     # Longer lags rest on too few frames.
     lags = min(round(0.6 * frames), 10 * _SECOND)
     overlaps = len(onsets) - np.arange(lags)
@@ -54,7 +64,7 @@ def find_pulse(spectrum: Floats, curves: Sequence[Floats]) -> Pulse:
     best = support.argmax()
     strength, teeth = (values[best] for values in _comb(echoes))
     if strength * np.sqrt(frames * teeth) < _MIN_SIGNIFICANCE:
-        return none._replace(support=support)
+        return NO_PULSE._replace(support=support)
     return Pulse(float(CANDIDATE_BPMS[best]), min(float(strength), 1), support)
 
 

@@ -43,6 +43,7 @@ export function newestOnly() {
 
 /** Show `waiting` in `place`, and then what `make` gives, or why it failed. */
 export async function fill(place, waiting, make, signal) {
+  for (const { src } of place.querySelectorAll("img")) URL.revokeObjectURL(src);
   place.replaceChildren(el("p", { className: "waiting" }, waiting));
   const content = await make().catch(failure);
   if (!signal?.aborted) place.replaceChildren(content);

@@ -38,7 +38,7 @@ async function listen() {
   result.replaceChildren();
   try {
     const { clip, heard } = await record(signal);
-    if (signal.aborted) return;
+    if (signal.aborted || !clip) return;
     // The stream is searched for speed. A whole clip is searched in every way there is.
     if (!heard) return await identify(clip, signal);
     status.textContent = "";
@@ -56,6 +56,7 @@ async function record(signal) {
   const pieces = [];
   let [microphone, socket, timer, sent] = [null, null, null, 0];
   signal.addEventListener("abort", () => stop?.());
+  button.lastElementChild.textContent = "Stop";
   status.textContent = "Waiting for the microphone…";
   try {
     microphone = await openMicrophone((piece) => {
@@ -65,7 +66,6 @@ async function record(signal) {
       while (socket?.readyState === WebSocket.OPEN && sent < pieces.length)
         socket.send(pieces[sent++]);
     });
-    button.lastElementChild.textContent = "Stop";
     status.textContent = "Listening…";
     socket = listeningSocket(microphone.rate);
     socket.onmessage = ({ data }) => {
@@ -74,7 +74,7 @@ async function record(signal) {
     };
     timer = setTimeout(() => stop?.(), 1000 * MAX_SECONDS);
     const heard = await ended;
-    return { clip: asWav(pieces, microphone.rate), heard };
+    return { clip: pieces.length && asWav(pieces, microphone.rate), heard };
   } finally {
     stop = null;
     clearTimeout(timer);

@@ -17,6 +17,8 @@ let batch = null;
 export function upload(files, onChange) {
   if (!batch) list.replaceChildren();
   batch ??= { files: [], started: 0, running: 0, added: 0, stored: 0, failed: 0, stopped: false };
+  if (batch.stopped) batch.files.length = batch.started;
+  batch.stopped = false;
   batch.files = batch.files.concat(files);
   panel.hidden = false;
   for (let idle = AT_ONCE - batch.running; idle > 0; idle--) work(batch, onChange);

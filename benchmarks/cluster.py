@@ -93,7 +93,7 @@ def compare(folder: Path, url: str, work: Path, material: Material) -> list[Figu
             for more in "second", None:
                 wait_for(settled)
                 figures = {
-                    "From its start until a worker has its share (s)": f"{time.monotonic() - started:.0f}"
+                    "Until a new worker has its share (s)": f"{time.monotonic() - started:.0f}"
                 }
                 same = sum(a == b for a, b in zip(answers(client, material), expected, strict=True))
                 figures[f"Replies identical to the single machine's, of {len(expected)}"] = str(

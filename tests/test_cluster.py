@@ -172,6 +172,9 @@ def test_a_sqlite_file_serves_on_one_host(sqlite_settings, tmp_path, caplog):
             wait_for(lambda: "another catalogue" in catalog._engine._link.trouble)
             with pytest.raises(ClusterUnavailableError, match="its EARMARK_DATABASE_URL"):
                 catalog.identify(CLIPS[1])
+            (tmp_path / "broken").write_text("A file where its data folder should be.")
+            cluster.worker("broken")
+            wait_for(lambda: "shards are being built" in catalog._engine._link.trouble)
             cluster.worker("a")
             wait_for(lambda: shares(catalog))
         with Catalog(settings) as catalog:

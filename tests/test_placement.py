@@ -43,3 +43,9 @@ def test_workers_come_and_go(total, toggled, random):
 def test_a_restarted_worker_gets_the_shards_that_it_has_files_of():
     workers = {"a": Status(on_disk=frozenset({1, 3})), "b": Status(on_disk=frozenset({0, 2}))}
     assert place(workers, 4) == ({}, {"a": {1, 3}, "b": {0, 2}})
+
+
+def test_a_worker_that_cannot_build_gives_up_its_share_and_keeps_what_it_answers_for():
+    broken = Status(frozenset({2, 3}), frozenset({2}), fault="The disk is full.")
+    workers = {"a": Status(frozenset({0, 1}), frozenset({0, 1})), "b": broken}
+    assert place(workers, 4) == ({"a": {0, 1}, "b": {2}}, {"a": {0, 1, 2, 3}, "b": {2}})

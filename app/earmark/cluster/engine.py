@@ -34,6 +34,7 @@ class ClusterEngine:
         self._linking = threading.Lock()
         self._open_link: Link | None = None
         self._latest: ClusterSearch | None = None
+        self._own_cores = threading.Semaphore(2 * (os.cpu_count() or 1))
         self._warned = False
 
     def read_song(self, data: ByteRange, sha256: str) -> Reading:
@@ -49,7 +50,8 @@ class ClusterEngine:
             if not self._warned:
                 self._warned = True
                 logger.warning("Songs are fingerprinted here. %s", result or self._link.trouble)
-        return read_song(self._resources, data, sha256, hours)
+        with self._own_cores:
+            return read_song(self._resources, data, sha256, hours)
 
     def parallel_adds(self) -> int:
         """Two for each thread, so that the next file is there when one is done."""
@@ -66,7 +68,6 @@ class ClusterEngine:
         """The shards follow the change log by themselves."""
 
     def check(self, *, repair: bool) -> list[str]:
-        self._link.wait_for_shards()
         return [*chain(*self._link.on_every_shard(worker.check, repair, seconds=_CHECK_SECONDS))]
 
     def close(self) -> None:

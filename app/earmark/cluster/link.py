@@ -4,6 +4,7 @@ import asyncio
 import logging
 import threading
 from collections.abc import Awaitable, Callable, Coroutine
+from contextlib import suppress
 from typing import Any, TypeVar
 
 from earmark.cluster.survey import HURRIED_PAUSE_SECONDS, Survey, View
@@ -14,7 +15,11 @@ logger = logging.getLogger(__name__)
 
 Result = TypeVar("Result")
 
-_TASK_ATTEMPTS = 3
+_SEARCH_ATTEMPTS, _TASK_ATTEMPTS = 25, 3
+
+
+class _FailedError(Exception):
+    """An attempt failed in a way that the next one may not."""
 
 
 class Link:
@@ -63,7 +68,7 @@ class Link:
         try:
             return job.result(seconds)
         except TimeoutError:
-            raise ClusterUnavailableError(f"{self.trouble} Try again, or check it.") from None
+            raise ClusterUnavailableError(f"{self.trouble} Try again later.") from None
         finally:
             job.cancel()
 
@@ -76,10 +81,15 @@ class Link:
                 *(call(view.client, name, function, shards, *arguments) for name, shards in routes)
             )
 
+        attempts = 0
         while True:
-            view = await self._survey.until(lambda view: view.routes)
-            if results := await self._attempt(view, fan_out(view)):
-                return results
+            async with asyncio.timeout(self._wait_seconds):
+                view = await self._survey.until(lambda view: view.routes)
+            try:
+                return await self._attempt(view, fan_out(view))
+            except _FailedError as failure:
+                if (attempts := attempts + 1) == _SEARCH_ATTEMPTS:
+                    raise ClusterUnavailableError(f"A worker keeps failing: {failure}.") from None
 
     async def _on_any_worker(
         self, function: Callable[..., Result], arguments: tuple[object, ...]
@@ -94,13 +104,13 @@ class Link:
 
         await self._survey.begun.wait()
         for _ in range(_TASK_ATTEMPTS):
-            view = self._survey.view
-            if view.threads and (result := await self._attempt(view, submit(view))):
-                return result
+            if (view := self._survey.view).threads:
+                with suppress(_FailedError):
+                    return await self._attempt(view, submit(view))
         return None
 
-    async def _attempt(self, view: View, work: Awaitable[Result]) -> Result | None:
-        """None if it fails, or if a worker goes meanwhile: Dask would wait long for that one."""
+    async def _attempt(self, view: View, work: Awaitable[Result]) -> Result:
+        """It is given up if a worker goes meanwhile, as Dask would wait long for that one."""
         job = asyncio.ensure_future(work)
         loss = asyncio.create_task(
             self._survey.until(
@@ -110,7 +120,7 @@ class Link:
         try:
             await asyncio.wait([job, loss], return_when=asyncio.FIRST_COMPLETED)
             if not job.done() or job.cancelled():
-                return None
+                raise _FailedError("it was lost")
         finally:
             job.cancel()
             loss.cancel()
@@ -122,4 +132,4 @@ class Link:
             logger.warning("A call to the cluster failed: %r", error)
         self._survey.hurry.set()
         await asyncio.sleep(2 * HURRIED_PAUSE_SECONDS)
-        return None
+        raise _FailedError(repr(error))

@@ -17,7 +17,7 @@ class Status(NamedTuple):
     ready: frozenset[int] = frozenset()
     on_disk: frozenset[int] = frozenset()
     fault: str | None = None
-    """Why a shard could not be built."""
+    """Why a shard could not be built lately. The worker gets no share while another can take it."""
 
 
 class Placement(NamedTuple):
@@ -28,7 +28,8 @@ class Placement(NamedTuple):
 
 
 def place(workers: Mapping[str, Status], total: int) -> Placement:
-    owners, answering = _owners(workers, total), {}
+    healthy = {name: status for name, status in workers.items() if not status.fault}
+    owners, answering = _owners(healthy or workers, total), {}
     for shard, owner in owners.items():
         if able := [name for name in (owner, *sorted(workers)) if shard in workers[name].ready]:
             answering[shard] = able[0]

@@ -1,5 +1,6 @@
 """The shards that one worker holds. Each is an ordinary index, of some of the songs."""
 
+import time
 from collections.abc import Collection
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
@@ -14,6 +15,8 @@ from earmark.store.changes import ChangeLog, Shard
 
 # Each takes about 200 MB.
 _BUILDS_AT_ONCE = 2
+# After a failed build, a worker is passed over for this long.
+_FAULT_SECONDS = 60
 
 
 class _Held(NamedTuple):
@@ -30,20 +33,23 @@ class _Held(NamedTuple):
 
 
 class Shards:
-    """One thread at a time may call `hold`. Any may read."""
+    """One thread at a time may call `status` and `hold`, and any `indexes`."""
 
     def __init__(self, resources: Resources, total: int) -> None:
         self._resources, self._total = resources, total
         self._held: dict[int, _Held] = {}
         self._builders = ThreadPoolExecutor(_BUILDS_AT_ONCE, "earmark-shards")
+        self._fault, self._fault_until = "", 0.0
 
     def status(self) -> Status:
         held = self._held
+        for fault in filter(None, (shard.fault for shard in held.values())):
+            self._fault, self._fault_until = str(fault), time.monotonic() + _FAULT_SECONDS
         return Status(
             held=frozenset(held),
             ready=frozenset(number for number, shard in held.items() if shard.ready),
             on_disk=frozenset(n for n in range(self._total) if self._folder(n).exists()),
-            fault=next((str(shard.fault) for shard in held.values() if shard.fault), None),
+            fault=self._fault if time.monotonic() < self._fault_until else None,
         )
 
     def hold(self, numbers: Collection[int]) -> None:

@@ -8,6 +8,7 @@ import logging
 import os
 import pickle
 import threading
+import time
 from collections.abc import Collection, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
@@ -30,6 +31,7 @@ from earmark.settings import load_settings
 from earmark.store.changes import Stamp
 
 _NO_BUDGET = 1 << 62
+_FORGOTTEN_SECONDS = 120
 
 _OPENING = threading.Lock()
 # Not Dask's threads, where a search would queue behind songs that are being added. Upkeep has its
@@ -46,12 +48,17 @@ class Identity(NamedTuple):
     version: str = __version__
 
 
+_LAST_SEEN: dict[Identity, float] = {}
+
+
 async def answer(identity: Identity, request: bytes) -> bytes:
     """Call one of the functions below. As bytes, so that the scheduler only passes them on."""
     function, arguments = pickle.loads(request)
 
     def run() -> bytes:
         try:
+            if function is report:
+                _forget_all_but(identity)
             return pickle.dumps(function(_shards(identity), *arguments))
         except EarmarkError as error:
             return pickle.dumps(error)
@@ -122,6 +129,15 @@ def _open() -> Resources:
 
 def _is_news(record: logging.LogRecord) -> bool:
     return not (str(record.msg).startswith("Run out-of-band") and record.args == (answer.__name__,))
+
+
+def _forget_all_but(identity: Identity) -> None:
+    """After a change in the number of shards, the old ones would be kept for good."""
+    _shards(identity)
+    _LAST_SEEN[identity] = now = time.monotonic()
+    for other in [x for x, seen in _LAST_SEEN.items() if seen < now - _FORGOTTEN_SECONDS]:
+        _shards(other).hold(())
+        del _LAST_SEEN[other]
 
 
 @cache

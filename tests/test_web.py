@@ -131,6 +131,9 @@ def test_filling_and_tending_the_library(client, tmp_path):
         page.keyboard.press("Escape")
         button(page, "Find duplicates").click()
         shows(page, "1 pair with shared audio")
+        page.set_viewport_size({"width": 360, "height": 260})  # Too low for the list.
+        expect(button(page, "Close")).to_be_in_viewport(ratio=1, timeout=5000)
+        page.set_viewport_size({"width": 1100, "height": 760})
         button(page, "Close").click()
 
         (mix,) = client.get("/v1/songs?q=mix").json()["items"]

@@ -33,7 +33,7 @@ class Resources:
 
     @contextmanager
     def recording(self, audio: AudioSource, rate: int = 0, hours: float = 0) -> Iterator[Recording]:
-        """At the fingerprint's rate and no longer than a song, unless told otherwise."""
+        """At the fingerprint's rate and within a song's limit of length, unless told otherwise."""
         rate, hours = rate or self.parameters.sample_rate, hours or self.settings.max_song_hours
         with open_source(audio) as data, self.decoders.recording(data, rate, hours) as recording:
             yield recording

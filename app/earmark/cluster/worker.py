@@ -57,9 +57,10 @@ async def answer(identity: Identity, request: bytes) -> bytes:
 
     def run() -> bytes:
         try:
+            shards = _shards(identity)
             if function is report:
                 _forget_all_but(identity)
-            return pickle.dumps(function(_shards(identity), *arguments))
+            return pickle.dumps(function(shards, *arguments))
         except EarmarkError as error:
             return pickle.dumps(error)
 
@@ -133,7 +134,6 @@ def _is_news(record: logging.LogRecord) -> bool:
 
 def _forget_all_but(identity: Identity) -> None:
     """After a change in the number of shards, the old ones would be kept for good."""
-    _shards(identity)
     _LAST_SEEN[identity] = now = time.monotonic()
     for other in [x for x, seen in _LAST_SEEN.items() if seen < now - _FORGOTTEN_SECONDS]:
         _shards(other).hold(())

@@ -1,27 +1,30 @@
 """Filling the folder from the change log."""
 
-from collections.abc import Callable, Iterator
-from contextlib import suppress
+from collections.abc import Callable
 from functools import partial
-from typing import IO
+from typing import IO, NamedTuple
 
 import numpy as np
 
+from earmark.errors import StorageUnavailableError
 from earmark.fingerprint.pairs import Hashes
 from earmark.index.build import segment_of, write_merged, write_songs
 from earmark.index.folder import Folder, Label
 from earmark.index.segment import GAP_FRAMES, PAGE_BITS, Segment
-from earmark.index.spans import Span, next_unit, shorter_units
+from earmark.index.spans import Span, is_regular, next_unit, shorter_units
 from earmark.store.changes import ChangeLog
 
 # Sorting in memory takes about 150 bytes a frame; this is 5 hours.
 _MAX_SORTED_FRAMES = 600_000
 # Positions and posting counts must fit 32 bits with room to spare; this is 2,400 hours.
 _MAX_SEGMENT_FRAMES = 1 << 28
+# Between our finding a file and opening it, another process may merge it away; but not for ever.
+_LOOKS = 10
 
 
-class _OvertakenError(Exception):
-    """Another process has written a file that holds what is being built. Callers look again."""
+class Piece(NamedTuple):
+    label: Label
+    segment: Segment
 
 
 class Builder:
@@ -29,21 +32,43 @@ class Builder:
         self._log, self._folder, self._frame_seconds = log, folder, frame_seconds
 
     def valid_labels(self) -> set[Label]:
-        """The files that were made from this database's history."""
-        labels = self._folder.labels()
+        """The files that were made from this database's history. Any two are nested or apart."""
+        labels = {x for x in self._folder.labels() if is_regular(x.span, self._log.shard.total)}
         confirmed = self._log.confirm({label.as_of for label in labels})
         return {label for label in labels if label.as_of in confirmed}
 
-    def in_memory(self, span: Span) -> tuple[Label, Segment] | None:
+    def in_memory(self, span: Span) -> Piece | None:
         """None if the span holds too much for that."""
         if self._frames(span) > _MAX_SORTED_FRAMES:
             return None
         label, songs = self._from_database(span)
-        return label, segment_of(songs)
+        return Piece(label, segment_of(songs))
+
+    def walk(
+        self,
+        span: Span,
+        open_file: Callable[[Label], Segment | None],
+        fill: Callable[[Span], list[Piece] | None],
+    ) -> list[Piece]:
+        """The fewest pieces that hold each revision of `span` once. They may reach beyond it.
+
+        Where no file goes on, `fill` is given the rest of the span. It returns the pieces for all
+        of that, or else builds a file at its start. Each step gains a revision, so the walk ends.
+        """
+        pieces: list[Piece] = []
+        after = span.after
+        while after < span.until:
+            step = self._step(Span(after, span.until), open_file, fill)
+            # A merge may have ended meanwhile, whose file holds those that came before.
+            pieces = [x for x in pieces if not step[0].label.span.holds(x.label.span)] + step
+            after = step[-1].label.span.until
+        return pieces
 
     def build(self, span: Span, replacing: Label | None = None) -> None:
         """See that the span has a file, or shorter ones if it is too big for one."""
-        with self._folder.writing(span), suppress(_OvertakenError):
+        if not is_regular(span, self._log.shard.total):
+            raise ValueError(f"A file for {span} would overlap others.")
+        with self._folder.writing(span):
             if any(label.span.holds(span) for label in self.valid_labels() - {replacing}):
                 return
             frames = self._frames(span)
@@ -53,15 +78,16 @@ class Builder:
             elif replacing and (old := self._folder.open(replacing, thorough=True)):
                 self._folder.save(*self._merged(span, [old]))
             elif frames <= _MAX_SEGMENT_FRAMES:
-                self._folder.save(*self._merged(span, list(self._parts(span))))
-                # Now, or a full rebuild would hold every level of every merge on disk.
-                self._delete_superseded()
+                self._merge(span)
             else:
                 for unit in shorter_units(span, self._log.shard.total):
                     self.build(unit)
 
+    def build_start_of(self, span: Span) -> None:
+        self.build(next_unit(*span, self._log.shard.total))
+
     def delete_needless(self) -> None:
-        """Delete the files that others supersede, or that belong to another history."""
+        """Delete the files that others supersede, or that are not valid."""
         for label in self._folder.labels() - self.valid_labels():
             self._folder.delete(label)
         self._delete_superseded()
@@ -73,24 +99,34 @@ class Builder:
             if any(_supersedes(other, label) for other in labels):
                 self._folder.delete(label)
 
-    def _parts(self, span: Span) -> Iterator[Segment]:
-        """Shorter segments that together hold the span, built where there are none.
+    def _step(
+        self,
+        rest: Span,
+        open_file: Callable[[Label], Segment | None],
+        fill: Callable[[Span], list[Piece] | None],
+    ) -> list[Piece]:
+        for _ in range(_LOOKS):
+            labels = [label for label in self.valid_labels() if label.span.has(rest.after + 1)]
+            if labels:
+                longest = max(labels, key=lambda label: (label.span.length, label))
+                if segment := open_file(longest):
+                    return [Piece(longest, segment)]
+            elif pieces := fill(rest):
+                return pieces
+        raise StorageUnavailableError(
+            "The index files vanish as they are written. Check what else uses EARMARK_DATA_DIR."
+        )
 
-        They are checked thoroughly, lest a merge give damage a new checksum.
-        """
-        after = span.after
-        while after < span.until:
-            limit, valid = span.until - (after == span.after), self.valid_labels()
-            if any(
-                x.span != span and (x.span.holds(span) or x.span.straddles(after)) for x in valid
-            ):
-                raise _OvertakenError
-            labels = [x for x in valid if x.span.after == after and x.span.until <= limit]
-            if not labels:
-                self.build(next_unit(after, limit, self._log.shard.total))
-            elif segment := self._folder.open(max(labels), thorough=True):
-                yield segment
-                after = max(labels).span.until
+    def _merge(self, span: Span) -> None:
+        def build_shorter(rest: Span) -> None:
+            self.build_start_of(Span(span.after, span.until - 1) if rest == span else rest)
+
+        # Checked thoroughly, lest a merge give damage a new checksum.
+        pieces = self.walk(span, partial(self._folder.open, thorough=True), build_shorter)
+        if not pieces[0].label.span.holds(span):  # Or else another process has overtaken us.
+            self._folder.save(*self._merged(span, [piece.segment for piece in pieces]))
+            # Now, or a full rebuild would hold every level of every merge on disk.
+            self._delete_superseded()
 
     def _frames(self, span: Span) -> float:
         count, seconds = self._log.added_size(*span)

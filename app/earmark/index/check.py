@@ -9,6 +9,7 @@ from earmark.index.builder import Builder
 from earmark.index.encoding import DamagedSegmentError
 from earmark.index.folder import Folder, Label
 from earmark.index.segment import Segment
+from earmark.index.spans import is_regular
 from earmark.store.changes import ChangeLog
 
 # A running server writes a new song to a file within this time.
@@ -22,7 +23,9 @@ def index_faults(
     present, valid = folder.labels(), builder.valid_labels()
     for label in sorted(present & folder.labels()):
         try:
-            if label not in valid:
+            if not is_regular(label.span, log.shard.total):
+                yield label, f"The index file {label.file_name} overlaps others."
+            elif label not in valid:
                 yield (
                     label,
                     f"The index file {label.file_name} is from another history of the database.",

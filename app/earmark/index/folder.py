@@ -22,6 +22,8 @@ logger = logging.getLogger(__name__)
 _FILE_NAME = re.compile(r"(\d+)-(\d+)-(\d+)-([0-9a-f]+)-([0-9a-f]+)\.segment")
 # Larger files are read whole only before a merge, so that a start stays quick.
 _VERIFIED_ON_OPENING_BYTES = 32 << 20
+# Three times what building takes.
+_LOCK_SECONDS, _LOCK_SECONDS_PER_REVISION = 10, 0.02
 
 
 class Label(NamedTuple):
@@ -33,6 +35,10 @@ class Label(NamedTuple):
     """Random, so that a file which was built again does not pass for the damaged one."""
 
     @property
+    def in_memory(self) -> bool:
+        return not self.copy
+
+    @property
     def file_name(self) -> str:
         return "{}-{}-{}-{}-{}.segment".format(*self.span, *self.as_of, self.copy)
 
@@ -40,6 +46,7 @@ class Label(NamedTuple):
 class Folder:
     def __init__(self, path: Path) -> None:
         self._path = path
+        self._stuck_locks: set[int] = set()
 
     def labels(self) -> set[Label]:
         try:
@@ -70,10 +77,22 @@ class Folder:
 
     @contextmanager
     def writing(self, span: Span) -> Iterator[None]:
-        """The right to write a segment. It is per length, so a long merge delays no short one."""
+        """Wait for whoever writes a span of this length, so that no work is done twice.
+
+        Writing without the lock is safe, so a holder that is frozen is waited for only once.
+        """
         self._path.mkdir(parents=True, exist_ok=True)
-        with FileLock(self._path / f"{span.length}.lock"):
+        lock = FileLock(self._path / f"{span.length}.lock")
+        patience = _LOCK_SECONDS + _LOCK_SECONDS_PER_REVISION * span.length
+        try:
+            lock.acquire(0 if span.length in self._stuck_locks else patience)
+            self._stuck_locks.discard(span.length)
+        except Timeout:
+            self._stuck_locks.add(span.length)
+        try:
             yield
+        finally:
+            lock.release()
 
     def save(self, label: Label, write: Callable[[IO[bytes]], None]) -> None:
         """The file appears whole or not at all. Call it within `writing`."""

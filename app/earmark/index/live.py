@@ -9,11 +9,11 @@ import numpy as np
 
 from earmark.arrays import Mask
 from earmark.errors import StorageUnavailableError
-from earmark.index.builder import Builder
+from earmark.index.builder import Builder, Piece
 from earmark.index.check import index_faults
 from earmark.index.folder import Folder, Label
 from earmark.index.segment import Segment
-from earmark.index.spans import Span, cover, next_unit
+from earmark.index.spans import Span, cover
 from earmark.store.changes import BEGINNING, ChangeLog, Stamp
 from earmark.store.database import storage_errors
 
@@ -81,7 +81,8 @@ class LiveIndex:
                 if span not in present:
                     self._builder.build(span)
             for label, _, alive in self._catch_up().parts:
-                if np.sum(~alive) > _MAX_REMOVED_SHARE * len(alive):
+                # A part in memory has any span. It gets its files in the next round.
+                if not label.in_memory and np.sum(~alive) > _MAX_REMOVED_SHARE * len(alive):
                     self._builder.build(label.span, replacing=label)
                     self._catch_up()
             self._builder.delete_needless()
@@ -115,6 +116,7 @@ class LiveIndex:
                     tidied = state
             except (StorageUnavailableError, OSError) as error:
                 logger.warning("The index files are not up to date. %s", error)
+                last_round = self._closed.is_set()  # Closing need not wait for a second failure.
             if last_round:
                 return
 
@@ -128,7 +130,7 @@ class LiveIndex:
             removed = old.removed.union(newly_removed) if newly_removed else old.removed
             known = {part.label: part for part in old.parts}
             parts = []
-            for label, segment in self._segments(head.revision, known):
+            for label, segment in self._pieces(head.revision, known):
                 alive = (
                     known[label].alive if label in known else np.ones(len(segment.song_ids), bool)
                 )
@@ -138,29 +140,25 @@ class LiveIndex:
             self._snapshot = Snapshot(head, tuple(parts), removed, frames)
             return self._snapshot
 
-    def _segments(self, revision: int, known: dict[Label, Part]) -> list[tuple[Label, Segment]]:
-        """The fewest segments at hand that reach `revision`, with what is missing made anew."""
-        after, labels = 0, self._builder.valid_labels()
+    def _pieces(self, revision: int, known: dict[Label, Part]) -> list[Piece]:
+        """Files as far as they go, and the newest songs in memory."""
         # Songs that are in memory already are not read again, unless no file has come for long.
-        held = [label for label in known if not label.copy][:_MAX_PARTS_IN_MEMORY]
-        found: list[tuple[Label, Segment]] = []
-        while after < revision:
-            if any(label.span.straddles(after) for label in labels):  # A merge has just ended.
-                after, found = 0, []
-            following = [label for label in labels if label.span.after == after]
-            following = following or [label for label in held if label.span.after == after]
-            if following:
-                label = max(following)
-                segment = known[label].segment if label in known else self._folder.open(label)
-                if segment is None:
-                    labels = self._builder.valid_labels() - {label}
-                    continue
-            elif tail := self._builder.in_memory(Span(after, revision)):
-                label, segment = tail
-            else:
-                self._builder.build(next_unit(after, revision, self._log.shard.total))
-                labels = self._builder.valid_labels()
-                continue
-            found.append((label, segment))
-            after = label.span.until
-        return found
+        held = [Piece(label, part.segment) for label, part in known.items() if label.in_memory]
+
+        def open_file(label: Label) -> Segment | None:
+            return known[label].segment if label in known else self._folder.open(label)
+
+        def fill(rest: Span) -> list[Piece] | None:
+            pieces, after = [], rest.after
+            for piece in held[:_MAX_PARTS_IN_MEMORY]:
+                if piece.label.span.after == after:
+                    pieces.append(piece)
+                    after = piece.label.span.until
+            if after >= revision:
+                return pieces
+            if newest := self._builder.in_memory(Span(after, revision)):
+                return [*pieces, newest]
+            self._builder.build_start_of(rest)
+            return None
+
+        return self._builder.walk(Span(0, revision), open_file, fill)

@@ -7,6 +7,7 @@ them without talking.
 """
 
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 # The largest unit, about 1.5 GB of ordinary songs, is never merged further.
@@ -23,11 +24,22 @@ class Span(NamedTuple):
     def length(self) -> int:
         return self.until - self.after
 
-    def straddles(self, revision: int) -> bool:
-        return self.after < revision < self.until
+    def has(self, revision: int) -> bool:
+        return self.after < revision <= self.until
 
     def holds(self, other: "Span") -> bool:
         return self.after <= other.after and other.until <= self.until
+
+
+def is_regular(span: Span, shards: int) -> bool:
+    """Whether it is one unit, or the first few units of a larger one. Only such spans nest."""
+    units = _units(shards)
+    if span.length in units:
+        return span.after % span.length == 0
+    return any(
+        span.after % larger == 0 and 0 < span.length < larger and span.length % unit == 0
+        for larger, unit in pairwise(units)
+    )
 
 
 def next_unit(after: int, limit: int, shards: int = 1) -> Span:

@@ -1,5 +1,12 @@
-x-database: &database
-  EARMARK_DATABASE_URL: postgresql://earmark@postgres/earmark
+# Settings come from .env or the shell. An empty one counts as unset.
+x-shared-settings: &shared-settings
+  EARMARK_DATABASE_URL: ${EARMARK_DATABASE_URL:-postgresql://earmark@postgres/earmark}
+  EARMARK_DATABASE_CONNECTIONS: ${EARMARK_DATABASE_CONNECTIONS:-}
+  EARMARK_DATABASE_TIMEOUT_SECONDS: ${EARMARK_DATABASE_TIMEOUT_SECONDS:-}
+  EARMARK_CORES: ${EARMARK_CORES:-}
+  EARMARK_MAX_CHANNELS: ${EARMARK_MAX_CHANNELS:-}
+  EARMARK_MAX_SAMPLE_RATE: ${EARMARK_MAX_SAMPLE_RATE:-}
+  EARMARK_DECODER_TIMEOUT_SECONDS: ${EARMARK_DECODER_TIMEOUT_SECONDS:-}
   # Apart from the URL, where some characters would need escaping.
   PGPASSWORD: ${POSTGRES_PASSWORD:?Set POSTGRES_PASSWORD}
 
@@ -16,10 +23,25 @@ services:
   earmark:
     build: .
     environment:
-      <<: *database
+      <<: *shared-settings
+      EARMARK_PRESET: ${EARMARK_PRESET:-}
+      EARMARK_ROOT_PATH: ${EARMARK_ROOT_PATH:-}
+      EARMARK_CLUSTER: ${EARMARK_CLUSTER:-}
+      EARMARK_CLUSTER_SHARDS: ${EARMARK_CLUSTER_SHARDS:-}
+      EARMARK_CLUSTER_WAIT_SECONDS: ${EARMARK_CLUSTER_WAIT_SECONDS:-}
       EARMARK_API_KEYS: ${EARMARK_API_KEYS:?Set EARMARK_API_KEYS}
       EARMARK_READ_API_KEYS: ${EARMARK_READ_API_KEYS:-}
-      EARMARK_CLUSTER: ${EARMARK_CLUSTER:-}
+      EARMARK_ALLOW_OPEN_ACCESS: ${EARMARK_ALLOW_OPEN_ACCESS:-}
+      EARMARK_ALLOWED_HOSTS: ${EARMARK_ALLOWED_HOSTS:-}
+      EARMARK_CORS_ORIGINS: ${EARMARK_CORS_ORIGINS:-}
+      EARMARK_MAX_UPLOAD_MB: ${EARMARK_MAX_UPLOAD_MB:-}
+      EARMARK_MAX_SONG_HOURS: ${EARMARK_MAX_SONG_HOURS:-}
+      EARMARK_MAX_SCAN_HOURS: ${EARMARK_MAX_SCAN_HOURS:-}
+      EARMARK_MAX_METADATA_KB: ${EARMARK_MAX_METADATA_KB:-}
+      EARMARK_MAX_METADATA_DEPTH: ${EARMARK_MAX_METADATA_DEPTH:-}
+      EARMARK_MAX_SOCKETS: ${EARMARK_MAX_SOCKETS:-}
+      EARMARK_MAX_QUEUED: ${EARMARK_MAX_QUEUED:-}
+      FORWARDED_ALLOW_IPS: ${FORWARDED_ALLOW_IPS:-127.0.0.1}
     ports:
       - "127.0.0.1:8000:8000"
     volumes:
@@ -53,7 +75,7 @@ services:
   worker:
     <<: *dask
     command: dask worker tcp://scheduler:8786 --memory-limit 0 --no-dashboard
-    environment: *database
+    environment: *shared-settings
     depends_on:
       postgres:
         condition: service_healthy

@@ -1,7 +1,6 @@
 """Music, tables and the machine's description, for every benchmark."""
 
 import io
-import os
 import platform
 import re
 import sys
@@ -16,6 +15,7 @@ from earmark.audio import decoding
 from earmark.audio.recording import Recording
 from earmark.audio.source import open_source
 from earmark.cli.files import audio_files
+from earmark.cores import usable_cores
 from earmark.errors import AudioError
 
 
@@ -71,4 +71,4 @@ def machine() -> str:
     cpuinfo = Path("/proc/cpuinfo")
     named = re.search(r"model name\s*: (.*)", cpuinfo.read_text()) if cpuinfo.exists() else None
     cpu = named[1] if named else platform.machine()
-    return f"{cpu}, {os.cpu_count()} cores, {platform.system()}, Python {platform.python_version()}"
+    return f"{cpu}, {usable_cores()} cores, {platform.system()}, Python {platform.python_version()}"

@@ -20,6 +20,6 @@ if given := context.config.attributes.get("connection"):
     migrate(given)
 else:
     settings = load_settings()
-    database = Database(settings.database_url, settings.data_dir)
+    database = Database(settings)
     with closing(database), database.writing() as connection:
         migrate(connection)

@@ -77,7 +77,7 @@ def sqlite_catalog(sqlite_settings):
 @pytest.fixture
 def sql(settings):
     """Runs a statement on the catalogue's database, as any SQL client could."""
-    database = Database(settings.database_url, settings.data_dir)
+    database = Database(settings)
 
     def run(statement, **values):
         with database.writing() as connection:

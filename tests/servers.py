@@ -63,6 +63,18 @@ def environment(settings, **changes):
 
 
 @contextmanager
+def stopping(process):
+    try:
+        yield process
+    finally:
+        process.terminate()
+        try:
+            process.wait(60)
+        finally:
+            process.kill()
+
+
+@contextmanager
 def server_process(settings, *arguments, log=None, **changes):
     """`earmark serve` once it is ready, and a client for it."""
     port = free_port()
@@ -78,12 +90,8 @@ def server_process(settings, *arguments, log=None, **changes):
     with ExitStack() as stack:
         output = stack.enter_context(log.open("wb")) if log else subprocess.DEVNULL
         env = environment(settings, **changes)
-        process = stack.enter_context(
-            subprocess.Popen(command, env=env, stdout=output, stderr=output)
-        )
+        process = subprocess.Popen(command, env=env, stdout=output, stderr=output)
+        stack.enter_context(stopping(process))
         client = stack.enter_context(client_for(port))
-        try:
-            wait_for(ready)
-            yield process, client
-        finally:
-            process.terminate()
+        wait_for(ready)
+        yield process, client

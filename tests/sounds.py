@@ -10,6 +10,7 @@ import soxr
 from scipy import signal
 
 from earmark.audio import decoding
+from earmark.audio.ffmpeg import ANY_TAGS
 from earmark.audio.recording import Recording
 from earmark.audio.source import open_source
 from earmark.demo import RATE, compose
@@ -50,7 +51,7 @@ def wav(samples, rate=RATE, subtype="PCM_16", format="WAV"):
 def encode(samples, format, codec, rate=RATE, layout="mono", tags=None, options=None):
     buffer = io.BytesIO()
     samples = soxr.resample(samples, RATE, rate)
-    with av.open(buffer, "w", format, options=options, metadata_errors="surrogateescape") as out:
+    with av.open(buffer, "w", format, options=options, **ANY_TAGS) as out:
         stream = out.add_stream(codec, rate, {"strict": "experimental"}, layout=layout)
         out.metadata.update(tags or {})
         for start in range(0, len(samples), 4096):

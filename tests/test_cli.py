@@ -11,7 +11,7 @@ from earmark import Catalog
 from earmark.cli.output import clock
 from earmark.settings import Settings
 from tests.scores import line
-from tests.servers import EARMARK, environment
+from tests.servers import EARMARK, environment, stopping
 from tests.sounds import cut, mp3, music, wav
 
 
@@ -115,6 +115,21 @@ def test_scan_listen_and_duplicates(earmark, tmp_path):
     assert [event["event"] for event in events] == ["match", "end"]
     earmark("add", "b.mp3")
     assert earmark("duplicates")[0].count("% of b (song 2)") == 1
+
+
+@pytest.mark.parametrize("command", ["export", "import", "add", "identify", "plot", "remove"])
+def test_a_missing_argument_gives_the_usage(earmark, command):
+    _, err = earmark(command, status=2)
+    assert ("Missing argument" in err, "Traceback" in err) == (True, False)
+
+
+def test_a_first_start_says_what_it_waits_for(settings, tmp_path):
+    env = environment(settings) | {"NUMBA_CACHE_DIR": str(tmp_path / "kernels")}
+    command = [*EARMARK, "serve", "--port", "0"]
+    server = subprocess.Popen(command, env=env, stderr=subprocess.PIPE)
+    with stopping(server), server.stderr:
+        messages = [json.loads(server.stderr.readline())["message"] for _ in range(2)]
+    assert [message.split()[0] for message in messages] == ["Opening", "Compiling"]
 
 
 def test_a_bad_setting_gives_one_line(earmark):

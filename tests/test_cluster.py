@@ -10,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import replace
 
+import distributed
 import numpy as np
 import pytest
 import soxr
@@ -179,6 +180,10 @@ def test_a_sqlite_file_serves_on_one_host(sqlite_settings, tmp_path, caplog):
             wait_for(lambda: shares(catalog))
         with Catalog(settings) as catalog:
             assert catalog.identify(CLIPS[1]).match.song == song
+
+
+def test_dask_has_the_option_that_the_manual_names():
+    assert "reuse-broadcast-comm" in distributed.config.defaults["distributed"]["scheduler"]
 
 
 def test_the_setting_without_the_extra_says_what_to_install(tmp_path, monkeypatch):

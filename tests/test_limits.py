@@ -1,15 +1,21 @@
 """Past a limit comes a quick, clear refusal, and a server with capped memory lives on."""
 
+import gc
 import resource
 import socket
+import threading
 from contextlib import ExitStack
+from itertools import repeat
 
 import numpy as np
 import psutil
 import pytest
 from websockets.sync.client import connect
 
-from tests.servers import assert_problem, server_process, wait_for
+from earmark import Catalog
+from earmark.cores import usable_cores
+from earmark.records import HashRow
+from tests.servers import assert_problem, server_process, serving, wait_for
 from tests.sounds import music, wav
 from tests.test_access import socket_status
 
@@ -61,7 +67,7 @@ def test_every_limit(limited):
     wait_for(lambda: socket_status(client) == 101)
 
     with ExitStack() as unfinished:
-        for _ in range(2 * psutil.cpu_count() + 1):
+        for _ in range(2 * usable_cores() + 1):
             connection = unfinished.enter_context(socket.create_connection(("127.0.0.1", port)))
             head = b"POST /v1/scan HTTP/1.1\r\nHost: localhost\r\nContent-Length: 9\r\n"
             connection.sendall(head + b"Expect: 100-continue\r\n\r\n")
@@ -71,3 +77,21 @@ def test_every_limit(limited):
         assert client.get("/readyz").is_success
         assert client.post("/v1/identify", content=SONG).is_success
     wait_for(lambda: client.post("/v1/songs").status_code == 422)
+
+
+def test_a_client_that_stops_reading_is_given_up(sqlite_settings, monkeypatch):
+    abandoned = threading.Event()
+
+    def endless_rows(*_):
+        try:
+            yield from repeat(HashRow(1, 2, 3, 4, 5))
+        finally:
+            abandoned.set()
+
+    monkeypatch.setattr("earmark.api.limits.IDLE_SECONDS", 0.5)
+    monkeypatch.setattr(Catalog, "fingerprint", endless_rows)
+    with serving(sqlite_settings) as client:
+        with socket.create_connection(("127.0.0.1", client.base_url.port)) as connection:
+            connection.sendall(b"GET /v1/songs/1/fingerprint HTTP/1.1\r\nHost: localhost\r\n\r\n")
+            wait_for(lambda: [gc.collect(), abandoned.is_set()][1], 60)
+        assert client.get("/readyz").is_success

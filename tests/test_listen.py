@@ -1,4 +1,5 @@
 import json
+import queue
 import threading
 import tracemalloc
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -9,6 +10,7 @@ from typer.testing import CliRunner
 from websockets.sync.client import connect
 
 from earmark import Catalog
+from earmark.api.backlog import Backlog
 from earmark.cli import app, radio
 from earmark.demo import RATE, add_noise
 from earmark.errors import InvalidInputError
@@ -105,6 +107,51 @@ def test_a_bad_stream_gets_an_error_event(open_socket, query, message, code):
         if isinstance(message, bytes):
             socket.send("end")
         assert json.loads(socket.recv(30))["code"] == code
+
+
+@pytest.fixture
+def stalled_search(monkeypatch):
+    """No search begins until this is set."""
+    go, listen = threading.Event(), Catalog.listen
+    monkeypatch.setattr(Catalog, "listen", lambda *a, **k: go.wait(60) and listen(*a, **k))
+    yield go
+    go.set()
+
+
+def test_pings_are_answered_however_far_the_search_lags(open_socket, stalled_search):
+    with open_socket("?format=s16le&rate=96000&channels=16") as socket:
+        for _ in range(12):
+            socket.send(bytes(1 << 20))
+        socket.send("end")
+        assert socket.ping().wait(30)
+        stalled_search.set()
+        assert list(socket) == []
+
+
+def test_a_backlog_beyond_its_limit_loses_nothing():
+    backlog, pieces = Backlog(max_bytes=1000), [bytes([n]) * 700 for n in range(50)]
+    threading.Thread(target=lambda: [*map(backlog.put, pieces), backlog.end()]).start()
+    taken = list(backlog)
+    backlog.close()
+    assert b"".join(taken) == b"".join(pieces)
+    assert max(map(len, taken)) <= 1400
+
+
+def test_a_backlog_is_dropped_when_its_client_leaves(open_socket, monkeypatch):
+    left, heard = threading.Event(), queue.Queue()
+
+    def listen(_, pieces, **options):
+        left.wait(60)
+        heard.put(list(pieces))
+        yield from ()
+
+    close = Backlog.close
+    monkeypatch.setattr(Backlog, "close", lambda backlog: [close(backlog), left.set()])
+    monkeypatch.setattr(Catalog, "listen", listen)
+    with open_socket(RAW) as socket:
+        socket.send(PROGRAMME.tobytes())
+        socket.send("end")
+    assert heard.get(timeout=60) == []
 
 
 def test_a_noisy_stream_is_named_too(catalog):

@@ -61,7 +61,7 @@ def test_the_view_reads_every_bit(catalog, sql):
 
 def test_the_migrations_build_the_schema_that_the_code_expects(catalog, settings):
     assert ScriptDirectory(str(migrations_folder())).get_current_head() == tables.FORMAT_VERSION
-    database = Database(settings.database_url, settings.data_dir)
+    database = Database(settings)
     with database.reading() as connection:
         context = MigrationContext.configure(connection, opts={"version_table": VERSION_TABLE})
         assert compare_metadata(context, tables.schema) == []

@@ -152,7 +152,7 @@ class Catalog:
         """Like `scan`, as `progress` and `segment` events and then `done`. Close it to stop."""
         options = ScanOptions.checked({"min_confidence": min_confidence})
         with self._resources.recording(audio, hours=self._settings.max_scan_hours) as recording:
-            yield from self._recognizer.scan(recording, options)
+            yield from self._recognizer.scan(recording, options, self._settings.cores)
 
     def listen(
         self,

@@ -1,6 +1,5 @@
 """Where the heavy work is done: on this machine, or on a cluster."""
 
-import os
 from typing import Protocol
 
 from earmark.audio.source import ByteRange
@@ -38,7 +37,7 @@ class LocalEngine:
         return read_song(self._resources, data, sha256, self._resources.settings.max_song_hours)
 
     def parallel_adds(self) -> int:
-        return os.cpu_count() or 1
+        return self._resources.settings.cores
 
     def searchable(self) -> Searchable:
         return LocalSearch(self.index.current())

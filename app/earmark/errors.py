@@ -91,3 +91,9 @@ class ClusterUnavailableError(StorageUnavailableError):
     """The scheduler cannot be reached, or a shard of the index is on no worker yet."""
 
     code = "cluster_unavailable"
+
+
+class InternalError(EarmarkError):
+    """A fault in Earmark or in its installation. The log has the traceback."""
+
+    code = "internal_error"

@@ -1,9 +1,10 @@
 """The one way that inner loops are compiled."""
 
+import logging
 import os
 from collections.abc import Callable
-from contextlib import suppress
-from functools import cache
+from functools import cache, partial
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -11,13 +12,23 @@ import platformdirs
 from filelock import BaseFileLock, FileLock
 from numba.core import event
 
+from earmark.host import find_writable_folders
+
+logger = logging.getLogger(__name__)
+
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Longer than another process takes to compile everything.
+_LOCK_SECONDS = 60
 
 
 def kernel(function: Function) -> Function:
     """Compile on first use, cache on disk, and run without the GIL."""
-    compiler = numba.njit(cache=True, nogil=True, error_model="numpy")
-    return cast(Function, compiler(function))
+    compiler = partial(numba.njit, nogil=True, error_model="numpy")
+    try:
+        return cast(Function, compiler(function, cache=True))
+    except RuntimeError:  # There is no folder to write to, so each process compiles for itself.
+        return cast(Function, compiler(function))
 
 
 class _OneProcessAtATime(event.Listener):  # type: ignore[misc]
@@ -25,17 +36,36 @@ class _OneProcessAtATime(event.Listener):  # type: ignore[misc]
     can load the wrong machine code. This extends Numba's compiler lock across processes."""
 
     def on_start(self, _: object) -> None:
-        with suppress(OSError):  # With no home folder to write to, go without.
-            _lock(os.getpid()).acquire()
+        lock = _lock(os.getpid())
+        try:
+            lock.acquire()
+        except OSError:  # Its holder is frozen, or its folder read-only. Go without.
+            lock.timeout = 0
 
     def on_end(self, _: object) -> None:
         _lock(os.getpid()).release()
 
 
+class _ExplainTheWait(event.Listener):  # type: ignore[misc]
+    _said = False
+
+    def on_start(self, _: object) -> None:
+        if not self._said:
+            self._said = True
+            logger.info("Compiling for this processor. That takes up to a minute, once.")
+
+    def on_end(self, _: object) -> None:
+        pass
+
+
 @cache
 def _lock(process_id: int) -> BaseFileLock:
     """One for each process, as a forked child may not use its parent's."""
-    return FileLock(platformdirs.user_cache_path("earmark", False) / "kernels.lock")
+    return FileLock(platformdirs.user_cache_path("earmark", False) / "kernels.lock", _LOCK_SECONDS)
 
 
+# Numba chooses a kernel's folder as its module is imported, which is before any settings are read.
+_data_dir = os.environ.get("EARMARK_DATA_DIR")
+find_writable_folders(Path(os.path.expanduser(_data_dir)) if _data_dir else None)  # noqa: PTH111
 event.register("numba:compiler_lock", _OneProcessAtATime())
+event.register("numba:compile", _ExplainTheWait())

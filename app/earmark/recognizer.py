@@ -4,6 +4,7 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 
 from earmark.arrays import Floats
 from earmark.audio.recording import Recording
+from earmark.errors import AudioError
 from earmark.fingerprint.parameters import Parameters
 from earmark.inputs import ScanOptions, SearchOptions
 from earmark.matching.clip import MAX_CLIP_SECONDS, Clip
@@ -85,7 +86,7 @@ class Recognizer:
         hits = shared_hashes(clip, self._songs.hashes(song_id), *speed)
         return Explanation(song, match, hits, seconds)
 
-    def scan(self, recording: Recording, options: ScanOptions) -> Generator[ScanEvent]:
+    def scan(self, recording: Recording, options: ScanOptions, cores: int) -> Generator[ScanEvent]:
         tracker, segments = self._tracker(_SCAN_GAP_SECONDS), []
 
         def found(events: Iterable[Event]) -> Iterator[SegmentEvent]:
@@ -95,7 +96,10 @@ class Recognizer:
                     yield SegmentEvent(segment=segments[-1])
 
         fraction = 0.0
-        for step in scan_steps(recording, self._parameters, self._current, options.min_confidence):
+        steps = scan_steps(
+            recording, self._parameters, self._current, options.min_confidence, cores
+        )
+        for step in steps:
             yield from found(tracker.feed(step))
             seconds = self._seconds(tracker.now)
             fraction = max(fraction, recording.fraction * seconds / recording.duration_seconds)
@@ -115,9 +119,13 @@ class Recognizer:
         tracker = self._tracker(_LIVE_GAP_SECONDS)
 
         def events() -> Iterator[Event]:
-            for step in live_steps(blocks, self._parameters, self._current, options.min_confidence):
+            failures: list[AudioError] = []
+            audio = _until_it_fails(blocks, failures)
+            for step in live_steps(audio, self._parameters, self._current, options.min_confidence):
                 yield from tracker.feed(step)
             yield from tracker.finish()
+            if failures:  # Only now, so that what was playing has ended.
+                raise failures[0]
 
         # Held from match to end, so that a song which is removed as it plays still ends.
         playing: dict[int, Song] = {}
@@ -190,6 +198,13 @@ class Recognizer:
             ),
             ranges=ranges,
         )
+
+
+def _until_it_fails(blocks: Iterable[Floats], failures: list[AudioError]) -> Iterator[Floats]:
+    try:
+        yield from blocks
+    except AudioError as error:
+        failures.append(error)
 
 
 def _share(song: Song, ranges: list[tuple[float, float]]) -> float:

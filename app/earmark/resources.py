@@ -10,6 +10,7 @@ from earmark.audio.pcm import pcm_chunks
 from earmark.audio.pool import DecoderPool
 from earmark.audio.recording import Recording
 from earmark.audio.source import AudioSource, open_source
+from earmark.host import find_writable_folders, refuse_windows
 from earmark.inputs import ListenOptions
 from earmark.settings import Settings
 from earmark.store.database import Database
@@ -20,8 +21,9 @@ class Resources:
     """The database, the place for the index, and the decoders."""
 
     def __init__(self, settings: Settings) -> None:
-        data_dir = settings.data_dir.expanduser().absolute()
-        self.settings, self.database = settings, Database(settings.database_url, data_dir)
+        refuse_windows()
+        find_writable_folders(data_dir := settings.data_folder)
+        self.settings, self.database = settings, Database(settings)
         try:
             self.uid, self.parameters = prepare(self.database, settings.preset)
         except BaseException:
@@ -29,7 +31,7 @@ class Resources:
             raise
         self.index_folder = data_dir / "index" / self.uid
         limits = Limits(settings.max_channels, settings.max_sample_rate)
-        self.decoders = DecoderPool(limits, settings.decoder_timeout_seconds)
+        self.decoders = DecoderPool(limits, settings.decoder_timeout_seconds, 2 * settings.cores)
 
     @contextmanager
     def recording(self, audio: AudioSource, rate: int = 0, hours: float = 0) -> Iterator[Recording]:

@@ -1,12 +1,14 @@
 """Settings, read from `EARMARK_*` environment variables."""
 
+import re
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
 
 import platformdirs
-from pydantic import BeforeValidator, Field, SecretStr, ValidationError
+from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, ValidationError
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
+from earmark.cores import usable_cores
 from earmark.errors import InvalidInputError
 
 Preset = Literal["default", "classic"]
@@ -18,6 +20,13 @@ def _split(value: object) -> object:
     if not (items := [item.strip() for item in value.split(",") if item.strip()]):
         raise ValueError("lists nothing; leave it unset if that is meant")
     return items
+
+
+def _path_prefix(path: str) -> str:
+    names = [name for name in path.split("/") if name]
+    if not all(re.fullmatch(r"[\w~-][\w.~-]*", name, re.ASCII) for name in names):
+        raise ValueError("must be a plain path, such as /earmark")
+    return "".join(f"/{name}" for name in names)
 
 
 Item = TypeVar("Item")
@@ -32,7 +41,11 @@ class Settings(BaseSettings):
 
     data_dir: Path = Field(default_factory=lambda: platformdirs.user_data_path("earmark", False))
     database_url: str | None = Field(default=None, repr=False)
+    database_connections: Count = 4
+    database_timeout_seconds: float = Field(default=10, ge=2, le=86_400)
     preset: Preset | None = None
+    cores: Count = Field(default_factory=usable_cores)
+    root_path: Annotated[str, AfterValidator(_path_prefix)] = ""
 
     cluster: str | None = None
     cluster_shards: Count = Field(default=6, le=4096)
@@ -54,6 +67,14 @@ class Settings(BaseSettings):
     max_sockets: Count = 32
     max_queued: int = Field(default=64, ge=0)
     decoder_timeout_seconds: Positive = 60
+
+    @property
+    def data_folder(self) -> Path:
+        """`data_dir` as an absolute path."""
+        try:
+            return self.data_dir.expanduser().absolute()
+        except RuntimeError:
+            raise InvalidInputError("The user has no home folder. Set EARMARK_DATA_DIR.") from None
 
     @property
     def has_keys(self) -> bool:

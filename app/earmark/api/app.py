@@ -1,6 +1,5 @@
 """The application factory."""
 
-import os
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 
@@ -12,7 +11,7 @@ from fastapi.security import HTTPBearer
 from earmark import __version__
 from earmark.api import analysis, identify, listen, pages, problems, scan, songs, system
 from earmark.api.access import AccessControl
-from earmark.api.limits import BodyLimit, Lane
+from earmark.api.limits import BodyLimit, Lane, ReplyLimit
 from earmark.api.observe import Observe
 from earmark.catalog import Catalog
 from earmark.errors import ClusterUnavailableError
@@ -31,7 +30,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
 
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
-        running = 2 * (os.cpu_count() or 1)
+        running = 2 * settings.cores
         app.state.lanes = {
             "clips": Lane(running, settings.max_queued, "EARMARK_MAX_QUEUED"),
             "bulk": Lane(running, settings.max_queued, "EARMARK_MAX_QUEUED"),
@@ -63,6 +62,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     problems.install(app)
     # The last one added is the first to see a request.
     app.add_middleware(BodyLimit, settings)
+    app.add_middleware(ReplyLimit)
     app.add_middleware(AccessControl, settings)
     if settings.cors_origins:
         app.add_middleware(

@@ -1,8 +1,8 @@
-"""Limits on a request's body, and on the work that may be waiting."""
+"""Limits on a request's body and reply, and on the work that may be waiting."""
 
 import asyncio
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from starlette.datastructures import Headers
 from starlette.exceptions import HTTPException
@@ -11,7 +11,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from earmark.errors import BusyError
 from earmark.settings import Settings
 
-_IDLE_SECONDS = 60
+IDLE_SECONDS = 60
 
 
 class BodyLimit:
@@ -33,11 +33,11 @@ class BodyLimit:
                 return await receive()
             self._check(scope, declared)
             try:
-                async with asyncio.timeout(_IDLE_SECONDS):
+                async with asyncio.timeout(IDLE_SECONDS):
                     message = await receive()
             except TimeoutError:
                 raise HTTPException(
-                    408, f"No more of the body came for {_IDLE_SECONDS} s."
+                    408, f"No more of the body came for {IDLE_SECONDS} s."
                 ) from None
             received, complete = (
                 received + len(message.get("body", b"")),
@@ -57,6 +57,29 @@ class BodyLimit:
             raise HTTPException(
                 413, f"The request body is over {max_mb:.3g} MB. Send less, or raise {name}."
             )
+
+
+class ReplyLimit:
+    """Gives up on a client that has stopped reading, as it would hold its turn for ever."""
+
+    def __init__(self, app: ASGIApp) -> None:
+        self._app = app
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        async def send_in_time(message: Message) -> None:
+            try:
+                async with asyncio.timeout(IDLE_SECONDS):
+                    await send(message)
+            except TimeoutError:
+                raise _UnreadError from None
+
+        # The server closes a connection whose reply is left unfinished.
+        with suppress(_UnreadError):
+            await self._app(scope, receive, send_in_time)
+
+
+class _UnreadError(Exception):
+    pass
 
 
 class Lane:

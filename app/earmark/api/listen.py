@@ -1,24 +1,20 @@
 """Listening to a live stream over a WebSocket."""
 
 import asyncio
-from collections.abc import Iterator
 from contextlib import closing, suppress
 
 import anyio
-from anyio.streams.memory import MemoryObjectReceiveStream, MemoryObjectSendStream
 from fastapi import APIRouter, WebSocket, WebSocketDisconnect, status
 
 from earmark.api.access import SUBPROTOCOL
+from earmark.api.backlog import Backlog
+from earmark.api.limits import IDLE_SECONDS
 from earmark.api.problems import error_event
 from earmark.catalog import Catalog
-from earmark.errors import EarmarkError, InvalidInputError, StorageUnavailableError
+from earmark.errors import EarmarkError, InternalError, InvalidInputError, StorageUnavailableError
 from earmark.inputs import ListenOptions
 
 router = APIRouter(prefix="/v1")
-
-# A client that sends faster than it is heard has to wait.
-_QUEUED_PIECES = 4
-_IDLE_SECONDS = 60
 
 
 @router.websocket("/listen")
@@ -29,63 +25,62 @@ async def listen(socket: WebSocket) -> None:
 
 
 async def _converse(socket: WebSocket) -> None:
-    sender, pieces = anyio.create_memory_object_stream[bytes](_QUEUED_PIECES)
-    receiving = asyncio.create_task(_receive(socket, sender))
+    backlog = Backlog(socket.app.state.settings.max_upload_mb * 2**20)
+    receiving = asyncio.create_task(_receive(socket, backlog))
     # RuntimeError is what sending on a closed socket raises.
-    with suppress(WebSocketDisconnect, RuntimeError), pieces:
+    with suppress(WebSocketDisconnect, RuntimeError), closing(backlog):
         try:
             options = ListenOptions.checked(dict(socket.query_params))
             # A thread of its own: it lives as long as the socket, and must not starve requests.
             await anyio.to_thread.run_sync(
-                _listen,
-                socket,
-                pieces,
-                options,
-                asyncio.get_running_loop(),
-                limiter=anyio.CapacityLimiter(1),
+                _listen, socket, backlog, options, limiter=anyio.CapacityLimiter(1)
             )
-            pieces.close()  # The decoder may have ended before the client did.
             if receiving.done():
                 receiving.result()
             await socket.close()
         except EarmarkError as error:
             await socket.send_text(error_event(error))
-            ours = isinstance(error, StorageUnavailableError)
-            await socket.close(
-                status.WS_1013_TRY_AGAIN_LATER if ours else status.WS_1008_POLICY_VIOLATION
-            )
+            await socket.close(_close_code(error))
         finally:
             receiving.cancel()
-            sender.close()
 
 
-async def _receive(socket: WebSocket, sender: MemoryObjectSendStream[bytes]) -> None:
-    """Pass audio on until the client says "end", goes away, or falls silent."""
-    with sender, suppress(TimeoutError, anyio.BrokenResourceError):
-        while True:
-            message = await asyncio.wait_for(socket.receive(), _IDLE_SECONDS)
-            if message.get("bytes") is not None:
-                await sender.send(message["bytes"])
-            elif message.get("text") in (None, "end"):
-                return
-            else:
-                raise InvalidInputError('Send audio as binary messages, and then the text "end".')
-
-
-def _listen(
-    socket: WebSocket,
-    pieces: MemoryObjectReceiveStream[bytes],
-    options: ListenOptions,
-    loop: asyncio.AbstractEventLoop,
-) -> None:
-    def audio() -> Iterator[bytes]:
-        with suppress(anyio.EndOfStream, anyio.ClosedResourceError):
+async def _receive(socket: WebSocket, backlog: Backlog) -> None:
+    """Take audio in until the client says "end", goes away, or falls silent."""
+    own_thread = anyio.CapacityLimiter(1)
+    try:
+        with suppress(TimeoutError):
             while True:
-                yield asyncio.run_coroutine_threadsafe(pieces.receive(), loop).result()
+                message = await asyncio.wait_for(socket.receive(), IDLE_SECONDS)
+                if message["type"] == "websocket.disconnect":
+                    return
+                if message.get("text") == "end":
+                    break
+                if message.get("bytes") is None:
+                    raise InvalidInputError(
+                        'Send audio as binary messages, and then the text "end".'
+                    )
+                await anyio.to_thread.run_sync(
+                    backlog.put, message["bytes"], abandon_on_cancel=True, limiter=own_thread
+                )
+        backlog.end()
+        # The search may have far to go, and is to stop if the client leaves meanwhile.
+        while (await socket.receive())["type"] != "websocket.disconnect":
+            pass
+    finally:
+        backlog.close()
 
+
+def _listen(socket: WebSocket, backlog: Backlog, options: ListenOptions) -> None:
     catalog: Catalog = socket.app.state.catalog
-    with closing(catalog.listen(audio(), **dict(options))) as events:
+    with closing(catalog.listen(backlog, **dict(options))) as events:
         for event in events:
-            asyncio.run_coroutine_threadsafe(
-                socket.send_text(event.model_dump_json()), loop
-            ).result()
+            anyio.from_thread.run(socket.send_text, event.model_dump_json())
+
+
+def _close_code(error: EarmarkError) -> int:
+    if isinstance(error, StorageUnavailableError):
+        return status.WS_1013_TRY_AGAIN_LATER
+    if isinstance(error, InternalError):
+        return status.WS_1011_INTERNAL_ERROR
+    return status.WS_1008_POLICY_VIOLATION

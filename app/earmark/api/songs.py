@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import Annotated, Any, Literal
 
-from fastapi import APIRouter, Header, Path, Query, Response
+from fastapi import APIRouter, Header, Path, Query, Request, Response
 from fastapi.responses import StreamingResponse
 
 from earmark.api.dependencies import CatalogDep, UploadDep, upload_schema
@@ -27,7 +27,7 @@ _EXAMPLE_ROW = HashRow(f1=56, f2=84, t1=3, dt=12, song_id=7)
     responses={200: {"model": Song, "description": "These very bytes were stored before."}},
     openapi_extra=upload_schema(SongDetails),
 )
-def add_song(catalog: CatalogDep, upload: UploadDep, response: Response) -> Song:
+def add_song(catalog: CatalogDep, upload: UploadDep, request: Request, response: Response) -> Song:
     """Index a song. Sending the same bytes again changes nothing, so a retry is safe.
 
     Title, artist and album default to the file's tags, and the title then to its name.
@@ -38,7 +38,7 @@ def add_song(catalog: CatalogDep, upload: UploadDep, response: Response) -> Song
     details = SongDetails.checked(fields)
     song, created = catalog.get_or_add(upload.file, filename=upload.filename, **dict(details))
     response.status_code = 201 if created else 200
-    response.headers["Location"] = f"{router.prefix}/{song.id}"
+    response.headers["Location"] = f"{request.scope['root_path']}{router.prefix}/{song.id}"
     return song
 
 

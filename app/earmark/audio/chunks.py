@@ -1,7 +1,7 @@
 """What every decoder produces."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from earmark.arrays import Floats
 from earmark.errors import AudioLimitError, UnreadableAudioError
@@ -17,6 +17,10 @@ _MIN_SAMPLE_RATE = 1_000
 _MAX_CHUNK_VALUES = 1 << 21
 
 Warn = Callable[[str], None]
+
+
+class Readable(Protocol):
+    def read(self, count: int, /) -> bytes: ...
 
 
 class Chunk(NamedTuple):
@@ -39,6 +43,12 @@ class Block(NamedTuple):
     fraction: float
     """How far into the file's bytes the decoder is."""
     warnings: list[str]
+
+
+class Bug(NamedTuple):
+    """An exception that no file should be able to cause."""
+
+    traceback: str
 
 
 class DecoderRefusedError(Exception):

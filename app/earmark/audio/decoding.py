@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import IO
 
 import numpy as np
 
@@ -34,7 +33,7 @@ def decode(data: ByteRange, rate: int, limits: Limits = _USUAL_LIMITS) -> Iterat
         nonlocal seconds, fraction, refused
         for link in links(data):
             try:
-                for chunk in _decode_link(link, limits, warnings.setdefault):
+                for chunk in decode_link(link, limits, warnings.setdefault):
                     seconds, fraction = seconds + chunk.seconds, data.fraction_read()
                     yield chunk
             except DecoderRefusedError:
@@ -49,17 +48,6 @@ def decode(data: ByteRange, rate: int, limits: Limits = _USUAL_LIMITS) -> Iterat
         raise EmptyAudioError("The file has a header but no samples. Record or save it again.")
 
 
-def decode_live(pipe: IO[bytes], rate: int, limits: Limits) -> Iterator[Floats]:
-    """Mono audio at `rate` Hz, as soon as its bytes arrive."""
-    try:
-        yield from to_mono(ffmpeg.decode_live(pipe, limits), rate)
-    except DecoderRefusedError:
-        raise UnreadableAudioError(
-            "The stream is in no known audio format. Send it from its start, in a container such "
-            "as WebM, Ogg, MP4 or MP3; or name the format and rate of raw samples."
-        ) from None
-
-
 def _batched(pieces: Iterator[Floats], length: int) -> Iterator[Floats]:
     """Always at least one array, the last after `pieces` has ended."""
     batch = [np.empty(0, np.float32)]
@@ -71,7 +59,7 @@ def _batched(pieces: Iterator[Floats], length: int) -> Iterator[Floats]:
     yield np.concatenate(batch)
 
 
-def _decode_link(link: ByteRange, limits: Limits, warn: Warn) -> Iterator[Chunk]:
+def decode_link(link: ByteRange, limits: Limits, warn: Warn) -> Iterator[Chunk]:
     """The chunks of the first decoder that gives any."""
     for decoder in _decoders(link):
         warnings: list[str] = []

@@ -1,8 +1,8 @@
 """Decoding with FFmpeg, through PyAV."""
 
 import math
-from collections.abc import Iterator
-from typing import IO
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import av
 import numpy as np
@@ -18,6 +18,7 @@ from earmark.audio.chunks import (
     Chunk,
     DecoderRefusedError,
     Limits,
+    Readable,
     Warn,
     chunk_length,
 )
@@ -31,6 +32,14 @@ _CONTAINERS = (
     "voc,w64,wav,wtv,wv,xwma"
 )
 _OPTIONS = {"format_whitelist": _CONTAINERS, "protocol_whitelist": "none"}
+# Tags that are not UTF-8 come as escaped bytes. PyAV 19 always does so, and has no such argument.
+ANY_TAGS: dict[str, Any] = (
+    {"metadata_errors": "surrogateescape"} if av.__version__.startswith("18.") else {}
+)
+# By default FFmpeg would listen to 5 s before it gave anything.
+_AT_ONCE = {"probesize": "4096", "analyzeduration": "100000", "max_probe_packets": "1"}
+# Only for WAV: PyAV warns of an option that the demuxer does not have.
+_ANY_LENGTH = {"ignore_length": "1"}
 
 # The others' durations are guessed from the bit rate, or measured from what is there.
 _DECLARES_DURATION = {"aiff", "ape", "asf", "caf", "flac", "matroska", "mov", "tta", "wv"}
@@ -53,28 +62,33 @@ _SAMPLE_FORMATS = {
 }
 
 
-def open_container(file: ByteRange | IO[bytes], **options: str) -> InputContainer:
+def open_container(file: Readable, **options: str) -> InputContainer:
     try:
-        return av.open(
-            file, "r", container_options=_OPTIONS | options, metadata_errors="surrogateescape"
+        container: InputContainer = av.open(
+            file, "r", container_options=_OPTIONS | options, **ANY_TAGS
         )
     except av.FFmpegError as error:
         raise DecoderRefusedError from error
+    return container
 
 
-def decode_live(pipe: IO[bytes], limits: Limits) -> Iterator[Chunk]:
-    # By default FFmpeg would listen to 5 s before it gave anything.
-    with open_container(
-        pipe, probesize="4096", analyzeduration="100000", max_probe_packets="1"
-    ) as container:
-        frames = _frames(container, _audio_stream(container), lambda _: None)
-        yield from _chunks(frames, LIVE_CHUNK_SECONDS, limits)
+def decode_live(
+    pipe: Readable, limits: Limits, on_frame: Callable[[], None], *, is_wav: bool
+) -> Iterator[Chunk]:
+    def frames() -> Iterator[av.AudioFrame | float]:
+        for frame in _frames(container, _audio_stream(container), lambda _: None):
+            on_frame()
+            yield frame
+
+    # Whoever writes a WAV header to a pipe cannot know the length.
+    with open_container(pipe, **_AT_ONCE, **(_ANY_LENGTH if is_wav else {})) as container:
+        yield from _chunks(frames(), LIVE_CHUNK_SECONDS, limits)
 
 
 def decode(
     data: ByteRange, limits: Limits, warn: Warn, *, ignore_length: bool = False
 ) -> Iterator[Chunk]:
-    options = {"ignore_length": str(int(ignore_length))}
+    options = dict(_ANY_LENGTH) if ignore_length else {}
     if data.peek(0, 4) == b"OggS":
         # Its packets are whole and its pages timed, so parsing each tiny packet again is wasted.
         options["fflags"] = "-genpts+nofillin+noparse"

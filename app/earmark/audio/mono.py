@@ -35,7 +35,7 @@ def to_mono(chunks: Iterable[Chunk], rate: int) -> Iterator[Floats]:
 
 
 def downmix(channels: Sequence[Floats], step: int) -> Floats:
-    """The channels' average, or the loudest of them where that cancels; `step` samples to one."""
+    """The channels' average, or a loud one of them where that cancels; `step` samples to one."""
     with np.errstate(over="ignore", invalid="ignore"):
         mono = _average(channels, step)
         if not np.einsum("i,i", mono, mono) < _MAX_SAMPLE**2:
@@ -46,7 +46,9 @@ def downmix(channels: Sequence[Floats], step: int) -> Floats:
             sample -= sample.sum(axis=1, keepdims=True) / sample.shape[1]
             products = np.einsum("it,jt->ij", sample, sample)
             if products.sum() < _CANCELLED_POWER * products.trace() < _MAX_SAMPLE**2:
-                return _average([channels[products.diagonal().argmax()]], step)
+                # The first loud one. Between equals, the loudest would flip from chunk to chunk.
+                loud = products.diagonal() >= products.diagonal().max() / 2
+                return _average([channels[loud.argmax()]], step)
     return mono
 
 

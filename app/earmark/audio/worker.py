@@ -1,6 +1,6 @@
 """A decoder process. It runs one job at a time for its parent, until the parent goes away.
 
-A job's audio comes as bytes or as a descriptor. Its results are followed by None, or by an error.
+A job's audio comes as bytes or a descriptor. Its results are followed by None, an error or a bug.
 """
 
 import io
@@ -8,16 +8,20 @@ import os
 import resource
 import signal
 import sys
+import traceback
 from collections.abc import Iterator
 from contextlib import suppress
 from multiprocessing.connection import Connection
 from multiprocessing.reduction import recv_handle
 from typing import Any
 
-from earmark.audio.decoding import decode, decode_live
+from earmark.audio.chunks import Bug
+from earmark.audio.decoding import decode
+from earmark.audio.live import live_chunks
+from earmark.audio.mono import to_mono
 from earmark.audio.source import ByteRange
 from earmark.audio.tags import read_tags
-from earmark.errors import EarmarkError
+from earmark.errors import EarmarkError, UnreadableAudioError
 from earmark.memory import keep_freed_memory
 
 # Twenty times what decoding needs. A small file can claim a huge frame or index.
@@ -48,16 +52,29 @@ class _SharedFile(io.RawIOBase):
         super().close()
 
 
-def _results(parent: Connection) -> Iterator[Any]:
-    job, content, size, rate, limits = parent.recv()
+def _results(parent: Connection, request: tuple[Any, ...]) -> Iterator[Any]:
+    job, content, size, rate, limits = request
     if job == "live":
         with os.fdopen(recv_handle(parent), "rb", buffering=0) as pipe:
-            yield from decode_live(pipe, rate, limits)
+            yield from to_mono(live_chunks(pipe, limits, warn=parent.send), rate)
         return
     file: Any = _SharedFile(recv_handle(parent)) if content is None else io.BytesIO(content)
     with file:
         data = ByteRange(file, 0, size)
         yield from decode(data, rate, limits) if job == "decode" else [read_tags(data)]
+
+
+def _run(parent: Connection, request: tuple[Any, ...]) -> EarmarkError | Bug | None:
+    try:
+        for item in _results(parent, request):
+            parent.send(item)
+    except EarmarkError as error:
+        return error
+    except MemoryError:
+        return UnreadableAudioError("The file claims more memory than any audio needs. Convert it.")
+    except Exception:
+        return Bug(traceback.format_exc())
+    return None
 
 
 def main() -> None:
@@ -69,13 +86,7 @@ def main() -> None:
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     with suppress(EOFError, ConnectionError), Connection(int(sys.argv[1])) as parent:
         while True:
-            try:
-                for item in _results(parent):
-                    parent.send(item)
-            except EarmarkError as error:
-                parent.send(error)
-            else:
-                parent.send(None)
+            parent.send(_run(parent, parent.recv()))
 
 
 if __name__ == "__main__":

@@ -18,8 +18,9 @@ from earmark.cli import (
     serve,
     songs,
 )
-from earmark.cli.output import EXIT_ERROR, complain
+from earmark.cli.output import EXIT_ERROR, complain, show_logs
 from earmark.errors import EarmarkError
+from earmark.host import refuse_windows
 from earmark.memory import keep_freed_memory
 
 app = typer.Typer(
@@ -61,8 +62,10 @@ def _version(version: bool = typer.Option(False, "--version", help="Show the ver
 def main() -> None:
     # Idle BLAS threads burn time at every start, and the matrices here are small.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    keep_freed_memory()
+    show_logs()
     try:
+        refuse_windows()
+        keep_freed_memory()
         app(prog_name="earmark")
     except (EarmarkError, OSError) as error:
         complain(f"Error: {error}")

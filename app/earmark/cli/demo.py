@@ -20,7 +20,7 @@ def demo(
 
     songs, clip = write_demo(folder)
     complain(f"Wrote {songs}, and {clip}: {CLIP_TITLE} from {clock(CLIP_START_SECONDS)}, in noise.")
-    complain("Indexing them in a temporary catalogue. The first run also compiles.")
+    complain("Indexing them in a temporary catalogue.")
     with (
         tempfile.TemporaryDirectory() as scratch,
         Catalog.open(f"sqlite:///{scratch}/demo.db", data_dir=scratch) as catalog,

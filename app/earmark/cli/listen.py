@@ -46,7 +46,7 @@ def listen(
                     heard = True
                     print_json(event) if json else say(_describe(event))
             except (AudioError, StorageUnavailableError) as error:
-                if not is_url or (number == 0 and isinstance(error, AudioError)):
+                if not is_url or (number == 0 and not heard and isinstance(error, AudioError)):
                     raise
                 complain(f"Warning: {error}")
     if not heard:

@@ -1,5 +1,6 @@
 """Results go to standard output, and all else to standard error."""
 
+import logging
 import re
 import sys
 from collections.abc import Iterable, Sequence
@@ -34,6 +35,20 @@ def say(line: str) -> None:
 
 def complain(line: str) -> None:
     sys.stderr.write(printable(line) + "\n")
+
+
+class _Complaints(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = "Warning: " if record.levelno == logging.WARNING else ""
+        for line in (prefix + self.format(record)).splitlines():
+            complain(line)
+
+
+def show_logs() -> None:
+    """Warnings and errors; and on a terminal, what a wait is for."""
+    logger = logging.getLogger("earmark")
+    logger.addHandler(_Complaints())
+    logger.setLevel(logging.INFO if sys.stderr.isatty() else logging.WARNING)
 
 
 def print_json(record: "Record") -> None:

@@ -1,5 +1,6 @@
 """The command that runs the HTTP service."""
 
+import logging.config
 import os
 import signal
 import sys
@@ -10,16 +11,22 @@ from typing import Annotated
 
 import typer
 
-from earmark.cli.output import EXIT_ERROR, complain
+from earmark.cli.output import EXIT_ERROR
 from earmark.errors import ClusterUnavailableError, InvalidInputError
 
+logger = logging.getLogger(__name__)
+
 _MAX_MESSAGE_BYTES = 4 << 20
+_SHUTDOWN_SECONDS = 900
 
 
 def serve(
     host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
     port: Annotated[int, typer.Option(min=0, max=65535)] = 8000,
     workers: Annotated[int, typer.Option(min=1, help="Server processes: up to one a core.")] = 1,
+    root_path: Annotated[
+        str | None, typer.Option(help="The path that a proxy serves it under, such as /earmark.")
+    ] = None,
 ) -> None:
     """Run the HTTP service."""
     import uvicorn
@@ -29,15 +36,16 @@ def serve(
     from earmark.catalog import Catalog
     from earmark.settings import load_settings
 
-    settings = load_settings()
+    settings = load_settings(root_path=root_path)
     if not (settings.has_keys or settings.allow_open_access or is_loopback(host)):
         raise InvalidInputError(
             f"Anyone who can reach {host or 'this machine'} could change the catalogue. "
             "Set EARMARK_API_KEYS, or else EARMARK_ALLOW_OPEN_ACCESS=1."
         )
+    if not sys.stderr.isatty():
+        logging.config.dictConfig(LOG_CONFIG)
     # Once, before any worker: a bad setting gives a plain message, and kernels compile only once.
-    if sys.stderr.isatty():
-        complain("Opening the catalogue. The first start also compiles, which takes half a minute.")
+    logger.info("Opening the catalogue and its index.")
     with Catalog(settings) as catalog, suppress(ClusterUnavailableError):
         catalog.ready()
     # Uvicorn finishes the running requests, and then passes the signal on to this handler.
@@ -57,7 +65,11 @@ def serve(
                 workers=workers,
                 log_config=LOG_CONFIG,
                 access_log=False,
+                root_path=settings.root_path,
+                timeout_graceful_shutdown=_SHUTDOWN_SECONDS,
                 ws_max_size=_MAX_MESSAGE_BYTES,
+                # A pong waits behind the client's audio. The route notices a dead client itself.
+                ws_ping_timeout=None,
             )
         except SystemExit as stop:
             raise typer.Exit(EXIT_ERROR if stop.code else 0) from None

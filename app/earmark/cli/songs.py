@@ -19,7 +19,7 @@ from earmark.cli.output import (
     say,
     song_name,
 )
-from earmark.errors import AudioError, InvalidInputError, SongConflictError
+from earmark.errors import AudioError, InternalError, InvalidInputError, SongConflictError
 
 if TYPE_CHECKING:
     from earmark.catalog import Catalog
@@ -56,7 +56,7 @@ def add(
             for path, job in bar.track(jobs, description="Adding"):
                 try:
                     song, created = job.result()
-                except (AudioError, SongConflictError, OSError) as error:
+                except (AudioError, InternalError, SongConflictError, OSError) as error:
                     fail(path, error)
                     continue
                 tally["added" if created else "stored"] += 1

@@ -1,7 +1,6 @@
 """A catalogue's heavy work, done by a cluster. This process holds no index."""
 
 import logging
-import os
 import threading
 import warnings
 from itertools import chain
@@ -34,7 +33,7 @@ class ClusterEngine:
         self._linking = threading.Lock()
         self._open_link: Link | None = None
         self._latest: ClusterSearch | None = None
-        self._own_cores = threading.Semaphore(2 * (os.cpu_count() or 1))
+        self._own_cores = threading.Semaphore(2 * resources.settings.cores)
         self._warned = False
 
     def read_song(self, data: ByteRange, sha256: str) -> Reading:
@@ -55,7 +54,8 @@ class ClusterEngine:
 
     def parallel_adds(self) -> int:
         """Two for each thread, so that the next file is there when one is done."""
-        return min(2 * self._link.thread_count(), _MAX_PARALLEL_ADDS) or os.cpu_count() or 1
+        on_workers = min(2 * self._link.thread_count(), _MAX_PARALLEL_ADDS)
+        return on_workers or self._resources.settings.cores
 
     def searchable(self) -> ClusterSearch:
         self._link.wait_for_shards()

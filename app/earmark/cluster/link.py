@@ -16,6 +16,8 @@ logger = logging.getLogger(__name__)
 Result = TypeVar("Result")
 
 _SEARCH_ATTEMPTS, _TASK_ATTEMPTS = 25, 3
+# For a song in a worker's queue, for the first look at the cluster, and for hanging up.
+_TASK_SECONDS, _FIRST_LOOK_SECONDS, _CLOSE_SECONDS = 900, 60, 15
 
 
 class _FailedError(Exception):
@@ -44,10 +46,12 @@ class Link:
 
     def on_any_worker(self, function: Callable[..., Result], *arguments: object) -> Result | None:
         """The result of a Dask task, or None if no worker could run it."""
-        return self._run(self._on_any_worker(function, arguments), None)
+        with suppress(ClusterUnavailableError):
+            return self._run(self._on_any_worker(function, arguments), _TASK_SECONDS)
+        return None
 
     def thread_count(self) -> int:
-        self._run(self._survey.begun.wait(), None)
+        self._run(self._survey.begun.wait(), _FIRST_LOOK_SECONDS)
         return sum(self._survey.view.threads.values())
 
     @property
@@ -56,14 +60,14 @@ class Link:
 
     def close(self) -> None:
         self._loop.call_soon_threadsafe(self._keeper.cancel)
-        self._thread.join()
+        self._thread.join(_CLOSE_SECONDS)
 
     def _serve(self) -> None:
         # On leaving, the runner cancels what is left, so that no caller waits for ever.
         with asyncio.Runner(loop_factory=lambda: self._loop) as runner:
             runner.run(asyncio.wait([self._keeper]))
 
-    def _run(self, work: Coroutine[Any, Any, Result], seconds: float | None) -> Result:
+    def _run(self, work: Coroutine[Any, Any, Result], seconds: float) -> Result:
         job = asyncio.run_coroutine_threadsafe(work, self._loop)
         try:
             return job.result(seconds)

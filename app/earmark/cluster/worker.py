@@ -5,7 +5,6 @@ It opens the catalogue from its own environment, so that no password crosses the
 
 import asyncio
 import logging
-import os
 import pickle
 import threading
 import time
@@ -36,7 +35,7 @@ _FORGOTTEN_SECONDS = 120
 _OPENING = threading.Lock()
 # Not Dask's threads, where a search would queue behind songs that are being added. Upkeep has its
 # own, so that a worker which is busy searching is not taken for lost.
-_SEARCHES = ThreadPoolExecutor(os.cpu_count(), "earmark-search")
+_SEARCHES = ThreadPoolExecutor(load_settings().cores, "earmark-search")
 _UPKEEP = ThreadPoolExecutor(1, "earmark-upkeep")
 
 

@@ -1,6 +1,5 @@
 """A stream as a series of searched windows. A recording wants throughput, a live stream latency."""
 
-import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -21,7 +20,7 @@ _PASSES = (
     replace(PASSES[1], places=3, candidates=100),
     replace(PASSES[2], places=2, candidates=20, speeds=[(ratio, ratio) for ratio in ratios(0.08)]),
 )
-_THREADS = min(os.cpu_count() or 1, 4)
+_MAX_THREADS = 4
 
 # In frames: 8 s windows with 2 s on each side.
 _SCAN_FRAMES, _SCAN_CONTEXT = 256, 64
@@ -43,14 +42,16 @@ def scan_steps(
     parameters: Parameters,
     current: Callable[[], Searchable],
     min_confidence: float,
+    cores: int,
 ) -> Iterator[Step]:
     pending: deque[Future[Step]] = deque()
-    with ThreadPoolExecutor(_THREADS) as pool:
+    threads = min(cores, _MAX_THREADS)
+    with ThreadPoolExecutor(threads) as pool:
         for window in windows(blocks, parameters, _SCAN_FRAMES, _SCAN_CONTEXT, _SCAN_CONTEXT):
             pending.append(
                 pool.submit(_step, window, parameters, current(), _PASSES, min_confidence)
             )
-            if len(pending) > 2 * _THREADS:
+            if len(pending) > 2 * threads:
                 yield pending.popleft().result()
         yield from (job.result() for job in pending)
 

@@ -1,46 +1,41 @@
 """Connections and transactions that behave alike on SQLite and Postgres."""
 
-import sqlite3
-import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
+from typing import Protocol
 
 import sqlalchemy as sa
 
 from earmark.errors import InvalidInputError, StorageUnavailableError
+from earmark.settings import Settings
+from earmark.store.sqlite import Sqlite
 
-_LOCK_WAIT_SECONDS = 60
-_CONNECT_WAIT_SECONDS = 10
-_POSTGRES_WRITE_LOCK = int.from_bytes(b"earmark")
 _URL_FORMS = "Use sqlite:///path/to/file.db or postgresql://user:password@host/name."
 
 
+class _Backend(Protocol):
+    engine: sa.Engine
+
+    def connect(self) -> sa.Connection: ...
+
+    def writing(self) -> AbstractContextManager[sa.Connection]: ...
+
+    def begin_snapshot(self, connection: sa.Connection) -> None: ...
+
+
 class Database:
-    def __init__(self, url: str | None, data_dir: Path) -> None:
-        """Without a URL, the SQLite file in `data_dir`."""
-        self.url = _parse(url) if url else _sqlite_url(data_dir / "earmark.db")
+    def __init__(self, settings: Settings) -> None:
+        """Without a URL, the SQLite file in the data folder."""
+        text = settings.database_url
+        self.url = _parse(text) if text else _sqlite_url(settings.data_folder / "earmark.db")
         self.kind = self.url.get_backend_name()
-        # No limit on connections: the threads that use them are limited already.
-        if self.kind == "sqlite":
-            self._engine = sa.create_engine(
-                self.url, max_overflow=-1, connect_args={"timeout": _LOCK_WAIT_SECONDS}
-            )
-            sa.event.listen(self._engine, "connect", _configure_sqlite)
-            with storage_errors():
-                Path(self.url.database or "").parent.mkdir(parents=True, exist_ok=True)
-        else:
-            self._engine = sa.create_engine(
-                self.url,
-                max_overflow=-1,
-                pool_pre_ping=True,
-                isolation_level="READ COMMITTED",
-                connect_args={"client_encoding": "utf8", "connect_timeout": _CONNECT_WAIT_SECONDS},
-            )
+        with storage_errors():
+            self._backend = _backend(self.url, settings)
 
     @contextmanager
     def reading(self) -> Iterator[sa.Connection]:
-        with storage_errors(), self._engine.connect() as connection:
+        with storage_errors(), self._backend.connect() as connection:
             yield connection
 
     @contextmanager
@@ -49,25 +44,18 @@ class Database:
 
         Writes are brief, and taking turns makes revisions commit in order and checks race-free.
         """
-        with storage_errors(), self._engine.begin() as connection:
-            if self.kind == "sqlite":
-                connection.exec_driver_sql("BEGIN IMMEDIATE")
-            else:
-                connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_POSTGRES_WRITE_LOCK)))
+        with storage_errors(), self._backend.writing() as connection:
             yield connection
 
     @contextmanager
     def snapshot(self) -> Iterator[sa.Connection]:
         """Reads that all see one moment, and keep no writer waiting."""
         with self.reading() as connection:
-            if self.kind == "sqlite":
-                connection.exec_driver_sql("BEGIN")
-            else:
-                connection.execution_options(isolation_level="REPEATABLE READ")
+            self._backend.begin_snapshot(connection)
             yield connection
 
     def close(self) -> None:
-        self._engine.dispose()
+        self._backend.engine.dispose()
 
 
 @contextmanager
@@ -86,6 +74,14 @@ def storage_errors() -> Iterator[None]:
         raise StorageUnavailableError(
             f"The data folder cannot be used: {error}. Check the disk and EARMARK_DATA_DIR."
         ) from error
+
+
+def _backend(url: sa.URL, settings: Settings) -> _Backend:
+    if url.get_backend_name() == "sqlite":
+        return Sqlite(url)
+    from earmark.store.postgres import Postgres  # Its driver is slow to import.
+
+    return Postgres(url, settings.database_connections, settings.database_timeout_seconds)
 
 
 def _parse(text: str) -> sa.URL:
@@ -108,18 +104,3 @@ def _parse(text: str) -> sa.URL:
 
 def _sqlite_url(path: Path) -> sa.URL:
     return sa.URL.create("sqlite", database=str(path.expanduser().absolute()))
-
-
-def _configure_sqlite(connection: sqlite3.Connection, _: object) -> None:
-    connection.execute("PRAGMA foreign_keys = ON")
-    deadline = time.monotonic() + _LOCK_WAIT_SECONDS
-    while True:
-        try:
-            connection.execute("PRAGMA journal_mode = WAL")
-            break
-        except sqlite3.OperationalError as error:
-            # Processes that switch a new file together get "busy" at once, whatever the timeout.
-            if error.sqlite_errorcode != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
-                raise
-            time.sleep(0.01)
-    connection.execute("PRAGMA synchronous = FULL")

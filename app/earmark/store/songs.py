@@ -17,6 +17,8 @@ from earmark.store.packing import WORD, Block, count_hashes, unpack
 from earmark.store.tables import MAX_ID, catalog, hash_blocks, songs
 from earmark.text import folded, storable
 
+# So that no statement outlasts the database's timeout, however large the catalogue.
+_CHECKED_AT_ONCE = 200
 _SEARCHED = ("title", "artist", "album", "external_id")
 _SONGS = sa.select(*(songs.c[name] for name in Song.model_fields))
 _BY_IDS = _SONGS.where(songs.c.id.in_(sa.bindparam("ids", expanding=True)))
@@ -142,10 +144,15 @@ class SongStore:
         """The songs that have lost hashes, or their entry in the change log."""
         stored = sa.select(sa.func.coalesce(sa.func.sum(sa.func.length(hash_blocks.c.data)), 0))
         size = stored.where(hash_blocks.c.song_id == songs.c.id).scalar_subquery()
-        short = sa.select(songs.c.id).where(size != WORD.itemsize * songs.c.hash_count)
-        unlogged = sa.select(songs.c.id).except_(sa.select(tables.changes.c.song_id))
+        logged = sa.exists().where(tables.changes.c.song_id == songs.c.id)
+        sound = (size == WORD.itemsize * songs.c.hash_count) & logged
+        batch = sa.select(songs.c.id, sound).order_by(songs.c.id).limit(_CHECKED_AT_ONCE)
+        found, last_id = [], 0
         with self._database.snapshot() as connection:
-            return sorted({*connection.scalars(short), *connection.scalars(unlogged)})
+            while rows := connection.execute(batch.where(songs.c.id > last_id)).all():
+                found += [song_id for song_id, is_sound in rows if not is_sound]
+                last_id = rows[-1].id
+        return found
 
     def totals(self) -> tuple[int, int, float]:
         """Songs, hashes and seconds."""

@@ -1,0 +1,73 @@
+"""The audio that a socket has received and that is not searched yet."""
+
+import os
+import threading
+from collections.abc import Iterator
+from contextlib import suppress
+from tempfile import SpooledTemporaryFile
+
+from earmark.errors import StorageUnavailableError
+
+_MEMORY_BYTES = 4 << 20
+_PIECE_BYTES = 1 << 16
+
+
+class Backlog:
+    """One thread puts bytes in, and another iterates over them.
+
+    Pings travel behind the audio. So a socket must be read as fast as it is written, even if the
+    search is far slower, or each side would take the other for dead.
+    """
+
+    def __init__(self, max_bytes: float) -> None:
+        self._file, self._max_bytes = SpooledTemporaryFile(_MEMORY_BYTES), max_bytes  # noqa: SIM115
+        self._taken = self._size = 0
+        self._ended = False
+        self._changed = threading.Condition()
+
+    def put(self, data: bytes) -> None:
+        """If it is full, this waits until it is empty."""
+        with self._changed:
+            self._changed.wait_for(lambda: self._size < self._max_bytes or self._ended)
+            if self._ended:
+                return
+            try:
+                self._file.seek(0, os.SEEK_END)
+                self._size += self._file.write(data)
+                self._file.flush()
+            except OSError as error:
+                raise StorageUnavailableError(
+                    f"The server cannot hold the audio: {error.strerror}. Check its disk."
+                ) from error
+            self._changed.notify_all()
+
+    def end(self) -> None:
+        """No more will come."""
+        with self._changed:
+            self._ended = True
+            self._changed.notify_all()
+
+    def close(self) -> None:
+        """No more will come, and what is left is not wanted."""
+        with self._changed:
+            self._taken = self._size = 0
+            self.end()
+            with suppress(OSError):
+                self._file.close()
+
+    def __iter__(self) -> Iterator[bytes]:
+        return iter(self._take, b"")
+
+    def _take(self) -> bytes:
+        with self._changed:
+            self._changed.wait_for(lambda: self._size or self._ended)
+            if not self._size:
+                return b""
+            self._file.seek(self._taken)
+            piece = self._file.read(min(_PIECE_BYTES, self._size - self._taken))
+            self._taken += len(piece)
+            if self._taken == self._size:
+                self._file.truncate(0)
+                self._taken = self._size = 0
+                self._changed.notify_all()
+            return piece

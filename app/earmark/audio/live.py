@@ -1,0 +1,148 @@
+"""Decoding a stream as its bytes arrive. Like a file, it may be several files joined end to end."""
+
+import io
+from collections.abc import Iterator
+from contextlib import closing, suppress
+from tempfile import SpooledTemporaryFile
+from typing import IO
+
+from earmark.audio import ffmpeg
+from earmark.audio.chains import HEADER_BYTES, SIGNATURES, id3_length, ogg_page_end, signature_of
+from earmark.audio.chunks import Chunk, DecoderRefusedError, Limits, Warn
+from earmark.audio.decoding import decode_link
+from earmark.audio.source import ByteRange
+from earmark.errors import UnreadableAudioError
+
+_PIECE_BYTES = 1 << 16
+_PAGE_HEADER_BYTES = 27 + 255
+# A tag that claims more than any cover art has a wrong length.
+_MAX_TAG_BYTES = 16 << 20
+# A link that gives nothing as it arrives is kept up to this size, to be read as a file.
+_MAX_KEPT_BYTES = 256 << 20
+# Less is no loss: the headers of a link that was cut off, or the tags after a link's audio.
+_HEADERS_BYTES, _TRAILER_BYTES = 8 << 10, 128 << 10
+
+_SKIPPED = "A part of the stream could not be decoded, and was left out."
+_UNKNOWN = (
+    "The stream is in no known audio format. Send it from its start, in a container such "
+    "as WebM, Ogg, MP4 or MP3; or name the format and rate of raw samples."
+)
+
+
+def live_chunks(pipe: IO[bytes], limits: Limits, warn: Warn) -> Iterator[Chunk]:
+    """It goes on past what it cannot read, with a warning then and an error at the very end."""
+    stream, heard, skipped = _Stream(pipe), False, False
+    while stream.peek(1):
+        with closing(_Link(stream)) as link:
+            for chunk in _decode(link, limits):
+                heard = True
+                yield chunk
+            if link.lost_audio():
+                skipped = True
+                warn(_SKIPPED)
+    if not heard:
+        raise UnreadableAudioError(_UNKNOWN)
+    if skipped:
+        raise UnreadableAudioError(f"{_SKIPPED} Check its source.")
+
+
+def _decode(link: "_Link", limits: Limits) -> Iterator[Chunk]:
+    with suppress(DecoderRefusedError):
+        yield from ffmpeg.decode_live(link, limits, link.mark_heard, is_wav=link.is_wav)
+    # Some files can be read only whole, such as an MP4 with its index at the end.
+    if whole := link.whole():
+        with suppress(DecoderRefusedError):
+            for chunk in decode_link(whole, limits, lambda _: None):
+                link.mark_heard()
+                yield chunk
+
+
+class _Stream:
+    """A pipe, with what has come out of it and is not yet taken."""
+
+    def __init__(self, pipe: IO[bytes]) -> None:
+        self._pipe, self.held, self.ended = pipe, bytearray(), False
+
+    def fill(self) -> None:
+        piece = self._pipe.read(_PIECE_BYTES)
+        self.held += piece
+        self.ended = not piece
+
+    def peek(self, count: int) -> bytes:
+        """It waits for that many bytes, or the end."""
+        while len(self.held) < count and not self.ended:
+            self.fill()
+        return bytes(self.held[:count])
+
+    def take(self, count: int) -> bytes:
+        taken = self.peek(count)
+        del self.held[:count]
+        return taken
+
+
+class _Link:
+    """A file that ends where the stream's next one begins."""
+
+    def __init__(self, stream: _Stream) -> None:
+        self._stream = stream
+        while tag_bytes := id3_length(_range(stream.peek(10))):
+            stream.take(tag_bytes if tag_bytes <= _MAX_TAG_BYTES else 10)
+        front = stream.peek(HEADER_BYTES)
+        self.is_wav = front[8:12] == b"WAVE"
+        # A container may hold another's signature, as Ogg holds FLAC's. Junk may come before any.
+        signature = signature_of(front)
+        self._endings = [signature] if signature else SIGNATURES
+        self._own_bytes = max(self._opening_pages_end(), 1)
+        """How many of the stream's next bytes are known to be this link's."""
+        self._unheard_bytes, self._heard = 0, False
+        self._kept = SpooledTemporaryFile(_PIECE_BYTES << 4)  # noqa: SIM115
+
+    def read(self, count: int) -> bytes:
+        self._own_bytes = self._own_bytes or self._look_ahead()
+        data = self._stream.take(min(count, self._own_bytes))
+        self._own_bytes -= len(data)
+        self._unheard_bytes += len(data)
+        if not self._heard and self._unheard_bytes <= _MAX_KEPT_BYTES:
+            self._kept.write(data)
+        return data
+
+    def mark_heard(self) -> None:
+        """Say that what has been read has given audio."""
+        self._unheard_bytes, self._heard = 0, True
+
+    def whole(self) -> ByteRange | None:
+        """Read to the link's end. Returns all of it, if it has given no audio."""
+        while self.read(_PIECE_BYTES):
+            pass
+        if self._heard or self._unheard_bytes > _MAX_KEPT_BYTES:
+            return None
+        return ByteRange(self._kept, 0, self._unheard_bytes)
+
+    def lost_audio(self) -> bool:
+        return self._unheard_bytes > (_TRAILER_BYTES if self._heard else _HEADERS_BYTES)
+
+    def close(self) -> None:
+        self._kept.close()
+
+    def _opening_pages_end(self) -> int:
+        """The streams of one Ogg link, such as video and audio, open on adjacent pages."""
+        end = 0
+        while end < _PIECE_BYTES and self._stream.peek(end + 6)[end:] == b"OggS\0\2":
+            end = ogg_page_end(_range(self._stream.peek(end + _PAGE_HEADER_BYTES)), end)
+        return end
+
+    def _look_ahead(self) -> int:
+        """The bytes before the next link. It waits only while there are none to be sure of."""
+        stream = self._stream
+        while True:
+            held = bytes(stream.held)
+            starts = [found.start() for x in self._endings if (found := x.header.search(held))]
+            if starts or stream.ended:
+                return min(starts, default=len(held))
+            if sure := len(held) - max(x.unfinished_bytes(held) for x in self._endings):
+                return sure
+            stream.fill()
+
+
+def _range(data: bytes) -> ByteRange:
+    return ByteRange(io.BytesIO(data), 0, len(data))

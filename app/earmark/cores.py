@@ -1,0 +1,42 @@
+"""How many cores this process may really use.
+
+joblib can tell too, but it is slow to import, and misses a quota on a systemd unit.
+"""
+
+import os
+from collections.abc import Iterator
+from contextlib import suppress
+from math import ceil
+from pathlib import Path
+
+
+def usable_cores(root: Path = Path("/")) -> int:
+    """The machine's, less what affinity and the quotas of a container or a service take away."""
+    if hasattr(os, "sched_getaffinity"):
+        cores = len(os.sched_getaffinity(0))
+    else:
+        cores = os.cpu_count() or 1
+    return min([cores, *(ceil(quota) for quota in _quotas(root))])
+
+
+def _quotas(root: Path) -> Iterator[float]:
+    """In cores, of the process's control groups and of those above them."""
+    try:
+        memberships = (root / "proc/self/cgroup").read_text().splitlines()
+    except OSError:
+        return
+    for membership in memberships:
+        _, controllers, path = membership.split(":", 2)
+        if not controllers:  # Version 2.
+            mount, names = root / "sys/fs/cgroup", ["cpu.max"]
+        elif "cpu" in controllers.split(","):
+            mount, names = root / "sys/fs/cgroup/cpu", ["cpu.cfs_quota_us", "cpu.cfs_period_us"]
+        else:
+            continue
+        group = Path(path.lstrip("/"))
+        for folder in (group, *group.parents):
+            with suppress(OSError, ValueError):  # With no quota, it is missing, "max" or -1.
+                text = " ".join((mount / folder / name).read_text() for name in names)
+                quota, period = map(int, text.split())
+                if quota > 0:
+                    yield quota / period

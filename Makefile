@@ -3,13 +3,16 @@ PORT ?= 8000
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: run test lint
+.PHONY: run test test-wheel lint
 
 run: .venv/.run
 	$(BIN)/earmark serve --port $(PORT)
 
 test: .venv/.dev
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4
+
+test-wheel: .venv/.dev
+	.ci/wheel
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -23,12 +26,15 @@ lint: .venv/.dev
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else \
 		"Earmark needs Python 3.11 or later. Name one, as in: make run PYTHON=python3.13")'
-	$(PYTHON) -m venv .venv || { rm -rf .venv; exit 1; }
+	@echo "Making a Python environment in .venv"
+	@$(PYTHON) -m venv .venv || { rm -rf .venv; exit 1; }
 
 .venv/.run: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) .
+	@echo "Installing Earmark and its dependencies. The first time, that takes a minute or two."
+	@$(INSTALL) .
 	@touch $@
 
 .venv/.dev: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) '.[dev]'
+	@echo "Installing the tools for tests. The first time, that takes a few minutes."
+	@$(INSTALL) '.[dev]'
 	@touch $@ .venv/.run

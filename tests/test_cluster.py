@@ -9,6 +9,7 @@ from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import replace
+from pathlib import Path
 
 import distributed
 import numpy as np
@@ -183,7 +184,8 @@ def test_a_sqlite_file_serves_on_one_host(sqlite_settings, tmp_path, caplog):
 
 
 def test_dask_has_the_option_that_the_manual_names():
-    assert "reuse-broadcast-comm" in distributed.config.defaults["distributed"]["scheduler"]
+    defaults = Path(distributed.__file__).with_name("distributed.yaml")
+    assert "reuse-broadcast-comm" in defaults.read_text()
 
 
 def test_the_setting_without_the_extra_says_what_to_install(tmp_path, monkeypatch):

@@ -66,10 +66,12 @@ def _alignments(
             start,
         )
         for votes, alignment, _ in index.vote([query], _BUDGET, _CANDIDATES, without=song_id):
-            place = alignment.song.id, round(2 * alignment.offset)
-            if votes >= _MIN_VOTES and place not in seen:
-                seen.add(place)
-                yield alignment
+            # Copies of a loop line up in many ways, and the plainest may not get the most votes.
+            for guess in (alignment, alignment._replace(offset=0.0)):
+                place = guess.song.id, round(2 * guess.offset)
+                if votes >= _MIN_VOTES and place not in seen:
+                    seen.add(place)
+                    yield guess
 
 
 def _passages(peaks: Peaks, alignment: Alignment) -> Iterator[Passage]:
@@ -105,7 +107,7 @@ def _fewest(passages: list[Passage]) -> list[Passage]:
     """Music that repeats lines up in many ways. Keep those that add to what is covered."""
     kept: list[Passage] = []
     covered: tuple[set[int], set[int]] = set(), set()
-    for passage in sorted(passages, key=lambda passage: -passage.surplus):
+    for passage in sorted(passages, key=lambda passage: (-len(passage.frames), -passage.surplus)):
         sides = set(passage.frames), {frame + round(passage.offset) for frame in passage.frames}
         new = max(len(side - seen) for side, seen in zip(sides, covered, strict=True))
         if new > _MIN_NEW_SHARE * len(passage.frames):

@@ -31,11 +31,12 @@ class Line:
         self.found_at = first_frame
         self.alignment = moved(finding.alignment, -first_frame)
         """In the stream's frames."""
+        self._lag = finding.check.offset - finding.alignment.offset
         self.cells: dict[int, tuple[float, int]] = {}
         """The evidence at the song's peaks, and their number. Cells outside the song are absent."""
 
     def song_frame(self, frame: float) -> float:
-        return self.alignment.offset + frame * self.alignment.tempo
+        return self.alignment.offset + self._lag + frame * self.alignment.tempo
 
     def agrees_with(self, other: "Line", frame: int) -> bool:
         return abs(self.song_frame(frame) - other.song_frame(frame)) < _SAME_LINE_FRAMES

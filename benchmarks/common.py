@@ -10,13 +10,13 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-from earmark.arrays import Floats
 from earmark.audio import decoding
 from earmark.audio.recording import Recording
 from earmark.audio.source import open_source
-from earmark.cli.files import audio_files
-from earmark.cores import usable_cores
 from earmark.errors import AudioError
+from earmark.folders.walking import audio_files
+from earmark.support.arrays import Floats
+from earmark.support.cores import usable_cores
 
 
 def note(message: object) -> None:

@@ -20,11 +20,11 @@ from earmark import Catalog
 from earmark.audio.decoding import decode
 from earmark.audio.recording import Recording
 from earmark.audio.source import open_source
+from earmark.engine.ingest import fingerprint_song
 from earmark.fingerprint.pairs import pair_peaks
 from earmark.fingerprint.parameters import DEFAULT
 from earmark.fingerprint.peaks import Peaks, find_peaks
 from earmark.fingerprint.spectrogram import spectrogram
-from earmark.ingest import fingerprint_song
 from earmark.inputs import SongDetails
 from earmark.store.packing import pack
 from earmark.store.songs import SongAudio

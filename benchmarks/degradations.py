@@ -10,7 +10,7 @@ import soxr
 from scipy import signal
 
 from benchmarks.common import excerpt, load
-from earmark.arrays import Floats
+from earmark.support.arrays import Floats
 
 RATE = 22_050
 

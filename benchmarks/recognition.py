@@ -29,7 +29,7 @@ from benchmarks.degradations import (
 )
 from benchmarks.peer import NATIVE_RATE, Audfprint
 from earmark import Catalog
-from earmark.arrays import Floats
+from earmark.support.arrays import Floats
 
 CONDITIONS: dict[str, Condition] = {
     "Clean, 1 s": (1, []),

@@ -18,7 +18,7 @@ import typer
 from benchmarks.common import excerpt, load_music, machine, print_table
 from benchmarks.degradations import RATE, change, frame_of, pink
 from benchmarks.service import EARMARK, environment
-from earmark.arrays import Floats
+from earmark.support.arrays import Floats
 
 _ITEM_SECONDS, _ITEMS = 60, 60
 

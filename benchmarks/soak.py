@@ -18,8 +18,8 @@ import typer
 from benchmarks.common import as_wav, machine
 from benchmarks.service import Client, Server, environment, serving
 from earmark import Catalog
+from earmark.audio.demo import compose
 from earmark.cli.songs import every_song
-from earmark.demo import compose
 
 _WRITERS = 3
 _MOST_SECONDS = 30

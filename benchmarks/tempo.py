@@ -16,7 +16,7 @@ import typer
 from benchmarks.common import as_wav, load, load_music, machine, print_table
 from benchmarks.service import timed
 from earmark import Catalog
-from earmark.arrays import Floats
+from earmark.support.arrays import Floats
 
 _RATE = 22_050
 _LENGTH = 24 * _RATE

@@ -10,10 +10,10 @@ import soxr
 from scipy import signal
 
 from earmark.audio import decoding
+from earmark.audio.demo import RATE, compose
 from earmark.audio.ffmpeg import ANY_TAGS
 from earmark.audio.recording import Recording
 from earmark.audio.source import open_source
-from earmark.demo import RATE, compose
 
 
 @cache

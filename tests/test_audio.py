@@ -11,7 +11,7 @@ import pytest
 
 from earmark import Catalog
 from earmark.audio.chunks import CUT_OFF, DAMAGED
-from earmark.demo import RATE
+from earmark.audio.demo import RATE
 from earmark.errors import EmptyAudioError, InvalidInputError, UnreadableAudioError
 from tests.sounds import cut, decode, encode, mp3, music, silence, video, wav
 

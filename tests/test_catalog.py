@@ -7,7 +7,7 @@ import pytest
 
 from earmark import Catalog
 from earmark.audio.chunks import CUT_OFF
-from earmark.demo import add_noise
+from earmark.audio.demo import add_noise
 from earmark.errors import (
     InvalidInputError,
     SongConflictError,

@@ -18,7 +18,7 @@ import soxr
 
 from benchmarks.local_cluster import Cluster
 from earmark import Catalog
-from earmark.demo import RATE, add_noise
+from earmark.audio.demo import RATE, add_noise
 from earmark.errors import ClusterUnavailableError, InvalidInputError, UnreadableAudioError
 from earmark.matching import search
 from earmark.settings import Settings

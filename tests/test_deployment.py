@@ -12,9 +12,9 @@ import yaml
 from websockets.sync.client import connect
 
 from earmark import Catalog, EarmarkError, cli
-from earmark.cores import usable_cores
 from earmark.errors import InvalidInputError
 from earmark.settings import Settings, load_settings
+from earmark.support.cores import usable_cores
 from tests.daemons import daemon, needs
 from tests.servers import client_for, free_port, server_process
 from tests.sounds import music, wav

@@ -13,8 +13,8 @@ import pytest
 from websockets.sync.client import connect
 
 from earmark import Catalog
-from earmark.cores import usable_cores
 from earmark.records import HashRow
+from earmark.support.cores import usable_cores
 from tests.servers import assert_problem, server_process, serving, wait_for
 from tests.sounds import music, wav
 from tests.test_access import socket_status

@@ -11,8 +11,8 @@ from websockets.sync.client import connect
 
 from earmark import Catalog
 from earmark.api.backlog import Backlog
+from earmark.audio.demo import RATE, add_noise
 from earmark.cli import app, radio
-from earmark.demo import RATE, add_noise
 from earmark.errors import InvalidInputError
 from earmark.settings import Settings
 from tests.servers import serving

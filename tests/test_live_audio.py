@@ -11,9 +11,9 @@ from scipy import signal
 
 from earmark import Catalog
 from earmark.audio.chunks import Limits
+from earmark.audio.demo import RATE
 from earmark.audio.live import live_chunks
 from earmark.audio.mono import to_mono
-from earmark.demo import RATE
 from earmark.errors import UnreadableAudioError
 from earmark.settings import Settings
 from tests.sounds import cut, decode, encode, mp3, music, wav

@@ -1,7 +1,7 @@
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from earmark.cluster.placement import Status, place
+from earmark.engine.cluster.placement import Status, place
 
 
 def step(workers, total, finishes=lambda: True):

@@ -7,7 +7,7 @@ import pytest
 from PIL import Image
 
 from earmark.analysis_inputs import PlotKind
-from earmark.demo import add_noise
+from earmark.audio.demo import add_noise
 from earmark.plots.lettering import fonts_for, headline
 from earmark.settings import Settings
 from tests.servers import assert_problem, serving

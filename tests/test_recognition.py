@@ -6,9 +6,9 @@ from scipy import signal
 
 from benchmarks.degradations import change, room
 from earmark import Catalog
-from earmark.demo import RATE, add_noise
+from earmark.audio.demo import RATE, add_noise
+from earmark.engine.ingest import MIN_SONG_SECONDS
 from earmark.errors import InvalidInputError
-from earmark.ingest import MIN_SONG_SECONDS
 from earmark.matching.confidence import confidence
 from tests.sounds import cut, mp3, music, silence, talk, wav
 

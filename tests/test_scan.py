@@ -9,7 +9,7 @@ import pytest
 from benchmarks.degradations import change
 from earmark import Catalog
 from earmark.audio.pool import DecoderPool
-from earmark.formats import as_audacity_labels, as_csv
+from earmark.scanning.formats import as_audacity_labels, as_csv
 from earmark.settings import Settings
 from tests.servers import serving, wait_for
 from tests.sounds import cut, music, silence, talk, video, wav

@@ -7,7 +7,7 @@ import pytest
 import soxr
 from playwright.sync_api import expect
 
-from earmark.demo import RATE, add_noise
+from earmark.audio.demo import RATE, add_noise
 from tests.browser import browsing, drop, file, inspect, needs_chromium
 from tests.scores import cadence
 from tests.servers import serving

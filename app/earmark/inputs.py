@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from earmark.errors import InvalidInputError
-from earmark.text import storable
+from earmark.support.text import storable
 
 DEFAULT_MIN_CONFIDENCE = 0.999
 # A recording has many more chances than a clip to resemble a song.

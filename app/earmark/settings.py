@@ -8,8 +8,8 @@ import platformdirs
 from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, ValidationError
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
-from earmark.cores import usable_cores
 from earmark.errors import InvalidInputError
+from earmark.support.cores import usable_cores
 
 Preset = Literal["default", "classic"]
 

@@ -3,7 +3,7 @@
 import numpy as np
 from librosa import stft
 
-from earmark.arrays import Floats
+from earmark.support.arrays import Floats
 
 RATE = 11_025
 _TRACE = 1e-4

@@ -9,7 +9,7 @@ import scipy.fft
 from numpy.lib.stride_tricks import sliding_window_view
 
 from earmark.analysis.frames import RATE, normalised
-from earmark.arrays import Floats
+from earmark.support.arrays import Floats
 
 # Over time in widths. The width of a bell is four standard deviations.
 WINDOWS: dict[str, Callable[[Floats], Floats]] = {

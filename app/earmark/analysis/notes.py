@@ -11,7 +11,7 @@ from scipy.signal import find_peaks, welch
 
 from earmark.analysis.frames import RATE
 from earmark.analysis.gabor import Gabor
-from earmark.arrays import Floats, Ints, Mask
+from earmark.support.arrays import Floats, Ints, Mask
 
 _LOWEST_HZ = 26
 _WINDOW_CYCLES, _MIN_WINDOW_SECONDS = 10, 0.07

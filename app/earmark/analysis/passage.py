@@ -6,7 +6,7 @@ import numpy as np
 
 from earmark.analysis import rhythm, timbre, tonality
 from earmark.analysis.tempo import NO_PULSE, Pulse, find_pulse, is_steady
-from earmark.arrays import Floats
+from earmark.support.arrays import Floats
 
 
 class Passage:

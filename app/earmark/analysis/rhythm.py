@@ -4,7 +4,7 @@ import numpy as np
 import scipy.fft
 
 from earmark.analysis.timbre import HOP_SECONDS
-from earmark.arrays import Floats
+from earmark.support.arrays import Floats
 
 BLOCK_FRAMES = 20
 BPM_AT_LAG_ONE = 60 / HOP_SECONDS

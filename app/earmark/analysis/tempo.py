@@ -9,7 +9,7 @@ from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 
 from earmark.analysis.frames import magnitudes
 from earmark.analysis.rhythm import BPM_AT_LAG_ONE
-from earmark.arrays import Floats
+from earmark.support.arrays import Floats
 
 # In steps of 0.1%. Far multiples of a period part tempi that share its nearest lag.
 CANDIDATE_BPMS = np.geomspace(50, 220, 1500)

@@ -6,7 +6,7 @@ from librosa.feature import mfcc
 from librosa.filters import mel
 
 from earmark.analysis.frames import RATE, magnitudes, normalised
-from earmark.arrays import Floats
+from earmark.support.arrays import Floats
 
 FRAME = 512
 HOP_SECONDS = FRAME / 2 / RATE

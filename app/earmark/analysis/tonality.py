@@ -8,7 +8,7 @@ from librosa.util import localmax
 from scipy.ndimage import median_filter
 
 from earmark.analysis.frames import RATE, magnitudes, normalised
-from earmark.arrays import Floats
+from earmark.support.arrays import Floats
 
 FRAME = 2048
 HOP_SECONDS = FRAME / 2 / RATE

@@ -16,7 +16,7 @@ from starlette.requests import ClientDisconnect
 from earmark import errors
 from earmark.inputs import describe_faults
 from earmark.records import Record
-from earmark.text import storable
+from earmark.support.text import storable
 
 logger = logging.getLogger(__name__)
 

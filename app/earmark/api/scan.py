@@ -14,9 +14,9 @@ from starlette.types import Receive, Scope, Send
 from earmark.api.dependencies import CatalogDep, UploadDep, upload_schema
 from earmark.api.problems import error_event
 from earmark.errors import EarmarkError
-from earmark.formats import as_audacity_labels, as_csv
 from earmark.inputs import ScanOptions
 from earmark.records import Scan, ScanDoneEvent, ScanEvent
+from earmark.scanning.formats import as_audacity_labels, as_csv
 
 router = APIRouter(prefix="/v1", tags=["recognition"])
 

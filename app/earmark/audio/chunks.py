@@ -3,8 +3,8 @@
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, Protocol
 
-from earmark.arrays import Floats
 from earmark.errors import AudioLimitError, UnreadableAudioError
+from earmark.support.arrays import Floats
 
 CUT_OFF = "The file is cut off: only the part before the cut was read."
 DAMAGED = "The file is damaged: the parts that could not be decoded were left out."

@@ -5,7 +5,6 @@ from functools import partial
 
 import numpy as np
 
-from earmark.arrays import Floats
 from earmark.audio import ffmpeg, sndfile
 from earmark.audio.chains import links, ogg_cut_off, past_junk
 from earmark.audio.chunks import CUT_OFF, DAMAGED, Block, Chunk, DecoderRefusedError, Limits, Warn
@@ -14,6 +13,7 @@ from earmark.audio.mono import to_mono
 from earmark.audio.source import ByteRange
 from earmark.audio.wav import wav_layout
 from earmark.errors import EmptyAudioError, UnreadableAudioError
+from earmark.support.arrays import Floats
 
 # Each block is a message between processes, so they should be few.
 _BLOCK_SECONDS = 16

@@ -8,7 +8,6 @@ import av
 import numpy as np
 from av.container import InputContainer
 
-from earmark.arrays import Floats
 from earmark.audio.chunks import (
     CHUNK_SECONDS,
     CUT_OFF,
@@ -24,6 +23,7 @@ from earmark.audio.chunks import (
 )
 from earmark.audio.source import ByteRange
 from earmark.errors import UnreadableAudioError
+from earmark.support.arrays import Floats
 
 # Only containers that hold their own audio. Playlists and the like name other files and addresses.
 _CONTAINERS = (

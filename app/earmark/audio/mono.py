@@ -6,8 +6,8 @@ from itertools import groupby
 import numpy as np
 import soxr
 
-from earmark.arrays import Floats
 from earmark.audio.chunks import Chunk
+from earmark.support.arrays import Floats
 
 # Unrelated channels sum to the sum of their powers. Far less than that means opposite polarity.
 _CANCELLED_POWER = 0.2

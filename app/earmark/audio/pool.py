@@ -10,12 +10,12 @@ from collections.abc import Generator, Iterable
 from contextlib import closing, contextmanager
 from typing import Any
 
-from earmark.arrays import Floats
 from earmark.audio.chunks import Bug, Limits
 from earmark.audio.process import DecoderProcess, Feeder
 from earmark.audio.recording import Recording
 from earmark.audio.source import ByteRange
 from earmark.errors import EarmarkError, InternalError, UnreadableAudioError
+from earmark.support.arrays import Floats
 
 logger = logging.getLogger(__name__)
 

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from earmark.arrays import Floats
 from earmark.audio.chunks import Block
 from earmark.errors import AudioLimitError
+from earmark.support.arrays import Floats
 
 # -80 dBFS: three steps of 16-bit audio, which dither alone can reach.
 _SILENCE = 1e-4

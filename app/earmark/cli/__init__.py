@@ -20,8 +20,8 @@ from earmark.cli import (
 )
 from earmark.cli.output import EXIT_ERROR, complain, show_logs
 from earmark.errors import EarmarkError
-from earmark.host import refuse_windows
-from earmark.memory import keep_freed_memory
+from earmark.support.host import refuse_windows
+from earmark.support.memory import keep_freed_memory
 
 app = typer.Typer(
     help="Index songs, then name a clip and its place in the song.",

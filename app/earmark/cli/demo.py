@@ -15,8 +15,8 @@ def demo(
     folder: Annotated[Path, typer.Argument(help="Where to write them.")] = Path("earmark-demo"),
 ) -> None:
     """Write a few synthesised songs and a noisy clip, and name the clip."""
+    from earmark.audio.demo import CLIP_START_SECONDS, CLIP_TITLE, write_demo
     from earmark.catalog import Catalog
-    from earmark.demo import CLIP_START_SECONDS, CLIP_TITLE, write_demo
 
     songs, clip = write_demo(folder)
     complain(f"Wrote {songs}, and {clip}: {CLIP_TITLE} from {clock(CLIP_START_SECONDS)}, in noise.")

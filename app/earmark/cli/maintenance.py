@@ -27,8 +27,8 @@ def import_(
     json: JsonFlag = False,
 ) -> None:
     """Add the songs of an export. A bad file changes nothing."""
-    from earmark.backup import preset_of
     from earmark.catalog import Catalog
+    from earmark.catalog.backup import preset_of
     from earmark.settings import load_settings
 
     preset = preset_of(file)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from earmark.text import storable
+from earmark.support.text import storable
 
 if TYPE_CHECKING:
     from rich.progress import Progress

@@ -38,7 +38,7 @@ def scan(
 ) -> None:
     """Find every play of every stored song in a long recording."""
     from earmark.catalog import Catalog
-    from earmark.formats import as_audacity_labels, as_csv
+    from earmark.scanning.formats import as_audacity_labels, as_csv
 
     with Catalog.open() as catalog, progress_bar() as bar:
         task = bar.add_task("Scanning", total=1)

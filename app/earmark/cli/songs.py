@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from earmark.cli.files import audio_files
 from earmark.cli.output import (
     EXIT_ERROR,
     JsonFlag,
@@ -20,6 +19,7 @@ from earmark.cli.output import (
     song_name,
 )
 from earmark.errors import AudioError, InternalError, InvalidInputError, SongConflictError
+from earmark.folders.walking import audio_files
 
 if TYPE_CHECKING:
     from earmark.catalog import Catalog

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from earmark.arrays import Floats
-from earmark.jit import kernel
+from earmark.support.arrays import Floats
+from earmark.support.jit import kernel
 
 
 @kernel

@@ -5,8 +5,8 @@ bits 20-12: f1    bits 11-5: f2 - f1 + 63    bits 4-0: dt - 2
 
 import numpy as np
 
-from earmark.arrays import Ints
 from earmark.fingerprint.pairs import Hashes
+from earmark.support.arrays import Ints
 
 KEY_BITS = 21
 

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from earmark.arrays import Ints, Mask
 from earmark.fingerprint.parameters import Parameters
 from earmark.fingerprint.peaks import Peaks
-from earmark.jit import kernel
+from earmark.support.arrays import Ints, Mask
+from earmark.support.jit import kernel
 
 
 class Hashes(NamedTuple):

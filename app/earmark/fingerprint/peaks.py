@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from earmark.arrays import Floats, Ints, Mask
 from earmark.fingerprint.parameters import Density, Parameters
 from earmark.fingerprint.spectrogram import Spectrogram
-from earmark.jit import kernel
+from earmark.support.arrays import Floats, Ints, Mask
+from earmark.support.jit import kernel
 
 
 class Peaks(NamedTuple):

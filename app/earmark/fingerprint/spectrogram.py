@@ -6,9 +6,9 @@ import numpy as np
 import scipy.fft
 from numpy.lib.stride_tricks import sliding_window_view
 
-from earmark.arrays import Floats
 from earmark.fingerprint.filters import mean_over_bins, mean_over_frames
 from earmark.fingerprint.parameters import Parameters
+from earmark.support.arrays import Floats
 
 # The magnitude of a tone at -150 dBFS. It keeps the log finite and rounding errors flat, and lies
 # far enough below any recording that loudness changes nothing.

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from earmark.arrays import Floats
 from earmark.fingerprint.pairs import Hashes, pair_peaks
 from earmark.fingerprint.parameters import Parameters
 from earmark.fingerprint.peaks import find_peaks
 from earmark.fingerprint.spectrogram import spectrogram
+from earmark.support.arrays import Floats
 
 
 class Window(NamedTuple):

@@ -10,12 +10,12 @@ from typing import IO
 
 import numpy as np
 
-from earmark.arrays import Ints, Mask
 from earmark.fingerprint.keys import KEY_BITS, to_keys
 from earmark.fingerprint.pairs import Hashes
 from earmark.index.encoding import decode, encode
 from earmark.index.segment import BIN_BITS, GAP_FRAMES, PAGE_BITS, Segment
-from earmark.jit import kernel
+from earmark.support.arrays import Ints, Mask
+from earmark.support.jit import kernel
 
 _POSTINGS_PER_BUCKET = 8
 _ENTRIES_PER_PIECE = 1 << 18

@@ -8,8 +8,8 @@ from typing import IO
 
 import numpy as np
 
-from earmark.arrays import Ints
 from earmark.index.segment import Segment
+from earmark.support.arrays import Ints
 
 _DTYPES = [np.dtype(name) for name in ("<u4", "<u4", "<u2", "<u4", "<i8", "<u4")]
 # Each array's length, then each one's CRC-32, and a mark that changes with the layout.

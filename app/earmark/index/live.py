@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from earmark.arrays import Mask
 from earmark.errors import StorageUnavailableError
 from earmark.index.builder import Builder, Piece
 from earmark.index.check import index_faults
@@ -16,6 +15,7 @@ from earmark.index.segment import Segment
 from earmark.index.spans import Span, cover
 from earmark.store.changes import BEGINNING, ChangeLog, Stamp
 from earmark.store.database import storage_errors
+from earmark.support.arrays import Mask
 
 logger = logging.getLogger(__name__)
 

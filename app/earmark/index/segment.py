@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from earmark.arrays import Ints
 from earmark.fingerprint.keys import KEY_BITS
-from earmark.jit import kernel
+from earmark.support.arrays import Ints
+from earmark.support.jit import kernel
 
 # Longer than any stretch of a clip that votes at once, which so cannot touch two songs.
 GAP_FRAMES = 512

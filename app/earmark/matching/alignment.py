@@ -5,8 +5,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from earmark.arrays import Floats, Ints
 from earmark.matching.evidence import UNCHANGED, Evidence
+from earmark.support.arrays import Floats, Ints
 
 # The largest change of tempo or pitch that is searched: 10%, and a little to spare.
 MAX_CHANGE = 0.105

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from earmark.arrays import Ints, Mask
 from earmark.index.segment import GAP_FRAMES
-from earmark.jit import kernel
+from earmark.support.arrays import Ints, Mask
+from earmark.support.jit import kernel
 
 # A song that repeats itself has many tall bins, and must not crowd out the others.
 _BINS_PER_SONG = 4

@@ -7,11 +7,11 @@ from typing import Self
 
 import numpy as np
 
-from earmark.arrays import Floats
 from earmark.fingerprint.parameters import Density, Parameters
 from earmark.fingerprint.peaks import Peaks, find_peaks
 from earmark.fingerprint.spectrogram import Spectrogram, spectrogram
 from earmark.matching.evidence import Evidence, evidence_map
+from earmark.support.arrays import Floats
 
 MAX_CLIP_SECONDS = 180
 _MIN_CLIP_SECONDS = 0.75

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from earmark.arrays import Ints, Mask
 from earmark.fingerprint.keys import to_keys
 from earmark.fingerprint.pairs import Hashes, pair_peaks
 from earmark.fingerprint.parameters import Parameters
@@ -14,6 +13,7 @@ from earmark.fingerprint.peaks import Peaks
 from earmark.matching.alignment import Alignment
 from earmark.matching.verify import coincide
 from earmark.matching.vote import Query, Searchable
+from earmark.support.arrays import Ints, Mask
 
 _PIECE_FRAMES = 320
 # Another encoding picks other partners for a peak, so every pair in the zone is tried.

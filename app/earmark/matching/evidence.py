@@ -7,9 +7,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from earmark.arrays import Floats, Ints
 from earmark.fingerprint.filters import mean_over_bins, mean_over_frames
-from earmark.jit import kernel
+from earmark.support.arrays import Floats, Ints
+from earmark.support.jit import kernel
 
 _ONSET_BINS = 15
 _DRONE_FRAMES = 31

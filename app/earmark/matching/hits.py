@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from earmark.arrays import Floats
 from earmark.fingerprint.keys import to_keys
 from earmark.fingerprint.pairs import Hashes
 from earmark.matching.clip import Clip
 from earmark.matching.passes import PASSES
 from earmark.matching.queries import at_speeds
 from earmark.records import Match, Song
+from earmark.support.arrays import Floats
 
 # A steady tone against itself would give every pair of moments.
 _MAX_HITS_PER_HASH = 50

@@ -4,13 +4,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from earmark.arrays import Floats, Ints, Mask
 from earmark.fingerprint.keys import to_keys
 from earmark.fingerprint.pairs import Hashes, pair_peaks
 from earmark.fingerprint.parameters import Density
 from earmark.matching.alignment import MAX_CHANGE
 from earmark.matching.clip import Clip
 from earmark.matching.vote import Query
+from earmark.support.arrays import Floats, Ints, Mask
 
 # A song's frames may lie anywhere between the clip's. These are fractions of a hop.
 SHIFTS = (0, 0.5)

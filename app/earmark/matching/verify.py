@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from earmark.arrays import Floats, Ints, Mask
-from earmark.jit import kernel
 from earmark.matching.alignment import Alignment, z_score
 from earmark.matching.clip import Clip
 from earmark.matching.evidence import Evidence
+from earmark.support.arrays import Floats, Ints, Mask
+from earmark.support.jit import kernel
 
 # A song may fill only part of a long clip, so it is judged on its best stretch of 8 to 12 s.
 # Over longer ones, music that is merely alike would gather evidence too.

@@ -5,11 +5,11 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from earmark.arrays import Floats, Ints, Mask
 from earmark.index.live import Part, Snapshot
 from earmark.index.segment import SegmentSong
 from earmark.matching.alignment import Alignment
 from earmark.matching.ballots import cast, sift, tally
+from earmark.support.arrays import Floats, Ints, Mask
 
 
 class Query(NamedTuple):

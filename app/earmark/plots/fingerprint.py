@@ -4,7 +4,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from earmark.arrays import Floats, Ints
 from earmark.fingerprint.pairs import Hashes
 from earmark.fingerprint.parameters import Parameters
 from earmark.fingerprint.peaks import Peaks
@@ -19,6 +18,7 @@ from earmark.plots.canvas import (
     explain_emptiness,
     heat_map,
 )
+from earmark.support.arrays import Floats, Ints
 
 _DB_PER_NEPER = 20 / np.log(10)
 # Noise moves a peak by a frame or two.

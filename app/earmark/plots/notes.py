@@ -11,8 +11,8 @@ from scipy.interpolate import interp1d
 
 from earmark.analysis.gabor import Gabor, for_picture
 from earmark.analysis_records import Note
-from earmark.arrays import Floats
 from earmark.plots.canvas import ACCENT, FREQUENCY, TIME, Drawing, explain_emptiness, heat_map
+from earmark.support.arrays import Floats
 
 _LOWEST_HZ, _USUAL_BAND = 25, (40, 2100)
 _ROWS, _MAX_COLUMNS = 600, 2400

@@ -7,8 +7,8 @@ from earmark.analysis.passage import Passage
 from earmark.analysis.rhythm import BLOCK_FRAMES, BPM_AT_LAG_ONE
 from earmark.analysis.tempo import CANDIDATE_BPMS
 from earmark.analysis.timbre import HOP_SECONDS
-from earmark.arrays import Floats
 from earmark.plots.canvas import ACCENT, HIGHLIGHT, TEMPO, TIME, Drawing, heat_map
+from earmark.support.arrays import Floats
 
 _SHOWN_SECONDS = 4
 _BPM_MARKS = [30, 40, 50, 60, 80, 100, 120, 150, 180, 220, 300]

@@ -7,8 +7,8 @@ from functools import cache
 
 import numpy as np
 
-from earmark.arrays import Floats, Ints
-from earmark.jit import kernel
+from earmark.support.arrays import Floats, Ints
+from earmark.support.jit import kernel
 
 ABSENT = -1
 

@@ -6,13 +6,13 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 from typing import NamedTuple
 
-from earmark.arrays import Floats
 from earmark.fingerprint.parameters import Parameters
 from earmark.fingerprint.stream import Window, windows
 from earmark.matching.clip import Clip
 from earmark.matching.passes import PASSES, Pass, ratios
 from earmark.matching.search import Finding, find
 from earmark.matching.vote import Searchable
+from earmark.support.arrays import Floats
 
 # Stations play songs a few per cent fast. A change of tempo alone is found by the second pass.
 _PASSES = (

@@ -15,7 +15,7 @@ from earmark.store import changes, tables
 from earmark.store.database import Database
 from earmark.store.packing import WORD, Block, count_hashes, unpack
 from earmark.store.tables import MAX_ID, catalog, hash_blocks, songs
-from earmark.text import folded, storable
+from earmark.support.text import folded, storable
 
 # So that no statement outlasts the database's timeout, however large the catalogue.
 _CHECKED_AT_ONCE = 200

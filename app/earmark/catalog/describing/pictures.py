@@ -7,8 +7,9 @@ from typing import Any
 from earmark.analysis.frames import RATE
 from earmark.analysis.passage import Passage
 from earmark.analysis_inputs import PlotRequest
-from earmark.describing.stretch import USUAL_SECONDS, Opener, read_all, read_middle
-from earmark.describing.transcription import isolate, notes_of
+from earmark.catalog.describing.stretch import USUAL_SECONDS, Opener, read_all, read_middle
+from earmark.catalog.describing.transcription import isolate, notes_of
+from earmark.catalog.recognizer import Recognizer
 from earmark.errors import InvalidInputError
 from earmark.fingerprint.pairs import pair_peaks
 from earmark.fingerprint.parameters import PRESETS, Parameters
@@ -16,7 +17,6 @@ from earmark.fingerprint.peaks import find_peaks
 from earmark.fingerprint.spectrogram import magnitudes, spectrogram
 from earmark.plots import fingerprint, notes, rhythm, timbre, tonality
 from earmark.plots.canvas import Drawing, render
-from earmark.recognizer import Recognizer
 
 # Over a longer stretch, the lines between peaks merge into a thicket.
 _CONSTELLATION_SECONDS = 8

@@ -7,9 +7,9 @@ from typing import cast
 
 import numpy as np
 
-from earmark.cluster import worker
-from earmark.cluster.excerpts import Excerpt
-from earmark.cluster.link import Link
+from earmark.engine.cluster import worker
+from earmark.engine.cluster.excerpts import Excerpt
+from earmark.engine.cluster.link import Link
 from earmark.errors import SongNotFoundError
 from earmark.index.build import segment_of
 from earmark.index.segment import SegmentSong

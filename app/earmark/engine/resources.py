@@ -3,18 +3,18 @@
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import contextmanager
 
-from earmark.arrays import Floats
 from earmark.audio.chunks import Limits
 from earmark.audio.mono import to_mono
 from earmark.audio.pcm import pcm_chunks
 from earmark.audio.pool import DecoderPool
 from earmark.audio.recording import Recording
 from earmark.audio.source import AudioSource, open_source
-from earmark.host import find_writable_folders, refuse_windows
 from earmark.inputs import ListenOptions
 from earmark.settings import Settings
 from earmark.store.database import Database
 from earmark.store.setup import prepare
+from earmark.support.arrays import Floats
+from earmark.support.host import find_writable_folders, refuse_windows
 
 
 class Resources:

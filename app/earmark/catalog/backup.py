@@ -7,7 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import IO
 
-from earmark import archive
+from earmark.catalog import archive
 from earmark.errors import (
     BadExportError,
     IncompatibleCatalogError,

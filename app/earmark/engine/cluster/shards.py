@@ -6,11 +6,11 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
-from earmark.cluster.placement import Status
+from earmark.engine.cluster.placement import Status
+from earmark.engine.resources import Resources
 from earmark.errors import ClusterUnavailableError
 from earmark.index.live import LiveIndex
 from earmark.matching.warmup import warm_up
-from earmark.resources import Resources
 from earmark.store.changes import ChangeLog, Shard
 
 # Each takes about 200 MB.

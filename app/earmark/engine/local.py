@@ -1,31 +1,11 @@
-"""Where the heavy work is done: on this machine, or on a cluster."""
-
-from typing import Protocol
+"""A catalogue's heavy work, done on this machine."""
 
 from earmark.audio.source import ByteRange
+from earmark.engine.ingest import Reading, read_song
+from earmark.engine.resources import Resources
 from earmark.index.live import LiveIndex
-from earmark.ingest import Reading, read_song
 from earmark.matching.vote import LocalSearch, Searchable
-from earmark.resources import Resources
 from earmark.store.changes import ChangeLog
-
-
-class Engine(Protocol):
-    def read_song(self, data: ByteRange, sha256: str) -> Reading:
-        """Decode and fingerprint a file."""
-
-    def parallel_adds(self) -> int: ...
-
-    def searchable(self) -> Searchable:
-        """The index, with every change that was acknowledged before this call."""
-
-    def notify(self) -> None:
-        """Say that the database has changed."""
-
-    def check(self, *, repair: bool) -> list[str]:
-        """The faults of the index files, which are mended if `repair` is set."""
-
-    def close(self) -> None: ...
 
 
 class LocalEngine:

@@ -7,8 +7,8 @@ from collections.abc import Awaitable, Callable, Coroutine
 from contextlib import suppress
 from typing import Any, TypeVar
 
-from earmark.cluster.survey import HURRIED_PAUSE_SECONDS, Survey, View
-from earmark.cluster.worker import Identity
+from earmark.engine.cluster.survey import HURRIED_PAUSE_SECONDS, Survey, View
+from earmark.engine.cluster.worker import Identity
 from earmark.errors import ClusterUnavailableError, StorageUnavailableError
 
 logger = logging.getLogger(__name__)

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Generator, Iterable, Iterator
 
-from earmark.arrays import Floats
 from earmark.audio.recording import Recording
 from earmark.errors import AudioError
 from earmark.fingerprint.parameters import Parameters
@@ -32,6 +31,7 @@ from earmark.scanning.steps import live_steps, scan_steps
 from earmark.scanning.track import Play
 from earmark.scanning.tracker import Event, Tracker
 from earmark.store.songs import SongStore
+from earmark.support.arrays import Floats
 
 # The dropout that a play outlasts. Listeners want to hear soon that a song has stopped.
 _SCAN_GAP_SECONDS = 12

@@ -12,7 +12,7 @@ import platformdirs
 from filelock import BaseFileLock, FileLock
 from numba.core import event
 
-from earmark.host import find_writable_folders
+from earmark.support.host import find_writable_folders
 
 logger = logging.getLogger(__name__)
 

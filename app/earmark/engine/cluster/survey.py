@@ -9,8 +9,8 @@ from typing import NamedTuple, TypeVar, cast
 
 from distributed import Client
 
-from earmark.cluster import worker
-from earmark.cluster.placement import Shares, Status, place
+from earmark.engine.cluster import worker
+from earmark.engine.cluster.placement import Shares, Status, place
 from earmark.errors import EarmarkError
 
 logger = logging.getLogger(__name__)

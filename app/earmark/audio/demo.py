@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-from earmark.arrays import Floats
 from earmark.errors import InvalidInputError
+from earmark.support.arrays import Floats
 
 RATE = 22_050
 TITLES = ("Harbour Lights", "Paper Kites", "Night Tram", "Salt and Cedar")

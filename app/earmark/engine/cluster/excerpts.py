@@ -6,9 +6,9 @@ from math import floor
 
 import numpy as np
 
-from earmark.arrays import Ints
 from earmark.matching.alignment import IndexedSong
 from earmark.matching.vote import Candidate, Query
+from earmark.support.arrays import Ints
 
 # 3 s: more than a hash is long, and than fitting offset and tempo moves an alignment.
 _MARGIN_FRAMES = 96

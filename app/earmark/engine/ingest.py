@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 from earmark.audio.recording import Recording
 from earmark.audio.source import ByteRange
+from earmark.engine.resources import Resources
 from earmark.errors import UnfindableSongError
 from earmark.fingerprint.parameters import Parameters
 from earmark.fingerprint.stream import fingerprint
 from earmark.inputs import MAX_TEXT_LENGTH, SongDetails
-from earmark.resources import Resources
 from earmark.store.packing import count_hashes, pack
 from earmark.store.songs import SongAudio
-from earmark.text import storable
+from earmark.support.text import storable
 
 # With less than this, not even the song itself is told from chance.
 MIN_SONG_SECONDS = 0.75

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from earmark.analysis_inputs import StretchOptions
-from earmark.arrays import Floats
 from earmark.audio.recording import Recording
 from earmark.errors import InvalidInputError
+from earmark.support.arrays import Floats
 
 Opener = Callable[[int], AbstractContextManager[Recording]]
 """Gives the audio at a sample rate."""

@@ -7,8 +7,8 @@ from earmark.analysis.frames import RATE
 from earmark.analysis.passage import Passage
 from earmark.analysis_inputs import AnalysisOptions
 from earmark.analysis_records import Analysis, Array
-from earmark.arrays import Floats
-from earmark.describing.stretch import Opener, read_middle
+from earmark.catalog.describing.stretch import Opener, read_middle
+from earmark.support.arrays import Floats
 
 _SUMMARY_MFCCS = 13
 _DECIMALS = 5

@@ -9,9 +9,9 @@ from earmark.analysis.gabor import Gabor, band_pass
 from earmark.analysis.notes import find_tones, fitting_window_seconds
 from earmark.analysis_inputs import NoteOptions
 from earmark.analysis_records import Note, Notes
-from earmark.arrays import Floats
-from earmark.describing.stretch import Opener, Stretch, read_all
+from earmark.catalog.describing.stretch import Opener, Stretch, read_all
 from earmark.errors import InvalidInputError
+from earmark.support.arrays import Floats
 
 _SLICES_PER_SECOND = 100
 _USUAL_OCTAVES = 2

@@ -13,8 +13,11 @@ from typing import Any, Self, TypedDict, Unpack
 from earmark.analysis_inputs import AnalysisOptions, NoteOptions, PlotRequest
 from earmark.analysis_records import Analysis, Notes
 from earmark.audio.source import AudioSource, file_stem, open_source
-from earmark.backup import export_songs, import_songs
-from earmark.engine import Engine, LocalEngine
+from earmark.catalog.backup import export_songs, import_songs
+from earmark.catalog.recognizer import Recognizer
+from earmark.engine.interface import Engine
+from earmark.engine.local import LocalEngine
+from earmark.engine.resources import Resources
 from earmark.errors import InvalidInputError
 from earmark.inputs import (
     DEFAULT_MIN_CONFIDENCE,
@@ -29,7 +32,6 @@ from earmark.inputs import (
     SongQuery,
 )
 from earmark.matching.warmup import warm_up
-from earmark.recognizer import Recognizer
 from earmark.records import (
     CheckReport,
     Duplicates,
@@ -44,7 +46,6 @@ from earmark.records import (
     SongPage,
     Stats,
 )
-from earmark.resources import Resources
 from earmark.scanning.path import warm_up_tracking
 from earmark.settings import Preset, Settings, load_settings
 from earmark.store.songs import SongStore
@@ -181,19 +182,19 @@ class Catalog:
 
     def analyze(self, audio: AudioSource, **options: Any) -> Analysis:
         """Tempo, key and timbre of the middle 24 s. The options are those of the HTTP route."""
-        from earmark.describing.summary import analyze
+        from earmark.catalog.describing.summary import analyze
 
         return analyze(partial(self._resources.recording, audio), AnalysisOptions.checked(options))
 
     def notes(self, audio: AudioSource, **options: Any) -> Notes:
         """The notes of one line, such as a melody or a bass. It does not read chords."""
-        from earmark.describing.transcription import transcribe
+        from earmark.catalog.describing.transcription import transcribe
 
         return transcribe(partial(self._resources.recording, audio), NoteOptions.checked(options))
 
     def plot(self, kind: str, audio: AudioSource, **options: Any) -> bytes:
         """A PNG of an analysis, of the fingerprint, or of why a clip matched."""
-        from earmark.describing.pictures import picture
+        from earmark.catalog.describing.pictures import picture
 
         request = PlotRequest.checked(options | {"kind": kind})
         return picture(
@@ -284,6 +285,6 @@ def _engine(resources: Resources) -> Engine:
     if not find_spec("distributed"):
         resources.close()
         raise InvalidInputError('EARMARK_CLUSTER needs Dask. Install it: pip install ".[cluster]"')
-    from earmark.cluster.engine import ClusterEngine
+    from earmark.engine.cluster.engine import ClusterEngine
 
     return ClusterEngine(resources, resources.settings.cluster)

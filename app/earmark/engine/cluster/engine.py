@@ -6,12 +6,12 @@ import warnings
 from itertools import chain
 
 from earmark.audio.source import ByteRange
-from earmark.cluster import worker
-from earmark.cluster.link import Link
-from earmark.cluster.search import ClusterSearch
+from earmark.engine.cluster import worker
+from earmark.engine.cluster.link import Link
+from earmark.engine.cluster.search import ClusterSearch
+from earmark.engine.ingest import Reading, read_song
+from earmark.engine.resources import Resources
 from earmark.errors import AudioError
-from earmark.ingest import Reading, read_song
-from earmark.resources import Resources
 from earmark.store.changes import ChangeLog
 from earmark.store.songs import SongStore
 

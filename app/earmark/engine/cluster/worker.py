@@ -16,18 +16,18 @@ from typing import NamedTuple
 import numpy as np
 
 from earmark import __version__
-from earmark.arrays import Ints
 from earmark.audio.source import open_source
-from earmark.cluster.excerpts import Excerpt
-from earmark.cluster.placement import Status
-from earmark.cluster.shards import Shards
+from earmark.engine.cluster.excerpts import Excerpt
+from earmark.engine.cluster.placement import Status
+from earmark.engine.cluster.shards import Shards
+from earmark.engine.ingest import Reading, read_song
+from earmark.engine.resources import Resources
 from earmark.errors import ClusterUnavailableError, EarmarkError
-from earmark.ingest import Reading, read_song
 from earmark.matching.vote import Candidate, LocalSearch, Query
-from earmark.memory import keep_freed_memory
-from earmark.resources import Resources
 from earmark.settings import load_settings
 from earmark.store.changes import Stamp
+from earmark.support.arrays import Ints
+from earmark.support.memory import keep_freed_memory
 
 _NO_BUDGET = 1 << 62
 _FORGOTTEN_SECONDS = 120

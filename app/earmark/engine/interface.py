@@ -1,0 +1,25 @@
+"""What a catalogue asks of whoever does its heavy work."""
+
+from typing import Protocol
+
+from earmark.audio.source import ByteRange
+from earmark.engine.ingest import Reading
+from earmark.matching.vote import Searchable
+
+
+class Engine(Protocol):
+    def read_song(self, data: ByteRange, sha256: str) -> Reading:
+        """Decode and fingerprint a file."""
+
+    def parallel_adds(self) -> int: ...
+
+    def searchable(self) -> Searchable:
+        """The index, with every change that was acknowledged before this call."""
+
+    def notify(self) -> None:
+        """Say that the database has changed."""
+
+    def check(self, *, repair: bool) -> list[str]:
+        """The faults of the index files, which are mended if `repair` is set."""
+
+    def close(self) -> None: ...

@@ -25,7 +25,7 @@ from earmark.fingerprint.pairs import pair_peaks
 from earmark.fingerprint.parameters import DEFAULT
 from earmark.fingerprint.peaks import Peaks, find_peaks
 from earmark.fingerprint.spectrogram import spectrogram
-from earmark.inputs import SongDetails
+from earmark.models.songs import SongDetails
 from earmark.store.packing import pack
 from earmark.store.songs import SongAudio
 

@@ -18,7 +18,7 @@ from earmark.index.build import write_songs
 from earmark.index.folder import Folder, Label
 from earmark.index.live import LiveIndex
 from earmark.index.spans import Span, cover, is_regular, next_unit
-from earmark.inputs import SongDetails
+from earmark.models.songs import SongDetails
 from earmark.settings import Settings
 from earmark.store.changes import ChangeLog
 from earmark.store.database import Database

@@ -13,7 +13,7 @@ import pytest
 from websockets.sync.client import connect
 
 from earmark import Catalog
-from earmark.records import HashRow
+from earmark.models.songs import HashRow
 from earmark.support.cores import usable_cores
 from tests.servers import assert_problem, server_process, serving, wait_for
 from tests.sounds import music, wav

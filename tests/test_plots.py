@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from earmark.analysis_inputs import PlotKind
 from earmark.audio.demo import add_noise
+from earmark.models.plots import PlotKind
 from earmark.plots.lettering import fonts_for, headline
 from earmark.settings import Settings
 from tests.servers import assert_problem, serving

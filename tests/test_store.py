@@ -14,7 +14,7 @@ from earmark.errors import IncompatibleCatalogError, InvalidInputError, StorageU
 from earmark.fingerprint.pairs import Hashes
 from earmark.fingerprint.parameters import DEFAULT
 from earmark.fingerprint.stream import fingerprint
-from earmark.inputs import SongDetails
+from earmark.models.songs import SongDetails
 from earmark.store import tables
 from earmark.store.database import Database
 from earmark.store.packing import pack, unpack

@@ -10,10 +10,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from earmark.analysis_records import Analysis, Note, Notes
     from earmark.catalog import Catalog
     from earmark.errors import EarmarkError
-    from earmark.records import Identification, Match, Scan, Segment, Song
+    from earmark.models.analysis import Analysis, Note, Notes
+    from earmark.models.matches import Identification, Match
+    from earmark.models.scans import Scan, Segment
+    from earmark.models.songs import Song
 
 __all__ = [
     "Analysis",
@@ -29,13 +31,22 @@ __all__ = [
 ]
 __version__ = "0.1.0"
 
-_MODULES = {"Catalog": "catalog", "EarmarkError": "errors"} | dict.fromkeys(
-    ["Analysis", "Note", "Notes"], "analysis_records"
-)
+_MODULES = {
+    "Analysis": "models.analysis",
+    "Catalog": "catalog",
+    "EarmarkError": "errors",
+    "Identification": "models.matches",
+    "Match": "models.matches",
+    "Note": "models.analysis",
+    "Notes": "models.analysis",
+    "Scan": "models.scans",
+    "Segment": "models.scans",
+    "Song": "models.songs",
+}
 
 
 def __getattr__(name: str) -> object:
     # Imported on first use, so that `earmark --help` does not wait for NumPy and SQLAlchemy.
     if name not in __all__:
         raise AttributeError(f"module 'earmark' has no attribute {name!r}")
-    return getattr(import_module(f"earmark.{_MODULES.get(name, 'records')}"), name)
+    return getattr(import_module(f"earmark.{_MODULES[name]}"), name)

@@ -4,9 +4,9 @@ from typing import Annotated, Literal
 
 from fastapi import APIRouter, Header, Response
 
-from earmark.analysis_inputs import AnalysisOptions, NoteOptions, PlotKind, PlotOptions
-from earmark.analysis_records import Analysis, Notes
 from earmark.api.dependencies import CatalogDep, UploadDep, upload_schema
+from earmark.models.analysis import Analysis, AnalysisOptions, NoteOptions, Notes
+from earmark.models.plots import PlotKind, PlotOptions
 
 router = APIRouter(prefix="/v1", tags=["analysis"])
 

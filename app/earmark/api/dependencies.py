@@ -11,7 +11,7 @@ from starlette.datastructures import UploadFile
 from earmark.api.limits import Lane
 from earmark.catalog import Catalog
 from earmark.errors import InvalidInputError
-from earmark.inputs import Input
+from earmark.models.base import Input
 
 _SPOOL_BYTES = 2 << 20
 _BINARY = {"type": "string", "format": "binary"}

@@ -5,8 +5,7 @@ from fastapi.concurrency import run_in_threadpool
 
 from earmark.api import metrics
 from earmark.api.dependencies import CatalogDep, ClipDep, upload_schema
-from earmark.inputs import SearchOptions
-from earmark.records import Identification
+from earmark.models.matches import Identification, SearchOptions
 
 router = APIRouter(prefix="/v1", tags=["recognition"])
 

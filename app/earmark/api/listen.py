@@ -12,7 +12,7 @@ from earmark.api.limits import IDLE_SECONDS
 from earmark.api.problems import error_event
 from earmark.catalog import Catalog
 from earmark.errors import EarmarkError, InternalError, InvalidInputError, StorageUnavailableError
-from earmark.inputs import ListenOptions
+from earmark.models.scans import ListenOptions
 
 router = APIRouter(prefix="/v1")
 

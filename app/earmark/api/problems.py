@@ -14,8 +14,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 from earmark import errors
-from earmark.inputs import describe_faults
-from earmark.records import Record
+from earmark.models.base import Record, describe_faults
 from earmark.support.text import storable
 
 logger = logging.getLogger(__name__)

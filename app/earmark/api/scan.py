@@ -14,8 +14,7 @@ from starlette.types import Receive, Scope, Send
 from earmark.api.dependencies import CatalogDep, UploadDep, upload_schema
 from earmark.api.problems import error_event
 from earmark.errors import EarmarkError
-from earmark.inputs import ScanOptions
-from earmark.records import Scan, ScanDoneEvent, ScanEvent
+from earmark.models.scans import Scan, ScanDoneEvent, ScanEvent, ScanOptions
 from earmark.scanning.formats import as_audacity_labels, as_csv
 
 router = APIRouter(prefix="/v1", tags=["recognition"])

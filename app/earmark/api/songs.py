@@ -10,8 +10,8 @@ from fastapi.responses import StreamingResponse
 
 from earmark.api.dependencies import CatalogDep, UploadDep, upload_schema
 from earmark.errors import InvalidInputError
-from earmark.inputs import SongDetails, SongQuery
-from earmark.records import Duplicates, HashRow, Song, SongPage
+from earmark.models.duplicates import Duplicates
+from earmark.models.songs import HashRow, Song, SongDetails, SongPage, SongQuery
 
 router = APIRouter(prefix="/v1/songs", tags=["songs"])
 

@@ -7,7 +7,8 @@ from fastapi.responses import PlainTextResponse
 
 from earmark.api import metrics
 from earmark.api.dependencies import CatalogDep
-from earmark.records import Record, Stats
+from earmark.models.base import Record
+from earmark.models.maintenance import Stats
 
 router = APIRouter(tags=["service"])
 

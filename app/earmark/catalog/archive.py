@@ -15,7 +15,8 @@ from pydantic import AwareDatetime, BaseModel, Field, ValidationError
 
 from earmark.errors import BadExportError, IncompatibleCatalogError
 from earmark.fingerprint.parameters import Parameters
-from earmark.inputs import SongDetails, Text
+from earmark.models.base import Text
+from earmark.models.songs import SongDetails
 from earmark.store.packing import BLOCK_HASHES, WORD, Block, unpack
 from earmark.store.setup import known_parameters
 from earmark.store.songs import Origin, SongAudio

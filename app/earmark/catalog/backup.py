@@ -15,7 +15,7 @@ from earmark.errors import (
     SongConflictError,
 )
 from earmark.fingerprint.parameters import Parameters
-from earmark.records import ImportReport
+from earmark.models.maintenance import ImportReport
 from earmark.store.songs import SongStore
 
 

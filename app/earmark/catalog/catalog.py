@@ -10,8 +10,6 @@ from itertools import repeat
 from pathlib import Path, PureWindowsPath
 from typing import Any, Self, TypedDict, Unpack
 
-from earmark.analysis_inputs import AnalysisOptions, NoteOptions, PlotRequest
-from earmark.analysis_records import Analysis, Notes
 from earmark.audio.source import AudioSource, file_stem, open_source
 from earmark.catalog.backup import export_songs, import_songs
 from earmark.catalog.recognizer import Recognizer
@@ -19,33 +17,23 @@ from earmark.engine.interface import Engine
 from earmark.engine.local import LocalEngine
 from earmark.engine.resources import Resources
 from earmark.errors import InvalidInputError
-from earmark.inputs import (
-    DEFAULT_MIN_CONFIDENCE,
-    DEFAULT_PAGE_SIZE,
-    DEFAULT_SCAN_CONFIDENCE,
-    PASS_COUNT,
-    ListenOptions,
-    PcmFormat,
-    ScanOptions,
-    SearchOptions,
-    SongDetails,
-    SongQuery,
-)
 from earmark.matching.warmup import warm_up
-from earmark.records import (
-    CheckReport,
-    Duplicates,
+from earmark.models.analysis import Analysis, AnalysisOptions, NoteOptions, Notes
+from earmark.models.duplicates import Duplicates
+from earmark.models.maintenance import CheckReport, ImportReport, Stats
+from earmark.models.matches import DEFAULT_MIN_CONFIDENCE, PASS_COUNT, Identification, SearchOptions
+from earmark.models.plots import PlotRequest
+from earmark.models.scans import (
+    DEFAULT_SCAN_CONFIDENCE,
     EndEvent,
-    HashRow,
-    Identification,
-    ImportReport,
+    ListenOptions,
     MatchEvent,
+    PcmFormat,
     Scan,
     ScanEvent,
-    Song,
-    SongPage,
-    Stats,
+    ScanOptions,
 )
+from earmark.models.songs import DEFAULT_PAGE_SIZE, HashRow, Song, SongDetails, SongPage, SongQuery
 from earmark.scanning.path import warm_up_tracking
 from earmark.settings import Preset, Settings, load_settings
 from earmark.store.songs import SongStore

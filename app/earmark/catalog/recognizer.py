@@ -5,28 +5,25 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from earmark.audio.recording import Recording
 from earmark.errors import AudioError
 from earmark.fingerprint.parameters import Parameters
-from earmark.inputs import ScanOptions, SearchOptions
 from earmark.matching.clip import MAX_CLIP_SECONDS, Clip
 from earmark.matching.duplicates import Passage, shared_passages
 from earmark.matching.hits import NO_HITS, Explanation, shared_hashes
 from earmark.matching.search import Finding, search
 from earmark.matching.vote import Searchable
-from earmark.records import (
-    Duplicate,
+from earmark.models.duplicates import Duplicate, SharedRange
+from earmark.models.matches import Identification, Match, Reason, SearchOptions
+from earmark.models.scans import (
     EndEvent,
-    Identification,
-    Match,
     MatchEvent,
     ProgressEvent,
-    Reason,
     Scan,
     ScanDoneEvent,
     ScanEvent,
+    ScanOptions,
     Segment,
     SegmentEvent,
-    SharedRange,
-    Song,
 )
+from earmark.models.songs import Song
 from earmark.scanning.steps import live_steps, scan_steps
 from earmark.scanning.track import Play
 from earmark.scanning.tracker import Event, Tracker

@@ -17,7 +17,7 @@ from earmark.cli.output import (
 )
 
 if TYPE_CHECKING:
-    from earmark.records import Identification, Match
+    from earmark.models.matches import Identification, Match
 
 _REASONS = {
     "silent": "the clip is silent",

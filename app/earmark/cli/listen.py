@@ -16,7 +16,7 @@ from earmark.cli.output import EXIT_NO_MATCH, JsonFlag, clock, complain, print_j
 from earmark.errors import AudioError, StorageUnavailableError
 
 if TYPE_CHECKING:
-    from earmark.records import EndEvent, MatchEvent
+    from earmark.models.scans import EndEvent, MatchEvent
 
 _PIECE_BYTES = 1 << 16
 

@@ -13,7 +13,10 @@ from earmark.support.text import storable
 if TYPE_CHECKING:
     from rich.progress import Progress
 
-    from earmark.records import Match, Record, Segment, Song
+    from earmark.models.base import Record
+    from earmark.models.matches import Match
+    from earmark.models.scans import Segment
+    from earmark.models.songs import Song
 
 EXIT_NO_MATCH = 1
 EXIT_ERROR = 2

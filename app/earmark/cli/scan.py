@@ -20,7 +20,7 @@ from earmark.cli.output import (
 )
 
 if TYPE_CHECKING:
-    from earmark.records import Segment
+    from earmark.models.scans import Segment
 
 
 class Format(StrEnum):

@@ -23,7 +23,7 @@ from earmark.folders.walking import audio_files
 
 if TYPE_CHECKING:
     from earmark.catalog import Catalog
-    from earmark.records import Song
+    from earmark.models.songs import Song
 
 
 def add(
@@ -79,7 +79,7 @@ def songs(
 ) -> None:
     """List the songs, or those with all the words in their title, artist, album or external id."""
     from earmark.catalog import Catalog
-    from earmark.records import SongPage
+    from earmark.models.songs import SongPage
 
     with Catalog.open() as catalog:
         found = every_song(catalog, " ".join(words or ()))

@@ -8,7 +8,8 @@ from earmark.engine.resources import Resources
 from earmark.errors import UnfindableSongError
 from earmark.fingerprint.parameters import Parameters
 from earmark.fingerprint.stream import fingerprint
-from earmark.inputs import MAX_TEXT_LENGTH, SongDetails
+from earmark.models.base import MAX_TEXT_LENGTH
+from earmark.models.songs import SongDetails
 from earmark.store.packing import count_hashes, pack
 from earmark.store.songs import SongAudio
 from earmark.support.text import storable

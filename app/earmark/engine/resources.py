@@ -9,7 +9,7 @@ from earmark.audio.pcm import pcm_chunks
 from earmark.audio.pool import DecoderPool
 from earmark.audio.recording import Recording
 from earmark.audio.source import AudioSource, open_source
-from earmark.inputs import ListenOptions
+from earmark.models.scans import ListenOptions
 from earmark.settings import Settings
 from earmark.store.database import Database
 from earmark.store.setup import prepare

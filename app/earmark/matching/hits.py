@@ -9,7 +9,8 @@ from earmark.fingerprint.pairs import Hashes
 from earmark.matching.clip import Clip
 from earmark.matching.passes import PASSES
 from earmark.matching.queries import at_speeds
-from earmark.records import Match, Song
+from earmark.models.matches import Match
+from earmark.models.songs import Song
 from earmark.support.arrays import Floats
 
 # A steady tone against itself would give every pair of moments.

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from earmark.inputs import SearchOptions
 from earmark.matching.alignment import Alignment, fit_offset, fit_speed, polish
 from earmark.matching.clip import Clip
 from earmark.matching.confidence import confidence, merit
 from earmark.matching.passes import PASSES, Pass, propose
 from earmark.matching.verify import Verification, verify
 from earmark.matching.vote import Searchable
+from earmark.models.matches import SearchOptions
 
 _MAX_SONGS = 10
 _APART_FRAMES = 16

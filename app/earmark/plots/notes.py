@@ -10,7 +10,7 @@ from matplotlib.collections import PolyCollection
 from scipy.interpolate import interp1d
 
 from earmark.analysis.gabor import Gabor, for_picture
-from earmark.analysis_records import Note
+from earmark.models.analysis import Note
 from earmark.plots.canvas import ACCENT, FREQUENCY, TIME, Drawing, explain_emptiness, heat_map
 from earmark.support.arrays import Floats
 

@@ -5,7 +5,7 @@ import io
 import re
 from collections.abc import Iterable
 
-from earmark.records import Segment
+from earmark.models.scans import Segment
 
 _SONG_TEXT = ("external_id", "title", "artist", "album")
 _NUMBERS = [name for name in Segment.model_fields if name != "song"]

@@ -9,8 +9,7 @@ import sqlalchemy as sa
 
 from earmark.errors import SongConflictError, SongNotFoundError
 from earmark.fingerprint.pairs import Hashes
-from earmark.inputs import SongDetails
-from earmark.records import Song
+from earmark.models.songs import Song, SongDetails
 from earmark.store import changes, tables
 from earmark.store.database import Database
 from earmark.store.packing import WORD, Block, count_hashes, unpack

@@ -6,7 +6,6 @@ from typing import Any
 
 from earmark.analysis.frames import RATE
 from earmark.analysis.passage import Passage
-from earmark.analysis_inputs import PlotRequest
 from earmark.catalog.describing.stretch import USUAL_SECONDS, Opener, read_all, read_middle
 from earmark.catalog.describing.transcription import isolate, notes_of
 from earmark.catalog.recognizer import Recognizer
@@ -15,6 +14,7 @@ from earmark.fingerprint.pairs import pair_peaks
 from earmark.fingerprint.parameters import PRESETS, Parameters
 from earmark.fingerprint.peaks import find_peaks
 from earmark.fingerprint.spectrogram import magnitudes, spectrogram
+from earmark.models.plots import PlotRequest
 from earmark.plots import fingerprint, notes, rhythm, timbre, tonality
 from earmark.plots.canvas import Drawing, render
 

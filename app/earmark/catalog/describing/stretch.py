@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from earmark.analysis_inputs import StretchOptions
 from earmark.audio.recording import Recording
 from earmark.errors import InvalidInputError
+from earmark.models.analysis import StretchOptions
 from earmark.support.arrays import Floats
 
 Opener = Callable[[int], AbstractContextManager[Recording]]

@@ -5,9 +5,8 @@ import numpy as np
 from earmark.analysis import timbre, tonality
 from earmark.analysis.frames import RATE
 from earmark.analysis.passage import Passage
-from earmark.analysis_inputs import AnalysisOptions
-from earmark.analysis_records import Analysis, Array
 from earmark.catalog.describing.stretch import Opener, read_middle
+from earmark.models.analysis import Analysis, AnalysisOptions, Array
 from earmark.support.arrays import Floats
 
 _SUMMARY_MFCCS = 13

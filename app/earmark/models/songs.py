@@ -1,22 +1,18 @@
-"""What a catalogue takes, and the rules that it must meet."""
+"""Songs: the fields that a caller sets, and what is stored."""
 
 import json
-from collections.abc import Iterable, Mapping
-from typing import Annotated, Any, Literal, Self
+from datetime import datetime
+from typing import Annotated, Any, NamedTuple, Self
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import AfterValidator, ConfigDict, Field
 
 from earmark.errors import InvalidInputError
+from earmark.models.base import Input, Record, Text
 from earmark.support.text import storable
 
-DEFAULT_MIN_CONFIDENCE = 0.999
-# A recording has many more chances than a clip to resemble a song.
-DEFAULT_SCAN_CONFIDENCE = 0.9999
-PASS_COUNT = 3
 DEFAULT_PAGE_SIZE = 50
 MAX_PAGE_SIZE = 1000
 MAX_QUERY_LENGTH = 200
-MAX_TEXT_LENGTH = 1000
 # Postgres cannot index a key of more than about 2,700 bytes.
 MAX_EXTERNAL_ID_LENGTH = 500
 
@@ -36,20 +32,7 @@ def _plain_json(metadata: dict[str, Any]) -> dict[str, Any]:
         raise ValueError("must hold only JSON values: no NaN and no broken Unicode") from None
 
 
-PcmFormat = Literal["s16le", "f32le"]
-Text = Annotated[str, Field(max_length=MAX_TEXT_LENGTH), AfterValidator(storable)]
 Key = Annotated[str, Field(min_length=1, max_length=MAX_EXTERNAL_ID_LENGTH), AfterValidator(_exact)]
-
-
-class Input(BaseModel):
-    model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
-
-    @classmethod
-    def checked(cls, fields: Mapping[str, Any]) -> Self:
-        try:
-            return cls.model_validate(fields)
-        except ValidationError as error:
-            raise InvalidInputError(describe_faults(error.errors())) from None
 
 
 class SongDetails(Input):
@@ -89,35 +72,32 @@ class SongQuery(Input):
     """The `next_cursor` of the page before."""
 
 
-class SearchOptions(Input):
-    min_confidence: float = Field(default=DEFAULT_MIN_CONFIDENCE, ge=0, le=1)
-    """About `1 - min_confidence` of unknown clips get a match all the same."""
-    passes: int = Field(default=PASS_COUNT, ge=1, le=PASS_COUNT)
-    """1 finds clean clips, 2 also noisy ones, 3 also those of another speed or pitch."""
+class Song(Record):
+    id: int = Field(examples=[7])
+    external_id: str | None = Field(examples=["isrc:GBAYE0601498"])
+    """Your own unique key for the song."""
+    title: str | None = Field(examples=["Harbour Lights"])
+    artist: str | None = Field(examples=["Earmark demo"])
+    album: str | None = Field(examples=["Synthesised"])
+    metadata: dict[str, Any] = Field(examples=[{"year": 2024}])
+    duration_seconds: float = Field(examples=[212.4])
+    hash_count: int = Field(examples=[18650])
+    created_at: datetime = Field(examples=["2026-01-31T12:00:00Z"])
+    warnings: list[str] = Field(examples=[[]])
+    """What was wrong with the file, if only a part of it could be read."""
 
 
-class ScanOptions(Input):
-    min_confidence: float = Field(default=DEFAULT_SCAN_CONFIDENCE, ge=0, le=1)
-    """What a song must reach in some 12 s of the audio."""
+class SongPage(Record):
+    items: list[Song]
+    next_cursor: str | None = Field(examples=["7"])
+    """Pass it as `cursor` for the next page. Null on the last."""
 
 
-class ListenOptions(ScanOptions):
-    format: PcmFormat | None = None
-    rate: int | None = None
-    channels: int = 1
+class HashRow(NamedTuple):
+    """Two paired peaks: their bins, the first one's frame, and the frames between them."""
 
-    @model_validator(mode="after")
-    def _raw_samples_are_described(self) -> Self:
-        if (self.format is None) != (self.rate is None):
-            raise ValueError("raw samples need both format and rate; anything else, neither")
-        return self
-
-
-def describe_faults(faults: Iterable[Mapping[str, Any]]) -> str:
-    """Pydantic's complaints as sentences, without the values, which may be huge."""
-    return " ".join(
-        storable(f"{fault['loc'][-1] if fault['loc'] else 'input'}: ")
-        + fault["msg"].removeprefix("Value error, ")
-        + "."
-        for fault in faults
-    )
+    f1: int
+    f2: int
+    t1: int
+    dt: int
+    song_id: int

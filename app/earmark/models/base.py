@@ -1,0 +1,37 @@
+"""What all models share: inputs are checked, and records are frozen."""
+
+from collections.abc import Iterable, Mapping
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
+
+from earmark.errors import InvalidInputError
+from earmark.support.text import storable
+
+MAX_TEXT_LENGTH = 1000
+Text = Annotated[str, Field(max_length=MAX_TEXT_LENGTH), AfterValidator(storable)]
+
+
+class Input(BaseModel):
+    model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
+
+    @classmethod
+    def checked(cls, fields: Mapping[str, Any]) -> Self:
+        try:
+            return cls.model_validate(fields)
+        except ValidationError as error:
+            raise InvalidInputError(describe_faults(error.errors())) from None
+
+
+class Record(BaseModel):
+    model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
+
+
+def describe_faults(faults: Iterable[Mapping[str, Any]]) -> str:
+    """Pydantic's complaints as sentences, without the values, which may be huge."""
+    return " ".join(
+        storable(f"{fault['loc'][-1] if fault['loc'] else 'input'}: ")
+        + fault["msg"].removeprefix("Value error, ")
+        + "."
+        for fault in faults
+    )

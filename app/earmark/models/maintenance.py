@@ -1,0 +1,29 @@
+"""Reports on a whole catalogue."""
+
+from typing import Any
+
+from pydantic import Field
+
+from earmark.models.base import Record
+
+
+class Stats(Record):
+    song_count: int = Field(examples=[122])
+    hash_count: int = Field(examples=[2304000])
+    duration_seconds: float = Field(examples=[26280.0])
+    database: str = Field(examples=["sqlite"])
+    parameters: dict[str, Any] = Field(examples=[{"preset": "default", "sample_rate": 8000}])
+    """The fingerprint parameters that the catalogue was made with."""
+
+
+class ImportReport(Record):
+    added: int
+    already_stored: int
+    conflicts: list[str]
+    """Why each of the others was left out."""
+
+
+class CheckReport(Record):
+    faults: list[str]
+    """What is wrong now. Empty if all is well."""
+    repaired: list[str]

@@ -1,0 +1,88 @@
+"""Scanning a recording, and listening to a stream."""
+
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from earmark.models.base import Input, Record
+from earmark.models.matches import Match
+from earmark.models.songs import Song
+
+# A recording has many more chances than a clip to resemble a song.
+DEFAULT_SCAN_CONFIDENCE = 0.9999
+PcmFormat = Literal["s16le", "f32le"]
+
+
+class ScanOptions(Input):
+    min_confidence: float = Field(default=DEFAULT_SCAN_CONFIDENCE, ge=0, le=1)
+    """What a song must reach in some 12 s of the audio."""
+
+
+class ListenOptions(ScanOptions):
+    format: PcmFormat | None = None
+    rate: int | None = None
+    channels: int = 1
+
+    @model_validator(mode="after")
+    def _raw_samples_are_described(self) -> Self:
+        if (self.format is None) != (self.rate is None):
+            raise ValueError("raw samples need both format and rate; anything else, neither")
+        return self
+
+
+class Segment(Record):
+    """One play of a song within a recording."""
+
+    song: Song
+    start_seconds: float = Field(examples=[312.5])
+    end_seconds: float = Field(examples=[498.25])
+    song_start_seconds: float = Field(examples=[4.0])
+    song_end_seconds: float = Field(examples=[189.75])
+    confidence: float = Field(ge=0, le=1, examples=[0.9999])
+    tempo_ratio: float = Field(examples=[1.0])
+    pitch_ratio: float = Field(examples=[1.0])
+
+
+class Scan(Record):
+    segments: list[Segment]
+    """In order of their start. They may overlap."""
+    duration_seconds: float = Field(examples=[3600.0])
+    warnings: list[str] = Field(examples=[[]])
+
+
+class ProgressEvent(Record):
+    event: Literal["progress"] = "progress"
+    seconds: float
+    """The audio scanned so far."""
+    fraction: float
+    """About how much of the file that is, from 0 to 1."""
+
+
+class SegmentEvent(Record):
+    event: Literal["segment"] = "segment"
+    segment: Segment
+
+
+class ScanDoneEvent(Scan):
+    event: Literal["done"] = "done"
+
+    @property
+    def result(self) -> Scan:
+        return Scan(**dict(self))
+
+
+ScanEvent = ProgressEvent | SegmentEvent | ScanDoneEvent
+
+
+class MatchEvent(Record):
+    event: Literal["match"] = "match"
+    seconds: float
+    """The audio heard so far."""
+    match: Match
+    """Its offset is that of the stream's first sample."""
+
+
+class EndEvent(Record):
+    event: Literal["end"] = "end"
+    seconds: float
+    segment: Segment

@@ -11,7 +11,7 @@ import sqlalchemy as sa
 from earmark import Catalog
 from earmark.settings import Settings
 from earmark.store.database import Database
-from tests.servers import serving
+from tests.helpers.servers import serving
 
 hypothesis.settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=40

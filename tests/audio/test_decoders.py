@@ -1,0 +1,55 @@
+"""Decoder processes that fail through no fault of the file."""
+
+import logging
+import sys
+
+import psutil
+import pytest
+
+from earmark import Catalog
+from earmark.errors import InternalError, UnreadableAudioError
+from earmark.settings import Settings
+from tests.helpers.servers import assert_problem, serving
+from tests.helpers.sounds import mp3, music, wav
+
+SONG = mp3(music(1, 3))
+
+
+@pytest.fixture
+def in_decoders(tmp_path, monkeypatch):
+    """Runs code in each new decoder process, as it starts."""
+
+    def install(code):
+        (tmp_path / "sitecustomize.py").write_text(code)
+        monkeypatch.setattr(sys, "path", [str(tmp_path), *sys.path])
+
+    return install
+
+
+def test_a_bug_is_logged_and_not_blamed_on_the_file(sqlite_settings, in_decoders, caplog):
+    in_decoders("import av; av.open = lambda: None")
+    with serving(sqlite_settings) as client, caplog.at_level(logging.ERROR):
+        reply = client.post("/v1/identify", content=SONG)
+        assert_problem(reply, 500, "internal_error", "not in the audio")
+        assert client.post("/v1/identify", content=wav(music(1, 3))).is_success
+    assert "in open_container" in caplog.text
+    assert "TypeError" in caplog.text
+
+
+def test_nor_is_a_broken_installation(sqlite_catalog, in_decoders, capfd):
+    in_decoders("import sys; sys.modules['soxr'] = None")
+    with pytest.raises(InternalError):
+        sqlite_catalog.add(SONG)
+    with pytest.raises(InternalError):
+        list(sqlite_catalog.listen([SONG]))
+    assert "Traceback" in capfd.readouterr().err
+
+
+def test_a_frozen_decoder_does_not_hold_a_large_file_for_ever(tmp_path):
+    others = psutil.Process().children()
+    with Catalog(Settings(data_dir=tmp_path, decoder_timeout_seconds=1)) as catalog:
+        catalog.ready()
+        (decoder,) = (child for child in psutil.Process().children() if child not in others)
+        decoder.suspend()
+        with pytest.raises(UnreadableAudioError, match="got stuck"):
+            catalog.identify(wav(music(1, 60)))

@@ -1,0 +1,221 @@
+"""Several indexes on one folder, as in several processes."""
+
+import shutil
+import tempfile
+from functools import partial
+from itertools import combinations
+from pathlib import Path
+
+import pytest
+from filelock import FileLock
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+from hypothesis.stateful import RuleBasedStateMachine, invariant, rule, run_state_machine_as_test
+
+from earmark.errors import StorageUnavailableError
+from earmark.index import builder, folder
+from earmark.index.build import write_songs
+from earmark.index.folder import Folder, Label
+from earmark.index.live import LiveIndex
+from earmark.index.spans import Span, cover, is_regular, next_unit
+from earmark.models.songs import SongDetails
+from earmark.settings import Settings
+from earmark.store.changes import ChangeLog
+from earmark.store.database import Database
+from earmark.store.packing import pack
+from earmark.store.setup import prepare
+from earmark.store.songs import SongAudio, SongStore
+from tests.helpers.hashes import random_hashes
+
+
+def nested_or_apart(one, other):
+    apart = one.until <= other.after or other.until <= one.after
+    return apart or one.holds(other) or other.holds(one)
+
+
+class InterruptedLog:
+    """Before each of its readings, the rest of the world gets a turn."""
+
+    def __init__(self, log, interrupt):
+        self._log, self._interrupt, self.shard = log, interrupt, log.shard
+
+    def __getattr__(self, name):
+        self._interrupt()
+        return getattr(self._log, name)
+
+
+class World:
+    def __init__(self, path):
+        self.database = Database(Settings(data_dir=path))
+        prepare(self.database, None)
+        self.store, self.log = SongStore(self.database), ChangeLog(self.database)
+        self.path, self.folder = path / "index", Folder(path / "index")
+        self.alive, self.added, self.interruptions = [], 0, []
+
+    def index(self):
+        index = LiveIndex(InterruptedLog(self.log, self._interrupt), self.path, 0.032)
+        index.notify = lambda: None  # No thread of its own: the test takes its steps.
+        return index
+
+    def add(self, count=1):
+        for _ in range(count):
+            self.added += 1
+            audio = SongAudio(str(self.added), 1, [], list(pack(random_hashes(self.added, 5))))
+            self.alive.append(self.store.add(audio, SongDetails())[0].id)
+
+    def remove(self, place=-1):
+        if self.alive:
+            self.store.remove(self.alive.pop(place % len(self.alive)))
+
+    def write(self, span):
+        label = Label(span, self.log.head())
+        with self.folder.writing(span):
+            self.folder.save(label, partial(write_songs, songs=self.log.added(*span)))
+
+    def spans(self):
+        return sorted(label.span for label in self.folder.labels())
+
+    def _interrupt(self):
+        if self.interruptions:
+            self.interruptions.pop(0)()
+
+
+@pytest.fixture
+def world(tmp_path):
+    yield (world := World(tmp_path))
+    world.database.close()
+
+
+def songs_of(snapshot):
+    return sorted(id for part in snapshot.parts for id in part.segment.song_ids[part.alive])
+
+
+@given(st.integers(1, 70_000), st.integers(1, 70_000), st.sampled_from([1, 6]))
+def test_the_spans_that_get_files_are_regular(after, length, shards):
+    spans = [
+        *cover(after, shards),
+        *cover(length, shards),
+        next_unit(after, after + length, shards),
+    ]
+    assert all(is_regular(span, shards) for span in spans)
+
+
+@pytest.mark.parametrize("shards", [1, 3])
+def test_regular_spans_are_nested_or_apart(shards):
+    spans = [Span(*ends) for ends in combinations(range(200), 2) if is_regular(Span(*ends), shards)]
+    assert all(nested_or_apart(*pair) for pair in combinations(spans, 2))
+
+
+def test_a_folder_with_overlapping_files_opens_and_is_mended(world):
+    world.add(6)
+    world.write(Span(0, 4)), world.write(Span(3, 6))
+    index = world.index()
+    assert songs_of(index.current()) == world.alive
+    assert "overlaps" in index.check(repair=False)[0]
+    index.tidy()
+    assert world.spans() == [(0, 4), (4, 6)]
+
+
+def test_a_part_in_memory_is_not_written_as_it_is(world, monkeypatch):
+    world.add(3)
+    index, catch_up = world.index(), LiveIndex._catch_up
+
+    def after_more_changes(self):
+        monkeypatch.undo()
+        world.add(3), catch_up(self), world.remove(), world.remove()
+        return catch_up(self)
+
+    monkeypatch.setattr(LiveIndex, "_catch_up", after_more_changes)
+    index.tidy()
+    assert world.spans() == [(0, 3)]
+    assert songs_of(index.current()) == world.alive
+
+
+def test_files_that_keep_vanishing_give_an_error(world, monkeypatch):
+    monkeypatch.setattr(builder, "_MAX_SORTED_FRAMES", 0)
+    world.add()
+    world.interruptions = [partial(shutil.rmtree, world.path, ignore_errors=True)] * 1000
+    monkeypatch.setattr(Folder, "save", lambda *_: None)
+    with pytest.raises(StorageUnavailableError, match="vanish"):
+        world.index().current()
+
+
+def test_a_frozen_process_does_not_keep_others_from_building(world, monkeypatch):
+    monkeypatch.setattr(folder, "_LOCK_SECONDS", 0.1)
+    world.add(4)
+    with FileLock(world.path / "4.lock"):
+        world.index().tidy()
+    assert world.spans() == [(0, 4)]
+
+
+INDEXES = st.integers(0, 2)
+ACTS = st.one_of(
+    st.tuples(st.just("add"), st.integers(1, 5)),
+    st.tuples(st.just("remove"), st.integers(-3, 3)),
+    st.tuples(st.sampled_from(["search", "tidy", "restart", "lose_a_file"]), INDEXES),
+)
+# Each comes after so many readings of the log.
+MEANWHILE = st.lists(st.tuples(st.integers(0, 6), ACTS), max_size=5)
+
+
+class IndexesOnOneFolder(RuleBasedStateMachine):
+    def __init__(self):
+        super().__init__()
+        self.scratch = tempfile.TemporaryDirectory()
+        self.world = World(Path(self.scratch.name))
+        self.indexes, self.busy = [self.world.index() for _ in range(3)], set()
+
+    def teardown(self):
+        self.world.database.close()
+        self.scratch.cleanup()
+
+    @rule(act=ACTS, meanwhile=MEANWHILE)
+    def step(self, act, meanwhile):
+        for pause, other in meanwhile:
+            self.world.interruptions += [*[lambda: None] * pause, partial(self.do, *other)]
+        self.do(*act)
+        self.world.interruptions.clear()
+
+    def do(self, name, number):
+        if name in ("add", "remove"):
+            getattr(self.world, name)(number)
+        elif number not in self.busy:
+            self.busy.add(number)
+            getattr(self, name)(number)
+            self.busy.remove(number)
+        self.files_nest()
+
+    def search(self, number):
+        before, last_id = set(self.world.alive), self.world.added
+        found = songs_of(self.indexes[number].current())
+        assert len(found) == len(set(found))
+        assert before & set(self.world.alive) <= set(found)
+        assert {id for id in found if id <= last_id} <= before
+
+    def tidy(self, number):
+        self.indexes[number].tidy()
+
+    def restart(self, number):
+        self.indexes[number] = self.world.index()
+
+    def lose_a_file(self, number):
+        if labels := sorted(self.world.folder.labels()):
+            self.world.folder.delete(labels[number % len(labels)])
+
+    @invariant()
+    def files_nest(self):
+        assert all(nested_or_apart(*pair) for pair in combinations(self.world.spans(), 2))
+
+
+@pytest.mark.parametrize("songs_in_memory", [1, 3, 1000])
+def test_the_log_may_move_between_any_two_steps(monkeypatch, songs_in_memory):
+    monkeypatch.setattr(builder, "_MAX_SORTED_FRAMES", 700 * songs_in_memory)
+    # In one thread, an index that is interrupted is as good as frozen.
+    monkeypatch.setattr(folder, "_LOCK_SECONDS", 0)
+    monkeypatch.setattr(folder, "_LOCK_SECONDS_PER_REVISION", 0)
+    run_state_machine_as_test(
+        IndexesOnOneFolder,
+        settings=settings(
+            max_examples=8, stateful_step_count=40, suppress_health_check=list(HealthCheck)
+        ),
+    )

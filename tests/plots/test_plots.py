@@ -1,0 +1,87 @@
+import io
+from concurrent.futures import ThreadPoolExecutor
+from typing import get_args
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from earmark.audio.demo import add_noise
+from earmark.models.plots import PlotKind
+from earmark.plots.lettering import fonts_for, headline
+from earmark.settings import Settings
+from tests.helpers.servers import assert_problem, serving
+from tests.helpers.sounds import cut, music, silence, wav
+
+KINDS = get_args(PlotKind)
+CLIP = wav(add_noise(cut(music(1), 7, 5), 5, seed=0))
+HIGHLIGHT = (0xEA, 0x58, 0x0C)
+
+
+@pytest.fixture(scope="module")
+def client(tmp_path_factory):
+    with serving(Settings(data_dir=tmp_path_factory.mktemp("data"))) as client:
+        for seed in 1, 2:
+            client.post("/v1/songs", content=wav(music(seed)), params={"title": "$\\x_$ 夜"})
+        yield client
+
+
+def draw(client, kind, audio=CLIP, **options):
+    reply = client.post(f"/v1/plots/{kind}", content=audio, params=options)
+    assert reply.headers["content-type"] == "image/png", reply.text
+    return reply.content
+
+
+def highlighted(png):
+    pixels = np.array(Image.open(io.BytesIO(png)).convert("RGB"))
+    return np.all(pixels == HIGHLIGHT, axis=2)
+
+
+def test_parallel_requests_give_the_pictures_of_single_ones(client):
+    alone = [draw(client, kind) for kind in KINDS]
+    assert len(set(alone)) == len(KINDS)
+    with ThreadPoolExecutor(8) as pool:
+        assert list(pool.map(lambda kind: draw(client, kind), KINDS)) == alone
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
+@pytest.mark.parametrize("seconds", [0.001, 2])
+def test_silence_has_every_picture(client, seconds):
+    for kind in KINDS:
+        assert draw(client, kind, wav(silence(seconds))).startswith(b"\x89PNG")
+
+
+def test_the_match_picture_marks_the_offset(client):
+    marked = highlighted(draw(client, "match"))
+    histogram = marked[-len(marked) // 3 :]
+    # The axis runs from about 5 s before the song to its end at 20 s.
+    assert np.flatnonzero(histogram.any(axis=0)).mean() / marked.shape[1] == pytest.approx(
+        0.45, 0.2
+    )
+    assert not highlighted(draw(client, "match", song_id=2)).any()
+    assert not highlighted(draw(client, "match", wav(music(9, 5)))).any()
+
+
+def test_each_option_changes_the_constellation(client):
+    changes = {"preset": "classic", "grid": 21, "peaks_per_second": 5, "fan_out": 1}
+    changes |= {"min_dt": 20, "max_dt": 9, "max_df": 200}
+    pictures = {draw(client, "constellation", **{name: x}) for name, x in changes.items()}
+    assert len({*pictures, draw(client, "constellation")}) == len(changes) + 1
+
+
+def test_titles_are_text(client):
+    titles = ["$\\frac{$", "$x$", "x", "夜", "駆", "한", "글"]
+    assert len({draw(client, "key", title=title) for title in titles}) == len(titles)
+    assert len(fonts_for("Привет مرحبا 夜に 한국어")) == 2
+    assert headline("a\n\x1b b" + "夜" * 99) == "a b" + "夜" * 40 + "…"
+
+
+def test_bad_requests(client):
+    for path, words in [
+        ("pie", "'spectrogram'"),
+        ("constellation?grid=4", "odd"),
+        ("constellation?min_dt=50", "max_dt"),
+        ("mel?start_seconds=0&end_seconds=99", "at most 60 s"),
+    ]:
+        assert_problem(client.post(f"/v1/plots/{path}", content=CLIP), 422, "invalid_input", words)
+    assert_problem(client.post("/v1/plots/match?song_id=9", content=CLIP), 404, "song_not_found")

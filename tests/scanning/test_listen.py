@@ -1,0 +1,220 @@
+import json
+import queue
+import threading
+import tracemalloc
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import numpy as np
+import pytest
+from typer.testing import CliRunner
+from websockets.sync.client import connect
+
+from earmark import Catalog
+from earmark.api.backlog import Backlog
+from earmark.audio.demo import RATE, add_noise
+from earmark.cli import app, radio
+from earmark.errors import InvalidInputError
+from earmark.settings import Settings
+from tests.helpers.servers import serving
+from tests.helpers.sounds import cut, encode, mp3, music, silence, talk, wav
+
+PROGRAMME = np.concatenate([talk(1, 6) / 4, cut(music(1), 5, 8), talk(2, 8) / 4])
+RAW = f"?format=f32le&rate={RATE}"
+FRAGMENTS = {"movflags": "empty_moov+default_base_moof", "frag_duration": "250000"}
+STREAMS = {
+    "f32le": (RAW, PROGRAMME.tobytes),
+    "s16le": (
+        f"?format=s16le&rate={RATE}&channels=2",
+        lambda: (np.repeat(PROGRAMME, 2) * 20000).astype("<i2").tobytes(),
+    ),
+    "webm": ("", lambda: encode(PROGRAMME, "webm", "libopus", 48000, options={"live": "1"})),
+    "ogg": ("", lambda: encode(PROGRAMME, "ogg", "libopus", 48000)),
+    "mp4": ("", lambda: encode(PROGRAMME, "mp4", "aac", options=FRAGMENTS)),
+    "mp3": ("", lambda: mp3(PROGRAMME)),
+    "wav": ("", lambda: wav(PROGRAMME)),
+}
+
+
+@pytest.fixture(scope="module")
+def settings(tmp_path_factory):
+    settings = Settings(data_dir=tmp_path_factory.mktemp("listen"))
+    with Catalog(settings) as catalog:
+        for seed in (1, 2):
+            catalog.add(wav(music(seed)), title=str(seed))
+    return settings
+
+
+@pytest.fixture(scope="module")
+def open_socket(settings):
+    with serving(settings) as client:
+        url = f"ws://127.0.0.1:{client.base_url.port}/v1/listen"
+        yield lambda query="": connect(url + query, proxy=None)
+
+
+def send(socket, data):
+    for start in range(0, len(data), 3001):
+        socket.send(data[start : start + 3001])
+
+
+@pytest.mark.parametrize("name", STREAMS)
+def test_events_come_while_the_stream_is_still_open(open_socket, name):
+    query, make = STREAMS[name]
+    data = make()
+    with open_socket(query) as socket:
+        send(socket, data[: len(data) // 2])
+        match = json.loads(socket.recv(30))
+        send(socket, data[len(data) // 2 :])
+        end = json.loads(socket.recv(30))
+        socket.send("end")
+        assert list(socket) == []
+    assert (match["event"], match["match"]["song"]["title"], end["event"]) == ("match", "1", "end")
+    assert match["seconds"] < 6 + 2
+    assert match["match"]["offset_seconds"] == pytest.approx(5 - 6, abs=0.1)
+    segment = end["segment"]
+    assert (segment["start_seconds"], segment["end_seconds"]) == pytest.approx((6, 14), abs=0.7)
+
+
+@pytest.mark.parametrize("name", ["raw", "webm"])
+def test_two_seconds_of_clean_audio_are_enough(open_socket, name):
+    samples = cut(music(2), 3, 2)
+    live = {"live": "1", "cluster_time_limit": "100"}
+    with open_socket(RAW if name == "raw" else "") as socket:
+        send(
+            socket,
+            samples.tobytes()
+            if name == "raw"
+            else encode(samples, "webm", "libopus", 48000, options=live),
+        )
+        assert json.loads(socket.recv(30))["match"]["song"]["title"] == "2"
+        socket.send("end")
+        assert [json.loads(message)["event"] for message in socket] == ["end"]
+
+
+@pytest.mark.parametrize(
+    ("query", "message", "code"),
+    [
+        ("?format=s16le", None, "invalid_input"),
+        ("?format=s16le&rate=1", None, "unreadable_audio"),
+        (RAW, "hello", "invalid_input"),
+        ("", b"not audio\n" * 500, "unreadable_audio"),
+    ],
+    ids=["no rate", "bad rate", "text", "not audio"],
+)
+def test_a_bad_stream_gets_an_error_event(open_socket, query, message, code):
+    with open_socket(query) as socket:
+        if message:
+            socket.send(message)
+        if isinstance(message, bytes):
+            socket.send("end")
+        assert json.loads(socket.recv(30))["code"] == code
+
+
+@pytest.fixture
+def stalled_search(monkeypatch):
+    """No search begins until this is set."""
+    go, listen = threading.Event(), Catalog.listen
+    monkeypatch.setattr(Catalog, "listen", lambda *a, **k: go.wait(60) and listen(*a, **k))
+    yield go
+    go.set()
+
+
+def test_pings_are_answered_however_far_the_search_lags(open_socket, stalled_search):
+    with open_socket("?format=s16le&rate=96000&channels=16") as socket:
+        for _ in range(12):
+            socket.send(bytes(1 << 20))
+        socket.send("end")
+        assert socket.ping().wait(30)
+        stalled_search.set()
+        assert list(socket) == []
+
+
+def test_a_backlog_beyond_its_limit_loses_nothing():
+    backlog, pieces = Backlog(max_bytes=1000), [bytes([n]) * 700 for n in range(50)]
+    threading.Thread(target=lambda: [*map(backlog.put, pieces), backlog.end()]).start()
+    taken = list(backlog)
+    backlog.close()
+    assert b"".join(taken) == b"".join(pieces)
+    assert max(map(len, taken)) <= 1400
+
+
+def test_a_backlog_is_dropped_when_its_client_leaves(open_socket, monkeypatch):
+    left, heard = threading.Event(), queue.Queue()
+
+    def listen(_, pieces, **options):
+        left.wait(60)
+        heard.put(list(pieces))
+        yield from ()
+
+    close = Backlog.close
+    monkeypatch.setattr(Backlog, "close", lambda backlog: [close(backlog), left.set()])
+    monkeypatch.setattr(Catalog, "listen", listen)
+    with open_socket(RAW) as socket:
+        socket.send(PROGRAMME.tobytes())
+        socket.send("end")
+    assert heard.get(timeout=60) == []
+
+
+def test_a_noisy_stream_is_named_too(catalog):
+    noisy = add_noise(music(2), -14, seed=0)
+    events = list(catalog.listen([noisy.tobytes()], format="f32le", rate=RATE))
+    assert [event.event for event in events] == ["match", "end"]
+
+
+def test_a_song_that_is_removed_as_it_plays_still_ends(sqlite_catalog):
+    song = sqlite_catalog.add(wav(music(1, 6)))
+    events = sqlite_catalog.listen([music(1, 6).tobytes()], format="f32le", rate=RATE)
+    assert next(events).event == "match"
+    sqlite_catalog.remove(song.id)
+    assert [event.event for event in events] == ["end"]
+
+
+def test_a_malformed_address_is_refused_without_its_password():
+    with pytest.raises(InvalidInputError) as error:
+        next(radio.connections("http://me:secret@127.0.0.1/a b"))
+    assert "secret" not in str(error.value)
+
+
+def test_memory_stays_level(catalog):
+    levels, round_ = [], np.concatenate([cut(music(1), 0, 8), cut(music(2), 0, 8), silence(8.768)])
+
+    def pieces():
+        for _ in range(7):
+            yield round_.tobytes()
+            levels.append(tracemalloc.get_traced_memory()[0])
+
+    tracemalloc.start()
+    count = sum(1 for _ in catalog.listen(pieces(), format="f32le", rate=RATE))
+    tracemalloc.stop()
+    assert count == 7 * 4
+    assert max(levels[5:]) < max(levels[:5]) + 2e6
+
+
+def test_the_command_outlasts_stalls_and_drops(settings, monkeypatch):
+    done = threading.Event()
+    script = iter([(1, "drop"), (None, "away"), (2, "stall"), (1, "whole")])
+
+    class Radio(BaseHTTPRequestHandler):
+        def do_GET(self):
+            seed, fate = next(script)
+            self.send_response(404 if fate == "away" else 200)
+            data = mp3(cut(music(seed), 0, 6)) if seed else b""
+            if fate == "whole":
+                self.send_header("Content-Length", len(data))
+            self.end_headers()
+            self.wfile.write(data)
+            if fate == "stall":
+                done.wait(30)
+
+    monkeypatch.setattr(radio, "STALL_SECONDS", 2)
+    monkeypatch.setattr(radio, "FIRST_WAIT_SECONDS", 0.01)
+    monkeypatch.setenv("EARMARK_DATA_DIR", str(settings.data_dir))
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    with ThreadingHTTPServer(("127.0.0.1", 0), Radio) as server:
+        threading.Thread(target=server.serve_forever).start()
+        result = CliRunner().invoke(app, ["listen", f"http://127.0.0.1:{server.server_port}/"])
+        done.set()
+        server.shutdown()
+    lines = [line.split()[1:3] for line in result.stdout.splitlines()]
+    assert lines == [[event, title] for title in "121" for event in ("match", "end")]
+    assert all(f"in {wait} s" in result.stderr for wait in (0.01, 0.02, 0.04))
+    assert result.exit_code == 0

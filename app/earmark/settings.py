@@ -44,7 +44,7 @@ class Settings(BaseSettings):
     database_connections: Count = 4
     database_timeout_seconds: float = Field(default=10, ge=2, le=86_400)
     preset: Preset | None = None
-    cores: Count = Field(default_factory=usable_cores)
+    cores: int = Field(default_factory=usable_cores, gt=0)
     root_path: Annotated[str, AfterValidator(_path_prefix)] = ""
 
     cluster: str | None = None

@@ -12,8 +12,9 @@ from websockets.sync.client import connect
 from earmark import Catalog
 from earmark.api.backlog import Backlog
 from earmark.audio.demo import RATE, add_noise
-from earmark.cli import app, radio
+from earmark.cli import app
 from earmark.errors import InvalidInputError
+from earmark.monitoring import radio
 from earmark.settings import Settings
 from tests.helpers.servers import serving
 from tests.helpers.sounds import cut, encode, mp3, music, silence, talk, wav
@@ -170,7 +171,7 @@ def test_a_song_that_is_removed_as_it_plays_still_ends(sqlite_catalog):
 
 def test_a_malformed_address_is_refused_without_its_password():
     with pytest.raises(InvalidInputError) as error:
-        next(radio.connections("http://me:secret@127.0.0.1/a b"))
+        next(radio.connections("http://me:secret@127.0.0.1/a b", print))
     assert "secret" not in str(error.value)
 
 

@@ -1,4 +1,5 @@
 """Timbre, rhythm, tonality and notes: pure functions on mono samples at 11,025 Hz.
 
-Importing librosa takes seconds, so nothing imports this package before it is asked for.
+It decodes nothing and draws nothing. Importing librosa takes seconds, so nothing imports this
+package before it is asked for.
 """

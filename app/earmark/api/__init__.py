@@ -1,1 +1,4 @@
-"""The HTTP service. It translates and presents; the rules are the catalogue's."""
+"""The HTTP service: routes, access, limits and logs.
+
+It translates and presents. It holds none of the catalogue's rules, no SQL and no signal processing.
+"""

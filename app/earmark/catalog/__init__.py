@@ -1,4 +1,8 @@
-"""`Catalog`, and the jobs behind it."""
+"""`Catalog`, and a file for each job behind it: recognising, describing and backup.
+
+It checks what callers give, puts the rooms below to work, and turns their results into models. It
+holds no SQL, and knows nothing of HTTP or terminals.
+"""
 
 from earmark.catalog.catalog import Catalog, SongFields
 

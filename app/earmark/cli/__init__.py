@@ -1,4 +1,8 @@
-"""The `earmark` command. Each command imports what it needs itself, so that help is instant."""
+"""The `earmark` command: flags, output and exit codes.
+
+It translates and presents. It holds none of the catalogue's rules, no SQL and no signal processing.
+Each command imports what it needs itself, so that help is instant.
+"""
 
 import os
 import sys

@@ -33,13 +33,15 @@ def listen(
 ) -> None:
     """Name the songs in a live stream as they start and end. A dropped stream is reconnected."""
     from earmark.catalog import Catalog
-    from earmark.cli.radio import connections
+    from earmark.monitoring.radio import connections
 
     options = given(format=format, rate=rate, channels=channels, min_confidence=min_confidence)
     is_url, heard = source.lower().startswith(("http://", "https://")), False
     with Catalog.open() as catalog:
         catalog.ready()
-        streams: Iterable[Iterator[bytes]] = connections(source) if is_url else [_pieces(source)]
+        streams: Iterable[Iterator[bytes]] = (
+            connections(source, complain) if is_url else [_pieces(source)]
+        )
         for number, pieces in enumerate(streams):
             try:
                 for event in catalog.listen(pieces, **options):

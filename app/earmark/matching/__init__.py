@@ -1,1 +1,4 @@
-"""Store sparsely, search densely, then check: voting finds candidates, verification judges them."""
+"""Which song a clip is from: voting finds candidates, and verification judges them.
+
+It takes samples and an index, and knows songs by their ids. It touches no file and no database.
+"""

@@ -1,1 +1,4 @@
-"""The database, which is the only truth: its tables and every SQL statement."""
+"""The database, which is the only truth: its tables and every SQL statement.
+
+It does no decoding and no searching, and does not know that there is an index.
+"""

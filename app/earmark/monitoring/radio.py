@@ -1,13 +1,12 @@
-"""An HTTP or Icecast stream, through stalls and drops. Only the command line opens addresses."""
+"""An HTTP or Icecast stream, through stalls and drops."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from http.client import HTTPException, HTTPResponse, InvalidURL
 from urllib.error import HTTPError
 from urllib.request import Request, urlopen
 
 from earmark import __version__
-from earmark.cli.output import complain
 from earmark.errors import InvalidInputError
 
 STALL_SECONDS = 15.0
@@ -17,7 +16,7 @@ _PIECE_BYTES = 1 << 16
 _PASSING_STATUSES = (408, 429)
 
 
-def connections(url: str) -> Iterator[Iterator[bytes]]:
+def connections(url: str, report: Callable[[str], None]) -> Iterator[Iterator[bytes]]:
     """The bytes of one connection after another. It ends only if the address is a whole file."""
     wait, ever_connected = FIRST_WAIT_SECONDS, False
     while True:
@@ -32,7 +31,7 @@ def connections(url: str) -> Iterator[Iterator[bytes]]:
             # Icecast answers 404 while a source is away, so only at first is that a mistake.
             if _is_refusal(error) and not ever_connected:
                 raise InvalidInputError(f"{error}. Check the stream's address.") from None
-            complain(f"Cannot connect: {error}. Trying again in {wait:g} s.")
+            report(f"Cannot connect: {error}. Trying again in {wait:g} s.")
         else:
             ever_connected, began = True, time.monotonic()
             with reply:
@@ -41,7 +40,7 @@ def connections(url: str) -> Iterator[Iterator[bytes]]:
                 return
             if time.monotonic() - began > _LONGEST_WAIT_SECONDS:
                 wait = FIRST_WAIT_SECONDS
-            complain(f"The stream stopped. Connecting again in {wait:g} s.")
+            report(f"The stream stopped. Connecting again in {wait:g} s.")
         time.sleep(wait)
         wait = min(2 * wait, _LONGEST_WAIT_SECONDS)
 

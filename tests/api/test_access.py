@@ -1,10 +1,15 @@
 import base64
 import json
+import re
 import socket
 import subprocess
 
 import pytest
+from fastapi import APIRouter
 
+from earmark.api import system
+from earmark.api.app import create_app
+from earmark.settings import Settings
 from tests.helpers.servers import (
     EARMARK,
     assert_problem,
@@ -116,3 +121,31 @@ def test_logs_and_metrics_cover_every_worker(sqlite_settings, tmp_path):
     }
     assert entries["mine-1"]["status"] == 201
     assert [entries[id]["path"] for id in ids] == 20 * ["/v1/identify"]
+
+
+def test_a_route_that_declares_no_access_stops_the_application(monkeypatch):
+    router = APIRouter()
+    router.post("/v1/new")(lambda: None)
+    monkeypatch.setattr(system, "router", router)
+    with pytest.raises(TypeError, match=r"/v1/new.* what access it needs"):
+        create_app(Settings())
+
+
+def test_every_route_is_guarded_before_its_body_is_read(sqlite_settings):
+    def status(method, path, key):
+        head = f"{method} {path} HTTP/1.1\r\nHost: x\r\nAuthorization: Bearer {key}\r\n"
+        with socket.create_connection(("127.0.0.1", client.base_url.port), 30) as connection:
+            connection.sendall(f"{head}Content-Length: 9\r\nExpect: 100-continue\r\n\r\n".encode())
+            return int(connection.recv(12)[9:])
+
+    with serving(sqlite_settings, **KEYS) as client:
+        paths = client.get("/openapi.json").json()["paths"]
+        routes = {(m.upper(), re.sub("{.*}", "1", path)) for path in paths for m in paths[path]}
+        public = {route for route in routes if status(*route, "") != 401}
+        for_full_keys = {route for route in routes if status(*route, "read-secret") == 403}
+    assert public == {("GET", "/healthz"), ("GET", "/readyz")}
+    assert for_full_keys == {
+        ("POST", "/v1/songs"),
+        ("PATCH", "/v1/songs/1"),
+        ("DELETE", "/v1/songs/1"),
+    }

@@ -5,11 +5,14 @@ import hashlib
 import hmac
 import ipaddress
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
+from enum import IntEnum
+from typing import TypeVar
 
 from starlette.datastructures import Headers
 from starlette.responses import Response
+from starlette.routing import BaseRoute, Match
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from earmark.api.problems import problem
@@ -20,8 +23,34 @@ from earmark.settings import Settings
 SUBPROTOCOL = "earmark"
 _KEY_PREFIX = "earmark.key."
 
-_PUBLIC_PATH = re.compile(r"/(healthz|readyz|docs|openapi\.json|static/.*)?")
 _HOST = re.compile(r"\[(?P<v6>[^]]+)\](:\d+)?|(?P<name>[^:]+)(:\d+)?")
+
+Endpoint = TypeVar("Endpoint", bound=Callable[..., object])
+
+
+class Access(IntEnum):
+    """What a route needs, and what a key has. Each includes those before it."""
+
+    PUBLIC = 0
+    READ = 1
+    WRITE = 2
+
+
+def needs(access: Access) -> Callable[[Endpoint], Endpoint]:
+    """Every route's function must have this, or the application does not start."""
+
+    def declare(endpoint: Endpoint) -> Endpoint:
+        vars(endpoint)["access"] = access
+        return endpoint
+
+    return declare
+
+
+def declared_access(route: BaseRoute) -> Access:
+    endpoint = getattr(route, "endpoint", None) or getattr(route, "app", None)
+    if not isinstance(access := getattr(endpoint, "access", None), Access):
+        raise TypeError(f"{route!r} does not say what access it needs. Give it @needs(...).")
+    return access
 
 
 def is_loopback(host: str) -> bool:
@@ -31,8 +60,10 @@ def is_loopback(host: str) -> bool:
 
 
 class AccessControl:
-    def __init__(self, app: ASGIApp, settings: Settings) -> None:
-        self._app, self._settings = app, settings
+    def __init__(
+        self, app: ASGIApp, settings: Settings, routes: list[tuple[BaseRoute, Access]]
+    ) -> None:
+        self._app, self._settings, self._routes = app, settings, routes
         self._full, self._read = (
             [_digest(key.get_secret_value().encode()) for key in keys]
             for keys in (settings.api_keys, settings.read_api_keys)
@@ -46,19 +77,26 @@ class AccessControl:
         await (refusal or self._app)(scope, receive, send)
 
     def _check_key(self, scope: Scope, headers: Headers) -> Response | None:
-        path = scope["path"].removeprefix(scope.get("root_path", ""))
-        if _PUBLIC_PATH.fullmatch(path):
+        granted = self._granted(_offered_key(scope, headers))
+        if granted >= self._needed(scope):
             return None
-        offered = _digest(_offered_key(scope, headers))
-        full, read = _is_among(offered, self._full), _is_among(offered, self._read)
-        if not (full or read):
+        if granted is Access.PUBLIC:
             detail = "Send a valid API key, as the header Authorization: Bearer KEY."
             return problem(401, "unauthorized", detail, headers={"WWW-Authenticate": "Bearer"})
-        if not full and "/v1/songs" in path and scope.get("method") not in ("GET", "HEAD"):
-            return problem(
-                403, "read_only_key", "This key cannot change the catalogue. Use a full key."
-            )
-        return None
+        detail = "This key cannot change the catalogue. Use a full key."
+        return problem(403, "read_only_key", detail)
+
+    def _granted(self, key: bytes) -> Access:
+        is_full, is_read = (_is_among(_digest(key), keys) for keys in (self._full, self._read))
+        if is_full:
+            return Access.WRITE
+        return Access.READ if is_read else Access.PUBLIC
+
+    def _needed(self, scope: Scope) -> Access:
+        for route, access in self._routes:
+            if route.matches(scope)[0] is Match.FULL:
+                return access
+        return Access.READ  # To learn that there is no such route.
 
     def _check_site(self, _: Scope, headers: Headers) -> Response | None:
         """Without keys, any web page that the user opens could otherwise use the service."""

@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from fastapi import APIRouter, Header, Response
 
+from earmark.api.access import Access, needs
 from earmark.api.dependencies import CatalogDep, UploadDep, upload_schema
 from earmark.models.analysis import Analysis, AnalysisOptions, NoteOptions, Notes
 from earmark.models.plots import PlotKind, PlotOptions
@@ -18,6 +19,7 @@ class NoteFields(NoteOptions):
 
 
 @router.post("/analyze", response_model=Analysis, openapi_extra=upload_schema(AnalysisOptions))
+@needs(Access.READ)
 def analyze(catalog: CatalogDep, upload: UploadDep) -> Response:
     """Tempo, key and timbre of the middle 24 s, or of another stretch of up to 60 s."""
     analysis = catalog.analyze(upload.file, **dict(AnalysisOptions.checked(upload.fields)))
@@ -30,6 +32,7 @@ def analyze(catalog: CatalogDep, upload: UploadDep) -> Response:
     responses={200: {"content": {_MIDI: {}}}},
     openapi_extra=upload_schema(NoteFields),
 )
+@needs(Access.READ)
 def find_notes(
     catalog: CatalogDep,
     upload: UploadDep,
@@ -49,6 +52,7 @@ def find_notes(
     responses={200: {"content": {_PNG: {}}}},
     openapi_extra=upload_schema(PlotOptions),
 )
+@needs(Access.READ)
 def plot(catalog: CatalogDep, upload: UploadDep, kind: PlotKind) -> Response:
     """A picture of an analysis, of the fingerprint, or of why a clip matched."""
     options = PlotOptions.checked(upload.fields)

@@ -7,10 +7,11 @@ import anyio.to_thread
 from fastapi import Depends, FastAPI
 from fastapi.middleware.cors import CORSMiddleware
 from fastapi.security import HTTPBearer
+from starlette.routing import BaseRoute
 
 from earmark import __version__
 from earmark.api import analysis, identify, listen, pages, problems, scan, songs, system
-from earmark.api.access import AccessControl
+from earmark.api.access import Access, AccessControl, declared_access
 from earmark.api.limits import BodyLimit, Lane, ReplyLimit
 from earmark.api.observe import Observe
 from earmark.catalog import Catalog
@@ -53,17 +54,13 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         redoc_url=None,
         generate_unique_id_function=lambda route: route.name,
     )
-    # It only describes the keys to OpenAPI. AccessControl checks them.
-    keys = [Depends(HTTPBearer(auto_error=False))] if settings.has_keys else []
-    for module in (identify, scan, songs, analysis, system):
-        app.include_router(module.router, responses=problems.RESPONSES, dependencies=keys)
-    app.include_router(listen.router)
-    pages.install(app)
+    (openapi,) = app.routes
+    routes = [(openapi, Access.PUBLIC), *_add_routes(app, has_keys=settings.has_keys)]
     problems.install(app)
     # The last one added is the first to see a request.
     app.add_middleware(BodyLimit, settings)
     app.add_middleware(ReplyLimit)
-    app.add_middleware(AccessControl, settings)
+    app.add_middleware(AccessControl, settings, routes)
     if settings.cors_origins:
         app.add_middleware(
             CORSMiddleware,
@@ -74,3 +71,15 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         )
     app.add_middleware(Observe)
     return app
+
+
+def _add_routes(app: FastAPI, *, has_keys: bool) -> list[tuple[BaseRoute, Access]]:
+    """Returns them all, each with the access that it needs."""
+    # It only describes the keys to OpenAPI. AccessControl checks them.
+    keys = [Depends(HTTPBearer(auto_error=False))] if has_keys else []
+    routes: list[BaseRoute] = [*listen.router.routes, *pages.ROUTES]
+    app.routes.extend(routes)
+    for module in (identify, scan, songs, analysis, system):
+        app.include_router(module.router, responses=problems.RESPONSES, dependencies=keys)
+        routes += module.router.routes
+    return [(route, declared_access(route)) for route in routes]

@@ -4,6 +4,7 @@ from fastapi import APIRouter
 from fastapi.concurrency import run_in_threadpool
 
 from earmark.api import metrics
+from earmark.api.access import Access, needs
 from earmark.api.dependencies import CatalogDep, ClipDep, upload_schema
 from earmark.models.matches import Identification, SearchOptions
 
@@ -11,6 +12,7 @@ router = APIRouter(prefix="/v1", tags=["recognition"])
 
 
 @router.post("/identify", openapi_extra=upload_schema(SearchOptions))
+@needs(Access.READ)
 async def identify(catalog: CatalogDep, upload: ClipDep) -> Identification:
     """Name the song in a clip, and the place in it.
 

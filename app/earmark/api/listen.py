@@ -6,7 +6,7 @@ from contextlib import closing, suppress
 import anyio
 from fastapi import APIRouter, WebSocket, WebSocketDisconnect, status
 
-from earmark.api.access import SUBPROTOCOL
+from earmark.api.access import SUBPROTOCOL, Access, needs
 from earmark.api.backlog import Backlog
 from earmark.api.limits import IDLE_SECONDS
 from earmark.api.problems import error_event
@@ -18,6 +18,7 @@ router = APIRouter(prefix="/v1")
 
 
 @router.websocket("/listen")
+@needs(Access.READ)
 async def listen(socket: WebSocket) -> None:
     with socket.app.state.lanes["sockets"].admission():
         await socket.accept(SUBPROTOCOL if SUBPROTOCOL in socket.scope["subprotocols"] else None)

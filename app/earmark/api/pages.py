@@ -2,9 +2,12 @@
 
 from pathlib import Path
 
-from fastapi import FastAPI, Request, Response
+from fastapi import Request, Response
+from starlette.routing import Mount, Route
 from starlette.staticfiles import StaticFiles
 from starlette.types import Scope
+
+from earmark.api.access import Access, needs
 
 _LOCKED = (
     "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; "
@@ -19,6 +22,8 @@ _DOCS_POLICY = f"{_LOCKED}; img-src 'self' blob: data:; media-src blob:"
 
 
 class _Files(StaticFiles):
+    access = Access.PUBLIC
+
     async def get_response(self, path: str, scope: Scope) -> Response:
         response = await super().get_response(path, scope)
         response.headers["Content-Security-Policy"] = (
@@ -30,16 +35,23 @@ class _Files(StaticFiles):
         return response
 
 
-def install(app: FastAPI) -> None:
-    files = _Files(directory=Path(__file__).parents[1] / "web")
+_FILES = _Files(directory=Path(__file__).parents[1] / "web")
+_SWAGGER = _Files(packages=[("fastapi_swagger", "resources")])
 
-    async def page(request: Request) -> Response:
-        return await files.get_response("index.html", request.scope)
 
-    async def docs(request: Request) -> Response:
-        return await files.get_response("docs.html", request.scope)
+@needs(Access.PUBLIC)
+async def page(request: Request) -> Response:
+    return await _FILES.get_response("index.html", request.scope)
 
-    app.add_route("/", page, include_in_schema=False)
-    app.add_route("/docs", docs, include_in_schema=False)
-    app.mount("/static/swagger", _Files(packages=[("fastapi_swagger", "resources")]))
-    app.mount("/static", files)
+
+@needs(Access.PUBLIC)
+async def docs(request: Request) -> Response:
+    return await _FILES.get_response("docs.html", request.scope)
+
+
+ROUTES = [
+    Route("/", page, include_in_schema=False),
+    Route("/docs", docs, include_in_schema=False),
+    Mount("/static/swagger", _SWAGGER),
+    Mount("/static", _FILES),
+]

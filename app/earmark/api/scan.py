@@ -11,6 +11,7 @@ from fastapi.responses import JSONResponse, PlainTextResponse, StreamingResponse
 from starlette.requests import ClientDisconnect
 from starlette.types import Receive, Scope, Send
 
+from earmark.api.access import Access, needs
 from earmark.api.dependencies import CatalogDep, UploadDep, upload_schema
 from earmark.api.problems import error_event
 from earmark.errors import EarmarkError
@@ -32,6 +33,7 @@ class ScanFields(ScanOptions):
     responses={200: {"content": {NDJSON: {}, "text/csv": {}, "text/plain": {}}}},
     openapi_extra=upload_schema(ScanFields),
 )
+@needs(Access.READ)
 async def scan(
     request: Request,
     catalog: CatalogDep,

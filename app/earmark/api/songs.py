@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal
 from fastapi import APIRouter, Header, Path, Query, Request, Response
 from fastapi.responses import StreamingResponse
 
+from earmark.api.access import Access, needs
 from earmark.api.dependencies import CatalogDep, UploadDep, upload_schema
 from earmark.errors import InvalidInputError
 from earmark.models.duplicates import Duplicates
@@ -27,6 +28,7 @@ _EXAMPLE_ROW = HashRow(f1=56, f2=84, t1=3, dt=12, song_id=7)
     responses={200: {"model": Song, "description": "These very bytes were stored before."}},
     openapi_extra=upload_schema(SongDetails),
 )
+@needs(Access.WRITE)
 def add_song(catalog: CatalogDep, upload: UploadDep, request: Request, response: Response) -> Song:
     """Index a song. Sending the same bytes again changes nothing, so a retry is safe.
 
@@ -43,28 +45,33 @@ def add_song(catalog: CatalogDep, upload: UploadDep, request: Request, response:
 
 
 @router.get("")
+@needs(Access.READ)
 def list_songs(catalog: CatalogDep, query: Annotated[SongQuery, Query()]) -> SongPage:
     """List or search the songs, oldest first."""
     return catalog.songs(**dict(query))
 
 
 @router.get("/{id}")
+@needs(Access.READ)
 def get_song(catalog: CatalogDep, song_id: SongId) -> Song:
     return catalog.get(song_id)
 
 
 @router.patch("/{id}")
+@needs(Access.WRITE)
 def update_song(catalog: CatalogDep, song_id: SongId, details: SongDetails) -> Song:
     """Change the fields given. `metadata` is replaced whole."""
     return catalog.update(song_id, **details.model_dump(exclude_unset=True))
 
 
 @router.delete("/{id}", status_code=204)
+@needs(Access.WRITE)
 def remove_song(catalog: CatalogDep, song_id: SongId) -> None:
     catalog.remove(song_id)
 
 
 @router.get("/{id}/duplicates")
+@needs(Access.READ)
 def get_duplicates(catalog: CatalogDep, song_id: SongId) -> Duplicates:
     """The stored songs that share audio with this one, and the shared ranges."""
     return catalog.duplicates(song_id)
@@ -82,6 +89,7 @@ def get_duplicates(catalog: CatalogDep, song_id: SongId) -> Duplicates:
         }
     },
 )
+@needs(Access.READ)
 def get_fingerprint(
     catalog: CatalogDep,
     song_id: SongId,

@@ -29,7 +29,6 @@ _STATUSES = {
     errors.InvalidInputError: 422,
     errors.BusyError: 503,
     errors.StorageUnavailableError: 503,
-    errors.EarmarkError: 500,
 }
 # Spelled out, because Python's names for some statuses change between versions.
 _HTTP_CODES = {
@@ -79,10 +78,17 @@ def error_event(error: errors.EarmarkError) -> str:
     return json.dumps({"event": "error", "code": error.code, "detail": storable(str(error))})
 
 
+def _status_of(error: errors.EarmarkError) -> int:
+    for kind, status in _STATUSES.items():
+        if isinstance(error, kind):
+            return status
+    return 500
+
+
 def install(app: FastAPI) -> None:
     @app.exception_handler(errors.EarmarkError)
     async def refused(_: Request, error: errors.EarmarkError) -> JSONResponse:
-        status = next(status for kind, status in _STATUSES.items() if isinstance(error, kind))
+        status = _status_of(error)
         if status >= 500:
             logger.warning("%s", error)
         headers = _RETRY_SOON if status == 503 else None

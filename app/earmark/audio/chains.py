@@ -81,7 +81,10 @@ def id3_length(data: ByteRange) -> int:
     """The bytes that ID3v2 tags claim at the front of `data`."""
     length = 0
     while len(header := data.peek(length, 10)) == 10 and header.startswith(b"ID3"):
-        length += 10 + sum((byte & 0x7F) << 7 * i for i, byte in enumerate(header[:5:-1]))
+        size = 0
+        for byte in header[6:]:  # Seven bits in each.
+            size = size << 7 | byte & 0x7F
+        length += 10 + size
     return length
 
 

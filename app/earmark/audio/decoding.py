@@ -11,7 +11,7 @@ from earmark.audio.chunks import CUT_OFF, DAMAGED, Block, Chunk, DecoderRefusedE
 from earmark.audio.diagnosis import describe_unreadable
 from earmark.audio.mono import to_mono
 from earmark.audio.source import ByteRange
-from earmark.audio.wav import wav_layout
+from earmark.audio.wav import WavLayout, wav_layout
 from earmark.errors import EmptyAudioError, UnreadableAudioError
 from earmark.support.arrays import Floats
 
@@ -27,18 +27,22 @@ def decode(data: ByteRange, rate: int, limits: Limits = _USUAL_LIMITS) -> Iterat
     if not data.size:
         raise EmptyAudioError("The file is empty. Send the audio's bytes.")
     seconds, fraction, refused = 0.0, 0.0, False
-    warnings: dict[str, None] = {}
+    warnings: list[str] = []
+
+    def warn(message: str) -> None:
+        if message not in warnings:
+            warnings.append(message)
 
     def chunks() -> Iterator[Chunk]:
         nonlocal seconds, fraction, refused
         for link in links(data):
             try:
-                for chunk in decode_link(link, limits, warnings.setdefault):
+                for chunk in decode_link(link, limits, warn):
                     seconds, fraction = seconds + chunk.seconds, data.fraction_read()
                     yield chunk
             except DecoderRefusedError:
                 refused = True
-                warnings.setdefault(DAMAGED)
+                warn(DAMAGED)
 
     for samples in _batched(to_mono(chunks(), rate), _BLOCK_SECONDS * rate):
         yield Block(samples, round(seconds, 6), fraction, list(warnings))
@@ -61,7 +65,8 @@ def _batched(pieces: Iterator[Floats], length: int) -> Iterator[Floats]:
 
 def decode_link(link: ByteRange, limits: Limits, warn: Warn) -> Iterator[Chunk]:
     """The chunks of the first decoder that gives any."""
-    for decoder in _decoders(link):
+    wav = wav_layout(link)
+    for decoder in _decoders(link, wav):
         warnings: list[str] = []
         chunks = decoder(limits, warnings.append)
         try:
@@ -69,30 +74,25 @@ def decode_link(link: ByteRange, limits: Limits, warn: Warn) -> Iterator[Chunk]:
         except (DecoderRefusedError, StopIteration):
             continue
         yield from chunks
+        is_cut_off = wav.cut_off if wav else ogg_cut_off(link)
+        if is_cut_off:
+            warnings.append(CUT_OFF)
         for message in warnings:
             warn(message)
-        if _cut_off(link):
-            warn(CUT_OFF)
         return
-    wav = wav_layout(link)
-    if not wav or wav.samples.size:
+    is_empty_wav = wav and not wav.samples.size
+    if not is_empty_wav:
         raise DecoderRefusedError
 
 
-def _decoders(link: ByteRange) -> Iterator[Decoder]:
-    yield from _decoders_from_start(link)
+def _decoders(link: ByteRange, wav: WavLayout | None) -> Iterator[Decoder]:
+    yield from _decoders_from_start(link, wav)
     if rest := past_junk(link):
-        yield from _decoders_from_start(rest)
+        yield from _decoders_from_start(rest, wav_layout(rest))
 
 
-def _decoders_from_start(data: ByteRange) -> Iterator[Decoder]:
-    wav = wav_layout(data)
+def _decoders_from_start(data: ByteRange, wav: WavLayout | None) -> Iterator[Decoder]:
     if wav and wav.encoding:
         yield partial(sndfile.decode_pcm, wav)
     yield partial(ffmpeg.decode, data, ignore_length=bool(wav and wav.longer_than_declared))
     yield partial(sndfile.decode, data)
-
-
-def _cut_off(link: ByteRange) -> bool:
-    wav = wav_layout(link)
-    return wav.cut_off if wav else ogg_cut_off(link)

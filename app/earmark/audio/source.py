@@ -69,7 +69,8 @@ class ByteRange:
         return data
 
     def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
-        self._position = max(0, offset + (0, self._position, self.size)[whence])
+        origins = {os.SEEK_SET: 0, os.SEEK_CUR: self._position, os.SEEK_END: self.size}
+        self._position = max(0, origins[whence] + offset)
         return self._position
 
     def tell(self) -> int:

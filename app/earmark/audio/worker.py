@@ -61,7 +61,10 @@ def _results(parent: Connection, request: tuple[Any, ...]) -> Iterator[Any]:
     file: Any = _SharedFile(recv_handle(parent)) if content is None else io.BytesIO(content)
     with file:
         data = ByteRange(file, 0, size)
-        yield from decode(data, rate, limits) if job == "decode" else [read_tags(data)]
+        if job == "tags":
+            yield read_tags(data)
+        else:
+            yield from decode(data, rate, limits)
 
 
 def _run(parent: Connection, request: tuple[Any, ...]) -> EarmarkError | Bug | None:

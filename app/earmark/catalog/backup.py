@@ -2,7 +2,6 @@
 
 import os
 import secrets
-from collections import deque
 from collections.abc import Callable
 from pathlib import Path
 from typing import IO
@@ -63,7 +62,8 @@ def import_songs(
         file.seek(0)
         for audio, details, origin in archive.Reader(file):
             try:
-                added += songs.add(audio, details, origin)[1]
+                _, is_new = songs.add(audio, details, origin)
+                added += is_new
             except SongConflictError as conflict:
                 conflicts.append(str(conflict))
             changed()
@@ -83,7 +83,9 @@ def open_export(path: Path) -> IO[bytes]:
 def preset_of(path: Path) -> str:
     """It reads the whole file, so that no catalogue is created for a bad one."""
     with open_export(path) as file:
-        deque(reader := archive.Reader(file), maxlen=0)
+        reader = archive.Reader(file)
+        for _ in reader:
+            pass
         return reader.parameters.preset
 
 

@@ -59,7 +59,7 @@ class Catalog:
         self._parameters = self._resources.parameters
         self._songs = SongStore(self._resources.database)
         self._engine = _engine(self._resources)
-        self._recognizer = Recognizer(self._parameters, self._songs, self._engine.searchable)
+        self._recognizer = Recognizer(self._parameters, self._songs, self._engine.catch_up)
 
     @classmethod
     def open(
@@ -219,8 +219,9 @@ class Catalog:
 
     def fingerprint(self, song_id: int) -> Iterator[HashRow]:
         """The song's stored hashes, in order of time."""
-        columns = (column.data for column in self._songs.hashes(song_id))
-        return map(HashRow, *columns, repeat(song_id))
+        # A memoryview gives plain ints, one at a time.
+        f1, f2, t1, dt = (column.data for column in self._songs.hashes(song_id))
+        return map(HashRow, f1, f2, t1, dt, repeat(song_id))
 
     def stats(self) -> Stats:
         song_count, hash_count, seconds = self._songs.totals()
@@ -260,7 +261,7 @@ class Catalog:
         self._resources.decoders.warm_up()
         warm_up(self._parameters)
         warm_up_tracking()
-        self._engine.searchable()
+        self._engine.catch_up()
 
     def _details(self, fields: SongFields) -> SongDetails:
         limits = self._settings.max_metadata_kb, self._settings.max_metadata_depth

@@ -39,22 +39,15 @@ class Recognizer:
     """Songs are read after each search, so one that was removed meanwhile drops out."""
 
     def __init__(
-        self, parameters: Parameters, songs: SongStore, current: Callable[[], Searchable]
+        self, parameters: Parameters, songs: SongStore, catch_up: Callable[[], Searchable]
     ) -> None:
-        self._parameters, self._songs, self._current = parameters, songs, current
+        self._parameters, self._songs, self._catch_up = parameters, songs, catch_up
 
     def identify(self, recording: Recording, options: SearchOptions) -> Identification:
-        clip, index = Clip.read(recording, self._parameters), self._current()
+        clip, index = Clip.read(recording, self._parameters), self._catch_up()
         findings = search(clip, index, options)
         songs = self._songs.get_many([found.song_id for found in findings]) if findings else {}
         matches = [self._match(f, songs[f.song_id]) for f in findings if f.song_id in songs]
-        reasons: dict[Reason | None, bool] = {
-            None: bool(matches),
-            "silent": recording.silent,
-            "too_short": clip.too_short,
-            "empty_catalog": not index.frames,
-            "unknown": True,
-        }
         if recording.duration_seconds > MAX_CLIP_SECONDS:
             recording.warnings.append(
                 f"Only the first {MAX_CLIP_SECONDS} s were searched. Scan it."
@@ -63,13 +56,13 @@ class Recognizer:
             match=matches[0] if matches else None,
             alternatives=matches[1:],
             duration_seconds=recording.duration_seconds,
-            reason=next(name for name, applies in reasons.items() if applies),
+            reason=None if matches else _why_no_match(recording, clip, index),
             warnings=recording.warnings,
         )
 
     def explain(self, recording: Recording, song_id: int | None) -> Explanation:
         """The hashes that a clip shares with that song, or with the one that comes nearest."""
-        clip, index = Clip.read(recording, self._parameters), self._current()
+        clip, index = Clip.read(recording, self._parameters), self._catch_up()
         sure = search(clip, index, SearchOptions())
         if song_id is None:
             nearest = sure or search(clip, index, SearchOptions(min_confidence=0))
@@ -94,7 +87,7 @@ class Recognizer:
 
         fraction = 0.0
         steps = scan_steps(
-            recording, self._parameters, self._current, options.min_confidence, cores
+            recording, self._parameters, self._catch_up, options.min_confidence, cores
         )
         for step in steps:
             yield from found(tracker.feed(step))
@@ -118,7 +111,7 @@ class Recognizer:
         def events() -> Iterator[Event]:
             failures: list[AudioError] = []
             audio = _until_it_fails(blocks, failures)
-            for step in live_steps(audio, self._parameters, self._current, options.min_confidence):
+            for step in live_steps(audio, self._parameters, self._catch_up, options.min_confidence):
                 yield from tracker.feed(step)
             yield from tracker.finish()
             if failures:  # Only now, so that what was playing has ended.
@@ -138,7 +131,7 @@ class Recognizer:
 
     def duplicates(self, song: Song) -> list[Duplicate]:
         found = shared_passages(
-            song.id, self._songs.hashes(song.id), self._current(), self._parameters
+            song.id, self._songs.hashes(song.id), self._catch_up(), self._parameters
         )
         duplicates = [
             self._duplicate(song, other, found[other.id])
@@ -195,6 +188,16 @@ class Recognizer:
             ),
             ranges=ranges,
         )
+
+
+def _why_no_match(recording: Recording, clip: Clip, index: Searchable) -> Reason:
+    if recording.silent:
+        return "silent"
+    if clip.too_short:
+        return "too_short"
+    if not index.frames:
+        return "empty_catalog"
+    return "unknown"
 
 
 def _until_it_fails(blocks: Iterable[Floats], failures: list[AudioError]) -> Iterator[Floats]:

@@ -6,28 +6,43 @@ from typing import Annotated, Any
 
 import typer
 
-from earmark.cli.options import AudioArgument, audio_source, given
+from earmark.cli.options import AudioArgument, audio_source, given, with_flags
 from earmark.cli.output import JsonFlag, clock, complain, print_json, print_table, say
 from earmark.errors import InvalidInputError
 
 
-def _option(help: str) -> Any:
-    return typer.Option(help=help, show_default=False)
+def _flag(kind: type, help: str) -> Any:
+    return Annotated[kind | None, typer.Option(help=help, show_default=False)]
 
 
-Start = Annotated[float | None, _option("Where the stretch starts; with bars, where bar 1 does.")]
-End = Annotated[float | None, _option("Where it ends.")]
-Tempo = Annotated[float | None, _option("The tempo at which bars are counted.")]
-StartBar = Annotated[int | None, _option("The first bar, from 1.")]
-Bars = Annotated[float | None, _option("How many bars.")]
-BeatsPerBar = Annotated[int | None, _option("4 unless given.")]
-LowHz = Annotated[float | None, _option("The band to read: a guitar is about 220 to 800 Hz.")]
-HighHz = Annotated[float | None, _option("A bass is about 50 to 110 Hz.")]
-Root = Annotated[str | None, _option("Or the band's lowest note, such as A1.")]
-Octaves = Annotated[float | None, _option("The band's reach above the root: 2 unless given.")]
-Window = Annotated[str | None, _option("gaussian, shannon or mexican_hat.")]
-Slices = Annotated[int | None, _option("100 a second unless given.")]
-Width = Annotated[float | None, _option("In slices. Fitted to the lowest notes unless given.")]
+_STRETCH_FLAGS = {
+    "start_seconds": _flag(float, "Where the stretch starts; with bars, where bar 1 does."),
+    "end_seconds": _flag(float, "Where it ends."),
+    "tempo_bpm": _flag(float, "The tempo at which bars are counted."),
+    "start_bar": _flag(int, "The first bar, from 1."),
+    "bars": _flag(float, "How many bars."),
+    "beats_per_bar": _flag(int, "4 unless given."),
+}
+_NOTE_FLAGS = _STRETCH_FLAGS | {
+    "low_hz": _flag(float, "The band to read: a guitar is about 220 to 800 Hz."),
+    "high_hz": _flag(float, "A bass is about 50 to 110 Hz."),
+    "root": _flag(str, "Or the band's lowest note, such as A1."),
+    "octaves": _flag(float, "The band's reach above the root: 2 unless given."),
+    "window": _flag(str, "gaussian, shannon or mexican_hat."),
+    "slices": _flag(int, "100 a second unless given."),
+    "width": _flag(float, "In slices. Fitted to the lowest notes unless given."),
+}
+_PLOT_FLAGS = _NOTE_FLAGS | {
+    "title": _flag(str, "A line of text above the picture."),
+    "preset": _flag(str, "default or classic."),
+    "grid": _flag(int, "The side of a peak's neighbourhood: odd."),
+    "peaks_per_second": _flag(int, "How many peaks are kept."),
+    "fan_out": _flag(int, "The later peaks that each is paired with."),
+    "min_dt": _flag(int, "Where the target zone starts, in frames."),
+    "max_dt": _flag(int, "Where it ends."),
+    "max_df": _flag(int, "Its reach up and down, in bins."),
+    "song_id": _flag(int, "For match: the song to compare with."),
+}
 
 _KINDS = (
     "spectrogram, log-spectrogram, constellation, match, mel, mfcc, spectrum-histogram, "
@@ -36,25 +51,15 @@ _KINDS = (
 )
 
 
-def analyze(
-    context: typer.Context,
-    file: AudioArgument,
-    start_seconds: Start = None,
-    end_seconds: End = None,
-    tempo_bpm: Tempo = None,
-    start_bar: StartBar = None,
-    bars: Bars = None,
-    beats_per_bar: BeatsPerBar = None,
-    arrays: Annotated[str | None, _option("Names with commas, or all. Implies --json.")] = None,
-    json: JsonFlag = False,
-) -> None:
+@with_flags(_STRETCH_FLAGS | {"arrays": _flag(str, "Names with commas, or all. Implies --json.")})
+def analyze(file: AudioArgument, json: JsonFlag = False, **flags: Any) -> None:
     """Give the tempo and key of the middle 24 s, or of another stretch of up to 60 s."""
     from earmark.catalog import Catalog
 
     with Catalog.open() as catalog:
-        result = catalog.analyze(audio_source(file), **_options(context, "json"))
+        result = catalog.analyze(audio_source(file), **given(**flags))
     _warn(result.warnings)
-    if json or arrays:
+    if json or flags["arrays"]:
         print_json(result)
         return
     tempo = f"{result.tempo_bpm} BPM (strength {result.tempo_strength:.2f})"
@@ -64,30 +69,18 @@ def analyze(
     say(f"Key:     {key if result.key else 'none'}")
 
 
+@with_flags(_NOTE_FLAGS)
 def notes(
-    context: typer.Context,
     file: AudioArgument,
-    midi: Annotated[Path | None, _option("Also write them to this MIDI file.")] = None,
-    start_seconds: Start = None,
-    end_seconds: End = None,
-    tempo_bpm: Tempo = None,
-    start_bar: StartBar = None,
-    bars: Bars = None,
-    beats_per_bar: BeatsPerBar = None,
-    low_hz: LowHz = None,
-    high_hz: HighHz = None,
-    root: Root = None,
-    octaves: Octaves = None,
-    window: Window = None,
-    slices: Slices = None,
-    width: Width = None,
+    midi: Annotated[Path | None, typer.Option(help="Also write them to this MIDI file.")] = None,
     json: JsonFlag = False,
+    **flags: Any,
 ) -> None:
     """List the notes of one line, such as a melody or a bass. It does not read chords."""
     from earmark.catalog import Catalog
 
     with Catalog.open() as catalog:
-        result = catalog.notes(audio_source(file), **_options(context, "midi", "json"))
+        result = catalog.notes(audio_source(file), **given(**flags))
     _warn(result.warnings)
     if midi:
         _write(midi, result.as_midi())
@@ -103,47 +96,21 @@ def notes(
         complain("No notes were found.")
 
 
+@with_flags(_PLOT_FLAGS)
 def plot(
-    context: typer.Context,
     kind: Annotated[str, typer.Argument(help=_KINDS)],
     file: AudioArgument,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="FILE-KIND.png unless given; - prints it.")
     ] = None,
-    title: str | None = None,
-    start_seconds: Start = None,
-    end_seconds: End = None,
-    tempo_bpm: Tempo = None,
-    start_bar: StartBar = None,
-    bars: Bars = None,
-    beats_per_bar: BeatsPerBar = None,
-    low_hz: LowHz = None,
-    high_hz: HighHz = None,
-    root: Root = None,
-    octaves: Octaves = None,
-    window: Window = None,
-    slices: Slices = None,
-    width: Width = None,
-    preset: Annotated[str | None, _option("default or classic.")] = None,
-    grid: Annotated[int | None, _option("The side of a peak's neighbourhood: odd.")] = None,
-    peaks_per_second: int | None = None,
-    fan_out: Annotated[int | None, _option("The later peaks that each is paired with.")] = None,
-    min_dt: Annotated[int | None, _option("Where the target zone starts, in frames.")] = None,
-    max_dt: Annotated[int | None, _option("Where it ends.")] = None,
-    max_df: Annotated[int | None, _option("Its reach up and down, in bins.")] = None,
-    song_id: Annotated[int | None, _option("For match: the song to compare with.")] = None,
+    **flags: Any,
 ) -> None:
     """Draw an analysis, the fingerprint, or why a clip matched, as a PNG."""
     from earmark.catalog import Catalog
 
     with Catalog.open() as catalog:
-        png = catalog.plot(kind, audio_source(file), **_options(context, "kind", "output"))
+        png = catalog.plot(kind, audio_source(file), **given(**flags))
     _write(output or Path(f"{kind}.png" if file == "-" else f"{Path(file).stem}-{kind}.png"), png)
-
-
-def _options(context: typer.Context, *own: str) -> dict[str, Any]:
-    """The flags that the library takes under the same names."""
-    return given(**{k: v for k, v in context.params.items() if k not in ("file", *own)})
 
 
 def _warn(warnings: list[str]) -> None:

@@ -46,9 +46,13 @@ def listen(
             try:
                 for event in catalog.listen(pieces, **options):
                     heard = True
-                    print_json(event) if json else say(_describe(event))
+                    if json:
+                        print_json(event)
+                    else:
+                        say(_describe(event))
             except (AudioError, StorageUnavailableError) as error:
-                if not is_url or (number == 0 and not heard and isinstance(error, AudioError)):
+                never_audio = number == 0 and not heard and isinstance(error, AudioError)
+                if never_audio or not is_url:
                     raise
                 complain(f"Warning: {error}")
     if not heard:

@@ -13,8 +13,8 @@ class Engine(Protocol):
 
     def parallel_adds(self) -> int: ...
 
-    def searchable(self) -> Searchable:
-        """The index, with every change that was acknowledged before this call."""
+    def catch_up(self) -> Searchable:
+        """Returns the index, with every change that was acknowledged before this call."""
 
     def notify(self) -> None:
         """Say that the database has changed."""

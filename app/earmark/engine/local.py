@@ -19,7 +19,7 @@ class LocalEngine:
     def parallel_adds(self) -> int:
         return self._resources.settings.cores
 
-    def searchable(self) -> Searchable:
+    def catch_up(self) -> Searchable:
         return LocalSearch(self.index.current())
 
     def notify(self) -> None:

@@ -2,15 +2,16 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import IO, NamedTuple
+from typing import IO
 
 import numpy as np
 
 from earmark.errors import StorageUnavailableError
 from earmark.fingerprint.pairs import Hashes
-from earmark.index.build import segment_of, write_merged, write_songs
+from earmark.index.build import write_merged, write_songs
 from earmark.index.folder import Folder, Label
 from earmark.index.segment import GAP_FRAMES, PAGE_BITS, Segment
+from earmark.index.snapshot import Part
 from earmark.index.spans import Span, is_regular, next_unit, shorter_units
 from earmark.store.changes import ChangeLog
 
@@ -20,11 +21,6 @@ _MAX_SORTED_FRAMES = 600_000
 _MAX_SEGMENT_FRAMES = 1 << 28
 # Between our finding a file and opening it, another process may merge it away; but not for ever.
 _LOOKS = 10
-
-
-class Piece(NamedTuple):
-    label: Label
-    segment: Segment
 
 
 class Builder:
@@ -37,32 +33,32 @@ class Builder:
         confirmed = self._log.confirm({label.as_of for label in labels})
         return {label for label in labels if label.as_of in confirmed}
 
-    def in_memory(self, span: Span) -> Piece | None:
+    def in_memory(self, span: Span) -> Part | None:
         """None if the span holds too much for that."""
         if self._frames(span) > _MAX_SORTED_FRAMES:
             return None
         label, songs = self._from_database(span)
-        return Piece(label, segment_of(songs))
+        return Part.in_memory(songs, label)
 
     def walk(
         self,
         span: Span,
         open_file: Callable[[Label], Segment | None],
-        fill: Callable[[Span], list[Piece] | None],
-    ) -> list[Piece]:
-        """The fewest pieces that hold each revision of `span` once. They may reach beyond it.
+        fill: Callable[[Span], list[Part] | None],
+    ) -> list[Part]:
+        """The fewest parts that hold each revision of `span` once. They may reach beyond it.
 
-        Where no file goes on, `fill` is given the rest of the span. It returns the pieces for all
+        Where no file goes on, `fill` is given the rest of the span. It returns the parts for all
         of that, or else builds a file at its start. Each step gains a revision, so the walk ends.
         """
-        pieces: list[Piece] = []
+        parts: list[Part] = []
         after = span.after
         while after < span.until:
             step = self._step(Span(after, span.until), open_file, fill)
             # A merge may have ended meanwhile, whose file holds those that came before.
-            pieces = [x for x in pieces if not step[0].label.span.holds(x.label.span)] + step
+            parts = [x for x in parts if not step[0].label.span.holds(x.label.span)] + step
             after = step[-1].label.span.until
-        return pieces
+        return parts
 
     def build(self, span: Span, replacing: Label | None = None) -> None:
         """See that the span has a file, or shorter ones if it is too big for one."""
@@ -103,16 +99,16 @@ class Builder:
         self,
         rest: Span,
         open_file: Callable[[Label], Segment | None],
-        fill: Callable[[Span], list[Piece] | None],
-    ) -> list[Piece]:
+        fill: Callable[[Span], list[Part] | None],
+    ) -> list[Part]:
         for _ in range(_LOOKS):
             labels = [label for label in self.valid_labels() if label.span.has(rest.after + 1)]
             if labels:
                 longest = max(labels, key=lambda label: (label.span.length, label))
                 if segment := open_file(longest):
-                    return [Piece(longest, segment)]
-            elif pieces := fill(rest):
-                return pieces
+                    return [Part.whole(longest, segment)]
+            elif parts := fill(rest):
+                return parts
         raise StorageUnavailableError(
             "The index files vanish as they are written. Check what else uses EARMARK_DATA_DIR."
         )
@@ -122,9 +118,9 @@ class Builder:
             self.build_start_of(Span(span.after, span.until - 1) if rest == span else rest)
 
         # Checked thoroughly, lest a merge give damage a new checksum.
-        pieces = self.walk(span, partial(self._folder.open, thorough=True), build_shorter)
-        if not pieces[0].label.span.holds(span):  # Or else another process has overtaken us.
-            self._folder.save(*self._merged(span, [piece.segment for piece in pieces]))
+        parts = self.walk(span, partial(self._folder.open, thorough=True), build_shorter)
+        if not parts[0].label.span.holds(span):  # Or else another process has overtaken us.
+            self._folder.save(*self._merged(span, [part.segment for part in parts]))
             # Now, or a full rebuild would hold every level of every merge on disk.
             self._delete_superseded()
 
@@ -138,11 +134,11 @@ class Builder:
         return Label(span, self._log.head()), songs
 
     def _merged(
-        self, span: Span, parts: list[Segment]
+        self, span: Span, segments: list[Segment]
     ) -> tuple[Label, Callable[[IO[bytes]], None]]:
         head = self._log.head()
         removed = self._log.removed(span.after, head.revision)
-        kept = [(part, ~np.isin(part.song_ids, removed)) for part in parts]
+        kept = [(segment, ~np.isin(segment.song_ids, removed)) for segment in segments]
         return Label(span, head), partial(write_merged, parts=kept)
 
 

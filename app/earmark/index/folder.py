@@ -40,7 +40,15 @@ class Label(NamedTuple):
 
     @property
     def file_name(self) -> str:
-        return "{}-{}-{}-{}-{}.segment".format(*self.span, *self.as_of, self.copy)
+        (after, until), (revision, token) = self.span, self.as_of
+        return f"{after}-{until}-{revision}-{token}-{self.copy}.segment"
+
+    @classmethod
+    def of_file(cls, name: str) -> "Label | None":
+        if not (parts := _FILE_NAME.fullmatch(name)):
+            return None
+        after, until, revision, token, copy = parts.groups()
+        return cls(Span(int(after), int(until)), Stamp(int(revision), token), copy)
 
 
 class Folder:
@@ -50,10 +58,10 @@ class Folder:
 
     def labels(self) -> set[Label]:
         try:
-            names = [_FILE_NAME.fullmatch(path.name) for path in self._path.iterdir()]
+            names = [path.name for path in self._path.iterdir()]
         except FileNotFoundError:
             return set()
-        return {Label(Span(int(n[1]), int(n[2])), Stamp(int(n[3]), n[4]), n[5]) for n in names if n}
+        return {label for name in names if (label := Label.of_file(name))}
 
     def read(self, label: Label, *, thorough: bool) -> Segment:
         with (self._path / label.file_name).open("rb") as file:

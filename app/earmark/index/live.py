@@ -3,19 +3,18 @@
 import logging
 import threading
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from earmark.errors import StorageUnavailableError
-from earmark.index.builder import Builder, Piece
+from earmark.index.builder import Builder
 from earmark.index.check import index_faults
 from earmark.index.folder import Folder, Label
 from earmark.index.segment import Segment
+from earmark.index.snapshot import Part, Snapshot
 from earmark.index.spans import Span, cover
-from earmark.store.changes import BEGINNING, ChangeLog, Stamp
+from earmark.store.changes import ChangeLog, Stamp
 from earmark.store.database import storage_errors
-from earmark.support.arrays import Mask
 
 logger = logging.getLogger(__name__)
 
@@ -27,30 +26,13 @@ _MAX_REMOVED_SHARE = 0.25
 _MAX_PARTS_IN_MEMORY = 16
 
 
-class Part(NamedTuple):
-    label: Label
-    segment: Segment
-    alive: Mask
-    """Which of the segment's songs have not been removed."""
-
-
-class Snapshot(NamedTuple):
-    """The whole catalogue at one moment. It never changes, so a search needs no lock."""
-
-    head: Stamp
-    parts: tuple[Part, ...] = ()
-    removed: frozenset[int] = frozenset()
-    frames: int = 0
-    """The length of the songs that are alive, roughly."""
-
-
 class LiveIndex:
     """Searches catch up with the change log by themselves. A thread writes and merges files."""
 
     def __init__(self, log: ChangeLog, path: Path, frame_seconds: float) -> None:
         self._log, self._folder = log, Folder(path)
         self._builder = Builder(log, self._folder, frame_seconds)
-        self._snapshot = Snapshot(BEGINNING)
+        self._snapshot = Snapshot()
         self._catching_up, self._starting = threading.Lock(), threading.Lock()
         self._wanted, self._closed = threading.Event(), threading.Event()
         self._keeper = threading.Thread(target=self._keep, name="earmark-index", daemon=True)
@@ -92,8 +74,9 @@ class LiveIndex:
         with storage_errors():
             faults = list(index_faults(self._log, self._folder, self._builder))
             if repair:
-                for label in filter(None, (label for label, _ in faults)):
-                    self._folder.delete(label)
+                for label, _ in faults:
+                    if label:
+                        self._folder.delete(label)
                 self.tidy()
         return [fault for _, fault in faults]
 
@@ -102,7 +85,7 @@ class LiveIndex:
         self._wanted.set()
         if self._keeper.ident is not None:
             self._keeper.join()
-        self._snapshot = Snapshot(BEGINNING)
+        self._snapshot = Snapshot()
 
     def _keep(self) -> None:
         tidied = None
@@ -111,7 +94,8 @@ class LiveIndex:
             self._wanted.clear()
             last_round = self._closed.wait(_PAUSE_SECONDS)
             try:
-                if tidied != (state := (self._log.head(), self._folder.labels())):
+                state = self._log.head(), self._folder.labels()
+                if state != tidied:
                     self.tidy()
                     tidied = state
             except (StorageUnavailableError, OSError) as error:
@@ -125,39 +109,37 @@ class LiveIndex:
             old, head = self._snapshot, self._log.head()
             stamps = {old.head, *(part.label.as_of for part in old.parts)}
             if self._log.confirm(stamps) != stamps:  # The database was restored from a backup.
-                old = Snapshot(BEGINNING)
+                old = Snapshot()
             newly_removed = self._log.removed(old.head.revision, head.revision)
             removed = old.removed.union(newly_removed) if newly_removed else old.removed
             known = {part.label: part for part in old.parts}
-            parts = []
-            for label, segment in self._pieces(head.revision, known):
-                alive = (
-                    known[label].alive if label in known else np.ones(len(segment.song_ids), bool)
-                )
-                gone = newly_removed if label in known else list(removed)
-                parts.append(Part(label, segment, alive & ~np.isin(segment.song_ids, gone)))
-            frames = sum(int(np.diff(p.segment.song_starts)[p.alive].sum()) for p in parts)
-            self._snapshot = Snapshot(head, tuple(parts), removed, frames)
+            parts = [
+                known[part.label].without(newly_removed)
+                if part.label in known
+                else part.without(list(removed))
+                for part in self._parts(head.revision, known)
+            ]
+            self._snapshot = Snapshot(parts, head, removed)
             return self._snapshot
 
-    def _pieces(self, revision: int, known: dict[Label, Part]) -> list[Piece]:
+    def _parts(self, revision: int, known: dict[Label, Part]) -> list[Part]:
         """Files as far as they go, and the newest songs in memory."""
         # Songs that are in memory already are not read again, unless no file has come for long.
-        held = [Piece(label, part.segment) for label, part in known.items() if label.in_memory]
+        held = [part for part in known.values() if part.label.in_memory]
 
         def open_file(label: Label) -> Segment | None:
             return known[label].segment if label in known else self._folder.open(label)
 
-        def fill(rest: Span) -> list[Piece] | None:
-            pieces, after = [], rest.after
-            for piece in held[:_MAX_PARTS_IN_MEMORY]:
-                if piece.label.span.after == after:
-                    pieces.append(piece)
-                    after = piece.label.span.until
+        def fill(rest: Span) -> list[Part] | None:
+            parts, after = [], rest.after
+            for part in held[:_MAX_PARTS_IN_MEMORY]:
+                if part.label.span.after == after:
+                    parts.append(part)
+                    after = part.label.span.until
             if after >= revision:
-                return pieces
+                return parts
             if newest := self._builder.in_memory(Span(after, revision)):
-                return [*pieces, newest]
+                return [*parts, newest]
             self._builder.build_start_of(rest)
             return None
 

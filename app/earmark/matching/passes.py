@@ -1,7 +1,7 @@
 """The three passes, each more thorough than the last, and how each proposes candidates."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from earmark.matching.vote import Candidate, Query, Searchable
 _BUDGETED_FRAMES, _BUDGET_GROWTH = 7_000_000, 0.65
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Pass:
     number: int
     queries: Callable[[Clip, range, Density, Sequence[Speed]], Iterator[Query]]
@@ -48,26 +48,40 @@ def ratios(most: float, step: float = 0.005) -> list[float]:
 
 
 _PITCHES = ratios(MAX_CHANGE)
-_USUAL_SPEEDS = [
-    *((ratio, ratio) for ratio in _PITCHES),
-    *((1.0, ratio) for ratio in _PITCHES),
-    *((ratio, 1.0) for ratio in ratios(MAX_CHANGE, step=0.01)),
-]
+_PITCH_CHANGES = [(1.0, ratio) for ratio in _PITCHES]
+_SPEED_CHANGES = [(ratio, ratio) for ratio in _PITCHES]
+_TEMPO_CHANGES = [(ratio, 1.0) for ratio in ratios(MAX_CHANGE, step=0.01)]
 
-# The third has two parts. Exact votes for the usual changes stand out even in a large catalogue.
-# Tempo and pitch changed apart have too many combinations for that.
-PASSES = (
-    Pass(1, plain, fit_offset, Density(9, 30, 3), (0,), budget=10_000, candidates=12),
-    Pass(2, plain, fit_offset, Density(5, 80, 20), SHIFTS, budget=600_000, candidates=200),
-    Pass(3, at_speeds, fit_offset, Density(7, 40, 4), SHIFTS, 10_000, 40, _USUAL_SPEEDS),
-    Pass(
-        3,
-        at_any_tempo,
-        fit_tempo,
-        Density(7, 40, 4),
-        SHIFTS,
-        10_000,
-        40,
-        [(1, x) for x in _PITCHES],
-    ),
+CLEAN = Pass(
+    number=1,
+    queries=plain,
+    fit=fit_offset,
+    density=Density(grid=9, peaks_per_second=30, fan_out=3),
+    shifts=(0,),
+    budget=10_000,
+    candidates=12,
 )
+NOISY = Pass(
+    number=2,
+    queries=plain,
+    fit=fit_offset,
+    density=Density(grid=5, peaks_per_second=80, fan_out=20),
+    shifts=SHIFTS,
+    budget=600_000,
+    candidates=200,
+)
+# Exact votes for the usual changes stand out even in a large catalogue.
+CHANGED = Pass(
+    number=3,
+    queries=at_speeds,
+    fit=fit_offset,
+    density=Density(grid=7, peaks_per_second=40, fan_out=4),
+    shifts=SHIFTS,
+    budget=10_000,
+    candidates=40,
+    speeds=[*_SPEED_CHANGES, *_PITCH_CHANGES, *_TEMPO_CHANGES],
+)
+# Tempo and pitch changed apart have too many combinations for that.
+CHANGED_APART = replace(CHANGED, queries=at_any_tempo, fit=fit_tempo, speeds=_PITCH_CHANGES)
+
+PASSES = (CLEAN, NOISY, CHANGED, CHANGED_APART)

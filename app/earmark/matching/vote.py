@@ -5,8 +5,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from earmark.index.live import Part, Snapshot
 from earmark.index.segment import SegmentSong
+from earmark.index.snapshot import Part, Snapshot
 from earmark.matching.alignment import Alignment
 from earmark.matching.ballots import cast, sift, tally
 from earmark.support.arrays import Floats, Ints, Mask
@@ -78,7 +78,7 @@ class LocalSearch:
     ) -> list[Candidate]:
         parts = self._parts
         if without is not None:
-            parts = [p._replace(alive=p.alive & (p.segment.song_ids != without)) for p in parts]
+            parts = [part.without([without]) for part in parts]
         best: list[Candidate] = []
         for number, query in enumerate(queries):
             ranges = self._ranges(query.keys, query.key_counts)

@@ -8,24 +8,20 @@ import numpy as np
 from earmark.fingerprint.pairs import Hashes
 from earmark.fingerprint.parameters import Parameters
 from earmark.fingerprint.stream import fingerprint
-from earmark.index.build import segment_of, write_merged
-from earmark.index.folder import Label
-from earmark.index.live import Part, Snapshot
-from earmark.index.spans import Span
+from earmark.index.build import write_merged
+from earmark.index.snapshot import Part, Snapshot
 from earmark.matching.clip import Clip
 from earmark.matching.passes import PASSES
 from earmark.matching.search import run_pass
 from earmark.matching.vote import LocalSearch
-from earmark.store.changes import BEGINNING
 
 
 @cache
 def warm_up(parameters: Parameters) -> None:
     """Index two seconds of noise in memory, and find them with every pass."""
     noise = np.random.default_rng(0).standard_normal(2 * parameters.sample_rate, np.float32)
-    segment = segment_of({0: Hashes.join(fingerprint([noise], parameters))})
-    part = Part(Label(Span(0, 1), BEGINNING), segment, np.ones(1, bool))
+    part = Part.in_memory({0: Hashes.join(fingerprint([noise], parameters))})
     write_merged(io.BytesIO(), [(part.segment, part.alive)])
     clip = Clip(noise, parameters)
     for plan in PASSES:
-        list(run_pass(clip, clip.pieces[0], LocalSearch(Snapshot(BEGINNING, (part,))), plan))
+        list(run_pass(clip, clip.pieces[0], LocalSearch(Snapshot([part])), plan))

@@ -74,6 +74,7 @@ class AnalysisOptions(StretchOptions):
         known = get_args(ArrayName)
         text = ",".join(map(str, given)) if isinstance(given, list | tuple) else str(given or "")
         names = [name for name in re.findall(r"[^,\s]+", text.lower()) if name != "false"]
+        # A client that takes this for a switch sends true or false.
         if not {*names} <= {*known, "all", "true"}:
             raise ValueError(f"must be all, or some of {', '.join(known)}")
         return ",".join(known if {"all", "true"} & {*names} else dict.fromkeys(names))

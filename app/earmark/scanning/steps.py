@@ -9,16 +9,16 @@ from typing import NamedTuple
 from earmark.fingerprint.parameters import Parameters
 from earmark.fingerprint.stream import Window, windows
 from earmark.matching.clip import Clip
-from earmark.matching.passes import PASSES, Pass, ratios
+from earmark.matching.passes import CHANGED, CLEAN, NOISY, Pass, ratios
 from earmark.matching.search import Finding, find
 from earmark.matching.vote import Searchable
 from earmark.support.arrays import Floats
 
 # Stations play songs a few per cent fast. A change of tempo alone is found by the second pass.
 _PASSES = (
-    replace(PASSES[0], places=3),
-    replace(PASSES[1], places=3, candidates=100),
-    replace(PASSES[2], places=2, candidates=20, speeds=[(ratio, ratio) for ratio in ratios(0.08)]),
+    replace(CLEAN, places=3),
+    replace(NOISY, places=3, candidates=100),
+    replace(CHANGED, places=2, candidates=20, speeds=[(ratio, ratio) for ratio in ratios(0.08)]),
 )
 _MAX_THREADS = 4
 
@@ -40,7 +40,7 @@ class Step(NamedTuple):
 def scan_steps(
     blocks: Iterable[Floats],
     parameters: Parameters,
-    current: Callable[[], Searchable],
+    catch_up: Callable[[], Searchable],
     min_confidence: float,
     cores: int,
 ) -> Iterator[Step]:
@@ -49,7 +49,7 @@ def scan_steps(
     with ThreadPoolExecutor(threads) as pool:
         for window in windows(blocks, parameters, _SCAN_FRAMES, _SCAN_CONTEXT, _SCAN_CONTEXT):
             pending.append(
-                pool.submit(_step, window, parameters, current(), _PASSES, min_confidence)
+                pool.submit(_step, window, parameters, catch_up(), _PASSES, min_confidence)
             )
             if len(pending) > 2 * threads:
                 yield pending.popleft().result()
@@ -59,18 +59,18 @@ def scan_steps(
 def live_steps(
     blocks: Iterable[Floats],
     parameters: Parameters,
-    current: Callable[[], Searchable],
+    catch_up: Callable[[], Searchable],
     min_confidence: float,
 ) -> Iterator[Step]:
     stream = windows(blocks, parameters, _LIVE_FRAMES, _LIVE_BEFORE, _LIVE_AFTER)
     for number, window in enumerate(stream, 1):
         if number % _LIVE_THOROUGH_EVERY == 0 or window.last:
-            yield _step(window, parameters, current(), _PASSES, min_confidence)
+            yield _step(window, parameters, catch_up(), _PASSES, min_confidence)
         else:
             skipped = max(0, window.own.start - _LIVE_RECENT - window.first_frame)
             samples = window.samples[skipped * parameters.hop :].copy()
             recent = Window(samples, window.first_frame + skipped, window.own)
-            yield _step(recent, parameters, current(), _PASSES[:1], min_confidence)
+            yield _step(recent, parameters, catch_up(), _PASSES[:1], min_confidence)
 
 
 def _step(

@@ -62,10 +62,12 @@ class SongStore:
         with self._database.writing() as connection:
             if stored := _already_stored(connection, audio.sha256, details.external_id):
                 return stored, False
-            song_id = last_id = _last_id(connection) + 1
+            last_id = _last_id(connection)
             if origin and origin.id and not changes.mentions(connection, origin.id):
-                song_id, last_id = origin.id, max(origin.id, last_id - 1)
-            connection.execute(catalog.update(), {"last_song_id": last_id})
+                song_id = origin.id
+            else:
+                song_id = last_id + 1
+            connection.execute(catalog.update(), {"last_song_id": max(song_id, last_id)})
             connection.execute(songs.insert(), values | {"id": song_id})
             rows = [{"song_id": song_id, **block._asdict()} for block in audio.blocks]
             connection.execute(hash_blocks.insert(), rows)

@@ -57,7 +57,7 @@ class ClusterEngine:
         on_workers = min(2 * self._link.thread_count(), _MAX_PARALLEL_ADDS)
         return on_workers or self._resources.settings.cores
 
-    def searchable(self) -> ClusterSearch:
+    def catch_up(self) -> ClusterSearch:
         self._link.wait_for_shards()
         search, head = self._latest, self._log.head()
         if search is None or search.head != head:

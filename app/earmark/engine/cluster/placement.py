@@ -44,10 +44,13 @@ def _owners(workers: Mapping[str, Status], total: int) -> dict[int, str]:
     room = {name: (total + rank) // len(workers) for rank, name in enumerate(fewest_first)}
     owners: dict[int, str] = {}
     # Newcomers choose first, so that they keep the shards which they are taking over.
-    for wanted in "held", "on_disk", None:
+    for wishes in (
+        {name: status.held for name, status in workers.items()},
+        {name: status.on_disk for name, status in workers.items()},
+        dict.fromkeys(workers, frozenset(range(total))),
+    ):
         for name in fewest_first:
-            shards = set(getattr(workers[name], wanted) if wanted else range(total)) - set(owners)
-            taken = sorted(shards)[: room[name]]
+            taken = sorted(wishes[name] - owners.keys())[: room[name]]
             owners |= dict.fromkeys(taken, name)
             room[name] -= len(taken)
     return owners

@@ -106,7 +106,8 @@ class Survey:
             except Exception as error:
                 faults.append(f"The worker {name} is left out: {_describe(error)}")
                 return None
-            faults.extend([f"The worker {name} says: {status.fault}"] if status.fault else [])
+            if status.fault:
+                faults.append(f"The worker {name} says: {status.fault}")
             return status
 
         statuses = await asyncio.gather(*(ask(name, worker.report) for name in threads))

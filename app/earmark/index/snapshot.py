@@ -1,0 +1,46 @@
+"""The index at one moment. It never changes, so a search needs no lock."""
+
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from earmark.fingerprint.pairs import Hashes
+from earmark.index.build import segment_of
+from earmark.index.folder import Label
+from earmark.index.segment import Segment
+from earmark.index.spans import Span
+from earmark.store.changes import BEGINNING, Stamp
+from earmark.support.arrays import Mask
+
+_FROM_NO_LOG = Label(Span(0, 0), BEGINNING)
+
+
+class Part(NamedTuple):
+    label: Label
+    segment: Segment
+    alive: Mask
+    """Which of the segment's songs have not been removed."""
+
+    @classmethod
+    def whole(cls, label: Label, segment: Segment) -> Self:
+        return cls(label, segment, np.ones(len(segment.song_ids), bool))
+
+    @classmethod
+    def in_memory(cls, songs: Mapping[int, Hashes], label: Label = _FROM_NO_LOG) -> Self:
+        return cls.whole(label, segment_of(songs))
+
+    def without(self, song_ids: list[int]) -> Self:
+        return self._replace(alive=self.alive & ~np.isin(self.segment.song_ids, song_ids))
+
+
+class Snapshot:
+    def __init__(
+        self,
+        parts: Iterable[Part] = (),
+        head: Stamp = BEGINNING,
+        removed: frozenset[int] = frozenset(),
+    ) -> None:
+        self.parts, self.head, self.removed = tuple(parts), head, removed
+        self.frames = sum(int(np.diff(p.segment.song_starts)[p.alive].sum()) for p in self.parts)
+        """The length of the songs that are alive, roughly."""

@@ -1,5 +1,6 @@
 import io
 import shutil
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -39,8 +40,11 @@ def assert_holds(segment, songs):
             assert origin + t1 in segment.postings[start:stop] & segment.position_mask
         peaks = {*zip(hashes.t1, hashes.f1, strict=True)}
         peaks |= {*zip(hashes.t1 + hashes.dt, hashes.f2, strict=True)}
+        ends = Counter(zip(hashes.t1 + hashes.dt, hashes.f2, strict=True))
+        pairings = segment.peaks_between(number, 0, 10**6).pairings
+        assert pairings.tolist() == [ends[peak] for peak in sorted(peaks)]
         for start, stop in ((-600, 10**6), (100, 300)):
-            found = list(zip(*segment.peaks_between(number, start, stop), strict=True))
+            found = list(zip(*segment.peaks_between(number, start, stop)[:2], strict=True))
             assert found == sorted(peak for peak in peaks if start <= peak[0] < stop)
 
 
@@ -118,8 +122,9 @@ def flip_a_byte(path):
         lambda path: path.write_bytes(b""),
         lambda path: path.write_bytes(path.read_bytes()[:-100]),
         flip_a_byte,
+        lambda path: path.write_bytes(path.read_bytes()[:-2] + b"01"),
     ],
-    ids=["no folder", "no file", "empty", "cut off", "flipped byte"],
+    ids=["no folder", "no file", "empty", "cut off", "flipped byte", "earlier layout"],
 )
 def test_a_harmed_index_is_rebuilt(settings, harm):
     fill(settings, range(6))

@@ -46,7 +46,7 @@ async def scan(
     as it happens, and then `done` with the whole result, or `error`.
     """
     fields = ScanFields.checked(upload.fields)
-    events = _in_threads(catalog.scan_events(upload.file, min_confidence=fields.min_confidence))
+    events = _in_threads(catalog.scan_events(upload.file, **fields.model_dump(exclude={"format"})))
     # Before the reply begins, so that a file which is not audio gets its 4xx.
     event = await anext(events)
     if NDJSON in accept:

@@ -11,7 +11,8 @@ from fastapi.responses import StreamingResponse
 from earmark.api.access import Access, needs
 from earmark.api.dependencies import CatalogDep, UploadDep, upload_schema
 from earmark.errors import InvalidInputError
-from earmark.models.duplicates import Duplicates
+from earmark.models.base import AudioOptions
+from earmark.models.duplicates import DuplicateOptions, Duplicates
 from earmark.models.songs import HashRow, Song, SongDetails, SongPage, SongQuery
 
 router = APIRouter(prefix="/v1/songs", tags=["songs"])
@@ -22,11 +23,15 @@ _ROWS_PER_CHUNK = 5000
 _EXAMPLE_ROW = HashRow(f1=56, f2=84, t1=3, dt=12, song_id=7)
 
 
+class NewSong(AudioOptions, SongDetails):
+    pass
+
+
 @router.post(
     "",
     status_code=201,
     responses={200: {"model": Song, "description": "These very bytes were stored before."}},
-    openapi_extra=upload_schema(SongDetails),
+    openapi_extra=upload_schema(NewSong),
 )
 @needs(Access.WRITE)
 def add_song(catalog: CatalogDep, upload: UploadDep, request: Request, response: Response) -> Song:
@@ -37,7 +42,7 @@ def add_song(catalog: CatalogDep, upload: UploadDep, request: Request, response:
     fields = dict(upload.fields)
     if "metadata" in fields:
         fields["metadata"] = _parse_metadata(fields["metadata"])
-    details = SongDetails.checked(fields)
+    details = NewSong.checked(fields)
     song, created = catalog.get_or_add(upload.file, filename=upload.filename, **dict(details))
     response.status_code = 201 if created else 200
     response.headers["Location"] = f"{request.scope['root_path']}{router.prefix}/{song.id}"
@@ -72,9 +77,11 @@ def remove_song(catalog: CatalogDep, song_id: SongId) -> None:
 
 @router.get("/{id}/duplicates")
 @needs(Access.READ)
-def get_duplicates(catalog: CatalogDep, song_id: SongId) -> Duplicates:
+def get_duplicates(
+    catalog: CatalogDep, song_id: SongId, options: Annotated[DuplicateOptions, Query()]
+) -> Duplicates:
     """The stored songs that share audio with this one, and the shared ranges."""
-    return catalog.duplicates(song_id)
+    return catalog.duplicates(song_id, **dict(options))
 
 
 @router.get(

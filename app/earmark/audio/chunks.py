@@ -1,7 +1,7 @@
 """What every decoder produces."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, Protocol
+from typing import Literal, NamedTuple, Protocol
 
 from earmark.errors import AudioLimitError, UnreadableAudioError
 from earmark.support.arrays import Floats
@@ -58,6 +58,14 @@ class DecoderRefusedError(Exception):
 class Limits(NamedTuple):
     channels: int = 64
     sample_rate: int = 768_000
+
+
+class Job(NamedTuple):
+    """What a decoder process is to do."""
+
+    kind: Literal["decode", "live", "tags"]
+    rate: int = 0
+    track: int | None = None
 
 
 def chunk_length(seconds: float, rate: int, channels: int, limits: Limits) -> int:

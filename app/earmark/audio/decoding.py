@@ -22,7 +22,9 @@ _USUAL_LIMITS = Limits()
 Decoder = Callable[[Limits, Warn], Iterator[Chunk]]
 
 
-def decode(data: ByteRange, rate: int, limits: Limits = _USUAL_LIMITS) -> Iterator[Block]:
+def decode(
+    data: ByteRange, rate: int, limits: Limits = _USUAL_LIMITS, track: int | None = None
+) -> Iterator[Block]:
     """Mono audio at `rate` Hz. The last block has the whole duration and every warning."""
     if not data.size:
         raise EmptyAudioError("The file is empty. Send the audio's bytes.")
@@ -37,7 +39,7 @@ def decode(data: ByteRange, rate: int, limits: Limits = _USUAL_LIMITS) -> Iterat
         nonlocal seconds, fraction, refused
         for link in links(data):
             try:
-                for chunk in decode_link(link, limits, warn):
+                for chunk in decode_link(link, limits, warn, track):
                     seconds, fraction = seconds + chunk.seconds, data.fraction_read()
                     yield chunk
             except DecoderRefusedError:
@@ -63,10 +65,10 @@ def _batched(pieces: Iterator[Floats], length: int) -> Iterator[Floats]:
     yield np.concatenate(batch)
 
 
-def decode_link(link: ByteRange, limits: Limits, warn: Warn) -> Iterator[Chunk]:
+def decode_link(link: ByteRange, limits: Limits, warn: Warn, track: int | None) -> Iterator[Chunk]:
     """The chunks of the first decoder that gives any."""
     wav = wav_layout(link)
-    for decoder in _decoders(link, wav):
+    for decoder in _decoders(link, wav, track):
         warnings: list[str] = []
         chunks = decoder(limits, warnings.append)
         try:
@@ -85,14 +87,19 @@ def decode_link(link: ByteRange, limits: Limits, warn: Warn) -> Iterator[Chunk]:
         raise DecoderRefusedError
 
 
-def _decoders(link: ByteRange, wav: WavLayout | None) -> Iterator[Decoder]:
-    yield from _decoders_from_start(link, wav)
+def _decoders(link: ByteRange, wav: WavLayout | None, track: int | None) -> Iterator[Decoder]:
+    yield from _decoders_from_start(link, wav, track)
     if rest := past_junk(link):
-        yield from _decoders_from_start(rest, wav_layout(rest))
+        yield from _decoders_from_start(rest, wav_layout(rest), track)
 
 
-def _decoders_from_start(data: ByteRange, wav: WavLayout | None) -> Iterator[Decoder]:
-    if wav and wav.encoding:
+def _decoders_from_start(
+    data: ByteRange, wav: WavLayout | None, track: int | None
+) -> Iterator[Decoder]:
+    first_track = track in (None, 1)  # All that libsndfile knows.
+    if first_track and wav and wav.encoding:
         yield partial(sndfile.decode_pcm, wav)
-    yield partial(ffmpeg.decode, data, ignore_length=bool(wav and wav.longer_than_declared))
-    yield partial(sndfile.decode, data)
+    ignore_length = bool(wav and wav.longer_than_declared)
+    yield partial(ffmpeg.decode, data, ignore_length=ignore_length, track=track)
+    if first_track:
+        yield partial(sndfile.decode, data)

@@ -22,7 +22,7 @@ from earmark.audio.chunks import (
     chunk_length,
 )
 from earmark.audio.source import ByteRange
-from earmark.errors import UnreadableAudioError
+from earmark.errors import InvalidInputError, UnreadableAudioError
 from earmark.support.arrays import Floats
 
 # Only containers that hold their own audio. Playlists and the like name other files and addresses.
@@ -48,6 +48,9 @@ _MP3_LENGTH_HEADERS = (b"Xing", b"Info", b"VBRI")
 # Timestamps jitter by less than this. A longer jump is lost audio; a very long one, a new clock.
 _MIN_GAP_SECONDS = 0.1
 _MAX_GAP_SECONDS = 30
+_MAX_LEAD_IN_SECONDS = 3600
+# For silence that comes before any audio.
+_SILENCE_RATE = 1000
 _DURATION_SLACK_SECONDS = 0.5
 _MAX_READ_FAILURES = 100
 
@@ -73,10 +76,16 @@ def open_container(file: Readable, **options: str) -> InputContainer:
 
 
 def decode_live(
-    pipe: Readable, limits: Limits, on_frame: Callable[[], None], *, is_wav: bool
+    pipe: Readable,
+    limits: Limits,
+    warn: Warn,
+    on_frame: Callable[[], None],
+    *,
+    is_wav: bool,
+    track: int | None,
 ) -> Iterator[Chunk]:
     def frames() -> Iterator[av.AudioFrame | float]:
-        for frame in _frames(container, _audio_stream(container), lambda _: None):
+        for frame in _frames(container, _audio_stream(container, track, warn), lambda _: None):
             on_frame()
             yield frame
 
@@ -86,14 +95,14 @@ def decode_live(
 
 
 def decode(
-    data: ByteRange, limits: Limits, warn: Warn, *, ignore_length: bool = False
+    data: ByteRange, limits: Limits, warn: Warn, *, ignore_length: bool, track: int | None
 ) -> Iterator[Chunk]:
     options = dict(_ANY_LENGTH) if ignore_length else {}
     if data.peek(0, 4) == b"OggS":
         # Its packets are whole and its pages timed, so parsing each tiny packet again is wasted.
         options["fflags"] = "-genpts+nofillin+noparse"
     with open_container(data.part(), **options) as container:
-        stream = _audio_stream(container)
+        stream = _audio_stream(container, track, warn)
         seconds = 0.0
         for chunk in _chunks(_frames(container, stream, warn), CHUNK_SECONDS, limits):
             seconds += chunk.seconds
@@ -102,22 +111,39 @@ def decode(
             warn(CUT_OFF)
 
 
-def _audio_stream(container: InputContainer) -> av.AudioStream:
-    if not container.streams.audio:
+def _audio_stream(container: InputContainer, track: int | None, warn: Warn) -> av.AudioStream:
+    tracks = list(container.streams.audio)
+    if not tracks:
         if container.streams.video:
             raise UnreadableAudioError("The file has no sound track. Send one that has.")
         raise DecoderRefusedError
-    best = container.streams.best("audio")
-    for stream in (best, *container.streams.audio):
+    if track and track > len(tracks):
+        raise InvalidInputError(f"audio_track: Must be at most {len(tracks)} for this file.")
+    wanted = [tracks[track - 1]] if track else [container.streams.best("audio"), *tracks]
+    for stream in wanted:
         if isinstance(stream, av.AudioStream) and stream.codec_context is not None:
+            if len(tracks) > 1 and not track:
+                number = tracks.index(stream) + 1
+                warn(
+                    f"The file has {len(tracks)} sound tracks, and track {number} "
+                    "was read. Choose another with audio_track."
+                )
             return stream
     raise DecoderRefusedError
+
+
+def _lead_in(container: InputContainer, first_seconds: float) -> float:
+    """How long a player shows the picture before the sound starts."""
+    if len(container.streams) == 1 or container.start_time is None:
+        return 0.0
+    seconds = first_seconds - container.start_time / av.time_base
+    return seconds if _MIN_GAP_SECONDS < seconds < _MAX_LEAD_IN_SECONDS else 0.0
 
 
 def _frames(
     container: InputContainer, stream: av.AudioStream, warn: Warn
 ) -> Iterator[av.AudioFrame | float]:
-    """Every frame that can be decoded, and the seconds of each gap between them."""
+    """Every frame that can be decoded, and the seconds of each gap before or between them."""
     decode_packet, tick = stream.codec_context.decode, float(stream.time_base or 1)
     # This loop runs for every frame, so it compares plain ticks before it reckons in seconds.
     far, last_pts, samples_since, failed = _MIN_GAP_SECONDS / tick, math.inf, 0, False
@@ -135,7 +161,10 @@ def _frames(
                         warn(DAMAGED)
                         failed = False
                     if (pts := frame.pts) is not None:
-                        if pts - last_pts > far:
+                        if last_pts == math.inf:
+                            if lead_in := _lead_in(container, pts * tick):
+                                yield lead_in
+                        elif pts - last_pts > far:
                             gap = (pts - last_pts) * tick - samples_since / frame.sample_rate
                             if _MIN_GAP_SECONDS < gap < _MAX_GAP_SECONDS:
                                 warn(DAMAGED)
@@ -153,11 +182,11 @@ def _chunks(
     frames: Iterator[av.AudioFrame | float], seconds: float, limits: Limits
 ) -> Iterator[Chunk]:
     """Batch the frames, with silence for the gaps so that later audio keeps its place."""
-    fifo, rate, length = av.AudioFifo(), 0, 0
+    fifo, rate, length = av.AudioFifo(), _SILENCE_RATE, 0
     for frame in frames:
         if isinstance(frame, float):
             yield from _rest(fifo)
-            yield from _silence(round(frame * rate), max(rate, 1))
+            yield from _silence(round(frame * rate), rate)
             continue
         try:
             fifo.write(frame)

@@ -29,12 +29,14 @@ _UNKNOWN = (
 )
 
 
-def live_chunks(pipe: IO[bytes], limits: Limits, warn: Warn) -> Iterator[Chunk]:
+def live_chunks(
+    pipe: IO[bytes], limits: Limits, warn: Warn, track: int | None = None
+) -> Iterator[Chunk]:
     """It goes on past what it cannot read, with a warning then and an error at the very end."""
     stream, heard, skipped = _Stream(pipe), False, False
     while stream.peek(1):
         with closing(_Link(stream)) as link:
-            for chunk in _decode(link, limits):
+            for chunk in _decode(link, limits, warn, track):
                 heard = True
                 yield chunk
             if link.lost_audio():
@@ -46,13 +48,15 @@ def live_chunks(pipe: IO[bytes], limits: Limits, warn: Warn) -> Iterator[Chunk]:
         raise UnreadableAudioError(f"{_SKIPPED} Check its source.")
 
 
-def _decode(link: "_Link", limits: Limits) -> Iterator[Chunk]:
+def _decode(link: "_Link", limits: Limits, warn: Warn, track: int | None) -> Iterator[Chunk]:
     with suppress(DecoderRefusedError):
-        yield from ffmpeg.decode_live(link, limits, link.mark_heard, is_wav=link.is_wav)
+        yield from ffmpeg.decode_live(
+            link, limits, warn, link.mark_heard, is_wav=link.is_wav, track=track
+        )
     # Some files can be read only whole, such as an MP4 with its index at the end.
     if whole := link.whole():
         with suppress(DecoderRefusedError):
-            for chunk in decode_link(whole, limits, lambda _: None):
+            for chunk in decode_link(whole, limits, warn, track):
                 link.mark_heard()
                 yield chunk
 

@@ -10,7 +10,7 @@ from collections.abc import Generator, Iterable
 from contextlib import closing, contextmanager
 from typing import Any
 
-from earmark.audio.chunks import Bug, Limits
+from earmark.audio.chunks import Bug, Job, Limits
 from earmark.audio.process import DecoderProcess, Feeder
 from earmark.audio.recording import Recording
 from earmark.audio.source import ByteRange
@@ -30,12 +30,15 @@ class DecoderPool:
         self._lock = threading.Lock()
 
     @contextmanager
-    def recording(self, data: ByteRange, rate: int, max_hours: float) -> Generator[Recording]:
-        with closing(self._run("decode", data, rate)) as blocks:
+    def recording(
+        self, data: ByteRange, rate: int, max_hours: float, track: int | None
+    ) -> Generator[Recording]:
+        with closing(self._run(Job("decode", rate, track), data)) as blocks:
             yield Recording(blocks, max_hours)
 
-    def live(self, pieces: Iterable[bytes], rate: int) -> Generator[Floats]:
-        with closing(Feeder(pieces)) as feeder, closing(self._run("live", feeder, rate)) as items:
+    def live(self, pieces: Iterable[bytes], rate: int, track: int | None) -> Generator[Floats]:
+        job = Job("live", rate, track)
+        with closing(Feeder(pieces)) as feeder, closing(self._run(job, feeder)) as items:
             try:
                 for item in items:
                     if isinstance(item, str):
@@ -49,7 +52,7 @@ class DecoderPool:
                 raise feeder.failure
 
     def tags(self, data: ByteRange) -> dict[str, str]:
-        (tags,) = self._run("tags", data)
+        (tags,) = self._run(Job("tags"), data)
         return dict(tags)
 
     def warm_up(self) -> None:
@@ -61,10 +64,10 @@ class DecoderPool:
             while self._idle:
                 self._idle.pop().stop()
 
-    def _run(self, job: str, source: ByteRange | Feeder, rate: int = 0) -> Generator[Any]:
+    def _run(self, job: Job, source: ByteRange | Feeder) -> Generator[Any]:
         process, finished = self._take(), False
         try:
-            process.start(job, source, rate, self.limits)
+            process.start(job, source, self.limits)
             while not isinstance(item := process.receive(source), EarmarkError | Bug | None):
                 yield item
             finished = not isinstance(item, Bug)

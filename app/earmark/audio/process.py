@@ -12,7 +12,7 @@ from multiprocessing.connection import Connection
 from multiprocessing.reduction import send_handle
 from typing import Any
 
-from earmark.audio.chunks import Limits
+from earmark.audio.chunks import Job, Limits
 from earmark.audio.source import ByteRange
 
 _EXIT_SECONDS = 5
@@ -78,14 +78,14 @@ class DecoderProcess:
     def running(self) -> bool:
         return self._process.poll() is None
 
-    def start(self, job: str, source: ByteRange | Feeder, rate: int, limits: Limits) -> None:
+    def start(self, job: Job, source: ByteRange | Feeder, limits: Limits) -> None:
         descriptor, content, size = source.descriptor(), None, 0
         if isinstance(source, ByteRange):
             size = source.size
             if descriptor is None:
                 content = source.peek(0, size)
         try:
-            self._connection.send((job, content, size, rate, limits))
+            self._connection.send((job, content, size, limits))
             if descriptor is not None:
                 send_handle(self._connection, descriptor, self._process.pid)
         except BlockingIOError:

@@ -53,18 +53,18 @@ class _SharedFile(io.RawIOBase):
 
 
 def _results(parent: Connection, request: tuple[Any, ...]) -> Iterator[Any]:
-    job, content, size, rate, limits = request
-    if job == "live":
+    job, content, size, limits = request
+    if job.kind == "live":
         with os.fdopen(recv_handle(parent), "rb", buffering=0) as pipe:
-            yield from to_mono(live_chunks(pipe, limits, warn=parent.send), rate)
+            yield from to_mono(live_chunks(pipe, limits, parent.send, job.track), job.rate)
         return
     file: Any = _SharedFile(recv_handle(parent)) if content is None else io.BytesIO(content)
     with file:
         data = ByteRange(file, 0, size)
-        if job == "tags":
+        if job.kind == "tags":
             yield read_tags(data)
         else:
-            yield from decode(data, rate, limits)
+            yield from decode(data, job.rate, limits, job.track)
 
 
 def _run(parent: Connection, request: tuple[Any, ...]) -> EarmarkError | Bug | None:

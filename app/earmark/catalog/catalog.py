@@ -19,22 +19,28 @@ from earmark.engine.resources import Resources
 from earmark.errors import InvalidInputError
 from earmark.matching.warmup import warm_up
 from earmark.models.analysis import Analysis, AnalysisOptions, NoteOptions, Notes
-from earmark.models.duplicates import Duplicates
+from earmark.models.base import AudioOptions
+from earmark.models.duplicates import DuplicateOptions, Duplicates
 from earmark.models.maintenance import CheckReport, ImportReport, Stats
-from earmark.models.matches import DEFAULT_MIN_CONFIDENCE, PASS_COUNT, Identification, SearchOptions
+from earmark.models.matches import (
+    DEFAULT_MIN_CONFIDENCE,
+    MAX_CHANGE,
+    PASS_COUNT,
+    Identification,
+    SearchOptions,
+)
 from earmark.models.plots import PlotRequest
 from earmark.models.scans import (
     DEFAULT_SCAN_CONFIDENCE,
-    EndEvent,
+    ListenEvent,
     ListenOptions,
-    MatchEvent,
     PcmFormat,
     Scan,
     ScanEvent,
     ScanOptions,
 )
 from earmark.models.songs import DEFAULT_PAGE_SIZE, HashRow, Song, SongDetails, SongPage, SongQuery
-from earmark.scanning.path import warm_up_tracking
+from earmark.scanning.warmup import warm_up_tracking
 from earmark.settings import Preset, Settings, load_settings
 from earmark.store.songs import SongStore
 
@@ -86,23 +92,32 @@ class Catalog:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def add(self, audio: AudioSource, **fields: Unpack[SongFields]) -> Song:
+    def add(
+        self, audio: AudioSource, *, audio_track: int | None = None, **fields: Unpack[SongFields]
+    ) -> Song:
         """Store a song, or return the stored one if these very bytes were added before.
 
         Title, artist and album default to the file's tags, and the title then to its name.
         """
-        return self.get_or_add(audio, **fields)[0]
+        return self.get_or_add(audio, audio_track=audio_track, **fields)[0]
 
     def get_or_add(
-        self, audio: AudioSource, *, filename: str | None = None, **fields: Unpack[SongFields]
+        self,
+        audio: AudioSource,
+        *,
+        filename: str | None = None,
+        audio_track: int | None = None,
+        **fields: Unpack[SongFields],
     ) -> tuple[Song, bool]:
         """Like `add`, but also say whether the song is new. `filename` names nameless audio."""
         given = self._details(fields)
+        track = AudioOptions.of(audio_track=audio_track).audio_track
         with open_source(audio) as data:
-            sha256 = data.sha256()
+            # Each track of a file may be a song of its own.
+            sha256 = f"{data.sha256()}#{track}" if track else data.sha256()
             if stored := self._songs.already_stored(sha256, given.external_id):
                 return stored, False
-            reading = self._engine.read_song(data, sha256)
+            reading = self._engine.read_song(data, sha256, track)
         # A Windows path knows both kinds of separator, and old browsers send whole paths.
         stem = PureWindowsPath(filename).stem if filename else file_stem(audio)
         added = self._songs.add(reading.audio, reading.details(given, stem))
@@ -119,28 +134,52 @@ class Catalog:
         *,
         min_confidence: float = DEFAULT_MIN_CONFIDENCE,
         passes: int = PASS_COUNT,
+        max_change: float = MAX_CHANGE,
+        audio_track: int | None = None,
     ) -> Identification:
         """Name the song in a clip. An unknown clip is no error: its `match` is None.
 
         About `1 - min_confidence` of unknown clips get a match all the same. Pass 1 finds clean
-        clips, pass 2 noisy ones, and pass 3 those of another speed or pitch.
+        clips, pass 2 noisy ones, and pass 3 those of another speed or pitch, up to `max_change`.
         """
-        options = SearchOptions.checked({"min_confidence": min_confidence, "passes": passes})
-        with self._resources.recording(audio) as recording:
+        options = SearchOptions.of(
+            min_confidence=min_confidence,
+            passes=passes,
+            max_change=max_change,
+            audio_track=audio_track,
+        )
+        with self._resources.recording(audio, options.audio_track) as recording:
             return self._recognizer.identify(recording, options)
 
-    def scan(self, audio: AudioSource, *, min_confidence: float = DEFAULT_SCAN_CONFIDENCE) -> Scan:
+    def scan(
+        self,
+        audio: AudioSource,
+        *,
+        min_confidence: float = DEFAULT_SCAN_CONFIDENCE,
+        max_change: float = MAX_CHANGE,
+        audio_track: int | None = None,
+    ) -> Scan:
         """Find every play of every stored song in a recording of any length."""
-        events = self.scan_events(audio, min_confidence=min_confidence)
+        events = self.scan_events(
+            audio, min_confidence=min_confidence, max_change=max_change, audio_track=audio_track
+        )
         (result,) = (event.result for event in events if event.event == "done")
         return result
 
     def scan_events(
-        self, audio: AudioSource, *, min_confidence: float = DEFAULT_SCAN_CONFIDENCE
+        self,
+        audio: AudioSource,
+        *,
+        min_confidence: float = DEFAULT_SCAN_CONFIDENCE,
+        max_change: float = MAX_CHANGE,
+        audio_track: int | None = None,
     ) -> Generator[ScanEvent]:
         """Like `scan`, as `progress` and `segment` events and then `done`. Close it to stop."""
-        options = ScanOptions.checked({"min_confidence": min_confidence})
-        with self._resources.recording(audio, hours=self._settings.max_scan_hours) as recording:
+        options = ScanOptions.of(
+            min_confidence=min_confidence, max_change=max_change, audio_track=audio_track
+        )
+        hours = self._settings.max_scan_hours
+        with self._resources.recording(audio, options.audio_track, hours=hours) as recording:
             yield from self._recognizer.scan(recording, options, self._settings.cores)
 
     def listen(
@@ -151,20 +190,30 @@ class Catalog:
         rate: int | None = None,
         channels: int = 1,
         min_confidence: float = DEFAULT_SCAN_CONFIDENCE,
-    ) -> Generator[MatchEvent | EndEvent]:
+        max_change: float = MAX_CHANGE,
+        audio_track: int | None = None,
+    ) -> Generator[ListenEvent]:
         """Follow a live stream: `match` as soon as a song is known, and `end` when it stops.
 
+        A match that later audio disproves is `withdrawn` instead.
         The pieces are a container's consecutive bytes, or raw samples if `format` is given.
         """
-        options = ListenOptions.checked(
-            {"format": format, "rate": rate, "channels": channels, "min_confidence": min_confidence}
+        options = ListenOptions.of(
+            format=format,
+            rate=rate,
+            channels=channels,
+            min_confidence=min_confidence,
+            max_change=max_change,
+            audio_track=audio_track,
         )
         with closing(self._resources.live_blocks(pieces, options)) as blocks:
             yield from self._recognizer.listen(blocks, options)
 
-    def duplicates(self, song_id: int) -> Duplicates:
+    def duplicates(self, song_id: int, *, max_change: float = MAX_CHANGE) -> Duplicates:
         """The stored songs that share audio with this one, and where."""
-        return Duplicates(song_id=song_id, items=self._recognizer.duplicates(self.get(song_id)))
+        options = DuplicateOptions.of(max_change=max_change)
+        items = self._recognizer.duplicates(self.get(song_id), options.max_change)
+        return Duplicates(song_id=song_id, items=items)
 
     # These three import late, as librosa and Matplotlib take seconds to load.
 
@@ -172,22 +221,23 @@ class Catalog:
         """Tempo, key and timbre of the middle 24 s. The options are those of the HTTP route."""
         from earmark.catalog.describing.summary import analyze
 
-        return analyze(partial(self._resources.recording, audio), AnalysisOptions.checked(options))
+        checked = AnalysisOptions.checked(options)
+        return analyze(partial(self._resources.recording, audio, checked.audio_track), checked)
 
     def notes(self, audio: AudioSource, **options: Any) -> Notes:
         """The notes of one line, such as a melody or a bass. It does not read chords."""
         from earmark.catalog.describing.transcription import transcribe
 
-        return transcribe(partial(self._resources.recording, audio), NoteOptions.checked(options))
+        checked = NoteOptions.checked(options)
+        return transcribe(partial(self._resources.recording, audio, checked.audio_track), checked)
 
     def plot(self, kind: str, audio: AudioSource, **options: Any) -> bytes:
         """A PNG of an analysis, of the fingerprint, or of why a clip matched."""
         from earmark.catalog.describing.pictures import picture
 
         request = PlotRequest.checked(options | {"kind": kind})
-        return picture(
-            partial(self._resources.recording, audio), request, self._parameters, self._recognizer
-        )
+        opener = partial(self._resources.recording, audio, request.audio_track)
+        return picture(opener, request, self._parameters, self._recognizer)
 
     def get(self, song_id: int) -> Song:
         return self._songs.get(song_id)
@@ -204,7 +254,7 @@ class Catalog:
 
         Each word of `q` must be in the title, artist, album or external id, in any case.
         """
-        SongQuery.checked({"q": q, "external_id": external_id, "limit": limit, "cursor": cursor})
+        SongQuery.of(q=q, external_id=external_id, limit=limit, cursor=cursor)
         found = self._songs.search(q or "", external_id, int(cursor or 0), limit + 1)
         next_cursor = str(found[limit - 1].id) if len(found) > limit else None
         return SongPage(items=found[:limit], next_cursor=next_cursor)

@@ -1,6 +1,6 @@
 """Answers about audio: searches of the index, turned into records with their songs."""
 
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 
 from earmark.audio.recording import Recording
 from earmark.errors import AudioError
@@ -14,6 +14,7 @@ from earmark.models.duplicates import Duplicate, SharedRange
 from earmark.models.matches import Identification, Match, Reason, SearchOptions
 from earmark.models.scans import (
     EndEvent,
+    ListenEvent,
     MatchEvent,
     ProgressEvent,
     Scan,
@@ -22,10 +23,11 @@ from earmark.models.scans import (
     ScanOptions,
     Segment,
     SegmentEvent,
+    WithdrawnEvent,
 )
 from earmark.models.songs import Song
+from earmark.scanning.play import Play
 from earmark.scanning.steps import live_steps, scan_steps
-from earmark.scanning.track import Play
 from earmark.scanning.tracker import Event, Tracker
 from earmark.store.songs import SongStore
 from earmark.support.arrays import Floats
@@ -33,6 +35,7 @@ from earmark.support.arrays import Floats
 # The dropout that a play outlasts. Listeners want to hear soon that a song has stopped.
 _SCAN_GAP_SECONDS = 12
 _LIVE_GAP_SECONDS = 4
+_UNMEASURABLE_CHANGE = 0.0015
 
 
 class Recognizer:
@@ -80,15 +83,13 @@ class Recognizer:
         tracker, segments = self._tracker(_SCAN_GAP_SECONDS), []
 
         def found(events: Iterable[Event]) -> Iterator[SegmentEvent]:
-            for play in (event.play for event in events if event.over and not event.withdrawn):
+            for _, play, rivals in (event for event in events if event.kind == "over"):
                 for song in self._songs.get_many([play.song_id]).values():
-                    segments.append(self._segment(play, song, recording.duration_seconds))
+                    segments.append(self._segment(play, song, recording.duration_seconds, rivals))
                     yield SegmentEvent(segment=segments[-1])
 
         fraction = 0.0
-        steps = scan_steps(
-            recording, self._parameters, self._catch_up, options.min_confidence, cores
-        )
+        steps = scan_steps(recording, self._parameters, self._catch_up, options, cores)
         for step in steps:
             yield from found(tracker.feed(step))
             seconds = self._seconds(tracker.now)
@@ -103,15 +104,13 @@ class Recognizer:
         )
         yield ScanDoneEvent(**dict(scan))
 
-    def listen(
-        self, blocks: Iterable[Floats], options: ScanOptions
-    ) -> Generator[MatchEvent | EndEvent]:
+    def listen(self, blocks: Iterable[Floats], options: ScanOptions) -> Generator[ListenEvent]:
         tracker = self._tracker(_LIVE_GAP_SECONDS)
 
         def events() -> Iterator[Event]:
             failures: list[AudioError] = []
             audio = _until_it_fails(blocks, failures)
-            for step in live_steps(audio, self._parameters, self._catch_up, options.min_confidence):
+            for step in live_steps(audio, self._parameters, self._catch_up, options):
                 yield from tracker.feed(step)
             yield from tracker.finish()
             if failures:  # Only now, so that what was playing has ended.
@@ -119,19 +118,20 @@ class Recognizer:
 
         # Held from match to end, so that a song which is removed as it plays still ends.
         playing: dict[int, Song] = {}
-        for play, over, _ in events():
+        for kind, play, rivals in events():
             now = self._seconds(tracker.now)
-            if over:
-                if ended := playing.pop(play.song_id, None):
-                    yield EndEvent(seconds=now, segment=self._segment(play, ended, now))
-            elif song := self._songs.get_many([play.song_id]).get(play.song_id):
-                playing[song.id] = song
-                match = self._match(play.line.finding, song, frames_later=-play.line.found_at)
-                yield MatchEvent(seconds=now, match=match)
+            if kind == "begun":
+                for song in self._songs.get_many([play.song_id]).values():
+                    playing[song.id] = song
+                    match = self._match(play.line.finding, song, frames_later=-play.line.found_at)
+                    yield MatchEvent(seconds=now, match=match)
+            elif ended := playing.pop(play.song_id, None):
+                event = EndEvent if kind == "over" else WithdrawnEvent
+                yield event(seconds=now, segment=self._segment(play, ended, now, rivals))
 
-    def duplicates(self, song: Song) -> list[Duplicate]:
+    def duplicates(self, song: Song, max_change: float) -> list[Duplicate]:
         found = shared_passages(
-            song.id, self._songs.hashes(song.id), self._catch_up(), self._parameters
+            song.id, self._songs.hashes(song.id), self._catch_up(), self._parameters, max_change
         )
         duplicates = [
             self._duplicate(song, other, found[other.id])
@@ -153,21 +153,27 @@ class Recognizer:
             offset_seconds=round(offset, 3) + 0.0,  # Adding zero turns -0.0 into 0.0.
             confidence=finding.confidence,
             score=round(finding.check.score, 2),
+            fidelity=round(finding.check.fidelity, 3),
             votes=finding.votes,
             tempo_ratio=round(tempo, 3),
             pitch_ratio=round(pitch, 3),
         )
 
-    def _segment(self, play: Play, song: Song, limit: float) -> Segment:
+    def _segment(self, play: Play, song: Song, limit: float, rivals: Sequence[int]) -> Segment:
         return Segment(
             song=song,
             start_seconds=self._seconds(play.start),
             end_seconds=self._seconds(play.stop, limit),
             song_start_seconds=self._seconds(play.song_start),
-            song_end_seconds=self._seconds(play.line.song_frame(play.stop), song.duration_seconds),
+            song_end_seconds=self._seconds(play.song_stop, song.duration_seconds),
             confidence=play.confidence,
-            tempo_ratio=round(play.line.finding.alignment.tempo, 3),
-            pitch_ratio=round(play.line.finding.alignment.pitch, 3),
+            tempo_ratio=_ratio(play.tempo),
+            pitch_ratio=_ratio(play.pitch),
+            coverage=round(
+                play.coverage(song.duration_seconds / self._parameters.frame_seconds), 3
+            ),
+            fidelity=round(play.fidelity, 3),
+            rivals=list(rivals),
         )
 
     def _duplicate(self, song: Song, other: Song, passages: list[Passage]) -> Duplicate:
@@ -175,11 +181,14 @@ class Recognizer:
             SharedRange(
                 start_seconds=self._seconds(frames.start),
                 end_seconds=self._seconds(frames.stop, song.duration_seconds),
-                other_start_seconds=self._seconds(frames.start + offset),
-                other_end_seconds=self._seconds(frames.stop + offset, other.duration_seconds),
+                other_start_seconds=self._seconds(offset + frames.start * tempo),
+                other_end_seconds=self._seconds(
+                    offset + frames.stop * tempo, other.duration_seconds
+                ),
             )
-            for _, frames, offset in passages
+            for _, frames, offset, tempo, _ in passages
         ]
+        longest = max(passages, key=lambda passage: len(passage.frames))
         return Duplicate(
             song=other,
             share=_share(song, [(r.start_seconds, r.end_seconds) for r in ranges]),
@@ -187,7 +196,13 @@ class Recognizer:
                 other, [(r.other_start_seconds, r.other_end_seconds) for r in ranges]
             ),
             ranges=ranges,
+            tempo_ratio=_ratio(1 / longest.tempo),
+            pitch_ratio=_ratio(1 / longest.pitch),
         )
+
+
+def _ratio(measured: float) -> float:
+    return 1.0 if abs(measured - 1) < _UNMEASURABLE_CHANGE else round(measured, 3)
 
 
 def _why_no_match(recording: Recording, clip: Clip, index: Searchable) -> Reason:

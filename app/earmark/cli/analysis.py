@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from earmark.cli.options import AudioArgument, audio_source, given, with_flags
+from earmark.cli.options import AudioArgument, AudioTrack, audio_source, given, with_flags
 from earmark.cli.output import JsonFlag, clock, complain, print_json, print_table, say
 from earmark.errors import InvalidInputError
 
@@ -16,6 +16,7 @@ def _flag(kind: type, help: str) -> Any:
 
 
 _STRETCH_FLAGS = {
+    "audio_track": AudioTrack,
     "start_seconds": _flag(float, "Where the stretch starts; with bars, where bar 1 does."),
     "end_seconds": _flag(float, "Where it ends."),
     "tempo_bpm": _flag(float, "The tempo at which bars are counted."),

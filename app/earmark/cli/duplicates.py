@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from earmark.cli.options import MaxChange, given
 from earmark.cli.output import (
     EXIT_NO_MATCH,
     JsonFlag,
@@ -13,12 +14,14 @@ from earmark.cli.output import (
     progress_bar,
     say,
     song_name,
+    speed_changes,
 )
 from earmark.cli.songs import every_song
 
 
 def duplicates(
     ids: Annotated[list[int] | None, typer.Argument(help="Song ids. By default, all.")] = None,
+    max_change: MaxChange = None,
     json: JsonFlag = False,
 ) -> None:
     """Find stored songs that share audio: another encoding, an edit, a reused passage."""
@@ -28,14 +31,15 @@ def duplicates(
     with Catalog.open() as catalog, progress_bar() as bar:
         songs = [catalog.get(song_id) for song_id in ids] if ids else every_song(catalog)
         for song in bar.track(songs, description="Comparing"):
-            found = catalog.duplicates(song.id)
+            found = catalog.duplicates(song.id, **given(max_change=max_change))
             if json and (ids or found.items):
                 print_json(found)
             for other in found.items:
                 pair = frozenset({song.id, other.song.id})
                 if not json and pair not in shown:
                     ours = f"{other.share:.0%} of {song_name(song)}"
-                    say(f"{ours} is {other.other_share:.0%} of {song_name(other.song)}")
+                    theirs = f"{other.other_share:.0%} of {song_name(other.song)}"
+                    say(", ".join([f"{ours} is {theirs}", *speed_changes(other)]))
                     for part in other.ranges:
                         here = f"{clock(part.start_seconds)} to {clock(part.end_seconds)}"
                         say(f"  {here} is at {clock(part.other_start_seconds)}")

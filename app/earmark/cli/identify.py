@@ -4,7 +4,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from earmark.cli.options import AudioArgument, MinConfidence, audio_source, given
+from earmark.cli.options import (
+    AudioArgument,
+    AudioTrack,
+    MaxChange,
+    MinConfidence,
+    audio_source,
+    given,
+)
 from earmark.cli.output import (
     EXIT_NO_MATCH,
     JsonFlag,
@@ -33,12 +40,16 @@ def identify(
     passes: Annotated[
         int | None, typer.Option(help="1 for clean clips only, 2 for noise too, 3 for speed too.")
     ] = None,
+    max_change: MaxChange = None,
+    audio_track: AudioTrack = None,
     json: JsonFlag = False,
 ) -> None:
     """Name the song in a clip, and the place in it."""
     from earmark.catalog import Catalog
 
-    options = given(min_confidence=min_confidence, passes=passes)
+    options = given(
+        min_confidence=min_confidence, max_change=max_change, audio_track=audio_track, passes=passes
+    )
     with Catalog.open() as catalog:
         result = catalog.identify(audio_source(clip), **options)
         if json:

@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from earmark.cli.options import MinConfidence, given
+from earmark.cli.options import AudioTrack, MaxChange, MinConfidence, given
 from earmark.cli.output import EXIT_NO_MATCH, JsonFlag, clock, complain, print_json, say, song_name
 from earmark.errors import AudioError, StorageUnavailableError
 
 if TYPE_CHECKING:
-    from earmark.models.scans import EndEvent, MatchEvent
+    from earmark.models.scans import ListenEvent
 
 _PIECE_BYTES = 1 << 16
 
@@ -29,13 +29,22 @@ def listen(
     rate: Annotated[int | None, typer.Option(help="Of raw samples, in Hz.")] = None,
     channels: Annotated[int | None, typer.Option(help="Of raw samples.")] = None,
     min_confidence: MinConfidence = None,
+    max_change: MaxChange = None,
+    audio_track: AudioTrack = None,
     json: JsonFlag = False,
 ) -> None:
     """Name the songs in a live stream as they start and end. A dropped stream is reconnected."""
     from earmark.catalog import Catalog
     from earmark.monitoring.radio import connections
 
-    options = given(format=format, rate=rate, channels=channels, min_confidence=min_confidence)
+    options = given(
+        format=format,
+        rate=rate,
+        channels=channels,
+        min_confidence=min_confidence,
+        max_change=max_change,
+        audio_track=audio_track,
+    )
     is_url, heard = source.lower().startswith(("http://", "https://")), False
     with Catalog.open() as catalog:
         catalog.ready()
@@ -66,10 +75,12 @@ def _pieces(source: str) -> Iterator[bytes]:
         yield from iter(partial(os.read, file.fileno(), _PIECE_BYTES), b"")
 
 
-def _describe(event: "MatchEvent | EndEvent") -> str:
+def _describe(event: "ListenEvent") -> str:
     now = datetime.now().astimezone().isoformat(timespec="seconds")
     if event.event == "match":
         place = event.match.offset_seconds + event.seconds * event.match.tempo_ratio
         return f"{now}  match  {song_name(event.match.song)} at {clock(place)}"
+    if event.event == "withdrawn":
+        return f"{now}  withdrawn  {song_name(event.segment.song)}"
     length = event.segment.end_seconds - event.segment.start_seconds
     return f"{now}  end    {song_name(event.segment.song)} after {clock(length)}"

@@ -13,6 +13,10 @@ AudioArgument = Annotated[str, typer.Argument(help="An audio or video file; - fo
 MinConfidence = Annotated[
     float | None, typer.Option(help="From 0 to 1. Lower finds more, and errs more often.")
 ]
+MaxChange = Annotated[
+    float | None, typer.Option(help="The largest change of speed or pitch: 0.35 unless given.")
+]
+AudioTrack = Annotated[int | None, typer.Option(help="Which sound track to read, from 1.")]
 
 
 def audio_source(name: str) -> str | IO[bytes]:

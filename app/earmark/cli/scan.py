@@ -6,7 +6,14 @@ from typing import TYPE_CHECKING
 
 import typer
 
-from earmark.cli.options import AudioArgument, MinConfidence, audio_source, given
+from earmark.cli.options import (
+    AudioArgument,
+    AudioTrack,
+    MaxChange,
+    MinConfidence,
+    audio_source,
+    given,
+)
 from earmark.cli.output import (
     EXIT_NO_MATCH,
     JsonFlag,
@@ -23,6 +30,9 @@ if TYPE_CHECKING:
     from earmark.models.scans import Segment
 
 
+_HEADINGS = ("Start", "End", "In the song", "Song", "Change", "Coverage", "Fidelity", "Rivals")
+
+
 class Format(StrEnum):
     TABLE = "table"
     JSON = "json"
@@ -34,17 +44,18 @@ def scan(
     file: AudioArgument,
     format: Format = Format.TABLE,
     min_confidence: MinConfidence = None,
+    max_change: MaxChange = None,
+    audio_track: AudioTrack = None,
     json: JsonFlag = False,
 ) -> None:
     """Find every play of every stored song in a long recording."""
     from earmark.catalog import Catalog
     from earmark.scanning.formats import as_audacity_labels, as_csv
 
+    options = given(min_confidence=min_confidence, max_change=max_change, audio_track=audio_track)
     with Catalog.open() as catalog, progress_bar() as bar:
         task = bar.add_task("Scanning", total=1)
-        for event in catalog.scan_events(
-            audio_source(file), **given(min_confidence=min_confidence)
-        ):
+        for event in catalog.scan_events(audio_source(file), **options):
             if event.event == "progress":
                 bar.update(task, completed=event.fraction)
             elif event.event == "done":
@@ -57,7 +68,7 @@ def scan(
         write = as_csv if format is Format.CSV else as_audacity_labels
         sys.stdout.buffer.write(write(result.segments).encode())
     elif result.segments:
-        print_table(("Start", "End", "In the song", "Song", "Change"), map(_row, result.segments))
+        print_table(_HEADINGS, map(_row, result.segments))
     if not result.segments:
         complain("No stored song plays in it.")
         raise typer.Exit(EXIT_NO_MATCH)
@@ -70,4 +81,7 @@ def _row(segment: "Segment") -> tuple[str, ...]:
         f"{clock(segment.song_start_seconds)} to {clock(segment.song_end_seconds)}",
         song_name(segment.song),
         ", ".join(speed_changes(segment)),
+        f"{segment.coverage:.0%}",
+        f"{segment.fidelity:.0%}",
+        ", ".join(map(str, segment.rivals)),
     )

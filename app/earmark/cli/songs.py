@@ -2,11 +2,13 @@
 
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from earmark.cli.options import AudioTrack
 from earmark.cli.output import (
     EXIT_ERROR,
     JsonFlag,
@@ -32,6 +34,7 @@ def add(
     artist: str | None = None,
     album: str | None = None,
     external_id: Annotated[str | None, typer.Option(help="Your own key for a single file.")] = None,
+    audio_track: AudioTrack = None,
     json: JsonFlag = False,
 ) -> None:
     """Index songs. Those stored already are skipped, and a bad file does not stop the rest."""
@@ -52,7 +55,8 @@ def add(
     with Catalog.open() as catalog, progress_bar() as bar:
         pool = ThreadPoolExecutor(catalog.parallel_adds())
         try:
-            jobs = [(path, pool.submit(catalog.get_or_add, path, **fields)) for path in files]
+            store = partial(catalog.get_or_add, audio_track=audio_track, **fields)
+            jobs = [(path, pool.submit(store, path)) for path in files]
             for path, job in bar.track(jobs, description="Adding"):
                 try:
                     song, created = job.result()

@@ -30,9 +30,11 @@ class Reading(NamedTuple):
         return SongDetails.checked(defaults | given.model_dump(exclude_none=True))
 
 
-def read_song(resources: Resources, data: ByteRange, sha256: str, max_hours: float) -> Reading:
+def read_song(
+    resources: Resources, data: ByteRange, sha256: str, max_hours: float, track: int | None
+) -> Reading:
     decoders, parameters = resources.decoders, resources.parameters
-    with decoders.recording(data, parameters.sample_rate, max_hours) as recording:
+    with decoders.recording(data, parameters.sample_rate, max_hours, track) as recording:
         audio = fingerprint_song(recording, sha256, parameters)
     return Reading(audio, decoders.tags(data))
 

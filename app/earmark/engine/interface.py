@@ -8,7 +8,7 @@ from earmark.matching.vote import Searchable
 
 
 class Engine(Protocol):
-    def read_song(self, data: ByteRange, sha256: str) -> Reading:
+    def read_song(self, data: ByteRange, sha256: str, track: int | None) -> Reading:
         """Decode and fingerprint a file."""
 
     def parallel_adds(self) -> int: ...

@@ -13,8 +13,9 @@ class LocalEngine:
         self._resources, log = resources, ChangeLog(resources.database)
         self.index = LiveIndex(log, resources.index_folder, resources.parameters.frame_seconds)
 
-    def read_song(self, data: ByteRange, sha256: str) -> Reading:
-        return read_song(self._resources, data, sha256, self._resources.settings.max_song_hours)
+    def read_song(self, data: ByteRange, sha256: str, track: int | None) -> Reading:
+        hours = self._resources.settings.max_song_hours
+        return read_song(self._resources, data, sha256, hours, track)
 
     def parallel_adds(self) -> int:
         return self._resources.settings.cores

@@ -34,16 +34,21 @@ class Resources:
         self.decoders = DecoderPool(limits, settings.decoder_timeout_seconds, 2 * settings.cores)
 
     @contextmanager
-    def recording(self, audio: AudioSource, rate: int = 0, hours: float = 0) -> Iterator[Recording]:
+    def recording(
+        self, audio: AudioSource, track: int | None, rate: int = 0, hours: float = 0
+    ) -> Iterator[Recording]:
         """At the fingerprint's rate and within a song's limit of length, unless told otherwise."""
         rate, hours = rate or self.parameters.sample_rate, hours or self.settings.max_song_hours
-        with open_source(audio) as data, self.decoders.recording(data, rate, hours) as recording:
+        with (
+            open_source(audio) as data,
+            self.decoders.recording(data, rate, hours, track) as recording,
+        ):
             yield recording
 
     def live_blocks(self, pieces: Iterable[bytes], options: ListenOptions) -> Generator[Floats]:
         rate, limits = self.parameters.sample_rate, self.decoders.limits
         if options.format is None or options.rate is None:
-            yield from self.decoders.live(pieces, rate)
+            yield from self.decoders.live(pieces, rate, options.audio_track)
         else:
             chunks = pcm_chunks(pieces, options.format, options.rate, options.channels, limits)
             yield from to_mono(chunks, rate)

@@ -40,9 +40,12 @@ def magnitudes(samples: Floats, parameters: Parameters) -> Floats:
 
 
 def spectrogram(samples: Floats, parameters: Parameters) -> Spectrogram:
-    level = magnitudes(samples, parameters)
-    loudness = mean_over_frames(level.mean(axis=1, keepdims=True), parameters.context_frames)
-    level += np.float32(parameters.floor) * loudness + _TINY
+    return spectrogram_of(magnitudes(samples, parameters), parameters)
+
+
+def spectrogram_of(magnitudes: Floats, parameters: Parameters) -> Spectrogram:
+    loudness = mean_over_frames(magnitudes.mean(axis=1, keepdims=True), parameters.context_frames)
+    level = magnitudes + (np.float32(parameters.floor) * loudness + _TINY)
     level = mean_over_frames(np.log(level, out=level), parameters.smoothing_frames)
     around = mean_over_frames(level, parameters.context_frames)
     around = mean_over_bins(around, parameters.context_bins)

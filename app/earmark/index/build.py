@@ -13,7 +13,7 @@ import numpy as np
 from earmark.fingerprint.keys import KEY_BITS, to_keys
 from earmark.fingerprint.pairs import Hashes
 from earmark.index.encoding import decode, encode
-from earmark.index.segment import BIN_BITS, GAP_FRAMES, PAGE_BITS, Segment
+from earmark.index.segment import BIN_BITS, GAP_FRAMES, MAX_PAIRINGS, PAGE_BITS, Segment
 from earmark.support.arrays import Ints, Mask
 from earmark.support.jit import kernel
 
@@ -24,13 +24,17 @@ _DROPPED = np.iinfo(np.int64).min
 
 def write_songs(file: IO[bytes], songs: Mapping[int, Hashes]) -> None:
     none = np.empty(0, np.int64)
-    entries, peaks, starts = [none], [none], [0]
+    entries, peaks, pairings, starts = [none], [none], [], [0]
     for hashes in songs.values():
         first = hashes.t1.astype(np.int64) + starts[-1] + GAP_FRAMES
         second = first + hashes.dt
         entries.append(to_keys(hashes).astype(np.int64) << 32 | first)
-        both = np.sort(np.r_[first << BIN_BITS | hashes.f1, second << BIN_BITS | hashes.f2])
-        peaks.append(both[np.diff(both, prepend=-1) > 0])
+        # A last bit marks the ends of hashes, so that one sort also counts them.
+        ends = (first << BIN_BITS | hashes.f1) << 1, (second << BIN_BITS | hashes.f2) << 1 | 1
+        both = np.sort(np.concatenate(ends))
+        distinct = np.flatnonzero(np.diff(both >> 1, prepend=-1))
+        peaks.append(both[distinct] >> 1)
+        pairings.append(np.minimum(np.add.reduceat(both & 1, distinct), MAX_PAIRINGS))
         starts.append((int(second.max()) >> PAGE_BITS) + 1 << PAGE_BITS)
     all_entries = _sorted_by_key(np.concatenate(entries), 0, 1 << KEY_BITS)
     all_peaks = np.concatenate(peaks)
@@ -39,6 +43,7 @@ def write_songs(file: IO[bytes], songs: Mapping[int, Hashes]) -> None:
     arrays = [
         *_postings_and_directory([all_entries], len(all_entries), starts[-1]),
         [all_peaks.astype(np.uint16)],
+        pairings,
         [page_starts],
         [np.array(list(songs), np.int64)],
         [np.array(starts)],
@@ -54,7 +59,7 @@ def segment_of(songs: Mapping[int, Hashes]) -> Segment:
 
 def write_merged(file: IO[bytes], parts: Sequence[tuple[Segment, Mask]]) -> None:
     """Join segments, keeping the songs that each one's mask marks."""
-    shifts, peaks, page_sizes, song_ids, song_sizes = [], [], [], [], []
+    shifts, peaks, pairings, page_sizes, song_ids, song_sizes = [], [], [], [], [], []
     end = 0
     for part, keep in parts:
         starts = part.song_starts.astype(np.int64)
@@ -63,7 +68,9 @@ def write_merged(file: IO[bytes], parts: Sequence[tuple[Segment, Mask]]) -> None
         shift = np.repeat(np.where(keep, moved_starts - starts[:-1], _DROPPED), sizes >> PAGE_BITS)
         shifts.append(shift)
         bounds = part.page_starts[starts >> PAGE_BITS]
-        peaks += [part.peaks[bounds[song] : bounds[song + 1]] for song in np.flatnonzero(keep)]
+        songs = [slice(bounds[song], bounds[song + 1]) for song in np.flatnonzero(keep)]
+        peaks += [part.peaks[song] for song in songs]
+        pairings += [part.pairings[song] for song in songs]
         page_sizes.append(np.diff(part.page_starts)[shift != _DROPPED])
         song_ids.append(part.song_ids[keep])
         song_sizes.append(sizes[keep])
@@ -73,6 +80,7 @@ def write_merged(file: IO[bytes], parts: Sequence[tuple[Segment, Mask]]) -> None
     arrays = [
         *_postings_and_directory(_merged_entries(segments, shifts, most), most, end),
         peaks,
+        pairings,
         [np.cumsum(np.concatenate([[0], *page_sizes]))],
         song_ids,
         [np.cumsum(np.concatenate([[0], *song_sizes]))],

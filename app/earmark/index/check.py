@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from earmark.index.builder import Builder
-from earmark.index.encoding import DamagedSegmentError
+from earmark.index.encoding import DamagedSegmentError, OutdatedSegmentError
 from earmark.index.folder import Folder, Label
 from earmark.index.segment import Segment
 from earmark.index.spans import is_regular
@@ -32,6 +32,8 @@ def index_faults(
                 )
             elif not _agrees(folder.read(label, thorough=True), log.hash_counts(*label.span)):
                 yield label, f"The index file {label.file_name} does not hold the database's songs."
+        except OutdatedSegmentError:
+            yield label, f"The index file {label.file_name} is in an earlier version's layout."
         except DamagedSegmentError:
             yield label, f"The index file {label.file_name} is damaged."
         except FileNotFoundError:  # It has just been merged into another.

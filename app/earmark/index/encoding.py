@@ -11,16 +11,21 @@ import numpy as np
 from earmark.index.segment import Segment
 from earmark.support.arrays import Ints
 
-_DTYPES = [np.dtype(name) for name in ("<u4", "<u4", "<u2", "<u4", "<i8", "<u4")]
+_DTYPES = [np.dtype(name) for name in ("<u4", "<u4", "<u2", "u1", "<u4", "<i8", "<u4")]
 # Each array's length, then each one's CRC-32, and a mark that changes with the layout.
-_FOOTER = struct.Struct("<6Q6I16s")
-_MARK = b"earmark-index-01"
+_FOOTER = struct.Struct("<7Q7I16s")
+_MARK = b"earmark-index-02"
+_EARLIER_MARKS = (b"earmark-index-01",)
 
 Buffer = bytes | mmap
 
 
 class DamagedSegmentError(Exception):
     pass
+
+
+class OutdatedSegmentError(DamagedSegmentError):
+    """An earlier version of Earmark wrote it."""
 
 
 def encode(file: IO[bytes], arrays: Iterable[Iterable[Ints]]) -> None:
@@ -39,19 +44,21 @@ def encode(file: IO[bytes], arrays: Iterable[Iterable[Ints]]) -> None:
 
 
 def decode(buffer: Buffer, *, thorough: bool = False) -> Segment:
-    """Views of `buffer`. Unless `thorough`, the four large arrays are not read.
+    """Views of `buffer`. Unless `thorough`, the large arrays are not read.
 
     Damage there can lose a match. In the two that name the songs, it could give a wrong one.
     """
+    if buffer[-len(_MARK) :] in _EARLIER_MARKS:
+        raise OutdatedSegmentError
     if len(buffer) < _FOOTER.size:
         raise DamagedSegmentError
     *numbers, mark = _FOOTER.unpack(buffer[-_FOOTER.size :])
-    lengths, checksums = numbers[:6], numbers[6:]
+    lengths, checksums = numbers[: len(_DTYPES)], numbers[len(_DTYPES) :]
     sizes = [-(-n * dtype.itemsize // 8) * 8 for n, dtype in zip(lengths, _DTYPES, strict=True)]
     if mark != _MARK or sum(sizes) + _FOOTER.size != len(buffer):
         raise DamagedSegmentError
     arrays = [np.frombuffer(buffer, _DTYPES[i], n, sum(sizes[:i])) for i, n in enumerate(lengths)]
-    checked = range(0 if thorough else 4, 6)
+    checked = range(0 if thorough else len(_DTYPES) - 2, len(_DTYPES))
     if (lengths[1] - 1).bit_count() != 1 or any(
         zlib.crc32(arrays[i].data) != checksums[i] for i in checked
     ):

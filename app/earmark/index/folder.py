@@ -12,7 +12,7 @@ from typing import IO, NamedTuple
 
 from filelock import FileLock, Timeout
 
-from earmark.index.encoding import DamagedSegmentError, decode
+from earmark.index.encoding import DamagedSegmentError, OutdatedSegmentError, decode
 from earmark.index.segment import Segment
 from earmark.index.spans import Span
 from earmark.store.changes import Stamp
@@ -70,9 +70,12 @@ class Folder:
         return decode(buffer, thorough=thorough or size <= _VERIFIED_ON_OPENING_BYTES)
 
     def open(self, label: Label, *, thorough: bool = False) -> Segment | None:
-        """None if the file is gone or damaged, in which case it is gone now."""
+        """None if the file is gone, damaged or outdated, in which case it is gone now."""
         try:
             return self.read(label, thorough=thorough)
+        except OutdatedSegmentError:
+            logger.info("Rebuilding the index file %s in a new layout.", label.file_name)
+            self.delete(label)
         except DamagedSegmentError:
             logger.warning("The index file %s is damaged, and will be rebuilt.", label.file_name)
             self.delete(label)

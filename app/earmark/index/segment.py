@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from earmark.fingerprint.keys import KEY_BITS
-from earmark.support.arrays import Ints
+from earmark.support.arrays import Floats, Ints
 from earmark.support.jit import kernel
 
 # Longer than any stretch of a clip that votes at once, which so cannot touch two songs.
@@ -17,6 +17,29 @@ GAP_FRAMES = 512
 # Songs take whole pages of the timeline. A peak is 16 bits: its frame in the page, and its bin.
 PAGE_BITS = 7
 BIN_BITS = 9
+# The index keeps up to this many of the hashes that end at a peak.
+MAX_PAIRINGS = 15
+
+
+class SongPeaks(NamedTuple):
+    """In order of time."""
+
+    t: Ints
+    f: Ints
+    pairings: Ints
+    """How many hashes end at each."""
+
+    @property
+    def weights(self) -> Floats:
+        """How likely each is to outlast noise. Their squares have a mean of about 1.
+
+        Levels are not stored. But a peak is paired with the strongest after it, so strong ones are
+        paired often.
+        """
+        return _WEIGHTS.take(self.pairings, mode="clip")
+
+
+_WEIGHTS = np.sqrt(np.arange(1, MAX_PAIRINGS + 2, dtype=np.float32) / 4)
 
 
 class Segment(NamedTuple):
@@ -25,6 +48,8 @@ class Segment(NamedTuple):
     directory: Ints
     """Where the postings begin for each value of the key's high bits, and where they end."""
     peaks: Ints
+    pairings: Ints
+    """One for each peak."""
     page_starts: Ints
     """Where the peaks begin for each page, and where they end."""
     song_ids: Ints
@@ -47,11 +72,12 @@ class Segment(NamedTuple):
     def song_frames(self, song: int) -> int:
         return int(self.song_starts[song + 1]) - int(self.song_starts[song]) - GAP_FRAMES
 
-    def peaks_between(self, song: int, start: int, stop: int) -> tuple[Ints, Ints]:
-        """The frames and bins of the `song`-th song's peaks, from frame `start` up to `stop`."""
+    def peaks_between(self, song: int, start: int, stop: int) -> SongPeaks:
+        """The `song`-th song's peaks, from frame `start` up to `stop`."""
         origin, end = int(self.song_starts[song]) + GAP_FRAMES, int(self.song_starts[song + 1])
         first, last = origin + max(start, 0), min(origin + stop, end)
-        return _peaks_between(self.peaks, self.page_starts, first, last, origin)
+        arrays = self.peaks, self.pairings, self.page_starts
+        return SongPeaks(*_peaks_between(*arrays, first, last, origin))
 
 
 class SegmentSong(NamedTuple):
@@ -66,7 +92,7 @@ class SegmentSong(NamedTuple):
     def frames(self) -> int:
         return self.segment.song_frames(self.number)
 
-    def peaks_between(self, start: int, stop: int) -> tuple[Ints, Ints]:
+    def peaks_between(self, start: int, stop: int) -> SongPeaks:
         return self.segment.peaks_between(self.number, start, stop)
 
 
@@ -102,17 +128,19 @@ def _look_up(postings: Ints, directory: Ints, low_bits: int, keys: Ints, counts:
 
 @kernel
 def _peaks_between(
-    peaks: Ints, page_starts: Ints, first: int, last: int, origin: int
-) -> tuple[Ints, Ints]:
+    peaks: Ints, pairings: Ints, page_starts: Ints, first: int, last: int, origin: int
+) -> tuple[Ints, Ints, Ints]:
     pages = range(first >> PAGE_BITS, min((last - 1 >> PAGE_BITS) + 1, len(page_starts) - 1))
     most = 0
     for page in pages:
         most += len(peaks[page_starts[page] : page_starts[page + 1]])
-    t, f, found = np.empty(most, np.int32), np.empty(most, np.int32), 0
+    columns, found = np.empty((3, most), np.int32), 0
+    t, f, counts = columns[0], columns[1], columns[2]
     for page in pages:
-        for peak in peaks[page_starts[page] : page_starts[page + 1]]:
-            position = page << PAGE_BITS | peak >> BIN_BITS
+        for i in range(page_starts[page], min(page_starts[page + 1], len(peaks), len(pairings))):
+            position = page << PAGE_BITS | peaks[i] >> BIN_BITS
             if first <= position < last:
-                t[found], f[found] = position - origin, peak & (1 << BIN_BITS) - 1
+                t[found], f[found] = position - origin, peaks[i] & (1 << BIN_BITS) - 1
+                counts[found] = pairings[i]
                 found += 1
-    return t[:found], f[:found]
+    return t[:found], f[:found], counts[:found]

@@ -7,7 +7,7 @@ from earmark.support.arrays import Ints, Mask
 from earmark.support.jit import kernel
 
 # A song that repeats itself has many tall bins, and must not crowd out the others.
-_BINS_PER_SONG = 4
+BINS_PER_SONG = 4
 
 
 @kernel
@@ -55,7 +55,7 @@ def sift(votes: Ints, width: int, least: int) -> Ints:
 @kernel
 def tally(votes: Ints, width: int, least: int, song_starts: Ints, alive: Mask) -> Ints:
     """Rows of (votes, song, twice the offset): each song's tallest bins among sorted `votes`."""
-    rows = np.empty((min(_BINS_PER_SONG * len(alive), len(votes)), 3), np.int64)
+    rows = np.empty((min(BINS_PER_SONG * len(alive), len(votes)), 3), np.int64)
     song, song_end, top, used, last = -1, 0, 0, 0, 0
     for first in range(len(votes) - least + 1):
         start = np.int64(votes[first])
@@ -75,7 +75,7 @@ def tally(votes: Ints, width: int, least: int, song_starts: Ints, alive: Mask) -
             continue
         place = start + votes[last - 1] - 2 * (np.int64(song_starts[song]) + GAP_FRAMES)
         # It competes with a bin next to it, or else with the song's lowest and latest.
-        rival = used if used - top < _BINS_PER_SONG else top
+        rival = used if used - top < BINS_PER_SONG else top
         for row in range(top, used):
             if abs(rows[row, 2] - place) <= 2 * width:
                 rival = row

@@ -1,30 +1,47 @@
 """A clip, and the views of it that the passes share. Each is computed when first needed."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from itertools import pairwise
 from math import ceil
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from earmark.fingerprint.parameters import Density, Parameters
 from earmark.fingerprint.peaks import Peaks, find_peaks
-from earmark.fingerprint.spectrogram import Spectrogram, spectrogram
+from earmark.fingerprint.spectrogram import Spectrogram, magnitudes, spectrogram_of
 from earmark.matching.evidence import Evidence, evidence_map
 from earmark.support.arrays import Floats
 
 MAX_CLIP_SECONDS = 180
 _MIN_CLIP_SECONDS = 0.75
-# 12.3 s. A longer clip votes in pieces, so that a song which fills one is not drowned by the rest.
-_MAX_PIECE_FRAMES = 384
+# 12 s. A longer clip votes in pieces, so that a song which fills one is not drowned by the rest.
+# Even at the highest speed, a piece is shorter than the index's gap between songs.
+_MAX_PIECE_FRAMES = 376
+# The fingerprint compares a point with the second around it, which hides music in a speaker's
+# pauses. A keen spectrogram compares it with 0.3 s, and has a far lower floor.
+_KEEN_FRAMES, _KEEN_FLOOR_SHARE = 9, 0.15
+
+
+class Lens(NamedTuple):
+    """One way to take a clip's spectrogram. By default, as a song's is taken."""
+
+    keen: bool = False
+    shift: float = 0
+    """Every frame starts this share of a hop later."""
+
+
+AS_STORED = Lens()
 
 
 class Clip:
     def __init__(self, samples: Floats, parameters: Parameters) -> None:
         self.parameters = parameters
         self._samples = samples
-        self._spectrograms: dict[float, Spectrogram] = {}
-        self._peaks: dict[tuple[Density, float], Peaks] = {}
+        self._magnitudes: dict[float, Floats] = {}
+        self._spectrograms: dict[Lens, Spectrogram] = {}
+        self._peaks: dict[tuple[Density, Lens], Peaks] = {}
         self._evidence_maps: dict[float, Floats] = {}
         self._evidence: dict[tuple[float, ...], Evidence] = {}
 
@@ -53,22 +70,31 @@ class Clip:
             range(*ends) for ends in pairwise(self.frames * i // count for i in range(count + 1))
         ]
 
-    def spectrogram(self, shift: float = 0) -> Spectrogram:
-        """With every frame starting `shift` of a hop later."""
-        if shift not in self._spectrograms:
-            samples = self._samples[round(shift * self.parameters.hop) :]
-            self._spectrograms[shift] = spectrogram(samples, self.parameters)
-        return self._spectrograms[shift]
+    def spectrogram(self, lens: Lens = AS_STORED) -> Spectrogram:
+        if lens not in self._spectrograms:
+            parameters = self.parameters
+            if lens.keen:
+                floor = _KEEN_FLOOR_SHARE * parameters.floor
+                parameters = replace(parameters, context_frames=_KEEN_FRAMES, floor=floor)
+            self._spectrograms[lens] = spectrogram_of(self._magnitudes_at(lens.shift), parameters)
+        return self._spectrograms[lens]
 
-    def peaks(self, density: Density, shift: float = 0) -> Peaks:
-        if (density, shift) not in self._peaks:
-            found = find_peaks(self.spectrogram(shift), self.parameters, density)
-            self._peaks[density, shift] = found
-        return self._peaks[density, shift]
+    def peaks(self, density: Density, lens: Lens = AS_STORED) -> Peaks:
+        if (density, lens) not in self._peaks:
+            found = find_peaks(self.spectrogram(lens), self.parameters, density)
+            self._peaks[density, lens] = found
+        return self._peaks[density, lens]
 
     def evidence(self, shifts: tuple[float, ...]) -> Evidence:
         if shifts not in self._evidence:
             for shift in set(shifts) - set(self._evidence_maps):
-                self._evidence_maps[shift] = evidence_map(self.spectrogram(shift).contrast)
+                contrast = self.spectrogram(Lens(keen=True, shift=shift)).contrast
+                self._evidence_maps[shift] = evidence_map(contrast)
             self._evidence[shifts] = Evidence([self._evidence_maps[shift] for shift in shifts])
         return self._evidence[shifts]
+
+    def _magnitudes_at(self, shift: float) -> Floats:
+        if shift not in self._magnitudes:
+            samples = self._samples[round(shift * self.parameters.hop) :]
+            self._magnitudes[shift] = magnitudes(samples, self.parameters)
+        return self._magnitudes[shift]

@@ -1,28 +1,61 @@
-"""From measurements to the chance of a false answer. The constants are fitted to real music."""
+"""From measurements to the chance of a false answer.
 
-from math import exp, log
+The constants are fitted to the best wrong candidates of 5,400 clips of real music, among 8 hours of
+songs: clean, in noise, in rooms and under speech, and 1 to 12 s long.
+"""
+
+from math import exp, log, sqrt
+from typing import NamedTuple
 
 from earmark.matching.verify import Verification
 
-# Over a catalogue of this size, unknown clips reach a merit m at a rate of (m / 3.9) ** -11.5.
+# The clarity of a clip that is all noise, and of a clean one; the frames of a usual clip, 10 s.
+_NOISY, _CLEAN = 0.75, 1.75
+_USUAL_FRAMES, _FEWEST_FRAMES, _MOST_FRAMES = 312, 24, 376
+# Past one in a thousand, what matches a clear clip is seldom chance but music that is alike. That
+# is more common, so each further step counts for less.
+_RARE, _LIKENESS_DISCOUNT = 7.3, 0.4
+
 _MEASURED_HOURS = 8
-_USUAL_MERIT = 3.9
-_TAIL_EXPONENT = 11.5
 # Only the tallest bins are verified, so chance grows far more slowly than what is searched.
 _SIZE_EXPONENT = 0.25
-_ANY_SPEED_FACTOR = 4
+# The false answers that a search may give are shared out: 75% to passes 1 and 2, 25% to pass 3.
+_UNCHANGED_CHANCES, _ANY_SPEED_CHANCES = 1.45, 9
 
 
-def merit(check: Verification, lead: float) -> float:
-    """One number for a candidate. `lead` is its votes over those of the weakest candidate."""
-    # In steady noise chance scores are near normal. Clear or repetitive sound has a long tail,
-    # from other music with the same notes or beat.
-    spread = 0.25 + max(check.clarity, 0.5) + 0.15 * max(check.ambiguity - 1, 0)
-    return 0.95 * check.z / spread + 8 * check.recall + 1.2 * log(min(lead, 4))
+class Kind(NamedTuple):
+    """Of a clip. Clear sound more easily resembles other music, and so does a short stretch."""
+
+    clarity: float
+    frames: int
 
 
-def confidence(merit: float, *, any_speed: bool, hours: float, pieces: int) -> float:
-    """The chance that an unknown clip, searched in the same way, reaches this merit nowhere."""
+def merit(check: Verification, votes: int, background: int) -> float:
+    """One number for a candidate. `background` is the votes of the weakest candidate."""
+    # A hum or a steady beat fits at many offsets, so fitting at one says little.
+    excess = max(check.ambiguity - 1, 0)
+    evidence = check.z / (1 + 0.2 * excess + 0.1 * excess**2)
+    lead = min(sqrt(votes) - sqrt(background), 3)
+    recall = check.fidelity * check.peaks / (check.peaks + 5)
+    return evidence + lead + 18 * recall**2
+
+
+def confidence(
+    merit: float,
+    kind: Kind,
+    *,
+    any_speed: bool,
+    hours: float,
+    pieces: int,
+) -> float:
+    """The chance that an unknown clip of this kind, searched alike, reaches this merit nowhere."""
+    clearness = min(max((kind.clarity - _NOISY) / (_CLEAN - _NOISY), 0), 1)
+    shortness = log(_USUAL_FRAMES / min(max(kind.frames, _FEWEST_FRAMES), _MOST_FRAMES))
+    # The best of many wrong candidates has a Gumbel distribution.
+    usual = 4.2 + 0.42 * clearness + 0.21 * shortness
+    spread = 0.47 + 0.15 * clearness + 0.02 * shortness
+    rarity = (merit - usual) / spread
+    rarity -= _LIKENESS_DISCOUNT * clearness * max(rarity - _RARE, 0)
     chances = pieces * max(hours / _MEASURED_HOURS, 1) ** _SIZE_EXPONENT
-    chances *= _ANY_SPEED_FACTOR if any_speed else 1
-    return exp(-chances * (max(merit, 1) / _USUAL_MERIT) ** -_TAIL_EXPONENT)
+    chances *= _ANY_SPEED_CHANCES if any_speed else _UNCHANGED_CHANCES
+    return exp(-chances * exp(min(-rarity, 20)))

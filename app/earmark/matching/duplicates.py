@@ -11,9 +11,11 @@ from earmark.fingerprint.pairs import Hashes, pair_peaks
 from earmark.fingerprint.parameters import Parameters
 from earmark.fingerprint.peaks import Peaks
 from earmark.matching.alignment import Alignment
+from earmark.matching.speeds import Rescalable, usual_speeds
 from earmark.matching.verify import coincide
 from earmark.matching.vote import Query, Searchable
 from earmark.support.arrays import Ints, Mask
+from earmark.support.jit import kernel
 
 _PIECE_FRAMES = 320
 # Another encoding picks other partners for a peak, so every pair in the zone is tried.
@@ -26,21 +28,36 @@ _MIN_SURPLUS = 35
 _MAX_DEFICIT = 30
 _MIN_NEW_SHARE = 0.5
 
+# A copy at another speed is sought from two pieces only, as there are hundreds of speeds to try.
+_PROBED_SHARES, _PROBE_FRAMES, _PROBE_FAN_OUT = (0.3, 0.7), 256, 8
+_PROBE_BUDGET, _PROBE_CANDIDATES, _SPEED_STEP = 20_000, 20, 0.007
+# So many speeds give chance more tries, so more must be in common.
+_MIN_COPY_SURPLUS = 35
+
 
 class Passage(NamedTuple):
     surplus: float
     frames: range
     offset: float
     """The other song's frame at this one's frame 0."""
+    tempo: float
+    pitch: float
+    """Of this song, over the other's."""
 
 
 def shared_passages(
-    song_id: int, hashes: Hashes, index: Searchable, parameters: Parameters
+    song_id: int, hashes: Hashes, index: Searchable, parameters: Parameters, max_change: float
 ) -> dict[int, list[Passage]]:
     """By the other song's id, in order of time."""
     peaks, found = _peaks_of(hashes), defaultdict[int, list[Passage]](list)
     for alignment in _alignments(song_id, peaks, index, parameters):
         found[alignment.song.id] += _passages(peaks, alignment)
+    unchanged = {other for other, passages in found.items() if _share(passages, peaks) > 0.5}
+    for alignment in _changed_alignments(song_id, peaks, index, parameters, max_change):
+        if alignment.song.id not in unchanged:
+            passages = list(_passages(peaks, alignment))
+            if sum(passage.surplus for passage in passages) >= _MIN_COPY_SURPLUS:
+                found[alignment.song.id] += passages
     return {other: _fewest(passages) for other, passages in found.items() if passages}
 
 
@@ -55,8 +72,8 @@ def _alignments(
 ) -> Iterator[Alignment]:
     seen: set[tuple[int, int]] = set()
     for start in range(0, int(peaks.t[-1]), _PIECE_FRAMES):
-        piece = slice(*np.searchsorted(peaks.t, [start, start + _PIECE_FRAMES]))
-        hashes = pair_peaks(peaks.where(piece), parameters, _FAN_OUT)
+        piece = range(start, start + _PIECE_FRAMES)
+        hashes = pair_peaks(_within(peaks, piece), parameters, _FAN_OUT)
         keys = to_keys(hashes)
         query = Query(
             keys,
@@ -74,19 +91,79 @@ def _alignments(
                     yield guess
 
 
+def _changed_alignments(
+    song_id: int, peaks: Peaks, index: Searchable, parameters: Parameters, max_change: float
+) -> Iterator[Alignment]:
+    if not (speeds := usual_speeds(0, max_change, _SPEED_STEP)):
+        return
+    # Either of two songs may be the changed one.
+    beyond = 1 + max_change + _SPEED_STEP / 2
+    speeds += [(1 / tempo, 1 / pitch) for tempo, pitch in speeds if 1 / min(tempo, pitch) > beyond]
+    for share in _PROBED_SHARES:
+        start = round(share * max(int(peaks.t[-1]) - _PROBE_FRAMES, 0))
+        piece = range(start, start + _PROBE_FRAMES)
+        hashes = pair_peaks(_within(peaks, piece), parameters, _PROBE_FAN_OUT)
+        source = Rescalable(hashes, np.ones(len(hashes.t1), np.float32), start, parameters)
+        queries = (source.query(tempo, pitch) for tempo, pitch in speeds)
+        for votes, guess, _ in index.vote(queries, _PROBE_BUDGET, _PROBE_CANDIDATES, song_id):
+            if votes >= _MIN_VOTES and (alignment := _refined(peaks, guess, piece)):
+                yield alignment
+
+
+def _refined(peaks: Peaks, alignment: Alignment, piece: range) -> Alignment | None:
+    """Fit the peaks in common over ever more of the song, as a small error in tempo adds up."""
+    middle, reach = (piece.start + piece.stop) // 2, len(piece) // 4
+    while reach < 4 * peaks.t[-1]:
+        stretch = range(middle - reach, middle + reach)
+        own, (t, f, _) = _within(peaks, stretch), alignment.song_peaks(stretch)
+        song, offset, tempo, pitch = alignment
+        ours, theirs = _neighbours(own.t, own.f, (t - offset) / tempo, f * pitch)
+        if reach == len(piece) // 2 and len(ours) < _SHARED_RECALL * min(len(own.t), len(t)):
+            return None
+        if len(ours) >= _MIN_VOTES and np.ptp(own.t[ours]):
+            tempo, offset = np.polyfit(own.t[ours], t[theirs], 1).tolist()
+            pitch = float(own.f[ours].sum() / max(f[theirs].sum(), 1))
+            if not 0.5 < tempo < 2:
+                return None
+            alignment = Alignment(song, offset, tempo, pitch)
+        reach *= 2
+    return alignment
+
+
+@kernel
+def _neighbours(t: Ints, f: Ints, other_t: np.ndarray, other_f: np.ndarray) -> tuple[Ints, Ints]:
+    """The indices of the peaks that have one of the others near them, and of those."""
+    partners = np.full(len(t), -1)
+    for i in range(len(t)):
+        for j in range(np.searchsorted(other_t, t[i] - 2), np.searchsorted(other_t, t[i] + 2)):
+            if abs(other_f[j] - f[i]) < 2:
+                partners[i] = j
+    paired = np.flatnonzero(partners >= 0)
+    return paired, partners[paired]
+
+
+def _within(peaks: Peaks, frames: range) -> Peaks:
+    return peaks.where(slice(*np.searchsorted(peaks.t, [frames.start, frames.stop])))
+
+
+def _share(passages: list[Passage], peaks: Peaks) -> float:
+    return max((len(passage.frames) for passage in passages), default=0) / (int(peaks.t[-1]) + 1)
+
+
 def _passages(peaks: Peaks, alignment: Alignment) -> Iterator[Passage]:
-    t, f = alignment.expected_peaks(range(int(peaks.t[-1]) + 1))
+    t, f, _ = alignment.expected_peaks(range(int(peaks.t[-1]) + 1))
     if not len(t):
         return
     both = peaks.where((peaks.t >= t[0] - 1) & (peaks.t <= t[-1] + 1))
     _, in_common, lag = coincide(t, f, both.t, both.f)
     # A jingle has too few peaks for the usual surplus, so there most of them must do.
-    others, _ = alignment.song.peaks_between(0, alignment.song.frames)
+    others = alignment.song.peaks_between(0, alignment.song.frames).t
     needed = min(_MIN_SURPLUS, max(10, 0.3 * min(len(peaks.t), len(others))))
     for surplus, first, last in _rises(in_common):
         if surplus >= needed:
             frames = range(int(both.t[first]), int(both.t[last]) + 1)
-            yield Passage(surplus, frames, alignment.offset - lag)
+            _, offset, tempo, pitch = alignment
+            yield Passage(surplus, frames, offset - lag * tempo, tempo, pitch)
 
 
 def _rises(in_common: Mask) -> Iterator[tuple[float, int, int]]:
@@ -108,7 +185,9 @@ def _fewest(passages: list[Passage]) -> list[Passage]:
     kept: list[Passage] = []
     covered: tuple[set[int], set[int]] = set(), set()
     for passage in sorted(passages, key=lambda passage: (-len(passage.frames), -passage.surplus)):
-        sides = set(passage.frames), {frame + round(passage.offset) for frame in passage.frames}
+        _, frames, offset, tempo, _ = passage
+        theirs = range(round(offset + frames.start * tempo), round(offset + frames.stop * tempo))
+        sides = set(frames), set(theirs)
         new = max(len(side - seen) for side, seen in zip(sides, covered, strict=True))
         if new > _MIN_NEW_SHARE * len(passage.frames):
             kept.append(passage)

@@ -12,7 +12,7 @@ from earmark.support.arrays import Floats, Ints
 from earmark.support.jit import kernel
 
 _ONSET_BINS = 15
-_DRONE_FRAMES = 31
+_DRONE_FRAMES = 63
 _BAND_BINS = 16
 # Variance is evened out twice: for each band over 10 s, then for each moment over many bands.
 _LEVELLING = ((311, 3, 0.05), (5, 7, 0.5))
@@ -25,8 +25,6 @@ UNCHANGED = np.ones(1, np.float32)
 def evidence_map(contrast: Floats) -> Floats:
     """Shape (frames, bins), like `contrast`."""
     evidence = np.maximum(contrast, 0)
-    evidence += 1
-    np.log(evidence, out=evidence)
     # Without these two steps, songs that share only a tempo, or only a drone, match each other.
     evidence -= mean_over_bins(evidence, _ONSET_BINS)
     evidence -= mean_over_frames(evidence, _DRONE_FRAMES)
@@ -47,35 +45,45 @@ class Evidence:
         self.steps = len(maps)
         frames, bins = maps[0].shape
         # Time runs along the rows, so that many offsets are summed with one vector instruction.
-        self._values = np.zeros((bins, (frames + 2 * MARGIN) * self.steps), np.float32)
+        self.values = np.zeros((bins, (frames + 2 * MARGIN) * self.steps), np.float32)
+        """Shape (bins, steps of time), with `MARGIN` frames of zeros at both ends."""
         for step, values in enumerate(maps):
-            self._values[:, MARGIN * self.steps + step :: self.steps][:, : len(values)] = values.T
+            self.values[:, MARGIN * self.steps + step :: self.steps][:, : len(values)] = values.T
 
     def at(self, t: Floats, f: Floats) -> Floats:
         """The values at frames `t` and bins `f`, which need not be whole."""
-        bins = np.minimum(np.rint(f).astype(np.intp), len(self._values) - 1)
+        bins = np.minimum(np.rint(f).astype(np.intp), len(self.values) - 1)
         place = (t + MARGIN) * self.steps
         nearest = np.rint(place).astype(np.intp)
-        before, at, after = self._values[bins, nearest + np.array([[-1], [0], [1]])]
+        before, at, after = self.values[bins, nearest + np.array([[-1], [0], [1]])]
         # On a parabola, so that the result does not depend on where the frames happen to fall.
         x = place - nearest
         return np.asarray(at + x * (after - before + x * (after + before - 2 * at)) / 2)
 
-    def spread(self, t: Floats, f: Floats) -> float:
+    def spread(self, t: Floats, f: Floats, weights: Floats) -> float:
         """The standard deviation of the total at these points, when moved by up to a second."""
         reach, near = 30 * self.steps, 3 * self.steps
         bins = np.rint(f).astype(np.int32)
-        totals = self.sums(t.astype(np.float32), bins, 0, UNCHANGED, UNCHANGED, reach)[0, 0]
+        totals = self.sums(t.astype(np.float32), bins, weights, 0, UNCHANGED, UNCHANGED, reach)[
+            0, 0
+        ]
         return float(np.concatenate([totals[: reach - near], totals[reach + near + 1 :]]).std())
 
     def sums(
-        self, t: Floats, f: Ints, pivot: float, tempos: Floats, pitches: Floats, reach: int
+        self,
+        t: Floats,
+        f: Ints,
+        weights: Floats,
+        pivot: float,
+        tempos: Floats,
+        pitches: Floats,
+        reach: int,
     ) -> Floats:
-        """Totals at the points (pivot + t / tempo + delay, f * pitch).
+        """Weighted totals at the points (pivot + t / tempo + delay, f * pitch).
 
         The shape is (tempos, pitches, delays), with delays from -`reach` to `reach` steps.
         """
-        return _sums(self._values, self.steps, t, f, pivot + MARGIN, tempos, pitches, reach)
+        return _sums(self.values, self.steps, t, f, weights, pivot + MARGIN, tempos, pitches, reach)
 
 
 @kernel
@@ -84,6 +92,7 @@ def _sums(
     steps: int,
     t: Floats,
     f: Ints,
+    weights: Floats,
     pivot: float,
     tempos: Floats,
     pitches: Floats,
@@ -98,7 +107,7 @@ def _sums(
                 first = int((pivot + t[peak] / tempo) * steps + 0.5) - reach
                 row = int(f[peak] * pitch + 0.5)
                 if row < len(values) and 0 <= first <= values.shape[1] - width:
-                    line = values[row, first:]
+                    line, weight = values[row, first:], weights[peak]
                     for delay in range(width):
-                        total[delay] += line[delay]
+                        total[delay] += weight * line[delay]
     return sums

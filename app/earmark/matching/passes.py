@@ -1,19 +1,21 @@
 """The three passes, each more thorough than the last, and how each proposes candidates."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from earmark.fingerprint.parameters import Density
-from earmark.matching.alignment import MAX_CHANGE, Alignment, Fit, fit_offset, fit_tempo
+from earmark.matching.alignment import SMALL_CHANGE, Alignment, Fit, fit_offset, fit_tempo
 from earmark.matching.clip import Clip
 from earmark.matching.evidence import Evidence
-from earmark.matching.queries import SHIFTS, Speed, at_any_tempo, at_speeds, plain
+from earmark.matching.queries import SHIFTS, as_stored, at_any_tempo, at_speeds, keenly
+from earmark.matching.speeds import Speed, ratios, usual_speeds
 from earmark.matching.vote import Candidate, Query, Searchable
+from earmark.models.matches import MAX_CHANGE
 
 # Budgets grow with the catalogue, but more slowly: twentyfold for a hundred times the songs.
 _BUDGETED_FRAMES, _BUDGET_GROWTH = 7_000_000, 0.65
+# So that a change right at the limit has a speed on either side.
+_SPARE_CHANGE = 0.005
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,18 +45,9 @@ def propose(clip: Clip, piece: range, index: Searchable, plan: Pass) -> list[Can
     return index.vote(plan.queries(clip, piece, plan.density, plan.speeds), budget, plan.candidates)
 
 
-def ratios(most: float, step: float = 0.005) -> list[float]:
-    return list(np.geomspace(1 - most, 1 + most, 2 * round(most / step) + 1).tolist())
-
-
-_PITCHES = ratios(MAX_CHANGE)
-_PITCH_CHANGES = [(1.0, ratio) for ratio in _PITCHES]
-_SPEED_CHANGES = [(ratio, ratio) for ratio in _PITCHES]
-_TEMPO_CHANGES = [(ratio, 1.0) for ratio in ratios(MAX_CHANGE, step=0.01)]
-
 CLEAN = Pass(
     number=1,
-    queries=plain,
+    queries=as_stored,
     fit=fit_offset,
     density=Density(grid=9, peaks_per_second=30, fan_out=3),
     shifts=(0,),
@@ -63,9 +56,9 @@ CLEAN = Pass(
 )
 NOISY = Pass(
     number=2,
-    queries=plain,
+    queries=keenly,
     fit=fit_offset,
-    density=Density(grid=5, peaks_per_second=80, fan_out=20),
+    density=Density(grid=5, peaks_per_second=120, fan_out=20),
     shifts=SHIFTS,
     budget=600_000,
     candidates=200,
@@ -79,9 +72,34 @@ CHANGED = Pass(
     shifts=SHIFTS,
     budget=10_000,
     candidates=40,
-    speeds=[*_SPEED_CHANGES, *_PITCH_CHANGES, *_TEMPO_CHANGES],
+    speeds=usual_speeds(0, SMALL_CHANGE, step=0.005),
 )
-# Tempo and pitch changed apart have too many combinations for that.
-CHANGED_APART = replace(CHANGED, queries=at_any_tempo, fit=fit_tempo, speeds=_PITCH_CHANGES)
+# Edits for videos are seldom noisy, so fewer hashes at coarser steps do.
+EDITED = replace(
+    CHANGED,
+    density=Density(grid=7, peaks_per_second=30, fan_out=4),
+    budget=6_000,
+    speeds=usual_speeds(SMALL_CHANGE, MAX_CHANGE + _SPARE_CHANGE, step=0.007),
+)
+# Tempo and pitch changed apart have too many combinations for exact votes.
+CHANGED_APART = replace(
+    CHANGED,
+    queries=at_any_tempo,
+    fit=fit_tempo,
+    speeds=[(1.0, ratio) for ratio in (1.0, *ratios(0, SMALL_CHANGE, step=0.005))],
+)
 
-PASSES = (CLEAN, NOISY, CHANGED, CHANGED_APART)
+PASSES = (CLEAN, NOISY, CHANGED, EDITED, CHANGED_APART)
+
+
+def narrowed(passes: Iterable[Pass], max_change: float) -> list[Pass]:
+    """Without the speeds beyond `max_change`, and without the passes that this leaves none."""
+    kept, limit = [], max_change + _SPARE_CHANGE
+    for plan in passes:
+        if not plan.any_speed:
+            kept.append(plan)
+        elif max_change and (plan.fit is not fit_tempo or limit >= SMALL_CHANGE):
+            speeds = [x for x in plan.speeds if max(abs(x[0] - 1), abs(x[1] - 1)) <= limit + 1e-9]
+            if speeds:
+                kept.append(replace(plan, speeds=speeds))
+    return kept

@@ -7,34 +7,30 @@ import numpy as np
 from earmark.fingerprint.keys import to_keys
 from earmark.fingerprint.pairs import Hashes, pair_peaks
 from earmark.fingerprint.parameters import Density
-from earmark.matching.alignment import MAX_CHANGE
-from earmark.matching.clip import Clip
+from earmark.matching.alignment import SMALL_CHANGE
+from earmark.matching.clip import AS_STORED, Clip, Lens
+from earmark.matching.speeds import Rescalable, Speed
 from earmark.matching.vote import Query
-from earmark.support.arrays import Floats, Ints, Mask
+from earmark.support.arrays import Floats, Ints
 
 # A song's frames may lie anywhere between the clip's. These are fractions of a hop.
 SHIFTS = (0, 0.5)
 
-Speed = tuple[float, float]
-"""A ratio of tempo, and one of pitch."""
+
+def as_stored(clip: Clip, piece: range, density: Density, _: Sequence[Speed]) -> Iterator[Query]:
+    yield _unchanged(clip, piece, density, AS_STORED, bin_width=2)
 
 
-def plain(clip: Clip, piece: range, density: Density, _: Sequence[Speed]) -> Iterator[Query]:
-    # At the songs' own density, only clean clips are found, and those need no second shift.
-    for shift in SHIFTS[:1] if density == clip.parameters.density else SHIFTS:
-        hashes = _hashes(clip, piece, density, shift)
-        keys, t = to_keys(hashes), hashes.t1 - np.int32(piece.start)
-        yield Query(keys, np.ones_like(keys), t, _doubt(clip, hashes, shift), piece.start + shift)
+def keenly(clip: Clip, piece: range, density: Density, _: Sequence[Speed]) -> Iterator[Query]:
+    for shift in SHIFTS:
+        yield _unchanged(clip, piece, density, Lens(keen=True, shift=shift), bin_width=3)
 
 
 def at_speeds(
     clip: Clip, piece: range, density: Density, speeds: Sequence[Speed]
 ) -> Iterator[Query]:
-    source = _Transposable(clip, piece, density)
-    for tempo, pitch in speeds:
-        keys, fits = source.keys(pitch, source.dt_at(tempo))
-        t = np.rint(source.t[fits] * tempo).astype(np.int32)
-        yield Query(keys, np.ones_like(keys), t, source.doubt[fits], piece.start, tempo, pitch, 3)
+    source = _rescalable(clip, piece, density)
+    return (source.query(tempo, pitch) for tempo, pitch in speeds)
 
 
 def at_any_tempo(
@@ -42,52 +38,35 @@ def at_any_tempo(
 ) -> Iterator[Query]:
     """Every dt that a tempo could give is looked up, and bins are as wide as the offset could
     drift. Verification then finds the tempo."""
-    source, width = (
-        _Transposable(clip, piece, density),
-        max(2, round(0.7 * MAX_CHANGE * len(piece))),
-    )
-    least_dt = source.dt_at(1 - MAX_CHANGE)
-    counts = source.dt_at(1 + MAX_CHANGE) - least_dt + 1
-    for tempo, pitch in speeds:
-        keys, fits = source.keys(pitch, least_dt)
-        yield Query(
-            keys, counts[fits], source.t[fits], source.doubt[fits], piece.start, tempo, pitch, width
-        )
+    source = _rescalable(clip, piece, density)
+    width = max(2, round(0.7 * SMALL_CHANGE * len(piece)))
+    return (source.query(tempo, pitch, SMALL_CHANGE, width) for tempo, pitch in speeds)
 
 
-class _Transposable:
-    """Hashes whose frequencies lie between the bins, so that rescaling rounds once, not twice."""
-
-    def __init__(self, clip: Clip, piece: range, density: Density) -> None:
-        self._parameters, level = clip.parameters, clip.spectrogram().level
-        f1, f2, t1, self._dt = hashes = _hashes(clip, piece, density, 0)
-        self._bins = np.array([_exact_bins(level, t1, f1), _exact_bins(level, t1 + self._dt, f2)])
-        self.t = t1 - np.int32(piece.start)
-        self.doubt = _doubt(clip, hashes, 0)
-
-    def dt_at(self, tempo: float) -> Ints:
-        dt = np.rint(self._dt * tempo).astype(np.int32)
-        return np.asarray(dt.clip(self._parameters.min_dt, self._parameters.max_dt))
-
-    def keys(self, pitch: float, dt: Ints) -> tuple[Ints, Mask]:
-        """The keys that a song could hold, and which hashes those are."""
-        f1, f2 = np.rint(self._bins / pitch).astype(np.int32)
-        fits = (np.maximum(f1, f2) < self._parameters.bins) & (
-            abs(f2 - f1) <= self._parameters.max_df
-        )
-        return to_keys(Hashes(f1, f2, self.t, dt))[fits], fits
+def _unchanged(clip: Clip, piece: range, density: Density, lens: Lens, bin_width: int) -> Query:
+    hashes = _hashes(clip, piece, density, lens)
+    keys, t, doubt = to_keys(hashes), hashes.t1 - np.int32(piece.start), _doubt(clip, hashes, lens)
+    return Query(keys, np.ones_like(keys), t, doubt, piece.start + lens.shift, bin_width=bin_width)
 
 
-def _hashes(clip: Clip, piece: range, density: Density, shift: float) -> Hashes:
-    peaks = clip.peaks(density, shift)
+def _rescalable(clip: Clip, piece: range, density: Density) -> Rescalable:
+    """With frequencies between the bins, so that rescaling rounds once, not twice."""
+    level = clip.spectrogram().level
+    f1, f2, t1, dt = hashes = _hashes(clip, piece, density, AS_STORED)
+    columns = _exact_bins(level, t1, f1), _exact_bins(level, t1 + dt, f2), t1, dt
+    return Rescalable(columns, _doubt(clip, hashes, AS_STORED), piece.start, clip.parameters)
+
+
+def _hashes(clip: Clip, piece: range, density: Density, lens: Lens) -> Hashes:
+    peaks = clip.peaks(density, lens)
     peaks = peaks.where((peaks.t >= piece.start) & (peaks.t < piece.stop))
     return pair_peaks(peaks, clip.parameters, density.fan_out)
 
 
-def _doubt(clip: Clip, hashes: Hashes, shift: float) -> Floats:
+def _doubt(clip: Clip, hashes: Hashes, lens: Lens) -> Floats:
     """Peaks of high contrast outlast noise, and a song stores only each peak's first partners."""
     f1, f2, t1, dt = hashes
-    contrast, index = clip.spectrogram(shift).contrast, np.arange(len(t1))
+    contrast, index = clip.spectrogram(lens).contrast, np.arange(len(t1))
     first, second = (
         np.argsort(np.argsort(-c)) / len(t1) + 0.05
         for c in (contrast[t1, f1], contrast[t1 + dt, f2])

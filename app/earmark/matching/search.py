@@ -6,17 +6,18 @@ from typing import NamedTuple
 import numpy as np
 
 from earmark.matching.alignment import Alignment, fit_offset, fit_speed, polish
+from earmark.matching.ballots import BINS_PER_SONG
 from earmark.matching.clip import Clip
-from earmark.matching.confidence import confidence, merit
-from earmark.matching.passes import PASSES, Pass, propose
+from earmark.matching.confidence import Kind, confidence, merit
+from earmark.matching.passes import PASSES, Pass, narrowed, propose
 from earmark.matching.verify import Verification, verify
 from earmark.matching.vote import Searchable
 from earmark.models.matches import SearchOptions
 
 _MAX_SONGS = 10
 _APART_FRAMES = 16
-# Candidates below this reach no useful confidence, so only the best of them is verified in full.
-_PROMISING_Z = 4.5
+# Below this, only a short clip's candidates can reach a useful confidence, so few are verified.
+_PROMISING_Z, _ALWAYS_VERIFIED = 4.5, 3
 # With this share of the clip's peaks accounted for, no second song can hide in the rest.
 _FULLY_EXPLAINED = 0.6
 # Trying many speeds always gains a little. A change is real if it gains this much z, or 5%.
@@ -38,14 +39,14 @@ class Finding(NamedTuple):
 def search(clip: Clip, index: Searchable, options: SearchOptions) -> list[Finding]:
     """The songs in the clip, each once; the one that accounts for most of it first."""
     found: dict[int, Finding] = {}
-    passes = [plan for plan in PASSES if plan.number <= options.passes]
-    for finding in find(clip, index, passes, options.min_confidence):
+    passes = narrowed((x for x in PASSES if x.number <= options.passes), options.max_change)
+    for finding in find(clip, index, passes, options.min_confidence, options.max_change):
         found[finding.song_id] = _better(finding, found.get(finding.song_id, finding))
     return sorted(found.values(), key=lambda finding: -finding.check.score)[:_MAX_SONGS]
 
 
 def find(
-    clip: Clip, index: Searchable, passes: Sequence[Pass], min_confidence: float
+    clip: Clip, index: Searchable, passes: Sequence[Pass], min_confidence: float, max_change: float
 ) -> list[Finding]:
     """All that the passes are sure of, up to the first that leaves no more to find."""
     found: list[Finding] = []
@@ -53,7 +54,7 @@ def find(
         return found
     for plan in passes:
         found += [
-            _at_true_speed(clip, plan, finding)
+            _at_true_speed(clip, plan, finding, max_change)
             for piece in clip.pieces
             for finding in run_pass(clip, piece, index, plan)
             if finding.confidence >= min_confidence
@@ -69,10 +70,11 @@ def run_pass(clip: Clip, piece: range, index: Searchable, plan: Pass) -> Iterato
         return
     evidence = clip.evidence(plan.shifts)
     fits = [(plan.fit(evidence, alignment, piece), votes) for votes, alignment, _ in candidates]
-    background = candidates[-1].votes if len(candidates) == plan.candidates else 2
+    # With so few candidates, even the weakest may be the right song.
+    background = candidates[-1].votes if len(candidates) > BINS_PER_SONG else 2
     seen: dict[int, list[float]] = {}
     for (z, alignment), votes in sorted(fits, key=lambda pair: -pair[0].z):
-        if seen and (z < _PROMISING_Z or len(seen) == _MAX_SONGS):
+        if len(seen) == _MAX_SONGS or (z < _PROMISING_Z and len(seen) >= _ALWAYS_VERIFIED):
             return
         places = seen.setdefault(alignment.song.id, [])
         if len(places) < plan.places and all(
@@ -83,7 +85,8 @@ def run_pass(clip: Clip, piece: range, index: Searchable, plan: Pass) -> Iterato
                 alignment = polish(evidence, alignment, piece).alignment
             check = verify(clip, evidence, alignment)
             sureness = confidence(
-                merit(check, lead=(1 + votes) / (1 + background)),
+                merit(check, votes, background),
+                Kind(check.clarity, len(piece)),
                 any_speed=plan.any_speed,
                 hours=index.frames * clip.parameters.frame_seconds / 3600,
                 pieces=len(clip.pieces),
@@ -91,11 +94,13 @@ def run_pass(clip: Clip, piece: range, index: Searchable, plan: Pass) -> Iterato
             yield Finding(alignment, piece, check, votes, sureness)
 
 
-def _at_true_speed(clip: Clip, plan: Pass, finding: Finding) -> Finding:
+def _at_true_speed(clip: Clip, plan: Pass, finding: Finding, max_change: float) -> Finding:
     """A clip can be found at a speed that fits only part of it, but must not be reported so."""
+    if finding.check.fidelity >= _FULLY_EXPLAINED and not plan.any_speed:
+        return finding
     evidence = clip.evidence(plan.shifts)
     unchanged = fit_offset(evidence, finding.alignment, finding.piece)
-    z, alignment = fit_speed(evidence, finding.alignment, finding.piece)
+    z, alignment = fit_speed(evidence, finding.alignment, finding.piece, max_change)
     if z - unchanged.z < max(_REAL_GAIN, 0.05 * z):
         return finding
     return finding._replace(alignment=alignment, check=verify(clip, evidence, alignment))

@@ -19,8 +19,10 @@ _STRETCH_STEPS = range(8, 13)
 class Verification(NamedTuple):
     z: float
     """The evidence at the song's peaks, in standard deviations of what chance gives."""
-    recall: float
+    fidelity: float
     """The share of the song's peaks that are peaks of the clip too."""
+    peaks: int
+    """How many of the song's peaks those two were measured on."""
     clarity: float
     """The mean contrast of the clip's peaks: low in noise, high in a clean recording."""
     ambiguity: float
@@ -35,21 +37,22 @@ class Verification(NamedTuple):
 
 def verify(clip: Clip, evidence: Evidence, alignment: Alignment) -> Verification:
     parameters = clip.parameters
-    t, f = alignment.expected_peaks(range(clip.frames))
-    values = evidence.at(t, f)
+    t, f, weights = alignment.expected_peaks(range(clip.frames))
+    values = weights * evidence.at(t, f)
     own = clip.peaks(parameters.density)
     recalled, explained, lag = coincide(t, f, own.t, own.f)
     stretch = _best_stretch(t, values) if len(clip.pieces) > 1 else slice(0, len(t))
-    count = len(t[stretch])
+    count, power = len(t[stretch]), float(weights[stretch] @ weights[stretch])
     if count:
         own = own.where((own.t >= t[stretch][0] - 1) & (own.t <= t[stretch][-1] + 1))
     contrasts = clip.spectrogram().contrast[own.t, own.f]
     usual_count = clip.frames * parameters.frame_seconds * parameters.density.peaks_per_second
     return Verification(
-        z=z_score(float(values[stretch].sum()), count),
-        recall=int(recalled[stretch].sum()) / (count + 5),
+        z=z_score(float(values[stretch].sum()), power),
+        fidelity=int(recalled[stretch].sum()) / max(count, 1),
+        peaks=count,
         clarity=float(contrasts.sum()) / max(len(contrasts), 1),
-        ambiguity=z_score(evidence.spread(t[stretch], f[stretch]), count),
+        ambiguity=z_score(evidence.spread(t[stretch], f[stretch], weights[stretch]), power),
         score=z_score(float(values.sum()), round(usual_count)),
         offset=alignment.offset - lag * alignment.tempo,
         explained=explained,

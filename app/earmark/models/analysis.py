@@ -11,7 +11,7 @@ from pydantic import (
     model_validator,
 )
 
-from earmark.models.base import Input, Record
+from earmark.models.base import AudioOptions, Record
 
 ArrayName = Literal[
     "mel",
@@ -32,7 +32,7 @@ _Hertz = Annotated[float, Field(ge=0, le=10**6)]
 _TICKS_PER_BEAT = 500
 
 
-class StretchOptions(Input):
+class StretchOptions(AudioOptions):
     model_config = ConfigDict(extra="forbid")
 
     start_seconds: _Seconds | None = None

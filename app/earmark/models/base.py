@@ -22,8 +22,18 @@ class Input(BaseModel):
         except ValidationError as error:
             raise InvalidInputError(describe_faults(error.errors())) from None
 
+    @classmethod
+    def of(cls, **fields: Any) -> Self:
+        return cls.checked(fields)
+
+
+class AudioOptions(Input):
+    audio_track: int | None = Field(default=None, ge=1, le=1000)
+    """Which of the file's sound tracks to read, from 1. By default, its main one."""
+
 
 class Record(BaseModel):
+    # A field that is added after a release needs a default, so that saved replies still load.
     model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
 
 

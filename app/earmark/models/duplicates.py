@@ -2,8 +2,13 @@
 
 from pydantic import Field
 
-from earmark.models.base import Record
+from earmark.models.base import Input, Record
+from earmark.models.matches import MAX_CHANGE, Change
 from earmark.models.songs import Song
+
+
+class DuplicateOptions(Input):
+    max_change: Change = MAX_CHANGE
 
 
 class SharedRange(Record):
@@ -20,6 +25,9 @@ class Duplicate(Record):
     """How much of the song that was asked about is shared, from 0 to 1."""
     other_share: float = Field(examples=[0.8])
     ranges: list[SharedRange]
+    tempo_ratio: float = Field(default=1, examples=[1.0])
+    """1.25 if the other song is 25% faster."""
+    pitch_ratio: float = Field(default=1, examples=[1.0])
 
 
 class Duplicates(Record):

@@ -1,21 +1,30 @@
 """Naming a clip."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
-from earmark.models.base import Input, Record
+from earmark.models.base import AudioOptions, Record
 from earmark.models.songs import Song
 
 DEFAULT_MIN_CONFIDENCE = 0.999
 PASS_COUNT = 3
+MAX_CHANGE = 0.35
+
+Change = Annotated[
+    float,
+    Field(
+        ge=0, le=MAX_CHANGE, description="The largest change of speed, tempo or pitch to search."
+    ),
+]
 
 
-class SearchOptions(Input):
+class SearchOptions(AudioOptions):
     min_confidence: float = Field(default=DEFAULT_MIN_CONFIDENCE, ge=0, le=1)
     """About `1 - min_confidence` of unknown clips get a match all the same."""
     passes: int = Field(default=PASS_COUNT, ge=1, le=PASS_COUNT)
     """1 finds clean clips, 2 also noisy ones, 3 also those of another speed or pitch."""
+    max_change: Change = MAX_CHANGE
 
 
 class Match(Record):
@@ -26,6 +35,8 @@ class Match(Record):
     """From 0 to 1: how unlikely it is that audio from outside the catalogue would do as well."""
     score: float = Field(examples=[24.6])
     """How strongly the song's peaks show in the clip. It grows with the clip's length."""
+    fidelity: float = Field(default=0, ge=0, le=1, examples=[0.78])
+    """The share of the song's peaks in the clip that were heard: low in noise or under talk."""
     votes: int = Field(examples=[153])
     """The hashes that agree on the song and the offset."""
     tempo_ratio: float = Field(examples=[1.0])

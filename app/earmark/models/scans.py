@@ -4,8 +4,8 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from earmark.models.base import Input, Record
-from earmark.models.matches import Match
+from earmark.models.base import AudioOptions, Record
+from earmark.models.matches import MAX_CHANGE, Change, Match
 from earmark.models.songs import Song
 
 # A recording has many more chances than a clip to resemble a song.
@@ -13,9 +13,10 @@ DEFAULT_SCAN_CONFIDENCE = 0.9999
 PcmFormat = Literal["s16le", "f32le"]
 
 
-class ScanOptions(Input):
+class ScanOptions(AudioOptions):
     min_confidence: float = Field(default=DEFAULT_SCAN_CONFIDENCE, ge=0, le=1)
     """What a song must reach in some 12 s of the audio."""
+    max_change: Change = MAX_CHANGE
 
 
 class ListenOptions(ScanOptions):
@@ -41,6 +42,12 @@ class Segment(Record):
     confidence: float = Field(ge=0, le=1, examples=[0.9999])
     tempo_ratio: float = Field(examples=[1.0])
     pitch_ratio: float = Field(examples=[1.0])
+    coverage: float = Field(default=0, ge=0, le=1, examples=[0.87])
+    """The share of the song's length that was heard."""
+    fidelity: float = Field(default=0, ge=0, le=1, examples=[0.74])
+    """The share of its peaks there that were heard: low under talk, or if only a bed is shared."""
+    rivals: list[int] = Field(default=[], examples=[[]])
+    """The ids of other songs that fit the same stretch equally well."""
 
 
 class Scan(Record):
@@ -86,3 +93,14 @@ class EndEvent(Record):
     event: Literal["end"] = "end"
     seconds: float
     segment: Segment
+
+
+class WithdrawnEvent(Record):
+    """In place of `end`: later audio has shown that the match was no play of this song."""
+
+    event: Literal["withdrawn"] = "withdrawn"
+    seconds: float
+    segment: Segment
+
+
+ListenEvent = MatchEvent | EndEvent | WithdrawnEvent

@@ -8,19 +8,23 @@ from collections.abc import Iterable
 from earmark.models.scans import Segment
 
 _SONG_TEXT = ("external_id", "title", "artist", "album")
-_NUMBERS = [name for name in Segment.model_fields if name != "song"]
+# Programs read the columns by their place, so new ones go last.
+_NUMBERS = (
+    *("start_seconds", "end_seconds", "song_start_seconds", "song_end_seconds"),
+    *("confidence", "tempo_ratio", "pitch_ratio"),
+)
 # Spreadsheets also split at semicolons and tabs, and skip leading blanks and quotes.
 _FORMULA_START = re.compile('(^|[;\t\r\n])(?=[\\s"]*[-=+@\uff0d\uff1d\uff0b\uff20])')
 
 
 def as_csv(segments: Iterable[Segment]) -> str:
     writer = csv.writer(text := io.StringIO())
-    writer.writerow([*_NUMBERS, "song_id", *_SONG_TEXT])
+    writer.writerow([*_NUMBERS, "song_id", *_SONG_TEXT, "coverage", "fidelity", "rivals"])
     for segment in segments:
-        cells = (
-            _FORMULA_START.sub(r"\1'", getattr(segment.song, name) or "") for name in _SONG_TEXT
-        )
-        writer.writerow([*(getattr(segment, name) for name in _NUMBERS), segment.song.id, *cells])
+        song, rivals = segment.song, " ".join(map(str, segment.rivals))
+        numbers = [getattr(segment, name) for name in _NUMBERS]
+        texts = [_FORMULA_START.sub(r"\1'", getattr(song, name) or "") for name in _SONG_TEXT]
+        writer.writerow([*numbers, song.id, *texts, segment.coverage, segment.fidelity, rivals])
     return text.getvalue()
 
 

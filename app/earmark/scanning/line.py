@@ -4,66 +4,113 @@ from typing import NamedTuple
 
 import numpy as np
 
-from earmark.matching.alignment import Alignment, fit_offset, polish
+from earmark.fingerprint.peaks import Peaks
 from earmark.matching.evidence import Evidence
 from earmark.matching.search import Finding
+from earmark.scanning.following import CELL_FRAMES, follow, heard_peaks
 
-CELL_FRAMES = 8
-
-# Enough to follow a clock that drifts; and one loud accident must not outweigh a second of music.
-_FOLLOWED_Z = 6
-_MAX_EVIDENCE = 4
-_SAME_LINE_FRAMES = 4
+_SAME_PLACE_FRAMES, _SAME_TEMPO, _SAME_PITCH = 3, 0.02, 0.006
+_ANCHOR_FRAMES = 64
+# How far a song may stray from its course within one view.
+_STRAY_FRAMES = 256
+# A line with this share of another's evidence is the same music, repeated within the song.
+_COMPARABLE = 0.75
 
 
 class View(NamedTuple):
     """What is kept of a step, for following a song back from where it was found."""
 
     evidence: Evidence
+    peaks: Peaks
     first_frame: int
     frames: int
     own: range
 
+    @property
+    def cells(self) -> range:
+        return range(self.own.start // CELL_FRAMES, -(-self.own.stop // CELL_FRAMES))
+
+
+class Cell(NamedTuple):
+    """A quarter of a second on a line."""
+
+    total: float
+    """The weighted evidence at the song's peaks."""
+    power: float
+    """The sum of their weights' squares."""
+    place: float
+    """The song's frame at its middle."""
+    tempo: float
+    pitch: float
+    peaks: float
+    heard: int
+    """A bit for each of the stream's peaks that the song accounts for."""
+
 
 class Line:
-    def __init__(self, finding: Finding, first_frame: int) -> None:
-        self.finding = finding
-        self.found_at = first_frame
-        self.alignment = moved(finding.alignment, -first_frame)
-        """In the stream's frames."""
+    def __init__(self, finding: Finding, view: View, song_frames: range) -> None:
+        """It is ready to follow the view after `view`."""
+        self.finding, self.found_at = finding, view.first_frame
+        self.song_frames = song_frames
+        """From the song's first peak through its last."""
+        self.cells: dict[int, Cell] = {}
+        """Those outside the song are absent."""
+        # Evidence trails a plucked note, and the finding's peaks have shown by how much.
         self._lag = finding.check.offset - finding.alignment.offset
-        self.cells: dict[int, tuple[float, int]] = {}
-        """The evidence at the song's peaks, and their number. Cells outside the song are absent."""
-
-    def song_frame(self, frame: float) -> float:
-        return self.alignment.offset + self._lag + frame * self.alignment.tempo
-
-    def agrees_with(self, other: "Line", frame: int) -> bool:
-        return abs(self.song_frame(frame) - other.song_frame(frame)) < _SAME_LINE_FRAMES
+        # The finding's speed may hold for only a moment, so start where it fits best.
+        anchor = (view.first_frame + _best_moment(finding, view)) // CELL_FRAMES
+        _, offset, tempo, pitch = finding.alignment
+        middle = (anchor + 0.5) * CELL_FRAMES - view.first_frame
+        self._course = np.array([offset + middle * tempo, tempo, pitch, 0, 0])
+        following = view.cells.stop
+        self._run(view, range(anchor, following, 1 if anchor <= following else -1), self._course)
 
     def follow(self, view: View) -> None:
-        """Read the evidence in the view's own frames."""
-        if not view.own:
-            return
-        local, whole = moved(self.alignment, view.first_frame), range(view.frames)
-        changed = (local.tempo, local.pitch) != (1, 1)
-        fit = (polish if changed else fit_offset)(view.evidence, local, whole)
-        if fit.z >= _FOLLOWED_Z:
-            local = fit.alignment
-            self.alignment = moved(local, -view.first_frame)
-        t, f = local.expected_peaks(whole)
-        values = np.minimum(view.evidence.at(t, f), _MAX_EVIDENCE)
-        starts = range(view.own.start, view.own.stop, CELL_FRAMES)
-        edges = np.searchsorted(t + view.first_frame, [*starts, view.own.stop])
-        totals = np.diff(np.concatenate([[0], np.cumsum(values)])[edges]).tolist()
-        for start, total, count in zip(starts, totals, np.diff(edges).tolist(), strict=True):
-            if -CELL_FRAMES < self.song_frame(start) < local.song.frames:
-                self.cells[start // CELL_FRAMES] = total, count
+        self.cells |= self._run(view, view.cells, self._course)
+
+    def follow_back(self, views: list[View]) -> None:
+        course = self._course.copy()
+        course[0] -= CELL_FRAMES * course[1]
+        course[3:] = 0
+        for view in reversed(views):
+            self.cells |= self._run(view, view.cells[::-1], course)
+
+    def agrees_with(self, other: "Line") -> bool:
+        differences = np.abs(self._course[:3] - other._course[:3])
+        return bool(np.all(differences < (_SAME_PLACE_FRAMES, _SAME_TEMPO, _SAME_PITCH)))
+
+    def song_frame(self, cell: int, share: float) -> float:
+        """Where in the song the line is, that share of the way through the cell."""
+        seen = self.cells[cell]
+        return seen.place + self._lag + (share - 0.5) * CELL_FRAMES * seen.tempo
 
     def total(self, cells: range) -> float:
-        return sum(self.cells.get(cell, (0, 0))[0] for cell in cells)
+        return sum(self.cells[cell].total for cell in cells if cell in self.cells)
+
+    def is_comparable(self, rival: "Line", cells: range) -> bool:
+        within_song = cells.start in self.cells and cells.stop - 1 in self.cells
+        return within_song and self.total(cells) >= _COMPARABLE * rival.total(cells) > 0
+
+    def _run(self, view: View, cells: range, course: np.ndarray) -> dict[int, Cell]:
+        reach = round(view.frames * course[1]) + _STRAY_FRAMES
+        song = self.finding.alignment.song
+        peaks = song.peaks_between(round(course[0]) - reach, round(course[0]) + reach)
+        song_peaks = np.array([peaks.t, peaks.f, peaks.weights], np.float32)
+        starts = np.array(cells, np.int64) * CELL_FRAMES - view.first_frame
+        rows = follow(view.evidence.values, song_peaks, course, starts, cells.step)
+        heard = heard_peaks(song_peaks, rows, starts, view.peaks.t, view.peaks.f)
+        first, last = self.song_frames.start - CELL_FRAMES, self.song_frames.stop + CELL_FRAMES
+        return {
+            cell: Cell._make([*row, bits])
+            for cell, row, bits in zip(cells, rows.tolist(), heard.tolist(), strict=True)
+            if first < row[2] < last
+        }
 
 
-def moved(alignment: Alignment, frames: int) -> Alignment:
-    """The same alignment, for a clip that starts `frames` later."""
-    return alignment._replace(offset=alignment.offset + frames * alignment.tempo)
+def _best_moment(finding: Finding, view: View) -> int:
+    t, f, weights = finding.alignment.expected_peaks(range(view.frames))
+    if not len(t):
+        return view.frames // 2
+    totals = np.concatenate([[0], np.cumsum(weights * view.evidence.at(t, f))])
+    starts, stops = (np.searchsorted(t, t + side * _ANCHOR_FRAMES / 2) for side in (-1, 1))
+    return int(t[np.argmax(totals[stops] - totals[starts])])

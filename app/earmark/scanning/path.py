@@ -3,8 +3,6 @@
 A hidden Markov model: the song is absent, or on one of its lines it is faint (under talk) or clear.
 """
 
-from functools import cache
-
 import numpy as np
 
 from earmark.support.arrays import Floats, Ints
@@ -20,27 +18,22 @@ _VARIANCE = 2.5
 _ENTRY, _LEVEL_CHANGE, _CELL = 12.0, 6.0, 0.02
 
 
-def best_path(totals: Floats, counts: Floats, first_line: int) -> Ints:
+def best_path(totals: Floats, powers: Floats, first_line: int) -> Ints:
     """Each cell's line, or `ABSENT`. `first_line` was the one before the first cell.
 
-    Both arrays have the shape (cells, lines): the evidence at the line's peaks, and their number.
+    Both arrays have the shape (cells, lines): the evidence at the line's peaks, and their power.
     A total is NaN where the line lies outside its song.
     """
     cells, lines = totals.shape
     gains = np.zeros((cells, 1 + 2 * lines))
     for state, level in enumerate(_LEVELS, 1):
-        gains[:, state::2] = (level * totals - counts * level**2 / 2) / _VARIANCE - _CELL
+        gains[:, state::2] = (level * totals - powers * level**2 / 2) / _VARIANCE - _CELL
     line_of = np.r_[ABSENT, np.repeat(np.arange(lines), 2)]
     costs = np.where(line_of[:, None] == line_of, _LEVEL_CHANGE, _ENTRY)
     costs[:, 0] = 0
     np.fill_diagonal(costs, 0)
     start = np.where(line_of == first_line, 0, -np.inf)
     return np.asarray(line_of[_viterbi(np.nan_to_num(gains, nan=-np.inf), costs, start)])
-
-
-@cache
-def warm_up_tracking() -> None:
-    best_path(np.zeros((1, 1), np.float32), np.zeros((1, 1), np.float32), ABSENT)
 
 
 @kernel

@@ -9,21 +9,18 @@ from typing import NamedTuple
 from earmark.fingerprint.parameters import Parameters
 from earmark.fingerprint.stream import Window, windows
 from earmark.matching.clip import Clip
-from earmark.matching.passes import CHANGED, CLEAN, NOISY, Pass, ratios
+from earmark.matching.passes import PASSES, Pass, narrowed
 from earmark.matching.search import Finding, find
 from earmark.matching.vote import Searchable
+from earmark.models.scans import ScanOptions
 from earmark.support.arrays import Floats
 
-# Stations play songs a few per cent fast. A change of tempo alone is found by the second pass.
-_PASSES = (
-    replace(CLEAN, places=3),
-    replace(NOISY, places=3, candidates=100),
-    replace(CHANGED, places=2, candidates=20, speeds=[(ratio, ratio) for ratio in ratios(0.08)]),
-)
+# Every pass that a clip gets. A song that repeats needs several places, as only one will go on.
+_PASSES = [replace(plan, places=2 if plan.any_speed else 3) for plan in PASSES]
 _MAX_THREADS = 4
 
 # In frames: 8 s windows with 2 s on each side.
-_SCAN_FRAMES, _SCAN_CONTEXT = 256, 64
+_SCAN_FRAMES, _SCAN_CONTEXT = 248, 64
 # Four steps a second look at the last 2 s. Every 4 s, one searches the last 12 s in full.
 _LIVE_FRAMES, _LIVE_AFTER, _LIVE_RECENT, _LIVE_BEFORE, _LIVE_THOROUGH_EVERY = 8, 4, 64, 360, 16
 
@@ -41,16 +38,15 @@ def scan_steps(
     blocks: Iterable[Floats],
     parameters: Parameters,
     catch_up: Callable[[], Searchable],
-    min_confidence: float,
+    options: ScanOptions,
     cores: int,
 ) -> Iterator[Step]:
     pending: deque[Future[Step]] = deque()
+    passes = narrowed(_PASSES, options.max_change)
     threads = min(cores, _MAX_THREADS)
     with ThreadPoolExecutor(threads) as pool:
         for window in windows(blocks, parameters, _SCAN_FRAMES, _SCAN_CONTEXT, _SCAN_CONTEXT):
-            pending.append(
-                pool.submit(_step, window, parameters, catch_up(), _PASSES, min_confidence)
-            )
+            pending.append(pool.submit(_step, window, parameters, catch_up(), passes, options))
             if len(pending) > 2 * threads:
                 yield pending.popleft().result()
         yield from (job.result() for job in pending)
@@ -60,17 +56,18 @@ def live_steps(
     blocks: Iterable[Floats],
     parameters: Parameters,
     catch_up: Callable[[], Searchable],
-    min_confidence: float,
+    options: ScanOptions,
 ) -> Iterator[Step]:
+    passes = narrowed(_PASSES, options.max_change)
     stream = windows(blocks, parameters, _LIVE_FRAMES, _LIVE_BEFORE, _LIVE_AFTER)
     for number, window in enumerate(stream, 1):
         if number % _LIVE_THOROUGH_EVERY == 0 or window.last:
-            yield _step(window, parameters, catch_up(), _PASSES, min_confidence)
+            yield _step(window, parameters, catch_up(), passes, options)
         else:
             skipped = max(0, window.own.start - _LIVE_RECENT - window.first_frame)
             samples = window.samples[skipped * parameters.hop :].copy()
             recent = Window(samples, window.first_frame + skipped, window.own)
-            yield _step(recent, parameters, catch_up(), _PASSES[:1], min_confidence)
+            yield _step(recent, parameters, catch_up(), passes[:1], options)
 
 
 def _step(
@@ -78,8 +75,13 @@ def _step(
     parameters: Parameters,
     index: Searchable,
     passes: Sequence[Pass],
-    min_confidence: float,
+    options: ScanOptions,
 ) -> Step:
     clip = Clip(window.samples, parameters)
     own = range(window.own.start, min(window.own.stop, window.first_frame + clip.frames))
-    return Step(clip, window.first_frame, own, find(clip, index, passes, min_confidence))
+    return Step(
+        clip,
+        window.first_frame,
+        own,
+        find(clip, index, passes, options.min_confidence, options.max_change),
+    )

@@ -1,23 +1,25 @@
 """From searched windows to plays, in constant memory."""
 
 from collections import deque
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import Literal, NamedTuple
 
-from earmark.scanning.line import CELL_FRAMES, Line, View
+from earmark.scanning.following import CELL_FRAMES
+from earmark.scanning.line import View
+from earmark.scanning.play import Play
+from earmark.scanning.rivalry import is_outdone, rivals_of
 from earmark.scanning.steps import Step
-from earmark.scanning.track import Play, Track
+from earmark.scanning.track import Track
 
 # 33 s: how far a song is followed back from where it is first found.
 _HISTORY_FRAMES = 1024
 
 
 class Event(NamedTuple):
+    kind: Literal["begun", "over", "withdrawn"]
+    """A play that has begun is later over; or withdrawn, if later audio shows that it was none."""
     play: Play
-    over: bool
-    """Each play comes twice: as soon as it is known, and when it is over."""
-    withdrawn: bool = False
-    """Later audio showed that it was no play after all."""
+    rivals: Sequence[int] = ()
 
 
 class Tracker:
@@ -28,61 +30,65 @@ class Tracker:
         self._tracks: dict[int, Track] = {}
         self._last_heard: dict[int, int] = {}
         self._announced: dict[int, Play] = {}
+        self._ended: list[Play] = []
+        """Those that a play which is not over yet may overlap."""
         self.now = 0
         """The frames taken in so far."""
 
     def feed(self, step: Step) -> Iterator[Event]:
         if not step.own:
             return
-        self.now = step.own.stop
-        self._history.append(
-            View(step.clip.evidence((0,)), step.first_frame, step.clip.frames, step.own)
-        )
+        clip, self.now = step.clip, step.own.stop
+        peaks = clip.peaks(clip.parameters.density)
+        view = View(clip.evidence((0,)), peaks, step.first_frame, clip.frames, step.own)
+        self._history.append(view)
         while self._history[0].own.stop < self.now - _HISTORY_FRAMES:
             self._history.popleft()
         for track in self._tracks.values():
-            for line in track.lines:
-                line.follow(self._history[-1])
+            track.follow(view)
         for finding in step.findings:
-            self._admit(finding.song_id, Line(finding, step.first_frame), step.own.start)
-            self._tracks[finding.song_id].found(
-                range(step.first_frame, step.first_frame + step.clip.frames)
-            )
+            if finding.song_id not in self._tracks:
+                song, first_cell = finding.alignment.song, self._history[0].cells.start
+                self._tracks[finding.song_id] = Track(song, first_cell, self._gap_cells)
+            self._tracks[finding.song_id].admit(finding, list(self._history))
+            self._last_heard[finding.song_id] = self.now
         yield from self._update(last=False)
 
     def finish(self) -> Iterator[Event]:
         return self._update(last=True)
 
-    def _admit(self, song_id: int, new: Line, frame: int) -> None:
-        if song_id not in self._tracks:
-            self._tracks[song_id] = Track(
-                self._history[0].own.start // CELL_FRAMES, self._gap_cells
-            )
-        track, self._last_heard[song_id] = self._tracks[song_id], self.now
-        for line in track.lines:
-            # At two moments, since a line of another speed crosses this one.
-            if line.agrees_with(new, frame) and line.agrees_with(new, frame - _HISTORY_FRAMES // 4):
-                if new.finding.confidence > line.finding.confidence:
-                    line.finding, line.found_at = new.finding, new.found_at
-                return
-        found = new.alignment
-        for view in reversed(self._history):
-            new.follow(view)
-        new.alignment = found
-        track.add(new)
-
     def _update(self, *, last: bool) -> Iterator[Event]:
+        now = -(-self.now // CELL_FRAMES)
+        over = [play for track in self._tracks.values() for play in track.update(now, last=last)]
+        going_on = [play for track in self._tracks.values() for play in track.open]
+        others = [*self._ended, *over, *going_on]
+        for play in over:
+            yield from self._conclude(play, others)
         for song_id, track in list(self._tracks.items()):
-            for play in track.update(-(-self.now // CELL_FRAMES), last=last):
-                if not self._announced.pop(song_id, None):
-                    yield Event(play, over=False)
-                yield Event(play, over=True)
             if track.open:
-                if song_id not in self._announced:
-                    yield Event(track.open, over=False)
-                self._announced[song_id], self._last_heard[song_id] = track.open, self.now
+                self._last_heard[song_id] = self.now
+                yield from self._announce(track.open[0], others)
             elif song_id in self._announced:
-                yield Event(self._announced.pop(song_id), over=True, withdrawn=True)
+                yield Event("withdrawn", self._announced.pop(song_id))
             # Kept until then, so that a later find is not followed back into what was reported.
             elif self._last_heard[song_id] < self._history[0].own.start:
                 del self._tracks[song_id], self._last_heard[song_id]
+        horizon = min([self.now - _HISTORY_FRAMES, *(play.start for play in going_on)])
+        self._ended = [play for play in (*self._ended, *over) if play.stop > horizon]
+
+    def _announce(self, play: Play, others: list[Play]) -> Iterator[Event]:
+        if play.song_id not in self._announced:
+            if is_outdone(play, others):
+                return
+            yield Event("begun", play)
+        self._announced[play.song_id] = play
+
+    def _conclude(self, play: Play, others: list[Play]) -> Iterator[Event]:
+        was_announced = self._announced.pop(play.song_id, None)
+        if is_outdone(play, others):
+            if was_announced:
+                yield Event("withdrawn", play)
+            return
+        if not was_announced:
+            yield Event("begun", play)
+        yield Event("over", play, rivals_of(play, others))

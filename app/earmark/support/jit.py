@@ -11,6 +11,7 @@ import numba
 import platformdirs
 from filelock import BaseFileLock, FileLock
 from numba.core import event
+from numba.extending import register_jitable
 
 from earmark.support.host import find_writable_folders
 
@@ -29,6 +30,11 @@ def kernel(function: Function) -> Function:
         return cast(Function, compiler(function, cache=True))
     except RuntimeError:  # There is no folder to write to, so each process compiles for itself.
         return cast(Function, compiler(function))
+
+
+def also_in_kernels(function: Function) -> Function:
+    """It stays plain Python, and kernels may call it too."""
+    return cast(Function, register_jitable(function))
 
 
 class _OneProcessAtATime(event.Listener):  # type: ignore[misc]

@@ -11,7 +11,7 @@ from earmark.engine.cluster.link import Link
 from earmark.engine.cluster.search import ClusterSearch
 from earmark.engine.ingest import Reading, read_song
 from earmark.engine.resources import Resources
-from earmark.errors import AudioError
+from earmark.errors import AudioError, InvalidInputError
 from earmark.store.changes import ChangeLog
 from earmark.store.songs import SongStore
 
@@ -36,12 +36,14 @@ class ClusterEngine:
         self._own_cores = threading.Semaphore(2 * resources.settings.cores)
         self._warned = False
 
-    def read_song(self, data: ByteRange, sha256: str) -> Reading:
+    def read_song(self, data: ByteRange, sha256: str, track: int | None) -> Reading:
         """On a worker if one can, and otherwise here."""
         hours = self._resources.settings.max_song_hours
         if data.size <= _MAX_SENT_BYTES:
-            result = self._link.on_any_worker(worker.read, data.peek(0, data.size), sha256, hours)
-            if isinstance(result, AudioError):
+            result = self._link.on_any_worker(
+                worker.read, data.peek(0, data.size), sha256, hours, track
+            )
+            if isinstance(result, AudioError | InvalidInputError):
                 raise result
             if isinstance(result, Reading):
                 self._warned = False
@@ -50,7 +52,7 @@ class ClusterEngine:
                 self._warned = True
                 logger.warning("Songs are fingerprinted here. %s", result or self._link.trouble)
         with self._own_cores:
-            return read_song(self._resources, data, sha256, hours)
+            return read_song(self._resources, data, sha256, hours, track)
 
     def parallel_adds(self) -> int:
         """Two for each thread, so that the next file is there when one is done."""

@@ -6,9 +6,9 @@ from math import floor
 
 import numpy as np
 
+from earmark.index.segment import SongPeaks
 from earmark.matching.alignment import IndexedSong
 from earmark.matching.vote import Candidate, Query
-from earmark.support.arrays import Ints
 
 # 3 s: more than a hash is long, and than fitting offset and tempo moves an alignment.
 _MARGIN_FRAMES = 96
@@ -20,7 +20,7 @@ class Excerpt:
     frames: int
     covered: range
     packed: bytes
-    """The peaks' frames from the start of `covered`, and then their bins, in 16 bits each."""
+    """The peaks' frames from the start of `covered`, their bins and their pairings, in 16 bits."""
     whole: Callable[[int], IndexedSong | None] | None = None
     """Reads a song from the database, for peaks beyond those. The receiver sets it."""
 
@@ -30,16 +30,16 @@ class Excerpt:
         song, offset, tempo, _ = candidate.alignment
         first = floor(offset + query.start * tempo)
         covered = range(first - _MARGIN_FRAMES, first + int(query.t.max()) + _MARGIN_FRAMES)
-        t, f = song.peaks_between(covered.start, covered.stop)
-        packed = np.array([t - covered.start, f], np.uint16).tobytes()
+        t, f, pairings = song.peaks_between(covered.start, covered.stop)
+        packed = np.array([t - covered.start, f, pairings], np.uint16).tobytes()
         excerpt = cls(song.id, song.frames, covered, packed)
         return candidate._replace(alignment=candidate.alignment._replace(song=excerpt))
 
-    def peaks_between(self, start: int, stop: int) -> tuple[Ints, Ints]:
+    def peaks_between(self, start: int, stop: int) -> SongPeaks:
         inside = self.covered.start <= max(start, 0) and min(stop, self.frames) <= self.covered.stop
         if not inside and self.whole and (song := self.whole(self.id)):
             return song.peaks_between(start, stop)
-        t, f = np.frombuffer(self.packed, np.uint16).reshape(2, -1).astype(np.int32)
+        t, f, pairings = np.frombuffer(self.packed, np.uint16).reshape(3, -1).astype(np.int32)
         t += self.covered.start
         wanted = slice(*np.searchsorted(t, [start, stop]))
-        return t[wanted], f[wanted]
+        return SongPeaks(t[wanted], f[wanted], pairings[wanted])

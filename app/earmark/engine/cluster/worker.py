@@ -101,11 +101,13 @@ def check(shards: Shards, numbers: Collection[int], repair: bool) -> list[str]:
     return [fault for index in shards.indexes(numbers) for fault in index.check(repair=repair)]
 
 
-def read(content: bytes, sha256: str, max_hours: float) -> Reading | EarmarkError:
+def read(
+    content: bytes, sha256: str, max_hours: float, track: int | None
+) -> Reading | EarmarkError:
     """A Dask task. A bad file is its result, or Dask would log the failure with the arguments."""
     try:
         with open_source(content) as data:
-            return read_song(_resources(), data, sha256, max_hours)
+            return read_song(_resources(), data, sha256, max_hours, track)
     except EarmarkError as error:
         return error
 

@@ -19,8 +19,12 @@ export function asCsv(segments) {
     ...NUMBERS.map((name) => segment[name]),
     segment.song.id,
     ...TEXTS.map((name) => cell(segment.song[name])),
+    segment.coverage,
+    segment.fidelity,
+    segment.rivals.join(" "),
   ]);
-  const lines = [[...NUMBERS, "song_id", ...TEXTS], ...rows].map((row) => `${row.join()}\r\n`);
+  const headings = [...NUMBERS, "song_id", ...TEXTS, "coverage", "fidelity", "rivals"];
+  const lines = [headings, ...rows].map((row) => `${row.join()}\r\n`);
   // Without the byte order mark, Excel misreads every letter beyond ASCII.
   return new Blob(["\ufeff", ...lines], { type: "text/csv" });
 }

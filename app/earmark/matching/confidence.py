@@ -13,14 +13,14 @@ from earmark.matching.verify import Verification
 _NOISY, _CLEAN = 0.75, 1.75
 _USUAL_FRAMES, _FEWEST_FRAMES, _MOST_FRAMES = 312, 24, 376
 # Past one in a thousand, what matches a clear clip is seldom chance but music that is alike. That
-# is more common, so each further step counts for less.
-_RARE, _LIKENESS_DISCOUNT = 7.3, 0.4
+# is more common, so each further step counts for less; all the more if any speed may line it up.
+_RARE, _UNCHANGED_DISCOUNT, _ANY_SPEED_DISCOUNT = 7.3, 0.25, 0.55
 
 _MEASURED_HOURS = 8
 # Only the tallest bins are verified, so chance grows far more slowly than what is searched.
 _SIZE_EXPONENT = 0.25
 # The false answers that a search may give are shared out: 75% to passes 1 and 2, 25% to pass 3.
-_UNCHANGED_CHANCES, _ANY_SPEED_CHANCES = 1.45, 9
+_UNCHANGED_CHANCES, _ANY_SPEED_CHANCES = 1.45, 12
 
 
 class Kind(NamedTuple):
@@ -32,10 +32,9 @@ class Kind(NamedTuple):
 
 def merit(check: Verification, votes: int, background: int) -> float:
     """One number for a candidate. `background` is the votes of the weakest candidate."""
-    # A hum or a steady beat fits at many offsets, so fitting at one says little.
-    excess = max(check.ambiguity - 1, 0)
-    evidence = check.z / (1 + 0.2 * excess + 0.1 * excess**2)
-    lead = min(sqrt(votes) - sqrt(background), 3)
+    # A steady beat fits at many offsets, so fitting at one says less.
+    evidence = check.z / (1 + 0.25 * max(check.ambiguity - 1, 0))
+    lead = min(sqrt(votes) - sqrt(background), 5)
     recall = check.fidelity * check.peaks / (check.peaks + 5)
     return evidence + lead + 18 * recall**2
 
@@ -52,10 +51,11 @@ def confidence(
     clearness = min(max((kind.clarity - _NOISY) / (_CLEAN - _NOISY), 0), 1)
     shortness = log(_USUAL_FRAMES / min(max(kind.frames, _FEWEST_FRAMES), _MOST_FRAMES))
     # The best of many wrong candidates has a Gumbel distribution.
-    usual = 4.2 + 0.42 * clearness + 0.21 * shortness
-    spread = 0.47 + 0.15 * clearness + 0.02 * shortness
+    usual = 4.18 + 0.37 * clearness + 0.24 * shortness
+    spread = 0.48 + 0.2 * clearness
     rarity = (merit - usual) / spread
-    rarity -= _LIKENESS_DISCOUNT * clearness * max(rarity - _RARE, 0)
+    discount = _ANY_SPEED_DISCOUNT if any_speed else _UNCHANGED_DISCOUNT
+    rarity -= discount * clearness * max(rarity - _RARE, 0)
     chances = pieces * max(hours / _MEASURED_HOURS, 1) ** _SIZE_EXPONENT
     chances *= _ANY_SPEED_CHANCES if any_speed else _UNCHANGED_CHANCES
     return exp(-chances * exp(min(-rarity, 20)))

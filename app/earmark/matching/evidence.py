@@ -16,6 +16,8 @@ _DRONE_FRAMES = 63
 _BAND_BINS = 16
 # Variance is evened out twice: for each band over 10 s, then for each moment over many bands.
 _LEVELLING = ((311, 3, 0.05), (5, 7, 0.5))
+# In nepers. Even noise varies more. A hum or a click track hardly does, and must not be amplified.
+_LEAST_TEXTURE = 0.12
 # Zeros before and after the clip, in frames: more than any search for an offset reaches.
 MARGIN = 32
 
@@ -34,7 +36,9 @@ def evidence_map(contrast: Floats) -> Floats:
     for frames, band_count, restraint in _LEVELLING:
         local = mean_over_bins(mean_over_frames(power * gain**2, frames), band_count)
         gain /= np.sqrt(np.abs(local)) + restraint * np.sqrt(local.mean()) + np.float32(1e-6)
-    bands *= (gain / (np.sqrt(np.mean(power * gain**2)) + np.float32(1e-6)))[:, :, None]
+    gain /= np.sqrt(np.mean(power * gain**2)) + np.float32(1e-6)
+    gain *= min(np.sqrt(power.mean()) / _LEAST_TEXTURE, 1)
+    bands *= gain[:, :, None]
     return evidence
 
 

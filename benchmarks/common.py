@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import soundfile
+import typer
 
 from earmark.audio import decoding
 from earmark.audio.recording import Recording
@@ -32,17 +33,31 @@ def load(source: Path | bytes, rate: int) -> Floats:
         return np.concatenate(list(Recording(decoding.decode(data, rate))))
 
 
+def long_enough(
+    folders: Iterable[Path], min_seconds: float = 30, most: int | None = None
+) -> list[Path]:
+    """The tracks that a clip can be cut from. The others are named, and left out."""
+    kept: list[Path] = []
+    for path in music_files(folders):
+        if len(kept) == most:
+            break
+        try:
+            with open_source(path) as data:
+                if any(block.seconds >= min_seconds for block in decoding.decode(data, 8000)):
+                    kept.append(path)
+                else:
+                    note(f"Left out {path}: it is shorter than {min_seconds:g} s.")
+        except AudioError as error:
+            note(f"Left out {path}: {error}")
+    if not kept:
+        raise typer.BadParameter(f"There is no track of {min_seconds:g} s or more.")
+    return kept
+
+
 def load_music(
     folders: Iterable[Path], rate: int, min_seconds: float = 30, most: int | None = None
 ) -> list[Floats]:
-    tracks: list[Floats] = []
-    for path in music_files(folders):
-        try:
-            if len(tracks) != most and len(track := load(path, rate)) >= min_seconds * rate:
-                tracks.append(track)
-        except AudioError as error:
-            note(f"Left out {path}: {error}")
-    return tracks
+    return [load(path, rate) for path in long_enough(folders, min_seconds, most)]
 
 
 def excerpt(track: Floats, length: int, rng: np.random.Generator) -> Floats:

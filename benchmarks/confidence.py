@@ -1,4 +1,4 @@
-"""Hits against false answers, for a few values of `min_confidence`."""
+"""Hits against false answers, for each kind of clip and a few values of `min_confidence`."""
 
 import tempfile
 from collections import Counter
@@ -8,12 +8,18 @@ from typing import Annotated
 import numpy as np
 import typer
 
-from benchmarks.common import as_wav, load, load_music, machine, music_files, print_table
+from benchmarks.common import as_wav, load, load_music, long_enough, machine, print_table
 from benchmarks.degradations import RATE, Condition, clips, pink, room
 from earmark import Catalog, Match
 
-SETTINGS = (0.9, 0.99, 0.999, 0.9999, 0.99999)
-HARD: list[Condition] = [(1, []), (3, [pink(-3)]), (10, [pink(-12)]), (3, [room, pink(3)])]
+SETTINGS = (0.9, 0.99, 0.999, 0.9999)
+KINDS: dict[str, Condition] = {
+    "Clean, 1 s": (1, []),
+    "Clean, 10 s": (10, []),
+    "Noise at -3 dB, 3 s": (3, [pink(-3)]),
+    "Noise at -12 dB, 10 s": (10, [pink(-12)]),
+    "Noisy room, 3 s": (3, [room, pink(3)]),
+}
 
 
 def answers(catalog: Catalog, clip: bytes) -> list[Match | None]:
@@ -30,29 +36,26 @@ def answers(catalog: Catalog, clip: bytes) -> list[Match | None]:
 def main(
     songs: Annotated[Path, typer.Argument(help="Music to store.")],
     unknown: Annotated[Path, typer.Argument(help="Other music.")],
-    count: Annotated[int, typer.Option(help="Known clips for each condition.")] = 50,
+    count: Annotated[int, typer.Option(help="Known clips of each kind.")] = 50,
 ) -> None:
-    rng, files = np.random.default_rng(1), music_files([songs])
-    hits, false = Counter[float](), Counter[float]()
+    rng, files, rows = np.random.default_rng(1), long_enough([songs]), []
     tracks, strangers = [load(path, RATE) for path in files], load_music([unknown], RATE)
     with (
         tempfile.TemporaryDirectory() as folder,
         Catalog.open(f"sqlite:///{folder}/songs.db", data_dir=folder) as catalog,
     ):
         ids = [catalog.add(path).id for path in files]
-        for condition in HARD:
+        for name, condition in KINDS.items():
+            hits, false = Counter[float](), Counter[float]()
             for number, samples in clips(tracks, condition, count, rng):
                 found = zip(SETTINGS, answers(catalog, as_wav(samples, RATE)), strict=True)
                 hits.update(x for x, match in found if match and match.song.id == ids[number])
             for _, samples in clips(strangers, condition, 5 * count, rng):
                 found = zip(SETTINGS, answers(catalog, as_wav(samples, RATE)), strict=True)
                 false.update(x for x, match in found if match)
-    total = count * len(HARD)
+            rows.append([name, *(f"{hits[x] / count:.0%}; {false[x]}" for x in SETTINGS)])
     print(f"{len(files)} songs and {len(strangers)} unknown, on {machine()}\n")
-    print_table(
-        ("`min_confidence`", f"Named of {total} hard clips", f"False in {5 * total} unknown clips"),
-        ((setting, f"{hits[setting] / total:.1%}", false[setting]) for setting in SETTINGS),
-    )
+    print_table([f"Named of {count}; false in {5 * count} unknown", *SETTINGS], rows)
 
 
 if __name__ == "__main__":

@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 import soxr
 
-from benchmarks.common import as_wav, load, music_files, note
-from benchmarks.degradations import RATE, Condition, changed, clips, pink, room
+from benchmarks.common import as_wav, load, long_enough, note
+from benchmarks.degradations import EDITS, RATE, Condition, changed, clips, pink, room
 from earmark import Catalog
 from earmark.audio.decoding import decode
 from earmark.audio.recording import Recording
@@ -41,6 +41,7 @@ _CONDITIONS: dict[str, list[Condition]] = {
     "clean": [(5, [])],
     "noise": [(5, [pink(0)]), (10, [pink(-6)]), (10, [room, pink(0)])],
     "speed or pitch": [(10, [_SPEED]), (10, [changed(tempo=False, pitch=True)])],
+    "edited speed": [(10, [changed(tempo=True, pitch=True, linked=True, by=EDITS)])],
     "unknown": [(10, []), (10, [pink(0)]), (5, []), (10, [_SPEED])],
 }
 
@@ -54,7 +55,7 @@ class Material(NamedTuple):
 
 
 def gather(songs: Path, unknown: Path) -> Material:
-    files, unknown_files = music_files([songs]), music_files([unknown])
+    files, unknown_files = long_enough([songs]), long_enough([unknown])
     with ProcessPoolExecutor() as pool:
         stored = dict(zip(map(str, files), pool.map(_song_audio, files), strict=True))
         tracks, strangers = (

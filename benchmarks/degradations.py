@@ -13,6 +13,7 @@ from benchmarks.common import excerpt, load
 from earmark.support.arrays import Floats
 
 RATE = 22_050
+EDITS = 0.1, 0.35
 
 Rng = np.random.Generator
 Degradation = Callable[[Floats, Rng], Floats]
@@ -65,11 +66,13 @@ def overdrive(music: Floats, _: Rng) -> Floats:
     return np.asarray(np.clip(music, -0.3 * music.std(), 0.3 * music.std()))
 
 
-def changed(*, tempo: bool, pitch: bool, linked: bool = False) -> Degradation:
-    """By 1 to 10% either way. Linked changes are what a turntable's speed does."""
+def changed(
+    *, tempo: bool, pitch: bool, linked: bool = False, by: tuple[float, float] = (0.01, 0.1)
+) -> Degradation:
+    """Either way. Linked changes are what a turntable's speed does."""
 
     def degrade(music: Floats, rng: Rng) -> Floats:
-        first, second = 1 + rng.choice([-1, 1], 2) * rng.uniform(0.01, 0.1, 2)
+        first, second = 1 + rng.choice([-1, 1], 2) * rng.uniform(*by, 2)
         return change(music, first if tempo else 1, (first if linked else second) if pitch else 1)
 
     return degrade

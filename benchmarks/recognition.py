@@ -17,6 +17,7 @@ from matplotlib.figure import Figure
 
 from benchmarks.common import as_wav, load_music, machine, note, print_table
 from benchmarks.degradations import (
+    EDITS,
     RATE,
     Condition,
     changed,
@@ -45,6 +46,8 @@ CONDITIONS: dict[str, Condition] = {
     "Pitch, 10 s": (10, [changed(tempo=False, pitch=True)]),
     "Tempo and pitch apart, 10 s": (10, [changed(tempo=True, pitch=True)]),
     "Speed in noise at 0 dB, 10 s": (10, [changed(tempo=True, pitch=True, linked=True), pink(0)]),
+    "Edited speed, 10 s": (10, [changed(tempo=True, pitch=True, linked=True, by=EDITS)]),
+    "Edited tempo, 10 s": (10, [changed(tempo=True, pitch=False, by=EDITS)]),
 }
 SYSTEMS = ("default", "classic", "audfprint2")
 SWEEP_SECONDS = (1, 2, 3, 5, 10)

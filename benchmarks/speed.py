@@ -17,9 +17,10 @@ import av
 import numpy as np
 import typer
 
-from benchmarks.common import as_wav, excerpt, load, machine, music_files, print_table
+from benchmarks.common import as_wav, excerpt, load, long_enough, machine, print_table
 from benchmarks.peer import Audfprint
 from benchmarks.service import EARMARK, Client, environment, serving, timed
+from earmark.audio.ffmpeg import ANY_TAGS
 
 _CLIP_RATE = 44_100
 _PEER_SONGS = 30
@@ -32,7 +33,7 @@ def decode_only(files: Sequence[Path]) -> float:
     """Returns the seconds of audio."""
     seconds = 0.0
     for path in files:
-        with av.open(str(path), metadata_errors="ignore") as container:
+        with av.open(str(path), **ANY_TAGS) as container:
             stream = container.streams.audio[0]
             seconds += sum(frame.samples for frame in container.decode(stream)) / stream.rate
     return seconds
@@ -113,7 +114,7 @@ def identifying(files: Sequence[Path], data_dir: Path, scratch: Path) -> list[Ro
 
 
 def main(folders: list[Path]) -> None:
-    files = music_files(folders)
+    files = long_enough(folders)
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
         rows = uploading(files, scratch / "uploads")

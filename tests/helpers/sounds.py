@@ -81,6 +81,24 @@ def video(samples=None, format="mp4"):
     return buffer.getvalue()
 
 
+def film(tracks, format, delay=0):
+    """With a sound track for each array of samples. They start `delay` seconds into the picture."""
+    buffer = io.BytesIO()
+    with av.open(buffer, "w", format) as out:
+        picture = out.add_stream("mpeg4", 5, width=32, height=32)
+        sounds = [out.add_stream("aac", RATE, layout="mono") for _ in tracks]
+        packets = []
+        for sound, samples in zip(sounds, tracks, strict=True):
+            frame = av.AudioFrame.from_ndarray(samples[None].copy(), "flt", "mono")
+            frame.sample_rate, frame.pts = RATE, delay * RATE
+            packets += [*sound.encode(frame), *sound.encode(None)]
+        for _ in range(5 * (delay + len(tracks[0]) // RATE)):
+            packets += picture.encode(av.VideoFrame.from_ndarray(np.zeros((32, 32, 3), np.uint8)))
+        packets += picture.encode(None)
+        out.mux(sorted(packets, key=lambda packet: packet.dts * packet.time_base))
+    return buffer.getvalue()
+
+
 def decode(source):
     """The 8 kHz samples, and the recording that gave them."""
     with open_source(source) as data:

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from benchmarks.degradations import change
 from tests.helpers.sounds import cut, mp3, music, wav
 
 SONG = music(1, 40)
@@ -26,6 +27,19 @@ def test_encodings_edits_and_reused_passages_are_found(sqlite_catalog):
     np.testing.assert_allclose(shares[:3], [(1, 1), (25 / 40, 1), (0.2, 0.2)], atol=0.05)
     np.testing.assert_allclose(ranges(found["edit"]), [[0, 10, 0, 10], [25, 40, 10, 25]], atol=0.7)
     np.testing.assert_allclose(ranges(found["medley"]), [[12, 20, 21, 29]], atol=0.7)
+
+
+@pytest.mark.parametrize(("tempo", "pitch"), [(1.25, 1.25), (0.7, 0.7), (1.04, 1.04), (1.1, 1)])
+def test_a_copy_at_another_speed_is_found_from_both_sides(sqlite_catalog, tempo, pitch):
+    song, copy = (sqlite_catalog.add(wav(x)) for x in (SONG, change(SONG, tempo, pitch)))
+    sqlite_catalog.add(wav(music(4, 40)))
+    for asked, other, power in ((song, copy, 1), (copy, song, -1)):
+        (item,) = sqlite_catalog.duplicates(asked.id).items
+        assert (item.song, min(item.share, item.other_share) > 0.9) == (other, True)
+        assert (item.tempo_ratio, item.pitch_ratio) == pytest.approx(
+            (tempo**power, pitch**power), abs=0.005
+        )
+    assert sqlite_catalog.duplicates(song.id, max_change=0).items == []
 
 
 def test_a_shared_beat_is_no_duplicate(sqlite_catalog):

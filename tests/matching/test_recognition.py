@@ -85,6 +85,9 @@ def test_a_hard_clip_is_named(stocked, degrade):
         *((1, ratio) for ratio in (0.9, 1.015, 1.1)),
         (0.9, 1.1),
         (1.07, 0.95),
+        *((ratio, ratio) for ratio in (0.65, 0.8, 1.2, 1.35)),
+        *((ratio, 1) for ratio in (0.7, 1.35)),
+        *((1, ratio) for ratio in (0.79, 1.26)),
     ],
 )
 def test_a_change_of_tempo_or_pitch_is_measured(stocked, tempo, pitch):
@@ -99,6 +102,26 @@ def test_fewer_passes_find_less(stocked):
     assert [titles(found(stocked, fast, passes=n)) for n in (1, 2, 3)] == [[], [], ["3"]]
     with pytest.raises(InvalidInputError, match="passes"):
         found(stocked, fast, passes=4)
+
+
+def test_max_change_narrows_the_search(stocked):
+    fast = change(cut(music(3), 4, 10), 1.2, 1.2)
+    assert [titles(found(stocked, fast, max_change=x)) for x in (0, 0.1, 0.2)] == [[], [], ["3"]]
+    with pytest.raises(InvalidInputError, match="max_change"):
+        found(stocked, fast, max_change=0.4)
+
+
+def test_fidelity_falls_with_noise(stocked):
+    clips = [add_noise(cut(music(3), 4, 8), snr, seed=0) for snr in (40, -10)]
+    clean, noisy = (found(stocked, clip)[0].fidelity for clip in clips)
+    assert 1 >= clean > 0.7 > noisy > 0
+
+
+def test_the_same_evidence_counts_for_more_in_a_noisy_or_long_clip():
+    def sureness(clarity, frames):
+        return confidence(9, Kind(clarity, frames), any_speed=False, hours=10, pieces=1)
+
+    assert sureness(0.8, 300) > sureness(1.7, 300) > sureness(1.7, 30)
 
 
 def test_confidence_falls_with_noise_and_can_be_demanded(stocked):

@@ -8,11 +8,12 @@ import pytest
 
 from benchmarks.degradations import change
 from earmark import Catalog
+from earmark.audio.demo import RATE
 from earmark.audio.pool import DecoderPool
 from earmark.scanning.formats import as_audacity_labels, as_csv
 from earmark.settings import Settings
-from tests.helpers.servers import serving, wait_for
-from tests.helpers.sounds import cut, music, silence, talk, video, wav
+from tests.helpers.servers import assert_problem, serving, wait_for
+from tests.helpers.sounds import cut, film, music, silence, talk, video, wav
 
 CHORUS, JINGLE = music(4, 15), music(5, 3)
 SONGS = {
@@ -99,6 +100,87 @@ def test_one_play_is_one_segment(catalog, name):
         if song_start is not None:
             assert segment.song_start_seconds == pytest.approx(song_start, abs=1)
             assert segment.song_end_seconds >= song_start + end - start - 1
+
+
+def gliding(samples, first, last, seconds):
+    speeds = np.interp(np.arange(seconds * RATE) / RATE, [8, seconds - 8], [first, last])
+    return np.interp(np.cumsum(speeds), np.arange(len(samples)), samples).astype(np.float32)
+
+
+@pytest.mark.parametrize(
+    ("make", "tempo", "pitch"),
+    [
+        (lambda: change(ONE, 1.06, 1), 1.06, 1),
+        (lambda: change(ONE, 1, 1.06), 1, 1.06),
+        (lambda: change(ONE, 0.94, 1.05), 0.94, 1.05),
+        (lambda: change(ONE, 1.3, 1.3), 1.3, 1.3),
+        (lambda: change(ONE, 0.75, 1), 0.75, 1),
+        (lambda: gliding(ONE, 1.14, 1, 40), 1.07, 1.07),
+    ],
+    ids=["key lock", "pitch", "both apart", "sped up", "slowed", "a glide"],
+)
+def test_a_changed_play_is_one_segment(catalog, make, tempo, pitch):
+    recording = np.concatenate([talk(1, 5) / 4, cut(make(), 0, 40), talk(2, 5) / 4])
+    (segment,) = catalog.scan(wav(recording)).segments
+    assert (segment.start_seconds, segment.end_seconds) == pytest.approx((5, 45), abs=1)
+    assert (segment.tempo_ratio, segment.pitch_ratio) == pytest.approx((tempo, pitch), abs=0.006)
+    assert segment.song_end_seconds == pytest.approx(40 * tempo, abs=1)
+
+
+def test_max_change_narrows_a_scan(catalog):
+    recording = wav(change(cut(ONE, 0, 15), 1.2, 1.2))
+    assert [len(catalog.scan(recording, max_change=x).segments) for x in (0.1, 0.2)] == [0, 1]
+
+
+def test_music_far_under_speech_is_followed(catalog):
+    voice = talk(3, 30) * np.repeat(np.arange(30) % 3 > 0, RATE)
+    bed = cut(ONE, 10, 20) * 0.1 * voice.std() / ONE.std()
+    (segment,) = catalog.scan(wav(voice + np.r_[silence(5), bed, silence(5)])).segments
+    assert (segment.start_seconds, segment.end_seconds) == pytest.approx((5, 25), abs=2)
+
+
+@pytest.mark.parametrize(
+    ("parts", "count"),
+    [
+        (lambda: [cut(SONGS["loop"], 21, 15)], 1),
+        (lambda: [cut(SONGS["loop"], 1, 45)], 1),
+        (lambda: [cut(ONE, 0, 2.5), cut(ONE, 17.5, 2.5)], 2),
+    ],
+    ids=["some of a loop", "most of a loop", "two excerpts"],
+)
+def test_a_segment_is_as_long_in_the_song_as_in_the_recording(catalog, parts, count):
+    segments = catalog.scan(wav(np.concatenate([talk(1, 5) / 4, *parts()]))).segments
+    assert len(segments) == count
+    for x in segments:
+        in_song = x.song_end_seconds - x.song_start_seconds
+        assert in_song == pytest.approx(x.end_seconds - x.start_seconds, abs=0.5)
+
+
+@pytest.mark.parametrize("format", ["matroska", "mp4", "mpegts"])
+def test_times_in_a_video_are_the_players(catalog, format):
+    data = film([cut(TWO, 0, 6)], format, delay=4)
+    scan = catalog.scan(data)
+    (segment,) = scan.segments
+    assert (segment.start_seconds, segment.end_seconds) == pytest.approx((4, 10), abs=0.4)
+    assert scan.warnings == []
+    assert catalog.identify(data).match.offset_seconds == pytest.approx(-4, abs=0.1)
+
+
+def test_a_file_with_two_sound_tracks(settings, sqlite_catalog):
+    data = film([cut(ONE, 0, 6), cut(TWO, 0, 6)], "matroska")
+    with serving(settings) as client:
+        usual = client.post("/v1/identify", content=data).json()
+        second = client.post("/v1/scan?audio_track=2", content=data).json()
+        for route, body in (("scan", data), ("songs", data), ("analyze", wav(JINGLE))):
+            reply = client.post(f"/v1/{route}?audio_track=3", content=body)
+            assert_problem(reply, 422, "invalid_input", "audio_track: Must be at most")
+    assert usual["match"]["song"]["title"] == "one"
+    assert "2 sound tracks, and track 1 was read" in usual["warnings"][0]
+    assert ([x["song"]["title"] for x in second["segments"]], second["warnings"]) == (["two"], [])
+    songs = [sqlite_catalog.add(data, audio_track=track) for track in (1, 2, 2)]
+    assert [song.id for song in songs] == [1, 2, 2]
+    match, _ = sqlite_catalog.listen([data], audio_track=2)
+    assert match.match.song == songs[1]
 
 
 def test_a_video_is_scanned(catalog):

@@ -16,12 +16,17 @@ from earmark.models.matches import SearchOptions
 
 _MAX_SONGS = 10
 _APART_FRAMES = 16
+# At most. Where a song overlaps only the edge of a clip, the clip is as good as short.
+_FRAMES_PER_PEAK = 1.3
 # Below this, only a short clip's candidates can reach a useful confidence, so few are verified.
 _PROMISING_Z, _ALWAYS_VERIFIED = 4.5, 3
-# With this share of the clip's peaks accounted for, no second song can hide in the rest.
-_FULLY_EXPLAINED = 0.6
+# The share of the clip's peaks that must be accounted for, to stop after a pass. After the first,
+# a second song could hide in the rest. Within the third, the right speed may be yet to come.
+_ENOUGH_EXPLAINED = {1: 0.6, 2: 0, 3: 0.25}
+# No wrong speed has this much.
+_RIGHT_SPEED_FIDELITY = 0.6
 # Trying many speeds always gains a little. A change is real if it gains this much z, or 5%.
-_REAL_GAIN = 1.0
+_REAL_GAIN, _REAL_PEAK_GAIN = 1.0, 1.15
 
 
 class Finding(NamedTuple):
@@ -59,7 +64,7 @@ def find(
             for finding in run_pass(clip, piece, index, plan)
             if finding.confidence >= min_confidence
         ]
-        if found and (plan.number > 1 or _explained(found) >= _FULLY_EXPLAINED):
+        if found and _explained(found) >= _ENOUGH_EXPLAINED[plan.number]:
             break
     return found
 
@@ -86,7 +91,7 @@ def run_pass(clip: Clip, piece: range, index: Searchable, plan: Pass) -> Iterato
             check = verify(clip, evidence, alignment)
             sureness = confidence(
                 merit(check, votes, background),
-                Kind(check.clarity, len(piece)),
+                Kind(check.clarity, min(len(piece), round(_FRAMES_PER_PEAK * check.peaks))),
                 any_speed=plan.any_speed,
                 hours=index.frames * clip.parameters.frame_seconds / 3600,
                 pieces=len(clip.pieces),
@@ -96,14 +101,18 @@ def run_pass(clip: Clip, piece: range, index: Searchable, plan: Pass) -> Iterato
 
 def _at_true_speed(clip: Clip, plan: Pass, finding: Finding, max_change: float) -> Finding:
     """A clip can be found at a speed that fits only part of it, but must not be reported so."""
-    if finding.check.fidelity >= _FULLY_EXPLAINED and not plan.any_speed:
+    if finding.check.fidelity >= _RIGHT_SPEED_FIDELITY and not plan.any_speed:
         return finding
     evidence = clip.evidence(plan.shifts)
     unchanged = fit_offset(evidence, finding.alignment, finding.piece)
     z, alignment = fit_speed(evidence, finding.alignment, finding.piece, max_change)
     if z - unchanged.z < max(_REAL_GAIN, 0.05 * z):
         return finding
-    return finding._replace(alignment=alignment, check=verify(clip, evidence, alignment))
+    # A song that fills only a moment of the clip gains evidence at any speed, but no more peaks.
+    check = verify(clip, evidence, alignment)
+    if check.explained.sum() < _REAL_PEAK_GAIN * finding.check.explained.sum():
+        return finding
+    return finding._replace(alignment=alignment, check=check)
 
 
 def _better(one: Finding, other: Finding) -> Finding:

@@ -1,7 +1,6 @@
 """Keeping a song lined up with a stream, cell by cell, as its speed glides or its pauses are cut.
 
-A *course* is an array: the song's frame at the next cell's middle, the tempo, the pitch, the frames
-since the place was last corrected, and the cells since the song was last clear.
+A *course* is the array that carries this from one cell to the next.
 """
 
 import numpy as np
@@ -9,22 +8,29 @@ import numpy as np
 from earmark.matching.alignment import z_score
 from earmark.matching.evidence import MARGIN
 from earmark.support.arrays import Floats, Ints
-from earmark.support.jit import kernel
+from earmark.support.jit import also_in_kernels, kernel
 
 CELL_FRAMES = 8
+
+# A course's fields. The place is the song's frame at the next cell's middle.
+PLACE, TEMPO, PITCH, _LAST_NUDGE, _FRAMES_SINCE_NUDGE, _CELLS_SINCE_CLEAR = range(6)
 
 # A clear song is steered by the 2 s around a cell. A faint one needs 12 s, and is steered gently.
 _NEAR_FRAMES, _FAR_FRAMES, _FAR_EVERY = 64, 376, 8
 _NUDGES = (-1.5, -1.0, -0.5, 0.5, 1.0, 1.5)
 _BENDS = (-0.008, -0.004, -0.002, 0.002, 0.004, 0.008)
 _SURE_Z = 5.5
-# A change must gain this share, or chance would keep a steady song wobbling.
-_REAL_GAIN = 1.04
+# A change must gain this much z, and this share, or a steady song would keep wobbling.
+_REAL_GAIN_Z, _REAL_GAIN_SHARE = 0.9, 0.07
 # Just after a clear stretch, the song may skip up to 1.5 s, if the next 0.8 s then fit.
 _MAX_SKIP_FRAMES, _AHEAD_FRAMES, _RECENT_CELLS = 48, 24, 8
-_LOST_Z, _SKIP_COST = 2.5, 8.0
+_LOST_Z, _SKIP_COST = 2.5, 16.0
 # One loud accident must not outweigh a second of music.
 _MAX_EVIDENCE = 4.0
+
+
+def new_course(place: float, tempo: float, pitch: float) -> np.ndarray:
+    return np.array([place, tempo, pitch, 0, 0, 0], np.float64)
 
 
 @kernel
@@ -46,17 +52,19 @@ def follow(
             far = _around(middle, _FAR_FRAMES, last_frame)
             _steer(values, peaks, course, middle, far, 0.25)
         ahead = _around(middle + direction * CELL_FRAMES, _AHEAD_FRAMES, last_frame)
-        skipped = course[4] < _RECENT_CELLS and _skip(
+        skipped = course[_CELLS_SINCE_CLEAR] < _RECENT_CELLS and _skip(
             values, peaks, course, middle, ahead, direction
         )
         own = float(start), float(start + CELL_FRAMES)
-        total, power, count = _evidence(values, peaks, course[0], course[1], course[2], middle, own)
+        total, power, count = _evidence(
+            values, peaks, course[PLACE], course[TEMPO], course[PITCH], middle, own
+        )
         rows[cell, 0], rows[cell, 1] = total - _SKIP_COST * skipped, power
         rows[cell, 2:5] = course[:3]
         rows[cell, 5] = count
-        course[0] += direction * CELL_FRAMES * course[1]
-        course[3] += direction * CELL_FRAMES
-        course[4] = 0 if is_clear or skipped else course[4] + 1
+        course[PLACE] += direction * CELL_FRAMES * course[TEMPO]
+        course[_FRAMES_SINCE_NUDGE] += direction * CELL_FRAMES
+        course[_CELLS_SINCE_CLEAR] = 0 if is_clear or skipped else course[_CELLS_SINCE_CLEAR] + 1
     return rows
 
 
@@ -87,26 +95,28 @@ def _steer(
     boldness: float,
 ) -> bool:
     """Correct the place and the pitch, if the song surely plays in `span`. Returns whether so."""
-    place, tempo, pitch = course[0], course[1], course[2]
+    place, tempo, pitch = course[PLACE], course[TEMPO], course[PITCH]
     best = steady = _z(values, peaks, place, tempo, pitch, middle, span)
     best_bend = best_nudge = 0.0
     for step in _BENDS:
         bend = boldness * step
         z = _z(values, peaks, place, tempo * (1 + bend), pitch * (1 + bend), middle, span)
-        if z > max(best, _REAL_GAIN * steady):
+        if z > max(best, _really_above(steady)):
             best, best_bend = z, bend
     tempo, pitch, unmoved = tempo * (1 + best_bend), pitch * (1 + best_bend), best
     for nudge in _NUDGES:
         z = _z(values, peaks, place + nudge, tempo, pitch, middle, span)
-        if z > max(best, _REAL_GAIN * unmoved):
+        if z > max(best, _really_above(unmoved)):
             best, best_nudge = z, nudge
     if best < _SURE_Z:
         return False
-    if best_nudge:  # A place that keeps slipping shows a wrong tempo.
-        elapsed = np.sign(course[3]) * max(abs(course[3]), span[1] - span[0])
-        tempo += 0.5 * best_nudge / elapsed if elapsed else 0.0
-        course[3] = 0
-    course[0], course[1], course[2] = place + best_nudge, tempo, pitch
+    if best_nudge:
+        # One nudge puts the place right. A second in the same direction shows a wrong tempo.
+        if best_nudge * course[_LAST_NUDGE] > 0:
+            elapsed = course[_FRAMES_SINCE_NUDGE]
+            tempo += 0.7 * best_nudge / np.copysign(max(abs(elapsed), _NEAR_FRAMES), elapsed)
+        course[_LAST_NUDGE], course[_FRAMES_SINCE_NUDGE] = best_nudge, 0
+    course[PLACE], course[TEMPO], course[PITCH] = place + best_nudge, tempo, pitch
     return True
 
 
@@ -119,15 +129,20 @@ def _skip(
     span: tuple[float, float],
     direction: int,
 ) -> bool:
-    place, tempo, pitch = course[0], course[1], course[2]
+    place, tempo, pitch = course[PLACE], course[TEMPO], course[PITCH]
     if _z(values, peaks, place, tempo, pitch, middle, span) > _LOST_Z:
         return False
     best = _SURE_Z
     for skip in range(2, _MAX_SKIP_FRAMES):
         z = _z(values, peaks, place + direction * skip, tempo, pitch, middle, span)
         if z > best:
-            best, course[0] = z, place + direction * skip
+            best, course[PLACE] = z, place + direction * skip
     return bool(best > _SURE_Z)
+
+
+@also_in_kernels
+def _really_above(z: float) -> float:
+    return z + max(_REAL_GAIN_Z, _REAL_GAIN_SHARE * z)
 
 
 @kernel

@@ -7,7 +7,7 @@ import numpy as np
 from earmark.fingerprint.peaks import Peaks
 from earmark.matching.evidence import Evidence
 from earmark.matching.search import Finding
-from earmark.scanning.following import CELL_FRAMES, follow, heard_peaks
+from earmark.scanning.following import CELL_FRAMES, PLACE, TEMPO, follow, heard_peaks, new_course
 
 _SAME_PLACE_FRAMES, _SAME_TEMPO, _SAME_PITCH = 3, 0.02, 0.006
 _ANCHOR_FRAMES = 64
@@ -61,7 +61,7 @@ class Line:
         anchor = (view.first_frame + _best_moment(finding, view)) // CELL_FRAMES
         _, offset, tempo, pitch = finding.alignment
         middle = (anchor + 0.5) * CELL_FRAMES - view.first_frame
-        self._course = np.array([offset + middle * tempo, tempo, pitch, 0, 0])
+        self._course = new_course(offset + middle * tempo, tempo, pitch)
         following = view.cells.stop
         self._run(view, range(anchor, following, 1 if anchor <= following else -1), self._course)
 
@@ -69,9 +69,8 @@ class Line:
         self.cells |= self._run(view, view.cells, self._course)
 
     def follow_back(self, views: list[View]) -> None:
-        course = self._course.copy()
-        course[0] -= CELL_FRAMES * course[1]
-        course[3:] = 0
+        place, tempo, pitch = self._course[:3]
+        course = new_course(place - CELL_FRAMES * tempo, tempo, pitch)
         for view in reversed(views):
             self.cells |= self._run(view, view.cells[::-1], course)
 
@@ -92,9 +91,9 @@ class Line:
         return within_song and self.total(cells) >= _COMPARABLE * rival.total(cells) > 0
 
     def _run(self, view: View, cells: range, course: np.ndarray) -> dict[int, Cell]:
-        reach = round(view.frames * course[1]) + _STRAY_FRAMES
+        reach = round(view.frames * course[TEMPO]) + _STRAY_FRAMES
         song = self.finding.alignment.song
-        peaks = song.peaks_between(round(course[0]) - reach, round(course[0]) + reach)
+        peaks = song.peaks_between(round(course[PLACE]) - reach, round(course[PLACE]) + reach)
         song_peaks = np.array([peaks.t, peaks.f, peaks.weights], np.float32)
         starts = np.array(cells, np.int64) * CELL_FRAMES - view.first_frame
         rows = follow(view.evidence.values, song_peaks, course, starts, cells.step)

@@ -10,9 +10,9 @@ from earmark.support.jit import kernel
 
 ABSENT = -1
 
-# The mean evidence at a peak of a faint and of a clear song. Its variance by chance is more than 1,
-# because the partials of one note rise and fall together.
-_LEVELS = (0.6, 1.6)
+# The mean evidence at a peak of a song that is barely there, faint, or clear. Its variance by
+# chance is more than 1, because the partials of one note rise and fall together.
+_LEVELS = (0.35, 0.8, 1.7)
 _VARIANCE = 2.5
 # Costs in nats. The one for every cell keeps a play from trailing on through silence.
 _ENTRY, _LEVEL_CHANGE, _CELL = 12.0, 6.0, 0.02
@@ -25,10 +25,12 @@ def best_path(totals: Floats, powers: Floats, first_line: int) -> Ints:
     A total is NaN where the line lies outside its song.
     """
     cells, lines = totals.shape
-    gains = np.zeros((cells, 1 + 2 * lines))
+    gains = np.zeros((cells, 1 + len(_LEVELS) * lines))
     for state, level in enumerate(_LEVELS, 1):
-        gains[:, state::2] = (level * totals - powers * level**2 / 2) / _VARIANCE - _CELL
-    line_of = np.r_[ABSENT, np.repeat(np.arange(lines), 2)]
+        gains[:, state :: len(_LEVELS)] = (
+            level * totals - powers * level**2 / 2
+        ) / _VARIANCE - _CELL
+    line_of = np.r_[ABSENT, np.repeat(np.arange(lines), len(_LEVELS))]
     costs = np.where(line_of[:, None] == line_of, _LEVEL_CHANGE, _ENTRY)
     costs[:, 0] = 0
     np.fill_diagonal(costs, 0)

@@ -7,7 +7,7 @@ from earmark.fingerprint.parameters import Density
 from earmark.matching.alignment import SMALL_CHANGE, Alignment, Fit, fit_offset, fit_tempo
 from earmark.matching.clip import Clip
 from earmark.matching.evidence import Evidence
-from earmark.matching.queries import SHIFTS, as_stored, at_any_tempo, at_speeds, keenly
+from earmark.matching.queries import SHIFTS, as_stored, at_any_tempo, at_speeds, in_tune, keenly
 from earmark.matching.speeds import Speed, ratios, usual_speeds
 from earmark.matching.vote import Candidate, Query, Searchable
 from earmark.models.matches import MAX_CHANGE
@@ -31,6 +31,8 @@ class Pass:
     candidates: int
     """The tallest bins that are verified, for each piece of the clip."""
     speeds: Sequence[Speed] = ()
+    leeway: Speed = (0, 0)
+    """How far beyond each of them its queries may reach."""
     places: int = 1
     """The places in one song that may be reported."""
 
@@ -63,6 +65,19 @@ NOISY = Pass(
     budget=600_000,
     candidates=200,
 )
+# A few likely speeds can each be given a large budget, which a large catalogue needs.
+_SEMITONES = [2 ** (number / 12) for number in range(-7, 6)]
+TUNED = Pass(
+    number=3,
+    queries=in_tune,
+    fit=fit_offset,
+    density=Density(grid=7, peaks_per_second=60, fan_out=8),
+    shifts=SHIFTS,
+    budget=60_000,
+    candidates=40,
+    speeds=[*((x, x) for x in _SEMITONES), *((1.0, x) for x in _SEMITONES if x != 1)],
+    leeway=(0.02, 0.02),
+)
 # Exact votes for the usual changes stand out even in a large catalogue.
 CHANGED = Pass(
     number=3,
@@ -87,19 +102,23 @@ CHANGED_APART = replace(
     queries=at_any_tempo,
     fit=fit_tempo,
     speeds=[(1.0, ratio) for ratio in (1.0, *ratios(0, SMALL_CHANGE, step=0.005))],
+    leeway=(SMALL_CHANGE, 0),
 )
 
-PASSES = (CLEAN, NOISY, CHANGED, EDITED, CHANGED_APART)
+PASSES = (CLEAN, NOISY, TUNED, CHANGED, EDITED, CHANGED_APART)
 
 
 def narrowed(passes: Iterable[Pass], max_change: float) -> list[Pass]:
     """Without the speeds beyond `max_change`, and without the passes that this leaves none."""
-    kept, limit = [], max_change + _SPARE_CHANGE
+    if max_change == MAX_CHANGE:
+        return list(passes)
+    kept, limit = [], max_change + _SPARE_CHANGE + 1e-9 if max_change else 0
     for plan in passes:
-        if not plan.any_speed:
-            kept.append(plan)
-        elif max_change and (plan.fit is not fit_tempo or limit >= SMALL_CHANGE):
-            speeds = [x for x in plan.speeds if max(abs(x[0] - 1), abs(x[1] - 1)) <= limit + 1e-9]
-            if speeds:
-                kept.append(replace(plan, speeds=speeds))
+        speeds = [
+            (tempo, pitch)
+            for tempo, pitch in plan.speeds
+            if max(abs(tempo - 1) + plan.leeway[0], abs(pitch - 1) + plan.leeway[1]) <= limit
+        ]
+        if speeds or not plan.any_speed:
+            kept.append(replace(plan, speeds=speeds))
     return kept

@@ -15,6 +15,8 @@ from earmark.support.arrays import Floats, Ints
 
 # A song's frames may lie anywhere between the clip's. These are fractions of a hop.
 SHIFTS = (0, 0.5)
+# Below, a bin is too coarse to show the tuning. Above are mostly overtones, which are out of tune.
+_TUNED_HZ = 160, 2000
 
 
 def as_stored(clip: Clip, piece: range, density: Density, _: Sequence[Speed]) -> Iterator[Query]:
@@ -31,6 +33,13 @@ def at_speeds(
 ) -> Iterator[Query]:
     source = _rescalable(clip, piece, density)
     return (source.query(tempo, pitch) for tempo, pitch in speeds)
+
+
+def in_tune(clip: Clip, piece: range, density: Density, speeds: Sequence[Speed]) -> Iterator[Query]:
+    """Most songs are at concert pitch, so a clip's tuning gives its change to within semitones."""
+    detuning = _detuning(clip, piece, density)
+    exact = [(t * detuning if t == pitch else t, pitch * detuning) for t, pitch in speeds]
+    return at_speeds(clip, piece, density, exact)
 
 
 def at_any_tempo(
@@ -55,6 +64,16 @@ def _rescalable(clip: Clip, piece: range, density: Density) -> Rescalable:
     f1, f2, t1, dt = hashes = _hashes(clip, piece, density, AS_STORED)
     columns = _exact_bins(level, t1, f1), _exact_bins(level, t1 + dt, f2), t1, dt
     return Rescalable(columns, _doubt(clip, hashes, AS_STORED), piece.start, clip.parameters)
+
+
+def _detuning(clip: Clip, piece: range, density: Density) -> float:
+    """The ratio of the clip's notes to the nearest ones at concert pitch."""
+    (level, contrast), (t, f, _) = clip.spectrogram(), clip.peaks(density)
+    hz = _exact_bins(level, t, f) * clip.parameters.sample_rate / clip.parameters.window
+    usable = (t >= piece.start) & (t < piece.stop) & (hz > _TUNED_HZ[0]) & (hz < _TUNED_HZ[1])
+    # A semitone is one turn of a circle, on which the notes' mean direction is taken.
+    turns = np.exp(2j * np.pi * 12 * np.log2(hz[usable] / 440))
+    return float(2 ** (np.angle(np.sum(contrast[t, f][usable] * turns)) / (2 * np.pi) / 12))
 
 
 def _hashes(clip: Clip, piece: range, density: Density, lens: Lens) -> Hashes:

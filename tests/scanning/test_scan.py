@@ -10,6 +10,7 @@ from benchmarks.degradations import change
 from earmark import Catalog
 from earmark.audio.demo import RATE
 from earmark.audio.pool import DecoderPool
+from earmark.matching import search
 from earmark.scanning.formats import as_audacity_labels, as_csv
 from earmark.settings import Settings
 from tests.helpers.servers import assert_problem, serving, wait_for
@@ -137,6 +138,16 @@ def test_music_far_under_speech_is_followed(catalog):
     bed = cut(ONE, 10, 20) * 0.1 * voice.std() / ONE.std()
     (segment,) = catalog.scan(wav(voice + np.r_[silence(5), bed, silence(5)])).segments
     assert (segment.start_seconds, segment.end_seconds) == pytest.approx((5, 25), abs=2)
+
+
+def test_audio_around_a_doubtful_find_confirms_it(catalog, monkeypatch):
+    voice = talk(3, 40) * np.repeat(np.arange(40) % 3 > 0, RATE)
+    monkeypatch.setattr(search, "confidence", lambda *_, any_speed, **__: 0 if any_speed else 0.9)
+    bed = cut(ONE, 10, 40) * 0.1 * voice.std() / ONE.std()
+    monkeypatch.setattr(search, "_MAX_SONGS", 1)
+    assert catalog.scan(wav(voice), max_change=0).segments == []
+    (segment,) = catalog.scan(wav(voice + bed), max_change=0).segments
+    assert (segment.song.title, segment.confidence > 0.9999) == ("one", True)
 
 
 @pytest.mark.parametrize(

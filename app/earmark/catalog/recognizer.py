@@ -80,7 +80,7 @@ class Recognizer:
         return Explanation(song, match, hits, seconds)
 
     def scan(self, recording: Recording, options: ScanOptions, cores: int) -> Generator[ScanEvent]:
-        tracker, segments = self._tracker(_SCAN_GAP_SECONDS), []
+        tracker, segments = self._tracker(_SCAN_GAP_SECONDS, options), []
 
         def found(events: Iterable[Event]) -> Iterator[SegmentEvent]:
             for _, play, rivals in (event for event in events if event.kind == "over"):
@@ -105,7 +105,7 @@ class Recognizer:
         yield ScanDoneEvent(**dict(scan))
 
     def listen(self, blocks: Iterable[Floats], options: ScanOptions) -> Generator[ListenEvent]:
-        tracker = self._tracker(_LIVE_GAP_SECONDS)
+        tracker = self._tracker(_LIVE_GAP_SECONDS, options)
 
         def events() -> Iterator[Event]:
             failures: list[AudioError] = []
@@ -123,7 +123,8 @@ class Recognizer:
             if kind == "begun":
                 for song in self._songs.get_many([play.song_id]).values():
                     playing[song.id] = song
-                    match = self._match(play.line.finding, song, frames_later=-play.line.found_at)
+                    finding = play.line.finding._replace(confidence=play.confidence)
+                    match = self._match(finding, song, frames_later=-play.line.found_at)
                     yield MatchEvent(seconds=now, match=match)
             elif ended := playing.pop(play.song_id, None):
                 event = EndEvent if kind == "over" else WithdrawnEvent
@@ -139,8 +140,8 @@ class Recognizer:
         ]
         return sorted(duplicates, key=lambda duplicate: (-duplicate.share, duplicate.song.id))
 
-    def _tracker(self, gap_seconds: float) -> Tracker:
-        return Tracker(round(gap_seconds / self._parameters.frame_seconds))
+    def _tracker(self, gap_seconds: float, options: ScanOptions) -> Tracker:
+        return Tracker(round(gap_seconds / self._parameters.frame_seconds), options.min_confidence)
 
     def _seconds(self, frames: float, limit: float = float("inf")) -> float:
         return round(min(max(frames * self._parameters.frame_seconds, 0.0), limit), 3)

@@ -22,6 +22,8 @@ _MAX_PIECE_FRAMES = 376
 # The fingerprint compares a point with the second around it, which hides music in a speaker's
 # pauses. A keen spectrogram compares it with 0.3 s, and has a far lower floor.
 _KEEN_FRAMES, _KEEN_FLOOR_SHARE = 9, 0.15
+# In nepers. Music's is about 0.3, and that of speech over quiet music 0.7 to 1.
+_SPEECH_FLUCTUATION = 0.5
 
 
 class Lens(NamedTuple):
@@ -69,6 +71,12 @@ class Clip:
         return [
             range(*ends) for ends in pairwise(self.frames * i // count for i in range(count + 1))
         ]
+
+    @property
+    def has_pauses(self) -> bool:
+        """Whether its loudness comes and goes, as that of speech does."""
+        loudness = self._magnitudes_at(0).mean(axis=1)
+        return bool(len(loudness) and np.log(loudness + 1e-5).std() > _SPEECH_FLUCTUATION)
 
     def spectrogram(self, lens: Lens = AS_STORED) -> Spectrogram:
         if lens not in self._spectrograms:

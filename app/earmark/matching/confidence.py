@@ -15,6 +15,7 @@ _USUAL_FRAMES, _FEWEST_FRAMES, _MOST_FRAMES = 312, 24, 376
 # Past one in a thousand, what matches a clear clip is seldom chance but music that is alike. That
 # is more common, so each further step counts for less; all the more if any speed may line it up.
 _RARE, _UNCHANGED_DISCOUNT, _ANY_SPEED_DISCOUNT = 7.3, 0.25, 0.55
+_DENSE_MUSIC_CLEARNESS = 0.35
 
 _MEASURED_HOURS = 8
 # Only the tallest bins are verified, so chance grows far more slowly than what is searched.
@@ -55,7 +56,7 @@ def confidence(
     spread = 0.48 + 0.2 * clearness
     rarity = (merit - usual) / spread
     discount = _ANY_SPEED_DISCOUNT if any_speed else _UNCHANGED_DISCOUNT
-    rarity -= discount * clearness * max(rarity - _RARE, 0)
+    rarity -= discount * min(clearness / _DENSE_MUSIC_CLEARNESS, 1) * max(rarity - _RARE, 0)
     chances = pieces * max(hours / _MEASURED_HOURS, 1) ** _SIZE_EXPONENT
     chances *= _ANY_SPEED_CHANCES if any_speed else _UNCHANGED_CHANCES
     return exp(-chances * exp(min(-rarity, 20)))

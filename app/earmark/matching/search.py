@@ -13,6 +13,7 @@ from earmark.matching.passes import PASSES, Pass, narrowed, propose
 from earmark.matching.verify import Verification, verify
 from earmark.matching.vote import Searchable
 from earmark.models.matches import SearchOptions
+from earmark.models.scans import ScanOptions
 
 _MAX_SONGS = 10
 _APART_FRAMES = 16
@@ -45,28 +46,39 @@ def search(clip: Clip, index: Searchable, options: SearchOptions) -> list[Findin
     """The songs in the clip, each once; the one that accounts for most of it first."""
     found: dict[int, Finding] = {}
     passes = narrowed((x for x in PASSES if x.number <= options.passes), options.max_change)
-    for finding in find(clip, index, passes, options.min_confidence, options.max_change):
+    for finding in find(clip, index, passes, options):
         found[finding.song_id] = _better(finding, found.get(finding.song_id, finding))
     return sorted(found.values(), key=lambda finding: -finding.check.score)[:_MAX_SONGS]
 
 
 def find(
-    clip: Clip, index: Searchable, passes: Sequence[Pass], min_confidence: float, max_change: float
+    clip: Clip,
+    index: Searchable,
+    passes: Sequence[Pass],
+    options: SearchOptions | ScanOptions,
+    hunch: float = 1,
 ) -> list[Finding]:
-    """All that the passes are sure of, up to the first that leaves no more to find."""
+    """All that the passes are sure of, up to the first that leaves no more to find.
+
+    Failing that, the likeliest song of pass 2, if it reaches the confidence `hunch`.
+    """
     found: list[Finding] = []
+    hunches: list[Finding] = []
     if clip.too_short or not index.frames:
         return found
     for plan in passes:
-        found += [
-            _at_true_speed(clip, plan, finding, max_change)
-            for piece in clip.pieces
-            for finding in run_pass(clip, piece, index, plan)
-            if finding.confidence >= min_confidence
-        ]
+        for piece in clip.pieces:
+            for finding in run_pass(clip, piece, index, plan):
+                if finding.confidence >= options.min_confidence:
+                    found.append(_at_true_speed(clip, plan, finding, options.max_change))
+                elif plan.number == 2 and finding.confidence >= hunch:
+                    hunches.append(finding)
         if found and _explained(found) >= _ENOUGH_EXPLAINED[plan.number]:
             break
-    return found
+    if found or not hunches:
+        return found
+    likeliest = max(hunches, key=lambda finding: finding.confidence)
+    return [finding for finding in hunches if finding.song_id == likeliest.song_id]
 
 
 def run_pass(clip: Clip, piece: range, index: Searchable, plan: Pass) -> Iterator[Finding]:

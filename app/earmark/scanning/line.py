@@ -47,6 +47,9 @@ class Cell(NamedTuple):
     """A bit for each of the stream's peaks that the song accounts for."""
 
 
+UNHEARD = Cell(0, 0, 0, 0, 0, 0, 0)
+
+
 class Line:
     def __init__(self, finding: Finding, view: View, song_frames: range) -> None:
         """It is ready to follow the view after `view`."""

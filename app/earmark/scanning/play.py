@@ -1,12 +1,15 @@
 """One airing of a song, and when a stretch that is heard later still belongs to it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Self
+from math import exp
+from typing import NamedTuple, Self
 
 import numpy as np
 
+from earmark.matching.alignment import z_score
 from earmark.scanning.following import CELL_FRAMES
-from earmark.scanning.line import Line
+from earmark.scanning.line import UNHEARD, Line
 from earmark.support.arrays import Ints
 
 # 3 s: over this, a line that fits as well as another is a repeat within the song.
@@ -15,6 +18,17 @@ _COMPARED_CELLS = 12
 _SLACK_FRAMES = 2 * CELL_FRAMES
 # An edit leaves out at most half as much as it plays. More, and these are two excerpts.
 _MAX_SKIPPED_SHARE = 0.5
+# 10 s. Less could be one phrase, which a speaker says alike each time.
+_MIN_CONFIRMED_CELLS = 40
+# A play's edges were chosen to make the most of the evidence, which gives chance a few more tries.
+_EDGE_CHANCES, _CHANCE_VARIANCE = 3, 2
+
+
+class Find(NamedTuple):
+    """A search that found the song."""
+
+    cells: range
+    confidence: float
 
 
 @dataclass(frozen=True)
@@ -28,6 +42,8 @@ class Play:
     line_stop: float
     """Where that line was at the end. After a repeat, this is not `song_stop`."""
     confidence: float
+    evidence: np.ndarray
+    """Shape (cells, 2): each one's total and power."""
     heard: Ints
     """For each cell, a bit for each of the stream's peaks that the song accounts for."""
     peaks: float
@@ -43,15 +59,16 @@ class Play:
     def along(cls, line: Line, cells: range) -> Self:
         seen = [line.cells[cell] for cell in cells if cell in line.cells]
         start, stop = line.song_frame(cells.start, 0), line.song_frame(cells.stop - 1, 1)
-        heard = [line.cells[cell].heard if cell in line.cells else 0 for cell in cells]
+        every = [line.cells.get(cell, UNHEARD) for cell in cells]
         return cls(
             cells=cells,
             song_start=start,
             song_stop=stop,
             line=line,
             line_stop=stop,
-            confidence=line.finding.confidence,
-            heard=np.array(heard, np.int64),
+            confidence=0,
+            evidence=np.array([(cell.total, cell.power) for cell in every]),
+            heard=np.array([cell.heard for cell in every], np.int64),
             peaks=sum(cell.peaks for cell in seen),
             covered=stop - start,
             followed=len(seen),
@@ -92,6 +109,21 @@ class Play:
             covered += song_frames - self.song_stop
         return min(max(covered / song_frames, 0), 1)
 
+    def judged_by(self, finds: Iterable[Find]) -> Self:
+        """With the confidence of the best search that overlaps it, and of what that did not see."""
+        overlapping = (
+            x for x in finds if x.cells.start < self.cells.stop and self.cells.start < x.cells.stop
+        )
+        if not (best := max(overlapping, key=lambda find: find.confidence, default=None)):
+            return self
+        doubt = 1 - best.confidence
+        if len(self.cells) >= _MIN_CONFIRMED_CELLS:
+            cells = np.arange(self.cells.start, self.cells.stop)
+            unseen = (cells < best.cells.start) | (cells >= best.cells.stop)
+            z = max(z_score(*self.evidence[unseen].sum(axis=0)), 0)
+            doubt *= min(_EDGE_CHANCES * exp(-(z**2) / (2 * _CHANCE_VARIANCE)), 1)
+        return replace(self, confidence=max(self.confidence, 1 - doubt))
+
     def continued_by(self, later: Self) -> Self | None:
         """The two as one play, or None if the later is another."""
         elapsed = (later.start - self.stop) * self.tempo
@@ -115,6 +147,7 @@ class Play:
             song_start=self.song_start - overrun,
             song_stop=song_stop - overrun,
             confidence=max(self.confidence, later.confidence),
+            evidence=np.concatenate([self.evidence, np.zeros((len(gap), 2)), later.evidence]),
             heard=np.concatenate([self.heard, gap, later.heard]),
             peaks=self.peaks + later.peaks,
             covered=self.covered + later.covered + (0 if len(gap) else min(advance, CELL_FRAMES)),

@@ -17,6 +17,9 @@ from earmark.support.arrays import Floats
 
 # Every pass that a clip gets. A song that repeats needs several places, as only one will go on.
 _PASSES = [replace(plan, places=2 if plan.any_speed else 3) for plan in PASSES]
+# Under speech, a song that is only this likely is followed too, as the audio around may confirm it.
+# Under other music it is not, as a likeness would last as well.
+_HUNCH = 0.5
 _MAX_THREADS = 4
 
 # In frames: 8 s windows with 2 s on each side.
@@ -79,9 +82,5 @@ def _step(
 ) -> Step:
     clip = Clip(window.samples, parameters)
     own = range(window.own.start, min(window.own.stop, window.first_frame + clip.frames))
-    return Step(
-        clip,
-        window.first_frame,
-        own,
-        find(clip, index, passes, options.min_confidence, options.max_change),
-    )
+    hunch = _HUNCH if clip.has_pauses else 1
+    return Step(clip, window.first_frame, own, find(clip, index, passes, options, hunch))

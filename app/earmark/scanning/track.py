@@ -7,12 +7,12 @@ import numpy as np
 
 from earmark.matching.alignment import IndexedSong
 from earmark.matching.search import Finding
+from earmark.scanning.following import CELL_FRAMES
 from earmark.scanning.line import Line, View
 from earmark.scanning.path import ABSENT, best_path
-from earmark.scanning.play import Play
+from earmark.scanning.play import Find, Play
 
 _MAX_LINES = 8
-_REMEMBERED_FINDS = 32
 # What is a minute old is decided.
 _UNDECIDED_CELLS = 240
 
@@ -23,14 +23,17 @@ class Run(NamedTuple):
 
 
 class Track:
-    def __init__(self, song: IndexedSong, first_cell: int, gap_cells: int) -> None:
+    def __init__(
+        self, song: IndexedSong, first_cell: int, gap_cells: int, min_confidence: float
+    ) -> None:
         t = song.peaks_between(0, song.frames).t
         self._song_frames = range(int(t[0]), int(t[-1]) + 1) if len(t) else range(song.frames)
         self._lines: list[Line] = []
         self.open: list[Play] = []
         """The plays that may still be going on, or be joined."""
         self._first_cell, self._gap_cells = first_cell, gap_cells
-        self._found: list[range] = []
+        self._finds: list[Find] = []
+        self._min_confidence = min_confidence
         self._settled: Play | None = None
         """The part of an open play that lies before the first cell."""
 
@@ -39,9 +42,11 @@ class Track:
             line.follow(view)
 
     def admit(self, finding: Finding, history: list[View]) -> None:
-        """Take in what a search of the last view was sure of."""
+        """Take in what a search of the last view found."""
         view = history[-1]
-        self._remember(range(view.first_frame, view.first_frame + view.frames))
+        first, last = view.first_frame, view.first_frame + view.frames
+        cells = range(first // CELL_FRAMES, last // CELL_FRAMES + 1)
+        self._finds.append(Find(cells, finding.confidence))
         new = Line(finding, view, self._song_frames)
         for line in self._lines:
             if line.agrees_with(new):
@@ -57,7 +62,7 @@ class Track:
         """Decide again with the evidence before cell `now`. Returns the plays that are over."""
         runs = self._fewest_lines(self._runs(now))
         # A line is followed far beyond where it was found, and may meet a chance likeness there.
-        plays = [play for play in self._plays(runs) if self._was_found(play)]
+        plays = [play for play in self._plays(runs) if self._is_sure(play)]
         over = [play for play in plays if last or play.cells.stop + self._gap_cells <= now]
         self.open = plays[len(over) :]
         if over:
@@ -73,21 +78,16 @@ class Track:
             self._first_cell = horizon
         for line in self._lines:
             line.cells = {c: seen for c, seen in line.cells.items() if c >= self._first_cell}
+        self._finds = [find for find in self._finds if find.cells.stop > self._first_cell]
         return over
+
+    def _is_sure(self, play: Play) -> bool:
+        return play.confidence >= self._min_confidence and play.confidence > 0
 
     def _drop_weakest_line(self) -> None:
         in_use = [play.line for play in (*self.open[-1:], self._settled) if play]
         spare = (line for line in self._lines if line not in in_use)
         self._lines.remove(min(spare, key=lambda x: sum(cell.total for cell in x.cells.values())))
-
-    def _remember(self, frames: range) -> None:
-        if self._found and frames.start <= self._found[-1].stop:
-            last = self._found.pop()
-            frames = range(min(last.start, frames.start), max(last.stop, frames.stop))
-        self._found = [*self._found[-_REMEMBERED_FINDS:], frames]
-
-    def _was_found(self, play: Play) -> bool:
-        return any(play.start < found.stop and found.start < play.stop for found in self._found)
 
     def _runs(self, now: int) -> list[Run]:
         table = np.full((max(0, now - self._first_cell), len(self._lines), 2), np.nan, np.float32)
@@ -134,4 +134,4 @@ class Track:
                 plays[-1] = joined
             else:
                 plays.append(play)
-        return plays
+        return [play.judged_by(self._finds) for play in plays]

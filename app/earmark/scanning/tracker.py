@@ -23,9 +23,9 @@ class Event(NamedTuple):
 
 
 class Tracker:
-    def __init__(self, gap_frames: int) -> None:
+    def __init__(self, gap_frames: int, min_confidence: float) -> None:
         """A play is over once its song has been missing for `gap_frames`."""
-        self._gap_cells = gap_frames // CELL_FRAMES
+        self._gap_cells, self._min_confidence = gap_frames // CELL_FRAMES, min_confidence
         self._history: deque[View] = deque()
         self._tracks: dict[int, Track] = {}
         self._last_heard: dict[int, int] = {}
@@ -49,7 +49,9 @@ class Tracker:
         for finding in step.findings:
             if finding.song_id not in self._tracks:
                 song, first_cell = finding.alignment.song, self._history[0].cells.start
-                self._tracks[finding.song_id] = Track(song, first_cell, self._gap_cells)
+                self._tracks[finding.song_id] = Track(
+                    song, first_cell, self._gap_cells, self._min_confidence
+                )
             self._tracks[finding.song_id].admit(finding, list(self._history))
             self._last_heard[finding.song_id] = self.now
         yield from self._update(last=False)

@@ -114,3 +114,12 @@ def test_a_stream_that_turns_to_junk_is_not_waited_for_in_silence(catalog):
     with pytest.raises(UnreadableAudioError, match="no audio for 5 s"):
         events.extend(catalog.listen(pieces()))
     assert titles(events) == ["one"]
+
+
+def test_a_source_that_fails_is_not_taken_for_bad_audio(catalog):
+    def pieces():
+        yield opus(ONE)[:20]
+        raise ConnectionResetError
+
+    with pytest.raises(ConnectionResetError):
+        list(catalog.listen(pieces()))

@@ -13,7 +13,7 @@ from earmark import Catalog
 from earmark.api.backlog import Backlog
 from earmark.audio.demo import RATE, add_noise
 from earmark.cli import app
-from earmark.errors import InvalidInputError
+from earmark.errors import InvalidInputError, StorageUnavailableError
 from earmark.monitoring import radio
 from earmark.settings import Settings
 from tests.helpers.servers import serving
@@ -167,6 +167,19 @@ def test_a_song_that_is_removed_as_it_plays_still_ends(sqlite_catalog):
     assert next(events).event == "match"
     sqlite_catalog.remove(song.id)
     assert [event.event for event in events] == ["end"]
+
+
+def test_a_song_ends_before_a_failing_database_ends_the_stream(sqlite_catalog, monkeypatch):
+    def fail(_):
+        raise StorageUnavailableError
+
+    sqlite_catalog.add(wav(music(1, 6)))
+    events = sqlite_catalog.listen([music(1, 6).tobytes()], format="f32le", rate=RATE)
+    assert next(events).event == "match"
+    monkeypatch.setattr("earmark.store.changes.ChangeLog.head", fail)
+    assert next(events).event == "end"
+    with pytest.raises(StorageUnavailableError):
+        next(events)
 
 
 def test_a_malformed_address_is_refused_without_its_password():

@@ -1,10 +1,12 @@
 """Listening to a live stream over a WebSocket."""
 
 import asyncio
-from contextlib import closing, suppress
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
 
 import anyio
 from fastapi import APIRouter, WebSocket, WebSocketDisconnect, status
+from starlette.websockets import WebSocketState
 
 from earmark.api.access import SUBPROTOCOL, Access, needs
 from earmark.api.backlog import Backlog
@@ -28,8 +30,7 @@ async def listen(socket: WebSocket) -> None:
 async def _converse(socket: WebSocket) -> None:
     backlog = Backlog(socket.app.state.settings.max_upload_mb * 2**20)
     receiving = asyncio.create_task(_receive(socket, backlog))
-    # RuntimeError is what sending on a closed socket raises.
-    with suppress(WebSocketDisconnect, RuntimeError), closing(backlog):
+    with _until_disconnected(socket), closing(backlog):
         try:
             options = ListenOptions.checked(dict(socket.query_params))
             # A thread of its own: it lives as long as the socket, and must not starve requests.
@@ -44,6 +45,17 @@ async def _converse(socket: WebSocket) -> None:
             await socket.close(_close_code(error))
         finally:
             receiving.cancel()
+
+
+@contextmanager
+def _until_disconnected(socket: WebSocket) -> Iterator[None]:
+    try:
+        yield
+    except WebSocketDisconnect:
+        pass
+    except RuntimeError:  # It is also what sending on a closed socket raises.
+        if WebSocketState.DISCONNECTED not in (socket.client_state, socket.application_state):
+            raise
 
 
 async def _receive(socket: WebSocket, backlog: Backlog) -> None:

@@ -147,7 +147,8 @@ def _frames(
     decode_packet, tick = stream.codec_context.decode, float(stream.time_base or 1)
     # This loop runs for every frame, so it compares plain ticks before it reckons in seconds.
     far, last_pts, samples_since, failed = _MIN_GAP_SECONDS / tick, math.inf, 0, False
-    for _ in range(_MAX_READ_FAILURES):
+    read_failures = 0  # In a row.
+    while read_failures < _MAX_READ_FAILURES:
         try:
             for packet in container.demux(stream):
                 try:
@@ -170,10 +171,11 @@ def _frames(
                                 warn(DAMAGED)
                                 yield gap
                         last_pts, samples_since, frame.pts = pts, 0, None
-                    samples_since += frame.samples
+                    samples_since, read_failures = samples_since + frame.samples, 0
                     yield frame
         except av.FFmpegError:
             warn(DAMAGED)
+            read_failures += 1
         else:
             return
 

@@ -46,7 +46,7 @@ class DecoderPool:
                     else:
                         yield item
             except UnreadableAudioError:
-                if feeder.fed_bytes:
+                if feeder.fed_bytes and not feeder.failure:
                     raise
             if feeder.failure:
                 raise feeder.failure

@@ -16,6 +16,7 @@ from earmark.audio.chunks import Job, Limits
 from earmark.audio.source import ByteRange
 
 _EXIT_SECONDS = 5
+_MAX_POLL_SECONDS = 2_000_000
 
 
 class Feeder:
@@ -52,10 +53,10 @@ class Feeder:
 class DecoderProcess:
     def __init__(self, timeout: float) -> None:
         """Its methods raise TimeoutError once it has had work, and done none, for `timeout` s."""
-        self._timeout = timeout
+        self._timeout = timeout = min(timeout, _MAX_POLL_SECONDS)
         ours, theirs = socket.socketpair()
         # A frozen process leaves a large message half sent, and `poll` does not cover that.
-        limit = struct.pack("ll", int(min(timeout, 2**30)) + 1, 0)
+        limit = struct.pack("ll", int(timeout) + 1, 0)
         for option in (socket.SO_SNDTIMEO, socket.SO_RCVTIMEO):
             ours.setsockopt(socket.SOL_SOCKET, option, limit)
         with theirs:

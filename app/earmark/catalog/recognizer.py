@@ -1,9 +1,10 @@
 """Answers about audio: searches of the index, turned into records with their songs."""
 
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from typing import TypeVar
 
 from earmark.audio.recording import Recording
-from earmark.errors import AudioError
+from earmark.errors import EarmarkError
 from earmark.fingerprint.parameters import Parameters
 from earmark.matching.clip import MAX_CLIP_SECONDS, Clip
 from earmark.matching.duplicates import Passage, shared_passages
@@ -31,6 +32,8 @@ from earmark.scanning.steps import live_steps, scan_steps
 from earmark.scanning.tracker import Event, Tracker
 from earmark.store.songs import SongStore
 from earmark.support.arrays import Floats
+
+Item = TypeVar("Item")
 
 # The dropout that a play outlasts. Listeners want to hear soon that a song has stopped.
 _SCAN_GAP_SECONDS = 12
@@ -108,9 +111,10 @@ class Recognizer:
         tracker = self._tracker(_LIVE_GAP_SECONDS, options)
 
         def events() -> Iterator[Event]:
-            failures: list[AudioError] = []
+            failures: list[EarmarkError] = []
             audio = _until_it_fails(blocks, failures)
-            for step in live_steps(audio, self._parameters, self._catch_up, options):
+            steps = live_steps(audio, self._parameters, self._catch_up, options)
+            for step in _until_it_fails(steps, failures):
                 yield from tracker.feed(step)
             yield from tracker.finish()
             if failures:  # Only now, so that what was playing has ended.
@@ -216,10 +220,10 @@ def _why_no_match(recording: Recording, clip: Clip, index: Searchable) -> Reason
     return "unknown"
 
 
-def _until_it_fails(blocks: Iterable[Floats], failures: list[AudioError]) -> Iterator[Floats]:
+def _until_it_fails(items: Iterable[Item], failures: list[EarmarkError]) -> Iterator[Item]:
     try:
-        yield from blocks
-    except AudioError as error:
+        yield from items
+    except EarmarkError as error:
         failures.append(error)
 
 

@@ -101,6 +101,8 @@ class LiveIndex:
             except (StorageUnavailableError, OSError) as error:
                 logger.warning("The index files are not up to date. %s", error)
                 last_round = self._closed.is_set()  # Closing need not wait for a second failure.
+            except Exception:  # Such as a lack of memory. The next round may succeed.
+                logger.exception("The index files could not be written.")
             if last_round:
                 return
 

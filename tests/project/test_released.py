@@ -21,7 +21,9 @@ DIGESTS = {
 @pytest.mark.parametrize("name", [name for name in DIGESTS if name.endswith("surface.txt")])
 def test_nothing_public_has_gone(name):
     released = (RELEASED / name).read_text().splitlines()
-    assert sorted(set(released) - set(surface())) == []
+    # Pydantic's versions differ on whether a bound is 1 or 1.0.
+    released, today = ({line.removesuffix(".0") for line in x} for x in (released, surface()))
+    assert sorted(released - today) == []
 
 
 def test_the_released_files_are_frozen():

@@ -10,6 +10,7 @@ from fastapi import FastAPI, Request
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 from pydantic import Field
+from python_multipart.exceptions import FormParserError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
@@ -105,6 +106,10 @@ def install(app: FastAPI) -> None:
         hint = ". See /docs for the routes." if status in (404, 405) else ""
         code = _HTTP_CODES.get(status, "bad_request")
         return problem(status, code, error.detail + hint, headers=error.headers)
+
+    @app.exception_handler(FormParserError)  # Older versions of Starlette let it through.
+    async def malformed(_: Request, __: FormParserError) -> JSONResponse:
+        return problem(400, "bad_request", "The multipart body is malformed.")
 
     @app.exception_handler(ClientDisconnect)
     async def abandoned(_: Request, __: ClientDisconnect) -> JSONResponse:

@@ -128,7 +128,7 @@ def import_decoys(folder: Path, url: str | None, material: Material) -> float:
         start = time.perf_counter()
         for audio in more:
             _store(catalog, audio)
-            catalog._engine.notify()
+            catalog._home.engine.notify(catalog._id)
     return (time.perf_counter() - start) / _IMPORTED
 
 

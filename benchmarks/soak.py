@@ -19,7 +19,7 @@ from benchmarks.common import as_wav, machine
 from benchmarks.service import Client, Server, environment, serving
 from earmark import Catalog
 from earmark.audio.demo import compose
-from earmark.cli.songs import every_song
+from earmark.models.base import every
 
 _WRITERS = 3
 _MOST_SECONDS = 30
@@ -53,7 +53,7 @@ class Ledger:
             return
 
     def faults(self, catalog: Catalog) -> list[str]:
-        listed = {int(stored.external_id or -1) for stored in every_song(catalog)}
+        listed = {int(stored.external_id or -1) for stored in every(catalog.songs)}
 
         def found(seed: int) -> bool:
             match = catalog.identify(song(seed), passes=1).match

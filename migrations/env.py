@@ -21,5 +21,5 @@ if given := context.config.attributes.get("connection"):
 else:
     settings = load_settings()
     database = Database(settings)
-    with closing(database), database.writing() as connection:
+    with closing(database), database.migrating() as connection:
         migrate(connection)

@@ -8,10 +8,10 @@ import psycopg
 import pytest
 import sqlalchemy as sa
 
-from earmark import Catalog
+from earmark import Catalog, Client
 from earmark.settings import Settings
 from earmark.store.database import Database
-from tests.helpers.servers import serving
+from tests.helpers.servers import ADMIN_KEY, READ_KEY, bearer, serving
 
 hypothesis.settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=40
@@ -25,6 +25,7 @@ def _own_environment(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         for name in [name for name in os.environ if name.startswith("EARMARK_")]:
             patch.delenv(name)
+        patch.setenv("no_proxy", "*")
         patch.setenv("EARMARK_DATA_DIR", str(tmp_path_factory.mktemp("data")))
         yield
 
@@ -72,6 +73,30 @@ def sqlite_settings(tmp_path):
 def sqlite_catalog(sqlite_settings):
     with Catalog(sqlite_settings) as catalog:
         yield catalog
+
+
+@pytest.fixture(params=["sqlite", "postgres", "client"])
+def any_catalog(request, tmp_path):
+    """An empty one: on each database, and then behind a server."""
+    url = request.getfixturevalue("new_postgres_url")() if request.param == "postgres" else None
+    settings = Settings(data_dir=tmp_path / "data", database_url=url)
+    if request.param == "client":
+        with (
+            serving(settings, api_keys=ADMIN_KEY) as http,
+            Client(str(http.base_url), ADMIN_KEY) as client,
+        ):
+            yield client
+    else:
+        with Catalog(settings) as catalog:
+            yield catalog
+
+
+@pytest.fixture
+def admin(settings):
+    """For HTTP requests with an administering key."""
+    with serving(settings, api_keys=ADMIN_KEY, read_api_keys=READ_KEY) as client:
+        client.headers.update(bearer(ADMIN_KEY))
+        yield client
 
 
 @pytest.fixture

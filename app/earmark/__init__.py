@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from earmark.catalog import Catalog
+    from earmark.client import Client
     from earmark.errors import EarmarkError
     from earmark.models.analysis import Analysis, Note, Notes
     from earmark.models.matches import Identification, Match
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Analysis",
     "Catalog",
+    "Client",
     "EarmarkError",
     "Identification",
     "Match",
@@ -34,6 +36,7 @@ __version__ = "0.1.0"
 _MODULES = {
     "Analysis": "models.analysis",
     "Catalog": "catalog",
+    "Client": "client",
     "EarmarkError": "errors",
     "Identification": "models.matches",
     "Match": "models.matches",

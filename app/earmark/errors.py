@@ -63,6 +63,58 @@ class SongConflictError(EarmarkError):
         self.song_id = song_id
 
 
+class CollectionNotFoundError(EarmarkError, LookupError):
+    """No collection has this name."""
+
+    code = "collection_not_found"
+
+
+class CollectionExistsError(EarmarkError):
+    """Another collection has this name."""
+
+    code = "collection_exists"
+
+
+class CollectionFullError(EarmarkError):
+    """The collection has as many songs as its `max_songs` allows."""
+
+    code = "collection_full"
+
+
+class KeyNotFoundError(EarmarkError, LookupError):
+    """No stored key has this id."""
+
+    code = "key_not_found"
+
+
+class UnauthorizedError(EarmarkError):
+    """The key is missing, unknown, expired or revoked."""
+
+    code = "unauthorized"
+
+
+class ForbiddenError(EarmarkError):
+    """The key may not do this."""
+
+    code = "forbidden"
+
+
+class ReadOnlyKeyError(ForbiddenError):
+    """The key may read the collection, but not change it."""
+
+    code = "read_only_key"
+
+
+class RateLimitError(EarmarkError):
+    """The key has had its share of requests for now."""
+
+    code = "rate_limited"
+
+    def __init__(self, message: str, retry_after: int = 1) -> None:
+        super().__init__(message)
+        self.retry_after = retry_after
+
+
 class IncompatibleCatalogError(EarmarkError):
     """The database is in a newer format, or was made with other fingerprint parameters."""
 
@@ -91,6 +143,12 @@ class ClusterUnavailableError(StorageUnavailableError):
     """The scheduler cannot be reached, or a shard of the index is on no worker yet."""
 
     code = "cluster_unavailable"
+
+
+class ServerUnavailableError(StorageUnavailableError):
+    """A client cannot reach its server, or something other than Earmark answers."""
+
+    code = "server_unavailable"
 
 
 class InternalError(EarmarkError):

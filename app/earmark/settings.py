@@ -86,6 +86,16 @@ class Settings(BaseSettings):
         return 2**20 + 6 * 1024 * self.max_metadata_kb
 
 
+class CallerSettings(BaseSettings):
+    """Whom commands work for. A server reads none of these."""
+
+    model_config = Settings.model_config
+
+    collection: str | None = None
+    server: str | None = Field(default=None, repr=False)
+    key: str | None = Field(default=None, repr=False)
+
+
 def load_settings(**overrides: Any) -> Settings:
     """The environment's settings, under those of `overrides` that are not None."""
     try:

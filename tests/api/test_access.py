@@ -13,7 +13,10 @@ from earmark.settings import Settings
 from tests.helpers.servers import (
     EARMARK,
     assert_problem,
+    bearer,
     environment,
+    new_key,
+    operations,
     server_process,
     serving,
     socket_status,
@@ -23,10 +26,6 @@ from tests.helpers.sounds import music, wav
 
 SONG = wav(music(1, 3))
 KEYS = {"api_keys": "full-secret, second-secret", "read_api_keys": "read-secret"}
-
-
-def bearer(key):
-    return {"authorization": f"Bearer {key}"}
 
 
 def test_keys_decide_who_may_do_what(settings, tmp_path):
@@ -139,13 +138,21 @@ def test_every_route_is_guarded_before_its_body_is_read(sqlite_settings):
             return int(connection.recv(12)[9:])
 
     with serving(sqlite_settings, **KEYS) as client:
-        paths = client.get("/openapi.json").json()["paths"]
-        routes = {(m.upper(), re.sub("{.*}", "1", path)) for path in paths for m in paths[path]}
-        public = {route for route in routes if status(*route, "") != 401}
-        for_full_keys = {route for route in routes if status(*route, "read-secret") == 403}
-    assert public == {("GET", "/healthz"), ("GET", "/readyz")}
-    assert for_full_keys == {
-        ("POST", "/v1/songs"),
-        ("PATCH", "/v1/songs/1"),
-        ("DELETE", "/v1/songs/1"),
+        client.headers.update(bearer("full-secret"))
+        keys = {kind: new_key(client, access=kind)["key"] for kind in ("identify", "read", "write")}
+        routes = {f"{method} {re.sub('{.*}', '1', path)}" for method, path in operations(client)}
+        allowed = {
+            kind: {route for route in routes if status(*route.split(), key) not in (401, 403)}
+            for kind, key in (keys | {"none": "", "environment": "read-secret"}).items()
+        }
+    assert allowed["none"] == {"GET /healthz", "GET /readyz"}
+    assert allowed["identify"] - allowed["none"] == {"POST /v1/identify", "GET /v1/listen"}
+    assert allowed["environment"] == allowed["read"] | {"GET /metrics"}
+    assert allowed["write"] - allowed["read"] == {
+        *("POST /v1/songs", "PATCH /v1/songs/1", "DELETE /v1/songs/1", "PUT /v1/songs/1/audio"),
+        *("GET /v1/export", "POST /v1/check"),
+    }
+    assert routes - allowed["write"] == {
+        *(route for route in routes if "/v1/keys" in route or "/v1/collections" in route),
+        *("GET /metrics", "POST /v1/import"),
     }

@@ -47,6 +47,21 @@ def test_audio_can_be_the_raw_body(client):
     assert chunked.json()["match"]["song"] == song
 
 
+def test_a_part_needs_no_file_name(client):
+    for route, part in (("songs", (None, SONG)), ("identify", (None, wav(music(1, 70)), "a/b"))):
+        assert client.post(f"/v1/{route}", files={"file": part}).is_success
+    forgotten_at = client.post("/v1/songs", files={"file": (None, "song.mp3")})
+    assert_problem(forgotten_at, 422, "invalid_input", "file=@song.mp3")
+
+
+def test_stored_bytes_with_another_title_say_that_it_was_kept(client):
+    song = add(client, title="Old", artist="Same").json()
+    again = add(client, title="New", artist="Same")
+    assert again.json() == song
+    assert "the title of song 1 was not changed" in again.headers["x-earmark-warning"]
+    assert "x-earmark-warning" not in add(client, title="Old").headers
+
+
 def test_the_fingerprint_comes_as_json_or_csv(client):
     song = add(client, wav(music(1, 70))).json()
     url = f"/v1/songs/{song['id']}/fingerprint"

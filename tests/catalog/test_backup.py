@@ -11,6 +11,7 @@ from earmark.errors import (
     InvalidInputError,
     SongConflictError,
 )
+from earmark.store.contents import contents
 from tests.helpers.checkout import RELEASED
 from tests.helpers.sounds import music, wav
 
@@ -77,7 +78,7 @@ def test_an_export_of_another_kind_is_refused(export, tmp_path):
     with Catalog.open(data_dir=tmp_path / "classic", preset="classic") as classic:
         with pytest.raises(IncompatibleCatalogError, match="default preset"):
             classic.import_from(export)
-        export.write_bytes(resigned(export.read_bytes().replace(b'"version":1', b'"version":2')))
+        export.write_bytes(resigned(export.read_bytes().replace(b'"version":2', b'"version":3')))
         with pytest.raises(IncompatibleCatalogError, match="Upgrade"):
             classic.import_from(export)
 
@@ -99,17 +100,17 @@ def test_a_song_added_during_a_restore_takes_no_restored_id(source, export, cata
         catalog.add(song(9))
 
     notify = iter([add_once, lambda: None])
-    monkeypatch.setattr(catalog._engine, "notify", lambda: next(notify)())
+    monkeypatch.setattr(catalog._home.engine, "notify", lambda _: next(notify)())
     catalog.import_from(export)
     assert [stored.id for stored in catalog.songs().items] == [1, 3, 5]
 
 
 def test_an_export_sees_one_moment(catalog):
     songs = [catalog.add(song(seed)) for seed in range(2)]
-    with catalog._songs.everything() as (_, _, entries):
+    with contents(catalog._home.database, 0) as (default,):
         catalog.remove(songs[1].id)
         catalog.add(song(3))
-        assert [origin.id for audio, _, origin in entries if audio.blocks] == [1, 2]
+        assert [origin.id for audio, _, origin in default.entries if audio.blocks] == [1, 2]
 
 
 def test_check_finds_and_repairs_any_flipped_byte(settings, sql, monkeypatch):
@@ -121,7 +122,7 @@ def test_check_finds_and_repairs_any_flipped_byte(settings, sql, monkeypatch):
     rng = np.random.default_rng(0)
     for share in np.linspace(0.01, 0.97, 12):
         with Catalog(settings) as catalog:
-            catalog._engine.index.tidy()
+            catalog._home.engine.shelf.get(0).tidy()
             assert catalog.check().faults == []
         (path,) = settings.data_dir.glob("index/*/*.segment")
         data = bytearray(path.read_bytes())

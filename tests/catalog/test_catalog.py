@@ -1,3 +1,5 @@
+"""What takes `catalog` here also runs against a server, through `Client`."""
+
 import os
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime, timedelta
@@ -15,6 +17,11 @@ from earmark.errors import (
     UnfindableSongError,
 )
 from tests.helpers.sounds import cut, encode, mp3, music, silence, wav
+
+
+@pytest.fixture
+def catalog(any_catalog):
+    return any_catalog
 
 
 def short(seed):
@@ -149,12 +156,17 @@ def test_update_changes_only_what_is_given(catalog):
     assert (titles(catalog.songs("new kept")), titles(catalog.songs("old"))) == (["New"], [])
 
 
-def test_a_removed_song_is_gone_and_its_id_is_not_reused(catalog, sql):
+def test_a_removed_song_leaves_no_hashes(settings, sql):
+    with Catalog(settings) as catalog:
+        catalog.remove(catalog.add(short(1)).id)
+    assert sql("SELECT count(*) FROM hash_blocks") == [(0,)]
+
+
+def test_a_removed_song_is_gone_and_its_id_is_not_reused(catalog):
     song = catalog.add(short(1))
     assert catalog.identify(short(1)).match
     catalog.remove(song.id)
     assert catalog.identify(short(1)).match is None
-    assert sql("SELECT count(*) FROM hash_blocks") == [(0,)]
     assert catalog.add(short(1)).id > song.id
 
 
@@ -190,3 +202,36 @@ def test_stats_add_up(catalog):
     stats = catalog.stats()
     assert (stats.song_count, stats.duration_seconds) == (2, 4)
     assert stats.hash_count == sum(song.hash_count for song in songs)
+
+
+def test_new_audio_keeps_the_id_and_the_fields(catalog):
+    old = catalog.add(short(1), title="Kept", external_id="a", metadata={"a": 1})
+    other = catalog.add(short(3))
+    assert catalog.identify(short(1)).match.song == old
+    new = catalog.replace_audio(old.id, wav(music(2, 4)))
+    assert new == old.model_copy(update={"duration_seconds": 4, "hash_count": new.hash_count})
+    assert len(list(catalog.fingerprint(old.id))) == new.hash_count != old.hash_count
+    assert catalog.identify(short(1)).match is None
+    assert catalog.identify(wav(music(2, 4))).match.song == new
+    assert catalog.replace_audio(old.id, wav(music(2, 4))) == new
+    assert catalog.get_or_add(wav(music(2, 4))) == (new, False)
+    for song_id, audio, error in (
+        (old.id, short(3), SongConflictError),
+        (old.id, wav(silence(3)), UnfindableSongError),
+        (99, short(4), SongNotFoundError),
+    ):
+        with pytest.raises(error):
+            catalog.replace_audio(song_id, audio)
+    assert catalog.songs().items == [new, other]
+    assert catalog.check(repair=True).faults == catalog.check().faults == []
+
+
+def test_a_song_is_found_all_the_while_that_it_is_replaced(catalog):
+    takes = [wav(cut(music(1), 0, seconds)) for seconds in (4, 5)]
+    song = catalog.add(takes[1])
+    with ThreadPoolExecutor() as pool:
+        replacing = pool.submit(lambda: [catalog.replace_audio(song.id, x) for x in 12 * takes])
+        while not replacing.done():
+            result = catalog.identify(wav(cut(music(1), 1, 2)), passes=1)
+            assert (result.match.song.id, result.alternatives) == (song.id, [])
+    assert replacing.result()[-1] == song

@@ -53,7 +53,7 @@ class CatalogAgainstADictionary(RuleBasedStateMachine):
 
     @rule()
     def tidy(self):
-        self.catalog._engine.index.tidy()
+        self.catalog._home.engine.shelf.get(0).tidy()
 
     @invariant()
     def lists_the_model(self):

@@ -9,28 +9,9 @@ import pytest
 
 from earmark import Catalog
 from earmark.cli.output import clock
-from earmark.settings import Settings
 from tests.helpers.scores import line
 from tests.helpers.servers import EARMARK, environment, stopping
 from tests.helpers.sounds import cut, mp3, music, wav
-
-
-@pytest.fixture
-def settings(tmp_path):
-    return Settings(data_dir=tmp_path / "data")
-
-
-@pytest.fixture
-def earmark(settings, tmp_path):
-    def run(*arguments, status=0, input=b"", **variables):
-        env = environment(settings) | variables
-        done = subprocess.run(
-            [*EARMARK, *arguments], cwd=tmp_path, env=env, input=input, capture_output=True
-        )
-        assert done.returncode == status, done.stderr.decode()
-        return done.stdout.decode(), done.stderr.decode()
-
-    return run
 
 
 def test_help_imports_nothing_heavy():

@@ -21,7 +21,11 @@ from earmark import Catalog
 from earmark.audio.demo import RATE, add_noise
 from earmark.errors import ClusterUnavailableError, InvalidInputError, UnreadableAudioError
 from earmark.matching import search
+from earmark.models.songs import SongDetails
 from earmark.settings import Settings
+from earmark.store.packing import pack
+from earmark.store.songs import SongAudio
+from tests.helpers.hashes import random_hashes
 from tests.helpers.servers import EARMARK, assert_problem, environment, serving, wait_for
 from tests.helpers.sounds import cut, mp3, music, wav
 
@@ -53,7 +57,7 @@ def settings(alone, cluster, tmp_path):
 
 def shares(catalog):
     """How many shards each worker answers for."""
-    return sorted(map(len, catalog._engine._link._survey.view.routes.values()))
+    return sorted(map(len, catalog._home.engine._link._survey.view.routes.values()))
 
 
 def test_every_answer_is_the_single_machines(alone, cluster, settings, monkeypatch):
@@ -91,6 +95,26 @@ def test_every_answer_is_the_single_machines(alone, cluster, settings, monkeypat
             spread.add(b"words " * 50)
         assert spread.check().faults == []
     assert not (settings.data_dir / "index").exists()
+
+
+def test_collections_have_their_own_shards(alone, cluster, settings):
+    cluster.scheduler(), cluster.worker("a"), cluster.worker("b")
+    with Catalog(alone) as single, Catalog(settings) as spread:
+        wait_for(lambda: shares(spread) == [3, 3])
+        spread.collections.add("own")
+        here, there = single.in_collection("own"), spread.in_collection("own")
+        assert there.identify(CLIPS[1]).reason == "empty_catalog"
+        # More than a search takes in by itself.
+        for number in range(210):
+            audio = SongAudio(str(number), 1, [], [*pack(random_hashes(number, 5))])
+            here._songs.add(audio, SongDetails())
+        song = there.add(wav(music(1)))
+        assert there.identify(CLIPS[1]) == here.identify(CLIPS[1])
+        assert (there.identify(CLIPS[1]).match.song, there.identify(CLIPS[2]).match) == (song, None)
+        assert spread.identify(CLIPS[1]).alternatives == []
+        there.replace_audio(song.id, wav(music(2)))
+        assert [bool(there.identify(CLIPS[seed]).match) for seed in (1, 2)] == [False, True]
+        assert there.check(repair=True).faults == there.check().faults == []
 
 
 def test_workers_and_scheduler_come_and_go_under_load(cluster, settings):
@@ -171,12 +195,12 @@ def test_a_sqlite_file_serves_on_one_host(sqlite_settings, tmp_path, caplog):
             song = catalog.add(wav(music(1)))
             assert "fingerprinted here. The cluster has no worker." in caplog.text
             cluster.worker("stranger", EARMARK_DATABASE_URL="")
-            wait_for(lambda: "another catalogue" in catalog._engine._link.trouble)
+            wait_for(lambda: "another catalogue" in catalog._home.engine._link.trouble)
             with pytest.raises(ClusterUnavailableError, match="its EARMARK_DATABASE_URL"):
                 catalog.identify(CLIPS[1])
             (tmp_path / "broken").write_text("A file where its data folder should be.")
             cluster.worker("broken")
-            wait_for(lambda: "shards are being built" in catalog._engine._link.trouble)
+            wait_for(lambda: "shards are being built" in catalog._home.engine._link.trouble)
             cluster.worker("a")
             wait_for(lambda: shares(catalog))
         with Catalog(settings) as catalog:

@@ -17,6 +17,30 @@ from earmark.api.app import create_app
 from earmark.settings import Settings
 
 EARMARK = [sys.executable, "-m", "earmark"]
+ADMIN_KEY, READ_KEY = "admin-secret", "read-secret"
+
+
+def bearer(key):
+    return {"authorization": f"Bearer {key}"}
+
+
+def new_key(admin, collection="default", access="write", **fields):
+    """Its record, with the headers that send it. The collection is made if it is new."""
+    admin.post("/v1/collections", json={"name": collection})
+    reply = admin.post("/v1/keys", json={"collection": collection, "access": access, **fields})
+    key = reply.raise_for_status().json()
+    return key | {"headers": bearer(key["key"])}
+
+
+def operations(client):
+    """Every method and path in the OpenAPI document, with its description."""
+    paths = client.get("/openapi.json").json()["paths"]
+    return {(m.upper(), path): paths[path][m] for path in paths for m in paths[path]}
+
+
+def listening(client, query="", **options):
+    address = f"ws://127.0.0.1:{client.base_url.port}/v1/listen?{query}"
+    return connect(address, proxy=None, **options)
 
 
 def wait_for(condition, seconds=120):
@@ -99,9 +123,9 @@ def server_process(settings, *arguments, log=None, **changes):
         yield process, client
 
 
-def socket_status(client, **options):
+def socket_status(client, query="", **options):
     try:
-        with connect(f"ws://127.0.0.1:{client.base_url.port}/v1/listen", proxy=None, **options):
+        with listening(client, query, **options):
             return 101
     except InvalidStatus as refusal:
         return refusal.response.status_code

@@ -15,8 +15,9 @@ from pydantic import BaseModel
 import earmark
 from earmark import errors
 from earmark.api.app import create_app
+from earmark.api.problems import status_of
 from earmark.cli import app
-from earmark.settings import Settings
+from earmark.settings import CallerSettings, Settings
 
 _RULES = ("type", "default", "minimum", "maximum", "exclusiveMinimum", "maxLength")
 
@@ -54,6 +55,9 @@ def _routes():
             for kind, body in operation.get("requestBody", {}).get("content", {}).items():
                 yield from facts(f"{route} takes {kind}", body["schema"])
                 needed += body["schema"].get("required", [])
+                if kind == "multipart/form-data":  # A test shows that the query takes these too.
+                    for name, field in body["schema"]["properties"].items():
+                        yield from facts(f"{route} takes {name}", field)
             yield f"{route} needs only {sorted(needed)}"
             for status, reply in operation["responses"].items():
                 yield f"{route} gives {status}"
@@ -62,9 +66,16 @@ def _routes():
                     yield from facts(f"{route} gives {status}", body.get("schema", {}))
 
 
+def commands_of(group, prefix=""):
+    found = {}
+    for name, command in getattr(group, "commands", {}).items():
+        found |= {prefix + name: command} | commands_of(command, f"{prefix}{name} ")
+    return found
+
+
 def _commands():
     root = typer.main.get_command(app)
-    for name, command in {"": root, **root.commands}.items():
+    for name, command in {"": root, **commands_of(root)}.items():
         command_name = f"command earmark {name}".strip()
         yield f"{command_name} needs only {sum(p.required for p in command.params)} arguments"
         for flag in (p for p in command.params if p.opts[0].startswith("-")):
@@ -78,7 +89,7 @@ def _commands():
 
 
 def _settings():
-    for name, field in Settings.model_fields.items():
+    for name, field in (Settings.model_fields | CallerSettings.model_fields).items():
         default = "" if field.default_factory else f" default={field.default!r}"
         yield f"setting EARMARK_{name.upper()}{default}"
 
@@ -124,6 +135,7 @@ def _signature(method, signature):
 def _errors():
     for name, error in inspect.getmembers(errors, inspect.isclass):
         yield f"error {name} code={error.code}"
+        yield f"problem {status_of(error.__new__(error))} {error.code}"
         yield from (f"error {name} is a {base.__name__}" for base in error.__mro__[1:-2])
 
 

@@ -196,7 +196,7 @@ def test_an_index_newer_than_a_restored_database_is_rebuilt(settings, sql):
         for stored in running.songs().items[:2]:
             running.remove(stored.id)
         running.add(song(10), title="10")
-        running._engine.index.tidy()
+        running._home.engine.shelf.get(0).tidy()
         for name in names:
             sql(f"DELETE FROM {name}")
             sql(f"INSERT INTO {name} SELECT * FROM backup_{name}")

@@ -6,6 +6,7 @@ from functools import partial
 from itertools import combinations
 from pathlib import Path
 
+import numpy as np
 import pytest
 from filelock import FileLock
 from hypothesis import HealthCheck, given, settings
@@ -48,9 +49,10 @@ class World:
     def __init__(self, path):
         self.database = Database(Settings(data_dir=path))
         prepare(self.database, None)
-        self.store, self.log = SongStore(self.database), ChangeLog(self.database)
+        self.store, self.log = SongStore(self.database, 0), ChangeLog(self.database, 0)
         self.path, self.folder = path / "index", Folder(path / "index")
         self.alive, self.added, self.interruptions = [], 0, []
+        self.replaced, self.versions = 100, {}
 
     def index(self):
         index = LiveIndex(InterruptedLog(self.log, self._interrupt), self.path, 0.032)
@@ -66,6 +68,16 @@ class World:
     def remove(self, place=-1):
         if self.alive:
             self.store.remove(self.alive.pop(place % len(self.alive)))
+
+    def replace(self, place=-1):
+        """The new audio begins later each time, which tells the versions apart."""
+        if self.alive:
+            song_id, self.replaced = self.alive[place % len(self.alive)], self.replaced + 1
+            hashes = random_hashes(0, 1)._replace(t1=np.array([self.replaced], np.int32))
+            self.store.replace_audio(
+                song_id, SongAudio(f"+{self.replaced}", 1, [], [*pack(hashes)])
+            )
+            self.versions[song_id] = self.replaced
 
     def write(self, span):
         label = Label(span, self.log.head())
@@ -131,6 +143,13 @@ def test_a_part_in_memory_is_not_written_as_it_is(world, monkeypatch):
     assert songs_of(index.current()) == world.alive
 
 
+@pytest.mark.parametrize("readings", range(12))
+def test_a_song_that_is_replaced_during_a_search_is_there_once(world, readings):
+    world.add(3)
+    world.interruptions = [*[lambda: None] * readings, world.replace]
+    assert songs_of(world.index().current()) == world.alive
+
+
 def test_files_that_keep_vanishing_give_an_error(world, monkeypatch):
     monkeypatch.setattr(builder, "_MAX_SORTED_FRAMES", 0)
     world.add()
@@ -151,7 +170,7 @@ def test_a_frozen_process_does_not_keep_others_from_building(world, monkeypatch)
 INDEXES = st.integers(0, 2)
 ACTS = st.one_of(
     st.tuples(st.just("add"), st.integers(1, 5)),
-    st.tuples(st.just("remove"), st.integers(-3, 3)),
+    st.tuples(st.sampled_from(["remove", "replace"]), st.integers(-3, 3)),
     st.tuples(st.sampled_from(["search", "tidy", "restart", "lose_a_file"]), INDEXES),
 )
 # Each comes after so many readings of the log.
@@ -177,7 +196,7 @@ class IndexesOnOneFolder(RuleBasedStateMachine):
         self.world.interruptions.clear()
 
     def do(self, name, number):
-        if name in ("add", "remove"):
+        if name in ("add", "remove", "replace"):
             getattr(self.world, name)(number)
         elif number not in self.busy:
             self.busy.add(number)
@@ -187,7 +206,12 @@ class IndexesOnOneFolder(RuleBasedStateMachine):
 
     def search(self, number):
         before, last_id = set(self.world.alive), self.world.added
-        found = songs_of(self.indexes[number].current())
+        versions = dict(self.world.versions)
+        found = songs_of(snapshot := self.indexes[number].current())
+        for _, segment, alive in snapshot.parts:
+            for song in np.flatnonzero(alive):
+                first_frame = segment.peaks_between(song, 0, 10_000).t[0]
+                assert first_frame >= versions.get(segment.song_ids[song], 0)
         assert len(found) == len(set(found))
         assert before & set(self.world.alive) <= set(found)
         assert {id for id in found if id <= last_id} <= before

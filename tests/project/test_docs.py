@@ -6,11 +6,12 @@ import typer
 from earmark import Catalog
 from earmark.api.app import create_app
 from earmark.cli import app
-from earmark.settings import Settings
+from earmark.settings import CallerSettings, Settings
 from tests.helpers.checkout import ROOT
+from tests.helpers.surface import commands_of
 
 MANUAL = "".join(path.read_text() for path in (ROOT / "docs").glob("*.md"))
-COMMANDS = typer.main.get_command(app).commands
+COMMANDS = commands_of(typer.main.get_command(app))
 NAMES = {
     "commands": [f"earmark {name}" for name in COMMANDS],
     "flags": [p.opts[0] for c in COMMANDS.values() for p in c.params if p.opts[0].startswith("-")],
@@ -19,7 +20,9 @@ NAMES = {
         for path, methods in create_app(Settings()).openapi()["paths"].items()
         for method in methods
     ],
-    "settings": [f"EARMARK_{name.upper()}" for name in Settings.model_fields],
+    "settings": [
+        f"EARMARK_{name.upper()}" for name in Settings.model_fields | CallerSettings.model_fields
+    ],
     "methods": [f"{name}(" for name in vars(Catalog) if not name.startswith("_")],
 }
 

@@ -1,56 +1,31 @@
 """Who may do what. It is decided before any of the body is read."""
 
 import base64
-import hashlib
 import hmac
 import ipaddress
 import re
-from collections.abc import Callable, Iterable
 from contextlib import suppress
-from enum import IntEnum
-from typing import TypeVar
 
+from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import Headers
 from starlette.responses import Response
 from starlette.routing import BaseRoute, Match
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from earmark.api.problems import problem
+from earmark.api.callers import ENVIRONMENT_READ, EVERYTHING, STORED_KEYS, Access, Caller
+from earmark.api.problems import problem, refusal
+from earmark.catalog.gate import NO_VALID_KEY, Gate
+from earmark.catalog.keys import digest_of
+from earmark.errors import EarmarkError, UnauthorizedError
+from earmark.models.keys import KEY_PREFIX
 from earmark.settings import Settings
 
 # A browser cannot set a WebSocket's headers, and a key in the address would be logged. So it offers
 # two subprotocols: this one, and another that is the prefix and the key in base64url.
 SUBPROTOCOL = "earmark"
-_KEY_PREFIX = "earmark.key."
+_KEY_PROTOCOL = "earmark.key."
 
 _HOST = re.compile(r"\[(?P<v6>[^]]+)\](:\d+)?|(?P<name>[^:]+)(:\d+)?")
-
-Endpoint = TypeVar("Endpoint", bound=Callable[..., object])
-
-
-class Access(IntEnum):
-    """What a route needs, and what a key has. Each includes those before it."""
-
-    PUBLIC = 0
-    READ = 1
-    WRITE = 2
-
-
-def needs(access: Access) -> Callable[[Endpoint], Endpoint]:
-    """Every route's function must have this, or the application does not start."""
-
-    def declare(endpoint: Endpoint) -> Endpoint:
-        vars(endpoint)["access"] = access
-        return endpoint
-
-    return declare
-
-
-def declared_access(route: BaseRoute) -> Access:
-    endpoint = getattr(route, "endpoint", None) or getattr(route, "app", None)
-    if not isinstance(access := getattr(endpoint, "access", None), Access):
-        raise TypeError(f"{route!r} does not say what access it needs. Give it @needs(...).")
-    return access
 
 
 def is_loopback(host: str) -> bool:
@@ -64,41 +39,59 @@ class AccessControl:
         self, app: ASGIApp, settings: Settings, routes: list[tuple[BaseRoute, Access]]
     ) -> None:
         self._app, self._settings, self._routes = app, settings, routes
-        self._full, self._read = (
-            [_digest(key.get_secret_value().encode()) for key in keys]
-            for keys in (settings.api_keys, settings.read_api_keys)
+        kinds = (
+            ("api_keys", settings.api_keys, EVERYTHING),
+            ("read_api_keys", settings.read_api_keys, ENVIRONMENT_READ),
         )
+        self._environment = [
+            (digest_of(key.get_secret_value().encode()), Caller(access, f"{kind}:{place}"))
+            for kind, keys, access in kinds
+            for place, key in enumerate(keys, 1)
+        ]
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        refusal = None
-        if scope["type"] != "lifespan":
-            check = self._check_key if self._settings.has_keys else self._check_site
-            refusal = check(scope, Headers(scope=scope))
-        await (refusal or self._app)(scope, receive, send)
+        reply = None if scope["type"] == "lifespan" else await self._refusal(scope)
+        await (reply or self._app)(scope, receive, send)
 
-    def _check_key(self, scope: Scope, headers: Headers) -> Response | None:
-        granted = self._granted(_offered_key(scope, headers))
-        if granted >= self._needed(scope):
+    async def _refusal(self, scope: Scope) -> Response | None:
+        headers, needed = Headers(scope=scope), self._needed(scope)
+        if not self._settings.has_keys and (foreign := self._check_site(headers)):
+            return foreign
+        scope["state"]["caller"] = Caller(Access.PUBLIC)
+        if needed is Access.PUBLIC:
             return None
-        if granted is Access.PUBLIC:
-            detail = "Send a valid API key, as the header Authorization: Bearer KEY."
-            return problem(401, "unauthorized", detail, headers={"WWW-Authenticate": "Bearer"})
-        detail = "This key cannot change the catalogue. Use a full key."
-        return problem(403, "read_only_key", detail)
+        gate: Gate = scope["app"].state.gate
+        try:
+            caller = await self._caller(gate, _offered_key(scope, headers))
+            scope["state"]["caller"] = caller
+            if caller.stored:
+                gate.count_request(caller.stored)
+            caller.require(needed)
+        except EarmarkError as error:
+            return refusal(error)
+        return None
 
-    def _granted(self, key: bytes) -> Access:
-        is_full, is_read = (_is_among(_digest(key), keys) for keys in (self._full, self._read))
-        if is_full:
-            return Access.WRITE
-        return Access.READ if is_read else Access.PUBLIC
+    async def _caller(self, gate: Gate, key: bytes) -> Caller:
+        # Digests have one length, so comparing them does not reveal a key's.
+        digest = digest_of(key)
+        known = [caller for own, caller in self._environment if hmac.compare_digest(digest, own)]
+        if known:
+            return known[0]
+        # Even on an open server, where it would otherwise land in the wrong collection.
+        if key.startswith(KEY_PREFIX.encode()):
+            stored = await run_in_threadpool(gate.valid_key, digest)
+            return Caller(STORED_KEYS[stored.record.access], stored.record.id, stored)
+        if self._settings.has_keys:
+            raise UnauthorizedError(NO_VALID_KEY)
+        return Caller(EVERYTHING)
 
     def _needed(self, scope: Scope) -> Access:
         for route, access in self._routes:
             if route.matches(scope)[0] is Match.FULL:
                 return access
-        return Access.READ  # To learn that there is no such route.
+        return Access.IDENTIFY  # To learn that there is no such route.
 
-    def _check_site(self, _: Scope, headers: Headers) -> Response | None:
+    def _check_site(self, headers: Headers) -> Response | None:
         """Without keys, any web page that the user opens could otherwise use the service."""
         host, origin = headers.get("host", "localhost").lower(), headers.get("origin")
         if not self._is_our_name(host):
@@ -126,16 +119,7 @@ def _offered_key(scope: Scope, headers: Headers) -> bytes:
     if scheme.lower() == "bearer":
         return key.strip().encode("latin-1")
     for protocol in scope.get("subprotocols", ()):
-        if protocol.startswith(_KEY_PREFIX):
+        if protocol.startswith(_KEY_PROTOCOL):
             with suppress(ValueError):
-                return base64.urlsafe_b64decode(protocol.removeprefix(_KEY_PREFIX) + "==")
+                return base64.urlsafe_b64decode(protocol.removeprefix(_KEY_PROTOCOL) + "==")
     return b""
-
-
-def _digest(key: bytes) -> bytes:
-    """Digests have one length, so comparing them does not reveal a key's."""
-    return hashlib.sha256(key).digest()
-
-
-def _is_among(offered: bytes, keys: Iterable[bytes]) -> bool:
-    return sum(hmac.compare_digest(offered, key) for key in keys) > 0

@@ -1,11 +1,12 @@
 """Describing music, and pictures of it."""
 
-from typing import Annotated, Literal
+from typing import Any, Literal
 
-from fastapi import APIRouter, Header, Response
+from fastapi import APIRouter, Response
 
-from earmark.api.access import Access, needs
-from earmark.api.dependencies import CatalogDep, UploadDep, upload_schema
+from earmark.api.callers import Access, needs
+from earmark.api.dependencies import Accept, UploadDep
+from earmark.api.openapi import BINARY, BYTES, upload_schema
 from earmark.models.analysis import Analysis, AnalysisOptions, NoteOptions, Notes
 from earmark.models.plots import PlotKind, PlotOptions
 
@@ -16,44 +17,62 @@ _JSON, _MIDI, _PNG = "application/json", "audio/midi", "image/png"
 
 class NoteFields(NoteOptions):
     format: Literal["json", "midi"] = "json"
+    """A generated client expects JSON here, and gets MIDI from `/v1/notes/midi`."""
+
+
+def _a_file(media_type: str) -> dict[int | str, dict[str, Any]]:
+    """Also as plain bytes, which is the only kind of file that some generators of clients know."""
+    return {200: {"content": {media_type: {"schema": BINARY}, BYTES: {"schema": BINARY}}}}
+
+
+def _file_reply(content: bytes, media_type: str, accept: str) -> Response:
+    return Response(content, media_type=BYTES if accept == BYTES else media_type)
 
 
 @router.post("/analyze", response_model=Analysis, openapi_extra=upload_schema(AnalysisOptions))
 @needs(Access.READ)
-def analyze(catalog: CatalogDep, upload: UploadDep) -> Response:
+def analyze(upload: UploadDep) -> Response:
     """Tempo, key and timbre of the middle 24 s, or of another stretch of up to 60 s."""
-    analysis = catalog.analyze(upload.file, **dict(AnalysisOptions.checked(upload.fields)))
+    analysis = upload.catalog.analyze(upload.file, **dict(AnalysisOptions.checked(upload.fields)))
     return Response(analysis.model_dump_json(), media_type=_JSON)
 
 
 @router.post(
     "/notes",
     response_model=Notes,
-    responses={200: {"content": {_MIDI: {}}}},
+    responses={200: {"content": {_MIDI: {"schema": BINARY}}}},
     openapi_extra=upload_schema(NoteFields),
 )
 @needs(Access.READ)
-def find_notes(
-    catalog: CatalogDep,
-    upload: UploadDep,
-    accept: Annotated[str, Header(include_in_schema=False)] = "",
-) -> Response:
+def find_notes(upload: UploadDep, accept: Accept = "") -> Response:
     """The notes of one line, such as a melody or a bass. It does not read chords."""
     fields = NoteFields.checked(upload.fields)
-    notes = catalog.notes(upload.file, **fields.model_dump(exclude={"format"}))
+    notes = upload.catalog.notes(upload.file, **fields.model_dump(exclude={"format"}))
     if fields.format == "midi" or _MIDI in accept:
         return Response(notes.as_midi(), media_type=_MIDI)
     return Response(notes.model_dump_json(), media_type=_JSON)
 
 
 @router.post(
+    "/notes/midi",
+    response_class=Response,
+    responses=_a_file(_MIDI),
+    openapi_extra=upload_schema(NoteOptions),
+)
+@needs(Access.READ)
+def find_notes_as_midi(upload: UploadDep, accept: Accept = "") -> Response:
+    notes = upload.catalog.notes(upload.file, **dict(NoteOptions.checked(upload.fields)))
+    return _file_reply(notes.as_midi(), _MIDI, accept)
+
+
+@router.post(
     "/plots/{kind}",
     response_class=Response,
-    responses={200: {"content": {_PNG: {}}}},
+    responses=_a_file(_PNG),
     openapi_extra=upload_schema(PlotOptions),
 )
 @needs(Access.READ)
-def plot(catalog: CatalogDep, upload: UploadDep, kind: PlotKind) -> Response:
+def plot(upload: UploadDep, kind: PlotKind, accept: Accept = "") -> Response:
     """A picture of an analysis, of the fingerprint, or of why a clip matched."""
     options = PlotOptions.checked(upload.fields)
-    return Response(catalog.plot(kind, upload.file, **dict(options)), media_type=_PNG)
+    return _file_reply(upload.catalog.plot(kind, upload.file, **dict(options)), _PNG, accept)

@@ -1,23 +1,44 @@
 """The application factory."""
 
+import asyncio
+import logging
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager, closing, suppress
 
 import anyio.to_thread
-from fastapi import Depends, FastAPI
+from fastapi import FastAPI
 from fastapi.middleware.cors import CORSMiddleware
-from fastapi.security import HTTPBearer
 from starlette.routing import BaseRoute
 
 from earmark import __version__
-from earmark.api import analysis, identify, listen, pages, problems, scan, songs, system
-from earmark.api.access import Access, AccessControl, declared_access
-from earmark.api.limits import BodyLimit, Lane, ReplyLimit
+from earmark.api import (
+    analysis,
+    collections,
+    identify,
+    keys,
+    listen,
+    maintenance,
+    openapi,
+    pages,
+    problems,
+    scan,
+    songs,
+    system,
+)
+from earmark.api.access import AccessControl
+from earmark.api.callers import Access, declared_access
+from earmark.api.lanes import Lane
+from earmark.api.limits import BodyLimit, ReplyLimit
 from earmark.api.observe import Observe
 from earmark.catalog import Catalog
-from earmark.errors import ClusterUnavailableError
+from earmark.catalog.gate import Gate
+from earmark.catalog.home import Home
+from earmark.errors import ClusterUnavailableError, StorageUnavailableError
 from earmark.settings import Settings, load_settings
 
+logger = logging.getLogger(__name__)
+
+_SAVE_USAGE_SECONDS = 1
 _DESCRIPTION = """
 Index songs, then learn which of them a clip is from, and where in it.
 
@@ -32,18 +53,21 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
         running = 2 * settings.cores
+        sizes = {"running": running, "waiting": settings.max_queued, "spare": running}
         app.state.lanes = {
-            "clips": Lane(running, settings.max_queued, "EARMARK_MAX_QUEUED"),
-            "bulk": Lane(running, settings.max_queued, "EARMARK_MAX_QUEUED"),
-            "sockets": Lane(settings.max_sockets, 0, "EARMARK_MAX_SOCKETS"),
+            "clips": Lane("EARMARK_MAX_QUEUED", **sizes),
+            "bulk": Lane("EARMARK_MAX_QUEUED", **sizes),
+            "sockets": Lane("EARMARK_MAX_SOCKETS", running=settings.max_sockets),
         }
         # On top of the usual threads, which stay free for health checks and listings.
         anyio.to_thread.current_default_thread_limiter().total_tokens += 2 * running
-        with Catalog(settings) as catalog:
+        with closing(Home(settings)) as home:
+            app.state.home, app.state.settings = home, settings
+            app.state.catalog, app.state.gate = Catalog(home), Gate(home)
             with suppress(ClusterUnavailableError):  # It may come up later. /readyz tells.
-                catalog.ready()
-            app.state.catalog, app.state.settings = catalog, settings
-            yield
+                app.state.catalog.ready()
+            async with _saving_usage(app.state.gate):
+                yield
 
     app = FastAPI(
         title="Earmark",
@@ -54,9 +78,10 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         redoc_url=None,
         generate_unique_id_function=lambda route: route.name,
     )
-    (openapi,) = app.routes
-    routes = [(openapi, Access.PUBLIC), *_add_routes(app, has_keys=settings.has_keys)]
+    (document,) = app.routes
+    routes = [(document, Access.PUBLIC), *_add_routes(app)]
     problems.install(app)
+    openapi.install(app, has_keys=settings.has_keys)
     # The last one added is the first to see a request.
     app.add_middleware(BodyLimit, settings)
     app.add_middleware(ReplyLimit)
@@ -67,19 +92,38 @@ def create_app(settings: Settings | None = None) -> FastAPI:
             settings.cors_origins,
             allow_methods=["*"],
             allow_headers=["*"],
-            expose_headers=["Location", "Retry-After", "X-Request-ID"],
+            expose_headers=["Location", "Retry-After", "X-Request-ID", songs.WARNING_HEADER],
         )
     app.add_middleware(Observe)
     return app
 
 
-def _add_routes(app: FastAPI, *, has_keys: bool) -> list[tuple[BaseRoute, Access]]:
+@asynccontextmanager
+async def _saving_usage(gate: Gate) -> AsyncIterator[None]:
+    async def save() -> None:
+        try:
+            await anyio.to_thread.run_sync(gate.save_usage)
+        except StorageUnavailableError as error:
+            logger.warning("The keys' usage is not saved yet. %s", error)
+
+    async def keep_saving() -> None:
+        while True:
+            await asyncio.sleep(_SAVE_USAGE_SECONDS)
+            await save()
+
+    task = asyncio.create_task(keep_saving())
+    try:
+        yield
+    finally:
+        task.cancel()
+        await save()
+
+
+def _add_routes(app: FastAPI) -> list[tuple[BaseRoute, Access]]:
     """Returns them all, each with the access that it needs."""
-    # It only describes the keys to OpenAPI. AccessControl checks them.
-    keys = [Depends(HTTPBearer(auto_error=False))] if has_keys else []
-    routes: list[BaseRoute] = [*listen.router.routes, *pages.ROUTES]
+    routes: list[BaseRoute] = [*pages.ROUTES]
     app.routes.extend(routes)
-    for module in (identify, scan, songs, analysis, system):
-        app.include_router(module.router, responses=problems.RESPONSES, dependencies=keys)
+    for module in (identify, scan, listen, songs, analysis, maintenance, collections, keys, system):
+        app.include_router(module.router, responses=problems.RESPONSES)
         routes += module.router.routes
     return [(route, declared_access(route)) for route in routes]

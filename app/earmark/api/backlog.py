@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from tempfile import SpooledTemporaryFile
 
-from earmark.errors import StorageUnavailableError
+from earmark.errors import EarmarkError, StorageUnavailableError
 
 _MEMORY_BYTES = 4 << 20
 _PIECE_BYTES = 1 << 16
@@ -23,6 +23,7 @@ class Backlog:
         self._file, self._max_bytes = SpooledTemporaryFile(_MEMORY_BYTES), max_bytes  # noqa: SIM115
         self._taken = self._size = 0
         self._ended = False
+        self._cause: EarmarkError | None = None
         self._changed = threading.Condition()
 
     def put(self, data: bytes) -> None:
@@ -47,9 +48,10 @@ class Backlog:
             self._ended = True
             self._changed.notify_all()
 
-    def close(self) -> None:
-        """No more will come, and what is left is not wanted."""
+    def close(self, cause: EarmarkError | None = None) -> None:
+        """No more will come, and what is left is not wanted. The reader is raised the `cause`."""
         with self._changed:
+            self._cause = self._cause or cause
             self._taken = self._size = 0
             self.end()
             with suppress(OSError):
@@ -61,6 +63,8 @@ class Backlog:
     def _take(self) -> bytes:
         with self._changed:
             self._changed.wait_for(lambda: self._size or self._ended)
+            if self._cause:
+                raise self._cause
             if not self._size:
                 return b""
             self._file.seek(self._taken)

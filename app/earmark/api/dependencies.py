@@ -1,105 +1,100 @@
-"""What routes are handed: the catalogue, and uploaded audio."""
+"""What routes are handed: the caller's collection, and uploads."""
 
 from collections.abc import AsyncIterator, Callable
-from contextlib import asynccontextmanager
+from contextlib import ExitStack
 from tempfile import SpooledTemporaryFile
 from typing import IO, Annotated, Any, NamedTuple
 
-from fastapi import Depends, Request
+from fastapi import Depends, Header, Request
+from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import UploadFile
 
-from earmark.api.limits import Lane
+from earmark.api.callers import caller_of, catalog_for, check_key_again
+from earmark.api.forms import SPOOL_BYTES, Form, Part, read_form
+from earmark.api.lanes import Lane
 from earmark.catalog import Catalog
 from earmark.errors import InvalidInputError
-from earmark.models.base import Input
 
-_SPOOL_BYTES = 2 << 20
-_BINARY = {"type": "string", "format": "binary"}
+_MAX_NAME_BYTES = 1024
 
 
 class Upload(NamedTuple):
+    catalog: Catalog
+    """The form may name the collection, so a route that takes an upload must use this one."""
+    collection: str | None
+    """Its name, if the request gave one."""
     file: IO[bytes]
     filename: str | None
     fields: dict[str, Any]
     """From the form and the query string. An empty one counts as absent, as in HTML forms."""
 
 
-async def _catalog(request: Request) -> Catalog:
-    catalog: Catalog = request.app.state.catalog
-    return catalog
+def _catalog(request: Request) -> Catalog:
+    return catalog_for(request)
+
+
+async def _catalog_in_turn(request: Request) -> AsyncIterator[Catalog]:
+    lane, caller = request.app.state.lanes["bulk"], caller_of(request)
+    with lane.admission(caller):
+        async with lane.turn(caller):
+            yield await _catalog_after_waiting(request, None)
 
 
 def _upload_in(lane_name: str) -> Callable[[Request], AsyncIterator[Upload]]:
     async def upload(request: Request) -> AsyncIterator[Upload]:
-        # A turn is taken only once the body is in, so that slow senders hold up nobody.
         lane: Lane = request.app.state.lanes[lane_name]
-        with lane.admission():
-            async with _received(request) as received, lane.turn:
-                yield received
+        caller, request.state.is_upload = caller_of(request), True
+        with lane.admission(caller), ExitStack() as stack:
+            form = await _received(request, stack)
+            given = [*request.query_params.items(), *form.fields.items()]
+            fields = {field: value for field, value in given if value}
+            part, name = _only_file(form), fields.pop("collection", None)
+            # A turn is taken only once the body is in, so that slow senders hold up nobody.
+            async with lane.turn(caller):
+                catalog = await _catalog_after_waiting(request, name)
+                yield Upload(catalog, name, part.file, part.filename, fields)
 
     return upload
 
 
-@asynccontextmanager
-async def _received(request: Request) -> AsyncIterator[Upload]:
-    query = {name: value for name, value in request.query_params.items() if value}
+async def _catalog_after_waiting(request: Request, name: str | None) -> Catalog:
+    def look_up() -> Catalog:
+        check_key_again(request)
+        return catalog_for(request, name)
+
+    asks_database = caller_of(request).stored or name or "collection" in request.query_params
+    return await run_in_threadpool(look_up) if asks_database else look_up()
+
+
+async def _received(request: Request, stack: ExitStack) -> Form:
     if request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
-        most = request.app.state.settings.max_field_bytes
-        async with request.form(max_files=8, max_fields=32, max_part_size=most) as form:
-            files = form.getlist("file")
-            if len(files) != 1 or not isinstance(file := files[0], UploadFile):
-                raise InvalidInputError(
-                    "file: Send one audio file in this field, as in curl -F file=@song.mp3."
-                )
-            fields = {name: await _text(x, most) for name, x in form.items() if name != "file"}
-            # Browsers and curl write a quotation mark in a file's name so.
-            name = file.filename and file.filename.replace("%22", '"')
-            yield Upload(file.file, name, query | {k: v for k, v in fields.items() if v})
-    else:
-        with SpooledTemporaryFile(_SPOOL_BYTES) as spool:
-            body = UploadFile(spool)  # type: ignore[arg-type]
-            async for chunk in request.stream():
-                await body.write(chunk)
-            yield Upload(spool, None, query)
+        form = await read_form(request, ["file"], stack)
+        return Form([part for part in form.files if not _is_only_a_name(part)], form.fields)
+    spool = stack.enter_context(SpooledTemporaryFile(SPOOL_BYTES))  # noqa: SIM115
+    body = UploadFile(spool)  # type: ignore[arg-type]
+    async for chunk in request.stream():
+        await body.write(chunk)
+    return Form([Part("file", None, spool)])
 
 
-async def _text(value: str | UploadFile, most: int) -> str:
-    """Some clients send JSON fields as file parts."""
-    if isinstance(value, str):
-        return value
-    return (await value.read(most)).decode("utf-8-sig", "replace")
+def _is_only_a_name(part: Part) -> bool:
+    """What curl sends where the @ was forgotten."""
+    start = part.file.read(_MAX_NAME_BYTES)
+    return part.is_text and len(start) < _MAX_NAME_BYTES and b"\0" not in start
 
 
+def _only_file(form: Form) -> Part:
+    if len(form.files) != 1:
+        raise InvalidInputError(
+            "file: Send one audio file in this field, as in curl -F file=@song.mp3."
+        )
+    return form.files[0]
+
+
+Accept = Annotated[str, Header(include_in_schema=False)]
 CatalogDep = Annotated[Catalog, Depends(_catalog)]
+# For long work that comes with no upload.
+BulkCatalogDep = Annotated[Catalog, Depends(_catalog_in_turn)]
 # Clips have a lane of their own, so that no import or scan keeps them waiting.
 ClipDep = Annotated[Upload, Depends(_upload_in("clips"))]
 UploadDep = Annotated[Upload, Depends(_upload_in("bulk"))]
-
-
-def upload_schema(options: type[Input]) -> dict[str, Any]:
-    """OpenAPI for a route that takes an `Upload`, with `options` in the form or the query."""
-    fields = {
-        name: _as_form_field(f) for name, f in options.model_json_schema()["properties"].items()
-    }
-    form = {"type": "object", "required": ["file"], "properties": {"file": _BINARY, **fields}}
-    content = {
-        "multipart/form-data": {"schema": form},
-        "application/octet-stream": {"schema": _BINARY},
-    }
-    return {
-        "requestBody": {"required": True, "content": content},
-        "parameters": [{"name": name, "in": "query", "schema": f} for name, f in fields.items()],
-    }
-
-
-def _as_form_field(schema: dict[str, Any]) -> dict[str, Any]:
-    """A form has no null, and holds an object as JSON text."""
-    field: dict[str, Any] = schema.get("anyOf", [{}])[0] | schema
-    field = {key: value for key, value in field.items() if key != "anyOf" and value is not None}
-    if field["type"] == "object":
-        return {
-            "type": "string",
-            "description": field["description"],
-            "examples": ['{"year": 2024}'],
-        }
-    return field

@@ -1,14 +1,12 @@
-"""Limits on a request's body and reply, and on the work that may be waiting."""
+"""Limits on a request's body and reply."""
 
 import asyncio
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 
 from starlette.datastructures import Headers
 from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from earmark.errors import BusyError
 from earmark.settings import Settings
 
 IDLE_SECONDS = 60
@@ -51,7 +49,7 @@ class BodyLimit:
     def _check(self, scope: Scope, size: int) -> None:
         max_mb, name = self._settings.max_upload_mb, "EARMARK_MAX_UPLOAD_MB"
         # Audio goes to a temporary file, but JSON is held in memory.
-        if scope["method"] != "POST" and self._settings.max_field_bytes < max_mb * 2**20:
+        if not scope["state"].get("is_upload") and self._settings.max_field_bytes < max_mb * 2**20:
             max_mb, name = self._settings.max_field_bytes / 2**20, "EARMARK_MAX_METADATA_KB"
         if size > max_mb * 2**20:
             raise HTTPException(
@@ -80,23 +78,3 @@ class ReplyLimit:
 
 class _UnreadError(Exception):
     pass
-
-
-class Lane:
-    """One kind of work: so many at once, so many in all, and a quick refusal for the next."""
-
-    def __init__(self, running: int, waiting: int, setting: str) -> None:
-        self.turn = asyncio.Semaphore(running)
-        self._room, self._setting = running + waiting, setting
-
-    @contextmanager
-    def admission(self) -> Iterator[None]:
-        if not self._room:
-            raise BusyError(
-                f"The server has all the work it takes. Try again, or raise {self._setting}."
-            )
-        self._room -= 1
-        try:
-            yield
-        finally:
-            self._room += 1

@@ -3,39 +3,73 @@
 import asyncio
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
+from typing import Annotated
 
 import anyio
-from fastapi import APIRouter, WebSocket, WebSocketDisconnect, status
+from fastapi import APIRouter, Query, Response, WebSocket, WebSocketDisconnect, status
+from fastapi.concurrency import run_in_threadpool
 from starlette.websockets import WebSocketState
 
-from earmark.api.access import SUBPROTOCOL, Access, needs
+from earmark.api.access import SUBPROTOCOL
 from earmark.api.backlog import Backlog
+from earmark.api.callers import Access, caller_of, catalog_for, check_key_again, needs
 from earmark.api.limits import IDLE_SECONDS
-from earmark.api.problems import error_event
+from earmark.api.openapi import one_of
+from earmark.api.problems import error_event, problem
 from earmark.catalog import Catalog
-from earmark.errors import EarmarkError, InternalError, InvalidInputError, StorageUnavailableError
-from earmark.models.scans import ListenOptions
+from earmark.errors import (
+    EarmarkError,
+    InternalError,
+    InvalidInputError,
+    StorageUnavailableError,
+    UnauthorizedError,
+)
+from earmark.models.scans import ListenEvent, ListenOptions
 
-router = APIRouter(prefix="/v1")
+router = APIRouter(prefix="/v1", tags=["recognition"])
+
+_KEY_CHECK_SECONDS = 0.5
+_EVENTS = {
+    "description": "The socket is open. Each text message is one of these.",
+    "content": {"application/json": {"schema": one_of(ListenEvent)}},
+}
 
 
 @router.websocket("/listen")
-@needs(Access.READ)
+@needs(Access.IDENTIFY)
 async def listen(socket: WebSocket) -> None:
-    with socket.app.state.lanes["sockets"].admission():
+    with socket.app.state.lanes["sockets"].admission(caller_of(socket)):
+        catalog = await run_in_threadpool(catalog_for, socket)
         await socket.accept(SUBPROTOCOL if SUBPROTOCOL in socket.scope["subprotocols"] else None)
-        await _converse(socket)
+        await _converse(socket, catalog)
 
 
-async def _converse(socket: WebSocket) -> None:
+@router.get(
+    "/listen", name="listen", status_code=101, response_class=Response, responses={101: _EVENTS}
+)
+@needs(Access.IDENTIFY)
+def _listen_without_a_socket(_: Annotated[ListenOptions, Query()]) -> Response:
+    """A WebSocket that names the songs in a live stream.
+
+    Send the audio as binary messages, and then the text `end`. It is a container's consecutive
+    bytes, or raw samples if `format` and `rate` are given. A failure comes as an `error` event
+    with `code` and `detail`. A browser sends its key as the subprotocol `earmark.key.` and the key
+    in base64url, beside the subprotocol `earmark`.
+    """
+    detail = "This route is a WebSocket. Connect with one, and have any proxy pass it on."
+    return problem(426, "upgrade_required", detail, headers={"Upgrade": "websocket"})
+
+
+async def _converse(socket: WebSocket, catalog: Catalog) -> None:
     backlog = Backlog(socket.app.state.settings.max_upload_mb * 2**20)
     receiving = asyncio.create_task(_receive(socket, backlog))
+    watching = asyncio.create_task(_watch_key(socket, backlog))
     with _until_disconnected(socket), closing(backlog):
         try:
             options = ListenOptions.checked(dict(socket.query_params))
             # A thread of its own: it lives as long as the socket, and must not starve requests.
             await anyio.to_thread.run_sync(
-                _listen, socket, backlog, options, limiter=anyio.CapacityLimiter(1)
+                _listen, socket, backlog, catalog, options, limiter=anyio.CapacityLimiter(1)
             )
             if receiving.done():
                 receiving.result()
@@ -45,6 +79,19 @@ async def _converse(socket: WebSocket) -> None:
             await socket.close(_close_code(error))
         finally:
             receiving.cancel()
+            watching.cancel()
+
+
+async def _watch_key(socket: WebSocket, backlog: Backlog) -> None:
+    while caller_of(socket).stored:
+        await asyncio.sleep(_KEY_CHECK_SECONDS)
+        try:
+            await run_in_threadpool(check_key_again, socket)
+        except StorageUnavailableError:  # The search fails too, and says so.
+            continue
+        except UnauthorizedError as error:
+            backlog.close(error)
+            return
 
 
 @contextmanager
@@ -84,8 +131,7 @@ async def _receive(socket: WebSocket, backlog: Backlog) -> None:
         backlog.close()
 
 
-def _listen(socket: WebSocket, backlog: Backlog, options: ListenOptions) -> None:
-    catalog: Catalog = socket.app.state.catalog
+def _listen(socket: WebSocket, backlog: Backlog, catalog: Catalog, options: ListenOptions) -> None:
     with closing(catalog.listen(backlog, **dict(options))) as events:
         for event in events:
             anyio.from_thread.run(socket.send_text, event.model_dump_json())

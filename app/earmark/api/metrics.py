@@ -32,7 +32,7 @@ class _Scrape:
         yield from (MultiProcessCollector(None) if shared else _OURS).collect()  # type: ignore[no-untyped-call]
         with suppress(StorageUnavailableError):  # The counters matter most just then.
             stats = self._catalog.stats()
-            yield GaugeMetricFamily("earmark_songs", "Stored songs.", stats.song_count)
+            yield GaugeMetricFamily("earmark_songs", "The default collection's.", stats.song_count)
             yield GaugeMetricFamily(
                 "earmark_audio_seconds", "Their length.", stats.duration_seconds
             )

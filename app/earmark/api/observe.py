@@ -27,6 +27,7 @@ class Observe:
         if scope["type"] == "lifespan":
             await self._app(scope, receive, send)
             return
+        scope.setdefault("state", {})
         given = Headers(scope=scope).get("x-request-id", "")
         request_id.set(own_id := given if _GIVEN_ID.fullmatch(given) else secrets.token_hex(8))
         start, status = time.perf_counter(), 0
@@ -64,5 +65,6 @@ def _record(scope: Scope, status: int, seconds: float) -> None:
         "path": scope["path"],
         "status": status,
         "seconds": round(seconds, 4),
+        "key_id": getattr(scope["state"].get("caller"), "key_id", None),
     }
     logger.info("request", extra={"fields": fields})

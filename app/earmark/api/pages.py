@@ -7,7 +7,7 @@ from starlette.routing import Mount, Route
 from starlette.staticfiles import StaticFiles
 from starlette.types import Scope
 
-from earmark.api.access import Access, needs
+from earmark.api.callers import Access, needs
 
 _LOCKED = (
     "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; "

@@ -23,11 +23,20 @@ logger = logging.getLogger(__name__)
 MEDIA_TYPE = "application/problem+json"
 
 _STATUSES = {
+    errors.UnauthorizedError: 401,
+    errors.ForbiddenError: 403,
     errors.SongNotFoundError: 404,
+    errors.CollectionNotFoundError: 404,
+    errors.KeyNotFoundError: 404,
     errors.SongConflictError: 409,
+    errors.CollectionExistsError: 409,
+    errors.CollectionFullError: 409,
+    errors.IncompatibleCatalogError: 409,
     errors.UnreadableAudioError: 415,
     errors.AudioError: 422,
     errors.InvalidInputError: 422,
+    errors.BadExportError: 422,
+    errors.RateLimitError: 429,
     errors.BusyError: 503,
     errors.StorageUnavailableError: 503,
 }
@@ -38,7 +47,7 @@ _HTTP_CODES = {
     408: "request_timeout",
     413: "too_large",
 }
-_RETRY_SOON = {"Retry-After": "5"}
+_HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 503: {"Retry-After": "5"}}
 
 
 class Problem(Record):
@@ -55,7 +64,7 @@ class Problem(Record):
 RESPONSES: dict[int | str, dict[str, Any]] = {
     statuses: {
         "description": text,
-        "content": {MEDIA_TYPE: {"schema": Problem.model_json_schema()}},
+        "content": {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}},
     }
     for statuses, text in (("4XX", "The request is at fault."), ("5XX", "The service is at fault."))
 }
@@ -79,22 +88,28 @@ def error_event(error: errors.EarmarkError) -> str:
     return json.dumps({"event": "error", "code": error.code, "detail": storable(str(error))})
 
 
-def _status_of(error: errors.EarmarkError) -> int:
+def status_of(error: errors.EarmarkError) -> int:
     for kind, status in _STATUSES.items():
         if isinstance(error, kind):
             return status
     return 500
 
 
+def refusal(error: errors.EarmarkError) -> JSONResponse:
+    status = status_of(error)
+    if status >= 500:
+        logger.warning("%s", error)
+    headers = _HEADERS.get(status)
+    if isinstance(error, errors.RateLimitError):
+        headers = {"Retry-After": str(error.retry_after)}
+    song_id = getattr(error, "song_id", None)
+    return problem(status, error.code, str(error), headers=headers, song_id=song_id)
+
+
 def install(app: FastAPI) -> None:
     @app.exception_handler(errors.EarmarkError)
     async def refused(_: Request, error: errors.EarmarkError) -> JSONResponse:
-        status = _status_of(error)
-        if status >= 500:
-            logger.warning("%s", error)
-        headers = _RETRY_SOON if status == 503 else None
-        song_id = getattr(error, "song_id", None)
-        return problem(status, error.code, str(error), headers=headers, song_id=song_id)
+        return refusal(error)
 
     @app.exception_handler(RequestValidationError)
     async def invalid(_: Request, error: RequestValidationError) -> JSONResponse:
@@ -107,7 +122,7 @@ def install(app: FastAPI) -> None:
         code = _HTTP_CODES.get(status, "bad_request")
         return problem(status, code, error.detail + hint, headers=error.headers)
 
-    @app.exception_handler(FormParserError)  # Older versions of Starlette let it through.
+    @app.exception_handler(FormParserError)
     async def malformed(_: Request, __: FormParserError) -> JSONResponse:
         return problem(400, "bad_request", "The multipart body is malformed.")
 
@@ -116,6 +131,6 @@ def install(app: FastAPI) -> None:
         return problem(400, "bad_request", "The connection closed before the request was done.")
 
     @app.exception_handler(OSError)
-    async def disk_failed(request: Request, error: OSError) -> JSONResponse:
+    async def disk_failed(_: Request, error: OSError) -> JSONResponse:
         detail = f"The server cannot hold the request: {error.strerror}. Check its disk."
-        return await refused(request, errors.StorageUnavailableError(detail))
+        return refusal(errors.StorageUnavailableError(detail))

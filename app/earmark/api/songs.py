@@ -5,36 +5,60 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import Annotated, Any, Literal
 
-from fastapi import APIRouter, Header, Path, Query, Request, Response
+from fastapi import APIRouter, Path, Query, Request, Response
 from fastapi.responses import StreamingResponse
 
-from earmark.api.access import Access, needs
-from earmark.api.dependencies import CatalogDep, UploadDep, upload_schema
+from earmark.api.callers import Access, catalog_for, needs
+from earmark.api.dependencies import Accept, CatalogDep, UploadDep
+from earmark.api.openapi import TEXT, upload_schema
 from earmark.errors import InvalidInputError
 from earmark.models.base import AudioOptions
+from earmark.models.collections import CollectionChoice
 from earmark.models.duplicates import DuplicateOptions, Duplicates
-from earmark.models.songs import HashRow, Song, SongDetails, SongPage, SongQuery
+from earmark.models.songs import HashRow, Song, SongDetails, SongPage, SongQuery, ignored_fields
 
 router = APIRouter(prefix="/v1/songs", tags=["songs"])
 
-SongId = Annotated[int, Path(alias="id", examples=[7])]
+SongId = Annotated[int, Path(alias="id", examples=[1])]
 
+WARNING_HEADER = "X-Earmark-Warning"
 _ROWS_PER_CHUNK = 5000
-_EXAMPLE_ROW = HashRow(f1=56, f2=84, t1=3, dt=12, song_id=7)
+_HASH = {
+    "title": "Hash",
+    "type": "object",
+    "properties": {name: {"type": "integer"} for name in HashRow._fields},
+    "required": list(HashRow._fields),
+}
+_HASHES_AS_JSON = {"application/json": {"schema": {"type": "array", "items": _HASH}}}
+_HASHES_AS_CSV = {
+    "text/csv": {"schema": TEXT, "example": "f1,f2,t1,dt,song_id\r\n56,84,3,12,7\r\n"}
+}
 
 
 class NewSong(AudioOptions, SongDetails):
     pass
 
 
+class SongEdit(CollectionChoice, SongDetails):
+    """Leave a field out to keep it; null clears it. `collection` says where the song is."""
+
+
 @router.post(
     "",
     status_code=201,
-    responses={200: {"model": Song, "description": "These very bytes were stored before."}},
+    responses={
+        200: {
+            "model": Song,
+            "description": "These very bytes were stored before.",
+            "headers": {
+                WARNING_HEADER: {"description": "Which fields were not changed.", "schema": TEXT}
+            },
+        }
+    },
     openapi_extra=upload_schema(NewSong),
 )
 @needs(Access.WRITE)
-def add_song(catalog: CatalogDep, upload: UploadDep, request: Request, response: Response) -> Song:
+def add_song(upload: UploadDep, request: Request, response: Response) -> Song:
     """Index a song. Sending the same bytes again changes nothing, so a retry is safe.
 
     Title, artist and album default to the file's tags, and the title then to its name.
@@ -42,10 +66,13 @@ def add_song(catalog: CatalogDep, upload: UploadDep, request: Request, response:
     fields = dict(upload.fields)
     if "metadata" in fields:
         fields["metadata"] = _parse_metadata(fields["metadata"])
-    details = NewSong.checked(fields)
-    song, created = catalog.get_or_add(upload.file, filename=upload.filename, **dict(details))
+    details = dict(NewSong.checked(fields))
+    song, created = upload.catalog.get_or_add(upload.file, filename=upload.filename, **details)
+    if not created and (warning := ignored_fields(details, song)):
+        response.headers[WARNING_HEADER] = warning
     response.status_code = 201 if created else 200
-    response.headers["Location"] = f"{request.scope['root_path']}{router.prefix}/{song.id}"
+    where = "" if upload.collection is None else f"?collection={upload.collection}"
+    response.headers["Location"] = f"{request.scope['root_path']}{router.prefix}/{song.id}{where}"
     return song
 
 
@@ -64,9 +91,18 @@ def get_song(catalog: CatalogDep, song_id: SongId) -> Song:
 
 @router.patch("/{id}")
 @needs(Access.WRITE)
-def update_song(catalog: CatalogDep, song_id: SongId, details: SongDetails) -> Song:
+def update_song(request: Request, song_id: SongId, edit: SongEdit) -> Song:
     """Change the fields given. `metadata` is replaced whole."""
-    return catalog.update(song_id, **details.model_dump(exclude_unset=True))
+    fields = edit.model_dump(exclude_unset=True, exclude={"collection"})
+    return catalog_for(request, edit.collection).update(song_id, **fields)
+
+
+@router.put("/{id}/audio", openapi_extra=upload_schema(AudioOptions))
+@needs(Access.WRITE)
+def replace_audio(upload: UploadDep, song_id: SongId) -> Song:
+    """Give the song other audio. It keeps its id and fields, and is never missing meanwhile."""
+    options = AudioOptions.checked(upload.fields)
+    return upload.catalog.replace_audio(song_id, upload.file, **dict(options))
 
 
 @router.delete("/{id}", status_code=204)
@@ -87,27 +123,31 @@ def get_duplicates(
 @router.get(
     "/{id}/fingerprint",
     response_class=StreamingResponse,
-    responses={
-        200: {
-            "content": {
-                "application/json": {"example": [_EXAMPLE_ROW._asdict()]},
-                "text/csv": {"example": "f1,f2,t1,dt,song_id\r\n56,84,3,12,7\r\n"},
-            }
-        }
-    },
+    responses={200: {"content": _HASHES_AS_JSON | _HASHES_AS_CSV}},
 )
 @needs(Access.READ)
 def get_fingerprint(
     catalog: CatalogDep,
     song_id: SongId,
     format: Literal["json", "csv"] | None = None,
-    accept: Annotated[str, Header(include_in_schema=False)] = "",
+    accept: Accept = "",
 ) -> StreamingResponse:
     """The song's hashes, as spectrogram indices. For CSV, pass `format` or `Accept: text/csv`."""
     batches = _batches(catalog.fingerprint(song_id))
     if format == "csv" or (format is None and "text/csv" in accept):
         return StreamingResponse(_as_csv(batches), media_type="text/csv")
     return StreamingResponse(_as_json(batches), media_type="application/json")
+
+
+@router.get(
+    "/{id}/fingerprint/csv",
+    response_class=StreamingResponse,
+    responses={200: {"content": _HASHES_AS_CSV}},
+)
+@needs(Access.READ)
+def get_fingerprint_as_csv(catalog: CatalogDep, song_id: SongId) -> StreamingResponse:
+    """For generated clients, which expect one format of a route."""
+    return get_fingerprint(catalog, song_id, "csv")
 
 
 def _parse_metadata(text: str) -> Any:

@@ -1,14 +1,14 @@
-"""The export format: a whole catalogue as one versioned, checksummed stream.
+"""The export format: collections as one versioned, checksummed stream.
 
-A line of JSON is the header. Each song is a line of JSON, then its blocks' bytes. The last line is
-the SHA-256 of all that came before, in hex.
+A line of JSON is the header, and one begins each collection. Each song is a line of JSON, then its
+blocks' bytes. The last line is the SHA-256 of all that came before, in hex.
 """
 
 import hashlib
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict
-from typing import IO, Annotated, Any, Literal
+from typing import IO, Annotated, Any, Literal, TypeVar
 
 import numpy as np
 from pydantic import AwareDatetime, BaseModel, Field, ValidationError
@@ -16,18 +16,21 @@ from pydantic import AwareDatetime, BaseModel, Field, ValidationError
 from earmark.errors import BadExportError, IncompatibleCatalogError
 from earmark.fingerprint.parameters import Parameters
 from earmark.models.base import Text
+from earmark.models.collections import CollectionName, MaxSongs
 from earmark.models.songs import SongDetails
+from earmark.store.contents import Contents, Entry
+from earmark.store.keys import StoredKey
 from earmark.store.packing import BLOCK_HASHES, WORD, Block, unpack
 from earmark.store.setup import known_parameters
 from earmark.store.songs import Origin, SongAudio
 from earmark.store.tables import MAX_ID
+from earmark.support.export_files import MAGIC
 
-VERSION = 1
-MAGIC = b'{"format":"earmark-export"'
+VERSION = 2
 _MAX_LINE_BYTES = 64 << 20
 _MAX_SECONDS = 1000 * 3600
 
-Entry = tuple[SongAudio, SongDetails, Origin]
+Line = TypeVar("Line", bound=BaseModel)
 _Id = Annotated[int, Field(ge=0, le=MAX_ID // 2)]
 _BlockBytes = Annotated[
     int, Field(gt=0, le=BLOCK_HASHES * WORD.itemsize, multiple_of=WORD.itemsize)
@@ -38,6 +41,13 @@ class _Header(BaseModel):
     format: Literal["earmark-export"] = "earmark-export"
     version: int
     parameters: dict[str, Any]
+    collection_count: int = 1
+
+
+class _CollectionLine(BaseModel):
+    name: CollectionName | None = None
+    max_songs: MaxSongs | None = None
+    keys: list[StoredKey] = []
     song_count: int
     last_song_id: _Id
 
@@ -53,34 +63,23 @@ class _SongLine(BaseModel):
     """Each one's start frame and length."""
 
 
-def write(
-    file: IO[bytes],
-    parameters: Parameters,
-    song_count: int,
-    last_song_id: int,
-    entries: Iterable[Entry],
-) -> None:
+def write(file: IO[bytes], parameters: Parameters, collections: Sequence[Contents]) -> None:
     digest = hashlib.sha256()
 
-    def put(data: bytes) -> None:
+    def put(line: BaseModel, more: bytes = b"") -> None:
+        data = line.model_dump_json().encode() + b"\n" + more
         digest.update(data)
         file.write(data)
 
-    header = _Header(
-        version=VERSION,
-        parameters=asdict(parameters),
-        song_count=song_count,
-        last_song_id=last_song_id,
-    )
-    put(header.model_dump_json().encode() + b"\n")
-    for audio, details, origin in entries:
-        blocks = [(block.start_frame, len(block.data)) for block in audio.blocks]
-        line = _SongLine(
-            **origin._asdict(), **audio._asdict() | {"blocks": blocks}, details=details
-        )
-        put(
-            line.model_dump_json().encode() + b"\n" + b"".join(block.data for block in audio.blocks)
-        )
+    put(_Header(version=VERSION, parameters=asdict(parameters), collection_count=len(collections)))
+    for contents in collections:
+        put(_CollectionLine(**contents._asdict()))
+        for audio, details, origin in contents.entries:
+            blocks = [(block.start_frame, len(block.data)) for block in audio.blocks]
+            line = _SongLine(
+                **origin._asdict(), **audio._asdict() | {"blocks": blocks}, details=details
+            )
+            put(line, b"".join(block.data for block in audio.blocks))
     file.write(digest.hexdigest().encode() + b"\n")
 
 
@@ -89,7 +88,7 @@ class Reader:
 
     def __init__(self, file: IO[bytes]) -> None:
         self._file, self._digest = file, hashlib.sha256()
-        line = self._line()
+        self._first_line = line = self._line()
         if not line.startswith(MAGIC):
             raise BadExportError(
                 "The file is not an Earmark export. Make one with `earmark export`."
@@ -100,25 +99,30 @@ class Reader:
                     f"The export is in format {version}, which is newer than this Earmark's "
                     f"{VERSION}. Upgrade Earmark to import it."
                 )
-            header = _Header.model_validate_json(line)
         except (ValueError, KeyError, TypeError, RecursionError):
             raise _damaged() from None
-        self.parameters = known_parameters(header.parameters)
-        self.song_count, self.last_song_id = header.song_count, header.last_song_id
+        self._header = _parsed(_Header, line)
+        self.parameters = known_parameters(self._header.parameters)
 
-    def __iter__(self) -> Iterator[Entry]:
-        for _ in range(self.song_count):
-            try:
-                song = _SongLine.model_validate_json(self._line())
-            except ValidationError:
-                raise _damaged() from None
-            blocks = [Block(start, self._bytes(length)) for start, length in song.blocks]
-            if not self._plausible(blocks, song.duration_seconds):
-                raise _damaged()
-            audio = SongAudio(song.sha256, song.duration_seconds, song.warnings, blocks)
-            yield audio, song.details, Origin(song.id, song.created_at)
+    def __iter__(self) -> Iterator[Contents]:
+        for _ in range(self._header.collection_count):
+            # Version 1 has one collection, whose line is the header.
+            line = self._first_line if self._header.version == 1 else self._line()
+            collection = _parsed(_CollectionLine, line)
+            entries = (self._entry() for _ in range(collection.song_count))
+            yield Contents(**vars(collection), entries=entries)
+            for _unread in entries:
+                pass
         if self._file.read(66) != self._digest.hexdigest().encode() + b"\n":
             raise _damaged()
+
+    def _entry(self) -> Entry:
+        song = _parsed(_SongLine, self._line())
+        blocks = [Block(start, self._bytes(length)) for start, length in song.blocks]
+        if not self._plausible(blocks, song.duration_seconds):
+            raise _damaged()
+        audio = SongAudio(song.sha256, song.duration_seconds, song.warnings, blocks)
+        return Entry(audio, song.details, Origin(song.id, song.created_at))
 
     def _line(self) -> bytes:
         self._digest.update(line := self._file.readline(_MAX_LINE_BYTES))
@@ -140,6 +144,13 @@ class Reader:
             and f2.min() >= 0
             and max(f1.max(), f2.max()) < self.parameters.bins
         )
+
+
+def _parsed(kind: type[Line], line: bytes) -> Line:
+    try:
+        return kind.model_validate_json(line)
+    except ValidationError:
+        raise _damaged() from None
 
 
 def _damaged() -> BadExportError:

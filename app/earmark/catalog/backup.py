@@ -1,83 +1,119 @@
-"""Exporting and importing a catalogue."""
+"""Exporting, importing and checking."""
 
-import os
-import secrets
-from collections.abc import Callable
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import IO
 
 from earmark.catalog import archive
+from earmark.catalog.home import Home
 from earmark.errors import (
-    BadExportError,
+    CollectionExistsError,
+    CollectionNotFoundError,
     IncompatibleCatalogError,
     InvalidInputError,
     SongConflictError,
 )
-from earmark.fingerprint.parameters import Parameters
-from earmark.models.maintenance import ImportReport
+from earmark.models.maintenance import CheckReport, ImportReport
+from earmark.store.contents import Contents, contents
+from earmark.store.keys import KeyStore
 from earmark.store.songs import SongStore
+from earmark.support.export_files import open_export
 
 
-def export_songs(songs: SongStore, parameters: Parameters, path: Path) -> int:
-    """The file appears whole or not at all. Returns the number of songs."""
-    if path.exists() and not _replaceable(path):
-        raise InvalidInputError(f"{path} exists, and is not an export. Name another file.")
-    draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}")
-    try:
-        with draft.open("xb") as file, songs.everything() as (count, last_id, entries):
-            if not count and path.exists():  # Most likely the settings name the wrong catalogue.
-                raise InvalidInputError(
-                    f"The catalogue is empty, so {path} was kept. Check the settings."
-                )
-            archive.write(file, parameters, count, last_id, entries)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
-    except OSError as error:
-        raise InvalidInputError(f"Cannot write {path}: {error.strerror}.") from error
-    finally:
-        draft.unlink(missing_ok=True)
-    return count
+def export(home: Home, collection_id: int | None, file: IO[bytes]) -> int:
+    """One collection, or all. Returns the number of songs."""
+    with contents(home.database, collection_id) as collections:
+        archive.write(file, home.parameters, collections)
+    return sum(collection.song_count for collection in collections)
 
 
-def import_songs(
-    songs: SongStore,
-    parameters: Parameters,
-    path: Path,
-    skip_conflicts: bool,
-    changed: Callable[[], None],
-) -> ImportReport:
-    """Read the file twice: first to find any fault, while nothing has changed yet."""
-    added, conflicts = 0, []
-    with open_export(path) as file:
-        reader = archive.Reader(file)
-        if reader.parameters != parameters:
+class Import:
+    """It reads the file twice: first to find any fault, while nothing has changed yet."""
+
+    def __init__(self, home: Home, file: IO[bytes], collection_id: int, every: bool) -> None:
+        """Into that collection; or with `every`, each of the file's into the one of its name."""
+        self._home, self._file, self._every = home, file, every
+        self._own_id, self._own_name = collection_id, home.collections.name_of(collection_id)
+        self._added = self._stored = 0
+        self._conflicts: list[str] = []
+        self._left_out: list[str] = []
+
+    def run(self, *, skip_conflicts: bool) -> ImportReport:
+        conflicts = [conflict for wanted in self._wanted() for conflict in self._rehearse(wanted)]
+        if conflicts and not skip_conflicts:
+            raise SongConflictError(
+                f"Nothing was imported: {len(conflicts)} of the songs conflict with stored ones. "
+                f"{conflicts[0]} Or skip conflicts, to import the rest.",
+                conflicts[0].song_id,
+            )
+        for wanted in self._wanted():
+            self._store(wanted)
+        return ImportReport(
+            added=self._added,
+            already_stored=self._stored,
+            conflicts=self._conflicts,
+            other_collections=self._left_out,
+        )
+
+    def _wanted(self) -> Iterator[Contents]:
+        self._file.seek(0)
+        reader, ours = archive.Reader(self._file), self._home.parameters
+        if reader.parameters != ours:
             raise IncompatibleCatalogError(
                 f"The export has the {reader.parameters.preset} preset, and the catalogue the "
-                f"{parameters.preset} one. Import it into a new catalogue."
+                f"{ours.preset} one. Import it into a new catalogue."
             )
-        _rehearse(songs, reader, skip_conflicts)
-        # First, so that a song which is added meanwhile takes none of them.
-        songs.reserve_ids(reader.last_song_id)
-        file.seek(0)
-        for audio, details, origin in archive.Reader(file):
+        self._left_out, found = [], False
+        for collection in reader:
+            if self._every or collection.name in (None, self._own_name):
+                found = True
+                yield collection
+            else:
+                self._left_out.append(str(collection.name))
+        if not found:
+            raise InvalidInputError(
+                f"The export holds no collection {self._own_name!r}. Name one that it holds, "
+                "or import them all."
+            )
+
+    def _songs_for(self, collection: Contents) -> SongStore:
+        name = collection.name
+        return self._home.songs(self._home.collections.id_of(name) if name else self._own_id)
+
+    def _rehearse(self, collection: Contents) -> list[SongConflictError]:
+        try:
+            songs = self._songs_for(collection)
+        except CollectionNotFoundError:
+            return []
+        conflicts, new = [], 0
+        for audio, details, _ in collection.entries:
             try:
-                _, is_new = songs.add(audio, details, origin)
-                added += is_new
+                new += not songs.already_stored(audio.sha256, details.external_id)
             except SongConflictError as conflict:
-                conflicts.append(str(conflict))
-            changed()
-    stored = reader.song_count - added - len(conflicts)
-    return ImportReport(added=added, already_stored=stored, conflicts=conflicts)
+                conflicts.append(conflict)
+        if not self._every:  # A backup is restored whole, even if a limit was lowered before it.
+            songs.check_room(new)
+        return conflicts
 
-
-def open_export(path: Path) -> IO[bytes]:
-    try:
-        if not path.is_fifo():
-            return path.open("rb")
-    except OSError as error:
-        raise BadExportError(f"Cannot open {path}: {error.strerror}.") from error
-    raise BadExportError("An export is read twice, so it cannot be a pipe. Save it to a file.")
+    def _store(self, collection: Contents) -> None:
+        if collection.name:
+            with suppress(CollectionExistsError):
+                self._home.collections.add(collection.name, None)
+        songs = self._songs_for(collection)
+        if self._every and collection.name:
+            self._home.collections.update(collection.name, {"max_songs": collection.max_songs})
+            KeyStore(self._home.database).restore(songs.collection_id, collection.keys)
+        # First, so that a song which is added meanwhile takes none of them.
+        songs.reserve_ids(collection.last_song_id)
+        for entry in collection.entries:
+            try:
+                _, is_new = songs.add(*entry)
+            except SongConflictError as conflict:
+                self._conflicts.append(str(conflict))
+                continue
+            self._added, self._stored = self._added + is_new, self._stored + (not is_new)
+            self._home.engine.notify(songs.collection_id)
 
 
 def preset_of(path: Path) -> str:
@@ -89,23 +125,13 @@ def preset_of(path: Path) -> str:
         return reader.parameters.preset
 
 
-def _rehearse(songs: SongStore, reader: archive.Reader, skip_conflicts: bool) -> None:
-    conflicts = []
-    for audio, details, _ in reader:
-        try:
-            songs.already_stored(audio.sha256, details.external_id)
-        except SongConflictError as conflict:
-            conflicts.append((str(conflict), conflict.song_id))
-    if conflicts and not skip_conflicts:
-        raise SongConflictError(
-            f"Nothing was imported: {len(conflicts)} of the songs conflict with stored ones. "
-            f"{conflicts[0][0]} Or skip conflicts, to import the rest.",
-            conflicts[0][1],
-        )
-
-
-def _replaceable(path: Path) -> bool:
-    if not path.is_file():
-        return False
-    with open_export(path) as file:
-        return file.read(len(archive.MAGIC)) in (b"", archive.MAGIC)
+def check(home: Home, collection_id: int, repair: bool) -> CheckReport:
+    faults = [
+        f"Song {song_id} is incomplete in the database. Remove it, and add it again."
+        for song_id in home.songs(collection_id).incomplete()
+    ]
+    of_index = home.engine.check(collection_id, repair=repair)
+    if not repair:
+        return CheckReport(faults=faults + of_index, repaired=[])
+    home.collections.purge()  # In case a deletion was interrupted.
+    return CheckReport(faults=faults, repaired=of_index)

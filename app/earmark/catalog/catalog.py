@@ -5,21 +5,20 @@ from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing
 from dataclasses import asdict
 from functools import partial
-from importlib.util import find_spec
 from itertools import repeat
-from pathlib import Path, PureWindowsPath
-from typing import Any, Self, TypedDict, Unpack
+from typing import Any, Self, Unpack
 
-from earmark.audio.source import AudioSource, file_stem, open_source
-from earmark.catalog.backup import export_songs, import_songs
+from earmark.audio.source import AudioSource
+from earmark.catalog import backup
+from earmark.catalog.adding import Adder
+from earmark.catalog.collections import Collections
+from earmark.catalog.home import Home
+from earmark.catalog.keys import Keys
 from earmark.catalog.recognizer import Recognizer
-from earmark.engine.interface import Engine
-from earmark.engine.local import LocalEngine
-from earmark.engine.resources import Resources
-from earmark.errors import InvalidInputError
 from earmark.matching.warmup import warm_up
 from earmark.models.analysis import Analysis, AnalysisOptions, NoteOptions, Notes
-from earmark.models.base import AudioOptions
+from earmark.models.base import DEFAULT_PAGE_SIZE, paged
+from earmark.models.collections import checked_name
 from earmark.models.duplicates import DuplicateOptions, Duplicates
 from earmark.models.maintenance import CheckReport, ImportReport, Stats
 from earmark.models.matches import (
@@ -39,18 +38,11 @@ from earmark.models.scans import (
     ScanEvent,
     ScanOptions,
 )
-from earmark.models.songs import DEFAULT_PAGE_SIZE, HashRow, Song, SongDetails, SongPage, SongQuery
+from earmark.models.songs import HashRow, Song, SongFields, SongPage, SongQuery
 from earmark.scanning.warmup import warm_up_tracking
-from earmark.settings import Preset, Settings, load_settings
-from earmark.store.songs import SongStore
-
-
-class SongFields(TypedDict, total=False):
-    title: str | None
-    artist: str | None
-    album: str | None
-    external_id: str | None
-    metadata: dict[str, Any] | None
+from earmark.settings import CallerSettings, Preset, Settings, load_settings
+from earmark.store.tables import DEFAULT_COLLECTION_ID
+from earmark.support.export_files import ExportFile, open_export, save_export
 
 
 class Catalog:
@@ -59,13 +51,15 @@ class Catalog:
     Audio is given as a path, bytes, or a binary file. Failures raise an `EarmarkError`.
     """
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, home: Home | Settings, collection_id: int = DEFAULT_COLLECTION_ID) -> None:
         """Use `Catalog.open`."""
-        self._settings, self._resources = settings, Resources(settings)
-        self._parameters = self._resources.parameters
-        self._songs = SongStore(self._resources.database)
-        self._engine = _engine(self._resources)
-        self._recognizer = Recognizer(self._parameters, self._songs, self._engine.catch_up)
+        self._owns_home = isinstance(home, Settings)
+        self._home = home = Home(home) if isinstance(home, Settings) else home
+        self._id, self._songs = collection_id, home.songs(collection_id)
+        self._adder = Adder(home, collection_id)
+        self._catch_up = partial(home.engine.catch_up, collection_id)
+        self._recognizer = Recognizer(home.parameters, self._songs, self._catch_up)
+        self.collections, self.keys = Collections(home), Keys(home, collection_id)
 
     @classmethod
     def open(
@@ -74,17 +68,30 @@ class Catalog:
         *,
         data_dir: str | os.PathLike[str] | None = None,
         preset: Preset | None = None,
+        collection: str | None = None,
     ) -> Self:
-        """Open the catalogue in the database at `url`, creating or upgrading it as needed.
+        """Open a collection in the database at `url`, creating or upgrading either as needed.
 
-        The index is kept in `data_dir`. `preset` chooses the fingerprint of a new catalogue.
+        The index is kept in `data_dir`. `preset` chooses the fingerprint of a new database.
         What is left out comes from the `EARMARK_*` variables.
         """
-        return cls(load_settings(database_url=url, data_dir=data_dir, preset=preset))
+        name = checked_name(collection if collection is not None else CallerSettings().collection)
+        home = Home(load_settings(database_url=url, data_dir=data_dir, preset=preset))
+        try:
+            catalog = cls(home, home.collections.id_of_or_new(name))
+        except BaseException:
+            home.close()
+            raise
+        catalog._owns_home = True
+        return catalog
+
+    def in_collection(self, name: str) -> Self:
+        """Another collection, which must exist. It works until this catalogue is closed."""
+        return type(self)(self._home, self._home.collections.id_of(checked_name(name)))
 
     def close(self) -> None:
-        self._engine.close()
-        self._resources.close()
+        if self._owns_home:
+            self._home.close()
 
     def __enter__(self) -> Self:
         return self
@@ -110,23 +117,17 @@ class Catalog:
         **fields: Unpack[SongFields],
     ) -> tuple[Song, bool]:
         """Like `add`, but also say whether the song is new. `filename` names nameless audio."""
-        given = self._details(fields)
-        track = AudioOptions.of(audio_track=audio_track).audio_track
-        with open_source(audio) as data:
-            # Each track of a file may be a song of its own.
-            sha256 = f"{data.sha256()}#{track}" if track else data.sha256()
-            if stored := self._songs.already_stored(sha256, given.external_id):
-                return stored, False
-            reading = self._engine.read_song(data, sha256, track)
-        # A Windows path knows both kinds of separator, and old browsers send whole paths.
-        stem = PureWindowsPath(filename).stem if filename else file_stem(audio)
-        added = self._songs.add(reading.audio, reading.details(given, stem))
-        self._engine.notify()
-        return added
+        return self._adder.get_or_add(audio, filename, audio_track, fields)
+
+    def replace_audio(
+        self, song_id: int, audio: AudioSource, *, audio_track: int | None = None
+    ) -> Song:
+        """Give a song other audio. It keeps its id and fields, and is never missing meanwhile."""
+        return self._adder.replace_audio(song_id, audio, audio_track)
 
     def parallel_adds(self) -> int:
         """How many threads that add songs keep every core busy, here or on the cluster."""
-        return self._engine.parallel_adds()
+        return self._home.engine.parallel_adds()
 
     def identify(
         self,
@@ -148,7 +149,7 @@ class Catalog:
             max_change=max_change,
             audio_track=audio_track,
         )
-        with self._resources.recording(audio, options.audio_track) as recording:
+        with self._home.recording(audio, options.audio_track) as recording:
             return self._recognizer.identify(recording, options)
 
     def scan(
@@ -178,9 +179,9 @@ class Catalog:
         options = ScanOptions.of(
             min_confidence=min_confidence, max_change=max_change, audio_track=audio_track
         )
-        hours = self._settings.max_scan_hours
-        with self._resources.recording(audio, options.audio_track, hours=hours) as recording:
-            yield from self._recognizer.scan(recording, options, self._settings.cores)
+        hours = self._home.settings.max_scan_hours
+        with self._home.recording(audio, options.audio_track, hours=hours) as recording:
+            yield from self._recognizer.scan(recording, options, self._home.settings.cores)
 
     def listen(
         self,
@@ -206,7 +207,7 @@ class Catalog:
             max_change=max_change,
             audio_track=audio_track,
         )
-        with closing(self._resources.live_blocks(pieces, options)) as blocks:
+        with closing(self._home.live_blocks(pieces, options)) as blocks:
             yield from self._recognizer.listen(blocks, options)
 
     def duplicates(self, song_id: int, *, max_change: float = MAX_CHANGE) -> Duplicates:
@@ -222,22 +223,22 @@ class Catalog:
         from earmark.catalog.describing.summary import analyze
 
         checked = AnalysisOptions.checked(options)
-        return analyze(partial(self._resources.recording, audio, checked.audio_track), checked)
+        return analyze(partial(self._home.recording, audio, checked.audio_track), checked)
 
     def notes(self, audio: AudioSource, **options: Any) -> Notes:
         """The notes of one line, such as a melody or a bass. It does not read chords."""
         from earmark.catalog.describing.transcription import transcribe
 
         checked = NoteOptions.checked(options)
-        return transcribe(partial(self._resources.recording, audio, checked.audio_track), checked)
+        return transcribe(partial(self._home.recording, audio, checked.audio_track), checked)
 
     def plot(self, kind: str, audio: AudioSource, **options: Any) -> bytes:
         """A PNG of an analysis, of the fingerprint, or of why a clip matched."""
         from earmark.catalog.describing.pictures import picture
 
         request = PlotRequest.checked(options | {"kind": kind})
-        opener = partial(self._resources.recording, audio, request.audio_track)
-        return picture(opener, request, self._parameters, self._recognizer)
+        opener = partial(self._home.recording, audio, request.audio_track)
+        return picture(opener, request, self._home.parameters, self._recognizer)
 
     def get(self, song_id: int) -> Song:
         return self._songs.get(song_id)
@@ -254,18 +255,17 @@ class Catalog:
 
         Each word of `q` must be in the title, artist, album or external id, in any case.
         """
-        SongQuery.of(q=q, external_id=external_id, limit=limit, cursor=cursor)
-        found = self._songs.search(q or "", external_id, int(cursor or 0), limit + 1)
-        next_cursor = str(found[limit - 1].id) if len(found) > limit else None
-        return SongPage(items=found[:limit], next_cursor=next_cursor)
+        query = SongQuery.of(q=q, external_id=external_id, limit=limit, cursor=cursor)
+        found = self._songs.search(q or "", external_id, int(cursor or 0), query.limit + 1)
+        return SongPage(**paged(found, query.limit, lambda song: song.id))
 
     def update(self, song_id: int, **fields: Unpack[SongFields]) -> Song:
         """Change the fields given. None clears one."""
-        return self._songs.update(song_id, self._details(fields))
+        return self._songs.update(song_id, self._adder.details(fields))
 
     def remove(self, song_id: int) -> None:
         self._songs.remove(song_id)
-        self._engine.notify()
+        self._home.engine.notify(self._id)
 
     def fingerprint(self, song_id: int) -> Iterator[HashRow]:
         """The song's stored hashes, in order of time."""
@@ -279,51 +279,30 @@ class Catalog:
             song_count=song_count,
             hash_count=hash_count,
             duration_seconds=seconds,
-            database=self._resources.database.kind,
-            parameters=asdict(self._parameters),
+            database=self._home.database.kind,
+            parameters=asdict(self._home.parameters),
         )
 
-    def export_to(self, path: str | os.PathLike[str]) -> int:
-        """Write the whole catalogue, as of one moment, to a file. Returns the number of songs."""
-        return export_songs(self._songs, self._parameters, Path(path))
+    def export_to(self, path: ExportFile, *, all_collections: bool = False) -> int:
+        """Write the collection, as of one moment, to a file. Returns the number of songs."""
+        collection_id = None if all_collections else self._id
+        return save_export(path, partial(backup.export, self._home, collection_id))
 
     def import_from(
-        self, path: str | os.PathLike[str], *, skip_conflicts: bool = False
+        self, path: ExportFile, *, skip_conflicts: bool = False, all_collections: bool = False
     ) -> ImportReport:
         """Add an export's songs. A bad file changes nothing, nor does one that conflicts."""
-        return import_songs(
-            self._songs, self._parameters, Path(path), skip_conflicts, self._engine.notify
-        )
+        with open_export(path) as file:
+            job = backup.Import(self._home, file, self._id, every=all_collections)
+            return job.run(skip_conflicts=skip_conflicts)
 
     def check(self, *, repair: bool = False) -> CheckReport:
         """Read the whole index and compare it with the database. Only the index can be repaired."""
-        faults = [
-            f"Song {song_id} is incomplete in the database. Remove it, and add it again."
-            for song_id in self._songs.incomplete()
-        ]
-        of_index = self._engine.check(repair=repair)
-        if repair:
-            return CheckReport(faults=faults, repaired=of_index)
-        return CheckReport(faults=faults + of_index, repaired=[])
+        return backup.check(self._home, self._id, repair)
 
     def ready(self) -> None:
         """Return once a search would be quick: the index is current and the kernels compiled."""
-        self._resources.decoders.warm_up()
-        warm_up(self._parameters)
+        self._home.decoders.warm_up()
+        warm_up(self._home.parameters)
         warm_up_tracking()
-        self._engine.catch_up()
-
-    def _details(self, fields: SongFields) -> SongDetails:
-        limits = self._settings.max_metadata_kb, self._settings.max_metadata_depth
-        return SongDetails.checked(fields).within(*limits)
-
-
-def _engine(resources: Resources) -> Engine:
-    if resources.settings.cluster is None:
-        return LocalEngine(resources)
-    if not find_spec("distributed"):
-        resources.close()
-        raise InvalidInputError('EARMARK_CLUSTER needs Dask. Install it: pip install ".[cluster]"')
-    from earmark.engine.cluster.engine import ClusterEngine
-
-    return ClusterEngine(resources, resources.settings.cluster)
+        self._catch_up()

@@ -13,9 +13,11 @@ import typer
 from earmark import __version__
 from earmark.cli import (
     analysis,
+    collections,
     demo,
     duplicates,
     identify,
+    keys,
     listen,
     maintenance,
     scan,
@@ -43,6 +45,7 @@ for command in (
     scan.scan,
     listen.listen,
     songs.songs,
+    songs.replace,
     songs.remove,
     duplicates.duplicates,
     analysis.analyze,
@@ -54,6 +57,8 @@ for command in (
     demo.demo,
 ):
     app.command(command.__name__.rstrip("_"))(command)
+app.add_typer(collections.app, name="collections")
+app.add_typer(keys.app, name="keys")
 
 
 @app.callback(invoke_without_command=True)

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
+from earmark.cli.opening import CollectionOption, opened
 from earmark.cli.options import AudioArgument, AudioTrack, audio_source, given, with_flags
 from earmark.cli.output import JsonFlag, clock, complain, print_json, print_table, say
 from earmark.errors import InvalidInputError
@@ -53,11 +54,11 @@ _KINDS = (
 
 
 @with_flags(_STRETCH_FLAGS | {"arrays": _flag(str, "Names with commas, or all. Implies --json.")})
-def analyze(file: AudioArgument, json: JsonFlag = False, **flags: Any) -> None:
+def analyze(
+    file: AudioArgument, collection: CollectionOption = None, json: JsonFlag = False, **flags: Any
+) -> None:
     """Give the tempo and key of the middle 24 s, or of another stretch of up to 60 s."""
-    from earmark.catalog import Catalog
-
-    with Catalog.open() as catalog:
+    with opened(collection) as catalog:
         result = catalog.analyze(audio_source(file), **given(**flags))
     _warn(result.warnings)
     if json or flags["arrays"]:
@@ -74,13 +75,12 @@ def analyze(file: AudioArgument, json: JsonFlag = False, **flags: Any) -> None:
 def notes(
     file: AudioArgument,
     midi: Annotated[Path | None, typer.Option(help="Also write them to this MIDI file.")] = None,
+    collection: CollectionOption = None,
     json: JsonFlag = False,
     **flags: Any,
 ) -> None:
     """List the notes of one line, such as a melody or a bass. It does not read chords."""
-    from earmark.catalog import Catalog
-
-    with Catalog.open() as catalog:
+    with opened(collection) as catalog:
         result = catalog.notes(audio_source(file), **given(**flags))
     _warn(result.warnings)
     if midi:
@@ -104,12 +104,11 @@ def plot(
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="FILE-KIND.png unless given; - prints it.")
     ] = None,
+    collection: CollectionOption = None,
     **flags: Any,
 ) -> None:
     """Draw an analysis, the fingerprint, or why a clip matched, as a PNG."""
-    from earmark.catalog import Catalog
-
-    with Catalog.open() as catalog:
+    with opened(collection) as catalog:
         png = catalog.plot(kind, audio_source(file), **given(**flags))
     _write(output or Path(f"{kind}.png" if file == "-" else f"{Path(file).stem}-{kind}.png"), png)
 

@@ -23,7 +23,9 @@ def demo(
     complain("Indexing them in a temporary catalogue.")
     with (
         tempfile.TemporaryDirectory() as scratch,
-        Catalog.open(f"sqlite:///{scratch}/demo.db", data_dir=scratch) as catalog,
+        Catalog.open(
+            f"sqlite:///{scratch}/demo.db", data_dir=scratch, collection="default"
+        ) as catalog,
     ):
         for song in sorted(songs.iterdir()):
             catalog.add(song)

@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from earmark.cli.opening import CollectionOption, opened
 from earmark.cli.options import MaxChange, given
 from earmark.cli.output import (
     EXIT_NO_MATCH,
@@ -16,20 +17,20 @@ from earmark.cli.output import (
     song_name,
     speed_changes,
 )
-from earmark.cli.songs import every_song
 
 
 def duplicates(
     ids: Annotated[list[int] | None, typer.Argument(help="Song ids. By default, all.")] = None,
     max_change: MaxChange = None,
+    collection: CollectionOption = None,
     json: JsonFlag = False,
 ) -> None:
     """Find stored songs that share audio: another encoding, an edit, a reused passage."""
-    from earmark.catalog import Catalog
+    from earmark.models.base import every
 
     shown: set[frozenset[int]] = set()
-    with Catalog.open() as catalog, progress_bar() as bar:
-        songs = [catalog.get(song_id) for song_id in ids] if ids else every_song(catalog)
+    with opened(collection) as catalog, progress_bar() as bar:
+        songs = [catalog.get(song_id) for song_id in ids] if ids else every(catalog.songs)
         for song in bar.track(songs, description="Comparing"):
             found = catalog.duplicates(song.id, **given(max_change=max_change))
             if json and (ids or found.items):

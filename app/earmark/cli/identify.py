@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from earmark.cli.opening import CollectionOption, opened
 from earmark.cli.options import (
     AudioArgument,
     AudioTrack,
@@ -42,15 +43,14 @@ def identify(
     ] = None,
     max_change: MaxChange = None,
     audio_track: AudioTrack = None,
+    collection: CollectionOption = None,
     json: JsonFlag = False,
 ) -> None:
     """Name the song in a clip, and the place in it."""
-    from earmark.catalog import Catalog
-
     options = given(
         min_confidence=min_confidence, max_change=max_change, audio_track=audio_track, passes=passes
     )
-    with Catalog.open() as catalog:
+    with opened(collection) as catalog:
         result = catalog.identify(audio_source(clip), **options)
         if json:
             print_json(result)

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from earmark.cli.opening import CollectionOption, opened
 from earmark.cli.options import AudioTrack, MaxChange, MinConfidence, given
 from earmark.cli.output import EXIT_NO_MATCH, JsonFlag, clock, complain, print_json, say, song_name
 from earmark.errors import AudioError, StorageUnavailableError
@@ -31,10 +32,10 @@ def listen(
     min_confidence: MinConfidence = None,
     max_change: MaxChange = None,
     audio_track: AudioTrack = None,
+    collection: CollectionOption = None,
     json: JsonFlag = False,
 ) -> None:
     """Name the songs in a live stream as they start and end. A dropped stream is reconnected."""
-    from earmark.catalog import Catalog
     from earmark.monitoring.radio import connections
 
     options = given(
@@ -46,7 +47,7 @@ def listen(
         audio_track=audio_track,
     )
     is_url, heard = source.lower().startswith(("http://", "https://")), False
-    with Catalog.open() as catalog:
+    with opened(collection) as catalog:
         catalog.ready()
         streams: Iterable[Iterator[bytes]] = (
             connections(source, complain) if is_url else [_pieces(source)]

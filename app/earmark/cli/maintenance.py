@@ -1,21 +1,25 @@
 """The commands that back up, restore and check a catalogue."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from earmark.cli.opening import AnyCatalog, CollectionOption, is_remote, opened
 from earmark.cli.output import EXIT_ERROR, JsonFlag, complain, print_json, progress_bar, say
-from earmark.errors import IncompatibleCatalogError
+from earmark.errors import ForbiddenError
+
+AllFlag = Annotated[bool, typer.Option("--all", help="Every collection, not just one.")]
 
 
-def export(file: Path) -> None:
-    """Write the whole catalogue to one file. A server may keep running."""
-    from earmark.catalog import Catalog
-
-    with Catalog.open() as catalog, progress_bar() as bar:
+def export(file: Path, all: AllFlag = False, collection: CollectionOption = None) -> None:
+    """Write a collection to one file, or all with their keys. A server may keep running."""
+    with opened(collection) as catalog, progress_bar() as bar:
         bar.add_task("Exporting", total=None)
-        count = catalog.export_to(file)
+        count = catalog.export_to(file, all_collections=all)
+        if not (all or collection):
+            _mention_others(catalog, "exported")
     say(f"Exported {count} songs to {file}.")
 
 
@@ -24,23 +28,18 @@ def import_(
     skip_conflicts: Annotated[
         bool, typer.Option("--skip-conflicts", help="Leave out songs that contradict stored ones.")
     ] = False,
+    all: AllFlag = False,
+    collection: CollectionOption = None,
     json: JsonFlag = False,
 ) -> None:
     """Add the songs of an export. A bad file changes nothing."""
-    from earmark.catalog import Catalog
-    from earmark.catalog.backup import preset_of
-    from earmark.settings import load_settings
-
-    preset = preset_of(file)
-    try:
-        catalog = Catalog(load_settings(preset=preset))
-    except IncompatibleCatalogError:  # If it has the other preset, the import says so better.
-        catalog = Catalog.open()
-    with catalog, progress_bar() as bar:
+    with opened(collection, create=True, preset=_preset_of(file)) as catalog, progress_bar() as bar:
         bar.add_task("Importing", total=None)
-        report = catalog.import_from(file, skip_conflicts=skip_conflicts)
+        report = catalog.import_from(file, skip_conflicts=skip_conflicts, all_collections=all)
     for conflict in report.conflicts:
         complain(f"Skipped: {conflict}")
+    if report.other_collections and not collection:
+        complain("Warning: The file holds other collections too. Pass --all to import them.")
     if json:
         print_json(report)
     else:
@@ -50,14 +49,26 @@ def import_(
 
 def check(
     repair: Annotated[bool, typer.Option("--repair", help="Rebuild faulty index files.")] = False,
+    all: AllFlag = False,
+    collection: CollectionOption = None,
     json: JsonFlag = False,
 ) -> None:
     """Read the whole index and compare it with the database."""
-    from earmark.catalog import Catalog
+    from earmark.models.base import every
+    from earmark.models.maintenance import CheckReport
 
-    with Catalog.open() as catalog, progress_bar() as bar:
+    with opened(collection) as catalog, progress_bar() as bar:
         bar.add_task("Checking", total=None)
-        report = catalog.check(repair=repair)
+        if all:
+            report = CheckReport(faults=[], repaired=[])
+            for name in (each.name for each in every(catalog.collections.list)):
+                found = catalog.in_collection(name).check(repair=repair)
+                report.faults.extend(f"{name}: {fault}" for fault in found.faults)
+                report.repaired.extend(f"{name}: {fault}" for fault in found.repaired)
+        else:
+            report = catalog.check(repair=repair)
+        if not (all or collection):
+            _mention_others(catalog, "checked")
     if json:
         print_json(report)
     else:
@@ -71,3 +82,18 @@ def check(
         )
         raise typer.Exit(EXIT_ERROR)
     complain("The index and the database agree.")
+
+
+def _preset_of(file: Path) -> str | None:
+    """For a catalogue that is new. A server has its own already."""
+    if is_remote():
+        return None
+    from earmark.catalog.backup import preset_of
+
+    return preset_of(file)
+
+
+def _mention_others(catalog: AnyCatalog, done: str) -> None:
+    with suppress(ForbiddenError):  # A key that has only one.
+        if catalog.collections.list(limit=1).next_cursor:
+            complain(f"Warning: Only the default collection was {done}. Pass --all for the others.")

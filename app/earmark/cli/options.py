@@ -2,10 +2,13 @@
 
 import sys
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from inspect import Parameter, Signature, signature
 from typing import IO, Annotated, Any
 
 import typer
+
+from earmark.errors import InvalidInputError
 
 Command = Callable[..., None]
 
@@ -17,6 +20,15 @@ MaxChange = Annotated[
     float | None, typer.Option(help="The largest change of speed or pitch: 0.35 unless given.")
 ]
 AudioTrack = Annotated[int | None, typer.Option(help="Which sound track to read, from 1.")]
+Yes = Annotated[bool, typer.Option("--yes", "-y", help="Do not ask first.")]
+
+
+def confirm(question: str) -> None:
+    """Returns only if the user agrees."""
+    with suppress(typer.Abort):
+        if typer.confirm(question, err=True):
+            return
+    raise InvalidInputError("Nothing was removed. Answer y, or pass --yes.")
 
 
 def audio_source(name: str) -> str | IO[bytes]:
@@ -42,3 +54,24 @@ def with_flags(flags: Mapping[str, Any]) -> Callable[[Command], Command]:
         return command
 
     return extend
+
+
+def command_group(listing: Command, *others: Command) -> typer.Typer:
+    """Subcommands. With none named, the group lists, and takes the listing's flags."""
+
+    def list_by_default(context: typer.Context, **flags: Any) -> None:
+        if context.invoked_subcommand is None:
+            listing(**flags)
+        elif any(context.get_parameter_source(name).name == "COMMANDLINE" for name in flags):  # type: ignore[union-attr]
+            raise InvalidInputError(f"Give the flags after `{context.invoked_subcommand}`.")
+
+    own = signature(list_by_default).parameters["context"]
+    vars(list_by_default)["__signature__"] = Signature(
+        [own, *signature(listing).parameters.values()]
+    )
+    list_by_default.__annotations__.update(listing.__annotations__)
+    group = typer.Typer(help=listing.__doc__, rich_markup_mode=None)
+    group.callback(invoke_without_command=True)(list_by_default)
+    for command in (listing, *others):
+        group.command(command.__name__.rstrip("_"))(command)
+    return group

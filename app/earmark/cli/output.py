@@ -59,11 +59,11 @@ def print_json(record: "Record") -> None:
     typer.echo(record.model_dump_json().encode())
 
 
-def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """One line a row whatever the terminal's width, so that it can be piped."""
     from rich.cells import cell_len
 
-    lines = [headings, *([printable(cell) for cell in row] for row in rows)]
+    lines = [headings, *([printable("" if x is None else str(x)) for x in row] for row in rows)]
     widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
     for line in lines:
         cells = zip(line, widths, strict=True)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import typer
 
+from earmark.cli.opening import CollectionOption, opened
 from earmark.cli.options import (
     AudioArgument,
     AudioTrack,
@@ -46,14 +47,14 @@ def scan(
     min_confidence: MinConfidence = None,
     max_change: MaxChange = None,
     audio_track: AudioTrack = None,
+    collection: CollectionOption = None,
     json: JsonFlag = False,
 ) -> None:
     """Find every play of every stored song in a long recording."""
-    from earmark.catalog import Catalog
     from earmark.scanning.formats import as_audacity_labels, as_csv
 
     options = given(min_confidence=min_confidence, max_change=max_change, audio_track=audio_track)
-    with Catalog.open() as catalog, progress_bar() as bar:
+    with opened(collection) as catalog, progress_bar() as bar:
         task = bar.add_task("Scanning", total=1)
         for event in catalog.scan_events(audio_source(file), **options):
             if event.event == "progress":

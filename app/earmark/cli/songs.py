@@ -4,11 +4,12 @@ from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from earmark.cli.options import AudioTrack
+from earmark.cli.opening import CollectionOption, opened
+from earmark.cli.options import AudioArgument, AudioTrack, Yes, audio_source, confirm
 from earmark.cli.output import (
     EXIT_ERROR,
     JsonFlag,
@@ -23,10 +24,6 @@ from earmark.cli.output import (
 from earmark.errors import AudioError, InternalError, InvalidInputError, SongConflictError
 from earmark.folders.walking import audio_files
 
-if TYPE_CHECKING:
-    from earmark.catalog import Catalog
-    from earmark.models.songs import Song
-
 
 def add(
     paths: Annotated[list[Path], typer.Argument(help="Files, and folders to search.")],
@@ -35,10 +32,11 @@ def add(
     album: str | None = None,
     external_id: Annotated[str | None, typer.Option(help="Your own key for a single file.")] = None,
     audio_track: AudioTrack = None,
+    collection: CollectionOption = None,
     json: JsonFlag = False,
 ) -> None:
     """Index songs. Those stored already are skipped, and a bad file does not stop the rest."""
-    from earmark.catalog import Catalog, SongFields
+    from earmark.models.songs import SongFields, ignored_fields
 
     tally = Counter[str]()
 
@@ -52,7 +50,7 @@ def add(
     if len(files) > 1 and (title or external_id):
         raise InvalidInputError("--title and --external-id fit only a single file.")
     fields = SongFields(title=title, artist=artist, album=album, external_id=external_id)
-    with Catalog.open() as catalog, progress_bar() as bar:
+    with opened(collection, create=True) as catalog, progress_bar() as bar:
         pool = ThreadPoolExecutor(catalog.parallel_adds())
         try:
             store = partial(catalog.get_or_add, audio_track=audio_track, **fields)
@@ -68,7 +66,9 @@ def add(
                     print_json(song)
                 elif created:
                     say(f"Added {song_name(song)}")
-                for warning in song.warnings if created else ():
+                for warning in (
+                    song.warnings if created else filter(None, [ignored_fields(fields, song)])
+                ):
                     complain(f"Warning: {path}: {warning}")
         finally:
             pool.shutdown(cancel_futures=True)
@@ -79,14 +79,15 @@ def add(
 
 def songs(
     words: Annotated[list[str] | None, typer.Argument(help="Words to search for.")] = None,
+    collection: CollectionOption = None,
     json: JsonFlag = False,
 ) -> None:
     """List the songs, or those with all the words in their title, artist, album or external id."""
-    from earmark.catalog import Catalog
+    from earmark.models.base import every
     from earmark.models.songs import SongPage
 
-    with Catalog.open() as catalog:
-        found = every_song(catalog, " ".join(words or ()))
+    with opened(collection) as catalog:
+        found = every(catalog.songs, q=" ".join(words or ()))
     if json:
         print_json(SongPage(items=found, next_cursor=None))
     elif found:
@@ -99,36 +100,36 @@ def songs(
         complain("No song has those words." if words else "No songs yet. Try: earmark add FOLDER")
 
 
-def every_song(catalog: "Catalog", words: str = "") -> list["Song"]:
-    found, cursor = [], None
-    while True:
-        page = catalog.songs(words, limit=1000, cursor=cursor)
-        found += page.items
-        if not (cursor := page.next_cursor):
-            return found
+def replace(
+    id: Annotated[int, typer.Argument(help="The song's id.")],
+    file: AudioArgument,
+    audio_track: AudioTrack = None,
+    collection: CollectionOption = None,
+    json: JsonFlag = False,
+) -> None:
+    """Give a song other audio. It keeps its id and its fields."""
+    with opened(collection) as catalog:
+        song = catalog.replace_audio(id, audio_source(file), audio_track=audio_track)
+    for warning in song.warnings:
+        complain(f"Warning: {warning}")
+    if json:
+        print_json(song)
+    else:
+        say(f"Replaced the audio of {song_name(song)}")
 
 
 def remove(
     ids: Annotated[list[int], typer.Argument(help="Song ids, as `earmark songs` shows them.")],
-    yes: Annotated[bool, typer.Option("--yes", "-y", help="Do not ask first.")] = False,
+    yes: Yes = False,
+    collection: CollectionOption = None,
 ) -> None:
     """Remove songs from the catalogue."""
-    from earmark.catalog import Catalog
-
-    with Catalog.open() as catalog:
+    with opened(collection) as catalog:
         chosen = [catalog.get(song_id) for song_id in dict.fromkeys(ids)]
         if not yes:
             for song in chosen:
                 complain(song_name(song))
-            if not _confirmed(f"Remove {'these songs' if len(chosen) > 1 else 'this song'}?"):
-                raise InvalidInputError("Nothing was removed. Answer y, or pass --yes.")
+            confirm(f"Remove {'these songs' if len(chosen) > 1 else 'this song'}?")
         for song in chosen:
             catalog.remove(song.id)
             say(f"Removed {song_name(song)}")
-
-
-def _confirmed(question: str) -> bool:
-    try:
-        return typer.confirm(question, err=True)
-    except typer.Abort:
-        return False

@@ -13,13 +13,16 @@ class Engine(Protocol):
 
     def parallel_adds(self) -> int: ...
 
-    def catch_up(self) -> Searchable:
+    def catch_up(self, collection_id: int) -> Searchable:
         """Returns the index, with every change that was acknowledged before this call."""
 
-    def notify(self) -> None:
-        """Say that the database has changed."""
+    def notify(self, collection_id: int) -> None:
+        """Say that the collection has changed."""
 
-    def check(self, *, repair: bool) -> list[str]:
+    def forget_deleted(self) -> None:
+        """Delete the indexes of deleted collections now. Other machines do so within a minute."""
+
+    def check(self, collection_id: int, *, repair: bool) -> list[str]:
         """The faults of the index files, which are mended if `repair` is set."""
 
     def close(self) -> None: ...

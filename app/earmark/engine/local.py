@@ -3,15 +3,14 @@
 from earmark.audio.source import ByteRange
 from earmark.engine.ingest import Reading, read_song
 from earmark.engine.resources import Resources
-from earmark.index.live import LiveIndex
+from earmark.index.shelf import Shelf
 from earmark.matching.vote import LocalSearch, Searchable
-from earmark.store.changes import ChangeLog
 
 
 class LocalEngine:
     def __init__(self, resources: Resources) -> None:
-        self._resources, log = resources, ChangeLog(resources.database)
-        self.index = LiveIndex(log, resources.index_folder, resources.parameters.frame_seconds)
+        self._resources, frame_seconds = resources, resources.parameters.frame_seconds
+        self.shelf = Shelf(resources.database, resources.index_folder, frame_seconds)
 
     def read_song(self, data: ByteRange, sha256: str, track: int | None) -> Reading:
         hours = self._resources.settings.max_song_hours
@@ -20,14 +19,17 @@ class LocalEngine:
     def parallel_adds(self) -> int:
         return self._resources.settings.cores
 
-    def catch_up(self) -> Searchable:
-        return LocalSearch(self.index.current())
+    def catch_up(self, collection_id: int) -> Searchable:
+        return LocalSearch(self.shelf.get(collection_id).current())
 
-    def notify(self) -> None:
-        self.index.notify()
+    def notify(self, collection_id: int) -> None:
+        self.shelf.get(collection_id).notify()
 
-    def check(self, *, repair: bool) -> list[str]:
-        return self.index.check(repair=repair)
+    def forget_deleted(self) -> None:
+        self.shelf.sweep()
+
+    def check(self, collection_id: int, *, repair: bool) -> list[str]:
+        return self.shelf.get(collection_id).check(repair=repair)
 
     def close(self) -> None:
-        self.index.close()
+        self.shelf.close()

@@ -4,8 +4,6 @@ from collections.abc import Callable
 from functools import partial
 from typing import IO
 
-import numpy as np
-
 from earmark.errors import StorageUnavailableError
 from earmark.fingerprint.pairs import Hashes
 from earmark.index.build import write_merged, write_songs
@@ -72,7 +70,7 @@ class Builder:
                 label, songs = self._from_database(span)
                 self._folder.save(label, partial(write_songs, songs=songs))
             elif replacing and (old := self._folder.open(replacing, thorough=True)):
-                self._folder.save(*self._merged(span, [old]))
+                self._folder.save(*self._merged(span, [Part.whole(replacing, old)]))
             elif frames <= _MAX_SEGMENT_FRAMES:
                 self._merge(span)
             else:
@@ -120,7 +118,7 @@ class Builder:
         # Checked thoroughly, lest a merge give damage a new checksum.
         parts = self.walk(span, partial(self._folder.open, thorough=True), build_shorter)
         if not parts[0].label.span.holds(span):  # Or else another process has overtaken us.
-            self._folder.save(*self._merged(span, [part.segment for part in parts]))
+            self._folder.save(*self._merged(span, parts))
             # Now, or a full rebuild would hold every level of every merge on disk.
             self._delete_superseded()
 
@@ -133,12 +131,10 @@ class Builder:
         # Read second, so that the stamp covers every removal that left a song out.
         return Label(span, self._log.head()), songs
 
-    def _merged(
-        self, span: Span, segments: list[Segment]
-    ) -> tuple[Label, Callable[[IO[bytes]], None]]:
+    def _merged(self, span: Span, parts: list[Part]) -> tuple[Label, Callable[[IO[bytes]], None]]:
         head = self._log.head()
         removed = self._log.removed(span.after, head.revision)
-        kept = [(segment, ~np.isin(segment.song_ids, removed)) for segment in segments]
+        kept = [(part.segment, part.after(removed).alive) for part in parts]
         return Label(span, head), partial(write_merged, parts=kept)
 
 

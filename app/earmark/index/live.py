@@ -24,6 +24,7 @@ _POLL_SECONDS = 2.0
 _PAUSE_SECONDS = 0.5
 _MAX_REMOVED_SHARE = 0.25
 _MAX_PARTS_IN_MEMORY = 16
+_MAX_ROUNDS = 100
 
 
 class LiveIndex:
@@ -47,6 +48,11 @@ class LiveIndex:
             snapshot = self._catch_up()
             self.notify()
         return snapshot
+
+    @property
+    def revision(self) -> int:
+        """How far it has caught up."""
+        return self._snapshot.head.revision
 
     def notify(self) -> None:
         """Say that the database has changed."""
@@ -80,9 +86,17 @@ class LiveIndex:
                 self.tidy()
         return [fault for _, fault in faults]
 
-    def close(self) -> None:
+    def let_go(self) -> None:
+        """Have the thread finish the files and end, without waiting for it."""
         self._closed.set()
         self._wanted.set()
+
+    @property
+    def is_writing(self) -> bool:
+        return self._keeper.is_alive()
+
+    def close(self) -> None:
+        self.let_go()
         if self._keeper.ident is not None:
             self._keeper.join()
         self._snapshot = Snapshot()
@@ -108,21 +122,30 @@ class LiveIndex:
 
     def _catch_up(self) -> Snapshot:
         with self._catching_up, storage_errors():
-            old, head = self._snapshot, self._log.head()
-            stamps = {old.head, *(part.label.as_of for part in old.parts)}
-            if self._log.confirm(stamps) != stamps:  # The database was restored from a backup.
-                old = Snapshot()
-            newly_removed = self._log.removed(old.head.revision, head.revision)
-            removed = old.removed.union(newly_removed) if newly_removed else old.removed
-            known = {part.label: part for part in old.parts}
-            parts = [
-                known[part.label].without(newly_removed)
-                if part.label in known
-                else part.without(list(removed))
-                for part in self._parts(head.revision, known)
-            ]
-            self._snapshot = Snapshot(parts, head, removed)
-            return self._snapshot
+            snapshot = self._snapshot
+            for _ in range(_MAX_ROUNDS):
+                snapshot = self._advanced(snapshot)
+                # A part made later than the head lacks the songs that were replaced meanwhile.
+                head = snapshot.head.revision
+                newest = max((part.label.as_of.revision for part in snapshot.parts), default=0)
+                if newest <= head or not self._log.replaces_any(head, newest):
+                    self._snapshot = snapshot
+                    return snapshot
+        raise StorageUnavailableError("Songs are replaced faster than they are indexed. Try again.")
+
+    def _advanced(self, old: Snapshot) -> Snapshot:
+        head = self._log.head()
+        stamps = {old.head, *(part.label.as_of for part in old.parts)}
+        if self._log.confirm(stamps) != stamps:  # The database was restored from a backup.
+            old = Snapshot()
+        newly_removed = self._log.removed(old.head.revision, head.revision)
+        removed = {**old.removed, **newly_removed} if newly_removed else old.removed
+        known = {part.label: part for part in old.parts}
+        parts = [
+            known[part.label].after(newly_removed) if part.label in known else part.after(removed)
+            for part in self._parts(head.revision, known)
+        ]
+        return Snapshot(parts, head, removed)
 
     def _parts(self, revision: int, known: dict[Label, Part]) -> list[Part]:
         """Files as far as they go, and the newest songs in memory."""

@@ -33,14 +33,18 @@ class Part(NamedTuple):
     def without(self, song_ids: list[int]) -> Self:
         return self._replace(alive=self.alive & ~np.isin(self.segment.song_ids, song_ids))
 
+    def after(self, removed: Mapping[int, int]) -> Self:
+        """Without the songs removed since its span. A song's replacement has the same id."""
+        return self.without([song for song, at in removed.items() if at > self.label.span.until])
+
 
 class Snapshot:
     def __init__(
         self,
         parts: Iterable[Part] = (),
         head: Stamp = BEGINNING,
-        removed: frozenset[int] = frozenset(),
+        removed: Mapping[int, int] | None = None,
     ) -> None:
-        self.parts, self.head, self.removed = tuple(parts), head, removed
+        self.parts, self.head, self.removed = tuple(parts), head, removed or {}
         self.frames = sum(int(np.diff(p.segment.song_starts)[p.alive].sum()) for p in self.parts)
         """The length of the songs that are alive, roughly."""

@@ -1,15 +1,22 @@
 """What all models share: inputs are checked, and records are frozen."""
 
-from collections.abc import Iterable, Mapping
-from typing import Annotated, Any, Self
+from collections.abc import Callable, Iterable, Mapping
+from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
 
 from earmark.errors import InvalidInputError
 from earmark.support.text import storable
 
+Item = TypeVar("Item")
+
 MAX_TEXT_LENGTH = 1000
 Text = Annotated[str, Field(max_length=MAX_TEXT_LENGTH), AfterValidator(storable)]
+
+DEFAULT_PAGE_SIZE = 50
+MAX_PAGE_SIZE = 1000
+PageSize = Annotated[int, Field(ge=1, le=MAX_PAGE_SIZE)]
+IdCursor = Annotated[str, Field(pattern=r"^[0-9]{0,19}$")]
 
 
 class Input(BaseModel):
@@ -35,6 +42,22 @@ class AudioOptions(Input):
 class Record(BaseModel):
     # A field that is added after a release needs a default, so that saved replies still load.
     model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
+
+
+def paged(found: list[Item], limit: int, cursor_of: Callable[[Item], object]) -> dict[str, Any]:
+    """A page's fields, from a search for one item more than it holds."""
+    next_cursor = str(cursor_of(found[limit - 1])) if len(found) > limit else None
+    return {"items": found[:limit], "next_cursor": next_cursor}
+
+
+def every(page_after: Callable[..., Any], **options: Any) -> list[Any]:
+    """The items of all pages."""
+    found, cursor = [], None
+    while True:
+        page = page_after(**options, limit=MAX_PAGE_SIZE, cursor=cursor)
+        found += page.items
+        if not (cursor := page.next_cursor):
+            return found
 
 
 def describe_faults(faults: Iterable[Mapping[str, Any]]) -> str:

@@ -4,7 +4,24 @@ from typing import Any
 
 from pydantic import Field
 
-from earmark.models.base import Record
+from earmark.models.base import Input, Record
+
+SONG_COUNT_HEADER = "X-Earmark-Songs"
+
+
+class ExportOptions(Input):
+    all_collections: bool = False
+    """Every collection, with its name, limit and keys. It takes an administering key."""
+
+
+class ImportOptions(ExportOptions):
+    skip_conflicts: bool = False
+    """Leave out songs that contradict stored ones."""
+
+
+class CheckOptions(Input):
+    repair: bool = False
+    """Rebuild faulty index files."""
 
 
 class Stats(Record):
@@ -21,6 +38,8 @@ class ImportReport(Record):
     already_stored: int
     conflicts: list[str]
     """Why each of the others was left out."""
+    other_collections: list[str] = Field(default=[])
+    """Those in the file that were not asked for."""
 
 
 class CheckReport(Record):

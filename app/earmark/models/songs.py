@@ -1,17 +1,16 @@
 """Songs: the fields that a caller sets, and what is stored."""
 
 import json
+from collections.abc import Mapping
 from datetime import datetime
-from typing import Annotated, Any, NamedTuple, Self
+from typing import Annotated, Any, NamedTuple, Self, TypedDict
 
 from pydantic import AfterValidator, ConfigDict, Field
 
 from earmark.errors import InvalidInputError
-from earmark.models.base import Input, Record, Text
+from earmark.models.base import DEFAULT_PAGE_SIZE, IdCursor, Input, PageSize, Record, Text
 from earmark.support.text import storable
 
-DEFAULT_PAGE_SIZE = 50
-MAX_PAGE_SIZE = 1000
 MAX_QUERY_LENGTH = 200
 # Postgres cannot index a key of more than about 2,700 bytes.
 MAX_EXTERNAL_ID_LENGTH = 500
@@ -35,12 +34,22 @@ def _plain_json(metadata: dict[str, Any]) -> dict[str, Any]:
 Key = Annotated[str, Field(min_length=1, max_length=MAX_EXTERNAL_ID_LENGTH), AfterValidator(_exact)]
 
 
+class SongFields(TypedDict, total=False):
+    title: str | None
+    artist: str | None
+    album: str | None
+    external_id: str | None
+    metadata: dict[str, Any] | None
+
+
 class SongDetails(Input):
     """The fields of a song that you can set. Leave one out to keep it; null clears it."""
 
-    model_config = ConfigDict(extra="forbid")
+    model_config = ConfigDict(
+        extra="forbid", json_schema_extra={"examples": [{"title": "Harbour Lights"}]}
+    )
 
-    title: Text | None = Field(default=None, examples=["Harbour Lights"])
+    title: Text | None = None
     artist: Text | None = None
     album: Text | None = None
     external_id: Key | None = None
@@ -67,8 +76,8 @@ class SongQuery(Input):
     q: str | None = Field(default=None, max_length=MAX_QUERY_LENGTH)
     """Words that must all be in the title, artist, album or external id."""
     external_id: str | None = None
-    limit: int = Field(default=DEFAULT_PAGE_SIZE, ge=1, le=MAX_PAGE_SIZE)
-    cursor: str | None = Field(default=None, pattern=r"^[0-9]{0,19}$")
+    limit: PageSize = DEFAULT_PAGE_SIZE
+    cursor: IdCursor | None = None
     """The `next_cursor` of the page before."""
 
 
@@ -85,6 +94,17 @@ class Song(Record):
     created_at: datetime = Field(examples=["2026-01-31T12:00:00Z"])
     warnings: list[str] = Field(examples=[[]])
     """What was wrong with the file, if only a part of it could be read."""
+
+
+def ignored_fields(given: Mapping[str, Any], stored: Song) -> str | None:
+    """What to tell someone who adds a file again, with fields other than its song's."""
+    names = [n for n in SongDetails.model_fields if given.get(n) not in (None, getattr(stored, n))]
+    if not names:
+        return None
+    return (
+        f"The file is stored already, so the {' and '.join(names)} of song {stored.id} "
+        f"{'were' if len(names) > 1 else 'was'} not changed. Edit the song instead."
+    )
 
 
 class SongPage(Record):

@@ -1,5 +1,6 @@
 """Connections and transactions that behave alike on SQLite and Postgres."""
 
+import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
@@ -12,6 +13,8 @@ from earmark.settings import Settings
 from earmark.store.sqlite import Sqlite
 
 _URL_FORMS = "Use sqlite:///path/to/file.db or postgresql://user:password@host/name."
+# A writer that waits for SQLite looks again every 0.1 s.
+_TURN_SECONDS = 0.11
 
 
 class _Backend(Protocol):
@@ -20,6 +23,8 @@ class _Backend(Protocol):
     def connect(self) -> sa.Connection: ...
 
     def writing(self) -> AbstractContextManager[sa.Connection]: ...
+
+    def migrating(self) -> AbstractContextManager[sa.Connection]: ...
 
     def begin_snapshot(self, connection: sa.Connection) -> None: ...
 
@@ -45,6 +50,16 @@ class Database:
         Writes are brief, and taking turns makes revisions commit in order and checks race-free.
         """
         with storage_errors(), self._backend.writing() as connection:
+            yield connection
+
+    def let_others_write(self) -> None:
+        """Call it between the transactions of a long job: waiting writers form no queue."""
+        time.sleep(_TURN_SECONDS)
+
+    @contextmanager
+    def migrating(self) -> Iterator[sa.Connection]:
+        """Like `writing`, but it may alter tables, and take long."""
+        with storage_errors(), self._backend.migrating() as connection:
             yield connection
 
     @contextmanager

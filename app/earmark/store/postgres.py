@@ -4,7 +4,7 @@ import threading
 import time
 from collections.abc import Generator, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, cast
 
 import psycopg
 import sqlalchemy as sa
@@ -12,6 +12,8 @@ import sqlalchemy as sa
 from earmark.errors import StorageUnavailableError
 
 _WRITE_LOCK = int.from_bytes(b"earmark")
+# Indexing a table of millions of songs is one silent statement.
+_MIGRATION_STEP_SECONDS = 3600
 # For this transaction only, as behind a pooler the next one may be another program's.
 _SET_TIMEOUTS = sa.text(
     "SELECT set_config('lock_timeout', :waiting, true),"
@@ -58,6 +60,16 @@ class Postgres:
             connection.execute(_SET_TIMEOUTS, limits)
             connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_WRITE_LOCK)))
             yield connection
+
+    @contextmanager
+    def migrating(self) -> Iterator[sa.Connection]:
+        with self.writing() as connection:
+            bounded = cast(_BoundedConnection, connection.connection.driver_connection)
+            bounded.timeout = max(self._timeout, _MIGRATION_STEP_SECONDS)
+            try:
+                yield connection
+            finally:
+                bounded.timeout = self._timeout
 
     def begin_snapshot(self, connection: sa.Connection) -> None:
         connection.execution_options(isolation_level="REPEATABLE READ")

@@ -27,7 +27,7 @@ def prepare(database: Database, preset: str | None) -> Identity:
         current = _version(connection) == tables.FORMAT_VERSION
         row = connection.execute(tables.catalog.select()).first() if current else None
     if row is None:
-        with database.writing() as connection:
+        with database.migrating() as connection:
             _migrate(connection)
             if not connection.execute(tables.catalog.select()).first():
                 new = {"uid": uuid.uuid4().hex, "parameters": asdict(PRESETS[preset or "default"])}

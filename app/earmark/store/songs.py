@@ -1,26 +1,29 @@
-"""Songs and their hashes."""
+"""One collection's songs and their hashes."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Collection, Mapping, Sequence
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
-from earmark.errors import SongConflictError, SongNotFoundError
+from earmark.errors import CollectionFullError, SongConflictError, SongNotFoundError
 from earmark.fingerprint.pairs import Hashes
 from earmark.models.songs import Song, SongDetails
-from earmark.store import changes, tables
+from earmark.store import changes, ids, tables
+from earmark.store.collections import row_of
 from earmark.store.database import Database
 from earmark.store.packing import WORD, Block, count_hashes, unpack
-from earmark.store.tables import MAX_ID, catalog, hash_blocks, songs
+from earmark.store.tables import MAX_ID, hash_blocks, songs
 from earmark.support.text import folded, storable
 
 # So that no statement outlasts the database's timeout, however large the catalogue.
 _CHECKED_AT_ONCE = 200
 _SEARCHED = ("title", "artist", "album", "external_id")
 _SONGS = sa.select(*(songs.c[name] for name in Song.model_fields))
-_BY_IDS = _SONGS.where(songs.c.id.in_(sa.bindparam("ids", expanding=True)))
+_BY_IDS = _SONGS.where(
+    songs.c.id.in_(sa.bindparam("ids", expanding=True)),
+    songs.c.collection_id == sa.bindparam("collection"),
+)
 
 
 class SongAudio(NamedTuple):
@@ -40,106 +43,97 @@ class Origin(NamedTuple):
 
 
 class SongStore:
-    def __init__(self, database: Database) -> None:
-        self._database = database
+    def __init__(self, database: Database, collection_id: int) -> None:
+        self._database, self.collection_id = database, collection_id
 
     def already_stored(self, sha256: str, external_id: str | None) -> Song | None:
         """The song that adding this file would repeat. Raises if it would contradict one."""
         with self._database.reading() as connection:
-            return _already_stored(connection, sha256, external_id)
+            return self._already_stored(connection, sha256, external_id)
+
+    def check_room(self, count: int = 1) -> None:
+        """Raises unless the collection takes that many more songs."""
+        with self._database.reading() as connection:
+            self._check_room(connection, count)
 
     def add(
         self, audio: SongAudio, details: SongDetails, origin: Origin | None = None
     ) -> tuple[Song, bool]:
-        """The song, and whether it is new. It keeps its origin's id unless that was ever used."""
-        values = _columns(details.model_dump()) | {
-            "sha256": audio.sha256,
-            "duration_seconds": audio.duration_seconds,
-            "warnings": audio.warnings,
-            "hash_count": count_hashes(audio.blocks),
-            "created_at": origin.created_at.astimezone(UTC) if origin else datetime.now(UTC),
-        }
+        """The song, and whether it is new. It keeps its origin's id if that is free."""
+        values = _columns(details.model_dump()) | _audio_columns(audio)
+        values["created_at"] = origin.created_at if origin else datetime.now(UTC)
         with self._database.writing() as connection:
-            if stored := _already_stored(connection, audio.sha256, details.external_id):
+            if stored := self._already_stored(connection, audio.sha256, details.external_id):
                 return stored, False
-            last_id = _last_id(connection)
-            if origin and origin.id and not changes.mentions(connection, origin.id):
-                song_id = origin.id
-            else:
-                song_id = last_id + 1
-            connection.execute(catalog.update(), {"last_song_id": max(song_id, last_id)})
-            connection.execute(songs.insert(), values | {"id": song_id})
-            rows = [{"song_id": song_id, **block._asdict()} for block in audio.blocks]
-            connection.execute(hash_blocks.insert(), rows)
-            changes.record(connection, "add", song_id)
-            return _get(connection, song_id), True
+            self._check_room(connection, 0 if origin else 1)  # An import checks for all at once.
+            song_id = ids.take(connection, self.collection_id, origin.id if origin else None)
+            connection.execute(
+                songs.insert(), values | {"id": song_id, "collection_id": self.collection_id}
+            )
+            self._store_hashes(connection, song_id, audio, "add")
+            return self._get(connection, song_id), True
+
+    def has_audio(self, song_id: int, sha256: str) -> bool:
+        """Whether the song has this very file. Raises if another song does."""
+        with self._database.reading() as connection:
+            return self._has_audio(connection, song_id, sha256)
+
+    def replace_audio(self, song_id: int, audio: SongAudio) -> Song:
+        with self._database.writing() as connection:
+            row_of(connection, self.collection_id)
+            if not self._has_audio(connection, song_id, audio.sha256):
+                connection.execute(songs.update().filter_by(id=song_id), _audio_columns(audio))
+                connection.execute(hash_blocks.delete().filter_by(song_id=song_id))
+                self._store_hashes(connection, song_id, audio, "replace")
+            return self._get(connection, song_id)
 
     def get(self, song_id: int) -> Song:
         with self._database.reading() as connection:
-            return _get(connection, song_id)
+            return self._get(connection, song_id)
 
     def get_many(self, song_ids: Collection[int]) -> dict[int, Song]:
         """Those of the songs that exist."""
         with self._database.reading() as connection:
-            rows = connection.execute(_BY_IDS, {"ids": list(song_ids)})
-            return {row.id: _song(row) for row in rows}
+            return self._get_many(connection, song_ids)
 
     def update(self, song_id: int, details: SongDetails) -> Song:
         with self._database.writing() as connection:
-            fields = _get(connection, song_id).model_dump(include=set(SongDetails.model_fields))
+            fields = self._get(connection, song_id).model_dump(
+                include=set(SongDetails.model_fields)
+            )
             fields |= details.model_dump(exclude_unset=True)
-            if details.external_id:
-                holder = connection.execute(_SONGS.where(_keyed(details.external_id))).first()
-                if holder and holder.id != song_id:
-                    raise _key_taken(_song(holder))
-            connection.execute(songs.update().where(songs.c.id == song_id), _columns(fields))
-            return _get(connection, song_id)
+            holder = self._find(connection, _keyed(details.external_id))
+            if holder and holder.id != song_id:
+                raise _key_taken(holder)
+            connection.execute(songs.update().filter_by(id=song_id), _columns(fields))
+            return self._get(connection, song_id)
 
     def remove(self, song_id: int) -> None:
         with self._database.writing() as connection:
-            _get(connection, song_id)
-            connection.execute(songs.delete().where(songs.c.id == song_id))
-            changes.record(connection, "remove", song_id)
+            row_of(connection, self.collection_id)
+            self._get(connection, song_id)
+            connection.execute(songs.delete().filter_by(id=song_id))
+            changes.record(connection, self.collection_id, "remove", song_id)
 
     def search(self, words: str, external_id: str | None, after_id: int, limit: int) -> list[Song]:
         """In order of id, the songs whose text holds every one of `words`."""
-        query = _SONGS.where(songs.c.id > min(after_id, MAX_ID)).order_by(songs.c.id).limit(limit)
+        query = _SONGS.where(self._own, songs.c.id > min(after_id, MAX_ID))
         for word in set(folded(words).split()):
             query = query.where(songs.c.search_text.contains(word, autoescape=True))
         if external_id is not None:
             query = query.where(_keyed(external_id))
         with self._database.reading() as connection:
-            return [_song(row) for row in connection.execute(query)]
+            rows = connection.execute(query.order_by(songs.c.id).limit(limit))
+            return [Song(**row._asdict()) for row in rows]
 
     def hashes(self, song_id: int) -> Hashes:
         with self._database.snapshot() as connection:
-            _get(connection, song_id)
-            return unpack(_blocks(connection, song_id))
+            self._get(connection, song_id)
+            return unpack(blocks_of(connection, song_id))
 
     def reserve_ids(self, last_id: int) -> None:
-        passed = (
-            catalog.update().where(catalog.c.last_song_id < last_id).values(last_song_id=last_id)
-        )
         with self._database.writing() as connection:
-            connection.execute(passed)
-
-    @contextmanager
-    def everything(
-        self,
-    ) -> Iterator[tuple[int, int, Iterator[tuple[SongAudio, SongDetails, Origin]]]]:
-        """As of one moment: the number of songs, the last id ever given, and the songs."""
-
-        def entries() -> Iterator[tuple[SongAudio, SongDetails, Origin]]:
-            for song_id in ids:
-                row = connection.execute(songs.select().where(songs.c.id == song_id)).one()
-                song, blocks = _song(row), _blocks(connection, song_id)
-                details = SongDetails(**song.model_dump(include=set(SongDetails.model_fields)))
-                audio = SongAudio(row.sha256, song.duration_seconds, song.warnings, blocks)
-                yield audio, details, Origin(song.id, song.created_at)
-
-        with self._database.snapshot() as connection:
-            ids = connection.scalars(sa.select(songs.c.id).order_by(songs.c.id)).all()
-            yield len(ids), _last_id(connection), entries()
+            ids.reserve(connection, self.collection_id, last_id)
 
     def incomplete(self) -> list[int]:
         """The songs that have lost hashes, or their entry in the change log."""
@@ -147,7 +141,8 @@ class SongStore:
         size = stored.where(hash_blocks.c.song_id == songs.c.id).scalar_subquery()
         logged = sa.exists().where(tables.changes.c.song_id == songs.c.id)
         sound = (size == WORD.itemsize * songs.c.hash_count) & logged
-        batch = sa.select(songs.c.id, sound).order_by(songs.c.id).limit(_CHECKED_AT_ONCE)
+        batch = sa.select(songs.c.id, sound).where(self._own).order_by(songs.c.id)
+        batch = batch.limit(_CHECKED_AT_ONCE)
         found, last_id = [], 0
         with self._database.snapshot() as connection:
             while rows := connection.execute(batch.where(songs.c.id > last_id)).all():
@@ -161,31 +156,87 @@ class SongStore:
             sa.func.count(), sa.func.sum(songs.c.hash_count), sa.func.sum(songs.c.duration_seconds)
         )
         with self._database.reading() as connection:
-            count, hash_count, seconds = connection.execute(query).one()
+            count, hash_count, seconds = connection.execute(query.where(self._own)).one()
         return count, hash_count or 0, seconds or 0.0
 
+    @property
+    def _own(self) -> sa.ColumnElement[bool]:
+        return songs.c.collection_id == self.collection_id
 
-def _last_id(connection: sa.Connection) -> int:
-    return int(connection.execute(sa.select(catalog.c.last_song_id)).scalar_one())
+    def _get(self, connection: sa.Connection, song_id: int) -> Song:
+        found = self._get_many(connection, [song_id]) if 0 < song_id <= MAX_ID else {}
+        if not found:
+            raise SongNotFoundError(song_id)
+        return found[song_id]
+
+    def _get_many(self, connection: sa.Connection, song_ids: Collection[int]) -> dict[int, Song]:
+        rows = connection.execute(
+            _BY_IDS, {"ids": list(song_ids), "collection": self.collection_id}
+        )
+        return {row.id: Song(**row._asdict()) for row in rows}
+
+    def _find(self, connection: sa.Connection, condition: sa.ColumnElement[bool]) -> Song | None:
+        row = connection.execute(_SONGS.where(self._own, condition)).first()
+        return Song(**row._asdict()) if row else None
+
+    def _already_stored(
+        self, connection: sa.Connection, sha256: str, external_id: str | None
+    ) -> Song | None:
+        song = self._find(connection, songs.c.sha256 == sha256)
+        if external_id is None or (song and song.external_id == external_id):
+            return song
+        holder = self._find(connection, _keyed(external_id))
+        if holder and (song is None or holder.id < song.id):
+            raise _key_taken(holder)
+        if song:
+            raise SongConflictError(
+                f"This file is already stored as {_named(song)}, with external_id "
+                f"{song.external_id!r}. Edit that song to change its external_id.",
+                song.id,
+            )
+        return None
+
+    def _has_audio(self, connection: sa.Connection, song_id: int, sha256: str) -> bool:
+        self._get(connection, song_id)
+        holder = self._find(connection, songs.c.sha256 == sha256)
+        if holder and holder.id != song_id:
+            raise SongConflictError(
+                f"This file is already stored as {_named(holder)}. Remove that song first.",
+                holder.id,
+            )
+        return holder is not None
+
+    def _check_room(self, connection: sa.Connection, count: int) -> None:
+        most = row_of(connection, self.collection_id).max_songs
+        if most is None or not count:
+            return
+        stored = connection.execute(sa.select(sa.func.count()).where(self._own)).scalar_one()
+        if stored + count > most:
+            raise CollectionFullError(
+                f"The collection has {stored} songs, and no room for {count} more. "
+                f"Remove some, or have its max_songs of {most} raised."
+            )
+
+    def _store_hashes(
+        self, connection: sa.Connection, song_id: int, audio: SongAudio, action: changes.Action
+    ) -> None:
+        rows = [{"song_id": song_id, **block._asdict()} for block in audio.blocks]
+        connection.execute(hash_blocks.insert(), rows)
+        changes.record(connection, self.collection_id, action, song_id)
 
 
-def _blocks(connection: sa.Connection, song_id: int) -> list[Block]:
+def blocks_of(connection: sa.Connection, song_id: int) -> list[Block]:
     query = sa.select(hash_blocks.c.start_frame, hash_blocks.c.data).filter_by(song_id=song_id)
     return sorted(map(Block._make, connection.execute(query)))
 
 
-def _get(connection: sa.Connection, song_id: int) -> Song:
-    row = connection.execute(_BY_IDS, {"ids": [song_id]}).first() if 0 < song_id <= MAX_ID else None
-    if row is None:
-        raise SongNotFoundError(song_id)
-    return _song(row)
-
-
-def _song(row: sa.Row[*tuple[Any, ...]]) -> Song:
-    # SQLite drops the time zone, and Postgres answers in the session's.
-    moment = row.created_at
-    moment = moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
-    return Song(**row._asdict() | {"created_at": moment})
+def _audio_columns(audio: SongAudio) -> dict[str, Any]:
+    return {
+        "sha256": audio.sha256,
+        "duration_seconds": audio.duration_seconds,
+        "warnings": audio.warnings,
+        "hash_count": count_hashes(audio.blocks),
+    }
 
 
 def _columns(details: Mapping[str, Any]) -> dict[str, Any]:
@@ -197,24 +248,6 @@ def _keyed(external_id: str | None) -> sa.ColumnElement[bool]:
     if external_id is None or storable(external_id) != external_id:
         return sa.false()
     return songs.c.external_id == external_id
-
-
-def _already_stored(connection: sa.Connection, sha256: str, external_id: str | None) -> Song | None:
-    same_bytes = songs.c.sha256 == sha256
-    query = _SONGS.add_columns(same_bytes.label("same")).where(same_bytes | _keyed(external_id))
-    row = connection.execute(query.order_by(songs.c.id)).first()
-    if row is None:
-        return None
-    song = _song(row)
-    if not row.same:
-        raise _key_taken(song)
-    if external_id not in (None, song.external_id):
-        raise SongConflictError(
-            f"This file is already stored as {_named(song)}, with external_id "
-            f"{song.external_id!r}. Edit that song to change its external_id.",
-            song.id,
-        )
-    return song
 
 
 def _key_taken(song: Song) -> SongConflictError:

@@ -29,6 +29,15 @@ class Sqlite:
             connection.exec_driver_sql("BEGIN IMMEDIATE")
             yield connection
 
+    @contextmanager
+    def migrating(self) -> Iterator[sa.Connection]:
+        with self.engine.begin() as connection:
+            connection.detach()  # No other use may get a connection without foreign keys.
+            # A table is altered by making it anew, and dropping the old one must not cascade.
+            connection.exec_driver_sql("PRAGMA foreign_keys = OFF")
+            connection.exec_driver_sql("BEGIN IMMEDIATE")
+            yield connection
+
     def begin_snapshot(self, connection: sa.Connection) -> None:
         connection.exec_driver_sql("BEGIN")
 

@@ -1,13 +1,32 @@
 """The schema as the code sees it. The migrations create it, and `alembic check` compares them."""
 
+from datetime import UTC, datetime
+
 import sqlalchemy as sa
 
 # The newest migration, which is also the version of the stored format.
-FORMAT_VERSION = "0001"
+FORMAT_VERSION = "0002"
 
 # Only a plain INTEGER key is SQLite's row id; it has 64 bits all the same.
 _Id = sa.BigInteger().with_variant(sa.Integer(), "sqlite")
 MAX_ID = 2**63 - 1
+DEFAULT_COLLECTION_ID = 0
+
+
+class _Moment(sa.TypeDecorator[datetime]):
+    """Always in UTC: SQLite drops the time zone, and Postgres answers in the session's."""
+
+    impl = sa.DateTime(timezone=True)
+    cache_ok = True
+
+    def process_bind_param(self, value: datetime | None, _: sa.Dialect) -> datetime | None:
+        return value and value.astimezone(UTC)
+
+    def process_result_value(self, value: datetime | None, _: sa.Dialect) -> datetime | None:
+        if value is None:
+            return None
+        return value.astimezone(UTC) if value.tzinfo else value.replace(tzinfo=UTC)
+
 
 schema = sa.MetaData(
     naming_convention={
@@ -23,25 +42,62 @@ catalog = sa.Table(
     schema,
     sa.Column("uid", sa.Text, primary_key=True),
     sa.Column("parameters", sa.JSON, nullable=False),
+    # The highest of all collections, deleted ones included.
+    sa.Column("last_song_id", _Id, nullable=False),
+)
+
+collections = sa.Table(
+    "collections",
+    schema,
+    # Random, so that whatever still holds a deleted collection's id never reaches a new one.
+    sa.Column("id", _Id, primary_key=True, autoincrement=False),
+    # Null once it is deleted, until its songs are gone too.
+    sa.Column("name", sa.Text, unique=True),
+    sa.Column("max_songs", sa.BigInteger),
     # Ids come from here: unlike a row id it never goes back, and unlike a sequence it can be set.
     sa.Column("last_song_id", _Id, nullable=False),
+    sa.Column("created_at", _Moment, nullable=False),
+)
+
+api_keys = sa.Table(
+    "api_keys",
+    schema,
+    sa.Column("id", _Id, primary_key=True),
+    sa.Column("collection_id", _Id, sa.ForeignKey(collections.c.id), nullable=False, index=True),
+    sa.Column("digest", sa.Text, nullable=False, unique=True),
+    sa.Column("name", sa.Text),
+    sa.Column("access", sa.Text, nullable=False),
+    sa.Column("requests_per_minute", sa.Integer),
+    sa.Column("expires_at", _Moment),
+    sa.Column("created_at", _Moment, nullable=False),
+    sa.Column("revoked_at", _Moment),
+    sa.Column("requests", sa.BigInteger, nullable=False),
+    sa.Column("rate_limited", sa.BigInteger, nullable=False),
+    sa.Column("last_used_at", _Moment),
+    # The Unix time at which its whole allowance of requests is back.
+    sa.Column("rested_at", sa.Double, nullable=False),
+    sqlite_autoincrement=True,
 )
 
 songs = sa.Table(
     "songs",
     schema,
     sa.Column("id", _Id, primary_key=True, autoincrement=False),
-    sa.Column("external_id", sa.Text, unique=True),
-    sa.Column("sha256", sa.Text, nullable=False, unique=True),
+    sa.Column("external_id", sa.Text),
+    sa.Column("sha256", sa.Text, nullable=False),
     sa.Column("title", sa.Text),
     sa.Column("artist", sa.Text),
     sa.Column("album", sa.Text),
     sa.Column("search_text", sa.Text, nullable=False),
     sa.Column("duration_seconds", sa.Double, nullable=False),
     sa.Column("hash_count", sa.Integer, nullable=False),
-    sa.Column("created_at", sa.DateTime(timezone=True), nullable=False),
+    sa.Column("created_at", _Moment, nullable=False),
     sa.Column("warnings", sa.JSON, nullable=False),
     sa.Column("metadata", sa.JSON, nullable=False),
+    sa.Column("collection_id", _Id, sa.ForeignKey(collections.c.id), nullable=False),
+    sa.UniqueConstraint("external_id", "collection_id"),
+    sa.UniqueConstraint("sha256", "collection_id"),
+    sa.Index(None, "collection_id", "id"),
 )
 
 hash_blocks = sa.Table(
@@ -55,8 +111,10 @@ hash_blocks = sa.Table(
 changes = sa.Table(
     "changes",
     schema,
+    sa.Column("collection_id", _Id, primary_key=True, autoincrement=False),
     sa.Column("revision", _Id, primary_key=True, autoincrement=False),
     sa.Column("token", sa.Text, nullable=False),
-    sa.Column("action", sa.Text, nullable=False, index=True),
+    sa.Column("action", sa.Text, nullable=False),
     sa.Column("song_id", _Id, nullable=False, index=True),
+    sa.Index(None, "action", "collection_id", "revision"),
 )

@@ -3,6 +3,7 @@
 import logging
 import threading
 import warnings
+from functools import lru_cache
 from itertools import chain
 
 from earmark.audio.source import ByteRange
@@ -12,7 +13,7 @@ from earmark.engine.cluster.search import ClusterSearch
 from earmark.engine.ingest import Reading, read_song
 from earmark.engine.resources import Resources
 from earmark.errors import AudioError, InvalidInputError
-from earmark.store.changes import ChangeLog
+from earmark.store.changes import ChangeLog, Stamp
 from earmark.store.songs import SongStore
 
 logger = logging.getLogger(__name__)
@@ -22,6 +23,7 @@ _MAX_SENT_BYTES = 128 << 20
 # The database takes one song at a time, and more than this many would only wait for it.
 _MAX_PARALLEL_ADDS = 64
 _CHECK_SECONDS = 3600
+_KEPT_SEARCHES = 16
 
 warnings.filterwarnings("ignore", "Sending large graph", module="distributed")
 
@@ -29,10 +31,9 @@ warnings.filterwarnings("ignore", "Sending large graph", module="distributed")
 class ClusterEngine:
     def __init__(self, resources: Resources, address: str) -> None:
         self._resources, self._address = resources, address
-        self._log, self._songs = ChangeLog(resources.database), SongStore(resources.database)
         self._linking = threading.Lock()
         self._open_link: Link | None = None
-        self._latest: ClusterSearch | None = None
+        self._search_at = lru_cache(_KEPT_SEARCHES)(self._new_search)
         self._own_cores = threading.Semaphore(2 * resources.settings.cores)
         self._warned = False
 
@@ -59,24 +60,32 @@ class ClusterEngine:
         on_workers = min(2 * self._link.thread_count(), _MAX_PARALLEL_ADDS)
         return on_workers or self._resources.settings.cores
 
-    def catch_up(self) -> ClusterSearch:
+    def catch_up(self, collection_id: int) -> ClusterSearch:
         self._link.wait_for_shards()
-        search, head = self._latest, self._log.head()
-        if search is None or search.head != head:
-            search = self._latest = ClusterSearch(self._link, self._songs, head)
-        return search
+        head = ChangeLog(self._resources.database, collection_id).head()
+        return self._search_at(collection_id, head)
 
-    def notify(self) -> None:
+    def notify(self, collection_id: int) -> None:
         """The shards follow the change log by themselves."""
 
-    def check(self, *, repair: bool) -> list[str]:
-        return [*chain(*self._link.on_every_shard(worker.check, repair, seconds=_CHECK_SECONDS))]
+    def forget_deleted(self) -> None:
+        """The workers do so by themselves."""
+
+    def check(self, collection_id: int, *, repair: bool) -> list[str]:
+        found = self._link.on_every_shard(
+            worker.check, collection_id, repair, seconds=_CHECK_SECONDS
+        )
+        return [*chain(*found)]
 
     def close(self) -> None:
         with self._linking:
             if self._open_link:
                 self._open_link.close()
-            self._open_link = self._latest = None
+            self._open_link = None
+        self._search_at.cache_clear()
+
+    def _new_search(self, collection_id: int, head: Stamp) -> ClusterSearch:
+        return ClusterSearch(self._link, SongStore(self._resources.database, collection_id), head)
 
     @property
     def _link(self) -> Link:

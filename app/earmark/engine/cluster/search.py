@@ -22,9 +22,9 @@ _KEPT_SONGS = 32
 
 class ClusterSearch:
     def __init__(self, link: Link, songs: SongStore, head: Stamp) -> None:
-        self._link, self.head = link, head
+        self._link, self._at = link, worker.Moment(songs.collection_id, head)
         self._whole = lru_cache(_KEPT_SONGS)(partial(_whole_song, songs))
-        self.frames = sum(link.on_every_shard(worker.measure, head))
+        self.frames = sum(link.on_every_shard(worker.measure, self._at))
 
     def vote(
         self, queries: Iterable[Query], budget: int, count: int, without: int | None = None
@@ -32,13 +32,13 @@ class ClusterSearch:
         """In two rounds, since a hash's cost is the sum of its postings in all shards."""
         queries = list(queries)
         hashes = np.hstack([(query.keys, query.key_counts) for query in queries])
-        costs = np.sum(self._link.on_every_shard(worker.price, self.head, hashes), 0, np.int64)
+        costs = np.sum(self._link.on_every_shard(worker.price, self._at, hashes), 0, np.int64)
         ends = np.cumsum([len(query.keys) for query in queries])
         bought = [
             query.where(affordable(own, query.doubt, budget) & (own > 0))
             for query, own in zip(queries, np.split(costs, ends), strict=False)
         ]
-        found = self._link.on_every_shard(worker.vote, self.head, bought, count, without)
+        found = self._link.on_every_shard(worker.vote, self._at, bought, count, without)
         best = sorted(chain(*found), key=Candidate.rank)[:count]
         for candidate in best:
             cast(Excerpt, candidate.alignment.song).whole = self._whole

@@ -1,26 +1,35 @@
-"""The shards that one worker holds. Each is an ordinary index, of some of the songs."""
+"""The shards that one worker holds. Each has an ordinary index for each collection."""
 
+import threading
 import time
 from collections.abc import Collection
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from pathlib import Path
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 from earmark.engine.cluster.placement import Status
 from earmark.engine.resources import Resources
 from earmark.errors import ClusterUnavailableError
 from earmark.index.live import LiveIndex
+from earmark.index.shelf import Shelf
+from earmark.index.snapshot import Snapshot
 from earmark.matching.warmup import warm_up
-from earmark.store.changes import ChangeLog, Shard
+from earmark.store.changes import ChangeLog, Shard, Stamp
+from earmark.store.collections import CollectionStore
+from earmark.store.tables import DEFAULT_COLLECTION_ID
 
 # Each takes about 200 MB.
 _BUILDS_AT_ONCE = 2
 # After a failed build, a worker is passed over for this long.
 _FAULT_SECONDS = 60
+# A search takes in this many changes itself. More are left to a builder, and waited for briefly,
+# or one large collection would hold every thread that searches.
+_QUICK_CHANGES, _PATIENCE_SECONDS = 200, 0.5
 
 
 class _Held(NamedTuple):
-    live: LiveIndex
+    shelf: Shelf
     built: Future[None]
 
     @property
@@ -33,13 +42,15 @@ class _Held(NamedTuple):
 
 
 class Shards:
-    """One thread at a time may call `status` and `hold`, and any `indexes`."""
+    """One thread at a time may call `status` and `hold`, and any the rest."""
 
     def __init__(self, resources: Resources, total: int) -> None:
         self._resources, self._total = resources, total
         self._held: dict[int, _Held] = {}
         self._builders = ThreadPoolExecutor(_BUILDS_AT_ONCE, "earmark-shards")
         self._fault, self._fault_until = "", 0.0
+        self._catching_up: WeakKeyDictionary[LiveIndex, Future[None]] = WeakKeyDictionary()
+        self._lock = threading.Lock()
 
     def status(self) -> Status:
         held = self._held
@@ -61,22 +72,44 @@ class Shards:
             shard.built.cancel()
             self._builders.submit(_close, shard)
 
-    def indexes(self, numbers: Collection[int]) -> list[LiveIndex]:
+    def indexes(self, numbers: Collection[int], collection_id: int) -> list[LiveIndex]:
         held = self._held
         if not all(number in held and held[number].ready for number in numbers):
             raise ClusterUnavailableError("A shard has moved to another worker.")
-        return [held[number].live for number in numbers]
+        return [held[number].shelf.get(collection_id) for number in numbers]
+
+    def snapshots(
+        self, numbers: Collection[int], collection_id: int, head: Stamp
+    ) -> list[Snapshot]:
+        indexes = self.indexes(numbers, collection_id)
+        behind = [index for index in indexes if head.revision - index.revision > _QUICK_CHANGES]
+        if behind and wait(map(self._catch_up, behind), _PATIENCE_SECONDS).not_done:
+            raise ClusterUnavailableError("The collection's index is being built.")
+        return [index.current(head) for index in indexes]
+
+    def _catch_up(self, index: LiveIndex) -> Future[None]:
+        def build() -> None:
+            index.current()
+
+        with self._lock:
+            job = self._catching_up.get(index)
+            if job is None or job.done():
+                job = self._catching_up[index] = self._builders.submit(build)
+            return job
 
     def _open(self, number: int) -> _Held:
-        parameters = self._resources.parameters
-        log = ChangeLog(self._resources.database, Shard(number, self._total))
-        live = LiveIndex(log, self._folder(number), parameters.frame_seconds)
+        database, parameters = self._resources.database, self._resources.parameters
+        shard = Shard(number, self._total)
+        shelf = Shelf(database, self._folder(number), parameters.frame_seconds, shard)
 
         def build() -> None:
             warm_up(parameters)
-            live.current()
+            shelf.get(DEFAULT_COLLECTION_ID).current()
+            for collection_id in CollectionStore(database).ids():
+                if ChangeLog(database, collection_id).head().revision > _QUICK_CHANGES:
+                    shelf.get(collection_id).current()
 
-        return _Held(live, self._builders.submit(build))
+        return _Held(shelf, self._builders.submit(build))
 
     def _folder(self, number: int) -> Path:
         return self._resources.index_folder / f"shard-{number}-of-{self._total}"
@@ -86,4 +119,4 @@ def _close(shard: _Held) -> None:
     """A build that has begun cannot be stopped, and would bring the index back to life."""
     if not shard.built.cancelled():
         shard.built.exception()
-    shard.live.close()
+    shard.shelf.close()

@@ -47,6 +47,13 @@ class Identity(NamedTuple):
     version: str = __version__
 
 
+class Moment(NamedTuple):
+    """What a search must see, at least."""
+
+    collection_id: int
+    head: Stamp
+
+
 _LAST_SEEN: dict[Identity, float] = {}
 
 
@@ -76,29 +83,30 @@ def hold(shards: Shards, numbers: Collection[int]) -> Status:
     return shards.status()
 
 
-def measure(shards: Shards, numbers: Collection[int], head: Stamp) -> int:
-    return _search(shards, numbers, head).frames
+def measure(shards: Shards, numbers: Collection[int], at: Moment) -> int:
+    return _search(shards, numbers, at).frames
 
 
-def price(shards: Shards, numbers: Collection[int], head: Stamp, hashes: Ints) -> Ints:
-    return _search(shards, numbers, head).costs(*hashes).astype(np.uint32)
+def price(shards: Shards, numbers: Collection[int], at: Moment, hashes: Ints) -> Ints:
+    return _search(shards, numbers, at).costs(*hashes).astype(np.uint32)
 
 
 def vote(
     shards: Shards,
     numbers: Collection[int],
-    head: Stamp,
+    at: Moment,
     queries: Sequence[Query],
     count: int,
     without: int | None,
 ) -> list[Candidate]:
     """The queries hold only the hashes that the whole catalogue's budget affords."""
-    found = _search(shards, numbers, head).vote(queries, _NO_BUDGET, count, without)
+    found = _search(shards, numbers, at).vote(queries, _NO_BUDGET, count, without)
     return [Excerpt.into(candidate, queries[candidate.query]) for candidate in found]
 
 
-def check(shards: Shards, numbers: Collection[int], repair: bool) -> list[str]:
-    return [fault for index in shards.indexes(numbers) for fault in index.check(repair=repair)]
+def check(shards: Shards, numbers: Collection[int], collection_id: int, repair: bool) -> list[str]:
+    indexes = shards.indexes(numbers, collection_id)
+    return [fault for index in indexes for fault in index.check(repair=repair)]
 
 
 def read(
@@ -112,8 +120,8 @@ def read(
         return error
 
 
-def _search(shards: Shards, numbers: Collection[int], head: Stamp) -> LocalSearch:
-    return LocalSearch(*(index.current(head) for index in shards.indexes(numbers)))
+def _search(shards: Shards, numbers: Collection[int], at: Moment) -> LocalSearch:
+    return LocalSearch(*shards.snapshots(numbers, *at))
 
 
 def _resources() -> Resources:

@@ -1,0 +1,98 @@
+"""Who is calling: what a key may do, and in which collection."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import Flag, auto
+from typing import TypeVar
+
+from starlette.requests import HTTPConnection
+from starlette.routing import BaseRoute
+
+from earmark.catalog import Catalog
+from earmark.catalog.gate import LiveKey
+from earmark.errors import ForbiddenError, ReadOnlyKeyError
+from earmark.models.collections import DEFAULT_COLLECTION, checked_name
+
+Endpoint = TypeVar("Endpoint", bound=Callable[..., object])
+
+
+class Access(Flag):
+    """A route needs one of these, and a key has several."""
+
+    PUBLIC = 0
+    IDENTIFY = auto()
+    READ = auto()
+    WRITE = auto()
+    METRICS = auto()
+    ADMIN = auto()
+
+
+STORED_KEYS = {
+    "identify": Access.IDENTIFY,
+    "read": Access.IDENTIFY | Access.READ,
+    "write": Access.IDENTIFY | Access.READ | Access.WRITE,
+}
+ENVIRONMENT_READ = STORED_KEYS["read"] | Access.METRICS
+EVERYTHING = ~Access.PUBLIC
+
+
+def needs(access: Access) -> Callable[[Endpoint], Endpoint]:
+    """Every route's function must have this, or the application does not start."""
+
+    def declare(endpoint: Endpoint) -> Endpoint:
+        vars(endpoint)["access"] = access
+        return endpoint
+
+    return declare
+
+
+def declared_access(route: BaseRoute) -> Access:
+    endpoint = getattr(route, "endpoint", None) or getattr(route, "app", None)
+    if not isinstance(access := getattr(endpoint, "access", None), Access):
+        raise TypeError(f"{route!r} does not say what access it needs. Give it @needs(...).")
+    return access
+
+
+@dataclass(frozen=True)
+class Caller:
+    access: Access
+    key_id: int | str | None = None
+    """A stored key's id, or a key's place in the environment. None without a key."""
+    stored: LiveKey | None = None
+
+    @property
+    def collection(self) -> str:
+        return self.stored.record.collection if self.stored else DEFAULT_COLLECTION
+
+    def require(self, needed: Access) -> None:
+        if needed in self.access:
+            return
+        if needed in (Access.ADMIN, Access.METRICS):
+            raise ForbiddenError("Only a key that is in the server's EARMARK_API_KEYS may do this.")
+        if Access.READ in self.access:
+            raise ReadOnlyKeyError("This key cannot change the catalogue. Use a full key.")
+        raise ForbiddenError("This key can only identify and listen.")
+
+
+def caller_of(connection: HTTPConnection) -> Caller:
+    caller: Caller = connection.state.caller
+    return caller
+
+
+def catalog_for(connection: HTTPConnection, name: str | None = None) -> Catalog:
+    """The collection that is named here or in the query, or else the caller's own."""
+    caller, state = caller_of(connection), connection.app.state
+    name = checked_name(name or connection.query_params.get("collection") or caller.collection)
+    if name != caller.collection and Access.ADMIN not in caller.access:
+        # The same whether or not there is such a collection.
+        raise ForbiddenError(f"This key reaches only the collection {caller.collection!r}.")
+    if caller.stored:  # By id, as a name may pass to another collection at any time.
+        return Catalog(state.home, caller.stored.collection_id)
+    default: Catalog = state.catalog
+    return default if name == DEFAULT_COLLECTION else default.in_collection(name)
+
+
+def check_key_again(connection: HTTPConnection) -> None:
+    """For what lasts: it raises once the key is revoked or has expired."""
+    if key := caller_of(connection).stored:
+        connection.app.state.gate.valid_key(key.digest)

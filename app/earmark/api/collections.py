@@ -1,0 +1,65 @@
+"""Making, reading, changing and deleting collections."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Depends, Path, Query, Request, Response
+
+from earmark.api.callers import Access, needs
+from earmark.catalog.collections import Collections
+from earmark.models.collections import (
+    Collection,
+    CollectionChanges,
+    CollectionPage,
+    CollectionQuery,
+    NewCollection,
+)
+
+router = APIRouter(prefix="/v1/collections", tags=["collections"])
+
+
+async def _collections(request: Request) -> Collections:
+    return Collections(request.app.state.home)
+
+
+CollectionsDep = Annotated[Collections, Depends(_collections)]
+Name = Annotated[str, Path(examples=["acme"])]
+
+
+@router.post("", status_code=201)
+@needs(Access.ADMIN)
+def add_collection(
+    collections: CollectionsDep, new: NewCollection, request: Request, response: Response
+) -> Collection:
+    """Make a catalogue of its own. Nothing of it shows in another."""
+    response.headers["Location"] = f"{request.scope['root_path']}{router.prefix}/{new.name}"
+    return collections.add(new.name, max_songs=new.max_songs)
+
+
+@router.get("")
+@needs(Access.ADMIN)
+def list_collections(
+    collections: CollectionsDep, query: Annotated[CollectionQuery, Query()]
+) -> CollectionPage:
+    return collections.list(**dict(query))
+
+
+@router.get("/{name}")
+@needs(Access.ADMIN)
+def get_collection(collections: CollectionsDep, name: Name) -> Collection:
+    return collections.get(name)
+
+
+@router.patch("/{name}")
+@needs(Access.ADMIN)
+def update_collection(
+    collections: CollectionsDep, name: Name, changes: CollectionChanges
+) -> Collection:
+    """Rename it, or change its limit. Its keys follow it."""
+    return collections.update(name, **changes.model_dump(exclude_unset=True))
+
+
+@router.delete("/{name}", status_code=204)
+@needs(Access.ADMIN)
+def remove_collection(collections: CollectionsDep, name: Name) -> None:
+    """Delete it for good, with its songs and keys. Read it first, to see what goes."""
+    collections.remove(name)

@@ -1,0 +1,86 @@
+"""What FastAPI cannot see for itself in the OpenAPI document: uploads, collections, the socket."""
+
+from functools import cache
+from typing import Any, get_args
+
+from fastapi import FastAPI
+from pydantic import BaseModel
+from pydantic.json_schema import models_json_schema
+
+from earmark.api.problems import Problem
+from earmark.models.base import Input
+from earmark.models.collections import CollectionChoice
+from earmark.models.scans import ListenEvent, ScanEvent
+
+Schema = dict[str, Any]
+
+BYTES = "application/octet-stream"
+BINARY = {"type": "string", "format": "binary"}
+TEXT = {"type": "string"}
+_REFERENCE = "#/components/schemas/{model}"
+_OF_ONE_COLLECTION = {"recognition", "songs", "analysis", "catalogue"}
+
+
+def upload_schema(options: type[Input]) -> Schema:
+    """For a route that takes an `Upload`. The fields stand once, though a query may hold them."""
+    fields = {
+        name: _as_form_field(field)
+        for model in (options, CollectionChoice)
+        for name, field in model.model_json_schema()["properties"].items()
+    }
+    form = {"type": "object", "required": ["file"], "properties": {"file": BINARY, **fields}}
+    content = {"multipart/form-data": {"schema": form}, BYTES: {"schema": BINARY}}
+    # Not `required`: with two kinds of body, openapi-python-client would write code that fails.
+    return {"requestBody": {"content": content}}
+
+
+def one_of(models: Any) -> Schema:
+    """For a union of events."""
+    return {"oneOf": [{"$ref": _REFERENCE.format(model=x.__name__)} for x in get_args(models)]}
+
+
+def install(app: FastAPI, *, has_keys: bool) -> None:
+    generate = app.openapi
+
+    @cache
+    def document() -> Schema:
+        return _completed(generate(), has_keys)
+
+    app.openapi = document  # type: ignore[method-assign]
+
+
+def _completed(document: Schema, has_keys: bool) -> Schema:
+    if has_keys:
+        document["components"]["securitySchemes"] = {
+            "HTTPBearer": {"type": "http", "scheme": "bearer"}
+        }
+        document["security"] = [{"HTTPBearer": []}]
+    unseen: list[type[BaseModel]] = [Problem, *get_args(ListenEvent), *get_args(ScanEvent)]
+    _, found = models_json_schema([(x, "serialization") for x in unseen], ref_template=_REFERENCE)
+    schemas = found["$defs"] | document["components"]["schemas"]
+    document["components"]["schemas"] = dict(sorted(schemas.items()))
+    field = _without_null(CollectionChoice.model_json_schema()["properties"]["collection"])
+    parameter = {"name": "collection", "in": "query", "description": field["description"]}
+    for operation in (x for methods in document["paths"].values() for x in methods.values()):
+        for each in operation.get("parameters", ()):
+            choices = each["schema"].get("examples") or each["schema"].get("enum")
+            if each["in"] == "path" and choices:  # Swagger UI looks only here.
+                each["example"] = choices[0]
+        is_upload = "multipart/form-data" in operation.get("requestBody", {}).get("content", {})
+        if _OF_ONE_COLLECTION.intersection(operation["tags"]) and not is_upload:
+            operation.setdefault("parameters", []).append(parameter | {"schema": field})
+    return document
+
+
+def _without_null(schema: Schema) -> Schema:
+    field = schema.get("anyOf", [{}])[0] | schema
+    return {key: value for key, value in field.items() if key != "anyOf" and value is not None}
+
+
+def _as_form_field(schema: Schema) -> Schema:
+    """A form has no null, and holds an object as JSON text."""
+    field = _without_null(schema)
+    if field["type"] == "object":
+        field = TEXT | {"description": f"{field['description']} Send it as JSON text."}
+    # Swagger UI fills in a value of its own for a field with no example. Empty counts as absent.
+    return field if "default" in field else field | {"example": ""}

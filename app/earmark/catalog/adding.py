@@ -1,0 +1,53 @@
+"""Turning audio into a stored song."""
+
+from pathlib import PureWindowsPath
+
+from earmark.audio.source import AudioSource, ByteRange, file_stem, open_source
+from earmark.catalog.home import Home
+from earmark.models.base import AudioOptions
+from earmark.models.songs import Song, SongDetails, SongFields
+
+
+class Adder:
+    """It decodes a file only when the database has not refused it, and does not hold it already."""
+
+    def __init__(self, home: Home, collection_id: int) -> None:
+        self._home, self._songs = home, home.songs(collection_id)
+
+    def details(self, fields: SongFields) -> SongDetails:
+        settings = self._home.settings
+        return SongDetails.checked(fields).within(
+            settings.max_metadata_kb, settings.max_metadata_depth
+        )
+
+    def get_or_add(
+        self, audio: AudioSource, filename: str | None, track: int | None, fields: SongFields
+    ) -> tuple[Song, bool]:
+        given, track = self.details(fields), AudioOptions.of(audio_track=track).audio_track
+        with open_source(audio) as data:
+            sha256 = _identity(data, track)
+            if stored := self._songs.already_stored(sha256, given.external_id):
+                return stored, False
+            self._songs.check_room()
+            reading = self._home.engine.read_song(data, sha256, track)
+        # A Windows path knows both kinds of separator, and old browsers send whole paths.
+        stem = PureWindowsPath(filename).stem if filename else file_stem(audio)
+        added = self._songs.add(reading.audio, reading.details(given, stem))
+        self._home.engine.notify(self._songs.collection_id)
+        return added
+
+    def replace_audio(self, song_id: int, audio: AudioSource, track: int | None) -> Song:
+        track = AudioOptions.of(audio_track=track).audio_track
+        with open_source(audio) as data:
+            sha256 = _identity(data, track)
+            if self._songs.has_audio(song_id, sha256):
+                return self._songs.get(song_id)
+            reading = self._home.engine.read_song(data, sha256, track)
+        song = self._songs.replace_audio(song_id, reading.audio)
+        self._home.engine.notify(self._songs.collection_id)
+        return song
+
+
+def _identity(data: ByteRange, track: int | None) -> str:
+    """Each track of a file may be a song of its own."""
+    return f"{data.sha256()}#{track}" if track else data.sha256()

@@ -1,0 +1,8 @@
+"""`Client`: a catalogue's methods, records and errors, over HTTP.
+
+It imports neither NumPy nor SQLAlchemy, so that an app which only calls a server starts quickly.
+"""
+
+from earmark.client.client import Client
+
+__all__ = ["Client"]

@@ -1,0 +1,144 @@
+"""Requests to one server, tried again while it asks for patience."""
+
+import json
+import random
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from typing import IO, Any, TypeVar, cast
+
+import httpx
+from pydantic import ValidationError
+
+from earmark import __version__
+from earmark.audio.source import ByteRange
+from earmark.client.failures import error_of, refusal, seconds_to_wait
+from earmark.errors import InvalidInputError, ServerUnavailableError
+from earmark.models.base import Record
+from earmark.support.text import storable
+
+Reply = TypeVar("Reply", bound=Record)
+
+CONNECT_SECONDS = 10
+_BYTES = "application/octet-stream"
+_PASSING_STATUSES = (429, 503)
+
+
+class Patience:
+    """For one call."""
+
+    def __init__(self, seconds: float) -> None:
+        self._left = seconds
+
+    def wait_or_raise(self, status: int, retry_after: str | None, body: bytes) -> None:
+        seconds = seconds_to_wait(retry_after)
+        if status not in _PASSING_STATUSES or seconds > self._left:
+            raise refusal(status, body, seconds) from None
+        self._left -= seconds
+        # A little more, lest all who were refused together come back together.
+        time.sleep(seconds + random.uniform(0, 0.2))
+
+
+@dataclass(frozen=True)
+class Connection:
+    http: httpx.Client
+    collection: str | None
+    retry_seconds: float
+
+    def get(self, kind: type[Reply], path: str, **query: Any) -> Reply:
+        return self.ask(kind, "GET", path, query=query)
+
+    def ask(self, kind: type[Reply], method: str, path: str, **options: Any) -> Reply:
+        return parsed(kind, self.send(method, path, **options).content)
+
+    def send(self, method: str, path: str, **options: Any) -> httpx.Response:
+        with self.stream(method, path, **options) as reply:
+            reply.read()
+        return reply
+
+    def events(self, method: str, path: str, **options: Any) -> Iterator[dict[str, Any]]:
+        """A reply's lines of JSON, as they come."""
+        wanted = {"Accept": "application/x-ndjson"}
+        with self.stream(method, path, headers=wanted, **options) as reply:
+            # Not httpx's own lines, which also end at characters that a title may hold.
+            rest = b""
+            for piece in reply.iter_bytes():
+                *lines, rest = (rest + piece).split(b"\n")
+                for event in map(json.loads, lines):
+                    if event["event"] == "error":
+                        raise error_of(event)
+                    yield event
+
+    @contextmanager
+    def stream(
+        self,
+        method: str,
+        path: str,
+        *,
+        query: Mapping[str, Any] | None = None,
+        form: Mapping[str, Any] | None = None,
+        files: Mapping[str, tuple[str | None, ByteRange]] | None = None,
+        **more: Any,
+    ) -> Iterator[httpx.Response]:
+        """A successful reply, not yet read. Files are sent in pieces, anew for each attempt."""
+        parts = {
+            field: (name and storable(name), cast(IO[bytes], data), _BYTES)
+            for field, (name, data) in (files or {}).items()
+        }
+        more |= {"params": self.query(query or {}), "data": _as_text(form or {}), "files": parts}
+        patience = Patience(self.retry_seconds)
+        try:
+            while True:
+                request = self.http.build_request(method, path, **more)
+                with closing(self.http.send(request, stream=True)) as reply:
+                    if reply.is_success:
+                        yield reply
+                        return
+                    body = reply.read()
+                patience.wait_or_raise(reply.status_code, reply.headers.get("retry-after"), body)
+        except httpx.RequestError as error:
+            raise unreachable(error) from error
+
+    def query(self, fields: Mapping[str, Any]) -> dict[str, str]:
+        given = {name: value for name, value in fields.items() if value is not None}
+        return _as_text({"collection": self.collection} | given)
+
+
+def http_client(url: str, key: str | None, timeout: float) -> httpx.Client:
+    try:
+        address = httpx.URL(url)
+    except httpx.InvalidURL:
+        address = httpx.URL()
+    if address.scheme not in ("http", "https") or not address.host:
+        raise InvalidInputError("Give the server's address in full, as in http://127.0.0.1:8000.")
+    headers = {b"User-Agent": f"earmark/{__version__}".encode()}
+    if key := (key or "").strip():
+        if not key.isprintable():  # httpx would refuse it too, and quote it.
+            raise InvalidInputError("The key holds a line break or the like. Copy it again.")
+        headers[b"Authorization"] = f"Bearer {key}".encode()
+    return httpx.Client(
+        base_url=address,
+        headers=headers,
+        timeout=httpx.Timeout(timeout, connect=min(timeout, CONNECT_SECONDS)),
+    )
+
+
+def parsed(kind: type[Reply], content: bytes | str) -> Reply:
+    try:
+        return kind.model_validate_json(content)
+    except ValidationError:
+        raise ServerUnavailableError("The reply is not Earmark's. Check the address.") from None
+
+
+def unreachable(error: Exception) -> ServerUnavailableError:
+    cause = str(error).rstrip(".") or type(error).__name__
+    return ServerUnavailableError(f"The server cannot be reached: {cause}. Check its address.")
+
+
+def _as_text(fields: Mapping[str, Any]) -> dict[str, str]:
+    return {
+        name: storable(value) if isinstance(value, str) else json.dumps(value)
+        for name, value in fields.items()
+        if value is not None
+    }

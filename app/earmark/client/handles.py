@@ -1,0 +1,65 @@
+"""A server's collections and keys, with the methods of a catalogue's."""
+
+from dataclasses import replace
+from typing import Unpack
+
+from earmark.client.connection import Connection
+from earmark.models.base import DEFAULT_PAGE_SIZE
+from earmark.models.collections import (
+    Collection,
+    CollectionChanges,
+    CollectionFields,
+    CollectionPage,
+    NewCollection,
+    checked_name,
+)
+from earmark.models.keys import ApiKeyPage, KeyDetails, KeyFields, NewApiKey
+
+
+class Collections:
+    def __init__(self, server: Connection) -> None:
+        self._server = server
+
+    def add(self, name: str, *, max_songs: int | None = None) -> Collection:
+        body = dict(NewCollection.of(name=name, max_songs=max_songs))
+        return self._server.ask(Collection, "POST", "/v1/collections", json=body)
+
+    def get(self, name: str) -> Collection:
+        return self._server.get(Collection, _path(name))
+
+    def list(self, *, limit: int = DEFAULT_PAGE_SIZE, cursor: str | None = None) -> CollectionPage:
+        return self._server.get(CollectionPage, "/v1/collections", limit=limit, cursor=cursor)
+
+    def update(self, name: str, /, **fields: Unpack[CollectionFields]) -> Collection:
+        body = CollectionChanges.checked(fields).model_dump(exclude_unset=True)
+        return self._server.ask(Collection, "PATCH", _path(name), json=body)
+
+    def remove(self, name: str) -> None:
+        self._server.send("DELETE", _path(name))
+
+
+class Keys:
+    def __init__(self, server: Connection) -> None:
+        self._server = server
+
+    def add(self, **fields: Unpack[KeyFields]) -> NewApiKey:
+        body = KeyDetails.checked(fields).model_dump(mode="json")
+        return self._server.ask(NewApiKey, "POST", "/v1/keys", json=body)
+
+    def list(
+        self,
+        *,
+        collection: str | None = None,
+        revoked: bool = False,
+        limit: int = DEFAULT_PAGE_SIZE,
+        cursor: str | None = None,
+    ) -> ApiKeyPage:
+        server = replace(self._server, collection=collection)
+        return server.get(ApiKeyPage, "/v1/keys", revoked=revoked, limit=limit, cursor=cursor)
+
+    def revoke(self, key_id: int) -> None:
+        self._server.send("DELETE", f"/v1/keys/{key_id:d}")
+
+
+def _path(name: str) -> str:
+    return f"/v1/collections/{checked_name(name)}"

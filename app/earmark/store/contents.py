@@ -1,0 +1,63 @@
+"""All that collections hold, as of one moment."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
+
+import sqlalchemy as sa
+
+from earmark.models.songs import SongDetails
+from earmark.store.collections import row_of
+from earmark.store.database import Database
+from earmark.store.keys import StoredKey, keys_of
+from earmark.store.songs import Origin, SongAudio, blocks_of
+from earmark.store.tables import collections, songs
+
+
+class Entry(NamedTuple):
+    audio: SongAudio
+    details: SongDetails
+    origin: Origin
+
+
+class Contents(NamedTuple):
+    """One collection's."""
+
+    name: str | None
+    """None where it stands alone, and may go into any collection."""
+    max_songs: int | None
+    keys: list[StoredKey]
+    last_song_id: int
+    song_count: int
+    entries: Iterable[Entry]
+
+
+@contextmanager
+def contents(database: Database, collection_id: int | None) -> Iterator[list[Contents]]:
+    """One collection's songs; or every collection's, with its name, limit and keys."""
+    with database.snapshot() as connection:
+        if collection_id is not None:
+            yield [
+                _contents(connection, collection_id)._replace(name=None, max_songs=None, keys=[])
+            ]
+        else:
+            named = sa.select(collections.c.id).where(collections.c.name.is_not(None))
+            ids = connection.scalars(named.order_by(collections.c.name)).all()
+            yield [_contents(connection, each) for each in ids]
+
+
+def _contents(connection: sa.Connection, collection_id: int) -> Contents:
+    row, keys = row_of(connection, collection_id), keys_of(connection, collection_id)
+    own = sa.select(songs.c.id).filter_by(collection_id=collection_id).order_by(songs.c.id)
+    ids = connection.scalars(own).all()
+    entries = (_entry(connection, song_id) for song_id in ids)
+    return Contents(row.name, row.max_songs, keys, row.last_song_id, len(ids), entries)
+
+
+def _entry(connection: sa.Connection, song_id: int) -> Entry:
+    row = connection.execute(songs.select().filter_by(id=song_id)).one()
+    audio = SongAudio(
+        row.sha256, row.duration_seconds, row.warnings, blocks_of(connection, song_id)
+    )
+    details = SongDetails(**{name: getattr(row, name) for name in SongDetails.model_fields})
+    return Entry(audio, details, Origin(song_id, row.created_at))

@@ -1,0 +1,122 @@
+"""Keys, of which only digests are kept, and their usage."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Any, NamedTuple
+
+import sqlalchemy as sa
+
+from earmark.errors import KeyNotFoundError
+from earmark.models.keys import ApiKey, KeyDetails, KeyQuery, Usage
+from earmark.store.collections import id_of, row_of
+from earmark.store.database import Database
+from earmark.store.tables import MAX_ID, api_keys, collections
+
+_KEYS = sa.select(api_keys, collections.c.name.label("collection")).join(collections)
+_BY_DIGEST = _KEYS.where(api_keys.c.digest == sa.bindparam("digest"))
+
+
+class StoredKey(NamedTuple):
+    record: ApiKey
+    digest: str
+
+
+class LiveKey(NamedTuple):
+    """What a server must know to let a key in."""
+
+    record: ApiKey
+    digest: str
+    collection_id: int
+    rested_at: float
+    """The Unix time at which its whole allowance of requests is back."""
+
+
+@dataclass
+class Tally:
+    """A key's use since it was last saved. Times are Unix times."""
+
+    first: float
+    last: float
+    requests: int = 0
+    rate_limited: int = 0
+
+
+class KeyStore:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    def add(self, collection_id: int, digest: str, details: KeyDetails) -> ApiKey:
+        row = details.model_dump(exclude={"collection"}) | {"created_at": datetime.now(UTC)}
+        with self._database.writing() as connection:
+            row_of(connection, collection_id)
+            _insert(connection, collection_id, digest, row | {"requests": 0, "rate_limited": 0})
+            return _key(connection.execute(_BY_DIGEST, {"digest": digest}).one()).record
+
+    def restore(self, collection_id: int, keys: Iterable[StoredKey]) -> None:
+        """Those that are stored already stay as they are, so a revoked key stays revoked."""
+        with self._database.writing() as connection:
+            row_of(connection, collection_id)
+            for record, digest in keys:
+                if not connection.execute(_BY_DIGEST, {"digest": digest}).first():
+                    row = record.model_dump(exclude={"id", "collection", "usage"})
+                    _insert(connection, collection_id, digest, row | dict(record.usage))
+
+    def find(self, digest: str) -> LiveKey | None:
+        with self._database.reading() as connection:
+            row = connection.execute(_BY_DIGEST, {"digest": digest}).first()
+        return LiveKey(*_key(row), row.collection_id, row.rested_at) if row else None
+
+    def search(self, query: KeyQuery, limit: int) -> list[ApiKey]:
+        """In order of id."""
+        wanted = _KEYS.where(api_keys.c.id > min(int(query.cursor or 0), MAX_ID))
+        if not query.revoked:
+            wanted = wanted.where(api_keys.c.revoked_at.is_(None))
+        with self._database.reading() as connection:
+            if query.collection:
+                wanted = wanted.where(collections.c.id == id_of(connection, query.collection))
+            rows = connection.execute(wanted.order_by(api_keys.c.id).limit(limit))
+            return [_key(row).record for row in rows]
+
+    def revoke(self, key_id: int) -> None:
+        moment = sa.literal(datetime.now(UTC), api_keys.c.revoked_at.type)
+        revoke = api_keys.update().filter_by(id=key_id)
+        revoke = revoke.values(revoked_at=sa.func.coalesce(api_keys.c.revoked_at, moment))
+        with self._database.writing() as connection:
+            if not (0 < key_id <= MAX_ID and connection.execute(revoke).rowcount):
+                raise KeyNotFoundError(f"There is no key with id {key_id}. List the keys.")
+
+    def add_usage(self, tallies: Mapping[str, Tally]) -> None:
+        """By digest."""
+        with self._database.writing() as connection:
+            for digest, tally in tallies.items():
+                if row := connection.execute(_BY_DIGEST, {"digest": digest}).first():
+                    connection.execute(api_keys.update().filter_by(id=row.id), _used(row, tally))
+
+
+def keys_of(connection: sa.Connection, collection_id: int) -> list[StoredKey]:
+    query = _KEYS.where(collections.c.id == collection_id).order_by(api_keys.c.id)
+    return [_key(row) for row in connection.execute(query)]
+
+
+def _insert(
+    connection: sa.Connection, collection_id: int, digest: str, row: Mapping[str, Any]
+) -> None:
+    own = {"collection_id": collection_id, "digest": digest, "rested_at": 0}
+    connection.execute(api_keys.insert(), {**row, **own})
+
+
+def _used(row: sa.Row[*tuple[Any, ...]], tally: Tally) -> dict[str, Any]:
+    last = datetime.fromtimestamp(tally.last, UTC)
+    rest = 60 * tally.requests / row.requests_per_minute if row.requests_per_minute else 0
+    return {
+        "requests": row.requests + tally.requests,
+        "rate_limited": row.rate_limited + tally.rate_limited,
+        "last_used_at": max(row.last_used_at or last, last),
+        "rested_at": max(row.rested_at, tally.first) + rest,
+    }
+
+
+def _key(row: sa.Row[*tuple[Any, ...]]) -> StoredKey:
+    fields = row._asdict()
+    return StoredKey(ApiKey(**fields, usage=Usage(**fields)), row.digest)

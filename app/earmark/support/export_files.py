@@ -1,0 +1,60 @@
+"""Opening and replacing export files, with care for what is there."""
+
+import os
+import secrets
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+from pathlib import Path
+from typing import IO
+
+from earmark.errors import BadExportError, InvalidInputError
+
+MAGIC = b'{"format":"earmark-export"'
+
+ExportFile = str | os.PathLike[str] | IO[bytes]
+
+
+def save_export(target: ExportFile, write: Callable[[IO[bytes]], int]) -> int:
+    """A path's file appears whole or not at all. Returns what `write` does: the songs' count."""
+    if not isinstance(target, str | os.PathLike):
+        return write(target)
+    path = Path(target)
+    if path.exists() and not _replaceable(path):
+        raise InvalidInputError(f"{path} exists, and is not an export. Name another file.")
+    draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}")
+    try:
+        with draft.open("xb") as file:
+            count = write(file)
+            file.flush()
+            os.fsync(file.fileno())
+        if not count and path.exists():  # Most likely the settings name the wrong catalogue.
+            raise InvalidInputError(
+                f"The catalogue is empty, so {path} was kept. Check the settings."
+            )
+        draft.replace(path)
+    except OSError as error:
+        raise InvalidInputError(f"Cannot write {path}: {error.strerror}.") from error
+    finally:
+        draft.unlink(missing_ok=True)
+    return count
+
+
+def open_export(source: ExportFile) -> AbstractContextManager[IO[bytes]]:
+    """A caller's open file is left open."""
+    if isinstance(source, str | os.PathLike):
+        try:
+            if not Path(source).is_fifo():
+                return Path(source).open("rb")
+        except OSError as error:
+            raise BadExportError(f"Cannot open {source}: {error.strerror}.") from error
+    elif source.seekable():
+        source.seek(0)
+        return nullcontext(source)
+    raise BadExportError("An export is read twice, so it cannot be a pipe. Save it to a file.")
+
+
+def _replaceable(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with open_export(path) as file:
+        return file.read(len(MAGIC)) in (b"", MAGIC)

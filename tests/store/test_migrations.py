@@ -1,0 +1,87 @@
+"""A database as the first release left it, on SQLite and on Postgres."""
+
+import shutil
+import sqlite3
+import subprocess
+import sys
+from contextlib import closing
+
+import pytest
+import sqlalchemy as sa
+from alembic import command
+from alembic.config import Config
+
+from earmark import Catalog
+from earmark.store.database import Database
+from earmark.store.setup import migrations_folder
+from tests.helpers.checkout import RELEASED
+from tests.helpers.servers import environment
+from tests.helpers.sounds import music, wav
+
+TABLES = ("catalog", "songs", "hash_blocks", "changes")
+KILLED_AT_A_STATEMENT = """
+import os, signal, sys
+import sqlalchemy as sa
+from earmark import Catalog
+
+@sa.event.listens_for(sa.Engine, "after_cursor_execute")
+def die(connection, cursor, statement, *_):
+    if sys.argv[1] in statement:
+        os.kill(os.getpid(), signal.SIGKILL)
+
+Catalog.open()
+"""
+
+
+@pytest.fixture
+def released(settings, tmp_path):
+    if not settings.database_url:
+        settings.data_dir.mkdir()
+        shutil.copy(RELEASED / "1-default.db", settings.data_dir / "earmark.db")
+        return settings
+    source = sqlite3.connect(shutil.copy(RELEASED / "1-default.db", tmp_path))
+    with closing(source), closing(Database(settings)) as target, target.migrating() as connection:
+        config = Config(attributes={"connection": connection})
+        config.set_main_option("script_location", str(migrations_folder()))
+        command.upgrade(config, "0001")
+        for table in TABLES:
+            for row in source.execute(f"SELECT * FROM {table}"):
+                places = ", ".join(["%s"] * len(row))
+                connection.exec_driver_sql(f"INSERT INTO {table} VALUES ({places})", row)
+    return settings
+
+
+def where_the_hashes_lie(settings, sql):
+    if settings.database_url:
+        return sql("SELECT pg_relation_filenode(tableoid), ctid::text, xmin::text FROM hash_blocks")
+    return sql("SELECT rootpage FROM sqlite_master WHERE tbl_name = 'hash_blocks'")
+
+
+def test_stored_songs_become_default_through_kills_and_keep_their_hashes(released, sql):
+    def stored():
+        columns = "id, external_id, sha256, title, hash_count, created_at"
+        return (
+            sql(f"SELECT {columns} FROM songs ORDER BY id"),
+            sql("SELECT revision, token, action, song_id FROM changes ORDER BY revision"),
+            sorted(sql("SELECT * FROM fingerprints")),
+            where_the_hashes_lie(released, sql),
+        )
+
+    before = stored()
+    dropped = "DROP CONSTRAINT uq_songs" if released.database_url else "DROP TABLE songs"
+    for statement in (dropped, "UPDATE earmark_version"):
+        program = [sys.executable, "-c", KILLED_AT_A_STATEMENT, statement]
+        assert subprocess.run(program, env=environment(released), timeout=120).returncode == -9
+        assert sql("SELECT version_num FROM earmark_version") == [("0001",)]
+        assert stored() == before
+
+    with Catalog(released) as catalog:
+        assert stored() == before
+        assert len(before[2][0]) == 5
+        assert catalog.identify(RELEASED / "1-clip.flac").match.song.id == 3
+        assert catalog.collections.get("default").song_count == len(before[0])
+        assert catalog.add(wav(music(9, 3))).id == 4
+        catalog.remove(3)
+    assert sql("SELECT count(*) FROM hash_blocks WHERE song_id = 3") == [(0,)]
+    with pytest.raises(sa.exc.IntegrityError):  # As an earlier version that still runs would.
+        sql("INSERT INTO changes (revision, token, action, song_id) VALUES (99, '', 'add', 9)")

@@ -30,14 +30,15 @@ def timed(action: Callable[[], object]) -> float:
 class Client:
     """One kept-alive connection, by the plainest client there is, so that it costs little."""
 
-    def __init__(self, port: int) -> None:
+    def __init__(self, port: int, key: str | None = None) -> None:
+        self._headers = {"Authorization": f"Bearer {key}"} if key else {}
         self._connection = http.client.HTTPConnection("127.0.0.1", port, timeout=600)
         self._last_used = 0.0
 
     def request(self, method: str, route: str, body: bytes | None = None) -> Any:
         if time.monotonic() - self._last_used > 2:  # The server may be closing it by now.
             self._connection.close()
-        self._connection.request(method, route, body)
+        self._connection.request(method, route, body, self._headers)
         reply = self._connection.getresponse()
         content, self._last_used = reply.read(), time.monotonic()
         if reply.status >= 400:
@@ -61,8 +62,8 @@ class Server:
             start_new_session=True,
         )
 
-    def client(self) -> Client:
-        return Client(self.port)
+    def client(self, key: str | None = None) -> Client:
+        return Client(self.port, key)
 
     def wait_until_ready(self) -> None:
         deadline = time.monotonic() + _START_SECONDS

@@ -15,7 +15,7 @@ from earmark.audio import decoding
 from earmark.audio.recording import Recording
 from earmark.audio.source import open_source
 from earmark.errors import AudioError
-from earmark.folders.walking import audio_files
+from earmark.folders.walking import walk
 from earmark.support.arrays import Floats
 from earmark.support.cores import usable_cores
 
@@ -25,7 +25,10 @@ def note(message: object) -> None:
 
 
 def music_files(folders: Iterable[Path]) -> list[Path]:
-    return list(audio_files(folders, note))
+    found = walk(folders)
+    for folder, cause in found.failed:
+        note(f"Left out {folder}: {cause}")
+    return found.files
 
 
 def load(source: Path | bytes, rate: int) -> Floats:

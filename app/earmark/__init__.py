@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from earmark.catalog import Catalog
+    from earmark.catalog.comparing import compare
     from earmark.client import Client
     from earmark.errors import EarmarkError
     from earmark.models.analysis import Analysis, Note, Notes
@@ -30,6 +31,7 @@ __all__ = [
     "Scan",
     "Segment",
     "Song",
+    "compare",
 ]
 __version__ = "0.1.0"
 
@@ -45,6 +47,7 @@ _MODULES = {
     "Scan": "models.scans",
     "Segment": "models.scans",
     "Song": "models.songs",
+    "compare": "catalog.comparing",
 }
 
 

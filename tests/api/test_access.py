@@ -151,6 +151,7 @@ def test_every_route_is_guarded_before_its_body_is_read(sqlite_settings):
     assert allowed["write"] - allowed["read"] == {
         *("POST /v1/songs", "PATCH /v1/songs/1", "DELETE /v1/songs/1", "PUT /v1/songs/1/audio"),
         *("GET /v1/export", "POST /v1/check"),
+        *("GET /v1/files", "POST /v1/files", "DELETE /v1/files/1"),
     }
     assert routes - allowed["write"] == {
         *(route for route in routes if "/v1/keys" in route or "/v1/collections" in route),

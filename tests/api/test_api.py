@@ -54,6 +54,15 @@ def test_a_part_needs_no_file_name(client):
     assert_problem(forgotten_at, 422, "invalid_input", "file=@song.mp3")
 
 
+def test_fields_arrive_whole_or_not_at_all(client):
+    too_long = {"file": SONG, "metadata": (None, "{}" + " " * 3_000_000 + "x", "application/json")}
+    assert_problem(client.post("/v1/songs", files=too_long), 400, "bad_request", "too long")
+    parts = {"file": ("A: b.wav", SONG), "metadata": ("m.json", '\ufeff{"a": "é"}'.encode())}
+    latin_1 = {"content-type": "multipart/form-data; charset=ISO-8859-1; boundary=between-parts"}
+    song = client.post("/v1/songs", files=parts, headers=latin_1).json()
+    assert (song["title"], song["metadata"]) == ("A: b", {"a": "é"})
+
+
 def test_stored_bytes_with_another_title_say_that_it_was_kept(client):
     song = add(client, title="Old", artist="Same").json()
     again = add(client, title="New", artist="Same")

@@ -39,7 +39,7 @@ def heard(client, headers, query=""):
 
 
 def changes_nothing(method, path):
-    return method == "GET" or not path.startswith("/v1/songs")
+    return method == "GET" or not path.startswith(("/v1/songs", "/v1/files"))
 
 
 def test_every_answer_is_the_same_with_a_neighbour_as_without(admin):
@@ -67,7 +67,13 @@ def test_every_answer_is_the_same_with_a_neighbour_as_without(admin):
 
     assert answers([ours, theirs]) == alone
     assert {event["event"] for event in alone["socket"]} == {"match", "end"}
-    assert {reply[0] for name, reply in alone.items() if name != "socket"} <= {200, 403, 404, 426}
+    assert {reply[0] for name, reply in alone.items() if name != "socket"} <= {
+        200,
+        204,
+        403,
+        404,
+        426,
+    }
     added = admin.post("/v1/songs?external_id=0", content=THEIRS, headers=key)
     assert (added.status_code, added.json()["id"]) == (201, ours + 1)
     assert admin.get("/v1/export", headers=their_key).content == before
@@ -101,3 +107,14 @@ def test_every_route_takes_the_collection_from_an_administrator(admin):
     assert heard(admin, bearer(ADMIN_KEY), "collection=theirs")[0]["event"] == "match"
     assert heard(admin, bearer(ADMIN_KEY)) == []
     assert socket_status(admin, "collection=nobodys", additional_headers=bearer(ADMIN_KEY)) == 404
+
+
+def test_a_name_that_is_empty_or_in_doubt_is_refused(admin):
+    admin.post("/v1/collections", json={"name": "a"})
+    for reply in (
+        admin.get("/v1/songs?collection="),
+        admin.post("/v1/songs?collection=", content=OURS),
+        admin.post("/v1/songs?collection=a", files={"file": OURS}, data={"collection": "default"}),
+        admin.post("/v1/keys?collection=a", json={"collection": "default"}),
+    ):
+        assert_problem(reply, 422, "invalid_input", "collection")

@@ -110,7 +110,7 @@ def test_an_export_sees_one_moment(catalog):
     with contents(catalog._home.database, 0) as (default,):
         catalog.remove(songs[1].id)
         catalog.add(song(3))
-        assert [origin.id for audio, _, origin in default.entries if audio.blocks] == [1, 2]
+        assert [origin.id for audio, _, origin, _ in default.entries if audio.blocks] == [1, 2]
 
 
 def test_check_finds_and_repairs_any_flipped_byte(settings, sql, monkeypatch):

@@ -9,7 +9,7 @@ import pytest
 
 from earmark import Catalog
 from earmark.audio.chunks import CUT_OFF
-from earmark.audio.demo import add_noise
+from earmark.audio.demo import RATE, add_noise
 from earmark.errors import (
     InvalidInputError,
     SongConflictError,
@@ -135,8 +135,9 @@ def test_an_external_id_names_one_recording(catalog):
         (silence(10), "silent"),
         (silence(10) + 0.3, "silent"),
         (np.random.default_rng(0).integers(-1, 2, 200_000).astype(np.int16), "silent"),
+        (0.9 * np.sin(2 * np.pi * 1000 * np.arange(10 * RATE) / RATE), "steady tone"),
     ],
-    ids=["short", "zeros", "constant", "dither"],
+    ids=["short", "zeros", "constant", "dither", "tone"],
 )
 def test_a_song_that_could_never_be_found_is_refused(sqlite_catalog, samples, cause):
     with pytest.raises(UnfindableSongError, match=cause):

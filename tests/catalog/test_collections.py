@@ -83,6 +83,9 @@ def test_what_cannot_be_done_to_collections(any_catalog):
         (lambda: collections.update("a", name="default"), CollectionExistsError),
         (lambda: collections.update("default", name="b"), InvalidInputError),
         (lambda: collections.remove("default"), InvalidInputError),
+        (lambda: collections.remove(None), InvalidInputError),
+        (lambda: collections.update(None, name="b"), InvalidInputError),
+        (lambda: any_catalog.in_collection(None), InvalidInputError),
         (lambda: collections.remove("b"), CollectionNotFoundError),
         (lambda: any_catalog.in_collection("A"), CollectionNotFoundError),
         *(
@@ -127,7 +130,10 @@ def test_one_collection_or_all_are_exported(any_catalog, tmp_path):
 
     with Catalog.open(data_dir=tmp_path / "restored") as restored:
         assert restored.import_from(every, all_collections=True).added == 3
-        assert restored.import_from(every, all_collections=True).already_stored == 3
+        restored.collections.update("a", max_songs=7)
+        again = restored.import_from(every, all_collections=True)
+        assert (again.already_stored, again.keys_added) == (3, 0)
+        assert restored.collections.get("a").max_songs == 7
         for name, original in zip(("default", "a", "b"), stored, strict=True):
             assert restored.in_collection(name).songs().items == [original]
         assert restored.keys.list(revoked=True) == any_catalog.keys.list(revoked=True)
@@ -144,8 +150,9 @@ def test_one_collection_or_all_are_exported(any_catalog, tmp_path):
     assert c.identify(song(1)).match.song.id != stored[1].id
     assert c.import_from(RELEASED / "1-default.earmark").added
     assert c.identify(RELEASED / "1-clip.flac").match.song.title == "夜曲 2"
-    with pytest.raises(CollectionFullError):
-        b.import_from(RELEASED / "1-default.earmark")
+    for flag in False, True:
+        with pytest.raises(CollectionFullError):
+            b.import_from(RELEASED / "1-default.earmark", all_collections=flag)
     assert b.stats().song_count == 1
 
 

@@ -44,7 +44,8 @@ def test_add_goes_on_past_a_bad_file_and_a_rerun_skips(earmark, tmp_path):
     assert "a-bad.mp3: The file is text" in err
     assert "2 added, 0 already stored, 2 failed" in err
     (album / "a-bad.mp3").unlink()
-    assert earmark("add", "music") == ("", "0 added, 2 already stored, 0 failed.\n")
+    skipped = "1 skipped as hidden or not audio: see --show-skipped."
+    assert earmark("add", "music") == ("", f"{skipped}\n0 added, 2 already stored, 0 failed.\n")
 
 
 @pytest.mark.parametrize(
@@ -95,7 +96,7 @@ def test_scan_listen_and_duplicates(earmark, tmp_path):
     events = map(json.loads, earmark("listen", "-", "--json", input=song)[0].splitlines())
     assert [event["event"] for event in events] == ["match", "end"]
     earmark("add", "b.mp3")
-    assert earmark("duplicates")[0].count("% of b (song 2)") == 1
+    assert earmark("duplicates")[0].count("b (song 2)") == 1
 
 
 @pytest.mark.parametrize("command", ["export", "import", "add", "identify", "plot", "remove"])

@@ -45,6 +45,8 @@ def test_commands_work_on_a_remote_server(earmark, settings, tmp_path):
         assert "(song 1000001)" in earmark("scan", "new.wav", **user)[0]
         assert earmark("export", "backup", **user) == ("Exported 3 songs to backup.\n", "")
         assert "3 added" in earmark("import", "backup", **admin)[0]
+        earmark("import", "new.wav", "--collection", "b", status=2, **admin)
+        assert len(json.loads(earmark("collections", "--json", **admin)[0])["items"]) == 2
         earmark("keys", "revoke", "1", **admin)
         assert "revoked" in earmark("songs", status=2, **user)[1]
     assert not settings.data_dir.exists()

@@ -39,7 +39,7 @@ def test_it_has_a_catalogues_methods(client, sqlite_catalog):
     assert signatures(client) | {"open": inspect.signature(Catalog.open)} == signatures(
         sqlite_catalog
     )
-    for name in "collections", "keys":
+    for name in "collections", "keys", "files":
         assert signatures(getattr(client, name)) == signatures(getattr(sqlite_catalog, name))
 
 
@@ -55,6 +55,9 @@ def test_it_gives_a_catalogues_answers(client, sqlite_catalog):
         lambda c: [*c.listen([show[:999], b"", show[999:]])],
         lambda c: [*c.listen([samples], format="s16le", rate=RATE)],
         lambda c: c.duplicates(first.id),
+        lambda c: c.duplicate_groups(),
+        lambda c: c.duplicate_groups([first.id, 3], max_change=0),
+        lambda c: c.compare(show, wav(music(1, 8))),
         lambda c: [*c.fingerprint(first.id)],
         lambda c: c.analyze(show, arrays=["chroma"], end_seconds=5),
         lambda c: c.notes(show, root="C#3", end_seconds=2),
@@ -82,6 +85,8 @@ def test_it_raises_a_catalogues_errors(client, sqlite_catalog, tmp_path):
         lambda c: c.import_from(io.BytesIO(b"words")),
         lambda c: c.songs(limit=0),
         lambda c: c.get(7),
+        lambda c: c.duplicate_groups([7]),
+        lambda c: c.compare(wav(music(1, 2)), b"<html>"),
     ):
         raised = []
         for each in (client, sqlite_catalog):

@@ -66,6 +66,11 @@ def mp3(samples, **options):
     return encode(samples, "mp3", "libmp3lame", **options)
 
 
+@cache
+def bare_mp3(seed, seconds=3):
+    return mp3(music(seed, seconds), options={"id3v2_version": "0"})
+
+
 def video(samples=None, format="mp4"):
     """A second of picture, with `samples` as its sound if there are any."""
     buffer = io.BytesIO()

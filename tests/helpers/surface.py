@@ -77,7 +77,9 @@ def _commands():
     root = typer.main.get_command(app)
     for name, command in {"": root, **commands_of(root)}.items():
         command_name = f"command earmark {name}".strip()
-        yield f"{command_name} needs only {sum(p.required for p in command.params)} arguments"
+        most = sum(p.required or not p.opts[0].startswith("-") for p in command.params)
+        for enough in range(sum(p.required for p in command.params), most + 1):
+            yield f"{command_name} needs only {enough} arguments"
         for flag in (p for p in command.params if p.opts[0].startswith("-")):
             for spelling in flag.opts:
                 yield f"{command_name} {spelling}" + ("" if flag.is_flag else " VALUE")

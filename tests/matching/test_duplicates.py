@@ -1,8 +1,14 @@
+import csv
+import io
+import json
+
 import numpy as np
 import pytest
 
 from benchmarks.degradations import change
-from tests.helpers.sounds import cut, mp3, music, wav
+from earmark.audio.demo import RATE
+from tests.helpers.servers import READ_KEY, bearer, new_key, operations
+from tests.helpers.sounds import cut, mp3, music, silence, wav
 
 SONG = music(1, 40)
 
@@ -55,3 +61,47 @@ def test_two_copies_of_a_loop_line_up_once(client):
     assert (item["song"], len(item["ranges"])) == (second, 1)
     assert item["share"] == pytest.approx(1, abs=0.05)
     assert client.get("/v1/songs/99/duplicates").status_code == 404
+
+
+@pytest.mark.parametrize("most_thorough", [300, 0])
+def test_a_library_gives_groups_with_their_files(sqlite_catalog, monkeypatch, most_thorough):
+    monkeypatch.setattr("earmark.catalog.duplicates._MAX_THOROUGH_SONGS", most_thorough)
+    files = {
+        "/a.wav": wav(SONG),
+        "/a.flac": wav(SONG, format="FLAC"),
+        "/a.mp3": mp3(np.concatenate([cut(SONG, 0.016, 40), silence(9)])),
+        "/edit": wav(cut(SONG, 0, 33)),
+        "/=b": wav(music(4, 9)),
+        "/=b again": wav(music(4, 9)),
+        "/c": wav(music(5, 9)),
+    }
+    for path, data in files.items():
+        sqlite_catalog.files.add(data, path=path, name=path[1:])
+    groups = sqlite_catalog.duplicate_groups()
+    listed = [(x.kind, [f.path for m in x.members for f in m.files]) for x in groups.items]
+    assert listed == [
+        ("copies", ["/a.flac", "/a.wav", "/a.mp3"]),
+        ("copies", ["/=b", "/=b again"]),
+        ("passage", ["/a.flac", "/a.wav", "/edit"]),
+    ]
+    rows = list(csv.DictReader(io.StringIO(groups.as_csv())))
+    assert [row["format"] for row in rows[:3]] == ["flac", "wav", "mp3"]
+    facts = [float(rows[1][name]) for name in ("bit_rate", "duration_seconds", "size_bytes")]
+    assert facts == [16 * RATE, 40, len(files["/a.wav"])]
+    assert rows[3]["title"] == "'=b"
+
+
+def test_only_keys_that_write_see_paths(admin):
+    for path in "/secret/a", "/secret/b":
+        admin.post("/v1/files", content=wav(music(1, 3)), params={"visit": f'{{"path": "{path}"}}'})
+    keys = {kind: new_key(admin, access=kind)["headers"] for kind in ("identify", "read", "write")}
+    routes = [path.format(id=1, name="x") for method, path in operations(admin) if method == "GET"]
+    showing = {
+        kind: {route for route in routes if b"/secret" in admin.get(route, headers=key).content}
+        for kind, key in (keys | {"environment": bearer(READ_KEY)}).items()
+    }
+    assert showing.pop("write") >= {"/v1/duplicates", "/v1/songs/1/duplicates", "/v1/files"}
+    assert showing == {"identify": set(), "read": set(), "environment": set()}
+    lines = admin.get("/v1/duplicates", headers=keys["read"] | {"accept": "application/x-ndjson"})
+    assert json.loads(lines.text.splitlines()[-1])["items"][0]["members"][0]["files"][1]["format"]
+    assert "/secret" not in lines.text

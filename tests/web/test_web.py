@@ -126,11 +126,12 @@ def test_filling_and_tending_the_library(client, tmp_path):
         shows(page, "0 added · 2 already there · 1 failed")
 
         button(page, "Duplicates: <b>copy").click()
-        shows(page, re.compile(r'\d+% of <b>copy is \d+% of 12" mix'))
+        shows(page, "1 set of whole copies, and 0 shared passages")
+        expect(page.locator("#duplicates .name")).to_have_text(['12" mix', "<b>copy"])
         inspect(page, "duplicates")
         page.keyboard.press("Escape")
         button(page, "Find duplicates").click()
-        shows(page, "1 pair with shared audio")
+        shows(page, "1 set of whole copies")
         page.set_viewport_size({"width": 360, "height": 260})  # Too low for the list.
         expect(button(page, "Close")).to_be_in_viewport(ratio=1, timeout=5000)
         page.set_viewport_size({"width": 1100, "height": 760})

@@ -14,6 +14,8 @@ from earmark import __version__
 from earmark.api import (
     analysis,
     collections,
+    duplicates,
+    files,
     identify,
     keys,
     listen,
@@ -123,7 +125,19 @@ def _add_routes(app: FastAPI) -> list[tuple[BaseRoute, Access]]:
     """Returns them all, each with the access that it needs."""
     routes: list[BaseRoute] = [*pages.ROUTES]
     app.routes.extend(routes)
-    for module in (identify, scan, listen, songs, analysis, maintenance, collections, keys, system):
+    for module in (
+        identify,
+        scan,
+        listen,
+        duplicates,
+        songs,
+        files,
+        analysis,
+        maintenance,
+        collections,
+        keys,
+        system,
+    ):
         app.include_router(module.router, responses=problems.RESPONSES)
         routes += module.router.routes
     return [(route, declared_access(route)) for route in routes]

@@ -10,7 +10,7 @@ from starlette.routing import BaseRoute
 
 from earmark.catalog import Catalog
 from earmark.catalog.gate import LiveKey
-from earmark.errors import ForbiddenError, ReadOnlyKeyError
+from earmark.errors import ForbiddenError, InvalidInputError, ReadOnlyKeyError
 from earmark.models.collections import DEFAULT_COLLECTION, checked_name
 
 Endpoint = TypeVar("Endpoint", bound=Callable[..., object])
@@ -82,12 +82,19 @@ def caller_of(connection: HTTPConnection) -> Caller:
 def catalog_for(connection: HTTPConnection, name: str | None = None) -> Catalog:
     """The collection that is named here or in the query, or else the caller's own."""
     caller, state = caller_of(connection), connection.app.state
-    name = checked_name(name or connection.query_params.get("collection") or caller.collection)
+    # An empty name is refused, lest an app's unset variable mix its customers in `default`.
+    given = {*connection.query_params.getlist("collection"), *([] if name is None else [name])}
+    if len(given) > 1:
+        raise InvalidInputError("collection: Is given twice, with different values.")
+    name = checked_name(given.pop()) if given else caller.collection
     if name != caller.collection and Access.ADMIN not in caller.access:
         # The same whether or not there is such a collection.
         raise ForbiddenError(f"This key reaches only the collection {caller.collection!r}.")
+    shows_paths = Access.WRITE in caller.access
     if caller.stored:  # By id, as a name may pass to another collection at any time.
-        return Catalog(state.home, caller.stored.collection_id)
+        return Catalog(state.home, caller.stored.collection_id, shows_paths=shows_paths)
+    if not shows_paths:
+        return Catalog(state.home, shows_paths=False)
     default: Catalog = state.catalog
     return default if name == DEFAULT_COLLECTION else default.in_collection(name)
 

@@ -27,6 +27,7 @@ class Upload(NamedTuple):
     filename: str | None
     fields: dict[str, Any]
     """From the form and the query string. An empty one counts as absent, as in HTML forms."""
+    more_files: list[IO[bytes]]
 
 
 def _catalog(request: Request) -> Catalog:
@@ -40,19 +41,20 @@ async def _catalog_in_turn(request: Request) -> AsyncIterator[Catalog]:
             yield await _catalog_after_waiting(request, None)
 
 
-def _upload_in(lane_name: str) -> Callable[[Request], AsyncIterator[Upload]]:
+def _upload_in(lane_name: str, *more_files: str) -> Callable[[Request], AsyncIterator[Upload]]:
     async def upload(request: Request) -> AsyncIterator[Upload]:
         lane: Lane = request.app.state.lanes[lane_name]
         caller, request.state.is_upload = caller_of(request), True
         with lane.admission(caller), ExitStack() as stack:
-            form = await _received(request, stack)
+            form = await _received(request, ["file", *more_files], stack)
             given = [*request.query_params.items(), *form.fields.items()]
             fields = {field: value for field, value in given if value}
-            part, name = _only_file(form), fields.pop("collection", None)
+            part, name = _only_file(form, "file"), fields.pop("collection", None)
+            others = [_only_file(form, field).file for field in more_files]
             # A turn is taken only once the body is in, so that slow senders hold up nobody.
             async with lane.turn(caller):
                 catalog = await _catalog_after_waiting(request, name)
-                yield Upload(catalog, name, part.file, part.filename, fields)
+                yield Upload(catalog, name, part.file, part.filename, fields, others)
 
     return upload
 
@@ -66,9 +68,9 @@ async def _catalog_after_waiting(request: Request, name: str | None) -> Catalog:
     return await run_in_threadpool(look_up) if asks_database else look_up()
 
 
-async def _received(request: Request, stack: ExitStack) -> Form:
+async def _received(request: Request, file_fields: list[str], stack: ExitStack) -> Form:
     if request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
-        form = await read_form(request, ["file"], stack)
+        form = await read_form(request, file_fields, stack)
         return Form([part for part in form.files if not _is_only_a_name(part)], form.fields)
     spool = stack.enter_context(SpooledTemporaryFile(SPOOL_BYTES))  # noqa: SIM115
     body = UploadFile(spool)  # type: ignore[arg-type]
@@ -83,12 +85,13 @@ def _is_only_a_name(part: Part) -> bool:
     return part.is_text and len(start) < _MAX_NAME_BYTES and b"\0" not in start
 
 
-def _only_file(form: Form) -> Part:
-    if len(form.files) != 1:
+def _only_file(form: Form, field: str) -> Part:
+    parts = [part for part in form.files if part.name == field]
+    if len(parts) != 1:
         raise InvalidInputError(
-            "file: Send one audio file in this field, as in curl -F file=@song.mp3."
+            f"{field}: Send one audio file in this field, as in curl -F {field}=@song.mp3."
         )
-    return form.files[0]
+    return parts[0]
 
 
 Accept = Annotated[str, Header(include_in_schema=False)]
@@ -98,3 +101,4 @@ BulkCatalogDep = Annotated[Catalog, Depends(_catalog_in_turn)]
 # Clips have a lane of their own, so that no import or scan keeps them waiting.
 ClipDep = Annotated[Upload, Depends(_upload_in("clips"))]
 UploadDep = Annotated[Upload, Depends(_upload_in("bulk"))]
+PairDep = Annotated[Upload, Depends(_upload_in("bulk", "other"))]

@@ -105,16 +105,18 @@ class _Reader:
         part = self._part
         if part.name in self._file_fields or part.file.tell() <= self._max_field_bytes:
             part.file.write(data[start:end])
-        elif part.is_text:  # A file in another field is cut short, and refused by its name.
-            raise HTTPException(400, f"The field {part.name[:100]} is too long.")
 
     def end_part(self) -> None:
-        part = self._part
+        part, size = self._part, self._part.file.tell()
         part.file.seek(0)
         if part.name in self._file_fields:
             self.form.files.append(part)
+        elif part.filename:  # JSON that is sent as a file; or audio in the wrong field, cut short.
+            self.form.fields[part.name] = part.file.read().decode("utf-8-sig", "replace")
+        elif size > self._max_field_bytes:
+            raise HTTPException(400, f"The field {part.name[:100]} is too long.")
         else:
-            self.form.fields[part.name] = self._text(part.file.read()).removeprefix("\ufeff")
+            self.form.fields[part.name] = self._text(part.file.read())
 
     def _text(self, data: bytes) -> str:
         try:

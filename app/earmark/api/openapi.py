@@ -10,6 +10,7 @@ from pydantic.json_schema import models_json_schema
 from earmark.api.problems import Problem
 from earmark.models.base import Input
 from earmark.models.collections import CollectionChoice
+from earmark.models.duplicates import DuplicateEvent
 from earmark.models.scans import ListenEvent, ScanEvent
 
 Schema = dict[str, Any]
@@ -17,19 +18,23 @@ Schema = dict[str, Any]
 BYTES = "application/octet-stream"
 BINARY = {"type": "string", "format": "binary"}
 TEXT = {"type": "string"}
+_FORM = "multipart/form-data"
 _REFERENCE = "#/components/schemas/{model}"
-_OF_ONE_COLLECTION = {"recognition", "songs", "analysis", "catalogue"}
+_OF_ONE_COLLECTION = {"recognition", "songs", "analysis", "catalogue", "files"}
 
 
-def upload_schema(options: type[Input]) -> Schema:
+def upload_schema(options: type[Input], *more_files: str) -> Schema:
     """For a route that takes an `Upload`. The fields stand once, though a query may hold them."""
     fields = {
         name: _as_form_field(field)
         for model in (options, CollectionChoice)
         for name, field in model.model_json_schema()["properties"].items()
     }
-    form = {"type": "object", "required": ["file"], "properties": {"file": BINARY, **fields}}
-    content = {"multipart/form-data": {"schema": form}, BYTES: {"schema": BINARY}}
+    files = dict.fromkeys(("file", *more_files), BINARY)
+    form = {"type": "object", "required": list(files), "properties": files | fields}
+    if more_files:
+        return {"requestBody": {"required": True, "content": {_FORM: {"schema": form}}}}
+    content = {_FORM: {"schema": form}, BYTES: {"schema": BINARY}}
     # Not `required`: with two kinds of body, openapi-python-client would write code that fails.
     return {"requestBody": {"content": content}}
 
@@ -55,7 +60,7 @@ def _completed(document: Schema, has_keys: bool) -> Schema:
             "HTTPBearer": {"type": "http", "scheme": "bearer"}
         }
         document["security"] = [{"HTTPBearer": []}]
-    unseen: list[type[BaseModel]] = [Problem, *get_args(ListenEvent), *get_args(ScanEvent)]
+    unseen: list[type[BaseModel]] = [Problem, *get_args(ListenEvent | ScanEvent | DuplicateEvent)]
     _, found = models_json_schema([(x, "serialization") for x in unseen], ref_template=_REFERENCE)
     schemas = found["$defs"] | document["components"]["schemas"]
     document["components"]["schemas"] = dict(sorted(schemas.items()))
@@ -66,7 +71,7 @@ def _completed(document: Schema, has_keys: bool) -> Schema:
             choices = each["schema"].get("examples") or each["schema"].get("enum")
             if each["in"] == "path" and choices:  # Swagger UI looks only here.
                 each["example"] = choices[0]
-        is_upload = "multipart/form-data" in operation.get("requestBody", {}).get("content", {})
+        is_upload = _FORM in operation.get("requestBody", {}).get("content", {})
         if _OF_ONE_COLLECTION.intersection(operation["tags"]) and not is_upload:
             operation.setdefault("parameters", []).append(parameter | {"schema": field})
     return document

@@ -45,6 +45,13 @@ class Block(NamedTuple):
     warnings: list[str]
 
 
+class Probe(NamedTuple):
+    tags: dict[str, str]
+    """Those of title, artist and album that the file has."""
+    format: str | None = None
+    bit_rate: int | None = None
+
+
 class Bug(NamedTuple):
     """An exception that no file should be able to cause."""
 
@@ -63,7 +70,7 @@ class Limits(NamedTuple):
 class Job(NamedTuple):
     """What a decoder process is to do."""
 
-    kind: Literal["decode", "live", "tags"]
+    kind: Literal["decode", "live", "probe"]
     rate: int = 0
     track: int | None = None
 

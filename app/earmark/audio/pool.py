@@ -10,7 +10,7 @@ from collections.abc import Generator, Iterable
 from contextlib import closing, contextmanager
 from typing import Any
 
-from earmark.audio.chunks import Bug, Job, Limits
+from earmark.audio.chunks import Bug, Job, Limits, Probe
 from earmark.audio.process import DecoderProcess, Feeder
 from earmark.audio.recording import Recording
 from earmark.audio.source import ByteRange
@@ -51,9 +51,10 @@ class DecoderPool:
             if feeder.failure:
                 raise feeder.failure
 
-    def tags(self, data: ByteRange) -> dict[str, str]:
-        (tags,) = self._run(Job("tags"), data)
-        return dict(tags)
+    def probe(self, data: ByteRange) -> Probe:
+        found: Probe
+        (found,) = self._run(Job("probe"), data)
+        return found
 
     def warm_up(self) -> None:
         with self._lock:

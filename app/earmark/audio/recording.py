@@ -33,3 +33,27 @@ class Recording:
             if len(samples):
                 self.silent = self.silent and bool(np.ptp(samples) < 2 * _SILENCE)
                 yield samples
+
+
+class Parts:
+    """Consecutive stretches of one recording, each a recording of its own."""
+
+    def __init__(self, whole: Recording, rate: int) -> None:
+        self._whole, self._blocks, self._rate = whole, iter(whole), rate
+        self._held, self._position = np.empty(0, np.float32), 0
+
+    def between(self, start_seconds: float, end_seconds: float) -> Recording:
+        """Read each before asking for the next."""
+        return Recording(self._cut(round(start_seconds * self._rate), end_seconds * self._rate))
+
+    def _cut(self, start: int, end: float) -> Iterator[Block]:
+        while self._position < end:
+            if not len(self._held):
+                if (block := next(self._blocks, None)) is None:
+                    return
+                self._held = block
+            count = math.ceil(min(len(self._held), end - self._position))
+            piece = self._held[max(start - self._position, 0) : count]
+            self._held, self._position = self._held[count:], self._position + count
+            seconds = max(self._position - start, 0) / self._rate
+            yield Block(piece, seconds, self._whole.fraction, self._whole.warnings)

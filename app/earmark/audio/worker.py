@@ -20,7 +20,7 @@ from earmark.audio.decoding import decode
 from earmark.audio.live import live_chunks
 from earmark.audio.mono import to_mono
 from earmark.audio.source import ByteRange
-from earmark.audio.tags import read_tags
+from earmark.audio.tags import probe
 from earmark.errors import EarmarkError, UnreadableAudioError
 from earmark.support.memory import keep_freed_memory
 
@@ -61,8 +61,8 @@ def _results(parent: Connection, request: tuple[Any, ...]) -> Iterator[Any]:
     file: Any = _SharedFile(recv_handle(parent)) if content is None else io.BytesIO(content)
     with file:
         data = ByteRange(file, 0, size)
-        if job.kind == "tags":
-            yield read_tags(data)
+        if job.kind == "probe":
+            yield probe(data)
         else:
             yield from decode(data, job.rate, limits, job.track)
 

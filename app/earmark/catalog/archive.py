@@ -17,6 +17,7 @@ from earmark.errors import BadExportError, IncompatibleCatalogError
 from earmark.fingerprint.parameters import Parameters
 from earmark.models.base import Text
 from earmark.models.collections import CollectionName, MaxSongs
+from earmark.models.files import SongFile
 from earmark.models.songs import SongDetails
 from earmark.store.contents import Contents, Entry
 from earmark.store.keys import StoredKey
@@ -61,6 +62,7 @@ class _SongLine(BaseModel):
     warnings: list[Text]
     blocks: list[tuple[Annotated[int, Field(ge=0, lt=2**30)], _BlockBytes]] = Field(min_length=1)
     """Each one's start frame and length."""
+    files: list[SongFile] = []
 
 
 def write(file: IO[bytes], parameters: Parameters, collections: Sequence[Contents]) -> None:
@@ -74,10 +76,13 @@ def write(file: IO[bytes], parameters: Parameters, collections: Sequence[Content
     put(_Header(version=VERSION, parameters=asdict(parameters), collection_count=len(collections)))
     for contents in collections:
         put(_CollectionLine(**contents._asdict()))
-        for audio, details, origin in contents.entries:
+        for audio, details, origin, files in contents.entries:
             blocks = [(block.start_frame, len(block.data)) for block in audio.blocks]
             line = _SongLine(
-                **origin._asdict(), **audio._asdict() | {"blocks": blocks}, details=details
+                **origin._asdict(),
+                **audio._asdict() | {"blocks": blocks},
+                details=details,
+                files=files,
             )
             put(line, b"".join(block.data for block in audio.blocks))
     file.write(digest.hexdigest().encode() + b"\n")
@@ -122,7 +127,7 @@ class Reader:
         if not self._plausible(blocks, song.duration_seconds):
             raise _damaged()
         audio = SongAudio(song.sha256, song.duration_seconds, song.warnings, blocks)
-        return Entry(audio, song.details, Origin(song.id, song.created_at))
+        return Entry(audio, song.details, Origin(song.id, song.created_at), song.files)
 
     def _line(self) -> bytes:
         self._digest.update(line := self._file.readline(_MAX_LINE_BYTES))

@@ -15,7 +15,8 @@ from earmark.errors import (
     SongConflictError,
 )
 from earmark.models.maintenance import CheckReport, ImportReport
-from earmark.store.contents import Contents, contents
+from earmark.store.contents import Contents, Entry, contents
+from earmark.store.files import FileStore
 from earmark.store.keys import KeyStore
 from earmark.store.songs import SongStore
 from earmark.support.export_files import open_export
@@ -35,7 +36,7 @@ class Import:
         """Into that collection; or with `every`, each of the file's into the one of its name."""
         self._home, self._file, self._every = home, file, every
         self._own_id, self._own_name = collection_id, home.collections.name_of(collection_id)
-        self._added = self._stored = 0
+        self._added = self._stored = self._keys = 0
         self._conflicts: list[str] = []
         self._left_out: list[str] = []
 
@@ -53,6 +54,7 @@ class Import:
             added=self._added,
             already_stored=self._stored,
             conflicts=self._conflicts,
+            keys_added=self._keys,
             other_collections=self._left_out,
         )
 
@@ -87,33 +89,43 @@ class Import:
         except CollectionNotFoundError:
             return []
         conflicts, new = [], 0
-        for audio, details, _ in collection.entries:
+        for audio, details, *_ in collection.entries:
             try:
                 new += not songs.already_stored(audio.sha256, details.external_id)
             except SongConflictError as conflict:
                 conflicts.append(conflict)
-        if not self._every:  # A backup is restored whole, even if a limit was lowered before it.
+        # A backup is restored whole, even if a limit was lowered before it was made.
+        if not (self._every and collection.name):
             songs.check_room(new)
         return conflicts
 
     def _store(self, collection: Contents) -> None:
         if collection.name:
             with suppress(CollectionExistsError):
-                self._home.collections.add(collection.name, None)
+                self._home.collections.add(collection.name, collection.max_songs)
         songs = self._songs_for(collection)
-        if self._every and collection.name:
-            self._home.collections.update(collection.name, {"max_songs": collection.max_songs})
-            KeyStore(self._home.database).restore(songs.collection_id, collection.keys)
+        if self._every:
+            self._keys += KeyStore(self._home.database).restore(
+                songs.collection_id, collection.keys
+            )
         # First, so that a song which is added meanwhile takes none of them.
         songs.reserve_ids(collection.last_song_id)
         for entry in collection.entries:
             try:
-                _, is_new = songs.add(*entry)
+                is_new = self._store_song(songs, entry)
             except SongConflictError as conflict:
                 self._conflicts.append(str(conflict))
                 continue
             self._added, self._stored = self._added + is_new, self._stored + (not is_new)
             self._home.engine.notify(songs.collection_id)
+
+    def _store_song(self, songs: SongStore, entry: Entry) -> bool:
+        files = FileStore(self._home.database, songs.collection_id)
+        with self._home.database.writing():
+            song, is_new = songs.add(entry.audio, entry.details, entry.origin)
+            for file in (file for file in entry.files if not files.get(file.id)):
+                files.put(file.model_copy(update={"song_id": song.id}))
+        return is_new
 
 
 def preset_of(path: Path) -> str:

@@ -12,14 +12,24 @@ from earmark.audio.source import AudioSource
 from earmark.catalog import backup
 from earmark.catalog.adding import Adder
 from earmark.catalog.collections import Collections
+from earmark.catalog.comparing import compare_with
+from earmark.catalog.duplicates import DuplicateFinder
+from earmark.catalog.files import Files
 from earmark.catalog.home import Home
 from earmark.catalog.keys import Keys
 from earmark.catalog.recognizer import Recognizer
 from earmark.matching.warmup import warm_up
 from earmark.models.analysis import Analysis, AnalysisOptions, NoteOptions, Notes
 from earmark.models.base import DEFAULT_PAGE_SIZE, paged
-from earmark.models.collections import checked_name
-from earmark.models.duplicates import DuplicateOptions, Duplicates
+from earmark.models.collections import DEFAULT_COLLECTION, checked_name
+from earmark.models.comparisons import Comparison
+from earmark.models.duplicates import (
+    DuplicateEvent,
+    DuplicateGroups,
+    DuplicateOptions,
+    Duplicates,
+    GroupOptions,
+)
 from earmark.models.maintenance import CheckReport, ImportReport, Stats
 from earmark.models.matches import (
     DEFAULT_MIN_CONFIDENCE,
@@ -51,7 +61,13 @@ class Catalog:
     Audio is given as a path, bytes, or a binary file. Failures raise an `EarmarkError`.
     """
 
-    def __init__(self, home: Home | Settings, collection_id: int = DEFAULT_COLLECTION_ID) -> None:
+    def __init__(
+        self,
+        home: Home | Settings,
+        collection_id: int = DEFAULT_COLLECTION_ID,
+        *,
+        shows_paths: bool = True,
+    ) -> None:
         """Use `Catalog.open`."""
         self._owns_home = isinstance(home, Settings)
         self._home = home = Home(home) if isinstance(home, Settings) else home
@@ -59,7 +75,9 @@ class Catalog:
         self._adder = Adder(home, collection_id)
         self._catch_up = partial(home.engine.catch_up, collection_id)
         self._recognizer = Recognizer(home.parameters, self._songs, self._catch_up)
+        self._finder = DuplicateFinder(home, collection_id, shows_paths=shows_paths)
         self.collections, self.keys = Collections(home), Keys(home, collection_id)
+        self.files = Files(home, collection_id)
 
     @classmethod
     def open(
@@ -75,7 +93,9 @@ class Catalog:
         The index is kept in `data_dir`. `preset` chooses the fingerprint of a new database.
         What is left out comes from the `EARMARK_*` variables.
         """
-        name = checked_name(collection if collection is not None else CallerSettings().collection)
+        if collection is None:
+            collection = CallerSettings().collection or DEFAULT_COLLECTION
+        name = checked_name(collection)
         home = Home(load_settings(database_url=url, data_dir=data_dir, preset=preset))
         try:
             catalog = cls(home, home.collections.id_of_or_new(name))
@@ -213,8 +233,28 @@ class Catalog:
     def duplicates(self, song_id: int, *, max_change: float = MAX_CHANGE) -> Duplicates:
         """The stored songs that share audio with this one, and where."""
         options = DuplicateOptions.of(max_change=max_change)
-        items = self._recognizer.duplicates(self.get(song_id), options.max_change)
-        return Duplicates(song_id=song_id, items=items)
+        return self._finder.of_song(self.get(song_id), options.max_change)
+
+    def duplicate_groups(
+        self, song_ids: Iterable[int] = (), *, max_change: float | None = None
+    ) -> DuplicateGroups:
+        """The whole copies and shared passages of all songs, or of these, with their files."""
+        events = self.duplicate_events(song_ids, max_change=max_change)
+        (result,) = (event.result for event in events if event.event == "done")
+        return result
+
+    def duplicate_events(
+        self, song_ids: Iterable[int] = (), *, max_change: float | None = None
+    ) -> Generator[DuplicateEvent]:
+        """Like `duplicate_groups`, as `progress` and `found` events and then `done`."""
+        options = GroupOptions.of(song_id=list(song_ids), max_change=max_change)
+        yield from self._finder.events(options)
+
+    def compare(
+        self, audio: AudioSource, other: AudioSource, *, max_change: float = MAX_CHANGE
+    ) -> Comparison:
+        """The offset, drift and shared ranges of two recordings. It uses no stored song."""
+        return compare_with(self._home.decoders, self._home.settings, audio, other, max_change)
 
     # These three import late, as librosa and Matplotlib take seconds to load.
 

@@ -7,11 +7,10 @@ from earmark.audio.recording import Recording
 from earmark.errors import EarmarkError
 from earmark.fingerprint.parameters import Parameters
 from earmark.matching.clip import MAX_CLIP_SECONDS, Clip
-from earmark.matching.duplicates import Passage, shared_passages
 from earmark.matching.hits import NO_HITS, Explanation, shared_hashes
 from earmark.matching.search import Finding, search
+from earmark.matching.speeds import reported_ratio
 from earmark.matching.vote import Searchable
-from earmark.models.duplicates import Duplicate, SharedRange
 from earmark.models.matches import Identification, Match, Reason, SearchOptions
 from earmark.models.scans import (
     EndEvent,
@@ -29,16 +28,11 @@ from earmark.models.scans import (
 from earmark.models.songs import Song
 from earmark.scanning.play import Play
 from earmark.scanning.steps import live_steps, scan_steps
-from earmark.scanning.tracker import Event, Tracker
+from earmark.scanning.tracker import LIVE_GAP_SECONDS, SCAN_GAP_SECONDS, Event, Tracker
 from earmark.store.songs import SongStore
 from earmark.support.arrays import Floats
 
 Item = TypeVar("Item")
-
-# The dropout that a play outlasts. Listeners want to hear soon that a song has stopped.
-_SCAN_GAP_SECONDS = 12
-_LIVE_GAP_SECONDS = 4
-_UNMEASURABLE_CHANGE = 0.0015
 
 
 class Recognizer:
@@ -73,7 +67,7 @@ class Recognizer:
         if song_id is None:
             nearest = sure or search(clip, index, SearchOptions(min_confidence=0))
             song_id = nearest[0].song_id if nearest else None
-        seconds = self._seconds(clip.frames)
+        seconds = self._parameters.seconds(clip.frames)
         if song_id is None:
             return Explanation(None, None, NO_HITS, seconds)
         song = self._songs.get(song_id)
@@ -83,7 +77,7 @@ class Recognizer:
         return Explanation(song, match, hits, seconds)
 
     def scan(self, recording: Recording, options: ScanOptions, cores: int) -> Generator[ScanEvent]:
-        tracker, segments = self._tracker(_SCAN_GAP_SECONDS, options), []
+        tracker, segments = self._tracker(SCAN_GAP_SECONDS, options), []
 
         def found(events: Iterable[Event]) -> Iterator[SegmentEvent]:
             for _, play, rivals in (event for event in events if event.kind == "over"):
@@ -95,7 +89,7 @@ class Recognizer:
         steps = scan_steps(recording, self._parameters, self._catch_up, options, cores)
         for step in steps:
             yield from found(tracker.feed(step))
-            seconds = self._seconds(tracker.now)
+            seconds = self._parameters.seconds(tracker.now)
             fraction = max(fraction, recording.fraction * seconds / recording.duration_seconds)
             yield ProgressEvent(seconds=seconds, fraction=round(min(fraction, 1), 4))
         yield from found(tracker.finish())
@@ -108,7 +102,7 @@ class Recognizer:
         yield ScanDoneEvent(**dict(scan))
 
     def listen(self, blocks: Iterable[Floats], options: ScanOptions) -> Generator[ListenEvent]:
-        tracker = self._tracker(_LIVE_GAP_SECONDS, options)
+        tracker = self._tracker(LIVE_GAP_SECONDS, options)
 
         def events() -> Iterator[Event]:
             failures: list[EarmarkError] = []
@@ -123,7 +117,7 @@ class Recognizer:
         # Held from match to end, so that a song which is removed as it plays still ends.
         playing: dict[int, Song] = {}
         for kind, play, rivals in events():
-            now = self._seconds(tracker.now)
+            now = self._parameters.seconds(tracker.now)
             if kind == "begun":
                 for song in self._songs.get_many([play.song_id]).values():
                     playing[song.id] = song
@@ -134,21 +128,8 @@ class Recognizer:
                 event = EndEvent if kind == "over" else WithdrawnEvent
                 yield event(seconds=now, segment=self._segment(play, ended, now, rivals))
 
-    def duplicates(self, song: Song, max_change: float) -> list[Duplicate]:
-        found = shared_passages(
-            song.id, self._songs.hashes(song.id), self._catch_up(), self._parameters, max_change
-        )
-        duplicates = [
-            self._duplicate(song, other, found[other.id])
-            for other in self._songs.get_many(found).values()
-        ]
-        return sorted(duplicates, key=lambda duplicate: (-duplicate.share, duplicate.song.id))
-
     def _tracker(self, gap_seconds: float, options: ScanOptions) -> Tracker:
         return Tracker(round(gap_seconds / self._parameters.frame_seconds), options.min_confidence)
-
-    def _seconds(self, frames: float, limit: float = float("inf")) -> float:
-        return round(min(max(frames * self._parameters.frame_seconds, 0.0), limit), 3)
 
     def _match(self, finding: Finding, song: Song, frames_later: int = 0) -> Match:
         tempo, pitch = finding.alignment.tempo, finding.alignment.pitch
@@ -167,47 +148,19 @@ class Recognizer:
     def _segment(self, play: Play, song: Song, limit: float, rivals: Sequence[int]) -> Segment:
         return Segment(
             song=song,
-            start_seconds=self._seconds(play.start),
-            end_seconds=self._seconds(play.stop, limit),
-            song_start_seconds=self._seconds(play.song_start),
-            song_end_seconds=self._seconds(play.song_stop, song.duration_seconds),
+            start_seconds=self._parameters.seconds(play.start),
+            end_seconds=self._parameters.seconds(play.stop, limit),
+            song_start_seconds=self._parameters.seconds(play.song_start),
+            song_end_seconds=self._parameters.seconds(play.song_stop, song.duration_seconds),
             confidence=play.confidence,
-            tempo_ratio=_ratio(play.tempo),
-            pitch_ratio=_ratio(play.pitch),
+            tempo_ratio=reported_ratio(play.tempo),
+            pitch_ratio=reported_ratio(play.pitch),
             coverage=round(
                 play.coverage(song.duration_seconds / self._parameters.frame_seconds), 3
             ),
             fidelity=round(play.fidelity, 3),
             rivals=list(rivals),
         )
-
-    def _duplicate(self, song: Song, other: Song, passages: list[Passage]) -> Duplicate:
-        ranges = [
-            SharedRange(
-                start_seconds=self._seconds(frames.start),
-                end_seconds=self._seconds(frames.stop, song.duration_seconds),
-                other_start_seconds=self._seconds(offset + frames.start * tempo),
-                other_end_seconds=self._seconds(
-                    offset + frames.stop * tempo, other.duration_seconds
-                ),
-            )
-            for _, frames, offset, tempo, _ in passages
-        ]
-        longest = max(passages, key=lambda passage: len(passage.frames))
-        return Duplicate(
-            song=other,
-            share=_share(song, [(r.start_seconds, r.end_seconds) for r in ranges]),
-            other_share=_share(
-                other, [(r.other_start_seconds, r.other_end_seconds) for r in ranges]
-            ),
-            ranges=ranges,
-            tempo_ratio=_ratio(1 / longest.tempo),
-            pitch_ratio=_ratio(1 / longest.pitch),
-        )
-
-
-def _ratio(measured: float) -> float:
-    return 1.0 if abs(measured - 1) < _UNMEASURABLE_CHANGE else round(measured, 3)
 
 
 def _why_no_match(recording: Recording, clip: Clip, index: Searchable) -> Reason:
@@ -225,11 +178,3 @@ def _until_it_fails(items: Iterable[Item], failures: list[EarmarkError]) -> Iter
         yield from items
     except EarmarkError as error:
         failures.append(error)
-
-
-def _share(song: Song, ranges: list[tuple[float, float]]) -> float:
-    covered = reached = 0.0
-    for start, end in sorted(ranges):
-        covered += max(0, end - max(start, reached))
-        reached = max(reached, end)
-    return round(min(covered / song.duration_seconds, 1), 3)

@@ -12,8 +12,10 @@ import typer
 
 from earmark import __version__
 from earmark.cli import (
+    add,
     analysis,
     collections,
+    compare,
     demo,
     duplicates,
     identify,
@@ -40,8 +42,9 @@ app = typer.Typer(
 )
 for command in (
     serve.serve,
-    songs.add,
+    add.add,
     identify.identify,
+    compare.compare,
     scan.scan,
     listen.listen,
     songs.songs,

@@ -1,14 +1,15 @@
-"""The command that finds stored songs which share audio."""
+"""The command that finds stored songs and files which share audio."""
 
-from typing import Annotated
+import sys
+from enum import StrEnum
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from earmark.cli.opening import CollectionOption, opened
-from earmark.cli.options import MaxChange, given
+from earmark.cli.opening import AnyCatalog, CollectionOption, opened
+from earmark.cli.options import given
 from earmark.cli.output import (
     EXIT_NO_MATCH,
-    JsonFlag,
     clock,
     complain,
     print_json,
@@ -18,33 +19,101 @@ from earmark.cli.output import (
     speed_changes,
 )
 
+if TYPE_CHECKING:
+    from earmark.models.duplicates import DuplicateGroup, DuplicateGroups, Member
+    from earmark.models.files import FileFacts
+
+
+class Format(StrEnum):
+    TEXT = "text"
+    JSON = "json"
+    CSV = "csv"
+
 
 def duplicates(
     ids: Annotated[list[int] | None, typer.Argument(help="Song ids. By default, all.")] = None,
-    max_change: MaxChange = None,
+    format: Annotated[Format, typer.Option(help="Of the groups.")] = Format.TEXT,
+    max_change: Annotated[
+        float | None,
+        typer.Option(help="The largest change of speed: 0.35 for up to 300 songs, else 0."),
+    ] = None,
     collection: CollectionOption = None,
-    json: JsonFlag = False,
+    json: Annotated[
+        bool, typer.Option("--json", help="In place of groups, a line for each song.")
+    ] = False,
 ) -> None:
-    """Find stored songs that share audio: another encoding, an edit, a reused passage."""
-    from earmark.models.base import every
-
-    shown: set[frozenset[int]] = set()
-    with opened(collection) as catalog, progress_bar() as bar:
-        songs = [catalog.get(song_id) for song_id in ids] if ids else every(catalog.songs)
-        for song in bar.track(songs, description="Comparing"):
-            found = catalog.duplicates(song.id, **given(max_change=max_change))
-            if json and (ids or found.items):
+    """Find whole copies, and songs that share a passage. It deletes nothing."""
+    with opened(collection) as catalog:
+        if json and ids:
+            each = [catalog.duplicates(x, **given(max_change=max_change)) for x in ids]
+            for found in each:
                 print_json(found)
-            for other in found.items:
-                pair = frozenset({song.id, other.song.id})
-                if not json and pair not in shown:
-                    ours = f"{other.share:.0%} of {song_name(song)}"
-                    theirs = f"{other.other_share:.0%} of {song_name(other.song)}"
-                    say(", ".join([f"{ours} is {theirs}", *speed_changes(other)]))
-                    for part in other.ranges:
-                        here = f"{clock(part.start_seconds)} to {clock(part.end_seconds)}"
-                        say(f"  {here} is at {clock(part.other_start_seconds)}")
-                shown.add(pair)
-    if not shown:
+            any_found = any(found.items or len(found.files) > 1 for found in each)
+        else:
+            groups = _search(catalog, ids or [], max_change, json)
+            any_found = bool(groups.items)
+            if max_change is None and not groups.max_change:
+                complain("Other speeds were not tried, as that takes long: see --max-change.")
+            if not json:
+                _show(groups, format)
+    if not any_found:
         complain("No duplicates.")
         raise typer.Exit(EXIT_NO_MATCH)
+
+
+def _search(
+    catalog: AnyCatalog, ids: list[int], max_change: float | None, json: bool
+) -> "DuplicateGroups":
+    from earmark.models.duplicates import Duplicates
+
+    with progress_bar() as bar:
+        task = bar.add_task("Comparing", total=None)
+        for event in catalog.duplicate_events(ids, max_change=max_change):
+            if event.event == "progress":
+                bar.update(task, completed=event.compared, total=event.total)
+            elif event.event == "done":
+                result = event.result
+            elif json:
+                print_json(Duplicates(**dict(event)))
+    return result
+
+
+def _show(groups: "DuplicateGroups", format: Format) -> None:
+    if format is Format.JSON:
+        print_json(groups)
+    elif format is Format.CSV:
+        sys.stdout.buffer.write(groups.as_csv().encode())
+    else:
+        for number, group in enumerate(groups.items):
+            if number:
+                say("")
+            _describe(group)
+
+
+def _describe(group: "DuplicateGroup") -> None:
+    heading = "Whole copies" if group.kind == "copies" else "Shared passage"
+    say(", ".join([heading, *speed_changes(group)]))
+    for member in group.members:
+        share = "" if group.kind == "copies" else f"{member.share:.0%} of "
+        say(f"  {share}{song_name(member.song)}")
+        for line in _files(member):
+            say(f"    {line}")
+    for part in group.ranges:
+        first = f"{clock(part.start_seconds)} to {clock(part.end_seconds)}"
+        say(f"  {first} of the first is at {clock(part.other_start_seconds)} of the second")
+
+
+def _files(member: "Member") -> list[str]:
+    unknown = f"No file is known ({clock(member.song.duration_seconds)})"
+    return [f"{_place(file)} ({_facts(file)})" for file in member.files] or [unknown]
+
+
+def _place(file: "FileFacts") -> str:
+    track = "" if file.cue_track is None else f", track {file.cue_track}"
+    return (file.path or "A file") + track
+
+
+def _facts(file: "FileFacts") -> str:
+    bit_rate = file.bit_rate and f"{file.bit_rate / 1000:.0f} kbit/s"
+    facts = file.format, bit_rate, clock(file.duration_seconds), f"{file.size_bytes / 1e6:.1f} MB"
+    return ", ".join(str(fact) for fact in facts if fact)

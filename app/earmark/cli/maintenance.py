@@ -8,13 +8,14 @@ import typer
 
 from earmark.cli.opening import AnyCatalog, CollectionOption, is_remote, opened
 from earmark.cli.output import EXIT_ERROR, JsonFlag, complain, print_json, progress_bar, say
-from earmark.errors import ForbiddenError
+from earmark.errors import ForbiddenError, InvalidInputError
 
 AllFlag = Annotated[bool, typer.Option("--all", help="Every collection, not just one.")]
 
 
 def export(file: Path, all: AllFlag = False, collection: CollectionOption = None) -> None:
     """Write a collection to one file, or all with their keys. A server may keep running."""
+    _check_scope(all, collection)
     with opened(collection) as catalog, progress_bar() as bar:
         bar.add_task("Exporting", total=None)
         count = catalog.export_to(file, all_collections=all)
@@ -33,11 +34,14 @@ def import_(
     json: JsonFlag = False,
 ) -> None:
     """Add the songs of an export. A bad file changes nothing."""
+    _check_scope(all, collection)
     with opened(collection, create=True, preset=_preset_of(file)) as catalog, progress_bar() as bar:
         bar.add_task("Importing", total=None)
         report = catalog.import_from(file, skip_conflicts=skip_conflicts, all_collections=all)
     for conflict in report.conflicts:
         complain(f"Skipped: {conflict}")
+    if report.keys_added:
+        complain(f"{report.keys_added} keys were restored. See them with `earmark keys`.")
     if report.other_collections and not collection:
         complain("Warning: The file holds other collections too. Pass --all to import them.")
     if json:
@@ -57,6 +61,7 @@ def check(
     from earmark.models.base import every
     from earmark.models.maintenance import CheckReport
 
+    _check_scope(all, collection)
     with opened(collection) as catalog, progress_bar() as bar:
         bar.add_task("Checking", total=None)
         if all:
@@ -82,6 +87,11 @@ def check(
         )
         raise typer.Exit(EXIT_ERROR)
     complain("The index and the database agree.")
+
+
+def _check_scope(all: bool, collection: str | None) -> None:
+    if all and collection:
+        raise InvalidInputError("Give --all, or --collection or EARMARK_COLLECTION, but not both.")
 
 
 def _preset_of(file: Path) -> str | None:

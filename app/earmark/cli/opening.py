@@ -7,7 +7,12 @@ from typing import TYPE_CHECKING, Annotated, TypeAlias
 import typer
 
 from earmark.cli.output import complain
-from earmark.errors import CollectionExistsError, ForbiddenError, IncompatibleCatalogError
+from earmark.errors import (
+    CollectionExistsError,
+    EarmarkError,
+    ForbiddenError,
+    IncompatibleCatalogError,
+)
 
 if TYPE_CHECKING:
     from earmark.catalog import Catalog
@@ -31,15 +36,14 @@ def opened(
     if settings.server:
         from earmark.client import Client
 
-        with Client(settings.server, settings.key, collection) as client:
-            if create and collection:
-                _create(client, collection)
+        with (
+            Client(settings.server, settings.key, collection) as client,
+            _created(client, collection if create else None),
+        ):
             yield client
     else:
-        with _local_catalog(preset) as catalog:
-            if create and collection:
-                _create(catalog, collection)
-            yield catalog.in_collection(collection) if collection else catalog
+        with _local_catalog(preset) as catalog, _created(catalog, collection if create else None):
+            yield catalog if collection is None else catalog.in_collection(collection)
 
 
 def is_remote() -> bool:
@@ -58,7 +62,18 @@ def _local_catalog(preset: str | None) -> "Catalog":
     return Catalog(load_settings())
 
 
-def _create(catalog: AnyCatalog, name: str) -> None:
-    with suppress(CollectionExistsError, ForbiddenError):
-        catalog.collections.add(name)
-        complain(f"Made the collection {name}.")
+@contextmanager
+def _created(catalog: AnyCatalog, name: str | None) -> Iterator[None]:
+    """If the command is then refused, the collection goes again."""
+    made = None
+    if name:
+        with suppress(CollectionExistsError, ForbiddenError):
+            made = catalog.collections.add(name)
+            complain(f"Made the collection {name}.")
+    try:
+        yield
+    except EarmarkError:
+        with suppress(EarmarkError):
+            if made and catalog.collections.get(made.name) == made:
+                catalog.collections.remove(made.name)
+        raise

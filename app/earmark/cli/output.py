@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from rich.progress import Progress
 
     from earmark.models.base import Record
-    from earmark.models.duplicates import Duplicate
+    from earmark.models.duplicates import DuplicateGroup
     from earmark.models.matches import Match
     from earmark.models.scans import Segment
     from earmark.models.songs import Song
@@ -91,7 +91,7 @@ def clock(seconds: float) -> str:
     return sign + (f"{hours}:{minutes:02}" if hours else str(minutes)) + f":{tenths / 10:04.1f}"
 
 
-def speed_changes(found: "Match | Segment | Duplicate") -> list[str]:
+def speed_changes(found: "Match | Segment | DuplicateGroup") -> list[str]:
     ratios = {"tempo": found.tempo_ratio, "pitch": found.pitch_ratio}
     return [f"{name} {ratio - 1:+.1%}" for name, ratio in ratios.items() if ratio != 1]
 

@@ -1,9 +1,5 @@
-"""The commands that add, list and remove songs."""
+"""The commands that list, replace and remove songs."""
 
-from collections import Counter
-from concurrent.futures import ThreadPoolExecutor
-from functools import partial
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -11,70 +7,14 @@ import typer
 from earmark.cli.opening import CollectionOption, opened
 from earmark.cli.options import AudioArgument, AudioTrack, Yes, audio_source, confirm
 from earmark.cli.output import (
-    EXIT_ERROR,
     JsonFlag,
     clock,
     complain,
     print_json,
     print_table,
-    progress_bar,
     say,
     song_name,
 )
-from earmark.errors import AudioError, InternalError, InvalidInputError, SongConflictError
-from earmark.folders.walking import audio_files
-
-
-def add(
-    paths: Annotated[list[Path], typer.Argument(help="Files, and folders to search.")],
-    title: Annotated[str | None, typer.Option(help="For a single file.")] = None,
-    artist: str | None = None,
-    album: str | None = None,
-    external_id: Annotated[str | None, typer.Option(help="Your own key for a single file.")] = None,
-    audio_track: AudioTrack = None,
-    collection: CollectionOption = None,
-    json: JsonFlag = False,
-) -> None:
-    """Index songs. Those stored already are skipped, and a bad file does not stop the rest."""
-    from earmark.models.songs import SongFields, ignored_fields
-
-    tally = Counter[str]()
-
-    def fail(path: object, cause: object) -> None:
-        tally["failed"] += 1
-        complain(f"Failed: {path}: {cause}")
-
-    files = list(audio_files(paths, lambda error: fail(error.filename, error.strerror)))
-    if not files:
-        raise InvalidInputError("There are no audio files there.")
-    if len(files) > 1 and (title or external_id):
-        raise InvalidInputError("--title and --external-id fit only a single file.")
-    fields = SongFields(title=title, artist=artist, album=album, external_id=external_id)
-    with opened(collection, create=True) as catalog, progress_bar() as bar:
-        pool = ThreadPoolExecutor(catalog.parallel_adds())
-        try:
-            store = partial(catalog.get_or_add, audio_track=audio_track, **fields)
-            jobs = [(path, pool.submit(store, path)) for path in files]
-            for path, job in bar.track(jobs, description="Adding"):
-                try:
-                    song, created = job.result()
-                except (AudioError, InternalError, SongConflictError, OSError) as error:
-                    fail(path, error)
-                    continue
-                tally["added" if created else "stored"] += 1
-                if json:
-                    print_json(song)
-                elif created:
-                    say(f"Added {song_name(song)}")
-                for warning in (
-                    song.warnings if created else filter(None, [ignored_fields(fields, song)])
-                ):
-                    complain(f"Warning: {path}: {warning}")
-        finally:
-            pool.shutdown(cancel_futures=True)
-    complain(f"{tally['added']} added, {tally['stored']} already stored, {tally['failed']} failed.")
-    if tally["failed"]:
-        raise typer.Exit(EXIT_ERROR)
 
 
 def songs(

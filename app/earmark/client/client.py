@@ -11,11 +11,12 @@ from pydantic import TypeAdapter
 
 from earmark.audio.source import AudioSource, file_stem, open_source
 from earmark.client.connection import Connection, http_client, parsed
-from earmark.client.handles import Collections, Keys
+from earmark.client.handles import Collections, Files, Keys
 from earmark.models.analysis import Analysis, AnalysisOptions, NoteOptions, Notes
 from earmark.models.base import DEFAULT_PAGE_SIZE
 from earmark.models.collections import checked_name
-from earmark.models.duplicates import Duplicates
+from earmark.models.comparisons import Comparison
+from earmark.models.duplicates import DuplicateEvent, DuplicateGroups, Duplicates, GroupOptions
 from earmark.models.keys import Grant
 from earmark.models.maintenance import SONG_COUNT_HEADER, CheckReport, ImportReport, Stats
 from earmark.models.matches import (
@@ -38,6 +39,7 @@ from earmark.models.scans import (
 from earmark.models.songs import HashRow, Song, SongDetails, SongFields, SongPage
 from earmark.support.export_files import ExportFile, open_export, save_export
 
+_DUPLICATE_EVENT = TypeAdapter[DuplicateEvent](DuplicateEvent)
 _SCAN_EVENT = TypeAdapter[ScanEvent](ScanEvent)
 _LISTEN_EVENT = TypeAdapter[ListenEvent](ListenEvent)
 
@@ -69,6 +71,10 @@ class Client:
     @property
     def keys(self) -> Keys:
         return Keys(self._server)
+
+    @property
+    def files(self) -> Files:
+        return Files(self._server)
 
     def in_collection(self, name: str) -> Self:
         other = copy(self)
@@ -189,6 +195,30 @@ class Client:
     def duplicates(self, song_id: int, *, max_change: float = MAX_CHANGE) -> Duplicates:
         path = f"/v1/songs/{song_id:d}/duplicates"
         return self._server.get(Duplicates, path, max_change=max_change)
+
+    def duplicate_groups(
+        self, song_ids: Iterable[int] = (), *, max_change: float | None = None
+    ) -> DuplicateGroups:
+        events = self.duplicate_events(song_ids, max_change=max_change)
+        (result,) = (event.result for event in events if event.event == "done")
+        return result
+
+    def duplicate_events(
+        self, song_ids: Iterable[int] = (), *, max_change: float | None = None
+    ) -> Generator[DuplicateEvent]:
+        options = GroupOptions.of(song_id=list(song_ids), max_change=max_change)
+        for event in self._server.events("GET", "/v1/duplicates", query=dict(options)):
+            yield _DUPLICATE_EVENT.validate_python(event)
+
+    def compare(
+        self, audio: AudioSource, other: AudioSource, *, max_change: float = MAX_CHANGE
+    ) -> Comparison:
+        with open_source(audio) as first, open_source(other) as second:
+            files, form = (
+                {"file": (None, first), "other": (None, second)},
+                {"max_change": max_change},
+            )
+            return self._server.ask(Comparison, "POST", "/v1/compare", form=form, files=files)
 
     def analyze(self, audio: AudioSource, **options: Any) -> Analysis:
         form = dict(AnalysisOptions.checked(options))

@@ -97,10 +97,12 @@ class Connection:
                         return
                     body = reply.read()
                 patience.wait_or_raise(reply.status_code, reply.headers.get("retry-after"), body)
+        except httpx.InvalidURL as error:
+            raise InvalidInputError(f"The request cannot be sent: {error}.") from None
         except httpx.RequestError as error:
             raise unreachable(error) from error
 
-    def query(self, fields: Mapping[str, Any]) -> dict[str, str]:
+    def query(self, fields: Mapping[str, Any]) -> dict[str, Any]:
         given = {name: value for name, value in fields.items() if value is not None}
         return _as_text({"collection": self.collection} | given)
 
@@ -136,9 +138,14 @@ def unreachable(error: Exception) -> ServerUnavailableError:
     return ServerUnavailableError(f"The server cannot be reached: {cause}. Check its address.")
 
 
-def _as_text(fields: Mapping[str, Any]) -> dict[str, str]:
+def _as_text(fields: Mapping[str, Any]) -> dict[str, Any]:
+    """A list stands for a field that is given several times."""
     return {
-        name: storable(value) if isinstance(value, str) else json.dumps(value)
+        name: list(map(_text, value)) if isinstance(value, list) else _text(value)
         for name, value in fields.items()
         if value is not None
     }
+
+
+def _text(value: object) -> str:
+    return storable(value) if isinstance(value, str) else json.dumps(value)

@@ -1,8 +1,9 @@
-"""A server's collections and keys, with the methods of a catalogue's."""
+"""A server's collections, keys and files, with the methods of a catalogue's."""
 
 from dataclasses import replace
-from typing import Unpack
+from typing import Any, Unpack
 
+from earmark.audio.source import AudioSource, open_source
 from earmark.client.connection import Connection
 from earmark.models.base import DEFAULT_PAGE_SIZE
 from earmark.models.collections import (
@@ -13,6 +14,7 @@ from earmark.models.collections import (
     NewCollection,
     checked_name,
 )
+from earmark.models.files import FilePage, Visit, VisitReport, checked_file_id
 from earmark.models.keys import ApiKeyPage, KeyDetails, KeyFields, NewApiKey
 
 
@@ -59,6 +61,29 @@ class Keys:
 
     def revoke(self, key_id: int) -> None:
         self._server.send("DELETE", f"/v1/keys/{key_id:d}")
+
+
+class Files:
+    def __init__(self, server: Connection) -> None:
+        self._server = server
+
+    def add(self, audio: AudioSource, **visit: Any) -> VisitReport:
+        form = {"visit": Visit.checked(visit).model_dump_json()}
+        with open_source(audio) as data:
+            files = {"file": (None, data)}
+            return self._server.ask(VisitReport, "POST", "/v1/files", form=form, files=files)
+
+    def list(
+        self,
+        *,
+        song_id: int | None = None,
+        limit: int = DEFAULT_PAGE_SIZE,
+        cursor: str | None = None,
+    ) -> FilePage:
+        return self._server.get(FilePage, "/v1/files", song_id=song_id, limit=limit, cursor=cursor)
+
+    def forget(self, file_id: str) -> None:
+        self._server.send("DELETE", f"/v1/files/{checked_file_id(file_id)}")
 
 
 def _path(name: str) -> str:

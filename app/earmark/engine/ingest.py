@@ -1,18 +1,17 @@
 """A file to what the catalogue keeps of it."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
-from earmark.audio.recording import Recording
+from earmark.audio.chunks import Probe
+from earmark.audio.recording import Parts, Recording
 from earmark.audio.source import ByteRange
 from earmark.engine.resources import Resources
 from earmark.errors import UnfindableSongError
 from earmark.fingerprint.parameters import Parameters
 from earmark.fingerprint.stream import fingerprint
-from earmark.models.base import MAX_TEXT_LENGTH
-from earmark.models.songs import SongDetails
 from earmark.store.packing import count_hashes, pack
 from earmark.store.songs import SongAudio
-from earmark.support.text import storable
 
 # With less than this, not even the song itself is told from chance.
 MIN_SONG_SECONDS = 0.75
@@ -21,13 +20,7 @@ _MIN_HASHES = 12
 
 class Reading(NamedTuple):
     audio: SongAudio
-    tags: dict[str, str]
-
-    def details(self, given: SongDetails, name: str | None) -> SongDetails:
-        """What is `given`; or else the tags; or else, for the title, the file's name."""
-        found = {"title": name} | self.tags
-        defaults = {key: storable(text)[:MAX_TEXT_LENGTH] for key, text in found.items() if text}
-        return SongDetails.checked(defaults | given.model_dump(exclude_none=True))
+    probe: Probe
 
 
 def read_song(
@@ -36,7 +29,26 @@ def read_song(
     decoders, parameters = resources.decoders, resources.parameters
     with decoders.recording(data, parameters.sample_rate, max_hours, track) as recording:
         audio = fingerprint_song(recording, sha256, parameters)
-    return Reading(audio, decoders.tags(data))
+    return Reading(audio, decoders.probe(data))
+
+
+def read_stretches(
+    resources: Resources,
+    data: ByteRange,
+    track: int | None,
+    stretches: Mapping[str, tuple[float, float]],
+) -> dict[str, SongAudio | UnfindableSongError]:
+    """A song for each start and end, by the digest that it is to have. The file is decoded once."""
+    parameters, hours = resources.parameters, resources.settings.max_song_hours
+    found: dict[str, SongAudio | UnfindableSongError] = {}
+    with resources.decoders.recording(data, parameters.sample_rate, hours, track) as recording:
+        parts = Parts(recording, parameters.sample_rate)
+        for sha256, stretch in stretches.items():
+            try:
+                found[sha256] = fingerprint_song(parts.between(*stretch), sha256, parameters)
+            except UnfindableSongError as error:
+                found[sha256] = error
+    return found
 
 
 def fingerprint_song(recording: Recording, sha256: str, parameters: Parameters) -> SongAudio:
@@ -46,8 +58,13 @@ def fingerprint_song(recording: Recording, sha256: str, parameters: Parameters) 
             f"The audio lasts {recording.duration_seconds:.2f} s, too short ever to be found. "
             f"Send at least {MIN_SONG_SECONDS} s."
         )
-    if recording.silent or count_hashes(blocks) < _MIN_HASHES:
+    if recording.silent:
         raise UnfindableSongError(
             "The audio is silent, or too nearly so ever to be found. Check that it plays."
+        )
+    if count_hashes(blocks) < _MIN_HASHES:
+        raise UnfindableSongError(
+            "The audio hardly changes, like a steady tone or a hum, so no clip of it could be "
+            "told from another. Only audio with notes, beats or words can be found."
         )
     return SongAudio(sha256, recording.duration_seconds, recording.warnings, blocks)

@@ -17,6 +17,11 @@ from earmark.support.arrays import Floats
 from earmark.support.host import find_writable_folders, refuse_windows
 
 
+def decoders_for(settings: Settings) -> DecoderPool:
+    limits = Limits(settings.max_channels, settings.max_sample_rate)
+    return DecoderPool(limits, settings.decoder_timeout_seconds, 2 * settings.cores)
+
+
 class Resources:
     """The database, the place for the index, and the decoders."""
 
@@ -30,8 +35,7 @@ class Resources:
             self.database.close()
             raise
         self.index_folder = data_dir / "index" / self.uid
-        limits = Limits(settings.max_channels, settings.max_sample_rate)
-        self.decoders = DecoderPool(limits, settings.decoder_timeout_seconds, 2 * settings.cores)
+        self.decoders = decoders_for(settings)
 
     @contextmanager
     def recording(

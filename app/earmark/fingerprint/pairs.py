@@ -19,7 +19,7 @@ class Hashes(NamedTuple):
     t1: Ints
     dt: Ints
 
-    def where(self, keep: Mask) -> "Hashes":
+    def where(self, keep: Mask | slice) -> "Hashes":
         return Hashes(*(column[keep] for column in self))
 
     @staticmethod

@@ -56,6 +56,10 @@ class Parameters:
     def frame_seconds(self) -> float:
         return self.hop / self.sample_rate
 
+    def seconds(self, frames: float, limit: float = float("inf")) -> float:
+        """To the millisecond, and from 0 to `limit`."""
+        return round(min(max(frames * self.frame_seconds, 0.0), limit), 3)
+
     def song_seconds(self, frame: float, tempo: float) -> float:
         """Where a clip's frame starts in a song, given the song's frame with the same centre."""
         return (frame * self.hop + (1 - tempo) * self.window / 2) / self.sample_rate

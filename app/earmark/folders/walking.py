@@ -2,32 +2,91 @@
 
 import os
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from pathlib import Path
 
 # What lies beside music. Every other file is tried, as content decides the format.
-_COMPANIONS = re.compile(
-    r"\..*|.*\.(jpe?g|png|gif|bmp|webp|tiff?|pdf|txt|md|rtf|nfo|log|cue|lrc|srt|m3u8?|pls|xspf"
-    r"|sfv|md5|ffp|accurip|db|ini|json|xml|html?|url|torrent|asd|reapeaks|pkf)",
+_COMPANION = re.compile(
+    r".*\.(jpe?g|png|gif|bmp|webp|tiff?|pdf|txt|md|rtf|nfo|log|cue|lrc|srt|m3u8?|pls|xspf|sfv|md5"
+    r"|ffp|accurip|db|ini|json|xml|html?|url|torrent|asd|reapeaks|pkf|csv|tsv|xlsx?|ods|docx?)",
     re.IGNORECASE | re.DOTALL,
 )
+# Not "...And Then Some", nor ".38 Special".
+_HIDDEN = re.compile(r"\.(?![.\s\d])")
+_SYSTEM_FOLDERS = {
+    *("#recycle", "#snapshot", "@eadir", "@recycle", "@recently-snapshot", "__macosx"),
+    *("$recycle.bin", "recycler", "system volume information", "lost+found"),
+}
 
 
-def audio_files(paths: Iterable[Path], on_error: Callable[[OSError], None]) -> Iterator[Path]:
-    """The files named, and those in the folders named that may be audio, in order of name."""
-    visited: set[Path] = set()
+@dataclass
+class Walk:
+    files: list[Path] = field(default_factory=list)
+    """Those that were named, and those in the folders that may be audio, in order of name."""
+    folders: set[Path] = field(default_factory=set)
+    """The real paths of all that were entered."""
+    skipped: list[tuple[Path, str]] = field(default_factory=list)
+    failed: list[tuple[Path, str]] = field(default_factory=list)
+    """Folders that cannot be listed. Like the skipped, each comes with the cause."""
+
+
+def walk(paths: Iterable[Path]) -> Walk:
+    found = Walk()
     for path in paths:
-        if not path.is_dir():
-            yield path
+        if os.path.isdir(path):  # noqa: PTH112 (Path's raises if a folder above is closed.)
+            _enter(path, found)
+        else:
+            found.files.append(path)
+    return found
+
+
+def may_be_audio(name: str) -> bool:
+    return _why_skipped(name, "file") is None
+
+
+def _enter(top: Path, found: Walk) -> None:
+    pending = [top]
+    while pending:
+        folder = pending.pop()
+        if (real := folder.resolve()) in found.folders:  # Links can make a loop.
             continue
-        for parent, folders, names in os.walk(path, onerror=on_error, followlinks=True):
-            if (real := Path(parent).resolve()) in visited:  # Links can make a loop.
-                folders.clear()
-                continue
-            visited.add(real)
-            folders[:] = sorted(name for name in folders if not name.startswith("."))
-            files = (
-                Path(parent, name) for name in sorted(names) if not _COMPANIONS.fullmatch(name)
-            )
-            # A named pipe would block for ever. A broken link is kept, to be reported.
-            yield from (file for file in files if file.is_file() or not file.exists())
+        try:
+            entries = sorted(os.scandir(folder), key=lambda entry: entry.name)
+        except OSError as error:
+            found.failed.append((folder, str(error.strerror)))
+            continue
+        found.folders.add(real)
+        inner = []
+        for entry in entries:
+            kind = _kind(entry)
+            if cause := _why_skipped(entry.name, kind):
+                found.skipped.append((folder / entry.name, cause))
+            elif kind == "folder":
+                inner.append(folder / entry.name)
+            else:
+                found.files.append(folder / entry.name)
+        pending += reversed(inner)
+
+
+def _kind(entry: os.DirEntry[str]) -> str:
+    """What cannot be examined, such as a broken link, passes for a file, so that it is reported."""
+    try:
+        if entry.is_dir():
+            return "folder"
+        if entry.is_file():
+            return "file"
+        entry.stat()
+        return "special"
+    except OSError:
+        return "file"
+
+
+def _why_skipped(name: str, kind: str) -> str | None:
+    if _HIDDEN.match(name):
+        return "hidden"
+    if kind == "folder":
+        return "a system's own folder" if name.lower() in _SYSTEM_FOLDERS else None
+    if kind == "special":  # A named pipe would block for ever.
+        return "not a regular file"
+    return "not audio, by its extension" if _COMPANION.fullmatch(name) else None

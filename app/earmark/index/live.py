@@ -49,10 +49,12 @@ class LiveIndex:
             self.notify()
         return snapshot
 
-    @property
-    def revision(self) -> int:
-        """How far it has caught up."""
-        return self._snapshot.head.revision
+    def is_within(self, changes: int, head: Stamp) -> bool:
+        """Whether it would have to read no more than that many from the database."""
+        if head.revision - self._snapshot.head.revision <= changes:
+            return True
+        filed = max((label.span.until for label in self._folder.labels()), default=0)
+        return head.revision - filed <= changes
 
     def notify(self) -> None:
         """Say that the database has changed."""

@@ -31,7 +31,10 @@ class Part(NamedTuple):
         return cls.whole(label, segment_of(songs))
 
     def without(self, song_ids: list[int]) -> Self:
-        return self._replace(alive=self.alive & ~np.isin(self.segment.song_ids, song_ids))
+        ids = self.segment.song_ids
+        # np.isin is far slower for just one.
+        gone = ids == song_ids[0] if len(song_ids) == 1 else np.isin(ids, song_ids)
+        return self._replace(alive=self.alive & ~gone)
 
     def after(self, removed: Mapping[int, int]) -> Self:
         """Without the songs removed since its span. A song's replacement has the same id."""

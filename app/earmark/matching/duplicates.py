@@ -1,7 +1,8 @@
 """Stored songs that share audio, from their hashes alone."""
 
-from collections import defaultdict
-from collections.abc import Iterator
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+from math import ceil, floor
 from typing import NamedTuple
 
 import numpy as np
@@ -10,10 +11,12 @@ from earmark.fingerprint.keys import to_keys
 from earmark.fingerprint.pairs import Hashes, pair_peaks
 from earmark.fingerprint.parameters import Parameters
 from earmark.fingerprint.peaks import Peaks
+from earmark.index.segment import BIN_BITS
+from earmark.index.snapshot import Part, Snapshot
 from earmark.matching.alignment import Alignment
 from earmark.matching.speeds import Rescalable, usual_speeds
 from earmark.matching.verify import coincide
-from earmark.matching.vote import Query, Searchable
+from earmark.matching.vote import LocalSearch, Query, Searchable
 from earmark.support.arrays import Ints, Mask
 from earmark.support.jit import kernel
 
@@ -21,12 +24,15 @@ _PIECE_FRAMES = 320
 # Another encoding picks other partners for a peak, so every pair in the zone is tried.
 _FAN_OUT = 16
 _BUDGET, _CANDIDATES, _MIN_VOTES = 200_000, 40, 8
+_QUICK_PIECE_FRAMES, _QUICK_BUDGET = 480, 20_000
 # Two encodings have well over half their peaks in common, and one composer's pieces under a fifth.
 _SHARED_RECALL = 0.3
 # Peaks in common beyond that share: about 3 s of the same audio. A lesser deficit is bridged.
-_MIN_SURPLUS = 35
+_MIN_SURPLUS, _LEAST_SURPLUS = 35, 10
 _MAX_DEFICIT = 30
 _MIN_NEW_SHARE = 0.5
+# What a whole copy may lack: a fade that one encoding has lost, and half a second more.
+_WHOLE_SHARE, _WHOLE_SLACK_FRAMES = 0.96, 16
 
 # A copy at another speed is sought from two pieces only, as there are hundreds of speeds to try.
 _PROBED_SHARES, _PROBE_FRAMES, _PROBE_FAN_OUT = (0.3, 0.7), 256, 8
@@ -43,14 +49,29 @@ class Passage(NamedTuple):
     tempo: float
     pitch: float
     """Of this song, over the other's."""
+    sounds: tuple[range, range]
+    """The frames from first peak to last, of this song and of the other."""
+
+    @property
+    def other_frames(self) -> range:
+        start, stop = (self.offset + t * self.tempo for t in (self.frames.start, self.frames.stop))
+        return range(round(start), round(stop))
 
 
 def shared_passages(
-    song_id: int, hashes: Hashes, index: Searchable, parameters: Parameters, max_change: float
+    song_id: int,
+    hashes: Hashes,
+    index: Searchable,
+    parameters: Parameters,
+    max_change: float,
+    *,
+    thorough: bool = True,
 ) -> dict[int, list[Passage]]:
-    """By the other song's id, in order of time."""
+    """By the other song's id, in order of time. Unless `thorough`, a brief one may be missed."""
     peaks, found = _peaks_of(hashes), defaultdict[int, list[Passage]](list)
-    for alignment in _alignments(song_id, peaks, index, parameters):
+    pieces = _paired_anew(peaks, parameters) if thorough else _as_stored(hashes)
+    budget = _BUDGET if thorough else _QUICK_BUDGET
+    for alignment in _alignments(song_id, pieces, index, budget):
         found[alignment.song.id] += _passages(peaks, alignment)
     unchanged = {other for other, passages in found.items() if _share(passages, peaks) > 0.5}
     for alignment in _changed_alignments(song_id, peaks, index, parameters, max_change):
@@ -61,19 +82,47 @@ def shared_passages(
     return {other: _fewest(passages) for other, passages in found.items() if passages}
 
 
+def is_whole(passages: list[Passage]) -> bool:
+    """Whether one of them is all of both songs, but for the silence at their ends."""
+    return any(
+        min(len(passage.frames), len(passage.other_frames)) + _WHOLE_SLACK_FRAMES
+        >= _WHOLE_SHARE * max(map(len, passage.sounds))
+        for passage in passages
+    )
+
+
+def is_same_recording(new: Hashes, old: Hashes, parameters: Parameters) -> bool:
+    """Whether most of each is in the other, as after encoding anew or trimming."""
+    index = LocalSearch(Snapshot([Part.in_memory({1: old})]))
+    passages = shared_passages(0, new, index, parameters, max_change=0).get(1, [])
+    return 2 * sum(len(passage.frames) for passage in passages) > int(max(new.t1[-1], old.t1[-1]))
+
+
 def _peaks_of(hashes: Hashes) -> Peaks:
-    points = np.c_[np.r_[hashes.t1, hashes.t1 + hashes.dt], np.r_[hashes.f1, hashes.f2]]
-    t, f = np.unique(points, axis=0).T.copy()
-    return Peaks(t, f, np.zeros(len(t), np.float32))
+    t, f = np.r_[hashes.t1, hashes.t1 + hashes.dt].astype(np.int64), np.r_[hashes.f1, hashes.f2]
+    points = np.sort(t << BIN_BITS | f)
+    t, f = np.divmod(points[np.diff(points, prepend=-1) > 0], 1 << BIN_BITS)
+    return Peaks(t.astype(np.int32), f.astype(np.int32), np.zeros(len(t), np.float32))
+
+
+def _paired_anew(peaks: Peaks, parameters: Parameters) -> Iterator[tuple[int, Hashes]]:
+    for start in range(0, int(peaks.t[-1]), _PIECE_FRAMES):
+        piece = range(start, start + _PIECE_FRAMES)
+        yield start, pair_peaks(_within(peaks, piece), parameters, _FAN_OUT)
+
+
+def _as_stored(hashes: Hashes) -> Iterator[tuple[int, Hashes]]:
+    for start in range(0, int(hashes.t1[-1]) + 1, _QUICK_PIECE_FRAMES):
+        piece = slice(*np.searchsorted(hashes.t1, [start, start + _QUICK_PIECE_FRAMES]))
+        yield start, hashes.where(piece)
 
 
 def _alignments(
-    song_id: int, peaks: Peaks, index: Searchable, parameters: Parameters
+    song_id: int, pieces: Iterable[tuple[int, Hashes]], index: Searchable, budget: int
 ) -> Iterator[Alignment]:
+    """Each piece is its first frame, and its hashes."""
     seen: set[tuple[int, int]] = set()
-    for start in range(0, int(peaks.t[-1]), _PIECE_FRAMES):
-        piece = range(start, start + _PIECE_FRAMES)
-        hashes = pair_peaks(_within(peaks, piece), parameters, _FAN_OUT)
+    for start, hashes in pieces:
         keys = to_keys(hashes)
         query = Query(
             keys,
@@ -82,13 +131,15 @@ def _alignments(
             np.ones(len(keys), np.float32),
             start,
         )
-        for votes, alignment, _ in index.vote([query], _BUDGET, _CANDIDATES, without=song_id):
-            # Copies of a loop line up in many ways, and the plainest may not get the most votes.
-            for guess in (alignment, alignment._replace(offset=0.0)):
-                place = guess.song.id, round(2 * guess.offset)
-                if votes >= _MIN_VOTES and place not in seen:
-                    seen.add(place)
-                    yield guess
+        candidates = index.vote([query], budget, _CANDIDATES, without=song_id)
+        found = [alignment for votes, alignment, _ in candidates if votes >= _MIN_VOTES]
+        # Copies of a loop line up in many ways, and the plainest may not get the most votes.
+        ways = Counter(alignment.song.id for alignment in found)
+        found += [x._replace(offset=0.0) for x in found if ways[x.song.id] > 1]
+        for alignment in found:
+            if (place := (alignment.song.id, round(2 * alignment.offset))) not in seen:
+                seen.add(place)
+                yield alignment
 
 
 def _changed_alignments(
@@ -154,43 +205,48 @@ def _passages(peaks: Peaks, alignment: Alignment) -> Iterator[Passage]:
     t, f, _ = alignment.expected_peaks(range(int(peaks.t[-1]) + 1))
     if not len(t):
         return
-    both = peaks.where((peaks.t >= t[0] - 1) & (peaks.t <= t[-1] + 1))
+    both = _within(peaks, range(ceil(t[0] - 1), floor(t[-1] + 1) + 1))
     _, in_common, lag = coincide(t, f, both.t, both.f)
+    if not len(rises := _rises(in_common)):
+        return
     # A jingle has too few peaks for the usual surplus, so there most of them must do.
     others = alignment.song.peaks_between(0, alignment.song.frames).t
-    needed = min(_MIN_SURPLUS, max(10, 0.3 * min(len(peaks.t), len(others))))
-    for surplus, first, last in _rises(in_common):
-        if surplus >= needed:
-            frames = range(int(both.t[first]), int(both.t[last]) + 1)
-            _, offset, tempo, pitch = alignment
-            yield Passage(surplus, frames, offset - lag * tempo, tempo, pitch)
+    needed = min(_MIN_SURPLUS, 0.3 * min(len(peaks.t), len(others)))
+    sounds = range(int(peaks.t[0]), int(peaks.t[-1])), range(int(others[0]), int(others[-1]))
+    _, offset, tempo, pitch = alignment
+    for surplus, first, last in rises[rises[:, 0] >= needed].tolist():
+        frames = range(int(both.t[int(first)]), int(both.t[int(last)]) + 1)
+        yield Passage(surplus, frames, offset - lag * tempo, tempo, pitch, sounds)
 
 
-def _rises(in_common: Mask) -> Iterator[tuple[float, int, int]]:
-    """The stretches in which more than `_SHARED_RECALL` of the peaks are in common."""
-    shared: Ints = np.flatnonzero(in_common)
-    levels = np.arange(1, len(shared) + 1) - _SHARED_RECALL * (shared + 1)
+@kernel
+def _rises(in_common: Mask) -> np.ndarray:
+    """Rows of (surplus, first, last): where more than `_SHARED_RECALL` of the peaks are shared."""
+    rows, found = np.empty((len(in_common) // _LEAST_SURPLUS + 1, 3)), 0
     base, first, top, last = np.inf, 0, -np.inf, 0
-    for index, level in zip(shared.tolist(), levels.tolist(), strict=True):
+    shared: Ints = np.flatnonzero(in_common)
+    for count, index in enumerate(shared):
+        level = count + 1 - _SHARED_RECALL * (index + 1)
         if level <= base or level < top - _MAX_DEFICIT:
-            yield top - base, first, last
+            found += top - base >= _LEAST_SURPLUS
             base, first, top, last = level, index, level, index
         elif level > top:
             top, last = level, index
-    yield top - base, first, last
+            rows[found, 0], rows[found, 1], rows[found, 2] = top - base, first, last
+    return rows[: found + (top - base >= _LEAST_SURPLUS)]
 
 
 def _fewest(passages: list[Passage]) -> list[Passage]:
     """Music that repeats lines up in many ways. Keep those that add to what is covered."""
     kept: list[Passage] = []
-    covered: tuple[set[int], set[int]] = set(), set()
+    ours, theirs = (np.zeros(sound.stop + 1, bool) for sound in passages[0].sounds)
     for passage in sorted(passages, key=lambda passage: (-len(passage.frames), -passage.surplus)):
-        _, frames, offset, tempo, _ = passage
-        theirs = range(round(offset + frames.start * tempo), round(offset + frames.stop * tempo))
-        sides = set(frames), set(theirs)
-        new = max(len(side - seen) for side, seen in zip(sides, covered, strict=True))
-        if new > _MIN_NEW_SHARE * len(passage.frames):
+        sides = [
+            covered[max(frames.start, 0) : frames.stop]
+            for covered, frames in ((ours, passage.frames), (theirs, passage.other_frames))
+        ]
+        if max(np.count_nonzero(~side) for side in sides) > _MIN_NEW_SHARE * len(passage.frames):
             kept.append(passage)
-            for side, seen in zip(sides, covered, strict=True):
-                seen |= side
+            for side in sides:
+                side[:] = True
     return sorted(kept, key=lambda passage: passage.frames.start)

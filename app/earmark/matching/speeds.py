@@ -14,6 +14,12 @@ from earmark.support.jit import kernel
 Speed = tuple[float, float]
 """A ratio of tempo, and one of pitch."""
 
+_UNMEASURABLE_CHANGE = 0.0015
+
+
+def reported_ratio(measured: float) -> float:
+    return 1.0 if abs(measured - 1) < _UNMEASURABLE_CHANGE else round(measured, 3)
+
 
 def ratios(least: float, most: float, step: float) -> list[float]:
     """Changes above `least` and up to `most`, both down and up, a share `step` apart."""

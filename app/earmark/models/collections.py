@@ -18,8 +18,12 @@ class CollectionChoice(Input):
     """The collection to work on. By default the key's, or else `default`."""
 
 
-def checked_name(name: str | None) -> str:
-    return CollectionChoice.of(collection=name).collection or DEFAULT_COLLECTION
+class _Named(Input):
+    collection: CollectionName
+
+
+def checked_name(name: str) -> str:
+    return _Named.of(collection=name).collection
 
 
 class CollectionFields(TypedDict, total=False):

@@ -1,14 +1,28 @@
 """Stored songs that share audio."""
 
+from typing import Literal
+
 from pydantic import Field
 
 from earmark.models.base import Input, Record
+from earmark.models.files import FileFacts
 from earmark.models.matches import MAX_CHANGE, Change
 from earmark.models.songs import Song
+from earmark.support.tables import csv_text
+
+_SONG = ("external_id", "title", "artist", "album")
+_FILE = tuple(FileFacts.model_fields)
 
 
 class DuplicateOptions(Input):
     max_change: Change = MAX_CHANGE
+
+
+class GroupOptions(Input):
+    song_id: list[int] = Field(default=[], max_length=1000)
+    """The songs whose duplicates are wanted. By default, all."""
+    max_change: Change | None = None
+    """By default 0.35 for up to 300 songs, and 0 for more, as other speeds take long to try."""
 
 
 class SharedRange(Record):
@@ -16,6 +30,11 @@ class SharedRange(Record):
     end_seconds: float = Field(examples=[95.5])
     other_start_seconds: float = Field(examples=[12.25])
     other_end_seconds: float = Field(examples=[107.75])
+
+    def _span(self, side: int) -> str:
+        if side:
+            return f"{self.other_start_seconds:.1f}..{self.other_end_seconds:.1f}"
+        return f"{self.start_seconds:.1f}..{self.end_seconds:.1f}"
 
 
 class Duplicate(Record):
@@ -28,9 +47,79 @@ class Duplicate(Record):
     tempo_ratio: float = Field(default=1, examples=[1.0])
     """1.25 if the other song is 25% faster."""
     pitch_ratio: float = Field(default=1, examples=[1.0])
+    whole: bool = False
+    """Whether each is all of the other, at the same speed."""
+    files: list[FileFacts] = Field(default=[])
+    """The other song's."""
 
 
 class Duplicates(Record):
     song_id: int = Field(examples=[7])
     items: list[Duplicate]
     """The largest share first."""
+    files: list[FileFacts] = Field(default=[])
+    """This song's own. Several are copies of each other."""
+
+
+class Member(Record):
+    song: Song
+    files: list[FileFacts]
+    """Empty for a song that did not come from `earmark add`."""
+    share: float = Field(examples=[1.0])
+    """How much of it is shared, from 0 to 1."""
+
+
+class DuplicateGroup(Record):
+    kind: Literal["copies", "passage"]
+    """All files of `copies` hold the same whole recording. A `passage` has two songs."""
+    members: list[Member]
+    ranges: list[SharedRange] = Field(default=[])
+    """Of a passage: in the first song, and in the other."""
+    tempo_ratio: float = Field(default=1, examples=[1.0])
+    """Of a passage: 1.25 if the other song is 25% faster."""
+    pitch_ratio: float = Field(default=1, examples=[1.0])
+
+
+class DuplicateGroups(Record):
+    items: list[DuplicateGroup]
+    """The copies first."""
+    next_cursor: None = None
+    song_count: int = Field(examples=[122])
+    """How many were compared."""
+    max_change: float = Field(examples=[0.35])
+    """As it was searched."""
+
+    def as_csv(self) -> str:
+        """A row for each file, or for a song that has none."""
+        rows: list[list[object]] = [["group", "kind", "song_id", *_SONG, "share", *_FILE, "ranges"]]
+        for number, group in enumerate(self.items, 1):
+            for side, member in enumerate(group.members):
+                song = [member.song.id, *(getattr(member.song, name) for name in _SONG)]
+                length = {"duration_seconds": member.song.duration_seconds}
+                for file in map(dict, member.files) if member.files else [length]:
+                    facts = [*map(file.get, _FILE), " ".join(x._span(side) for x in group.ranges)]
+                    rows.append([number, group.kind, *song, member.share, *facts])
+        return csv_text(rows)
+
+
+class ComparedEvent(Record):
+    event: Literal["progress"] = "progress"
+    compared: int
+    total: int
+
+
+class FoundEvent(Duplicates):
+    """One song's, as soon as they are known."""
+
+    event: Literal["found"] = "found"
+
+
+class GroupsEvent(DuplicateGroups):
+    event: Literal["done"] = "done"
+
+    @property
+    def result(self) -> DuplicateGroups:
+        return DuplicateGroups(**dict(self))
+
+
+DuplicateEvent = ComparedEvent | FoundEvent | GroupsEvent

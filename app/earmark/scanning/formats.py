@@ -1,11 +1,10 @@
 """A scan's segments for other programs."""
 
-import csv
-import io
 import re
 from collections.abc import Iterable
 
 from earmark.models.scans import Segment
+from earmark.support.tables import csv_text
 
 _SONG_TEXT = ("external_id", "title", "artist", "album")
 # Programs read the columns by their place, so new ones go last.
@@ -13,19 +12,18 @@ _NUMBERS = (
     *("start_seconds", "end_seconds", "song_start_seconds", "song_end_seconds"),
     *("confidence", "tempo_ratio", "pitch_ratio"),
 )
-# Spreadsheets also split at semicolons and tabs, and skip leading blanks and quotes.
-_FORMULA_START = re.compile('(^|[;\t\r\n])(?=[\\s"]*[-=+@\uff0d\uff1d\uff0b\uff20])')
 
 
 def as_csv(segments: Iterable[Segment]) -> str:
-    writer = csv.writer(text := io.StringIO())
-    writer.writerow([*_NUMBERS, "song_id", *_SONG_TEXT, "coverage", "fidelity", "rivals"])
+    rows: list[list[object]] = [
+        [*_NUMBERS, "song_id", *_SONG_TEXT, "coverage", "fidelity", "rivals"]
+    ]
     for segment in segments:
         song, rivals = segment.song, " ".join(map(str, segment.rivals))
         numbers = [getattr(segment, name) for name in _NUMBERS]
-        texts = [_FORMULA_START.sub(r"\1'", getattr(song, name) or "") for name in _SONG_TEXT]
-        writer.writerow([*numbers, song.id, *texts, segment.coverage, segment.fidelity, rivals])
-    return text.getvalue()
+        texts = [getattr(song, name) for name in _SONG_TEXT]
+        rows.append([*numbers, song.id, *texts, segment.coverage, segment.fidelity, rivals])
+    return csv_text(rows)
 
 
 def as_audacity_labels(segments: Iterable[Segment]) -> str:

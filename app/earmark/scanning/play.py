@@ -31,6 +31,18 @@ class Find(NamedTuple):
     confidence: float
 
 
+class Stretch(NamedTuple):
+    """Part of a play, with no cut in it."""
+
+    frames: range
+    """Of the stream."""
+    song_start: float
+    song_stop: float
+
+    def moved(self, song_frames: float) -> "Stretch":
+        return Stretch(self.frames, self.song_start + song_frames, self.song_stop + song_frames)
+
+
 @dataclass(frozen=True)
 class Play:
     cells: range
@@ -54,10 +66,10 @@ class Play:
     """The number of cells that were; `tempos` and `pitches` are sums over them."""
     tempos: float
     pitches: float
+    stretches: list[Stretch]
 
     @classmethod
     def along(cls, line: Line, cells: range) -> Self:
-        seen = [line.cells[cell] for cell in cells if cell in line.cells]
         start, stop = line.song_frame(cells.start, 0), line.song_frame(cells.stop - 1, 1)
         every = [line.cells.get(cell, UNHEARD) for cell in cells]
         return cls(
@@ -69,11 +81,14 @@ class Play:
             confidence=0,
             evidence=np.array([(cell.total, cell.power) for cell in every]),
             heard=np.array([cell.heard for cell in every], np.int64),
-            peaks=sum(cell.peaks for cell in seen),
+            peaks=sum(cell.peaks for cell in every),
             covered=stop - start,
-            followed=len(seen),
-            tempos=sum(cell.tempo for cell in seen),
-            pitches=sum(cell.pitch for cell in seen),
+            followed=sum(cell is not UNHEARD for cell in every),
+            tempos=sum(cell.tempo for cell in every),
+            pitches=sum(cell.pitch for cell in every),
+            stretches=[
+                Stretch(range(cells.start * CELL_FRAMES, cells.stop * CELL_FRAMES), start, stop)
+            ],
         )
 
     @property
@@ -154,7 +169,18 @@ class Play:
             followed=self.followed + later.followed,
             tempos=self.tempos + later.tempos,
             pitches=self.pitches + later.pitches,
+            stretches=[x.moved(-overrun) for x in self._stretches_with(later, advance, elapsed)],
         )
+
+    def _stretches_with(self, later: Self, advance: float, elapsed: float) -> list[Stretch]:
+        *before, last = self.stretches
+        first, *after = (
+            x.moved(self.song_stop + advance - later.song_start) for x in later.stretches
+        )
+        if abs(advance - elapsed) > _SLACK_FRAMES:
+            return [*before, last, first, *after]
+        frames = range(last.frames.start, first.frames.stop)
+        return [*before, Stretch(frames, last.song_start, first.song_stop), *after]
 
     def _repeats(self, later: Self) -> bool:
         """Whether the two lines are the same music where they meet."""

@@ -1,8 +1,6 @@
 """A stream as a series of searched windows. A recording wants throughput, a live stream latency."""
 
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -14,6 +12,7 @@ from earmark.matching.search import Finding, find
 from earmark.matching.vote import Searchable
 from earmark.models.scans import ScanOptions
 from earmark.support.arrays import Floats
+from earmark.support.threads import in_threads
 
 # Every pass that a clip gets. A song that repeats needs several places, as only one will go on.
 _PASSES = [replace(plan, places=2 if plan.any_speed else 3) for plan in PASSES]
@@ -44,15 +43,12 @@ def scan_steps(
     options: ScanOptions,
     cores: int,
 ) -> Iterator[Step]:
-    pending: deque[Future[Step]] = deque()
+    def search(window: Window) -> Step:
+        return _step(window, parameters, catch_up(), passes, options)
+
     passes = narrowed(_PASSES, options.max_change)
-    threads = min(cores, _MAX_THREADS)
-    with ThreadPoolExecutor(threads) as pool:
-        for window in windows(blocks, parameters, _SCAN_FRAMES, _SCAN_CONTEXT, _SCAN_CONTEXT):
-            pending.append(pool.submit(_step, window, parameters, catch_up(), passes, options))
-            if len(pending) > 2 * threads:
-                yield pending.popleft().result()
-        yield from (job.result() for job in pending)
+    stream = windows(blocks, parameters, _SCAN_FRAMES, _SCAN_CONTEXT, _SCAN_CONTEXT)
+    return in_threads(search, stream, min(cores, _MAX_THREADS))
 
 
 def live_steps(

@@ -11,6 +11,8 @@ from earmark.scanning.rivalry import is_outdone, rivals_of
 from earmark.scanning.steps import Step
 from earmark.scanning.track import Track
 
+# The dropout that a play outlasts. Listeners want to hear soon that a song has stopped.
+SCAN_GAP_SECONDS, LIVE_GAP_SECONDS = 12, 4
 # 33 s: how far a song is followed back from where it is first found.
 _HISTORY_FRAMES = 1024
 

@@ -6,9 +6,11 @@ from typing import NamedTuple
 
 import sqlalchemy as sa
 
+from earmark.models.files import SongFile
 from earmark.models.songs import SongDetails
 from earmark.store.collections import row_of
 from earmark.store.database import Database
+from earmark.store.files import files_of
 from earmark.store.keys import StoredKey, keys_of
 from earmark.store.songs import Origin, SongAudio, blocks_of
 from earmark.store.tables import collections, songs
@@ -18,6 +20,7 @@ class Entry(NamedTuple):
     audio: SongAudio
     details: SongDetails
     origin: Origin
+    files: list[SongFile]
 
 
 class Contents(NamedTuple):
@@ -60,4 +63,4 @@ def _entry(connection: sa.Connection, song_id: int) -> Entry:
         row.sha256, row.duration_seconds, row.warnings, blocks_of(connection, song_id)
     )
     details = SongDetails(**{name: getattr(row, name) for name in SongDetails.model_fields})
-    return Entry(audio, details, Origin(song_id, row.created_at))
+    return Entry(audio, details, Origin(song_id, row.created_at), files_of(connection, [song_id]))

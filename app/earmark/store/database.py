@@ -1,8 +1,9 @@
 """Connections and transactions that behave alike on SQLite and Postgres."""
 
+import threading
 import time
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import Protocol
 
@@ -35,12 +36,13 @@ class Database:
         text = settings.database_url
         self.url = _parse(text) if text else _sqlite_url(settings.data_folder / "earmark.db")
         self.kind = self.url.get_backend_name()
+        self._thread = threading.local()
         with storage_errors():
             self._backend = _backend(self.url, settings)
 
     @contextmanager
     def reading(self) -> Iterator[sa.Connection]:
-        with storage_errors(), self._backend.connect() as connection:
+        with storage_errors(), self._open_transaction() or self._backend.connect() as connection:
             yield connection
 
     @contextmanager
@@ -48,9 +50,15 @@ class Database:
         """A transaction that no other writer overlaps, in any process.
 
         Writes are brief, and taking turns makes revisions commit in order and checks race-free.
+        What the thread reads and writes within it is part of it.
         """
-        with storage_errors(), self._backend.writing() as connection:
-            yield connection
+        outer = getattr(self._thread, "transaction", None)
+        with storage_errors(), self._open_transaction() or self._backend.writing() as connection:
+            self._thread.transaction = connection
+            try:
+                yield connection
+            finally:
+                self._thread.transaction = outer
 
     def let_others_write(self) -> None:
         """Call it between the transactions of a long job: waiting writers form no queue."""
@@ -66,11 +74,16 @@ class Database:
     def snapshot(self) -> Iterator[sa.Connection]:
         """Reads that all see one moment, and keep no writer waiting."""
         with self.reading() as connection:
-            self._backend.begin_snapshot(connection)
+            if not self._open_transaction():
+                self._backend.begin_snapshot(connection)
             yield connection
 
     def close(self) -> None:
         self._backend.engine.dispose()
+
+    def _open_transaction(self) -> AbstractContextManager[sa.Connection] | None:
+        connection = getattr(self._thread, "transaction", None)
+        return None if connection is None else nullcontext(connection)
 
 
 @contextmanager

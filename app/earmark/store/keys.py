@@ -53,14 +53,17 @@ class KeyStore:
             _insert(connection, collection_id, digest, row | {"requests": 0, "rate_limited": 0})
             return _key(connection.execute(_BY_DIGEST, {"digest": digest}).one()).record
 
-    def restore(self, collection_id: int, keys: Iterable[StoredKey]) -> None:
-        """Those that are stored already stay as they are, so a revoked key stays revoked."""
+    def restore(self, collection_id: int, keys: Iterable[StoredKey]) -> int:
+        """Returns how many are new. The others stay as they are, so a revoked key stays revoked."""
+        added = 0
         with self._database.writing() as connection:
             row_of(connection, collection_id)
             for record, digest in keys:
                 if not connection.execute(_BY_DIGEST, {"digest": digest}).first():
                     row = record.model_dump(exclude={"id", "collection", "usage"})
                     _insert(connection, collection_id, digest, row | dict(record.usage))
+                    added += 1
+        return added
 
     def find(self, digest: str) -> LiveKey | None:
         with self._database.reading() as connection:

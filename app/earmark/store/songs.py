@@ -51,6 +51,14 @@ class SongStore:
         with self._database.reading() as connection:
             return self._already_stored(connection, sha256, external_id)
 
+    def with_hashes(self, blocks: Sequence[Block]) -> list[Song]:
+        """The songs that have these very hashes, the newest first."""
+        query = _SONGS.where(self._own, songs.c.hash_count == count_hashes(blocks))
+        with self._database.reading() as connection:
+            alike = [Song(**row._asdict()) for row in connection.execute(query)]
+            same = [song for song in alike if blocks_of(connection, song.id) == list(blocks)]
+        return sorted(same, key=lambda song: -song.id)
+
     def check_room(self, count: int = 1) -> None:
         """Raises unless the collection takes that many more songs."""
         with self._database.reading() as connection:
@@ -126,6 +134,12 @@ class SongStore:
             rows = connection.execute(query.order_by(songs.c.id).limit(limit))
             return [Song(**row._asdict()) for row in rows]
 
+    def ids(self) -> list[int]:
+        with self._database.reading() as connection:
+            return list(
+                connection.scalars(sa.select(songs.c.id).where(self._own).order_by(songs.c.id))
+            )
+
     def hashes(self, song_id: int) -> Hashes:
         with self._database.snapshot() as connection:
             self._get(connection, song_id)
@@ -189,11 +203,7 @@ class SongStore:
         if holder and (song is None or holder.id < song.id):
             raise _key_taken(holder)
         if song:
-            raise SongConflictError(
-                f"This file is already stored as {_named(song)}, with external_id "
-                f"{song.external_id!r}. Edit that song to change its external_id.",
-                song.id,
-            )
+            raise stored_under_another_id(song)
         return None
 
     def _has_audio(self, connection: sa.Connection, song_id: int, sha256: str) -> bool:
@@ -213,8 +223,8 @@ class SongStore:
         stored = connection.execute(sa.select(sa.func.count()).where(self._own)).scalar_one()
         if stored + count > most:
             raise CollectionFullError(
-                f"The collection has {stored} songs, and no room for {count} more. "
-                f"Remove some, or have its max_songs of {most} raised."
+                f"The collection holds {stored}, and has no room for {count} more. "
+                f"Remove songs, or have its max_songs of {most} raised."
             )
 
     def _store_hashes(
@@ -248,6 +258,14 @@ def _keyed(external_id: str | None) -> sa.ColumnElement[bool]:
     if external_id is None or storable(external_id) != external_id:
         return sa.false()
     return songs.c.external_id == external_id
+
+
+def stored_under_another_id(song: Song) -> SongConflictError:
+    return SongConflictError(
+        f"This file is already stored as {_named(song)}, with external_id "
+        f"{song.external_id!r}. Edit that song to change its external_id.",
+        song.id,
+    )
 
 
 def _key_taken(song: Song) -> SongConflictError:

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 import sqlalchemy as sa
 
 # The newest migration, which is also the version of the stored format.
-FORMAT_VERSION = "0002"
+FORMAT_VERSION = "0003"
 
 # Only a plain INTEGER key is SQLite's row id; it has 64 bits all the same.
 _Id = sa.BigInteger().with_variant(sa.Integer(), "sqlite")
@@ -98,6 +98,26 @@ songs = sa.Table(
     sa.UniqueConstraint("external_id", "collection_id"),
     sa.UniqueConstraint("sha256", "collection_id"),
     sa.Index(None, "collection_id", "id"),
+    sa.Index(None, "hash_count", "collection_id"),
+)
+
+files = sa.Table(
+    "files",
+    schema,
+    sa.Column("collection_id", _Id, primary_key=True, autoincrement=False),
+    sa.Column("id", sa.Text, primary_key=True),
+    sa.Column(
+        "song_id", _Id, sa.ForeignKey(songs.c.id, ondelete="CASCADE"), nullable=False, index=True
+    ),
+    sa.Column("path", sa.Text, nullable=False),
+    # Postgres cannot index a long path itself.
+    sa.Column("path_digest", sa.Text, nullable=False),
+    sa.Column("sha256", sa.Text, nullable=False),
+    sa.Column("replaced", sa.Boolean, nullable=False),
+    # The rest of its record, which no query looks into.
+    sa.Column("facts", sa.JSON, nullable=False),
+    sa.Index(None, "path_digest", "collection_id"),
+    sa.Index(None, "sha256", "collection_id"),
 )
 
 hash_blocks = sa.Table(

@@ -2,9 +2,13 @@
 
 import re
 import unicodedata
+from collections.abc import Mapping
+
+from earmark.support.code_pages import decoded, guess
 
 _ESCAPED_BYTES = re.compile("[\udc80-\udcff]")
 _SURROGATES = re.compile("[\ud800-\udfff]")
+_CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ufeff]+")
 _LATIN_ACCENTS = re.compile("[\u0300-\u036f]")
 
 
@@ -16,6 +20,23 @@ def storable(text: str) -> str:
     """
     text = _ESCAPED_BYTES.sub(lambda m: bytes([ord(m[0]) & 0xFF]).decode("cp1252", "replace"), text)
     return _SURROGATES.sub("\ufffd", text).strip("\0").replace("\0", " ")
+
+
+def one_line(text: str) -> str:
+    """`text` with a space for any control characters, and no space at its ends."""
+    return _CONTROLS.sub(" ", storable(text)).strip()
+
+
+def readable(fields: Mapping[str, str], encoding: str | None = None) -> tuple[dict[str, str], bool]:
+    """Tags or names as single lines, and whether the code page of their escaped bytes was clear."""
+    legacy = {
+        name: text.encode("utf-8", "surrogateescape")
+        for name, text in fields.items()
+        if _ESCAPED_BYTES.search(text) and not _SURROGATES.search(_ESCAPED_BYTES.sub("", text))
+    }
+    found = guess(list(legacy.values()), encoding)
+    texts = {**fields, **{name: decoded(data, found.encoding) for name, data in legacy.items()}}
+    return {name: line for name, text in texts.items() if (line := one_line(text))}, found.is_clear
 
 
 def folded(text: str) -> str:

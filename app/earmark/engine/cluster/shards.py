@@ -82,7 +82,7 @@ class Shards:
         self, numbers: Collection[int], collection_id: int, head: Stamp
     ) -> list[Snapshot]:
         indexes = self.indexes(numbers, collection_id)
-        behind = [index for index in indexes if head.revision - index.revision > _QUICK_CHANGES]
+        behind = [index for index in indexes if not index.is_within(_QUICK_CHANGES, head)]
         if behind and wait(map(self._catch_up, behind), _PATIENCE_SECONDS).not_done:
             raise ClusterUnavailableError("The collection's index is being built.")
         return [index.current(head) for index in indexes]

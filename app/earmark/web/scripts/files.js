@@ -2,12 +2,16 @@
 
 // What lies beside music in a folder. Every other file is tried, as content decides the format.
 const COMPANION =
-  /^\.|\.(jpe?g|png|gif|bmp|webp|tiff?|pdf|txt|md|rtf|nfo|log|cue|lrc|srt|m3u8?|pls|xspf|sfv|md5|ffp|accurip|db|ini|json|xml|html?|url|torrent|asd|reapeaks|pkf)$/i;
+  /\.(jpe?g|png|gif|bmp|webp|tiff?|pdf|txt|md|rtf|nfo|log|cue|lrc|srt|m3u8?|pls|xspf|sfv|md5|ffp|accurip|db|ini|json|xml|html?|url|torrent|asd|reapeaks|pkf|csv|tsv|xlsx?|ods|docx?)$/i;
+// Hidden names, but not "...And Then Some"; and the folders that systems keep for themselves.
+const UNWANTED =
+  /^(\.(?![.\s\d])|(#recycle|#snapshot|@eadir|@recycle|@recently-snapshot|__macosx|\$recycle\.bin|recycler|system volume information|lost\+found)$)/i;
 
 /** Of the files that a folder picker gave. */
 export function withoutCompanions(files) {
-  const hidden = (file) => file.webkitRelativePath.includes("/.");
-  return files.filter((file) => !COMPANION.test(file.name) && !hidden(file));
+  const unwanted = (file) =>
+    file.webkitRelativePath.split("/").some((name, depth) => depth && UNWANTED.test(name));
+  return files.filter((file) => !COMPANION.test(file.name) && !unwanted(file));
 }
 
 export async function droppedFiles({ items }) {
@@ -22,7 +26,8 @@ async function filesIn(folder) {
   const next = () => new Promise((resolve) => reader.readEntries(resolve, () => resolve([])));
   for (let batch = await next(); batch.length; batch = await next()) {
     for (const entry of batch) {
-      if (entry.isDirectory && !entry.name.startsWith(".")) found.push(await filesIn(entry));
+      if (UNWANTED.test(entry.name)) continue;
+      if (entry.isDirectory) found.push(await filesIn(entry));
       if (entry.isFile && !COMPANION.test(entry.name)) found.push(await fileOf(entry));
     }
   }

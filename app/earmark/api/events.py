@@ -1,0 +1,66 @@
+"""Long work that yields events, as a reply: a line for each, or only the last."""
+
+from collections.abc import AsyncGenerator, Callable, Generator
+from contextlib import aclosing
+from typing import TypeVar
+
+import anyio
+from fastapi import Request, Response
+from fastapi.concurrency import run_in_threadpool
+from fastapi.responses import StreamingResponse
+from starlette.requests import ClientDisconnect
+from starlette.types import Receive, Scope, Send
+
+from earmark.api.problems import error_event
+from earmark.errors import EarmarkError
+from earmark.models.base import Record
+
+NDJSON = "application/x-ndjson"
+
+Last = TypeVar("Last", bound=Record)
+
+
+async def reply_with(
+    request: Request, work: Generator[Record], last: type[Last], present: Callable[[Last], Response]
+) -> Response:
+    """The work stops if the client goes away."""
+    events = _in_threads(work)
+    # Before the reply begins, so that a file which is not audio gets its 4xx.
+    event = await anext(events)
+    if NDJSON in request.headers.get("accept", ""):
+        return _EventLines(event, events)
+    async with aclosing(events):
+        while not isinstance(event, last):
+            if await request.is_disconnected():
+                raise ClientDisconnect
+            event = await anext(events)
+    return await run_in_threadpool(present, event)
+
+
+async def _in_threads(events: Generator[Record]) -> AsyncGenerator[Record]:
+    try:
+        while event := await run_in_threadpool(next, events, None):
+            yield event
+    finally:
+        with anyio.CancelScope(shield=True):
+            await run_in_threadpool(events.close)
+
+
+class _EventLines(StreamingResponse):
+    """It stops the work when the client goes away, which Starlette leaves to garbage collection."""
+
+    def __init__(self, first: Record, rest: AsyncGenerator[Record]) -> None:
+        self._rest = rest
+        super().__init__(self._lines(first), media_type=NDJSON)
+
+    async def _lines(self, first: Record) -> AsyncGenerator[str]:
+        yield first.model_dump_json() + "\n"
+        try:
+            async for event in self._rest:
+                yield event.model_dump_json() + "\n"
+        except EarmarkError as error:
+            yield error_event(error) + "\n"
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        async with aclosing(self._rest):
+            await super().__call__(scope, receive, send)

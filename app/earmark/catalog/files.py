@@ -1,0 +1,45 @@
+"""The handle on the files that a collection's songs came from."""
+
+from typing import Any
+
+from earmark.audio.source import AudioSource, open_source
+from earmark.catalog.filing import Filing, follow_tags
+from earmark.catalog.home import Home
+from earmark.models.base import DEFAULT_PAGE_SIZE, paged
+from earmark.models.files import FilePage, FileQuery, Visit, VisitReport, checked_file_id
+from earmark.store.files import FileStore
+
+
+class Files:
+    """It records what `earmark add` reports, and opens no path of its own accord."""
+
+    def __init__(self, home: Home, collection_id: int) -> None:
+        self._home, self._collection_id = home, collection_id
+        self._store = FileStore(home.database, collection_id)
+
+    def add(self, audio: AudioSource, **visit: Any) -> VisitReport:
+        """Store a file's songs, or bring those that are stored in step with it."""
+        with open_source(audio) as data:
+            return Filing(self._home, self._collection_id, data, Visit.checked(visit)).run()
+
+    def list(
+        self,
+        *,
+        song_id: int | None = None,
+        limit: int = DEFAULT_PAGE_SIZE,
+        cursor: str | None = None,
+    ) -> FilePage:
+        query = FileQuery.of(song_id=song_id, limit=limit, cursor=cursor)
+        found = self._store.after(query.cursor or "", query.song_id, query.limit + 1)
+        return FilePage(**paged(found, query.limit, lambda file: file.id))
+
+    def forget(self, file_id: str) -> None:
+        """The song stays. What it had from this file's tags or name, it takes from another's."""
+        songs = self._home.songs(self._collection_id)
+        with self._home.database.writing():
+            if (file := self._store.get(checked_file_id(file_id))) is None:
+                return
+            self._store.delete(file.id)
+            others = [x for x in self._store.of_songs([file.song_id]) if not x.replaced]
+            if others and all(x.memo.tags != file.memo.tags for x in others):
+                follow_tags(songs, songs.get(file.song_id), file.memo.tags, others[0].memo.tags)

@@ -1,0 +1,162 @@
+"""A spreadsheet of songs: a column of files, the songs' fields, and any others as metadata."""
+
+import os
+import re
+import unicodedata
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import cache
+from pathlib import Path, PureWindowsPath
+from typing import Any
+
+from earmark.errors import InvalidInputError
+from earmark.folders.sheets import Row, readings
+from earmark.models.songs import SongDetails
+from earmark.settings import Settings
+from earmark.support.text import one_line
+
+_FIELDS = {
+    **dict.fromkeys(("file", "filename", "path", "filepath"), "file"),
+    "title": "title",
+    "artist": "artist",
+    "album": "album",
+    "externalid": "external_id",
+}
+_ROWS_ABOVE_THE_HEADER, _FAULTS_SHOWN = 50, 10
+# What a spreadsheet makes of a long number, or of a formula that fails.
+_MANGLED = re.compile(r"\d[.,]\d+E\+\d+|#(N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!)")
+
+
+class Manifest:
+    """It is checked whole: making one raises with the rows that are at fault."""
+
+    def __init__(
+        self, sheet: Path, folders: Sequence[Path], code_page: str | None, limits: Settings
+    ) -> None:
+        """Its files are sought beside it, and then in `folders`."""
+        self._sheet, self._limits = sheet, limits
+        self._bases = [sheet.parent, *folders]
+        self._names_in = cache(_names_in)
+        self.songs: dict[Path, SongDetails] = {}
+        """By real path."""
+        self.rows: dict[Path, int] = {}
+        self.files: list[Path] = []
+        self._ids: dict[str, int] = {}
+        header, rows = self._table(code_page)
+        self._columns = self._columns_of(header)
+        faults = []
+        for row in rows:
+            try:
+                self._take(row)
+            except InvalidInputError as error:
+                faults.append((row.number, str(error)))
+        if faults:
+            raise self.refusal(faults)
+        if not self.songs:
+            raise InvalidInputError(f"{sheet} has no rows below its header.")
+
+    def refusal(self, faults: Sequence[tuple[int, str]]) -> InvalidInputError:
+        shown = [f"Row {number}: {fault}" for number, fault in faults[:_FAULTS_SHOWN]]
+        more = [f"And {len(faults) - len(shown)} more rows."] if len(faults) > len(shown) else []
+        return InvalidInputError(
+            " ".join([f"Nothing was stored. In {self._sheet}:", *shown, *more])
+        )
+
+    def _table(self, code_page: str | None) -> tuple[Row, list[Row]]:
+        """The header is the row that names a file column, and the most others that we know."""
+        best: tuple[tuple[int, int], Row, list[Row]] | None = None
+        for reading in readings(self._sheet, code_page):
+            rows = list(reading)
+            for place, row in enumerate(rows[:_ROWS_ABOVE_THE_HEADER]):
+                fields = [_field(cell) for cell in row.cells]
+                rank = len(set(fields) - {None}), sum(bool(cell.strip()) for cell in row.cells)
+                if "file" in fields and (best is None or rank > best[0]):
+                    best = rank, row, rows[place + 1 :]
+        if best is None:
+            raise InvalidInputError(
+                f'{self._sheet} has no column headed "file". Give it a header row, such as: '
+                "file, title, artist, album, external_id."
+            )
+        return best[1], best[2]
+
+    def _columns_of(self, header: Row) -> list[str]:
+        names = [_field(cell) or one_line(cell) for cell in header.cells]
+        for name in filter(None, names):
+            if names.count(name) > 1:
+                raise self.refusal([(header.number, f"Two columns stand for {name}. Rename one.")])
+        return names
+
+    def _take(self, row: Row) -> None:
+        if row.fault:
+            raise InvalidInputError(row.fault)
+        cells = self._cells(row)
+        if not cells or _field(cells.get("file", "")) == "file":  # Empty, or the header again.
+            return
+        if "file" not in cells:
+            raise InvalidInputError("It names no file.")
+        file = self._find(cells.pop("file"))
+        fields: dict[str, Any] = {x: cells.pop(x) for x in _FIELDS.values() if x in cells}
+        details = SongDetails.checked(fields | {"metadata": cells or None})
+        details.within(self._limits.max_metadata_kb, self._limits.max_metadata_depth)
+        real, key = file.resolve(), details.external_id
+        if real in self.rows:
+            raise InvalidInputError(f"Its file is in row {self.rows[real]} too.")
+        if key and _MANGLED.fullmatch(key):
+            raise InvalidInputError(
+                f"A spreadsheet has made its id {key}. Format the column as text."
+            )
+        if key and self._ids.setdefault(key, row.number) != row.number:
+            raise InvalidInputError(f"The external_id {key!r} is in row {self._ids[key]} too.")
+        self.songs[real], self.rows[real] = details, row.number
+        self.files.append(file)
+
+    def _cells(self, row: Row) -> dict[str, str]:
+        """Those that are not empty, by their column's name."""
+        cells = {}
+        for place, cell in enumerate(row.cells):
+            if text := one_line(cell):
+                if place >= len(self._columns) or not self._columns[place]:
+                    raise InvalidInputError(
+                        f"{text[:40]!r} is in a column with no heading. Give it one, or put "
+                        "quotation marks around a cell that holds the separator."
+                    )
+                cells[self._columns[place]] = text
+        return cells
+
+    def _find(self, name: str) -> Path:
+        name = name.strip('"')  # As Windows copies a path.
+        windows = PureWindowsPath(name)
+        attempts = [Path(os.path.expanduser(name)).parts, windows.parts]  # noqa: PTH111
+        if windows.drive:  # From another machine: its last folders may be ours.
+            attempts += [windows.parts[start:] for start in range(1, len(windows.parts))]
+        for parts in attempts:
+            for base in self._bases:
+                if file := self._in_any_case(base, parts):
+                    return file
+        raise InvalidInputError(f"There is no file {name}, beside the sheet or in a folder given.")
+
+    def _in_any_case(self, path: Path, parts: Sequence[str]) -> Path | None:
+        for part in parts:
+            if not os.path.lexists(path / part):
+                alike = self._names_in(path).get(_caseless(part), [])
+                if len(alike) > 1:
+                    raise InvalidInputError(f"{part} could be {' or '.join(sorted(alike))}.")
+                part = alike[0] if alike else part
+            path /= part
+        return path if os.path.isfile(path) else None  # noqa: PTH113 (Path's can raise.)
+
+
+def _field(heading: str) -> str | None:
+    return _FIELDS.get(re.sub(r"[\s_-]", "", one_line(heading).casefold()))
+
+
+def _caseless(name: str) -> str:
+    return unicodedata.normalize("NFC", one_line(name)).casefold()
+
+
+def _names_in(folder: Path) -> dict[str, list[str]]:
+    names: dict[str, list[str]] = {}
+    with suppress(OSError):
+        for path in folder.iterdir():
+            names.setdefault(_caseless(path.name), []).append(path.name)
+    return names

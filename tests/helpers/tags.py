@@ -1,0 +1,13 @@
+"""ID3 tags, byte by byte, as old programs wrote them."""
+
+
+def id3v2(encoding=0, **frames):
+    body = b"".join(
+        name.encode() + (len(text) + 1).to_bytes(4) + bytes([0, 0, encoding]) + text
+        for name, text in frames.items()
+    )
+    return b"ID3\3\0\0" + bytes(len(body) >> shift & 127 for shift in (21, 14, 7, 0)) + body
+
+
+def id3v1(title, artist=b"", album=b""):
+    return b"TAG" + b"".join(x[:30].ljust(30, b"\0") for x in (title, artist, album)) + bytes(35)

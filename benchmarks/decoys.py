@@ -84,7 +84,8 @@ def _song_audio(path: Path) -> SongAudio:
         )
 
 
-def decoy(sources: list[Peaks], number: int) -> SongAudio:
+def decoy(sources: list[Peaks], number: int, *, original: bool = False) -> SongAudio:
+    """Thousands of them share passages by chance, unless each is made `original` by a rubato."""
     rng, passages, now = np.random.default_rng(number), [], 0
     while now < _FRAMES:
         t, f, strength = sources[rng.integers(len(sources))]
@@ -94,24 +95,31 @@ def decoy(sources: list[Peaks], number: int) -> SongAudio:
         # Dithered, so that rounding leaves no frame or bin empty.
         dither = rng.uniform(-0.5, 0.5, (2, len(t[part])))
         new_t, new_f = now + (end - t[part] + dither[0]) * stretch, (f[part] + dither[1]) * ratio
+        if original:
+            swings = rng.uniform(0.02, 0.1, 3), rng.uniform(0, 2 * np.pi, 3)
+            new_t += sum(
+                0.25 / x * np.sin(x * new_t + phase) for x, phase in zip(*swings, strict=True)
+            )
         passages.append([new_t, new_f, strength[part]])
         now += round(_PASSAGE_FRAMES * stretch)
     table = np.concatenate(passages, axis=1)
     t, f = np.rint(table[:, (order := np.argsort(table[0]))][:2]).astype(np.int32)
     peaks = Peaks(t, f, table[2, order].astype(np.float32))
-    peaks = peaks.where((t < _FRAMES) & (f >= 4) & (f < DEFAULT.bins - 4))
+    peaks = peaks.where((t >= 0) & (t < _FRAMES) & (f >= 4) & (f < DEFAULT.bins - 4))
     blocks = list(pack(pair_peaks(peaks, DEFAULT, DEFAULT.density.fan_out)))
     return SongAudio(f"decoy {number}", SECONDS, [], blocks)
 
 
-def fill(folder: Path, url: str | None, material: Material, count: int) -> None:
+def fill(
+    folder: Path, url: str | None, material: Material, count: int, *, original: bool = False
+) -> None:
     """Through the real store, a transaction a song, with the real ones spread evenly."""
     with Catalog.open(url, data_dir=folder) as catalog:
         if catalog.stats().song_count:
             return
         real = list(material.songs.items())
         numbers = range(count - len(real))
-        for number, audio in enumerate(_decoys(material, numbers)):
+        for number, audio in enumerate(_decoys(material, numbers, original)):
             _store(catalog, audio)
             if real and number % (len(numbers) // len(material.songs)) == 0:
                 name, audio = real.pop()
@@ -132,8 +140,8 @@ def import_decoys(folder: Path, url: str | None, material: Material) -> float:
     return (time.perf_counter() - start) / _IMPORTED
 
 
-def _decoys(material: Material, numbers: Sequence[int]) -> Iterator[SongAudio]:
-    make = partial(decoy, material.constellations)
+def _decoys(material: Material, numbers: Sequence[int], original: bool) -> Iterator[SongAudio]:
+    make = partial(decoy, material.constellations, original=original)
     with ProcessPoolExecutor() as pool:
         for start in range(0, len(numbers), _BATCH):
             yield from pool.map(make, numbers[start : start + _BATCH], chunksize=250)

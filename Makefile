@@ -6,7 +6,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --e
 .PHONY: run test test-wheel lint
 
 run: .venv/.run
-	$(BIN)/earmark serve --port $(PORT)
+	$(BIN)/earmark serve --monitor --port $(PORT)
 
 test: .venv/.dev
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4

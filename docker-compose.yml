@@ -7,6 +7,7 @@ x-shared-settings: &shared-settings
   EARMARK_MAX_CHANNELS: ${EARMARK_MAX_CHANNELS:-}
   EARMARK_MAX_SAMPLE_RATE: ${EARMARK_MAX_SAMPLE_RATE:-}
   EARMARK_DECODER_TIMEOUT_SECONDS: ${EARMARK_DECODER_TIMEOUT_SECONDS:-}
+  EARMARK_ALLOWED_NETWORKS: ${EARMARK_ALLOWED_NETWORKS:-}
   # Apart from the URL, where some characters would need escaping.
   PGPASSWORD: ${POSTGRES_PASSWORD:?Set POSTGRES_PASSWORD}
 
@@ -39,6 +40,7 @@ services:
       EARMARK_MAX_SCAN_HOURS: ${EARMARK_MAX_SCAN_HOURS:-}
       EARMARK_MAX_METADATA_KB: ${EARMARK_MAX_METADATA_KB:-}
       EARMARK_MAX_METADATA_DEPTH: ${EARMARK_MAX_METADATA_DEPTH:-}
+      EARMARK_MAX_STREAMS: ${EARMARK_MAX_STREAMS:-}
       EARMARK_MAX_SOCKETS: ${EARMARK_MAX_SOCKETS:-}
       EARMARK_MAX_QUEUED: ${EARMARK_MAX_QUEUED:-}
       FORWARDED_ALLOW_IPS: ${FORWARDED_ALLOW_IPS:-127.0.0.1}
@@ -51,6 +53,26 @@ services:
         condition: service_healthy
     restart: unless-stopped
     stop_grace_period: 2m
+
+  monitor:
+    build: .
+    command: earmark monitor
+    environment:
+      <<: *shared-settings
+      EARMARK_PRESET: ${EARMARK_PRESET:-}
+      EARMARK_CLUSTER: ${EARMARK_CLUSTER:-}
+      EARMARK_CLUSTER_SHARDS: ${EARMARK_CLUSTER_SHARDS:-}
+      EARMARK_CLUSTER_WAIT_SECONDS: ${EARMARK_CLUSTER_WAIT_SECONDS:-}
+    volumes:
+      - index:/data
+    depends_on:
+      postgres:
+        condition: service_healthy
+    healthcheck:
+      disable: true
+    init: true
+    restart: unless-stopped
+    stop_grace_period: 30s
 
   postgres:
     image: postgres:17

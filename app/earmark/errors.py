@@ -115,6 +115,18 @@ class RateLimitError(EarmarkError):
         self.retry_after = retry_after
 
 
+class StreamNotFoundError(EarmarkError, LookupError):
+    """No stream has this id."""
+
+    code = "stream_not_found"
+
+
+class WebhookNotFoundError(EarmarkError, LookupError):
+    """No webhook has this id."""
+
+    code = "webhook_not_found"
+
+
 class IncompatibleCatalogError(EarmarkError):
     """The database is in a newer format, or was made with other fingerprint parameters."""
 

@@ -5,7 +5,14 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
 
 import platformdirs
-from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, ValidationError
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    IPvAnyNetwork,
+    SecretStr,
+    ValidationError,
+)
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from earmark.errors import InvalidInputError
@@ -56,6 +63,7 @@ class Settings(BaseSettings):
     allow_open_access: bool = False
     allowed_hosts: CommaSeparated[Site] = ()
     cors_origins: CommaSeparated[Site] = ()
+    allowed_networks: CommaSeparated[IPvAnyNetwork] = ()
 
     max_upload_mb: Positive = 8192
     max_song_hours: Positive = 6
@@ -64,6 +72,7 @@ class Settings(BaseSettings):
     max_sample_rate: Count = 768_000
     max_metadata_kb: Count = Field(default=64, le=4096)
     max_metadata_depth: Count = Field(default=32, le=100)
+    max_streams: int = Field(default=100, ge=0)
     max_sockets: Count = 32
     max_queued: int = Field(default=64, ge=0)
     decoder_timeout_seconds: Positive = 60

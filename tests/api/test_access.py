@@ -152,6 +152,8 @@ def test_every_route_is_guarded_before_its_body_is_read(sqlite_settings):
         *("POST /v1/songs", "PATCH /v1/songs/1", "DELETE /v1/songs/1", "PUT /v1/songs/1/audio"),
         *("GET /v1/export", "POST /v1/check"),
         *("GET /v1/files", "POST /v1/files", "DELETE /v1/files/1"),
+        *("POST /v1/streams", "PATCH /v1/streams/1", "DELETE /v1/streams/1"),
+        *("POST /v1/webhooks", "DELETE /v1/webhooks/1"),
     }
     assert routes - allowed["write"] == {
         *(route for route in routes if "/v1/keys" in route or "/v1/collections" in route),

@@ -18,6 +18,7 @@ from tests.helpers.servers import (
 from tests.helpers.sounds import music, wav
 
 OURS, THEIRS = wav(music(1, 4)), wav(music(2, 4))
+PERIOD = {"from": "2020-01-01", "to": "2020-01-03"}
 BOTH = wav(np.r_[music(1, 4), music(2, 4)])
 
 
@@ -28,8 +29,9 @@ def ask(client, method, path, operation, song_id, headers, **fields):
     if form := content.get("multipart/form-data"):
         files = dict.fromkeys(form["schema"]["required"], BOTH)
         return client.request(method, path, files=files, data=fields, headers=headers)
-    body = {} if content else None
-    return client.request(method, path, json=body, params=fields, headers=headers)
+    needs_url = content and method == "POST" and path in ("/v1/streams", "/v1/webhooks")
+    body = ({"url": "https://radio.example"} if needs_url else {}) if content else None
+    return client.request(method, path, json=body, params=PERIOD | fields, headers=headers)
 
 
 def heard(client, headers, query=""):
@@ -39,7 +41,9 @@ def heard(client, headers, query=""):
 
 
 def changes_nothing(method, path):
-    return method == "GET" or not path.startswith(("/v1/songs", "/v1/files"))
+    return method == "GET" or not path.startswith(
+        ("/v1/songs", "/v1/files", "/v1/streams", "/v1/webhooks")
+    )
 
 
 def test_every_answer_is_the_same_with_a_neighbour_as_without(admin):
@@ -57,15 +61,19 @@ def test_every_answer_is_the_same_with_a_neighbour_as_without(admin):
     ours = admin.post("/v1/songs?external_id=1", content=OURS, headers=key).json()["id"]
     theirs = ours + 1_000_000
     admin.post("/v1/check?repair=true", headers=key)
-    alone = answers([ours, theirs])
+    alone = answers([ours, theirs, 1])
 
     their_key = new_key(admin, "theirs")["headers"]
     for number, (audio, headers) in enumerate([(THEIRS, their_key), (OURS, their_key), (BOTH, {})]):
         admin.post(f"/v1/songs?external_id={number}", content=audio, headers=headers)
+    for route in "/v1/streams", "/v1/webhooks":
+        admin.post(route, json={"url": "https://theirs.example"}, headers=their_key)
+    logged = {"stream_id": 1, "started_at": "2020-01-02"}
+    admin.post("/v1/scan", content=BOTH, params=logged, headers=their_key).raise_for_status()
     before = admin.get("/v1/export", headers=their_key).content
     assert admin.get(f"/v1/songs/{theirs}", headers=their_key).is_success
 
-    assert answers([ours, theirs]) == alone
+    assert answers([ours, theirs, 1]) == alone
     assert {event["event"] for event in alone["socket"]} == {"match", "end"}
     assert {reply[0] for name, reply in alone.items() if name != "socket"} <= {
         200,

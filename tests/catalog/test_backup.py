@@ -1,5 +1,6 @@
 import hashlib
 import shutil
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -108,8 +109,8 @@ def test_a_song_added_during_a_restore_takes_no_restored_id(source, export, cata
 def test_an_export_sees_one_moment(catalog):
     songs = [catalog.add(song(seed)) for seed in range(2)]
     with contents(catalog._home.database, 0) as (default,):
-        catalog.remove(songs[1].id)
-        catalog.add(song(3))
+        with ThreadPoolExecutor() as others:
+            others.submit(lambda: [catalog.remove(songs[1].id), catalog.add(song(3))]).result()
         assert [origin.id for audio, _, origin, _ in default.entries if audio.blocks] == [1, 2]
 
 

@@ -39,7 +39,7 @@ def test_it_has_a_catalogues_methods(client, sqlite_catalog):
     assert signatures(client) | {"open": inspect.signature(Catalog.open)} == signatures(
         sqlite_catalog
     )
-    for name in "collections", "keys", "files":
+    for name in "collections", "keys", "files", "streams", "webhooks", "airplay":
         assert signatures(getattr(client, name)) == signatures(getattr(sqlite_catalog, name))
 
 

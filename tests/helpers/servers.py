@@ -85,7 +85,10 @@ def serving(settings, **changes):
 
 def environment(settings, **changes):
     values = settings.model_dump(exclude_unset=True, exclude_none=True) | changes
-    return os.environ | {f"EARMARK_{name.upper()}": str(value) for name, value in values.items()}
+    texts = {
+        k: ",".join(map(str, v)) if isinstance(v, tuple) else str(v) for k, v in values.items()
+    }
+    return os.environ | {f"EARMARK_{name.upper()}": text for name, text in texts.items()}
 
 
 @contextmanager

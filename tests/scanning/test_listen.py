@@ -14,7 +14,8 @@ from earmark.api.backlog import Backlog
 from earmark.audio.demo import RATE, add_noise
 from earmark.cli import app
 from earmark.errors import InvalidInputError, StorageUnavailableError
-from earmark.monitoring import radio
+from earmark.monitoring import fetching, radio
+from earmark.monitoring.listening import listen_to
 from earmark.settings import Settings
 from tests.helpers.servers import serving
 from tests.helpers.sounds import cut, encode, mp3, music, silence, talk, wav
@@ -184,7 +185,7 @@ def test_a_song_ends_before_a_failing_database_ends_the_stream(sqlite_catalog, m
 
 def test_a_malformed_address_is_refused_without_its_password():
     with pytest.raises(InvalidInputError) as error:
-        next(radio.connections("http://me:secret@127.0.0.1/a b", print))
+        next(listen_to("http://me:secret@127.0.0.1:port/", print, {}))
     assert "secret" not in str(error.value)
 
 
@@ -219,7 +220,7 @@ def test_the_command_outlasts_stalls_and_drops(settings, monkeypatch):
             if fate == "stall":
                 done.wait(30)
 
-    monkeypatch.setattr(radio, "STALL_SECONDS", 2)
+    monkeypatch.setattr(fetching, "STALL_SECONDS", 2)
     monkeypatch.setattr(radio, "FIRST_WAIT_SECONDS", 0.01)
     monkeypatch.setenv("EARMARK_DATA_DIR", str(settings.data_dir))
     monkeypatch.setenv("no_proxy", "127.0.0.1")
@@ -229,6 +230,7 @@ def test_the_command_outlasts_stalls_and_drops(settings, monkeypatch):
         done.set()
         server.shutdown()
     lines = [line.split()[1:3] for line in result.stdout.splitlines()]
-    assert lines == [[event, title] for title in "121" for event in ("match", "end")]
+    first, second = ([[event, title] for event in ("match", "end")] for title in "12")
+    assert lines == [*first, ["drop"], ["drop"], *second, ["drop"], *first]
     assert all(f"in {wait} s" in result.stderr for wait in (0.01, 0.02, 0.04))
     assert result.exit_code == 0

@@ -12,6 +12,7 @@ from starlette.routing import BaseRoute
 
 from earmark import __version__
 from earmark.api import (
+    airplay,
     analysis,
     collections,
     duplicates,
@@ -25,6 +26,7 @@ from earmark.api import (
     problems,
     scan,
     songs,
+    streams,
     system,
 )
 from earmark.api.access import AccessControl
@@ -40,6 +42,11 @@ from earmark.settings import Settings, load_settings
 
 logger = logging.getLogger(__name__)
 
+# In the order in which /docs shows them.
+_MODULES = (
+    *(identify, scan, listen, duplicates, songs, files, streams, airplay, analysis),
+    *(maintenance, collections, keys, system),
+)
 _SAVE_USAGE_SECONDS = 1
 _DESCRIPTION = """
 Index songs, then learn which of them a clip is from, and where in it.
@@ -125,19 +132,7 @@ def _add_routes(app: FastAPI) -> list[tuple[BaseRoute, Access]]:
     """Returns them all, each with the access that it needs."""
     routes: list[BaseRoute] = [*pages.ROUTES]
     app.routes.extend(routes)
-    for module in (
-        identify,
-        scan,
-        listen,
-        duplicates,
-        songs,
-        files,
-        analysis,
-        maintenance,
-        collections,
-        keys,
-        system,
-    ):
+    for module in _MODULES:
         app.include_router(module.router, responses=problems.RESPONSES)
         routes += module.router.routes
     return [(route, declared_access(route)) for route in routes]

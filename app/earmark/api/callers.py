@@ -90,11 +90,11 @@ def catalog_for(connection: HTTPConnection, name: str | None = None) -> Catalog:
     if name != caller.collection and Access.ADMIN not in caller.access:
         # The same whether or not there is such a collection.
         raise ForbiddenError(f"This key reaches only the collection {caller.collection!r}.")
-    shows_paths = Access.WRITE in caller.access
+    shows_secrets = Access.WRITE in caller.access
     if caller.stored:  # By id, as a name may pass to another collection at any time.
-        return Catalog(state.home, caller.stored.collection_id, shows_paths=shows_paths)
-    if not shows_paths:
-        return Catalog(state.home, shows_paths=False)
+        return Catalog(state.home, caller.stored.collection_id, shows_secrets=shows_secrets)
+    if not shows_secrets:
+        return Catalog(state.home, shows_secrets=False)
     default: Catalog = state.catalog
     return default if name == DEFAULT_COLLECTION else default.in_collection(name)
 

@@ -1,15 +1,18 @@
 """Prometheus metrics. With several workers, each writes to a shared folder and any can sum it."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
+from typing import get_args
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, generate_latest
 from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.multiprocess import MultiProcessCollector
 
 from earmark.catalog import Catalog
+from earmark.catalog.airplay.health import Health
 from earmark.errors import StorageUnavailableError
+from earmark.models.streams import State
 
 _OURS = CollectorRegistry()
 _BUCKETS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60, 600)
@@ -24,8 +27,8 @@ identifications = Counter(
 
 
 class _Scrape:
-    def __init__(self, catalog: Catalog) -> None:
-        self._catalog = catalog
+    def __init__(self, catalog: Catalog, monitoring: Callable[[], Health]) -> None:
+        self._catalog, self._monitoring = catalog, monitoring
 
     def collect(self) -> Iterator[Metric]:
         shared = "PROMETHEUS_MULTIPROC_DIR" in os.environ
@@ -36,7 +39,20 @@ class _Scrape:
             yield GaugeMetricFamily(
                 "earmark_audio_seconds", "Their length.", stats.duration_seconds
             )
+            yield from _of_monitors(self._monitoring())
 
 
-def exposition(catalog: Catalog) -> bytes:
-    return generate_latest(_Scrape(catalog))
+def _of_monitors(health: Health) -> Iterator[Metric]:
+    streams = GaugeMetricFamily("earmark_streams", "Streams, by state.", labels=["state"])
+    for state in get_args(State):
+        streams.add_metric([state], health.states[state])
+    yield streams
+    yield GaugeMetricFamily("earmark_monitors", "Those that are running.", health.monitors)
+    yield GaugeMetricFamily("earmark_monitor_lag_seconds", "The most of any.", health.lag_seconds)
+    yield GaugeMetricFamily(
+        "earmark_monitor_skipped_seconds", "Audio skipped to keep up.", health.skipped_seconds
+    )
+
+
+def exposition(catalog: Catalog, monitoring: Callable[[], Health]) -> bytes:
+    return generate_latest(_Scrape(catalog, monitoring))

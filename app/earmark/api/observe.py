@@ -10,8 +10,8 @@ from starlette.datastructures import Headers, MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from earmark.api import metrics
-from earmark.api.logs import request_id
 from earmark.api.problems import problem
+from earmark.support.logs import request_id
 
 logger = logging.getLogger(__name__)
 

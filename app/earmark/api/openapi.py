@@ -20,7 +20,7 @@ BINARY = {"type": "string", "format": "binary"}
 TEXT = {"type": "string"}
 _FORM = "multipart/form-data"
 _REFERENCE = "#/components/schemas/{model}"
-_OF_ONE_COLLECTION = {"recognition", "songs", "analysis", "catalogue", "files"}
+_OF_ONE_COLLECTION = {"recognition", "songs", "analysis", "catalogue", "files", "monitoring"}
 
 
 def upload_schema(options: type[Input], *more_files: str) -> Schema:

@@ -28,6 +28,8 @@ _STATUSES = {
     errors.SongNotFoundError: 404,
     errors.CollectionNotFoundError: 404,
     errors.KeyNotFoundError: 404,
+    errors.StreamNotFoundError: 404,
+    errors.WebhookNotFoundError: 404,
     errors.SongConflictError: 409,
     errors.CollectionExistsError: 409,
     errors.CollectionFullError: 409,

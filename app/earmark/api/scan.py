@@ -5,11 +5,11 @@ from typing import Literal
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import JSONResponse, PlainTextResponse
 
-from earmark.api.callers import Access, needs
+from earmark.api.callers import Access, caller_of, needs
 from earmark.api.dependencies import Accept, UploadDep
 from earmark.api.events import NDJSON, reply_with
 from earmark.api.openapi import TEXT, one_of, upload_schema
-from earmark.models.scans import Scan, ScanDoneEvent, ScanEvent, ScanOptions
+from earmark.models.scans import LoggedScanOptions, Scan, ScanDoneEvent, ScanEvent
 from earmark.scanning.formats import as_audacity_labels, as_csv
 
 router = APIRouter(prefix="/v1", tags=["recognition"])
@@ -17,7 +17,7 @@ router = APIRouter(prefix="/v1", tags=["recognition"])
 _TEXTS = {"text/csv": {"schema": TEXT}, "text/plain": {"schema": TEXT}}
 
 
-class ScanFields(ScanOptions):
+class ScanFields(LoggedScanOptions):
     format: Literal["json", "csv", "audacity"] = "json"
     """A generated client expects JSON here, and gets text from `/v1/scan/{format}`."""
 
@@ -44,6 +44,8 @@ async def scan(request: Request, upload: UploadDep, accept: Accept = "") -> Resp
         return JSONResponse(done.result.model_dump(mode="json"))
 
     fields = ScanFields.checked(upload.fields)
+    if fields.stream_id is not None:
+        caller_of(request).require(Access.WRITE)
     events = upload.catalog.scan_events(upload.file, **fields.model_dump(exclude={"format"}))
     return await reply_with(request, events, ScanDoneEvent, present)
 
@@ -52,7 +54,7 @@ async def scan(request: Request, upload: UploadDep, accept: Accept = "") -> Resp
     "/scan/{format}",
     response_class=PlainTextResponse,
     responses={200: {"content": _TEXTS}},
-    openapi_extra=upload_schema(ScanOptions),
+    openapi_extra=upload_schema(LoggedScanOptions),
 )
 @needs(Access.READ)
 async def scan_as_text(

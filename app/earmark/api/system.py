@@ -1,13 +1,15 @@
 """The state of the service."""
 
+from functools import partial
 from typing import Literal
 
 from fastapi import APIRouter, Request
 from fastapi.responses import PlainTextResponse
 
 from earmark.api import metrics
-from earmark.api.callers import Access, needs
+from earmark.api.callers import Access, caller_of, needs
 from earmark.api.dependencies import CatalogDep
+from earmark.catalog.airplay.health import health
 from earmark.models.base import Record
 
 router = APIRouter(tags=["service"])
@@ -34,6 +36,8 @@ def check_readiness(request: Request) -> Health:
 
 @router.get("/metrics", response_class=PlainTextResponse)
 @needs(Access.METRICS)
-def get_metrics(catalog: CatalogDep) -> bytes:
+def get_metrics(request: Request, catalog: CatalogDep) -> bytes:
     """For Prometheus: the sums over all workers."""
-    return metrics.exposition(catalog)
+    is_admin = Access.ADMIN in caller_of(request).access
+    monitoring = partial(health, request.app.state.home, of_all_collections=is_admin)
+    return metrics.exposition(catalog, monitoring)

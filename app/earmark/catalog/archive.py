@@ -1,18 +1,20 @@
 """The export format: collections as one versioned, checksummed stream.
 
 A line of JSON is the header, and one begins each collection. Each song is a line of JSON, then its
-blocks' bytes. The last line is the SHA-256 of all that came before, in hex.
+blocks' bytes. The lines of its log follow, until one that is `{}`. The last line is the
+SHA-256 of all that came before, in hex.
 """
 
 import hashlib
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict
 from typing import IO, Annotated, Any, Literal, TypeVar
 
 import numpy as np
 from pydantic import AwareDatetime, BaseModel, Field, ValidationError
 
+from earmark.catalog.airplay.backup import LogLine
 from earmark.errors import BadExportError, IncompatibleCatalogError
 from earmark.fingerprint.parameters import Parameters
 from earmark.models.base import Text
@@ -65,16 +67,20 @@ class _SongLine(BaseModel):
     files: list[SongFile] = []
 
 
-def write(file: IO[bytes], parameters: Parameters, collections: Sequence[Contents]) -> None:
+def write(
+    file: IO[bytes],
+    parameters: Parameters,
+    collections: Sequence[tuple[Contents, Iterable[LogLine]]],
+) -> None:
     digest = hashlib.sha256()
 
-    def put(line: BaseModel, more: bytes = b"") -> None:
-        data = line.model_dump_json().encode() + b"\n" + more
+    def put(line: BaseModel, more: bytes = b"", *, brief: bool = False) -> None:
+        data = line.model_dump_json(exclude_unset=brief).encode() + b"\n" + more
         digest.update(data)
         file.write(data)
 
     put(_Header(version=VERSION, parameters=asdict(parameters), collection_count=len(collections)))
-    for contents in collections:
+    for contents, log in collections:
         put(_CollectionLine(**contents._asdict()))
         for audio, details, origin, files in contents.entries:
             blocks = [(block.start_frame, len(block.data)) for block in audio.blocks]
@@ -85,6 +91,9 @@ def write(file: IO[bytes], parameters: Parameters, collections: Sequence[Content
                 files=files,
             )
             put(line, b"".join(block.data for block in audio.blocks))
+        for entry in log:
+            put(entry, brief=True)
+        put(LogLine(), brief=True)
     file.write(digest.hexdigest().encode() + b"\n")
 
 
@@ -109,17 +118,26 @@ class Reader:
         self._header = _parsed(_Header, line)
         self.parameters = known_parameters(self._header.parameters)
 
-    def __iter__(self) -> Iterator[Contents]:
+    def __iter__(self) -> Iterator[tuple[Contents, Iterator[LogLine]]]:
         for _ in range(self._header.collection_count):
             # Version 1 has one collection, whose line is the header.
             line = self._first_line if self._header.version == 1 else self._line()
             collection = _parsed(_CollectionLine, line)
             entries = (self._entry() for _ in range(collection.song_count))
-            yield Contents(**vars(collection), entries=entries)
-            for _unread in entries:
+            log = self._log_after(entries)
+            yield Contents(**vars(collection), entries=entries), log
+            for _unread in log:
                 pass
         if self._file.read(66) != self._digest.hexdigest().encode() + b"\n":
             raise _damaged()
+
+    def _log_after(self, entries: Iterator[Entry]) -> Iterator[LogLine]:
+        for _unread in entries:
+            pass
+        while (
+            self._header.version > 1 and (line := _parsed(LogLine, self._line())).model_fields_set
+        ):
+            yield line
 
     def _entry(self) -> Entry:
         song = _parsed(_SongLine, self._line())

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import IO
 
 from earmark.catalog import archive
+from earmark.catalog.airplay.backup import LogImport, LogLine, log_lines
 from earmark.catalog.home import Home
 from earmark.errors import (
     CollectionExistsError,
@@ -25,7 +26,11 @@ from earmark.support.export_files import open_export
 def export(home: Home, collection_id: int | None, file: IO[bytes]) -> int:
     """One collection, or all. Returns the number of songs."""
     with contents(home.database, collection_id) as collections:
-        archive.write(file, home.parameters, collections)
+        logs = [
+            log_lines(home.database, each.collection_id, with_webhooks=collection_id is None)
+            for each in collections
+        ]
+        archive.write(file, home.parameters, list(zip(collections, logs, strict=True)))
     return sum(collection.song_count for collection in collections)
 
 
@@ -36,29 +41,32 @@ class Import:
         """Into that collection; or with `every`, each of the file's into the one of its name."""
         self._home, self._file, self._every = home, file, every
         self._own_id, self._own_name = collection_id, home.collections.name_of(collection_id)
-        self._added = self._stored = self._keys = 0
+        self._added = self._stored = self._keys = self._plays = 0
         self._conflicts: list[str] = []
         self._left_out: list[str] = []
 
     def run(self, *, skip_conflicts: bool) -> ImportReport:
-        conflicts = [conflict for wanted in self._wanted() for conflict in self._rehearse(wanted)]
+        conflicts = [
+            conflict for wanted, _ in self._wanted() for conflict in self._rehearse(wanted)
+        ]
         if conflicts and not skip_conflicts:
             raise SongConflictError(
                 f"Nothing was imported: {len(conflicts)} of the songs conflict with stored ones. "
                 f"{conflicts[0]} Or skip conflicts, to import the rest.",
                 conflicts[0].song_id,
             )
-        for wanted in self._wanted():
-            self._store(wanted)
+        for wanted, log in self._wanted():
+            self._store(wanted, log)
         return ImportReport(
             added=self._added,
             already_stored=self._stored,
             conflicts=self._conflicts,
+            plays_added=self._plays,
             keys_added=self._keys,
             other_collections=self._left_out,
         )
 
-    def _wanted(self) -> Iterator[Contents]:
+    def _wanted(self) -> Iterator[tuple[Contents, Iterator[LogLine]]]:
         self._file.seek(0)
         reader, ours = archive.Reader(self._file), self._home.parameters
         if reader.parameters != ours:
@@ -67,10 +75,10 @@ class Import:
                 f"{ours.preset} one. Import it into a new catalogue."
             )
         self._left_out, found = [], False
-        for collection in reader:
+        for collection, log in reader:
             if self._every or collection.name in (None, self._own_name):
                 found = True
-                yield collection
+                yield collection, log
             else:
                 self._left_out.append(str(collection.name))
         if not found:
@@ -99,7 +107,7 @@ class Import:
             songs.check_room(new)
         return conflicts
 
-    def _store(self, collection: Contents) -> None:
+    def _store(self, collection: Contents, log: Iterator[LogLine]) -> None:
         if collection.name:
             with suppress(CollectionExistsError):
                 self._home.collections.add(collection.name, collection.max_songs)
@@ -110,22 +118,26 @@ class Import:
             )
         # First, so that a song which is added meanwhile takes none of them.
         songs.reserve_ids(collection.last_song_id)
+        song_ids = {}
         for entry in collection.entries:
             try:
-                is_new = self._store_song(songs, entry)
+                song_ids[entry.origin.id], is_new = self._store_song(songs, entry)
             except SongConflictError as conflict:
                 self._conflicts.append(str(conflict))
                 continue
             self._added, self._stored = self._added + is_new, self._stored + (not is_new)
             self._home.engine.notify(songs.collection_id)
+        job = LogImport(self._home.database, songs.collection_id, song_ids)
+        job.run(log, with_webhooks=self._every)
+        self._plays += job.plays_added
 
-    def _store_song(self, songs: SongStore, entry: Entry) -> bool:
+    def _store_song(self, songs: SongStore, entry: Entry) -> tuple[int, bool]:
         files = FileStore(self._home.database, songs.collection_id)
         with self._home.database.writing():
             song, is_new = songs.add(entry.audio, entry.details, entry.origin)
             for file in (file for file in entry.files if not files.get(file.id)):
                 files.put(file.model_copy(update={"song_id": song.id}))
-        return is_new
+        return song.id, is_new
 
 
 def preset_of(path: Path) -> str:

@@ -11,6 +11,10 @@ from typing import Any, Self, Unpack
 from earmark.audio.source import AudioSource
 from earmark.catalog import backup
 from earmark.catalog.adding import Adder
+from earmark.catalog.airplay.filling import Filling
+from earmark.catalog.airplay.reading import Airplay
+from earmark.catalog.airplay.streams import Streams
+from earmark.catalog.airplay.webhooks import Webhooks
 from earmark.catalog.collections import Collections
 from earmark.catalog.comparing import compare_with
 from earmark.catalog.duplicates import DuplicateFinder
@@ -18,6 +22,7 @@ from earmark.catalog.files import Files
 from earmark.catalog.home import Home
 from earmark.catalog.keys import Keys
 from earmark.catalog.recognizer import Recognizer
+from earmark.engine.resources import live_blocks
 from earmark.matching.warmup import warm_up
 from earmark.models.analysis import Analysis, AnalysisOptions, NoteOptions, Notes
 from earmark.models.base import DEFAULT_PAGE_SIZE, paged
@@ -43,10 +48,11 @@ from earmark.models.scans import (
     DEFAULT_SCAN_CONFIDENCE,
     ListenEvent,
     ListenOptions,
+    LogFields,
+    LoggedScanOptions,
     PcmFormat,
     Scan,
     ScanEvent,
-    ScanOptions,
 )
 from earmark.models.songs import HashRow, Song, SongFields, SongPage, SongQuery
 from earmark.scanning.warmup import warm_up_tracking
@@ -66,7 +72,7 @@ class Catalog:
         home: Home | Settings,
         collection_id: int = DEFAULT_COLLECTION_ID,
         *,
-        shows_paths: bool = True,
+        shows_secrets: bool = True,
     ) -> None:
         """Use `Catalog.open`."""
         self._owns_home = isinstance(home, Settings)
@@ -75,9 +81,11 @@ class Catalog:
         self._adder = Adder(home, collection_id)
         self._catch_up = partial(home.engine.catch_up, collection_id)
         self._recognizer = Recognizer(home.parameters, self._songs, self._catch_up)
-        self._finder = DuplicateFinder(home, collection_id, shows_paths=shows_paths)
+        self._finder = DuplicateFinder(home, collection_id, shows_paths=shows_secrets)
         self.collections, self.keys = Collections(home), Keys(home, collection_id)
-        self.files = Files(home, collection_id)
+        self.files, self.airplay = Files(home, collection_id), Airplay(home, collection_id)
+        self.streams = Streams(home, collection_id, shows_secrets=shows_secrets)
+        self.webhooks = Webhooks(home, collection_id, shows_secrets=shows_secrets)
 
     @classmethod
     def open(
@@ -179,10 +187,18 @@ class Catalog:
         min_confidence: float = DEFAULT_SCAN_CONFIDENCE,
         max_change: float = MAX_CHANGE,
         audio_track: int | None = None,
+        **where: Unpack[LogFields],
     ) -> Scan:
-        """Find every play of every stored song in a recording of any length."""
+        """Find every play of every stored song in a recording of any length.
+
+        With `stream_id` and `started_at`, they are also logged as that stream's.
+        """
         events = self.scan_events(
-            audio, min_confidence=min_confidence, max_change=max_change, audio_track=audio_track
+            audio,
+            min_confidence=min_confidence,
+            max_change=max_change,
+            audio_track=audio_track,
+            **where,
         )
         (result,) = (event.result for event in events if event.event == "done")
         return result
@@ -194,14 +210,24 @@ class Catalog:
         min_confidence: float = DEFAULT_SCAN_CONFIDENCE,
         max_change: float = MAX_CHANGE,
         audio_track: int | None = None,
+        **where: Unpack[LogFields],
     ) -> Generator[ScanEvent]:
         """Like `scan`, as `progress` and `segment` events and then `done`. Close it to stop."""
-        options = ScanOptions.of(
-            min_confidence=min_confidence, max_change=max_change, audio_track=audio_track
+        options = LoggedScanOptions.of(
+            min_confidence=min_confidence, max_change=max_change, audio_track=audio_track, **where
         )
-        hours = self._home.settings.max_scan_hours
-        with self._home.recording(audio, options.audio_track, hours=hours) as recording:
-            yield from self._recognizer.scan(recording, options, self._home.settings.cores)
+        settings, filling = self._home.settings, None
+        if options.stream_id is not None and options.started_at:
+            filling = Filling(self._home, self._id, options.stream_id, options.started_at)
+        with self._home.recording(
+            audio, options.audio_track, hours=settings.max_scan_hours
+        ) as heard:
+            blocks = filling.overheard(heard) if filling else heard
+            with closing(self._recognizer.scan(heard, blocks, options, settings.cores)) as events:
+                for event in events:
+                    if filling and event.event == "done":
+                        filling.log(event)
+                    yield event
 
     def listen(
         self,
@@ -227,7 +253,9 @@ class Catalog:
             max_change=max_change,
             audio_track=audio_track,
         )
-        with closing(self._home.live_blocks(pieces, options)) as blocks:
+        with closing(
+            live_blocks(self._home.decoders, pieces, options, self._home.parameters.sample_rate)
+        ) as blocks:
             yield from self._recognizer.listen(blocks, options)
 
     def duplicates(self, song_id: int, *, max_change: float = MAX_CHANGE) -> Duplicates:

@@ -1,7 +1,9 @@
 """Answers about audio: searches of the index, turned into records with their songs."""
 
+import math
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
-from typing import TypeVar
+from contextlib import AbstractContextManager, nullcontext
+from typing import Literal, NamedTuple, TypeVar
 
 from earmark.audio.recording import Recording
 from earmark.errors import EarmarkError
@@ -27,12 +29,20 @@ from earmark.models.scans import (
 )
 from earmark.models.songs import Song
 from earmark.scanning.play import Play
-from earmark.scanning.steps import live_steps, scan_steps
+from earmark.scanning.steps import LISTENER, MONITOR, live_steps, scan_steps
 from earmark.scanning.tracker import LIVE_GAP_SECONDS, SCAN_GAP_SECONDS, Event, Tracker
 from earmark.store.songs import SongStore
 from earmark.support.arrays import Floats
 
 Item = TypeVar("Item")
+
+
+class News(NamedTuple):
+    """What one step of a stream has shown."""
+
+    seconds: float
+    plays: list[tuple[Literal["playing", "over", "withdrawn"], Segment]]
+    is_last: bool
 
 
 class Recognizer:
@@ -76,7 +86,10 @@ class Recognizer:
         hits = shared_hashes(clip, self._songs.hashes(song_id), *speed)
         return Explanation(song, match, hits, seconds)
 
-    def scan(self, recording: Recording, options: ScanOptions, cores: int) -> Generator[ScanEvent]:
+    def scan(
+        self, recording: Recording, blocks: Iterable[Floats], options: ScanOptions, cores: int
+    ) -> Generator[ScanEvent]:
+        """`blocks` are the recording's."""
         tracker, segments = self._tracker(SCAN_GAP_SECONDS, options), []
 
         def found(events: Iterable[Event]) -> Iterator[SegmentEvent]:
@@ -86,7 +99,7 @@ class Recognizer:
                     yield SegmentEvent(segment=segments[-1])
 
         fraction = 0.0
-        steps = scan_steps(recording, self._parameters, self._catch_up, options, cores)
+        steps = scan_steps(blocks, self._parameters, self._catch_up, options, cores)
         for step in steps:
             yield from found(tracker.feed(step))
             seconds = self._parameters.seconds(tracker.now)
@@ -107,7 +120,9 @@ class Recognizer:
         def events() -> Iterator[Event]:
             failures: list[EarmarkError] = []
             audio = _until_it_fails(blocks, failures)
-            steps = live_steps(audio, self._parameters, self._catch_up, options)
+            steps = live_steps(
+                audio, self._parameters, self._catch_up, options, LISTENER, nullcontext()
+            )
             for step in _until_it_fails(steps, failures):
                 yield from tracker.feed(step)
             yield from tracker.finish()
@@ -127,6 +142,30 @@ class Recognizer:
             elif ended := playing.pop(play.song_id, None):
                 event = EndEvent if kind == "over" else WithdrawnEvent
                 yield event(seconds=now, segment=self._segment(play, ended, now, rivals))
+
+    def watch(
+        self, blocks: Iterable[Floats], turn: AbstractContextManager[object]
+    ) -> Iterator[News]:
+        """Like `listen`, at a monitor's pace, and with a scan's patience for talk."""
+        options = ScanOptions()
+        tracker, songs = self._tracker(SCAN_GAP_SECONDS, options), dict[int, Song]()
+
+        def news(events: Iterable[Event], *, is_last: bool) -> News:
+            found = News(0, [], is_last)
+            for kind, play, rivals in events:
+                if kind == "begun":
+                    songs.update(self._songs.get_many([play.song_id]))
+                elif song := songs.pop(play.song_id, None):
+                    found.plays.append((kind, self._segment(play, song, math.inf, rivals)))
+            for play in (play for play in tracker.playing if play.song_id in songs):
+                found.plays.append(
+                    ("playing", self._segment(play, songs[play.song_id], math.inf, ()))
+                )
+            return found._replace(seconds=self._parameters.seconds(tracker.now))
+
+        for step in live_steps(blocks, self._parameters, self._catch_up, options, MONITOR, turn):
+            yield news(tracker.feed(step), is_last=False)
+        yield news(tracker.finish(), is_last=True)
 
     def _tracker(self, gap_seconds: float, options: ScanOptions) -> Tracker:
         return Tracker(round(gap_seconds / self._parameters.frame_seconds), options.min_confidence)

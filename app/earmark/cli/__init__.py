@@ -13,6 +13,7 @@ import typer
 from earmark import __version__
 from earmark.cli import (
     add,
+    airplay,
     analysis,
     collections,
     compare,
@@ -22,9 +23,11 @@ from earmark.cli import (
     keys,
     listen,
     maintenance,
+    monitor,
     scan,
     serve,
     songs,
+    streams,
 )
 from earmark.cli.output import EXIT_ERROR, complain, show_logs
 from earmark.errors import EarmarkError
@@ -47,6 +50,10 @@ for command in (
     compare.compare,
     scan.scan,
     listen.listen,
+    monitor.monitor,
+    airplay.plays,
+    airplay.outages,
+    airplay.report,
     songs.songs,
     songs.replace,
     songs.remove,
@@ -60,6 +67,7 @@ for command in (
     demo.demo,
 ):
     app.command(command.__name__.rstrip("_"))(command)
+app.add_typer(streams.app, name="streams")
 app.add_typer(collections.app, name="collections")
 app.add_typer(keys.app, name="keys")
 

@@ -2,29 +2,31 @@
 
 import os
 import sys
-from collections.abc import Iterable, Iterator
+import time
+from collections.abc import Iterator
 from contextlib import ExitStack
-from datetime import datetime
+from datetime import UTC, datetime
 from functools import partial
+from json import dumps
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from earmark.cli.opening import CollectionOption, opened
+from earmark.cli.opening import AnyCatalog, CollectionOption, opened
 from earmark.cli.options import AudioTrack, MaxChange, MinConfidence, given
-from earmark.cli.output import EXIT_NO_MATCH, JsonFlag, clock, complain, print_json, say, song_name
-from earmark.errors import AudioError, StorageUnavailableError
+from earmark.cli.output import EXIT_NO_MATCH, JsonFlag, clock, complain, say, song_name
 
 if TYPE_CHECKING:
-    from earmark.models.scans import ListenEvent
+    from earmark.models.scans import DropEvent, ListenEvent
+    from earmark.monitoring.listening import Timed
 
 _PIECE_BYTES = 1 << 16
 
 
 def listen(
     source: Annotated[
-        str, typer.Argument(help="An http(s) stream, a file, or - for standard input.")
+        str, typer.Argument(help="A station's http(s) address, a file, or - for standard input.")
     ],
     format: Annotated[str | None, typer.Option(help="For raw samples: s16le or f32le.")] = None,
     rate: Annotated[int | None, typer.Option(help="Of raw samples, in Hz.")] = None,
@@ -36,8 +38,6 @@ def listen(
     json: JsonFlag = False,
 ) -> None:
     """Name the songs in a live stream as they start and end. A dropped stream is reconnected."""
-    from earmark.monitoring.radio import connections
-
     options = given(
         format=format,
         rate=rate,
@@ -46,27 +46,36 @@ def listen(
         max_change=max_change,
         audio_track=audio_track,
     )
-    is_url, heard = source.lower().startswith(("http://", "https://")), False
+    heard = False
     with opened(collection) as catalog:
         catalog.ready()
-        streams: Iterable[Iterator[bytes]] = (
-            connections(source, complain) if is_url else [_pieces(source)]
-        )
-        for number, pieces in enumerate(streams):
-            try:
-                for event in catalog.listen(pieces, **options):
-                    heard = True
-                    if json:
-                        print_json(event)
-                    else:
-                        say(_describe(event))
-            except (AudioError, StorageUnavailableError) as error:
-                never_audio = number == 0 and not heard and isinstance(error, AudioError)
-                if never_audio or not is_url:
-                    raise
-                complain(f"Warning: {error}")
+        for event, times in _events(catalog, source, options):
+            heard = heard or event.event != "drop"
+            if event.event == "drop":
+                complain(f"{event.detail} Connecting again in {event.wait_seconds:g} s.")
+            if json:
+                moments = {
+                    name: _moment(at).astimezone(UTC).isoformat("T", "milliseconds")
+                    for name, at in times.items()
+                }
+                line = event.model_dump(mode="json") | moments
+                typer.echo(dumps(line, ensure_ascii=False, separators=(",", ":")).encode())
+            else:
+                say(f"{_moment(times['time']).isoformat(timespec='seconds')}  {_describe(event)}")
     if not heard:
         raise typer.Exit(EXIT_NO_MATCH)
+
+
+def _events(catalog: AnyCatalog, source: str, options: dict[str, Any]) -> Iterator["Timed"]:
+    if source.lower().startswith(("http://", "https://")):
+        from earmark.monitoring.listening import listen_to
+
+        return listen_to(source, catalog.listen, options)
+    return ((event, {"time": time.time()}) for event in catalog.listen(_pieces(source), **options))
+
+
+def _moment(unix_time: float) -> datetime:
+    return datetime.fromtimestamp(unix_time, UTC).astimezone()
 
 
 def _pieces(source: str) -> Iterator[bytes]:
@@ -76,12 +85,13 @@ def _pieces(source: str) -> Iterator[bytes]:
         yield from iter(partial(os.read, file.fileno(), _PIECE_BYTES), b"")
 
 
-def _describe(event: "ListenEvent") -> str:
-    now = datetime.now().astimezone().isoformat(timespec="seconds")
+def _describe(event: "ListenEvent | DropEvent") -> str:
+    if event.event == "drop":
+        return "drop"
     if event.event == "match":
         place = event.match.offset_seconds + event.seconds * event.match.tempo_ratio
-        return f"{now}  match  {song_name(event.match.song)} at {clock(place)}"
+        return f"match  {song_name(event.match.song)} at {clock(place)}"
     if event.event == "withdrawn":
-        return f"{now}  withdrawn  {song_name(event.segment.song)}"
+        return f"withdrawn  {song_name(event.segment.song)}"
     length = event.segment.end_seconds - event.segment.start_seconds
-    return f"{now}  end    {song_name(event.segment.song)} after {clock(length)}"
+    return f"end    {song_name(event.segment.song)} after {clock(length)}"

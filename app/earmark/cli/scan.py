@@ -2,7 +2,7 @@
 
 import sys
 from enum import StrEnum
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -47,6 +47,10 @@ def scan(
     min_confidence: MinConfidence = None,
     max_change: MaxChange = None,
     audio_track: AudioTrack = None,
+    stream_id: Annotated[int | None, typer.Option(help="Log the plays as this stream's.")] = None,
+    started_at: Annotated[
+        str | None, typer.Option(help="When the recording began, such as 2030-01-31T06:00+01:00.")
+    ] = None,
     collection: CollectionOption = None,
     json: JsonFlag = False,
 ) -> None:
@@ -54,6 +58,7 @@ def scan(
     from earmark.scanning.formats import as_audacity_labels, as_csv
 
     options = given(min_confidence=min_confidence, max_change=max_change, audio_track=audio_track)
+    options |= given(stream_id=stream_id, started_at=started_at)
     with opened(collection) as catalog, progress_bar() as bar:
         task = bar.add_task("Scanning", total=1)
         for event in catalog.scan_events(audio_source(file), **options):

@@ -11,6 +11,7 @@ from typing import Annotated
 
 import typer
 
+from earmark.cli.monitor import monitor_beside
 from earmark.cli.output import EXIT_ERROR
 from earmark.errors import ClusterUnavailableError, InvalidInputError
 
@@ -27,14 +28,15 @@ def serve(
     root_path: Annotated[
         str | None, typer.Option(help="The path that a proxy serves it under, such as /earmark.")
     ] = None,
+    monitor: Annotated[bool, typer.Option("--monitor", help="Also watch the streams.")] = False,
 ) -> None:
     """Run the HTTP service."""
     import uvicorn
 
     from earmark.api.access import is_loopback
-    from earmark.api.logs import LOG_CONFIG
     from earmark.catalog import Catalog
     from earmark.settings import load_settings
+    from earmark.support.logs import LOG_CONFIG
 
     settings = load_settings(root_path=root_path)
     if not (settings.has_keys or settings.allow_open_access or is_loopback(host)):
@@ -51,6 +53,8 @@ def serve(
     # Uvicorn finishes the running requests, and then passes the signal on to this handler.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     with ExitStack() as stack:
+        if monitor:
+            stack.enter_context(monitor_beside())
         if workers > 1:
             # In memory where possible: on a full disk, touching a mapped file kills the process.
             parent = "/dev/shm" if os.access(Path("/dev/shm"), os.W_OK) else None

@@ -10,6 +10,7 @@ import httpx
 from pydantic import TypeAdapter
 
 from earmark.audio.source import AudioSource, file_stem, open_source
+from earmark.client.airplay import Airplay, Streams, Webhooks
 from earmark.client.connection import Connection, http_client, parsed
 from earmark.client.handles import Collections, Files, Keys
 from earmark.models.analysis import Analysis, AnalysisOptions, NoteOptions, Notes
@@ -31,10 +32,11 @@ from earmark.models.scans import (
     DEFAULT_SCAN_CONFIDENCE,
     ListenEvent,
     ListenOptions,
+    LogFields,
+    LoggedScanOptions,
     PcmFormat,
     Scan,
     ScanEvent,
-    ScanOptions,
 )
 from earmark.models.songs import HashRow, Song, SongDetails, SongFields, SongPage
 from earmark.support.export_files import ExportFile, open_export, save_export
@@ -61,24 +63,12 @@ class Client:
         timeout: float = 900,
     ) -> None:
         name = None if collection is None else checked_name(collection)
-        self._server = Connection(http_client(url, key, timeout), name, retry_seconds)
+        self._attach(Connection(http_client(url, key, timeout), name, retry_seconds))
         self._owns_connection = True
-
-    @property
-    def collections(self) -> Collections:
-        return Collections(self._server)
-
-    @property
-    def keys(self) -> Keys:
-        return Keys(self._server)
-
-    @property
-    def files(self) -> Files:
-        return Files(self._server)
 
     def in_collection(self, name: str) -> Self:
         other = copy(self)
-        other._server = replace(self._server, collection=checked_name(name))
+        other._attach(replace(self._server, collection=checked_name(name)))
         other._owns_connection = False
         other._server.get(Grant, "/v1/access")
         return other
@@ -145,9 +135,14 @@ class Client:
         min_confidence: float = DEFAULT_SCAN_CONFIDENCE,
         max_change: float = MAX_CHANGE,
         audio_track: int | None = None,
+        **where: Unpack[LogFields],
     ) -> Scan:
         events = self.scan_events(
-            audio, min_confidence=min_confidence, max_change=max_change, audio_track=audio_track
+            audio,
+            min_confidence=min_confidence,
+            max_change=max_change,
+            audio_track=audio_track,
+            **where,
         )
         (result,) = (event.result for event in events if event.event == "done")
         return result
@@ -159,13 +154,16 @@ class Client:
         min_confidence: float = DEFAULT_SCAN_CONFIDENCE,
         max_change: float = MAX_CHANGE,
         audio_track: int | None = None,
+        **where: Unpack[LogFields],
     ) -> Generator[ScanEvent]:
-        options = ScanOptions.of(
-            min_confidence=min_confidence, max_change=max_change, audio_track=audio_track
+        options = LoggedScanOptions.of(
+            min_confidence=min_confidence, max_change=max_change, audio_track=audio_track, **where
         )
         with open_source(audio) as data:
             files = {"file": (None, data)}
-            for event in self._server.events("POST", "/v1/scan", form=dict(options), files=files):
+            for event in self._server.events(
+                "POST", "/v1/scan", form=options.model_dump(mode="json"), files=files
+            ):
                 yield _SCAN_EVENT.validate_python(event)
 
     def listen(
@@ -281,6 +279,15 @@ class Client:
 
     def ready(self) -> None:
         self._server.send("GET", "/readyz")
+
+    def _attach(self, server: Connection) -> None:
+        self._server = server
+        self.collections, self.keys, self.files = Collections(server), Keys(server), Files(server)
+        self.streams, self.webhooks, self.airplay = (
+            Streams(server),
+            Webhooks(server),
+            Airplay(server),
+        )
 
     def _upload(
         self,

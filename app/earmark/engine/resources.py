@@ -22,6 +22,16 @@ def decoders_for(settings: Settings) -> DecoderPool:
     return DecoderPool(limits, settings.decoder_timeout_seconds, 2 * settings.cores)
 
 
+def live_blocks(
+    decoders: DecoderPool, pieces: Iterable[bytes], options: ListenOptions, rate: int
+) -> Generator[Floats]:
+    if options.format is None or options.rate is None:
+        yield from decoders.live(pieces, rate, options.audio_track)
+    else:
+        chunks = pcm_chunks(pieces, options.format, options.rate, options.channels, decoders.limits)
+        yield from to_mono(chunks, rate)
+
+
 class Resources:
     """The database, the place for the index, and the decoders."""
 
@@ -48,14 +58,6 @@ class Resources:
             self.decoders.recording(data, rate, hours, track) as recording,
         ):
             yield recording
-
-    def live_blocks(self, pieces: Iterable[bytes], options: ListenOptions) -> Generator[Floats]:
-        rate, limits = self.parameters.sample_rate, self.decoders.limits
-        if options.format is None or options.rate is None:
-            yield from self.decoders.live(pieces, rate, options.audio_track)
-        else:
-            chunks = pcm_chunks(pieces, options.format, options.rate, options.channels, limits)
-            yield from to_mono(chunks, rate)
 
     def close(self) -> None:
         self.decoders.close()

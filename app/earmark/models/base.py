@@ -1,6 +1,7 @@
 """What all models share: inputs are checked, and records are frozen."""
 
 from collections.abc import Callable, Iterable, Mapping
+from datetime import UTC, datetime
 from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
@@ -17,6 +18,16 @@ DEFAULT_PAGE_SIZE = 50
 MAX_PAGE_SIZE = 1000
 PageSize = Annotated[int, Field(ge=1, le=MAX_PAGE_SIZE)]
 IdCursor = Annotated[str, Field(pattern=r"^[0-9]{0,19}$")]
+
+
+def _in_utc(moment: datetime) -> datetime:
+    try:
+        return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
+    except OverflowError:
+        raise ValueError("is beyond the calendar") from None
+
+
+Moment = Annotated[datetime, AfterValidator(_in_utc)]
 
 
 class Input(BaseModel):

@@ -1,27 +1,17 @@
 """Stored keys, each for one collection."""
 
-from datetime import UTC, datetime
+from datetime import datetime
 from typing import Annotated, Literal, TypedDict
 
-from pydantic import AfterValidator, ConfigDict, Field
+from pydantic import ConfigDict, Field
 
-from earmark.models.base import DEFAULT_PAGE_SIZE, IdCursor, Input, PageSize, Record, Text
+from earmark.models.base import DEFAULT_PAGE_SIZE, IdCursor, Input, Moment, PageSize, Record, Text
 from earmark.models.collections import CollectionName
 
 KEY_PREFIX = "emk_"
 
 KeyAccess = Literal["identify", "read", "write"]
 RequestsPerMinute = Annotated[int, Field(ge=1, le=10**6)]
-
-
-def _in_utc(moment: datetime) -> datetime:
-    try:
-        return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
-    except OverflowError:
-        raise ValueError("is beyond the calendar") from None
-
-
-Moment = Annotated[datetime, AfterValidator(_in_utc)]
 
 
 class KeyFields(TypedDict, total=False):

@@ -38,6 +38,7 @@ class ImportReport(Record):
     already_stored: int
     conflicts: list[str]
     """Why each of the others was left out."""
+    plays_added: int = 0
     keys_added: int = 0
     other_collections: list[str] = Field(default=[])
     """Those in the file that were not asked for."""

@@ -1,11 +1,13 @@
 """Scanning a recording, and listening to a stream."""
 
-from typing import Literal, Self
+from datetime import datetime
+from typing import Literal, Self, TypedDict
 
 from pydantic import Field, model_validator
 
 from earmark.models.base import AudioOptions, Record
 from earmark.models.matches import MAX_CHANGE, Change, Match
+from earmark.models.plays import Id, Time
 from earmark.models.songs import Song
 
 # A recording has many more chances than a clip to resemble a song.
@@ -17,6 +19,24 @@ class ScanOptions(AudioOptions):
     min_confidence: float = Field(default=DEFAULT_SCAN_CONFIDENCE, ge=0, le=1)
     """What a song must reach in some 12 s of the audio."""
     max_change: Change = MAX_CHANGE
+
+
+class LogFields(TypedDict, total=False):
+    stream_id: int | None
+    started_at: datetime | str | None
+
+
+class LoggedScanOptions(ScanOptions):
+    stream_id: Id | None = None
+    """Log the plays as this stream's, and close its outages meanwhile."""
+    started_at: Time | None = None
+    """When the recording's first sample aired. Without an offset, it is in UTC."""
+
+    @model_validator(mode="after")
+    def _is_placed(self) -> Self:
+        if (self.stream_id is None) != (self.started_at is None):
+            raise ValueError("give stream_id and started_at together")
+        return self
 
 
 class ListenOptions(ScanOptions):
@@ -101,6 +121,14 @@ class WithdrawnEvent(Record):
     event: Literal["withdrawn"] = "withdrawn"
     seconds: float
     segment: Segment
+
+
+class DropEvent(Record):
+    """Of a station's address. Seconds count from 0 again after it."""
+
+    event: Literal["drop"] = "drop"
+    detail: str
+    wait_seconds: float
 
 
 ListenEvent = MatchEvent | EndEvent | WithdrawnEvent

@@ -1,4 +1,5 @@
-"""Radio streams: fetching their bytes, through stalls and drops.
+"""Watching radio streams, and delivering webhooks.
 
-It is the only room that opens an address, so the API must not import it. It decodes nothing.
+It is the only room that opens a stream's or a webhook's address, so the API must not import it: the
+two meet in the database. It fetches the bytes itself, so that no decoder opens an address either.
 """

@@ -1,57 +1,152 @@
-"""An HTTP or Icecast stream, through stalls and drops."""
+"""A station's address to timed audio, through playlists, stalls and drops."""
 
 import time
-from collections.abc import Callable, Iterator
-from http.client import HTTPException, HTTPResponse, InvalidURL
-from urllib.error import HTTPError
-from urllib.request import Request, urlopen
+from collections.abc import Generator, Iterator
+from contextlib import closing
+from dataclasses import dataclass
+from http.client import HTTPResponse
+from itertools import chain
+from typing import NamedTuple
 
-from earmark import __version__
-from earmark.errors import InvalidInputError
+import numpy as np
 
-STALL_SECONDS = 15.0
+from earmark.audio.pool import DecoderPool
+from earmark.audio.source import open_source
+from earmark.engine.resources import live_blocks
+from earmark.errors import AudioError, EarmarkError
+from earmark.fingerprint.parameters import DEFAULT
+from earmark.models.scans import ListenOptions
+from earmark.monitoring import hls, playlists
+from earmark.monitoring.clock import AirClock
+from earmark.monitoring.fetching import Fetcher, FetchError, joined
+from earmark.support.arrays import Floats
+
+RATE = DEFAULT.sample_rate
 FIRST_WAIT_SECONDS = 1.0
-_LONGEST_WAIT_SECONDS = 60.0
+# After a connection that lasted this long, the next is tried soon.
+_STEADY_SECONDS = 10
 _PIECE_BYTES = 1 << 16
-_PASSING_STATUSES = (408, 429)
+_MAX_DEPTH, _MAX_ADDRESSES, _PLAYLIST_SECONDS = 4, 16, 30
+_MAX_SEGMENT_HOURS, _MAX_BAD_SEGMENTS = 0.2, 3
+# Some servers declare a huge length for a live stream.
+_MAX_FILE_BYTES = 256 << 20
 
 
-def connections(url: str, report: Callable[[str], None]) -> Iterator[Iterator[bytes]]:
-    """The bytes of one connection after another. It ends only if the address is a whole file."""
-    wait, ever_connected = FIRST_WAIT_SECONDS, False
-    while True:
-        try:
-            request = Request(url, headers={"User-Agent": f"earmark/{__version__}"})
-            reply: HTTPResponse = urlopen(request, timeout=STALL_SECONDS)
-        except (ValueError, InvalidURL):  # Their messages may quote a password.
-            raise InvalidInputError(
-                "The stream's address is malformed, or holds a password."
-            ) from None
-        except (OSError, HTTPException) as error:
-            # Icecast answers 404 while a source is away, so only at first is that a mistake.
-            if _is_refusal(error) and not ever_connected:
-                raise InvalidInputError(f"{error}. Check the stream's address.") from None
-            report(f"Cannot connect: {error}. Trying again in {wait:g} s.")
-        else:
-            ever_connected, began = True, time.monotonic()
-            with reply:
-                yield _pieces(reply)
-            if reply.length == 0:
+class Sound(NamedTuple):
+    samples: Floats
+    start_seconds: float
+    """Within its connection."""
+    clock: AirClock
+    """Each connection has its own."""
+
+
+class Drop(NamedTuple):
+    error: EarmarkError
+    wait_seconds: float
+
+
+class _Block(NamedTuple):
+    """The moments are those of its end."""
+
+    samples: Floats
+    arrived: float
+    aired: float | None = None
+
+
+@dataclass
+class Radio:
+    url: str
+    fetcher: Fetcher
+    decoders: DecoderPool
+    options: ListenOptions
+    is_monitored: bool
+    """Then it must be live, or have a clock; it never ends; and it is tried again sooner."""
+
+    def tune_in(self) -> Generator[Sound | Drop]:
+        """It ends with a whole file, or once the fetcher is stopped."""
+        wait, longest_wait = FIRST_WAIT_SECONDS, 15 if self.is_monitored else 60
+        while not self.fetcher.stopped.is_set():
+            began, clock, position = time.monotonic(), AirClock(), 0.0
+            self._addresses_left = _MAX_ADDRESSES
+            try:
+                with closing(self._blocks(self.url, _MAX_DEPTH)) as blocks:
+                    for samples, arrived, aired in (x for x in blocks if len(x.samples)):
+                        start, position = position, position + len(samples) / RATE
+                        clock.note(position, arrived, aired)
+                        yield Sound(samples, start, clock)
+                if not self.is_monitored:
+                    return
+                raise FetchError("The stream has ended.")
+            except (FetchError, AudioError) as error:
+                if position and time.monotonic() - began > _STEADY_SECONDS:
+                    wait = FIRST_WAIT_SECONDS
+                yield Drop(error, wait)
+            self.fetcher.stopped.wait(wait)
+            wait = min(2 * wait, longest_wait)
+
+    def _blocks(self, url: str, depth: int) -> Generator[_Block]:
+        self._addresses_left -= 1
+        if depth < 0 or self._addresses_left < 0:
+            raise FetchError("The playlists lead only to more playlists.", lasting=True)
+        with self.fetcher.get(url, seconds=_PLAYLIST_SECONDS) as reply:
+            url, length, front = reply.url, reply.body.length, playlists.front_of(reply.body)
+            if self.options.format or not playlists.is_text(front):
+                reply.take_your_time()
+                yield from self._from_stream(reply.body, front, length)
                 return
-            if time.monotonic() - began > _LONGEST_WAIT_SECONDS:
-                wait = FIRST_WAIT_SECONDS
-            report(f"The stream stopped. Connecting again in {wait:g} s.")
-        time.sleep(wait)
-        wait = min(2 * wait, _LONGEST_WAIT_SECONDS)
+            text = playlists.whole_text(reply.body, front)
+        if playlists.has_segments(text):
+            yield from self._from_segments(hls.Playlist(self.fetcher, url, text))
+        else:
+            yield from self._from_first_that_works(url, playlists.entries(text), depth - 1)
 
+    def _from_first_that_works(self, base: str, entries: list[str], depth: int) -> Iterator[_Block]:
+        failures = []
+        for entry in entries:
+            try:
+                blocks = self._blocks(joined(base, entry), depth)
+                first = next(blocks, None)
+            except (FetchError, AudioError) as error:
+                failures.append(error)
+                continue
+            with closing(blocks):
+                yield from chain([first] if first else [], blocks)
+            return
+        raise failures[0]
 
-def _is_refusal(error: Exception) -> bool:
-    return isinstance(error, HTTPError) and error.code < 500 and error.code not in _PASSING_STATUSES
+    def _from_stream(
+        self, body: HTTPResponse, front: bytes, length: int | None
+    ) -> Iterator[_Block]:
+        if self.is_monitored and length is not None and length < _MAX_FILE_BYTES:
+            raise FetchError("The address is a file, not a live stream. Scan it.", lasting=True)
+        if not front:
+            raise FetchError("The server sent nothing.")
+        pieces = chain([front], iter(lambda: body.read1(_PIECE_BYTES), b""))
+        with closing(live_blocks(self.decoders, pieces, self.options, RATE)) as blocks:
+            yield from (_Block(samples, time.time()) for samples in blocks)
+        if body.length != 0:
+            raise FetchError("The stream stopped.")
 
+    def _from_segments(self, playlist: hls.Playlist) -> Iterator[_Block]:
+        """Each is decoded by itself, so that formats and timestamps may change between any two."""
+        if self.is_monitored and playlist.has_ended and not playlist.is_timed:
+            raise FetchError("The playlist has ended, so it is no live stream.", lasting=True)
+        failures = 0
+        # A monitor goes back further, to hear what a drop or a takeover has made it miss.
+        for segment in playlist.segments(back_seconds=60 if self.is_monitored else 10):
+            try:
+                samples, failures = self._decoded(segment.data), 0
+            except AudioError:
+                if (failures := failures + 1) == _MAX_BAD_SEGMENTS or playlist.has_ended:
+                    raise
+                continue
+            end = segment.aired and segment.aired + len(samples) / RATE
+            yield _Block(samples, segment.appeared, end)
 
-def _pieces(reply: HTTPResponse) -> Iterator[bytes]:
-    try:
-        while piece := reply.read1(_PIECE_BYTES):
-            yield piece
-    except (OSError, HTTPException):
-        return
+    def _decoded(self, data: bytes) -> Floats:
+        track = self.options.audio_track
+        with (
+            open_source(data) as source,
+            self.decoders.recording(source, RATE, _MAX_SEGMENT_HOURS, track) as recording,
+        ):
+            return np.concatenate([np.empty(0, np.float32), *recording])

@@ -1,6 +1,7 @@
 """A stream as a series of searched windows. A recording wants throughput, a live stream latency."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -23,8 +24,25 @@ _MAX_THREADS = 4
 
 # In frames: 8 s windows with 2 s on each side.
 _SCAN_FRAMES, _SCAN_CONTEXT = 248, 64
-# Four steps a second look at the last 2 s. Every 4 s, one searches the last 12 s in full.
-_LIVE_FRAMES, _LIVE_AFTER, _LIVE_RECENT, _LIVE_BEFORE, _LIVE_THOROUGH_EVERY = 8, 4, 64, 360, 16
+
+
+class Pace(NamedTuple):
+    """A stream is searched in steps, each for clean audio only. Now and then one looks harder."""
+
+    frames: int
+    after: int
+    recent: int
+    """The frames before its own that an ordinary step looks at."""
+    noisy_every: int
+    changed_every: int
+    """Such steps look at the last 12 s: with pass 2, and with all passes."""
+
+
+# Four steps a second look at the last 2 s, and one in 4 s searches in full.
+LISTENER = Pace(frames=8, after=4, recent=64, noisy_every=16, changed_every=16)
+# A step every 2 s. Other speeds are tried every 16 s, and a song is followed back from there.
+MONITOR = Pace(frames=64, after=24, recent=64, noisy_every=4, changed_every=8)
+_THOROUGH_FRAMES = 372
 
 
 class Step(NamedTuple):
@@ -56,17 +74,26 @@ def live_steps(
     parameters: Parameters,
     catch_up: Callable[[], Searchable],
     options: ScanOptions,
+    pace: Pace,
+    turn: AbstractContextManager[object],
 ) -> Iterator[Step]:
+    """Each search is made within `turn`."""
     passes = narrowed(_PASSES, options.max_change)
-    stream = windows(blocks, parameters, _LIVE_FRAMES, _LIVE_BEFORE, _LIVE_AFTER)
-    for number, window in enumerate(stream, 1):
-        if number % _LIVE_THOROUGH_EVERY == 0 or window.last:
-            yield _step(window, parameters, catch_up(), passes, options)
+    before = _THOROUGH_FRAMES - pace.frames - pace.after
+    for number, window in enumerate(
+        windows(blocks, parameters, pace.frames, before, pace.after), 1
+    ):
+        if number % pace.changed_every == 0 or window.last:
+            chosen = passes
+        elif number % pace.noisy_every == 0:
+            chosen = passes[:2]
         else:
-            skipped = max(0, window.own.start - _LIVE_RECENT - window.first_frame)
+            skipped = max(0, window.own.start - pace.recent - window.first_frame)
             samples = window.samples[skipped * parameters.hop :].copy()
-            recent = Window(samples, window.first_frame + skipped, window.own)
-            yield _step(recent, parameters, catch_up(), passes[:1], options)
+            window, chosen = Window(samples, window.first_frame + skipped, window.own), passes[:1]
+        with turn:
+            step = _step(window, parameters, catch_up(), chosen, options)
+        yield step
 
 
 def _step(

@@ -37,6 +37,11 @@ class Tracker:
         self.now = 0
         """The frames taken in so far."""
 
+    @property
+    def playing(self) -> list[Play]:
+        """Those that have begun and are not over, as far as they have come."""
+        return list(self._announced.values())
+
     def feed(self, step: Step) -> Iterator[Event]:
         if not step.own:
             return

@@ -10,11 +10,20 @@ import sqlalchemy as sa
 
 from earmark.errors import CollectionExistsError, CollectionNotFoundError
 from earmark.models.collections import Collection
+from earmark.store import log_tables as log
 from earmark.store.database import Database
 from earmark.store.tables import api_keys, changes, collections, songs
 
 # So that deleting a large collection never keeps the other writers waiting for long.
-_SONGS_AT_ONCE, _CHANGES_AT_ONCE = 100, 10_000
+_SONGS_AT_ONCE, _SMALL_ROWS_AT_ONCE = 100, 10_000
+_SMALL_ROWS = (
+    changes.c.revision,
+    log.plays.c.id,
+    log.play_totals.c.period,
+    log.aired_songs.c.id,
+    log.outages.c.end_ms,
+    log.deliveries.c.id,
+)
 
 
 def _total(value: sa.ColumnElement[Any], table: sa.Table) -> sa.Select[Any]:
@@ -86,10 +95,11 @@ class CollectionStore:
             return _get(connection, new_name)
 
     def remove(self, name: str) -> None:
-        """It is gone at once, with its keys. `purge` then deletes its songs."""
+        """It is gone at once, with its keys, streams and webhooks. `purge` deletes the rest."""
         with self._database.writing() as connection:
             collection_id = id_of(connection, name)
-            connection.execute(api_keys.delete().filter_by(collection_id=collection_id))
+            for table in api_keys, log.streams, log.webhooks, log.counters:
+                connection.execute(table.delete().filter_by(collection_id=collection_id))
             connection.execute(collections.update().filter_by(id=collection_id), {"name": None})
 
     def purge(self) -> None:
@@ -98,17 +108,19 @@ class CollectionStore:
             removed = connection.scalars(sa.select(collections.c.id).filter_by(name=None)).all()
         for collection_id in removed:
             self._delete_by_batches(songs.c.id, collection_id, _SONGS_AT_ONCE)
-            self._delete_by_batches(changes.c.revision, collection_id, _CHANGES_AT_ONCE)
+            for key in _SMALL_ROWS:
+                self._delete_by_batches(key, collection_id, _SMALL_ROWS_AT_ONCE)
             with self._database.writing() as connection:
                 connection.execute(collections.delete().filter_by(id=collection_id))
 
-    def _delete_by_batches(self, key: sa.Column[int], collection_id: int, size: int) -> None:
+    def _delete_by_batches(self, key: sa.Column[Any], collection_id: int, size: int) -> None:
         own = key.table.c.collection_id == collection_id
         batch = sa.select(key).where(own).order_by(key.desc()).limit(size)
         while True:
             with self._database.writing() as connection:
-                if not connection.execute(key.table.delete().where(own, key.in_(batch))).rowcount:
-                    return
+                deleted = connection.execute(key.table.delete().where(own, key.in_(batch))).rowcount
+            if deleted < size:
+                return
             self._database.let_others_write()
 
 

@@ -33,6 +33,7 @@ class Contents(NamedTuple):
     last_song_id: int
     song_count: int
     entries: Iterable[Entry]
+    collection_id: int = 0
 
 
 @contextmanager
@@ -54,7 +55,9 @@ def _contents(connection: sa.Connection, collection_id: int) -> Contents:
     own = sa.select(songs.c.id).filter_by(collection_id=collection_id).order_by(songs.c.id)
     ids = connection.scalars(own).all()
     entries = (_entry(connection, song_id) for song_id in ids)
-    return Contents(row.name, row.max_songs, keys, row.last_song_id, len(ids), entries)
+    return Contents(
+        row.name, row.max_songs, keys, row.last_song_id, len(ids), entries, collection_id
+    )
 
 
 def _entry(connection: sa.Connection, song_id: int) -> Entry:

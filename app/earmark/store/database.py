@@ -52,13 +52,12 @@ class Database:
         Writes are brief, and taking turns makes revisions commit in order and checks race-free.
         What the thread reads and writes within it is part of it.
         """
-        outer = getattr(self._thread, "transaction", None)
-        with storage_errors(), self._open_transaction() or self._backend.writing() as connection:
-            self._thread.transaction = connection
-            try:
-                yield connection
-            finally:
-                self._thread.transaction = outer
+        with (
+            storage_errors(),
+            self._open_transaction() or self._backend.writing() as connection,
+            self._sharing(connection),
+        ):
+            yield connection
 
     def let_others_write(self) -> None:
         """Call it between the transactions of a long job: waiting writers form no queue."""
@@ -72,14 +71,23 @@ class Database:
 
     @contextmanager
     def snapshot(self) -> Iterator[sa.Connection]:
-        """Reads that all see one moment, and keep no writer waiting."""
+        """All that the thread reads within it sees one moment, and keeps no writer waiting."""
         with self.reading() as connection:
             if not self._open_transaction():
                 self._backend.begin_snapshot(connection)
-            yield connection
+            with self._sharing(connection):
+                yield connection
 
     def close(self) -> None:
         self._backend.engine.dispose()
+
+    @contextmanager
+    def _sharing(self, connection: sa.Connection) -> Iterator[None]:
+        outer, self._thread.transaction = getattr(self._thread, "transaction", None), connection
+        try:
+            yield
+        finally:
+            self._thread.transaction = outer
 
     def _open_transaction(self) -> AbstractContextManager[sa.Connection] | None:
         connection = getattr(self._thread, "transaction", None)

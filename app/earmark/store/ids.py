@@ -6,6 +6,7 @@ gaps between its ids would tell it how many songs the others add.
 
 import sqlalchemy as sa
 
+from earmark.store.log_tables import counters
 from earmark.store.tables import DEFAULT_COLLECTION_ID, catalog, changes, collections
 
 _RUN = 1_000_000
@@ -35,6 +36,16 @@ def reserve(connection: sa.Connection, collection_id: int, song_id: int) -> bool
         return False
     _count_through(connection, collection_id, song_id)
     return True
+
+
+def next_number(connection: sa.Connection, collection_id: int, name: str, wanted: int = 0) -> int:
+    """For what a collection numbers by itself. It gets the `wanted` one if that lies ahead."""
+    own = {"collection_id": collection_id, "name": name}
+    last: int | None = connection.scalar(sa.select(counters.c.last).filter_by(**own))
+    number = max((last or 0) + 1, wanted)
+    change = counters.insert().values(own) if last is None else counters.update().filter_by(**own)
+    connection.execute(change.values(last=number))
+    return number
 
 
 def _first_of_new_run(connection: sa.Connection, collection_id: int, last: int) -> int:

@@ -12,6 +12,7 @@ from earmark.models.songs import Song, SongDetails
 from earmark.store import changes, ids, tables
 from earmark.store.collections import row_of
 from earmark.store.database import Database
+from earmark.store.log_tables import aired_songs
 from earmark.store.packing import WORD, Block, count_hashes, unpack
 from earmark.store.tables import MAX_ID, hash_blocks, songs
 from earmark.support.text import folded, storable
@@ -53,7 +54,13 @@ class SongStore:
 
     def with_hashes(self, blocks: Sequence[Block]) -> list[Song]:
         """The songs that have these very hashes, the newest first."""
-        query = _SONGS.where(self._own, songs.c.hash_count == count_hashes(blocks))
+        # Clips of one length have much the same count, so the first block must agree too.
+        begins_so = sa.exists().where(
+            hash_blocks.c.song_id == songs.c.id,
+            hash_blocks.c.start_frame == blocks[0].start_frame,
+            hash_blocks.c.data == blocks[0].data,
+        )
+        query = _SONGS.where(self._own, songs.c.hash_count == count_hashes(blocks), begins_so)
         with self._database.reading() as connection:
             alike = [Song(**row._asdict()) for row in connection.execute(query)]
             same = [song for song in alike if blocks_of(connection, song.id) == list(blocks)]
@@ -119,7 +126,9 @@ class SongStore:
     def remove(self, song_id: int) -> None:
         with self._database.writing() as connection:
             row_of(connection, self.collection_id)
-            self._get(connection, song_id)
+            record = self._get(connection, song_id).model_dump(mode="json")
+            aired = aired_songs.update().filter_by(collection_id=self.collection_id, id=song_id)
+            connection.execute(aired, {"record": record})
             connection.execute(songs.delete().filter_by(id=song_id))
             changes.record(connection, self.collection_id, "remove", song_id)
 

@@ -5,10 +5,10 @@ from datetime import UTC, datetime
 import sqlalchemy as sa
 
 # The newest migration, which is also the version of the stored format.
-FORMAT_VERSION = "0003"
+FORMAT_VERSION = "0004"
 
 # Only a plain INTEGER key is SQLite's row id; it has 64 bits all the same.
-_Id = sa.BigInteger().with_variant(sa.Integer(), "sqlite")
+Id = sa.BigInteger().with_variant(sa.Integer(), "sqlite")
 MAX_ID = 2**63 - 1
 DEFAULT_COLLECTION_ID = 0
 
@@ -43,27 +43,27 @@ catalog = sa.Table(
     sa.Column("uid", sa.Text, primary_key=True),
     sa.Column("parameters", sa.JSON, nullable=False),
     # The highest of all collections, deleted ones included.
-    sa.Column("last_song_id", _Id, nullable=False),
+    sa.Column("last_song_id", Id, nullable=False),
 )
 
 collections = sa.Table(
     "collections",
     schema,
     # Random, so that whatever still holds a deleted collection's id never reaches a new one.
-    sa.Column("id", _Id, primary_key=True, autoincrement=False),
+    sa.Column("id", Id, primary_key=True, autoincrement=False),
     # Null once it is deleted, until its songs are gone too.
     sa.Column("name", sa.Text, unique=True),
     sa.Column("max_songs", sa.BigInteger),
     # Ids come from here: unlike a row id it never goes back, and unlike a sequence it can be set.
-    sa.Column("last_song_id", _Id, nullable=False),
+    sa.Column("last_song_id", Id, nullable=False),
     sa.Column("created_at", _Moment, nullable=False),
 )
 
 api_keys = sa.Table(
     "api_keys",
     schema,
-    sa.Column("id", _Id, primary_key=True),
-    sa.Column("collection_id", _Id, sa.ForeignKey(collections.c.id), nullable=False, index=True),
+    sa.Column("id", Id, primary_key=True),
+    sa.Column("collection_id", Id, sa.ForeignKey(collections.c.id), nullable=False, index=True),
     sa.Column("digest", sa.Text, nullable=False, unique=True),
     sa.Column("name", sa.Text),
     sa.Column("access", sa.Text, nullable=False),
@@ -82,7 +82,7 @@ api_keys = sa.Table(
 songs = sa.Table(
     "songs",
     schema,
-    sa.Column("id", _Id, primary_key=True, autoincrement=False),
+    sa.Column("id", Id, primary_key=True, autoincrement=False),
     sa.Column("external_id", sa.Text),
     sa.Column("sha256", sa.Text, nullable=False),
     sa.Column("title", sa.Text),
@@ -94,7 +94,7 @@ songs = sa.Table(
     sa.Column("created_at", _Moment, nullable=False),
     sa.Column("warnings", sa.JSON, nullable=False),
     sa.Column("metadata", sa.JSON, nullable=False),
-    sa.Column("collection_id", _Id, sa.ForeignKey(collections.c.id), nullable=False),
+    sa.Column("collection_id", Id, sa.ForeignKey(collections.c.id), nullable=False),
     sa.UniqueConstraint("external_id", "collection_id"),
     sa.UniqueConstraint("sha256", "collection_id"),
     sa.Index(None, "collection_id", "id"),
@@ -104,10 +104,10 @@ songs = sa.Table(
 files = sa.Table(
     "files",
     schema,
-    sa.Column("collection_id", _Id, primary_key=True, autoincrement=False),
+    sa.Column("collection_id", Id, primary_key=True, autoincrement=False),
     sa.Column("id", sa.Text, primary_key=True),
     sa.Column(
-        "song_id", _Id, sa.ForeignKey(songs.c.id, ondelete="CASCADE"), nullable=False, index=True
+        "song_id", Id, sa.ForeignKey(songs.c.id, ondelete="CASCADE"), nullable=False, index=True
     ),
     sa.Column("path", sa.Text, nullable=False),
     # Postgres cannot index a long path itself.
@@ -123,7 +123,7 @@ files = sa.Table(
 hash_blocks = sa.Table(
     "hash_blocks",
     schema,
-    sa.Column("song_id", _Id, sa.ForeignKey(songs.c.id, ondelete="CASCADE"), primary_key=True),
+    sa.Column("song_id", Id, sa.ForeignKey(songs.c.id, ondelete="CASCADE"), primary_key=True),
     sa.Column("start_frame", sa.Integer, primary_key=True),
     sa.Column("data", sa.LargeBinary, nullable=False),
 )
@@ -131,10 +131,10 @@ hash_blocks = sa.Table(
 changes = sa.Table(
     "changes",
     schema,
-    sa.Column("collection_id", _Id, primary_key=True, autoincrement=False),
-    sa.Column("revision", _Id, primary_key=True, autoincrement=False),
+    sa.Column("collection_id", Id, primary_key=True, autoincrement=False),
+    sa.Column("revision", Id, primary_key=True, autoincrement=False),
     sa.Column("token", sa.Text, nullable=False),
     sa.Column("action", sa.Text, nullable=False),
-    sa.Column("song_id", _Id, nullable=False, index=True),
+    sa.Column("song_id", Id, nullable=False, index=True),
     sa.Index(None, "action", "collection_id", "revision"),
 )

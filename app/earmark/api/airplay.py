@@ -1,0 +1,90 @@
+"""Reading the log: plays, outages and reports."""
+
+from collections.abc import Iterator
+from typing import Annotated, Any, Literal
+
+from fastapi import APIRouter, Query, Response
+from fastapi.responses import PlainTextResponse, StreamingResponse
+
+from earmark.api.callers import Access, needs
+from earmark.api.dependencies import Accept, CatalogDep
+from earmark.api.openapi import TEXT
+from earmark.models.base import MAX_PAGE_SIZE, Input
+from earmark.models.plays import (
+    OutagePage,
+    OutageQuery,
+    PlayFilter,
+    PlayPage,
+    PlayQuery,
+    Report,
+    ReportQuery,
+    plays_as_csv,
+)
+
+router = APIRouter(prefix="/v1", tags=["monitoring"])
+
+_AS_CSV: dict[int | str, dict[str, Any]] = {200: {"content": {"text/csv": {"schema": TEXT}}}}
+
+
+class _Formatted(Input):
+    format: Literal["json", "csv"] = "json"
+    """A generated client expects JSON here, and gets CSV from the route that ends in `/csv`."""
+
+
+class PlayFields(_Formatted, PlayQuery):
+    pass
+
+
+class ReportFields(_Formatted, ReportQuery):
+    pass
+
+
+@router.get("/plays", response_model=PlayPage, responses=_AS_CSV)
+@needs(Access.READ)
+def list_plays(
+    catalog: CatalogDep, fields: Annotated[PlayFields, Query()], accept: Accept = ""
+) -> PlayPage | Response:
+    """The plays that have ended, in the order in which they aired."""
+    if fields.format == "csv" or "text/csv" in accept:
+        return list_plays_as_csv(catalog, fields)
+    return catalog.airplay.plays(**fields.model_dump(exclude={"format"}))
+
+
+@router.get("/plays/csv", response_class=StreamingResponse, responses=_AS_CSV)
+@needs(Access.READ)
+def list_plays_as_csv(catalog: CatalogDep, wanted: Annotated[PlayFilter, Query()]) -> Response:
+    """All of them, not a page, with their times in `timezone`."""
+
+    def lines(page: PlayPage) -> Iterator[str]:
+        yield plays_as_csv(page.items, wanted.timezone)
+        while page.next_cursor:
+            page = catalog.airplay.plays(**filters, cursor=page.next_cursor)
+            yield plays_as_csv(page.items, wanted.timezone, header=False)
+
+    filters = wanted.model_dump(include=set(PlayFilter.model_fields)) | {"limit": MAX_PAGE_SIZE}
+    return StreamingResponse(lines(catalog.airplay.plays(**filters)), media_type="text/csv")
+
+
+@router.get("/outages")
+@needs(Access.READ)
+def list_outages(catalog: CatalogDep, query: Annotated[OutageQuery, Query()]) -> OutagePage:
+    """When streams were down, silent or not watched."""
+    return catalog.airplay.outages(**dict(query))
+
+
+@router.get("/reports/airplay", response_model=Report, responses=_AS_CSV)
+@needs(Access.READ)
+def report_airplay(
+    catalog: CatalogDep, fields: Annotated[ReportFields, Query()], accept: Accept = ""
+) -> Response:
+    """Counts and airtime by song, stream or day, with the time that was not heard."""
+    report = catalog.airplay.report(**fields.model_dump(exclude={"format"}))
+    if fields.format == "csv" or "text/csv" in accept:
+        return PlainTextResponse(report.as_csv(), media_type="text/csv")
+    return Response(report.model_dump_json(), media_type="application/json")
+
+
+@router.get("/reports/airplay/csv", response_class=Response, responses=_AS_CSV)
+@needs(Access.READ)
+def report_airplay_as_csv(catalog: CatalogDep, query: Annotated[ReportQuery, Query()]) -> Response:
+    return report_airplay(catalog, ReportFields(**dict(query), format="csv"))

@@ -1,0 +1,131 @@
+"""The commands that read the log of what aired."""
+
+import sys
+from datetime import datetime
+from enum import StrEnum
+from typing import TYPE_CHECKING, Annotated, Any
+from zoneinfo import ZoneInfo
+
+import typer
+
+from earmark.cli.opening import CollectionOption, opened
+from earmark.cli.options import given, with_flags
+from earmark.cli.output import JsonFlag, clock, complain, print_json, print_table, say, song_name
+
+if TYPE_CHECKING:
+    from earmark.models.plays import ReportRow, Unheard
+
+
+class Format(StrEnum):
+    TABLE = "table"
+    JSON = "json"
+    CSV = "csv"
+
+
+_PERIOD = {
+    "stream_id": Annotated[int | None, typer.Option("--stream-id", "--stream")],
+    "start": Annotated[str | None, typer.Option("--from", help="A date or a moment.")],
+    "end": Annotated[str | None, typer.Option("--to", help="The first that is left out.")],
+    "timezone": Annotated[
+        str | None, typer.Option(help="Such as Europe/Berlin. UTC unless given.")
+    ],
+}
+_FILTERS = _PERIOD | {
+    "song_id": Annotated[int | None, typer.Option("--song-id", "--song")],
+    "min_coverage": Annotated[float | None, typer.Option(help="From 0 to 1.")],
+}
+
+
+@with_flags(_FILTERS)
+def plays(
+    format: Format = Format.TABLE,
+    collection: CollectionOption = None,
+    json: JsonFlag = False,
+    **flags: Any,
+) -> None:
+    """List what aired on the streams."""
+    from earmark.models.base import every
+    from earmark.models.plays import PlayPage, plays_as_csv
+
+    with opened(collection) as catalog:
+        found = every(catalog.airplay.plays, **given(**flags))
+    zone = flags["timezone"] or "UTC"
+    if json or format is Format.JSON:
+        print_json(PlayPage(items=found, next_cursor=None))
+    elif format is Format.CSV:
+        sys.stdout.buffer.write(plays_as_csv(found, zone).encode())
+    elif found:
+        rows = (
+            (
+                *_when(x, zone),
+                x.stream_id,
+                song_name(x.song),
+                f"{x.coverage:.0%}",
+                ", ".join(map(str, x.rivals)),
+            )
+            for x in found
+        )
+        print_table(("Start", "Length", "Stream", "Song", "Coverage", "Rivals"), rows)
+    else:
+        complain("No plays. `earmark outages` tells whether anything was heard.")
+
+
+@with_flags(_PERIOD)
+def outages(collection: CollectionOption = None, json: JsonFlag = False, **flags: Any) -> None:
+    """List when streams were down, silent or not watched."""
+    from earmark.models.base import every
+    from earmark.models.plays import OutagePage
+
+    with opened(collection) as catalog:
+        found = every(catalog.airplay.outages, **given(**flags))
+    if json:
+        print_json(OutagePage(items=found, next_cursor=None))
+    elif found:
+        rows = (
+            (*_when(x, flags["timezone"] or "UTC"), x.stream_id, x.kind, x.detail) for x in found
+        )
+        print_table(("Start", "Length", "Stream", "Kind", "Cause"), rows)
+    else:
+        complain("No outages.")
+
+
+@with_flags(_FILTERS)
+def report(
+    by: Annotated[str, typer.Option(help="song, stream or day.")] = "song",
+    format: Format = Format.TABLE,
+    collection: CollectionOption = None,
+    json: JsonFlag = False,
+    **flags: Any,
+) -> None:
+    """Count the plays and their airtime, and state the time that was not heard."""
+    with opened(collection) as catalog:
+        result = catalog.airplay.report(by=by, **given(**flags))
+    if json or format is Format.JSON:
+        print_json(result)
+    elif format is Format.CSV:
+        sys.stdout.buffer.write(result.as_csv().encode())
+    else:
+        headings = by.title(), "Whole", "Fragments", "Contested", "Airtime"
+        print_table((*headings, "" if by == "song" else "Not heard"), map(_row, result.items))
+        say(f"Not heard in all: {_unheard(result.outages)}.")
+
+
+def _when(entry: Any, zone: str) -> tuple[str, str]:
+    start: datetime = entry.started_at
+    length = (entry.ended_at - start).total_seconds()
+    return start.astimezone(ZoneInfo(zone)).isoformat(" ", "seconds"), clock(length)
+
+
+def _row(row: "ReportRow") -> tuple[object, ...]:
+    key = (
+        song_name(row.song)
+        if row.song
+        else row.day or f"{row.stream_name} (stream {row.stream_id})"
+    )
+    unheard = "" if row.song else _unheard(row.outages)
+    return key, row.plays, row.fragments, row.contested, clock(row.airtime_seconds), unheard
+
+
+def _unheard(outages: "Unheard") -> str:
+    kinds = [f"{clock(x)} {name.removesuffix('_seconds')}" for name, x in outages if x]
+    return ", ".join(kinds) or "none"

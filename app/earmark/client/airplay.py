@@ -1,0 +1,83 @@
+"""A server's streams, webhooks and log, with the methods of a catalogue's."""
+
+from collections.abc import Iterable
+from typing import Any, Unpack
+
+from earmark.client.connection import Connection
+from earmark.models.base import DEFAULT_PAGE_SIZE
+from earmark.models.plays import (
+    OutagePage,
+    OutageQuery,
+    Period,
+    PlayPage,
+    PlayQuery,
+    Report,
+    ReportQuery,
+)
+from earmark.models.streams import (
+    EVENTS,
+    EventType,
+    NewStream,
+    NewWebhook,
+    Stream,
+    StreamChanges,
+    StreamFields,
+    StreamPage,
+    WebhookPage,
+    WebhookWithSecret,
+)
+
+
+class Streams:
+    def __init__(self, server: Connection) -> None:
+        self._server = server
+
+    def add(self, url: str, *, name: str | None = None, paused: bool = False) -> Stream:
+        body = dict(NewStream.of(url=url, name=name, paused=paused))
+        return self._server.ask(Stream, "POST", "/v1/streams", json=body)
+
+    def get(self, stream_id: int) -> Stream:
+        return self._server.get(Stream, f"/v1/streams/{stream_id:d}")
+
+    def list(self, *, limit: int = DEFAULT_PAGE_SIZE, cursor: str | None = None) -> StreamPage:
+        return self._server.get(StreamPage, "/v1/streams", limit=limit, cursor=cursor)
+
+    def update(self, stream_id: int, **fields: Unpack[StreamFields]) -> Stream:
+        body = dict(StreamChanges.checked(fields))
+        return self._server.ask(Stream, "PATCH", f"/v1/streams/{stream_id:d}", json=body)
+
+    def remove(self, stream_id: int) -> None:
+        self._server.send("DELETE", f"/v1/streams/{stream_id:d}")
+
+
+class Webhooks:
+    def __init__(self, server: Connection) -> None:
+        self._server = server
+
+    def add(self, url: str, events: Iterable[EventType] = EVENTS) -> WebhookWithSecret:
+        body = dict(NewWebhook.of(url=url, events=[*events]))
+        return self._server.ask(WebhookWithSecret, "POST", "/v1/webhooks", json=body)
+
+    def list(self, *, limit: int = DEFAULT_PAGE_SIZE, cursor: str | None = None) -> WebhookPage:
+        return self._server.get(WebhookPage, "/v1/webhooks", limit=limit, cursor=cursor)
+
+    def remove(self, webhook_id: int) -> None:
+        self._server.send("DELETE", f"/v1/webhooks/{webhook_id:d}")
+
+
+class Airplay:
+    def __init__(self, server: Connection) -> None:
+        self._server = server
+
+    def plays(self, **filters: Any) -> PlayPage:
+        return self._server.get(PlayPage, "/v1/plays", **_query(PlayQuery, filters))
+
+    def outages(self, **filters: Any) -> OutagePage:
+        return self._server.get(OutagePage, "/v1/outages", **_query(OutageQuery, filters))
+
+    def report(self, **filters: Any) -> Report:
+        return self._server.get(Report, "/v1/reports/airplay", **_query(ReportQuery, filters))
+
+
+def _query(kind: type[Period], filters: dict[str, Any]) -> dict[str, Any]:
+    return kind.from_keywords(filters).model_dump(mode="json", by_alias=True)

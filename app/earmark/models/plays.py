@@ -1,0 +1,235 @@
+"""The log of what aired, and of when nothing could be heard."""
+
+import re
+from collections.abc import Iterable
+from datetime import UTC, date, datetime
+from typing import Annotated, Any, Literal, NamedTuple, Self
+from zoneinfo import ZoneInfo
+
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
+
+from earmark.errors import InvalidInputError
+from earmark.models.base import DEFAULT_PAGE_SIZE, Input, PageSize, Record
+from earmark.models.songs import Song
+from earmark.support.tables import csv_text
+
+# The share of a song that must be heard for an airing to count as whole.
+WHOLE_COVERAGE = 0.9
+
+Id = Annotated[int, Field(ge=-(2**62), le=2**62)]
+OutageKind = Literal["down", "silent", "unwatched"]
+
+
+def _known_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (LookupError, ValueError, OSError):
+        raise ValueError("must be a time zone's name, such as Europe/Berlin") from None
+    return name
+
+
+def _as_typed(value: object) -> object:
+    """A + that was not escaped in a query arrives as a space."""
+    if isinstance(value, str):
+        return re.sub(r"(:\d\d(?:\.\d+)?) (\d\d:?\d\d)$", r"\1+\2", value)
+    return value
+
+
+def _in_our_era(moment: datetime) -> datetime:
+    if not 1971 <= moment.year < 3000:
+        raise ValueError("must be between the years 1971 and 2999")
+    return moment
+
+
+Time = Annotated[datetime, BeforeValidator(_as_typed), AfterValidator(_in_our_era)]
+
+
+def moment_at(seconds: float) -> datetime:
+    return datetime.fromtimestamp(round(seconds, 3), UTC)
+
+
+class Period(Input):
+    model_config = ConfigDict(populate_by_name=True, extra="ignore")
+
+    stream_id: Id | None = None
+    start: Time | None = Field(default=None, alias="from")
+    """A moment or a date. Without an offset, it is in `timezone`."""
+    end: Time | None = Field(default=None, alias="to")
+    """The first moment that is left out."""
+    timezone: Annotated[str, Field(max_length=64), AfterValidator(_known_zone)] = "UTC"
+
+    @model_validator(mode="after")
+    def _runs_forward(self) -> Self:
+        start, end = self.bounds()
+        if start is not None and end is not None and end < start:
+            raise ValueError("from must not be after to")
+        return self
+
+    @classmethod
+    def from_keywords(cls, keywords: dict[str, Any]) -> Self:
+        """A mistyped filter must not give the whole log."""
+        if unknown := keywords.keys() - cls.model_fields.keys():
+            raise InvalidInputError(f"{min(unknown)}: Is not one of {', '.join(cls.model_fields)}.")
+        return cls.checked(keywords)
+
+    def bounds(self) -> tuple[float | None, float | None]:
+        """As Unix times."""
+        zone = ZoneInfo(self.timezone)
+        start, end = (
+            x.replace(tzinfo=x.tzinfo or zone).timestamp() if x else None
+            for x in (self.start, self.end)
+        )
+        return start, end
+
+
+class PlayFilter(Period):
+    song_id: Id | None = None
+    min_coverage: float = Field(default=0, ge=0, le=1)
+
+
+class _Paging(Input):
+    limit: PageSize = DEFAULT_PAGE_SIZE
+    cursor: str | None = Field(default=None, pattern=r"^([0-9]{1,15}_[0-9]{1,18})?$")
+    """The `next_cursor` of the page before."""
+
+    def after(self) -> tuple[int, int]:
+        """A time in milliseconds, and an id."""
+        time, _, id = (self.cursor or "-1_0").partition("_")
+        return int(time), int(id)
+
+
+class PlayQuery(_Paging, PlayFilter):
+    pass
+
+
+class OutageQuery(_Paging, Period):
+    pass
+
+
+class ReportQuery(PlayFilter):
+    by: Literal["song", "stream", "day"] = "song"
+
+
+class Piece(NamedTuple):
+    """What one connection, or one scan, heard of an airing. Moments are Unix times."""
+
+    session: str
+    number: int
+    started_at: float
+    ended_at: float
+    song_start_seconds: float
+    song_end_seconds: float
+    confidence: float
+    tempo_ratio: float
+    pitch_ratio: float
+    coverage: float
+    fidelity: float
+    rivals: list[int]
+
+    @property
+    def seconds(self) -> float:
+        return self.ended_at - self.started_at
+
+
+class Play(Record):
+    """One airing. The other fields are a segment's."""
+
+    id: int = Field(examples=[5012])
+    stream_id: int = Field(examples=[2])
+    song: Song
+    """As it was last, if it has been removed."""
+    started_at: datetime = Field(examples=["2026-01-31T12:00:00.250Z"])
+    ended_at: datetime = Field(examples=["2026-01-31T12:03:32.500Z"])
+    song_start_seconds: float = Field(examples=[0.0])
+    song_end_seconds: float = Field(examples=[212.25])
+    confidence: float = Field(examples=[1.0])
+    tempo_ratio: float = Field(examples=[1.0])
+    pitch_ratio: float = Field(examples=[1.0])
+    coverage: float = Field(examples=[1.0])
+    fidelity: float = Field(examples=[0.74])
+    rivals: list[int] = Field(examples=[[]])
+
+
+class PlayPage(Record):
+    items: list[Play]
+    next_cursor: str | None
+
+
+class Outage(Record):
+    stream_id: int = Field(examples=[2])
+    kind: OutageKind
+    started_at: datetime = Field(examples=["2026-01-31T12:00:00Z"])
+    ended_at: datetime = Field(examples=["2026-01-31T12:00:41Z"])
+    """Of one that goes on: how far it has come."""
+    detail: str = Field(examples=["The server answered 404 (Not Found)."])
+
+
+class OutagePage(Record):
+    items: list[Outage]
+    next_cursor: str | None
+
+
+class Unheard(Record):
+    """Time in which a song may have aired without our knowing, summed over the streams."""
+
+    down_seconds: float = 0
+    silent_seconds: float = 0
+    unwatched_seconds: float = 0
+
+
+class ReportRow(Record):
+    song: Song | None = None
+    stream_id: int | None = None
+    stream_name: str | None = None
+    day: date | None = None
+    plays: int = Field(examples=[14])
+    """Whole airings, with no rival."""
+    fragments: int = Field(examples=[2])
+    contested: int = Field(examples=[0])
+    """Plays that have `rivals`, whole or not."""
+    airtime_seconds: float = Field(examples=[451.5])
+    """Of all three kinds."""
+    outages: Unheard
+    """Of this stream or day. For a song, the report's."""
+
+
+class Report(Record):
+    by: Literal["song", "stream", "day"]
+    timezone: str
+    started_at: datetime
+    ended_at: datetime
+    items: list[ReportRow]
+    next_cursor: None = None
+    outages: Unheard
+
+    def as_csv(self) -> str:
+        """Every row states its outages. With no song, one row of zeros does."""
+        counts = "plays", "fragments", "contested", "airtime_seconds"
+        keys = {"song": ["song_id", *_SONG], "stream": ["stream_id", "stream_name"], "day": ["day"]}
+        empty = ReportRow(**dict.fromkeys(counts, 0), outages=self.outages)
+        rows: list[list[object]] = [[*keys[self.by], *counts, *Unheard.model_fields]]
+        for row in self.items or [empty]:
+            fields = dict(row) | _song_cells(row.song)
+            cells = [fields[name] for name in (*keys[self.by], *counts)]
+            rows.append([*cells, *dict(row.outages).values()])
+        return csv_text(rows)
+
+
+def plays_as_csv(plays: Iterable[Play], timezone: str, *, header: bool = True) -> str:
+    rows: list[list[object]] = [list(_PLAY_COLUMNS)] if header else []
+    for play in plays:
+        fields = dict(play) | _song_cells(play.song) | {"rivals": " ".join(map(str, play.rivals))}
+        for name in "started_at", "ended_at":
+            fields[name] = (
+                fields[name].astimezone(ZoneInfo(timezone)).isoformat("T", "milliseconds")
+            )
+        rows.append([fields[name] for name in _PLAY_COLUMNS])
+    return csv_text(rows)
+
+
+def _song_cells(song: Song | None) -> dict[str, Any]:
+    return {"song_id": song and song.id} | {name: getattr(song, name, None) for name in _SONG}
+
+
+_SONG = ("external_id", "title", "artist", "album")
+_PLAY_COLUMNS = (*(name for name in Play.model_fields if name != "song"), "song_id", *_SONG)

@@ -1,0 +1,118 @@
+"""A monitor: it takes its share of the streams by leases, and writes what their watchers hear."""
+
+import logging
+import secrets
+import threading
+import time
+from math import ceil
+
+from earmark.catalog.airplay.logbook import NO_MONITOR, Logbook, close_overdue
+from earmark.catalog.home import Home
+from earmark.errors import StorageUnavailableError
+from earmark.matching.warmup import warm_up
+from earmark.monitoring.courier import Courier
+from earmark.monitoring.watcher import Watcher
+from earmark.scanning.warmup import warm_up_tracking
+from earmark.store.streams import Leases, StreamRow, StreamStore
+
+logger = logging.getLogger(__name__)
+
+LEASE_SECONDS = 12.0
+_ROUND_SECONDS, _STOP_SECONDS = 1.0, 20
+# Each starts a decoder, and many at once would hold up the streams that are running.
+_TAKEN_IN_A_ROUND = 8
+
+
+class Monitor:
+    def __init__(self, home: Home) -> None:
+        self._home, self._database, self._leases = home, home.database, Leases(home.database)
+        self._id, self._turn = secrets.token_hex(8), threading.Semaphore(home.settings.cores)
+        self._watchers: dict[tuple[int, int], Watcher] = {}
+
+    def run(self, stopped: threading.Event) -> None:
+        warm_up(self._home.parameters)
+        warm_up_tracking()
+        logger.info("The monitor is running.")
+        courier = Courier(self._home)
+        try:
+            while True:
+                try:
+                    self._round(takes_more=True)
+                    courier.dispatch()
+                except StorageUnavailableError as error:  # The entries wait for the next round.
+                    logger.warning("%s", error)
+                if stopped.wait(_ROUND_SECONDS):
+                    break
+            self._hand_over()
+        finally:
+            for watcher in self._watchers.values():
+                watcher.stop()
+            courier.close()
+
+    def _hand_over(self) -> None:
+        deadline = time.monotonic() + _STOP_SECONDS
+        for watcher in self._watchers.values():
+            watcher.stop()
+        while self._watchers and time.monotonic() < deadline:
+            time.sleep(0.1)
+            self._round(takes_more=False)
+        self._leases.renew(self._id, until=0)
+
+    def _round(self, *, takes_more: bool) -> None:
+        """One transaction, in which only a stream's holder writes its log."""
+        stopped = {key for key, watcher in self._watchers.items() if watcher.has_stopped}
+        written = {key: len(watcher.entries) for key, watcher in self._watchers.items()}
+        with self._database.writing():
+            self._leases.renew(self._id, time.time() + LEASE_SECONDS)
+            streams = self._leases.streams()
+            own = {stream.key: stream for stream in streams if stream.monitor == self._id}
+            for key, stream in own.items():
+                self._write(stream, written.get(key, 0))
+                if key in stopped or key not in self._watchers:
+                    self._update(stream, monitor=None, leased_until=0)
+            close_overdue(self._database)
+            spare = self._share(streams) - sum(not x.is_stopping for x in self._watchers.values())
+            taken = self._take(streams, min(spare, _TAKEN_IN_A_ROUND)) if takes_more else []
+        for key, watcher in list(self._watchers.items()):
+            for _ in range(written[key]):
+                watcher.entries.popleft()
+            if key not in own or key in stopped:
+                self._watchers.pop(key).stop()
+            elif not own[key].is_wanted or own[key].url != watcher.url:
+                watcher.stop()
+            elif spare < 0 and not watcher.is_stopping:  # One a round, for a monitor that has come.
+                watcher.stop()
+                spare = 0
+        self._watchers |= {stream.key: Watcher(self._home, stream, self._turn) for stream in taken}
+
+    def _write(self, stream: StreamRow, count: int) -> None:
+        if watcher := self._watchers.get(stream.key):
+            log = Logbook(self._database, *stream.key)
+            for place in range(count):
+                watcher.entries[place](log)
+            if (lag := round(watcher.lag_seconds, 1)) != stream.lag_seconds:
+                self._update(stream, lag_seconds=lag)
+
+    def _share(self, streams: list[StreamRow]) -> int:
+        """One that was just paused still counts, lest another be handed over in its place."""
+        wanted = sum(stream.is_wanted or self._is_watching(stream) for stream in streams)
+        return ceil(wanted / max(self._leases.monitor_count(), 1))
+
+    def _is_watching(self, stream: StreamRow) -> bool:
+        return stream.key in self._watchers and not self._watchers[stream.key].is_stopping
+
+    def _take(self, streams: list[StreamRow], most: int) -> list[StreamRow]:
+        free = [
+            x for x in streams if x.is_wanted and not x.is_leased and x.key not in self._watchers
+        ]
+        taken = free[: max(most, 0)]
+        for stream in taken:
+            Logbook(self._database, *stream.key).lost(time.time(), NO_MONITOR)
+            # One that was down stays so, until it is heard.
+            state = "waiting" if stream.state == "live" else stream.state
+            lease = {"monitor": self._id, "leased_until": time.time() + LEASE_SECONDS}
+            self._update(stream, **lease, state=state, lag_seconds=0)
+        return taken
+
+    def _update(self, stream: StreamRow, **values: object) -> None:
+        StreamStore(self._database, stream.collection_id).update(stream.id, **values)

@@ -1,0 +1,85 @@
+"""Telling audio from what only points to it, or is something else."""
+
+import re
+from http.client import HTTPResponse
+
+import m3u8
+
+from earmark.monitoring.fetching import FetchError
+
+MAX_BYTES = 4 << 20
+_SNIFFED_BYTES, _MAX_ENTRIES = 512, 8
+_TEXT = re.compile(rb"[^\x00-\x08\x0e-\x1f]+")
+_PLS_ENTRY = re.compile(r"^\s*file(\d{1,6})\s*=\s*(\S.*?)\s*$", re.IGNORECASE | re.MULTILINE)
+_MARKUP = {
+    r"<MPD\b": "is MPEG-DASH, which Earmark does not read",
+    r"<asx\b|<playlist\b": "is an ASX or XSPF playlist, which Earmark does not read",
+    r"\A\s*<": "is a web page, not a stream",
+    r"\A\s*\{": "gives JSON, not a stream",
+}
+# Below this, a stream sounds too poor to be worth the saving.
+_ENOUGH_BITS = 60_000
+
+
+def front_of(body: HTTPResponse) -> bytes:
+    front = b""
+    while len(front) < _SNIFFED_BYTES and (more := body.read1(_SNIFFED_BYTES)):
+        front += more
+    return front
+
+
+def is_text(front: bytes) -> bool:
+    """By content, as stations' content types are often wrong."""
+    return bool(_TEXT.fullmatch(front))
+
+
+def whole_text(body: HTTPResponse, front: bytes = b"") -> str:
+    data = front + body.read(MAX_BYTES)
+    if len(data) >= MAX_BYTES:
+        raise FetchError(f"The playlist is over {MAX_BYTES >> 20} MB.", lasting=True)
+    try:
+        return data.decode("utf-8-sig")
+    except UnicodeDecodeError:  # The first .m3u files were in Latin-1.
+        return data.decode("latin-1")
+
+
+def has_segments(text: str) -> bool:
+    return "#EXT-X-TARGETDURATION" in text
+
+
+def parse_hls(text: str) -> m3u8.M3U8:
+    try:
+        return m3u8.loads(text)
+    except Exception:  # The parser raises whatever a bad line leads to.
+        raise FetchError("The HLS playlist is malformed.") from None
+
+
+def entries(text: str) -> list[str]:
+    """The addresses that a playlist offers, the best first."""
+    for pattern, kind in _MARKUP.items():
+        if re.search(pattern, text[:4096], re.IGNORECASE) and not text.startswith("#EXTM3U"):
+            raise FetchError(f"The address {kind}. Use the audio's own address.", lasting=True)
+    if "#EXT-X-STREAM-INF" in text:
+        found = _variants(parse_hls(text))
+    elif re.match(r"\s*\[playlist\]", text, re.IGNORECASE):
+        found = [url for _, url in sorted((int(n), url) for n, url in _PLS_ENTRY.findall(text))]
+    else:
+        lines = [line.strip() for line in text.splitlines()]
+        # Without the header, any text would pass for a list of relative addresses.
+        start = "" if text.lstrip().startswith("#EXTM3U") else ("http://", "https://", "/")
+        found = [x for x in lines if x and x[0] != "#" and x.lower().startswith(start)]
+    if not found:
+        raise FetchError("The address gives text, and no audio or playlist.", lasting=True)
+    return found[:_MAX_ENTRIES]
+
+
+def _variants(master: m3u8.M3U8) -> list[str]:
+    """Sound without pictures first; and then the leanest that is good enough."""
+    sound = [media for media in master.media if media.type == "AUDIO" and media.uri]
+    sound.sort(key=lambda media: media.default != "YES")
+
+    def rank(variant: m3u8.Playlist) -> tuple[bool, int]:
+        bits = variant.stream_info.bandwidth or 0
+        return bits < _ENOUGH_BITS, abs(bits - _ENOUGH_BITS)
+
+    return [str(each.uri) for each in (*sound, *sorted(master.playlists, key=rank))]

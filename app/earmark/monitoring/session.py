@@ -1,0 +1,66 @@
+"""Audio that has no break in it: what is found there, as entries for the log."""
+
+import secrets
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import count
+
+from earmark.audio.silence import Silences
+from earmark.catalog.airplay.logbook import Cause, Logbook
+from earmark.catalog.airplay.pieces import piece_of
+from earmark.catalog.recognizer import News
+from earmark.models.scans import Segment
+from earmark.monitoring.radio import RATE, Sound
+
+GAP: Cause = "down", "Audio was missing from the stream."
+# What a search may yet look back on.
+_MEMORY_SECONDS = 120
+# A play that is heard this near to a drop may go on after it, unless its song is over.
+_CUT_OFF_SECONDS, _SONG_END_SECONDS = 4, 1
+
+
+class Session:
+    """`cause` is that of any gap before it."""
+
+    def __init__(self, first: Sound, cause: Cause) -> None:
+        self._clock, self._origin, self._cause = first.clock, first.start_seconds, cause
+        self.silences, self._reached = Silences(RATE), 0.0
+        self._name, self._numbers = secrets.token_hex(4), count()
+        self._playing: dict[int, int] = {}
+        """The number of each song's piece."""
+
+    def entries(self, news: News) -> Iterator[Callable[[Logbook], None]]:
+        if news.seconds > self._reached:
+            # Each end by its own time, so that audio which was lost in between shows as a gap.
+            length = news.seconds - self._reached
+            start, end = self._heard(self._reached + 0.01), self._heard(news.seconds)
+            start = end - length if end - start > length + 1 else start
+            yield partial(Logbook.heard, start=min(start, end), end=end, cause=self._cause)
+            self._reached, self._cause = news.seconds, GAP
+        for since, until in self.silences.take():
+            length = until - since
+            yield partial(Logbook.silent, start=self._heard(until) - length, end=self._heard(until))
+        for kind, segment in news.plays:
+            song = segment.song
+            number = self._playing.setdefault(song.id, next(self._numbers))
+            piece = piece_of(segment, self._name, number, self._aired)
+            if kind != "playing":
+                del self._playing[song.id]
+            if kind == "withdrawn":
+                yield partial(Logbook.withdraw, song=song, piece=piece)
+            else:
+                goes_on = kind == "playing" or (news.is_last and _is_cut_off(segment, news.seconds))
+                yield partial(Logbook.note, song=song, piece=piece, goes_on=goes_on)
+        starts = [segment.start_seconds for _, segment in news.plays]
+        self._clock.forget_before(self._origin + min([news.seconds, *starts]) - _MEMORY_SECONDS)
+
+    def _aired(self, seconds: float) -> float:
+        return self._clock.aired(self._origin + seconds)
+
+    def _heard(self, seconds: float) -> float:
+        return self._clock.heard(self._origin + seconds)
+
+
+def _is_cut_off(segment: Segment, seconds: float) -> bool:
+    is_over = segment.song_end_seconds > segment.song.duration_seconds - _SONG_END_SECONDS
+    return segment.end_seconds > seconds - _CUT_OFF_SECONDS and not is_over

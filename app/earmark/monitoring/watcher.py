@@ -1,0 +1,163 @@
+"""One stream, from its address to entries for its log."""
+
+import logging
+import queue
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from functools import partial
+
+from earmark.catalog.airplay.logbook import NO_MONITOR, Cause, Logbook
+from earmark.catalog.home import Home
+from earmark.catalog.recognizer import Recognizer
+from earmark.errors import EarmarkError
+from earmark.models.scans import ListenOptions
+from earmark.models.streams import State
+from earmark.monitoring.fetching import Fetcher
+from earmark.monitoring.radio import RATE, Drop, Radio, Sound
+from earmark.monitoring.session import GAP, Session
+from earmark.store.streams import StreamRow
+from earmark.support.arrays import Floats
+
+logger = logging.getLogger(__name__)
+
+MAX_LAG_SECONDS = 30.0
+# A stream that gives bytes and no audio is down after this long.
+_NO_AUDIO_SECONDS = 30
+# The first audio is timed by what follows it, so the burst must be in before it is searched.
+_BURST_SECONDS = 1.0
+_MAX_QUEUED_SECONDS = 120
+_BEHIND: Cause = "unwatched", "The monitor could not keep up."
+_FAILING: Cause = "unwatched", "The monitor could not search."
+
+
+class Watcher:
+    """One thread receives, so that audio is timed as it comes, and another searches."""
+
+    def __init__(self, home: Home, stream: StreamRow, turn: threading.Semaphore) -> None:
+        self.url, self._name = (
+            stream.url,
+            f"Stream {stream.id} of collection {stream.collection_id}",
+        )
+        self.entries: deque[Callable[[Logbook], None]] = deque()
+        """For the monitor to write, in this order."""
+        self.lag_seconds = 0.0
+        self._fetcher, self._turn = Fetcher(home.settings.allowed_networks), turn
+        self._radio = Radio(
+            stream.url, self._fetcher, home.decoders, ListenOptions(), is_monitored=True
+        )
+        catch_up = partial(home.engine.catch_up, stream.collection_id)
+        self._recognizer = Recognizer(home.parameters, home.songs(stream.collection_id), catch_up)
+        self._queue: queue.SimpleQueue[tuple[float, Sound | Drop | None]] = queue.SimpleQueue()
+        self._received = self._taken = 0
+        self._state: tuple[State, str | None] = "waiting", None
+        self._cause = NO_MONITOR
+        """Of the time since audio was last heard."""
+        self._searcher = threading.Thread(target=self._search, name="earmark-watcher", daemon=True)
+        threading.Thread(target=self._receive, name="earmark-receiver", daemon=True).start()
+        self._searcher.start()
+
+    @property
+    def is_stopping(self) -> bool:
+        return self._fetcher.stopped.is_set()
+
+    @property
+    def has_stopped(self) -> bool:
+        return not self._searcher.is_alive()
+
+    def stop(self) -> None:
+        """What has come is still searched."""
+        if not self.is_stopping:
+            self._fetcher.stop()
+            self._queue.put((time.monotonic(), None))
+
+    def _receive(self) -> None:
+        try:
+            for item in self._radio.tune_in():
+                if self.is_stopping:
+                    return
+                self._received += len(item.samples) if isinstance(item, Sound) else 0
+                self._queue.put((time.monotonic(), item))
+                while (
+                    self._received - self._taken > _MAX_QUEUED_SECONDS * RATE
+                    and not self._fetcher.stopped.wait(0.1)
+                ):
+                    pass
+        except Exception:  # The monitor starts a new watcher.
+            logger.exception("%s: receiving failed.", self._name)
+        finally:
+            self.stop()
+
+    def _search(self) -> None:
+        try:
+            while not (self.is_stopping and self._queue.empty()):
+                if sound := self._next(patience=1):
+                    self._session(sound)
+                elif self._cause[0] == "down":
+                    self.entries.append(partial(Logbook.lost, until=time.time(), cause=self._cause))
+        except Exception:
+            logger.exception("%s: searching failed.", self._name)
+        finally:
+            self.stop()
+
+    def _next(self, patience: float) -> Sound | None:
+        """None where the audio breaks off. `_cause` then says why."""
+        try:
+            queued_at, item = self._queue.get(timeout=patience)
+        except queue.Empty:
+            self.lag_seconds = 0
+            return None
+        self.lag_seconds = time.monotonic() - queued_at
+        if isinstance(item, Drop):
+            self._go_down(str(item.error))
+        elif item:
+            self._taken += len(item.samples)
+            if self.lag_seconds <= MAX_LAG_SECONDS:
+                return item
+            self._skip(item)
+        return None
+
+    def _skip(self, first: Sound) -> None:
+        samples = len(first.samples)
+        while not self._queue.empty():
+            if isinstance(item := self._queue.get()[1], Sound):
+                samples, self._taken = samples + len(item.samples), self._taken + len(item.samples)
+        logger.warning(
+            "%s: %.0f s skipped, as the monitor cannot keep up.", self._name, samples / RATE
+        )
+        self.entries.append(partial(Logbook.skipped, seconds=samples / RATE))
+        self._cause = _BEHIND
+
+    def _session(self, first: Sound) -> None:
+        """Search audio that has no break in it."""
+
+        def blocks() -> Iterator[Floats]:
+            sound: Sound | None = first
+            while sound:
+                yield session.silences.feed(sound.samples)
+                sound = self._next(_NO_AUDIO_SECONDS)
+            if self._cause is GAP and not self.is_stopping:
+                self._go_down("The stream gives no audio.")
+
+        session, self._cause = Session(first, self._cause), GAP
+        self._fetcher.stopped.wait(_BURST_SECONDS)
+        try:
+            for news in self._recognizer.watch(blocks(), self._turn):
+                self.entries.extend(session.entries(news))
+                if self._cause is GAP:
+                    self._set_state("silent" if session.silences.is_silent else "live")
+        except EarmarkError as error:
+            logger.warning("%s: %s", self._name, error)
+            self._cause = _FAILING
+            self._set_state("waiting", _FAILING[1])
+
+    def _go_down(self, error: str) -> None:
+        self._cause = "down", error
+        self._set_state("down", error)
+
+    def _set_state(self, state: State, error: str | None = None) -> None:
+        if (state, error) != self._state:
+            self._state = state, error
+            logger.info("%s is %s. %s", self._name, state, error or "")
+            self.entries.append(partial(Logbook.set_state, state=state, error=error))

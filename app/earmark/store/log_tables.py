@@ -1,0 +1,137 @@
+"""The tables for monitoring. Moments are Unix times, in seconds unless a name ends in `_ms`."""
+
+import sqlalchemy as sa
+
+from earmark.store.tables import Id, schema
+
+_OPEN = sa.text("open_until IS NOT NULL")
+
+# Streams, plays and webhooks are numbered within their collection.
+counters = sa.Table(
+    "counters",
+    schema,
+    sa.Column("collection_id", Id, primary_key=True, autoincrement=False),
+    sa.Column("name", sa.Text, primary_key=True),
+    sa.Column("last", Id, nullable=False),
+)
+
+streams = sa.Table(
+    "streams",
+    schema,
+    sa.Column("collection_id", Id, primary_key=True, autoincrement=False),
+    sa.Column("id", Id, primary_key=True, autoincrement=False),
+    sa.Column("name", sa.Text, nullable=False),
+    sa.Column("url", sa.Text, nullable=False),
+    sa.Column("paused", sa.Boolean, nullable=False),
+    sa.Column("created_at", sa.Double, nullable=False),
+    # It stays after that, as its plays do.
+    sa.Column("deleted_at", sa.Double),
+    # Up to here, every moment was either heard or is in an outage.
+    sa.Column("accounted_until", sa.Double, nullable=False),
+    sa.Column("monitor", sa.Text),
+    sa.Column("leased_until", sa.Double, nullable=False),
+    sa.Column("state", sa.Text, nullable=False),
+    sa.Column("last_error", sa.Text),
+    sa.Column("lag_seconds", sa.Double, nullable=False),
+    sa.Column("skipped_seconds", sa.Double, nullable=False),
+)
+
+plays = sa.Table(
+    "plays",
+    schema,
+    sa.Column("collection_id", Id, primary_key=True, autoincrement=False),
+    sa.Column("id", Id, primary_key=True, autoincrement=False),
+    sa.Column("stream_id", Id, nullable=False),
+    sa.Column("song_id", Id, nullable=False),
+    sa.Column("start_ms", sa.BigInteger, nullable=False),
+    sa.Column("end_ms", sa.BigInteger, nullable=False),
+    sa.Column("coverage", sa.Double, nullable=False),
+    sa.Column("kind", sa.SmallInteger, nullable=False),
+    # While it may yet go on: when it is closed unless more of it is heard.
+    sa.Column("open_until", sa.Double),
+    sa.Column("pieces", sa.JSON, nullable=False),
+    # A report reads nothing else.
+    sa.Index(
+        "ix_plays_by_time",
+        "collection_id",
+        "start_ms",
+        "id",
+        "stream_id",
+        "song_id",
+        "kind",
+        "coverage",
+        "end_ms",
+    ),
+    sa.Index("ix_plays_by_stream", "collection_id", "stream_id", "start_ms"),
+    sa.Index("ix_plays_by_song", "collection_id", "song_id", "start_ms"),
+    sa.Index("ix_plays_open", "open_until", sqlite_where=_OPEN, postgresql_where=_OPEN),
+)
+
+# Sums of the closed plays, so that a report need not read millions of them.
+play_totals = sa.Table(
+    "play_totals",
+    schema,
+    sa.Column("collection_id", Id, primary_key=True, autoincrement=False),
+    sa.Column("dimension", sa.Text, primary_key=True),
+    sa.Column("period", sa.BigInteger, primary_key=True, autoincrement=False),
+    sa.Column("key", sa.BigInteger, primary_key=True, autoincrement=False),
+    sa.Column("plays", sa.Integer, nullable=False),
+    sa.Column("fragments", sa.Integer, nullable=False),
+    sa.Column("contested", sa.Integer, nullable=False),
+    sa.Column("airtime_ms", sa.BigInteger, nullable=False),
+    sqlite_with_rowid=False,
+)
+
+# A song as it was when it was removed, or else when it first aired.
+aired_songs = sa.Table(
+    "aired_songs",
+    schema,
+    sa.Column("collection_id", Id, primary_key=True, autoincrement=False),
+    sa.Column("id", Id, primary_key=True, autoincrement=False),
+    sa.Column("record", sa.JSON, nullable=False),
+)
+
+outages = sa.Table(
+    "outages",
+    schema,
+    sa.Column("collection_id", Id, primary_key=True, autoincrement=False),
+    sa.Column("stream_id", Id, primary_key=True, autoincrement=False),
+    sa.Column("end_ms", sa.BigInteger, primary_key=True, autoincrement=False),
+    sa.Column("start_ms", sa.BigInteger, nullable=False),
+    sa.Column("kind", sa.Text, nullable=False),
+    sa.Column("detail", sa.Text, nullable=False),
+)
+
+webhooks = sa.Table(
+    "webhooks",
+    schema,
+    sa.Column("collection_id", Id, primary_key=True, autoincrement=False),
+    sa.Column("id", Id, primary_key=True, autoincrement=False),
+    sa.Column("url", sa.Text, nullable=False),
+    sa.Column("secret", sa.Text, nullable=False),
+    sa.Column("events", sa.JSON, nullable=False),
+    sa.Column("created_at", sa.Double, nullable=False),
+    sa.Column("failures", sa.Integer, nullable=False),
+    sa.Column("abandoned", sa.Integer, nullable=False),
+    sa.Column("last_error", sa.Text),
+    sa.Column("disabled", sa.Boolean, nullable=False),
+)
+
+deliveries = sa.Table(
+    "deliveries",
+    schema,
+    sa.Column("collection_id", Id, primary_key=True, autoincrement=False),
+    sa.Column("id", sa.Text, primary_key=True),
+    sa.Column("webhook_id", Id, nullable=False),
+    sa.Column("body", sa.Text, nullable=False),
+    sa.Column("attempts", sa.Integer, nullable=False),
+    sa.Column("due_at", sa.Double, nullable=False),
+    sa.Index("ix_deliveries_due", "collection_id", "webhook_id", "due_at"),
+)
+
+monitors = sa.Table(
+    "monitors",
+    schema,
+    sa.Column("id", sa.Text, primary_key=True),
+    sa.Column("alive_until", sa.Double, nullable=False),
+)

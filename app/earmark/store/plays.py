@@ -1,0 +1,128 @@
+"""One collection's log of plays."""
+
+import sys
+import time
+from collections.abc import Collection
+from typing import Any, NamedTuple
+
+import sqlalchemy as sa
+
+from earmark.models.plays import Piece, PlayFilter
+from earmark.models.songs import Song
+from earmark.store.database import Database
+from earmark.store.ids import next_number
+from earmark.store.log_tables import aired_songs, plays
+from earmark.store.songs import SongStore
+from earmark.store.totals import Kind, add_to_totals, chosen
+
+_SONGS_AT_ONCE = 5000
+
+
+class PlayRow(NamedTuple):
+    id: int
+    stream_id: int
+    song_id: int
+    start_ms: int
+    end_ms: int
+    coverage: float
+    kind: Kind
+    open_until: float | None
+    pieces: list[Piece]
+
+
+_ROWS = sa.select(*(plays.c[name] for name in PlayRow._fields))
+
+
+class PlayStore:
+    def __init__(self, database: Database, collection_id: int) -> None:
+        self._database, self._collection_id = database, collection_id
+        self._own = plays.c.collection_id == collection_id
+
+    def add(self, row: PlayRow, song: Song) -> PlayRow:
+        """It keeps its id only if that is beyond all others."""
+        own = {"collection_id": self._collection_id, "id": song.id}
+        with self._database.writing() as connection:
+            row = row._replace(id=next_number(connection, self._collection_id, "plays", row.id))
+            connection.execute(
+                plays.insert(), row._asdict() | {"collection_id": self._collection_id}
+            )
+            add_to_totals(connection, self._collection_id, row, 1)
+            if not connection.scalar(sa.select(aired_songs.c.id).filter_by(**own)):
+                connection.execute(
+                    aired_songs.insert(), own | {"record": song.model_dump(mode="json")}
+                )
+        return row
+
+    def replace(self, old: PlayRow, new: PlayRow | None) -> None:
+        """With None, it is deleted."""
+        this = self._own & (plays.c.id == old.id)
+        with self._database.writing() as connection:
+            add_to_totals(connection, self._collection_id, old, -1)
+            if new is None:
+                connection.execute(plays.delete().where(this))
+            else:
+                connection.execute(plays.update().where(this), new._asdict())
+                add_to_totals(connection, self._collection_id, new, 1)
+
+    def of_song(self, stream_id: int, song_id: int, start_ms: int, end_ms: int) -> list[PlayRow]:
+        """Those that start in that time, open ones too."""
+        query = _ROWS.filter_by(stream_id=stream_id, song_id=song_id)
+        return self._rows(query.where(plays.c.start_ms.between(start_ms, end_ms)))
+
+    def closed(self, wanted: PlayFilter, after: tuple[int, int], limit: int) -> list[PlayRow]:
+        """In order of their start, and then of id."""
+        start, end = wanted.bounds()
+        query = _ROWS.where(
+            *chosen(wanted),
+            plays.c.start_ms >= max(after[0], round(1000 * (start or 0))),
+            sa.true() if end is None else plays.c.start_ms < round(1000 * end),
+            (plays.c.start_ms > after[0]) | (plays.c.id > after[1]),
+        )
+        return self._rows(query.order_by(plays.c.start_ms, plays.c.id).limit(limit))
+
+    def after(self, play_id: int, limit: int) -> list[PlayRow]:
+        """In order of id, open ones too."""
+        return self._rows(_ROWS.where(plays.c.id > play_id).order_by(plays.c.id).limit(limit))
+
+    def open(self) -> list[PlayRow]:
+        return [row for owner, row in open_plays(self._database) if owner == self._collection_id]
+
+    def span_ms(self) -> tuple[int, int] | None:
+        """The first start, and the last."""
+        with self._database.reading() as connection:
+            first, last = (
+                connection.scalar(sa.select(extreme(plays.c.start_ms)).where(self._own))
+                for extreme in (sa.func.min, sa.func.max)
+            )
+        return None if first is None or last is None else (first, last)
+
+    def songs(self, song_ids: Collection[int]) -> dict[int, Song]:
+        """As they are; or, if they have been removed, as they were."""
+        ids, found = list(set(song_ids)), dict[int, Song]()
+        for start in range(0, len(ids), _SONGS_AT_ONCE):
+            some = ids[start : start + _SONGS_AT_ONCE]
+            found |= SongStore(self._database, self._collection_id).get_many(some)
+            if removed := set(some) - found.keys():
+                query = sa.select(aired_songs).filter_by(collection_id=self._collection_id)
+                with self._database.reading() as connection:
+                    rows = connection.execute(query.where(aired_songs.c.id.in_(removed)))
+                    found |= {row.id: Song(**row.record) for row in rows}
+        return found
+
+    def _rows(self, query: sa.Select[Any]) -> list[PlayRow]:
+        with self._database.reading() as connection:
+            return [_play(row) for row in connection.execute(query.where(self._own))]
+
+
+def open_plays(database: Database, *, overdue: bool = False) -> list[tuple[int, PlayRow]]:
+    """Of all collections, each with its collection's id."""
+    # By this column alone, or the database would read a collection's whole log for them.
+    limit = time.time() if overdue else sys.float_info.max
+    query = _ROWS.add_columns(plays.c.collection_id).where(plays.c.open_until < limit)
+    with database.reading() as connection:
+        return [(row.collection_id, _play(row)) for row in connection.execute(query)]
+
+
+def _play(row: sa.Row[*tuple[Any, ...]]) -> PlayRow:
+    found = PlayRow._make(row[: len(PlayRow._fields)])
+    return found._replace(kind=Kind(row.kind), pieces=[Piece(*piece) for piece in row.pieces])

@@ -1,0 +1,114 @@
+"""Streams, and the leases by which monitors share them."""
+
+import time
+from typing import Any, NamedTuple
+
+import sqlalchemy as sa
+
+from earmark.errors import StreamNotFoundError
+from earmark.models.streams import State
+from earmark.store.collections import row_of
+from earmark.store.database import Database
+from earmark.store.ids import next_number
+from earmark.store.log_tables import monitors, streams
+from earmark.store.tables import MAX_ID
+
+_ONE = (streams.c.collection_id == sa.bindparam("collection")) & (
+    streams.c.id == sa.bindparam("stream")
+)
+_GET, _UPDATE = streams.select().where(_ONE), streams.update().where(_ONE)
+
+
+class StreamRow(NamedTuple):
+    collection_id: int
+    id: int
+    name: str
+    url: str
+    paused: bool
+    created_at: float
+    deleted_at: float | None
+    accounted_until: float
+    monitor: str | None = None
+    leased_until: float = 0
+    state: State = "waiting"
+    last_error: str | None = None
+    lag_seconds: float = 0
+    skipped_seconds: float = 0
+
+    @property
+    def key(self) -> tuple[int, int]:
+        return self.collection_id, self.id
+
+    @property
+    def is_wanted(self) -> bool:
+        return not self.paused and self.deleted_at is None
+
+    @property
+    def is_leased(self) -> bool:
+        return self.leased_until > time.time()
+
+    @property
+    def shown_state(self) -> State:
+        if self.paused:
+            return "paused"
+        return self.state if self.is_leased else "waiting"
+
+
+class StreamStore:
+    def __init__(self, database: Database, collection_id: int) -> None:
+        self._database, self._collection_id = database, collection_id
+
+    def add(self, row: StreamRow) -> StreamRow:
+        """It keeps its id only if that is beyond all others."""
+        with self._database.writing() as connection:
+            row_of(connection, self._collection_id)
+            number = next_number(connection, self._collection_id, "streams", row.id)
+            row = row._replace(collection_id=self._collection_id, id=number)
+            connection.execute(streams.insert(), row._asdict())
+        return row
+
+    def get(self, stream_id: int, *, deleted: bool = False) -> StreamRow:
+        with self._database.reading() as connection:
+            which = self._which(stream_id if 0 < stream_id <= MAX_ID else 0)
+            row = connection.execute(_GET, which).first()
+        if row is None or (row.deleted_at is not None and not deleted):
+            raise StreamNotFoundError(f"There is no stream with id {stream_id}. List the streams.")
+        return StreamRow(*row)
+
+    def all(self) -> list[StreamRow]:
+        """In order of id, the deleted ones too."""
+        query = streams.select().filter_by(collection_id=self._collection_id).order_by(streams.c.id)
+        with self._database.reading() as connection:
+            return [StreamRow(*row) for row in connection.execute(query)]
+
+    def update(self, stream_id: int, **values: Any) -> None:
+        with self._database.writing() as connection:
+            connection.execute(_UPDATE, self._which(stream_id) | values)
+
+    def _which(self, stream_id: int) -> dict[str, int]:
+        return {"collection": self._collection_id, "stream": stream_id}
+
+
+class Leases:
+    """Across all collections."""
+
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    def renew(self, monitor: str, until: float) -> None:
+        with self._database.writing() as connection:
+            stale = (monitors.c.id == monitor) | (monitors.c.alive_until < time.time())
+            connection.execute(monitors.delete().where(stale))
+            connection.execute(monitors.insert(), {"id": monitor, "alive_until": until})
+            connection.execute(streams.update().filter_by(monitor=monitor), {"leased_until": until})
+
+    def streams(self) -> list[StreamRow]:
+        """Those that are not deleted, or that a monitor has yet to let go."""
+        live = streams.c.deleted_at.is_(None) | (streams.c.leased_until > time.time())
+        with self._database.reading() as connection:
+            return [StreamRow(*row) for row in connection.execute(streams.select().where(live))]
+
+    def monitor_count(self) -> int:
+        query = sa.select(sa.func.count()).where(monitors.c.alive_until > time.time())
+        with self._database.reading() as connection:
+            return connection.execute(query).scalar_one()

@@ -1,0 +1,101 @@
+"""Counts and airtime of plays, by song, stream or quarter of an hour.
+
+Whole periods are read from running totals, and only the rest from the plays themselves.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from enum import IntEnum
+from typing import TYPE_CHECKING, Any
+
+import sqlalchemy as sa
+
+from earmark.models.plays import PlayFilter
+from earmark.store.database import Database
+from earmark.store.log_tables import play_totals, plays
+
+if TYPE_CHECKING:
+    from earmark.store.plays import PlayRow
+
+# Every time zone's midnight falls on one.
+QUARTER_MS, _DAY_MS = 900_000, 86_400_000
+PERIODS_MS = {"quarter": QUARTER_MS, "stream": _DAY_MS, "song": 8 * _DAY_MS}
+# So that no statement outlasts the database's timeout.
+_READ_AT_ONCE_MS = 32 * _DAY_MS
+_SUMS = ("plays", "fragments", "contested", "airtime_ms")
+
+
+class Kind(IntEnum):
+    WHOLE = 0
+    FRAGMENT = 1
+    CONTESTED = 2
+    OPEN = 3
+
+
+def chosen(wanted: PlayFilter) -> list[sa.ColumnElement[bool]]:
+    """The closed plays that pass the filter, whatever their time."""
+    conditions = [plays.c.kind != Kind.OPEN.value, plays.c.coverage >= wanted.min_coverage]
+    for column in plays.c.stream_id, plays.c.song_id:
+        if (value := getattr(wanted, column.name)) is not None:
+            conditions.append(column == value)
+    return conditions
+
+
+def add_to_totals(
+    connection: sa.Connection, collection_id: int, play: "PlayRow", sign: int
+) -> None:
+    if play.kind is Kind.OPEN:
+        return
+    sums = dict.fromkeys(_SUMS, 0) | {_SUMS[play.kind]: sign}
+    sums["airtime_ms"] = sign * (play.end_ms - play.start_ms)
+    keys = {"quarter": play.start_ms // QUARTER_MS, "stream": play.stream_id, "song": play.song_id}
+    for dimension, key in keys.items():
+        period = play.start_ms // PERIODS_MS[dimension]
+        own = {"collection_id": collection_id, "dimension": dimension, "period": period, "key": key}
+        more = {name: play_totals.c[name] + value for name, value in sums.items()}
+        if not connection.execute(play_totals.update().filter_by(**own).values(more)).rowcount:
+            connection.execute(play_totals.insert(), own | sums)
+
+
+def totals(
+    database: Database, collection_id: int, dimension: str, wanted: PlayFilter, time_ms: range
+) -> dict[int, list[int]]:
+    """Whole plays, fragments, contested ones and milliseconds, for each key that has any."""
+    found = defaultdict[int, list[int]](lambda: [0] * len(_SUMS))
+    with database.snapshot() as connection:
+        for query in _queries(collection_id, dimension, wanted, time_ms):
+            for key, *sums in connection.execute(query):
+                found[key] = [old + int(new) for old, new in zip(found[key], sums, strict=True)]
+    return {key: sums for key, sums in found.items() if any(sums)}
+
+
+def _queries(
+    collection_id: int, dimension: str, wanted: PlayFilter, time_ms: range
+) -> Iterator[sa.Select[Any]]:
+    length = PERIODS_MS[dimension]
+    periods, rests = range(-(-time_ms.start // length), time_ms.stop // length), [time_ms]
+    is_filtered = wanted.min_coverage or (wanted.stream_id, wanted.song_id) != (None, None)
+    if periods and not is_filtered:
+        rests = [
+            range(time_ms.start, periods.start * length),
+            range(periods.stop * length, time_ms.stop),
+        ]
+        yield (
+            sa.select(play_totals.c.key, *(sa.func.sum(play_totals.c[name]) for name in _SUMS))
+            .filter_by(collection_id=collection_id, dimension=dimension)
+            .where(play_totals.c.period.between(periods.start, periods.stop - 1))
+            .group_by(play_totals.c.key)
+        )
+    quarter = plays.c.start_ms // sa.literal_column(str(QUARTER_MS), sa.Integer)
+    key = quarter if dimension == "quarter" else plays.c[f"{dimension}_id"]
+    counts = (
+        sa.func.count().filter(plays.c.kind == kind.value) for kind in Kind if kind < Kind.OPEN
+    )
+    # Adding zero keeps SQLite from walking the whole index of songs or streams, for its order.
+    group = key + sa.literal_column("0")
+    sums = sa.select(group, *counts, sa.func.sum(plays.c.end_ms - plays.c.start_ms)).group_by(group)
+    sums = sums.where(plays.c.collection_id == collection_id, *chosen(wanted))
+    for rest in rests:
+        for start in rest[::_READ_AT_ONCE_MS]:
+            last = min(start + _READ_AT_ONCE_MS, rest.stop) - 1
+            yield sums.where(plays.c.start_ms.between(start, last))

@@ -1,0 +1,131 @@
+"""Webhooks, and the messages that are yet to reach them."""
+
+import secrets
+import time
+from typing import Any, NamedTuple
+
+import sqlalchemy as sa
+
+from earmark.errors import WebhookNotFoundError
+from earmark.models.streams import EventType
+from earmark.store.collections import row_of
+from earmark.store.database import Database
+from earmark.store.ids import next_number
+from earmark.store.log_tables import deliveries, webhooks
+from earmark.store.tables import MAX_ID
+
+_OF_ITS_WEBHOOK = (deliveries.c.collection_id == webhooks.c.collection_id) & (
+    deliveries.c.webhook_id == webhooks.c.id
+)
+
+
+class WebhookRow(NamedTuple):
+    collection_id: int
+    id: int
+    url: str
+    secret: str
+    events: list[EventType]
+    created_at: float
+    failures: int = 0
+    abandoned: int = 0
+    last_error: str | None = None
+    disabled: bool = False
+
+
+class Delivery(NamedTuple):
+    id: str
+    body: str
+    attempts: int
+
+
+class WebhookStore:
+    def __init__(self, database: Database, collection_id: int) -> None:
+        self._database, self._own = database, {"collection_id": collection_id}
+
+    def add(self, row: WebhookRow) -> WebhookRow:
+        collection_id = self._own["collection_id"]
+        with self._database.writing() as connection:
+            row_of(connection, collection_id)
+            number = next_number(connection, collection_id, "webhooks", row.id)
+            row = row._replace(collection_id=collection_id, id=number)
+            connection.execute(webhooks.insert(), row._asdict())
+        return row
+
+    def all(self) -> list[WebhookRow]:
+        query = webhooks.select().filter_by(**self._own).order_by(webhooks.c.id)
+        with self._database.reading() as connection:
+            return [WebhookRow(*row) for row in connection.execute(query)]
+
+    def pending(self, webhook_id: int) -> int:
+        query = sa.select(sa.func.count()).select_from(deliveries)
+        with self._database.reading() as connection:
+            return connection.execute(
+                query.filter_by(**self._own, webhook_id=webhook_id)
+            ).scalar_one()
+
+    def remove(self, webhook_id: int) -> None:
+        with self._database.writing() as connection:
+            this = webhooks.delete().filter_by(**self._own, id=webhook_id)
+            if not (0 < webhook_id <= MAX_ID and connection.execute(this).rowcount):
+                raise WebhookNotFoundError(f"There is no webhook with id {webhook_id}. List them.")
+            connection.execute(deliveries.delete().filter_by(**self._own, webhook_id=webhook_id))
+
+    def announce(self, event: EventType, body: str) -> None:
+        """Call it within the transaction that makes the event so."""
+        with self._database.writing() as connection:
+            for webhook in (x for x in self.all() if event in x.events and not x.disabled):
+                message = Delivery(f"msg_{secrets.token_hex(16)}", body, attempts=0)
+                row = self._own | {"webhook_id": webhook.id, "due_at": time.time()}
+                connection.execute(deliveries.insert(), row | message._asdict())
+
+    def claim(self, webhook_id: int, seconds: float) -> Delivery | None:
+        """The message that has been due longest. It is due again after that time."""
+        query = sa.select(*(deliveries.c[name] for name in Delivery._fields))
+        query = query.filter_by(**self._own, webhook_id=webhook_id).order_by(deliveries.c.due_at)
+        with self._database.writing() as connection:
+            row = connection.execute(
+                query.where(deliveries.c.due_at <= time.time()).limit(1)
+            ).first()
+            if row is None:
+                return None
+            this = deliveries.update().filter_by(**self._own, id=row.id)
+            connection.execute(this, {"due_at": time.time() + seconds})
+        return Delivery(*row)
+
+    def delivered(self, webhook_id: int, message: Delivery) -> None:
+        with self._database.writing() as connection:
+            connection.execute(deliveries.delete().filter_by(**self._own, id=message.id))
+            self._update(webhook_id, failures=0)
+
+    def failed(self, webhook_id: int, message: Delivery, error: str, due_at: float | None) -> None:
+        """Without `due_at`, the message is given up."""
+        with self._database.writing() as connection:
+            if due_at is None:
+                connection.execute(deliveries.delete().filter_by(**self._own, id=message.id))
+            else:
+                this = deliveries.update().filter_by(**self._own, id=message.id)
+                connection.execute(this, {"due_at": due_at, "attempts": message.attempts + 1})
+            abandoned = webhooks.c.abandoned + int(due_at is None)
+            self._update(
+                webhook_id, failures=webhooks.c.failures + 1, abandoned=abandoned, last_error=error
+            )
+
+    def disable(self, webhook_id: int, error: str) -> None:
+        with self._database.writing() as connection:
+            left = deliveries.delete().filter_by(**self._own, webhook_id=webhook_id)
+            abandoned = webhooks.c.abandoned + connection.execute(left).rowcount
+            self._update(webhook_id, disabled=True, abandoned=abandoned, last_error=error)
+
+    def _update(self, webhook_id: int, **values: Any) -> None:
+        with self._database.writing() as connection:
+            connection.execute(
+                webhooks.update().filter_by(**self._own, id=webhook_id).values(values)
+            )
+
+
+def with_messages_due(database: Database) -> list[WebhookRow]:
+    """Of all collections, those that have failed least first."""
+    due = sa.exists().where(_OF_ITS_WEBHOOK, deliveries.c.due_at <= time.time())
+    with database.reading() as connection:
+        rows = connection.execute(webhooks.select().where(due).order_by(webhooks.c.failures))
+        return [WebhookRow(*row) for row in rows]

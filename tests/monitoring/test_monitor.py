@@ -1,0 +1,220 @@
+"""Real monitors, on stations that air in real time."""
+
+import json
+import subprocess
+import threading
+import time
+from collections import Counter
+from contextlib import ExitStack, contextmanager
+
+import numpy as np
+import psutil
+import pytest
+from standardwebhooks import Webhook
+
+from benchmarks.stations import Station, Transmitter, as_stream
+from earmark import Catalog
+from earmark.catalog.airplay.logbook import Logbook
+from earmark.monitoring import courier, watcher
+from earmark.monitoring.monitor import Monitor
+from earmark.settings import Settings
+from earmark.store.streams import StreamStore
+from tests.helpers.servers import (
+    EARMARK,
+    environment,
+    free_port,
+    server_process,
+    serving,
+    stopping,
+    wait_for,
+)
+from tests.helpers.sites import reply
+from tests.helpers.sounds import music, silence, wav
+
+
+@pytest.fixture
+def transmitter():
+    with Transmitter() as transmitter:
+        yield transmitter
+
+
+@contextmanager
+def monitoring(catalog):
+    stopped = threading.Event()
+    thread = threading.Thread(target=Monitor(catalog._home).run, args=[stopped])
+    thread.start()
+    try:
+        yield
+    finally:
+        stopped.set()
+        thread.join(60)
+
+
+def states(catalog):
+    return [stream.state for stream in catalog.streams.list().items]
+
+
+def test_each_airing_is_logged_once_through_a_drop_a_kill_and_a_takeover(
+    new_postgres_url, transmitter, site, tmp_path
+):
+    def start_monitor():
+        process = subprocess.Popen([*EARMARK, "monitor"], env=environment(settings), stderr=log)
+        return stack.enter_context(stopping(process))
+
+    settings = Settings(data_dir=tmp_path, database_url=new_postgres_url())
+    site.pages["/"] = reply()
+    with Catalog(settings) as catalog, ExitStack() as stack:
+        advert, song = catalog.add(wav(music(1, 8))), catalog.add(wav(music(2, 45)))
+        log = stack.enter_context((tmp_path / "log").open("wb"))
+        catalog.webhooks.add(site.url, ["play.ended"])
+        # Dead air until the test has begun it, however slow the machine is.
+        stations = [Station(as_stream(silence(300)), time.time(), burst) for burst in (0, 6)]
+        for station in stations:
+            catalog.streams.add(transmitter.air(station) + "?token=secret")
+        doomed = start_monitor()
+        wait_for(lambda: set(states(catalog)) <= {"live", "silent"})
+        start = time.time() + 5
+        lead_in = silence(start - stations[1].began_at)
+        programme = as_stream(np.concatenate([lead_in, music(1, 8), music(2, 45), music(9, 40)]))
+        for station in stations:
+            station.programme, station.away = programme, [(start + 14, start + 14.5)]
+
+        playing = wait_for(
+            lambda: [x.now_playing for x in catalog.streams.list().items if x.now_playing]
+        )
+        assert playing[0].song == advert
+        wait_for(
+            lambda: (
+                time.time() > start + 24
+                and all(x.now_playing for x in catalog.streams.list().items)
+            )
+        )
+        doomed.kill()
+        start_monitor()
+        wait_for(lambda: len(site.requests) >= 4 and time.time() > start + 60)
+        for stream_id in 1, 2:
+            plays = catalog.airplay.plays(stream_id=stream_id).items
+            assert [play.song for play in plays] == [advert, song]
+            times = [
+                x.timestamp() - start for play in plays for x in (play.started_at, play.ended_at)
+            ]
+            assert times == pytest.approx([0, 8, 8, 53], abs=2)
+            outages = catalog.airplay.outages(stream_id=stream_id, start=plays[1].started_at).items
+            assert "unwatched" in {outage.kind for outage in outages}
+            assert 0.4 < plays[1].coverage < 0.95
+        told = {json.loads(request.body)["data"]["id"] for request in site.requests}
+        assert told == {play.id for play in catalog.airplay.plays().items}
+    assert "secret" not in (tmp_path / "log").read_text()
+
+
+def test_states_and_outages_follow_the_streams_and_monitors_share_them(sqlite_catalog, transmitter):
+    catalog, now = sqlite_catalog, time.time()
+    sound, quiet = as_stream(music(1, 200)), as_stream(silence(200))
+    away = Station(sound, now, away=[(0, np.inf)])
+    for station in Station(sound, now), Station(quiet, now - 20, 20), away, Station(sound, now):
+        catalog.streams.add(transmitter.air(station))
+    with monitoring(catalog):
+        wait_for(lambda: states(catalog) == ["live", "silent", "down", "live"])
+        assert "404" in catalog.streams.get(3).last_error
+        with monitoring(catalog):
+            holders = catalog._home.database, 0
+            wait_for(
+                lambda: (
+                    sorted(Counter(x.monitor for x in StreamStore(*holders).all()).values())
+                    == [2, 2]
+                )
+            )
+        catalog.streams.update(4, paused=True), away.away.clear()
+        wait_for(lambda: states(catalog) == ["live", "silent", "live", "paused"])
+        wait_for(
+            lambda: (
+                catalog.airplay.outages(stream_id=4).items[-1].detail == "The stream was paused."
+            )
+        )
+        by_stream = catalog.airplay.report(by="stream").items
+        assert (by_stream[1].outages.silent_seconds > 0, by_stream[2].outages.down_seconds > 0) == (
+            True,
+            True,
+        )
+        assert by_stream[0].outages.silent_seconds == 0
+    assert states(catalog) == ["waiting", "waiting", "waiting", "paused"]
+
+
+def test_a_monitor_that_cannot_keep_up_says_so(sqlite_settings, transmitter, monkeypatch):
+    monkeypatch.setattr(watcher, "MAX_LAG_SECONDS", 1.5)
+    monkeypatch.setattr("earmark.catalog.airplay.streams._BEHIND_SECONDS", 0.5)
+    monkeypatch.setattr("earmark.scanning.steps.find", lambda *_: time.sleep(3) or [])
+    with (
+        Catalog(sqlite_settings) as catalog,
+        serving(sqlite_settings) as client,
+        monitoring(catalog),
+    ):
+        catalog.streams.add(transmitter.air(Station(as_stream(music(1, 200)), time.time())))
+        wait_for(lambda: "cannot keep up" in str(catalog.streams.get(1).detail))
+        wait_for(
+            lambda: any("could not keep up" in x.detail for x in catalog.airplay.outages().items)
+        )
+        metrics = dict(
+            line.split() for line in client.get("/metrics").text.splitlines() if line[0] != "#"
+        )
+    assert (metrics["earmark_monitors"], float(metrics["earmark_monitor_skipped_seconds"]) > 0) == (
+        "1.0",
+        True,
+    )
+
+
+def test_webhooks_verify_and_outlast_failures_and_restarts(catalog, site, monkeypatch):
+    def answers(*statuses):
+        left = list(statuses)
+        return lambda _: [reply(status=left.pop(0) if left else 200, Location="/good")]
+
+    def requests_to(path):
+        return [request for request in site.requests if request.path == path]
+
+    monkeypatch.setattr(courier, "FIRST_WAIT_SECONDS", 0.3)
+    site.pages |= {"/good": answers(), "/flaky": answers(500, 302), "/gone": answers(410)}
+    site.pages["/stuck"] = lambda _: [bytes(site.closed.wait(60))]
+    urls = [
+        *(site.url + path for path in ("/stuck", "/good", "/flaky", "/gone")),
+        f"http://127.0.0.1:{free_port()}",
+    ]
+    secrets = [catalog.webhooks.add(url).secret for url in urls]
+    stream = catalog.streams.add("https://me:secret@radio.example", name="曲", paused=True)
+    Logbook(catalog._home.database, 0, stream.id).set_state("down", "Gone.")
+    with monitoring(catalog):
+        wait_for(lambda: catalog.webhooks.list().items[2].failures and requests_to("/good"))
+    with monitoring(catalog):
+        wait_for(lambda: [x.pending for x in catalog.webhooks.list().items] == [1, 0, 0, 0, 1])
+        _, _, flaky, gone, dead = catalog.webhooks.list().items
+    assert (flaky.failures, gone.disabled, dead.failures > 0, "refused" in dead.last_error) == (
+        0,
+        True,
+        True,
+        True,
+    )
+    assert (len(requests_to("/good")), len(requests_to("/flaky"))) == (1, 3)
+    assert len({request.headers["webhook-id"] for request in requests_to("/flaky")}) == 1
+    for request in requests_to("/flaky"):
+        message = Webhook(secrets[2]).verify(request.body, request.headers)
+        assert (message["type"], message["data"]["name"], b"secret" in request.body) == (
+            "stream.down",
+            "曲",
+            False,
+        )
+
+
+def test_a_servers_monitor_comes_back_and_ends_with_it(sqlite_settings):
+    def monitors():
+        return [
+            x
+            for x in psutil.Process(process.pid).children()
+            if x.status() != "zombie" and "monitor" in x.cmdline()
+        ]
+
+    with server_process(sqlite_settings, "--monitor") as (process, client):
+        wait_for(lambda: "earmark_monitors 1.0" in client.get("/metrics").text)
+        (first,) = monitors()
+        first.kill()
+        (second,) = wait_for(lambda: [x for x in monitors() if x != first])
+        process.kill()
+        wait_for(lambda: not second.is_running() or second.status() == "zombie")

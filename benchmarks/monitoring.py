@@ -1,0 +1,208 @@
+"""A monitor on many streams, through drops and kills, and its log against what really aired."""
+
+import os
+import signal
+import subprocess
+import tempfile
+import time
+from collections import Counter
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated, NamedTuple
+
+import numpy as np
+import psutil
+import typer
+
+from benchmarks.common import as_wav, excerpt, load, long_enough, machine, note, print_table
+from benchmarks.degradations import RATE
+from benchmarks.scale import private_mb
+from benchmarks.service import EARMARK, environment
+from benchmarks.stations import Station, Transmitter, as_stream
+from earmark import Catalog
+from earmark.models.base import every
+from earmark.models.plays import Outage, Play
+from earmark.support.arrays import Floats
+
+_ADVERTS, _LONGEST_SECONDS = 15, 150
+# Each station is this much further into the one programme than the last.
+_STAGGER_SECONDS = 13
+_SAMPLE_SECONDS, _SETTLE_SECONDS = 10, 40
+
+
+class Airing(NamedTuple):
+    song_id: int
+    start: float
+    end: float
+
+    def overlap(self, entry: Play | Outage) -> float:
+        return min(self.end, entry.ended_at.timestamp()) - max(
+            self.start, entry.started_at.timestamp()
+        )
+
+
+class Sample(NamedTuple):
+    minute: float
+    lag: float
+    megabytes: float
+    with_decoders: float
+    cores: float
+
+
+def programme(
+    catalog: Catalog, songs: Path, unknown: Path, seconds: float
+) -> tuple[bytes, list[Airing]]:
+    """Songs and pairs of adverts, with as much unknown music between them."""
+    rng, files = np.random.default_rng(0), long_enough([songs])
+    ids = [catalog.add(path).id for path in files]
+    strangers = [load(path, RATE) for path in long_enough([unknown], min_seconds=40)]
+    adverts = [
+        excerpt(track, int(rng.choice([15, 30])) * RATE, rng) for track in strangers[:_ADVERTS]
+    ]
+    advert_ids = [catalog.add(as_wav(samples, RATE)).id for samples in adverts]
+    parts: list[Floats] = []
+    airings, now = [], 0.0
+
+    def air(samples: Floats, song_id: int | None) -> None:
+        nonlocal now
+        sound = np.flatnonzero(np.abs(samples) > 0.02 * np.abs(samples).max())
+        if song_id:
+            airings.append(Airing(song_id, now + sound[0] / RATE, now + sound[-1] / RATE))
+        parts.append(0.9 * samples / np.abs(samples).max())
+        now += len(samples) / RATE
+
+    while now < seconds:
+        began, number = now, rng.integers(len(files))
+        air(load(files[number], RATE)[: _LONGEST_SECONDS * RATE], ids[number])
+        for advert in rng.integers(len(adverts), size=2):
+            air(adverts[advert], advert_ids[advert])
+        filler = strangers[rng.integers(_ADVERTS, len(strangers))]
+        air(np.resize(filler, round((now - began) * RATE)), None)
+    return as_stream(np.concatenate(parts, dtype=np.float32)), airings
+
+
+def watch(catalog: Catalog, variables: dict[str, str], seconds: float, log: Path) -> list[Sample]:
+    """The monitor is killed after one third of the time, and after two."""
+    began, samples = time.time(), []
+    for until in (began + seconds / 3, began + 2 * seconds / 3, began + seconds + _SETTLE_SECONDS):
+        with log.open("ab") as output:
+            child = subprocess.Popen(
+                [*EARMARK, "monitor"], env=variables, stderr=output, start_new_session=True
+            )
+        try:
+            process, used = psutil.Process(child.pid), 0.0
+            while time.time() + _SAMPLE_SECONDS < until:
+                time.sleep(_SAMPLE_SECONDS)
+                lag = max(stream.lag_seconds for stream in every(catalog.streams.list))
+                with suppress(psutil.NoSuchProcess):  # A decoder has just ended.
+                    family = [process, *process.children()]
+                    before, used = used, sum(sum(each.cpu_times()[:4]) for each in family)
+                    memory = private_mb(process), sum(map(private_mb, family))
+                    samples.append(
+                        Sample(
+                            (time.time() - began) / 60,
+                            lag,
+                            *memory,
+                            (used - before) / _SAMPLE_SECONDS,
+                        )
+                    )
+            note(samples[-1])
+        finally:
+            os.killpg(child.pid, signal.SIGKILL)
+            child.wait()
+    return samples
+
+
+def judge(
+    aired: list[Airing], plays: list[Play], outages: list[Outage], tally: Counter[str]
+) -> list[float]:
+    """Returns the errors of the times of the airings outside outages."""
+    errors = []
+    for airing in aired:
+        own = [x for x in plays if x.song.id == airing.song_id and airing.overlap(x) > 2]
+        is_clear = all(airing.overlap(outage) <= 0 for outage in outages)
+        count = ("missed", "logged once", "logged more than once")[min(len(own), 2)]
+        tally[f"Airings {'outside' if is_clear else 'touching'} an outage: {count}"] += 1
+        if len(own) > 1 or (is_clear and not own):
+            note(f"{airing} is {count}: {own}")
+        elif is_clear:
+            (play,) = own
+            errors += [
+                play.started_at.timestamp() - airing.start,
+                play.ended_at.timestamp() - airing.end,
+            ]
+    return errors
+
+
+def main(
+    songs: Path,
+    unknown: Path,
+    streams: int = 50,
+    minutes: float = 60,
+    log: Annotated[Path, typer.Option(help="For the monitor's log.")] = Path(os.devnull),
+) -> None:
+    print(machine(), end="\n\n")
+    seconds, rng = 60 * minutes, np.random.default_rng(1)
+    os.environ["EARMARK_ALLOWED_NETWORKS"] = "127.0.0.0/8"
+    with (
+        tempfile.TemporaryDirectory() as data,
+        Catalog.open(data_dir=data) as catalog,
+        Transmitter() as transmitter,
+    ):
+        audio, airings = programme(
+            catalog, songs, unknown, seconds + _STAGGER_SECONDS * streams + 120
+        )
+        began, stations = time.time(), {}
+        for number in range(streams):
+            # A drop every ten minutes or so, for 1 to 40 s. Half of the stations send no burst.
+            starts = began + rng.uniform(0, seconds, round(minutes / 10) or 1)
+            away = [(start, start + rng.choice([1, 3, 10, 40])) for start in starts]
+            station = Station(audio, began - _STAGGER_SECONDS * number, 8 * (number % 2), away)
+            stations[catalog.streams.add(transmitter.air(station)).id] = station
+        variables = environment(Path(data)) | {"EARMARK_ALLOWED_NETWORKS": "127.0.0.0/8"}
+        samples = watch(catalog, variables, seconds, log)
+
+        tally, errors = Counter[str](), []
+        for stream_id, station in stations.items():
+            plays, outages = (
+                every(x, stream_id=stream_id)
+                for x in (catalog.airplay.plays, catalog.airplay.outages)
+            )
+            aired = [
+                Airing(x.song_id, x.start + station.began_at, x.end + station.began_at)
+                for x in airings
+            ]
+            errors += judge(
+                [x for x in aired if began < x.start and x.end < began + seconds],
+                plays,
+                outages,
+                tally,
+            )
+            for play in plays:
+                if not any(x.song_id == play.song.id and x.overlap(play) > 0 for x in aired):
+                    tally["Plays of a song that did not air"] += 1
+                    note(play)
+        rows = [
+            *sorted(tally.items()),
+            ("Starts and ends within 2 s", f"{np.mean(np.abs(errors) <= 2):.1%}"),
+            ("Their median error (s)", f"{np.median(np.abs(errors)):.2f}"),
+            ("Seconds skipped", sum(x.skipped_seconds for x in every(catalog.streams.list))),
+        ]
+    print_table((f"{streams} streams, {minutes:g} minutes", ""), rows)
+    parts = [x for x in np.array_split(np.array(samples), 12) if len(x)]
+    print_table(
+        ("Until minute", "Most lag (s)", "Monitor's MB", "With decoders", "Cores"),
+        (
+            [
+                f"{x[-1, 0]:.0f}",
+                x[:, 1].max(),
+                *np.median(x[:, 2:4], axis=0).round(),
+                f"{np.median(x[:, 4]):.2f}",
+            ]
+            for x in parts
+        ),
+    )
+
+
+if __name__ == "__main__":
+    typer.run(main)

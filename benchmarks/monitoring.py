@@ -21,7 +21,7 @@ from benchmarks.service import EARMARK, environment
 from benchmarks.stations import Station, Transmitter, as_stream
 from earmark import Catalog
 from earmark.models.base import every
-from earmark.models.plays import Outage, Play
+from earmark.models.plays import WHOLE_COVERAGE, Outage, Play
 from earmark.support.arrays import Floats
 
 _ADVERTS, _LONGEST_SECONDS = 15, 150
@@ -124,7 +124,7 @@ def judge(
         count = ("missed", "logged once", "logged more than once")[min(len(own), 2)]
         tally[f"Airings {'outside' if is_clear else 'touching'} an outage: {count}"] += 1
         if len(own) > 1 or (is_clear and not own):
-            note(f"{airing} is {count}: {own}")
+            note(f"{airing} is {count}: {[x.model_dump_json(exclude={'song'}) for x in own]}")
         elif is_clear:
             (play,) = own
             errors += [
@@ -180,8 +180,9 @@ def main(
             )
             for play in plays:
                 if not any(x.song_id == play.song.id and x.overlap(play) > 0 for x in aired):
-                    tally["Plays of a song that did not air"] += 1
-                    note(play)
+                    kind = "Whole plays" if play.coverage >= WHOLE_COVERAGE else "Fragments"
+                    tally[f"{kind} of a song that did not air"] += 1
+                    note(f"Did not air: {play.song.title} at {play.song_start_seconds:.0f} s")
         rows = [
             *sorted(tally.items()),
             ("Starts and ends within 2 s", f"{np.mean(np.abs(errors) <= 2):.1%}"),

@@ -39,6 +39,7 @@ def test_what_is_public_or_listed_is_allowed():
             f"http://me:secret@{host}/"
             for host in ("localhost", "a.localhost.", "2130706433", "0x7f.1")
         ),
+        *("http://a%2e%2eb/secret", "http://secret:12/34@a.example/"),
         *("file:///secret", "ftp://a.example/secret", "a.example/secret", "http:///secret"),
         *("http://me:secret@a.example:port/", "http://[secret/", "http://a.example/\r\nsecret"),
     ],

@@ -41,6 +41,8 @@ def piece(session, start, end, song_start, length=30, number=0, rivals=()):
         heard / length,
         0.7,
         [*rivals],
+        was_under_way=song_start > 0,
+        is_cut_off=song_start + heard < length,
     )
 
 
@@ -103,11 +105,22 @@ def test_a_read_key_sees_no_password_and_logs_nothing(admin):
         ([("a", 0, 12, 0), ("b", 14, 38, 6)], [(0, 38, 1)]),
         ([("a", 0, 6, 0), ("b", 8, 14, 24)], [(0, 14, 0.4)]),
         ([("a", 0, 9, 0), ("c", 21, 30, 4), ("b", 9, 21, 9)], [(0, 30, 1)]),
+        ([("a", 0, 30, 0), ("b", 5, 35, 0)], [(0, 30, 1)]),
         ([("a", 0, 30, 0), ("b", 30, 60, 0)], [(0, 30, 1), (30, 60, 1)]),
         ([("a", 0, 24, 0), ("b", 36, 60, 6)], [(0, 24, 0.8), (36, 60, 0.8)]),
         ([("a", 0, 6, 0), ("a", 6, 36, 0)], [(0, 6, 0.2), (6, 36, 1)]),
     ],
-    ids=["drop", "burst", "repeated", "loop", "bridged", "twice", "twice with a drop", "teaser"],
+    ids=[
+        "drop",
+        "burst",
+        "repeated",
+        "loop",
+        "bridged",
+        "heard again",
+        "twice",
+        "twice with a drop",
+        "teaser",
+    ],
 )
 def test_an_airing_is_one_play_however_it_is_heard(sqlite_catalog, pieces, wanted):
     song = sqlite_catalog.add(wav(music(1, 30)))

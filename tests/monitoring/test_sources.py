@@ -8,6 +8,7 @@ import subprocess
 from contextlib import closing
 from datetime import UTC, datetime
 from ipaddress import ip_network
+from itertools import takewhile
 
 import av
 import numpy as np
@@ -100,6 +101,10 @@ def test_every_address_on_the_way_must_be_allowed(site, tune):
             "/segment": reply(segments.format("", inside.url)),
             "/header": reply(segments.format(f'#EXT-X-MAP:URI="{inside.url}"\n', "a")),
         }
+        for path in "/segment", "/header":  # Timed and complete, so that they are read at once.
+            text = site.pages[path].partition(b"\r\n\r\n")[2].decode()
+            clock = f"#EXT-X-PROGRAM-DATE-TIME:{NOON.isoformat()}\n#EXTINF"
+            site.pages[path] = reply(text.replace("#EXTINF", clock) + "#EXT-X-ENDLIST")
         for url in inside.url, *(site.url + path for path in site.pages):
             assert "EARMARK_ALLOWED_NETWORKS" in tune(url)[1]
         assert inside.requests == []
@@ -122,6 +127,7 @@ def test_every_address_on_the_way_must_be_allowed(site, tune):
         (reply("#EXTM3U\n" + "/\n" * 99), "only to more playlists"),
         (reply("#EXTM3U\nfile:///etc/passwd"), "not http or https"),
         (reply("#EXTM3U\n" + "#\n" * 3_000_000), "over 4 MB"),
+        (reply("[playlist]" + "\n" * 2_000_000), "gives text"),
         (reply(status=302, Location="/"), "redirects too often"),
         (reply("Mount point not found"), "gives text"),
         (reply(mp3(music(1, 2))), "a file, not a live stream"),
@@ -250,7 +256,12 @@ def test_a_live_playlist_through_a_change_of_format_a_stale_copy_and_a_restart(
     bare = b"ID3\4\0\0\0\0\0\x3f" + timestamp + encode(cut(music(1), 0, 1), "adts", "aac")
     site.pages = {f"/{name}": reply(bare) for name in "abdef"}
     site.pages["/c"] = reply(encode(cut(music(1), 2, 1), "mpegts", "mp2", 48000))
-    loads = [playlist(70, "ab", 0), playlist(71, "bc", 1), playlist(70, "ab", 0)]
+    loads = [
+        playlist(70, "a", 0),
+        playlist(70, "ab", 0),
+        playlist(71, "bc", 1),
+        playlist(70, "ab", 0),
+    ]
     loads += [playlist(72, "cxd", 2), playlist(0, "e", 30), playlist(0, "ef", 30)]
     site.pages["/"] = lambda _: [loads.pop(0) if len(loads) > 1 else loads[0]]
     (
@@ -267,6 +278,30 @@ def test_a_live_playlist_through_a_change_of_format_a_stale_copy_and_a_restart(
     )
 
 
+def test_a_frozen_playlist_is_down_and_is_never_heard_twice(site, decoders, monkeypatch):
+    def playlist(_):
+        yield reply(
+            "#EXTM3U\n#EXT-X-TARGETDURATION:1\n" + "".join(f"#EXTINF:1,\n{x}\n" for x in names)
+        )
+        names.extend(coming[:1]), coming.clear()
+
+    def until_it_drops():
+        return len([*takewhile(lambda item: not isinstance(item, Drop), items)])
+
+    names, coming = ["a"], ["b"]
+    site.pages = {f"/{x}": reply(encode(music(n, 1), "adts", "aac")) for n, x in enumerate("abc")}
+    site.pages["/"] = playlist
+    (
+        monkeypatch.setattr(hls, "_MOST_TARGET_SECONDS", 0.3),
+        monkeypatch.setattr(fetching, "STALL_SECONDS", 2),
+    )
+    radio = Radio(site.url, Fetcher([ip_network("127.0.0.1/32")]), decoders, ListenOptions(), True)
+    with closing(radio.tune_in()) as items:
+        assert [until_it_drops(), until_it_drops()] == [2, 0]
+        coming.append("c")
+        assert until_it_drops() == 1
+
+
 def test_the_clock_allows_for_a_burst_a_hiccup_lost_audio_and_drift():
     def arrival(second):
         aired = 1000 + 1.001 * second + 7 * (second > 100)
@@ -277,3 +312,4 @@ def test_the_clock_allows_for_a_burst_a_hiccup_lost_audio_and_drift():
         clock.note(quarter / 4, arrival(quarter / 4), None)
     told = [clock.aired(second) for second in (0, 19, 52, 99, 102, 2900)]
     assert told == pytest.approx([1000, 1019, 1052, 1099, 1109, 3910], abs=0.2)
+    np.testing.assert_allclose(clock.stretches(98, 103), [(1098, 1100), (1107, 1110)], atol=0.8)

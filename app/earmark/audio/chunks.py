@@ -73,6 +73,8 @@ class Job(NamedTuple):
     kind: Literal["decode", "live", "probe"]
     rate: int = 0
     track: int | None = None
+    block_samples: int = 1
+    """The fewest that a live stream's message holds."""
 
 
 def chunk_length(seconds: float, rate: int, channels: int, limits: Limits) -> int:

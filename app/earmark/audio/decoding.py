@@ -46,7 +46,7 @@ def decode(
                 refused = True
                 warn(DAMAGED)
 
-    for samples in _batched(to_mono(chunks(), rate), _BLOCK_SECONDS * rate):
+    for samples in batched(to_mono(chunks(), rate), _BLOCK_SECONDS * rate):
         yield Block(samples, round(seconds, 6), fraction, list(warnings))
     if refused and not seconds:
         raise UnreadableAudioError(describe_unreadable(data))
@@ -54,7 +54,7 @@ def decode(
         raise EmptyAudioError("The file has a header but no samples. Record or save it again.")
 
 
-def _batched(pieces: Iterator[Floats], length: int) -> Iterator[Floats]:
+def batched(pieces: Iterator[Floats], length: int) -> Iterator[Floats]:
     """Always at least one array, the last after `pieces` has ended."""
     batch = [np.empty(0, np.float32)]
     for piece in pieces:

@@ -36,8 +36,10 @@ class DecoderPool:
         with closing(self._run(Job("decode", rate, track), data)) as blocks:
             yield Recording(blocks, max_hours)
 
-    def live(self, pieces: Iterable[bytes], rate: int, track: int | None) -> Generator[Floats]:
-        job = Job("live", rate, track)
+    def live(
+        self, pieces: Iterable[bytes], rate: int, track: int | None, block_samples: int = 1
+    ) -> Generator[Floats]:
+        job = Job("live", rate, track, block_samples)
         with closing(Feeder(pieces)) as feeder, closing(self._run(job, feeder)) as items:
             try:
                 for item in items:

@@ -16,7 +16,7 @@ from multiprocessing.reduction import recv_handle
 from typing import Any
 
 from earmark.audio.chunks import Bug
-from earmark.audio.decoding import decode
+from earmark.audio.decoding import batched, decode
 from earmark.audio.live import live_chunks
 from earmark.audio.mono import to_mono
 from earmark.audio.source import ByteRange
@@ -56,7 +56,8 @@ def _results(parent: Connection, request: tuple[Any, ...]) -> Iterator[Any]:
     job, content, size, limits = request
     if job.kind == "live":
         with os.fdopen(recv_handle(parent), "rb", buffering=0) as pipe:
-            yield from to_mono(live_chunks(pipe, limits, parent.send, job.track), job.rate)
+            pieces = to_mono(live_chunks(pipe, limits, parent.send, job.track), job.rate)
+            yield from batched(pieces, job.block_samples)
         return
     file: Any = _SharedFile(recv_handle(parent)) if content is None else io.BytesIO(content)
     with file:

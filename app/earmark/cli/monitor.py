@@ -25,6 +25,7 @@ def monitor(
     from earmark.monitoring.monitor import Monitor
     from earmark.settings import load_settings
     from earmark.support.logs import LOG_CONFIG
+    from earmark.support.memory import share_one_heap
 
     def stop_with_the_server() -> None:
         os.read(sys.stdin.fileno(), 1)
@@ -32,6 +33,7 @@ def monitor(
 
     if not sys.stderr.isatty():
         logging.config.dictConfig(LOG_CONFIG)
+    share_one_heap()
     stopped = threading.Event()
     for number in signal.SIGTERM, signal.SIGINT:
         # From another thread, as the handler may interrupt a wait that holds the event's lock.

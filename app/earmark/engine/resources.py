@@ -23,10 +23,14 @@ def decoders_for(settings: Settings) -> DecoderPool:
 
 
 def live_blocks(
-    decoders: DecoderPool, pieces: Iterable[bytes], options: ListenOptions, rate: int
+    decoders: DecoderPool,
+    pieces: Iterable[bytes],
+    options: ListenOptions,
+    rate: int,
+    block_samples: int = 1,
 ) -> Generator[Floats]:
     if options.format is None or options.rate is None:
-        yield from decoders.live(pieces, rate, options.audio_track)
+        yield from decoders.live(pieces, rate, options.audio_track, block_samples)
     else:
         chunks = pcm_chunks(pieces, options.format, options.rate, options.channels, decoders.limits)
         yield from to_mono(chunks, rate)

@@ -125,6 +125,9 @@ class Piece(NamedTuple):
     coverage: float
     fidelity: float
     rivals: list[int]
+    was_under_way: bool = False
+    is_cut_off: bool = False
+    """Whether the audio began, and ended, in the middle of it."""
 
     @property
     def seconds(self) -> float:

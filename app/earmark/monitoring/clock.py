@@ -2,12 +2,14 @@
 
 import threading
 from bisect import bisect_left
+from itertools import pairwise
 from typing import NamedTuple
 
 # A burst on connecting, or the catching up after a stall, is over within this.
 _LOOK_AHEAD_SECONDS = 10
 # A stream's own clock that differs by more says nothing of when we were listening.
 _PLAUSIBLE_SECONDS = 300
+_LEAST_LOSS_SECONDS = 0.9
 
 
 class _Mark(NamedTuple):
@@ -49,6 +51,21 @@ class AirClock:
         lead, own_lead = self._leads(position)
         is_plausible = own_lead is not None and abs(own_lead - lead) < _PLAUSIBLE_SECONDS
         return self.aired(position) if is_plausible else position + lead
+
+    def stretches(self, start: float, end: float) -> list[tuple[float, float]]:
+        """When those seconds of the audio were heard: in several stretches, if some was lost."""
+        with self._lock:
+            marks = self._marks[self._index(start) : self._index(end)]
+        found: list[tuple[float, float]] = []
+        for first, last in pairwise(
+            [start, *(x.position for x in marks if x.position > start), end]
+        ):
+            until = self.heard(last)
+            since = until - (last - first)
+            if found and since - found[-1][1] < _LEAST_LOSS_SECONDS:
+                since = min(found.pop()[0], since)
+            found.append((since, until))
+        return found
 
     def forget_before(self, position: float) -> None:
         with self._lock:

@@ -22,6 +22,7 @@ _MAX_FAILURES = 3
 class Segment(NamedTuple):
     """Moments are Unix times."""
 
+    number: int
     data: bytes
     """A whole file."""
     appeared: float
@@ -46,14 +47,22 @@ class Playlist:
         self._header: tuple[object, bytes] = None, b""
         self._taken: deque[_Entry] = deque(maxlen=2 * _STALE_SEGMENTS)
         self._take_in(text)
+        self._was_complete = self.has_ended
 
     @property
     def is_timed(self) -> bool:
         return any(entry.aired is not None for entry in self._entries)
 
+    def wait_until_it_grows(self) -> None:
+        """Until then it may be a dead encoder's, and nothing tells when its segments were live."""
+        began, newest = time.monotonic(), self._newest()
+        while self._newest() == newest and not self.has_ended:
+            self._check_growth(since=began)
+            self._reload(has_grown=False)
+
     def segments(self, back_seconds: float) -> Iterator[Segment]:
         """From that long before its end, unless it is complete. They end if it becomes so."""
-        new = self._entries if self.has_ended else self._last(back_seconds)
+        new = self._entries if self._was_complete else self._last(back_seconds)
         failures, last_grown = 0, time.monotonic()
         while True:
             for entry in new:
@@ -71,10 +80,16 @@ class Playlist:
                 return
             if new:
                 last_grown = time.monotonic()
-            elif time.monotonic() - last_grown > max(3 * self._target, fetching.STALL_SECONDS):
-                raise FetchError("The playlist has stopped growing.")
+            self._check_growth(since=last_grown)
             self._reload(has_grown=bool(new))
             new = self._new_entries(back_seconds)
+
+    def _newest(self) -> int | None:
+        return self._entries[-1].number if self._entries else None
+
+    def _check_growth(self, *, since: float) -> None:
+        if time.monotonic() - since > max(3 * self._target, fetching.STALL_SECONDS):
+            raise FetchError("The playlist has stopped growing.")
 
     def _take_in(self, text: str) -> None:
         playlist = parse_hls(text)
@@ -102,7 +117,7 @@ class Playlist:
 
     def _last(self, seconds: float) -> list[_Entry]:
         count = 0
-        while count < len(self._entries) and seconds > 0:
+        while count < len(self._entries) and (seconds > 0 or not count):
             count += 1
             seconds -= self._entries[-count].seconds
         return self._entries[len(self._entries) - count :]
@@ -112,7 +127,7 @@ class Playlist:
             return [entry for entry in self._entries if entry.number > self._taken[-1].number]
         self._taken.clear()
         self._header = None, b""
-        return self._last(back_seconds)
+        return self._last(back_seconds if self.is_timed else self._target)
 
     def _has_restarted(self) -> bool:
         """An encoder that starts again counts from the beginning, often with the same names."""
@@ -125,9 +140,13 @@ class Playlist:
     def _segment(self, entry: _Entry) -> Segment:
         if entry.header != self._header[0]:
             self._header = entry.header, self._fetch(*entry.header) if entry.header else b""
-        later = sum(other.seconds for other in self._entries if other.number > entry.number)
+        appeared = self._loaded_at - sum(
+            x.seconds for x in self._entries if x.number > entry.number
+        )
+        if self._was_complete and entry.aired is not None:
+            appeared = entry.aired + entry.seconds
         return Segment(
-            self._header[1] + self._fetch(*entry.file), self._loaded_at - later, entry.aired
+            entry.number, self._header[1] + self._fetch(*entry.file), appeared, entry.aired
         )
 
     def _fetch(self, reference: str, part: range | None) -> bytes:

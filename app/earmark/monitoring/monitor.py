@@ -89,7 +89,10 @@ class Monitor:
         if watcher := self._watchers.get(stream.key):
             log = Logbook(self._database, *stream.key)
             for place in range(count):
-                watcher.entries[place](log)
+                try:
+                    watcher.entries[place](log)
+                except (ValueError, ArithmeticError):  # Such as a clock beyond the calendar.
+                    logger.exception("Stream %s: an entry could not be logged.", stream.id)
             if (lag := round(watcher.lag_seconds, 1)) != stream.lag_seconds:
                 self._update(stream, lag_seconds=lag)
 

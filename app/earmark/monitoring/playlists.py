@@ -9,8 +9,8 @@ from earmark.monitoring.fetching import FetchError
 
 MAX_BYTES = 4 << 20
 _SNIFFED_BYTES, _MAX_ENTRIES = 512, 8
-_TEXT = re.compile(rb"[^\x00-\x08\x0e-\x1f]+")
-_PLS_ENTRY = re.compile(r"^\s*file(\d{1,6})\s*=\s*(\S.*?)\s*$", re.IGNORECASE | re.MULTILINE)
+_TEXT = re.compile(rb"[^\x00-\x08\x0e-\x1f\xff]+")
+_PLS_ENTRY = re.compile(r"file([0-9]{1,6}) ?=(.+)", re.IGNORECASE)
 _MARKUP = {
     r"<MPD\b": "is MPEG-DASH, which Earmark does not read",
     r"<asx\b|<playlist\b": "is an ASX or XSPF playlist, which Earmark does not read",
@@ -59,12 +59,13 @@ def entries(text: str) -> list[str]:
     for pattern, kind in _MARKUP.items():
         if re.search(pattern, text[:4096], re.IGNORECASE) and not text.startswith("#EXTM3U"):
             raise FetchError(f"The address {kind}. Use the audio's own address.", lasting=True)
+    lines = [line.strip() for line in text.splitlines()]
     if "#EXT-X-STREAM-INF" in text:
         found = _variants(parse_hls(text))
     elif re.match(r"\s*\[playlist\]", text, re.IGNORECASE):
-        found = [url for _, url in sorted((int(n), url) for n, url in _PLS_ENTRY.findall(text))]
+        files = filter(None, map(_PLS_ENTRY.fullmatch, lines))
+        found = [file[2] for file in sorted(files, key=lambda file: int(file[1]))]
     else:
-        lines = [line.strip() for line in text.splitlines()]
         # Without the header, any text would pass for a list of relative addresses.
         start = "" if text.lstrip().startswith("#EXTM3U") else ("http://", "https://", "/")
         found = [x for x in lines if x and x[0] != "#" and x.lower().startswith(start)]

@@ -1,9 +1,12 @@
 """A station's address to timed audio, through playlists, stalls and drops."""
 
+import math
 import time
+import zlib
+from collections import deque
 from collections.abc import Generator, Iterator
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from http.client import HTTPResponse
 from itertools import chain
 from typing import NamedTuple
@@ -27,7 +30,9 @@ FIRST_WAIT_SECONDS = 1.0
 _STEADY_SECONDS = 10
 _PIECE_BYTES = 1 << 16
 _MAX_DEPTH, _MAX_ADDRESSES, _PLAYLIST_SECONDS = 4, 16, 30
-_MAX_SEGMENT_HOURS, _MAX_BAD_SEGMENTS = 0.2, 3
+_MAX_SEGMENT_HOURS, _MAX_BAD_SEGMENTS, _KNOWN_SEGMENTS = 0.2, 3, 4096
+# A monitor goes back further, to hear what a drop or a takeover has made it miss.
+_BACK_SECONDS, _MONITORED_BACK_SECONDS = 10, 60
 # Some servers declare a huge length for a live stream.
 _MAX_FILE_BYTES = 256 << 20
 
@@ -61,6 +66,10 @@ class Radio:
     options: ListenOptions
     is_monitored: bool
     """Then it must be live, or have a clock; it never ends; and it is tried again sooner."""
+    heard_until: float = 0
+    """Without a clock, no audio from before this Unix time is fetched."""
+    # A playlist that is loaded again, or comes from a cache, offers the same segments again.
+    _taken: deque[tuple[int, int]] = field(default_factory=lambda: deque(maxlen=_KNOWN_SEGMENTS))
 
     def tune_in(self) -> Generator[Sound | Drop]:
         """It ends with a whole file, or once the fetcher is stopped."""
@@ -73,6 +82,7 @@ class Radio:
                     for samples, arrived, aired in (x for x in blocks if len(x.samples)):
                         start, position = position, position + len(samples) / RATE
                         clock.note(position, arrived, aired)
+                        self.heard_until = arrived
                         yield Sound(samples, start, clock)
                 if not self.is_monitored:
                     return
@@ -121,8 +131,9 @@ class Radio:
             raise FetchError("The address is a file, not a live stream. Scan it.", lasting=True)
         if not front:
             raise FetchError("The server sent nothing.")
+        block = RATE // 2 if self.is_monitored else 1  # Each message costs time.
         pieces = chain([front], iter(lambda: body.read1(_PIECE_BYTES), b""))
-        with closing(live_blocks(self.decoders, pieces, self.options, RATE)) as blocks:
+        with closing(live_blocks(self.decoders, pieces, self.options, RATE, block)) as blocks:
             yield from (_Block(samples, time.time()) for samples in blocks)
         if body.length != 0:
             raise FetchError("The stream stopped.")
@@ -131,9 +142,15 @@ class Radio:
         """Each is decoded by itself, so that formats and timestamps may change between any two."""
         if self.is_monitored and playlist.has_ended and not playlist.is_timed:
             raise FetchError("The playlist has ended, so it is no live stream.", lasting=True)
-        failures = 0
-        # A monitor goes back further, to hear what a drop or a takeover has made it miss.
-        for segment in playlist.segments(back_seconds=60 if self.is_monitored else 10):
+        failures, back_seconds = 0, float(_BACK_SECONDS)
+        if self.is_monitored:
+            playlist.wait_until_it_grows()
+            missed = math.inf if playlist.is_timed else time.time() - self.heard_until
+            back_seconds = min(missed, _MONITORED_BACK_SECONDS)
+        for segment in playlist.segments(back_seconds):
+            if (mark := (segment.number, zlib.crc32(segment.data))) in self._taken:
+                continue
+            self._taken.append(mark)
             try:
                 samples, failures = self._decoded(segment.data), 0
             except AudioError:

@@ -9,14 +9,11 @@ from earmark.audio.silence import Silences
 from earmark.catalog.airplay.logbook import Cause, Logbook
 from earmark.catalog.airplay.pieces import piece_of
 from earmark.catalog.recognizer import News
-from earmark.models.scans import Segment
 from earmark.monitoring.radio import RATE, Sound
 
 GAP: Cause = "down", "Audio was missing from the stream."
 # What a search may yet look back on.
 _MEMORY_SECONDS = 120
-# A play that is heard this near to a drop may go on after it, unless its song is over.
-_CUT_OFF_SECONDS, _SONG_END_SECONDS = 4, 1
 
 
 class Session:
@@ -31,25 +28,24 @@ class Session:
 
     def entries(self, news: News) -> Iterator[Callable[[Logbook], None]]:
         if news.seconds > self._reached:
-            # Each end by its own time, so that audio which was lost in between shows as a gap.
-            length = news.seconds - self._reached
-            start, end = self._heard(self._reached + 0.01), self._heard(news.seconds)
-            start = end - length if end - start > length + 1 else start
-            yield partial(Logbook.heard, start=min(start, end), end=end, cause=self._cause)
-            self._reached, self._cause = news.seconds, GAP
+            positions = self._origin + self._reached, self._origin + news.seconds
+            for start, end in self._clock.stretches(*positions):
+                yield partial(Logbook.heard, start=start, end=end, cause=self._cause)
+                self._cause = GAP
+            self._reached = news.seconds
         for since, until in self.silences.take():
             length = until - since
             yield partial(Logbook.silent, start=self._heard(until) - length, end=self._heard(until))
         for kind, segment in news.plays:
             song = segment.song
             number = self._playing.setdefault(song.id, next(self._numbers))
-            piece = piece_of(segment, self._name, number, self._aired)
+            piece = piece_of(segment, self._name, number, self._aired, news.seconds)
             if kind != "playing":
                 del self._playing[song.id]
             if kind == "withdrawn":
                 yield partial(Logbook.withdraw, song=song, piece=piece)
             else:
-                goes_on = kind == "playing" or (news.is_last and _is_cut_off(segment, news.seconds))
+                goes_on = kind == "playing" or (news.is_last and piece.is_cut_off)
                 yield partial(Logbook.note, song=song, piece=piece, goes_on=goes_on)
         starts = [segment.start_seconds for _, segment in news.plays]
         self._clock.forget_before(self._origin + min([news.seconds, *starts]) - _MEMORY_SECONDS)
@@ -59,8 +55,3 @@ class Session:
 
     def _heard(self, seconds: float) -> float:
         return self._clock.heard(self._origin + seconds)
-
-
-def _is_cut_off(segment: Segment, seconds: float) -> bool:
-    is_over = segment.song_end_seconds > segment.song.duration_seconds - _SONG_END_SECONDS
-    return segment.end_seconds > seconds - _CUT_OFF_SECONDS and not is_over

@@ -47,6 +47,7 @@ class Watcher:
         self._radio = Radio(
             stream.url, self._fetcher, home.decoders, ListenOptions(), is_monitored=True
         )
+        self._radio.heard_until = time.time() if stream.state == "down" else stream.accounted_until
         catch_up = partial(home.engine.catch_up, stream.collection_id)
         self._recognizer = Recognizer(home.parameters, home.songs(stream.collection_id), catch_up)
         self._queue: queue.SimpleQueue[tuple[float, Sound | Drop | None]] = queue.SimpleQueue()
@@ -94,7 +95,7 @@ class Watcher:
             while not (self.is_stopping and self._queue.empty()):
                 if sound := self._next(patience=1):
                     self._session(sound)
-                elif self._cause[0] == "down":
+                if self._cause[0] == "down" and self._cause is not GAP:
                     self.entries.append(partial(Logbook.lost, until=time.time(), cause=self._cause))
         except Exception:
             logger.exception("%s: searching failed.", self._name)

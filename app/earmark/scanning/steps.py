@@ -8,7 +8,7 @@ from typing import NamedTuple
 from earmark.fingerprint.parameters import Parameters
 from earmark.fingerprint.stream import Window, windows
 from earmark.matching.clip import Clip
-from earmark.matching.passes import PASSES, Pass, narrowed
+from earmark.matching.passes import CHANGED, PASSES, Pass, narrowed
 from earmark.matching.search import Finding, find
 from earmark.matching.vote import Searchable
 from earmark.models.scans import ScanOptions
@@ -35,13 +35,14 @@ class Pace(NamedTuple):
     """The frames before its own that an ordinary step looks at."""
     noisy_every: int
     changed_every: int
-    """Such steps look at the last 12 s: with pass 2, and with all passes."""
+    edited_every: int
+    """Such steps look at the last 12 s: with pass 2; at speeds within 10% too; with all passes."""
 
 
 # Four steps a second look at the last 2 s, and one in 4 s searches in full.
-LISTENER = Pace(frames=8, after=4, recent=64, noisy_every=16, changed_every=16)
-# A step every 2 s. Other speeds are tried every 16 s, and a song is followed back from there.
-MONITOR = Pace(frames=64, after=24, recent=64, noisy_every=4, changed_every=8)
+LISTENER = Pace(frames=8, after=4, recent=64, noisy_every=16, changed_every=16, edited_every=16)
+# A step every 2 s. A song that only a rarer step finds is followed back from there.
+MONITOR = Pace(frames=64, after=24, recent=64, noisy_every=4, changed_every=8, edited_every=16)
 _THOROUGH_FRAMES = 372
 
 
@@ -83,8 +84,10 @@ def live_steps(
     for number, window in enumerate(
         windows(blocks, parameters, pace.frames, before, pace.after), 1
     ):
-        if number % pace.changed_every == 0 or window.last:
+        if number % pace.edited_every == 0 or window.last:
             chosen = passes
+        elif number % pace.changed_every == 0:
+            chosen = [plan for plan in passes if plan.number < 3 or plan.speeds == CHANGED.speeds]
         elif number % pace.noisy_every == 0:
             chosen = passes[:2]
         else:

@@ -45,8 +45,11 @@ def split(url: str) -> SplitResult:
         is_whole = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
     except ValueError:
         raise InvalidInputError(_MALFORMED) from None
-    if not is_whole or not url.isprintable() or " " in (parts.hostname or ""):
+    host = parts.hostname or ""
+    if not is_whole or not url.isprintable() or {" ", "%"} & set(host):
         raise InvalidInputError(_MALFORMED)
+    if parts.port and "." not in host and "@" in url and "@" not in parts.netloc:
+        raise InvalidInputError("In a password, write / as %2F, ? as %3F and # as %23.")
     return parts
 
 

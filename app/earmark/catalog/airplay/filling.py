@@ -38,7 +38,8 @@ class Filling:
         session = f"scan {start:.3f} {scan.duration_seconds:.3f}"
         for segment in scan.segments:
             number = round(1000 * segment.start_seconds)
-            self._log.fill_in(segment.song, piece_of(segment, session, number, lambda x: start + x))
+            piece = piece_of(segment, session, number, lambda x: start + x, scan.duration_seconds)
+            self._log.note(segment.song, piece, goes_on=False)
         with self._database.writing():
             reached = 0.0
             # Where the recording is silent, the logger may have failed too: the log stays as it is.

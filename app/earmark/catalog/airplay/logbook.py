@@ -75,10 +75,17 @@ class Logbook:
                 self._announce(event, data | {"state": state, "last_error": error})
 
     def note(self, song: Song, piece: Piece, *, goes_on: bool) -> None:
-        """Log a piece, or its latest form, as part of the one play that it belongs to."""
+        """Log a piece, or its latest form, as part of the one play that it belongs to.
+
+        A play that is logged already stays exactly as it is, if it is only heard again.
+        """
         with self._database.writing():
             rows = self._rows_for(song, piece)
-            pieces = [x for row in rows for x in row.pieces if x[:2] != piece[:2]] + [piece]
+            known = [x for row in rows for x in row.pieces]
+            pieces = [x for x in known if x[:2] != piece[:2]] + [piece]
+            is_repeated = piece in known and rows[0].open_until is None
+            if is_repeated or (len(pieces) > len(known) > 0 and adds_nothing(piece, known)):
+                return
             # Another piece may go on, if this one is a late word on an earlier part.
             is_last = piece.ended_at >= max(x.ended_at for x in pieces) - _LEAST_GAP_SECONDS
             waits = [row.open_until for row in rows if row.open_until and not is_last]
@@ -86,14 +93,6 @@ class Logbook:
             for twin in rows[1:]:
                 self._plays.replace(twin, None)
             self._save(rows[0] if rows else None, song, pieces, open_until)
-
-    def fill_in(self, song: Song, piece: Piece) -> None:
-        """Like `note`, but a play that is logged already stays exactly as it is."""
-        with self._database.writing():
-            if not adds_nothing(
-                piece, [x for row in self._rows_for(song, piece) for x in row.pieces]
-            ):
-                self.note(song, piece, goes_on=False)
 
     def withdraw(self, song: Song, piece: Piece) -> None:
         with self._database.writing():

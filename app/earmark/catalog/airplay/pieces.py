@@ -2,20 +2,30 @@
 
 from collections.abc import Callable, Sequence
 
-from earmark.models.plays import Piece, Play, moment_at
+from earmark.models.plays import WHOLE_COVERAGE, Piece, Play, moment_at
 from earmark.models.scans import Segment
 from earmark.models.songs import Song
 
 # What two clocks may differ by, and how much audio a server may repeat or skip on reconnecting.
 _CLOCK_SECONDS, _RECONNECT_SECONDS = 3, 30
-_MAX_GAP_SECONDS = 60
+_MAX_GAP_SECONDS, _EDGE_SECONDS = 60, 4
 
 
-def piece_of(segment: Segment, session: str, number: int, clock: Callable[[float], float]) -> Piece:
-    """`clock` gives the Unix time of a second of the audio."""
+def piece_of(
+    segment: Segment, session: str, number: int, clock: Callable[[float], float], heard: float
+) -> Piece:
+    """`clock` gives the Unix time of a second of the audio, of which `heard` seconds have come."""
     start = round(clock(segment.start_seconds), 3)
-    end = max(round(clock(segment.end_seconds), 3), start)
-    return Piece(session, number, start, end, *(getattr(segment, x) for x in Piece._fields[4:]))
+    song_left = segment.song.duration_seconds - segment.song_end_seconds
+    return Piece(
+        session,
+        number,
+        start,
+        max(round(clock(segment.end_seconds), 3), start),
+        **segment.model_dump(include=set(Piece._fields)),
+        was_under_way=segment.start_seconds < _EDGE_SECONDS,
+        is_cut_off=segment.end_seconds > heard - _EDGE_SECONDS and song_left > 1,
+    )
 
 
 def is_same_airing(one: Piece, other: Piece, song_seconds: float) -> bool:
@@ -30,24 +40,29 @@ def is_same_airing(one: Piece, other: Piece, song_seconds: float) -> bool:
     if -gap > min(first.seconds, second.seconds) / 2:
         return True
     both = (second.ended_at - first.started_at) * first.tempo_ratio
-    is_a_rest = second.song_start_seconds > _CLOCK_SECONDS and gap <= _MAX_GAP_SECONDS
-    return is_a_rest and both <= song_seconds + _CLOCK_SECONDS
+    meets = first.is_cut_off and second.was_under_way and gap <= _MAX_GAP_SECONDS
+    return (
+        meets
+        and second.song_start_seconds > _CLOCK_SECONDS
+        and both <= song_seconds + _CLOCK_SECONDS
+    )
 
 
 def adds_nothing(piece: Piece, pieces: Sequence[Piece]) -> bool:
-    """Whether those have heard all of it already."""
+    """Whether those have heard all of it already; or most of it, and the whole song."""
     unheard = piece.seconds
     for other, new_seconds in _without_overlaps(pieces):
         start = max(piece.started_at, other.ended_at - new_seconds)
         unheard -= max(min(piece.ended_at, other.ended_at) - start, 0)
-    return unheard < min(_CLOCK_SECONDS, piece.seconds / 2 + 0.001)
+    if _coverage(pieces) >= WHOLE_COVERAGE and not any(x.is_cut_off for x in pieces):
+        return unheard < piece.seconds / 2
+    return unheard < min(1, piece.seconds / 2)
 
 
 def as_play(pieces: Sequence[Piece], play_id: int, stream_id: int, song: Song) -> Play:
     first = min(pieces, key=lambda piece: piece.started_at)
     last = max(pieces, key=lambda piece: piece.ended_at)
     longest = max(pieces, key=lambda piece: piece.seconds)
-    covered = sum(x.coverage * new / x.seconds for x, new in _without_overlaps(pieces) if new)
     return Play(
         id=play_id,
         stream_id=stream_id,
@@ -59,11 +74,16 @@ def as_play(pieces: Sequence[Piece], play_id: int, stream_id: int, song: Song) -
         confidence=max(piece.confidence for piece in pieces),
         tempo_ratio=longest.tempo_ratio,
         pitch_ratio=longest.pitch_ratio,
-        coverage=round(min(covered, 1), 3),
+        coverage=_coverage(pieces),
         fidelity=longest.fidelity,
         # A version that fits only some of the pieces is no rival for the whole.
         rivals=[x for x in longest.rivals if all(x in piece.rivals for piece in pieces)],
     )
+
+
+def _coverage(pieces: Sequence[Piece]) -> float:
+    covered = sum(x.coverage * new / x.seconds for x, new in _without_overlaps(pieces) if new)
+    return round(min(covered, 1), 3)
 
 
 def _song_began(piece: Piece) -> float:

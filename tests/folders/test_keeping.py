@@ -113,6 +113,28 @@ def test_songs_without_files_gain_them(earmark, catalog, music_folder):
     assert "the artist of song 1 was not changed" in earmark("add", "music", "--artist", "New")
 
 
+def test_what_an_earlier_version_misread_or_stored_twice_is_mended(earmark, catalog, music_folder):
+    kino = put(music_folder / "a.mp3", id3v2(TIT2="Кино".encode("cp1251")) + bare_mp3(1))
+    catalog.add(kino, title="Êèíî")
+    catalog.add(tagged(2, "Stale")), catalog.add(put(music_folder / "b.mp3", tagged(2, "Fresh")))
+    assert "Removed Stale" in earmark("add", "music", "--prune", "--yes")
+    assert titles(catalog) == {1: "Кино", 3: "Fresh"}
+
+
+def test_a_real_tag_beats_a_name_whichever_file_comes_or_goes(earmark, catalog, music_folder):
+    put(music_folder / "track01.mp3", bare_mp3(1)), earmark("add", "music")
+    good = put(music_folder / "good.mp3", tagged(1, "Good"))
+    earmark("add", "music"), good.unlink(), earmark("add", "music")
+    assert (catalog.get(1).title, catalog.get(1).artist) == ("Good", "Band")
+
+
+def test_audio_that_was_replaced_outlives_a_retagging(earmark, catalog, music_folder):
+    file = put(music_folder / "a.mp3", tagged(1, "First"))
+    earmark("add", "music"), catalog.replace_audio(1, bare_mp3(2, 5))
+    file.write_bytes(tagged(1, "Later")), earmark("add", "music", "--prune", "--yes")
+    assert (titles(catalog), catalog.identify(bare_mp3(2, 5)).match.song.id) == ({1: "Later"}, 1)
+
+
 def test_prune_keeps_to_the_folders_that_are_named(earmark, catalog, music_folder):
     files = [put(music_folder / name / "x.mp3", bare_mp3(n)) for n, name in enumerate("abc")]
     earmark("add", "music")

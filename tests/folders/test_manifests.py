@@ -88,6 +88,14 @@ def test_a_fault_is_named_with_its_row(wanted, tmp_path, content, message):
         read(tmp_path, content)
 
 
+def test_rows_that_are_at_odds_with_others_are_refused(wanted, tmp_path, music_folder):
+    (tmp_path / "b.mp3").write_bytes((music_folder / "b.mp3").read_bytes())
+    with pytest.raises(InvalidInputError, match="Row 4: Its file is a copy of that in row 3"):
+        read(tmp_path, f"{CLEAN}b.mp3,Other")
+    with pytest.raises(InvalidInputError, match="Row 3: There is no folder Lost"):
+        read(tmp_path, "file\nD:\\music\\Sub\\a.mp3\nD:\\Lost\\b.mp3")
+
+
 def test_a_sheet_sets_fields_and_later_only_those_that_it_changes(
     wanted, earmark, catalog, tmp_path
 ):

@@ -87,4 +87,5 @@ def test_a_cue_sheet_that_comes_changes_or_breaks(earmark, catalog, music_folder
     assert [(x.id, x.title) for x in catalog.songs(limit=1).items] == [(2, "Peace")]
     assert catalog.stats().song_count == 3
     sheet.write_text(CUE.replace("00:14:60", "soon"))
-    assert "album.cue cannot be used: line 14" in earmark("add", "music")
+    assert "album.cue cannot be used: line 14" in earmark("add", "music", "--prune", "-y", status=2)
+    assert catalog.stats().song_count == 3

@@ -3,10 +3,12 @@
 from typing import Any
 
 from earmark.audio.source import AudioSource, open_source
-from earmark.catalog.filing import Filing, follow_tags
+from earmark.catalog.filing import Filing
 from earmark.catalog.home import Home
+from earmark.catalog.retagging import after_losing
 from earmark.models.base import DEFAULT_PAGE_SIZE, paged
 from earmark.models.files import FilePage, FileQuery, Visit, VisitReport, checked_file_id
+from earmark.models.songs import SongDetails
 from earmark.store.files import FileStore
 
 
@@ -42,4 +44,5 @@ class Files:
             self._store.delete(file.id)
             others = [x for x in self._store.of_songs([file.song_id]) if not x.replaced]
             if others and all(x.memo.tags != file.memo.tags for x in others):
-                follow_tags(songs, songs.get(file.song_id), file.memo.tags, others[0].memo.tags)
+                changes = after_losing(songs.get(file.song_id), file.memo, others[0].memo)
+                songs.update(file.song_id, SongDetails.checked(changes))

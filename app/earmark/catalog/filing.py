@@ -1,22 +1,24 @@
 """Deciding which song a file is, and what its tags and its row in a manifest change."""
 
+import hashlib
 import math
-from collections.abc import Mapping
+from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from earmark.audio.chunks import Probe
 from earmark.audio.source import ByteRange
+from earmark.catalog import retagging
 from earmark.catalog.adding import Adder, identity_of, tags_of, with_defaults
 from earmark.catalog.home import Home
 from earmark.engine.ingest import read_stretches
 from earmark.errors import InvalidInputError, SongConflictError, UnfindableSongError
 from earmark.matching.duplicates import is_same_recording
-from earmark.models.files import TAGS, CueTrack, Filed, Memo, SongFile, Visit, VisitReport
-from earmark.models.songs import Song, SongDetails
+from earmark.models.files import CueTrack, Filed, Memo, SongFile, Visit, VisitReport
+from earmark.models.songs import Song
 from earmark.store.files import FileStore, file_id
-from earmark.store.packing import unpack
-from earmark.store.songs import SongAudio, SongStore, stored_under_another_id
+from earmark.store.packing import Block, unpack
+from earmark.store.songs import SongAudio, stored_under_another_id
 
 _UNCLEAR = (
     "The code page of its tags is not clear, so they may be garbled. "
@@ -80,13 +82,17 @@ class Filing:
             elif before and (song is None or song.id != before.song_id):
                 self._files.retire(before)
                 before = None
-            siblings = self._files.of_songs([song.id]) if song else []
-            memo = self._memo(part, [before] if before else siblings)
+            others = (
+                [x.memo for x in ([before] if before else self._files.of_songs([song.id]))]
+                if song
+                else []
+            )
+            memo = self._memo(part, song, next(iter(others), None))
             if song is None:
                 song, _ = self._songs.add(self._audio(part), with_defaults(self._given, memo.tags))
                 filed = Filed(outcome="added", song=song)
             else:
-                filed = self._bring_in_step(part, song, memo, before, siblings)
+                filed = self._bring_in_step(part, song, memo, others, is_known=before is not None)
             self._files.put(self._record(part, filed.song, memo))
         return filed
 
@@ -98,7 +104,11 @@ class Filing:
     def _is_recoded(self, part: _Part) -> bool:
         """Whether it is another encoding of a song that has no file but the one at this path."""
         blocks, before = self._audio(part).blocks, self._files.get(self._id(part))
-        if before is None or self._songs.with_hashes(blocks):
+        if (
+            before is None
+            or before.memo.hashes_digest == _digest(blocks)
+            or self._songs.with_hashes(blocks)
+        ):
             return False
         if sum(not file.replaced for file in self._files.of_songs([before.song_id])) > 1:
             return False
@@ -111,7 +121,10 @@ class Filing:
             if self._is_called_otherwise(song, own_id):
                 raise stored_under_another_id(song)
             return song
-        same = self._songs.with_hashes(self._audio(part).blocks)
+        blocks = self._audio(part).blocks
+        same = self._songs.with_hashes(blocks)
+        if before and before.memo.hashes_digest == _digest(blocks):
+            same.append(self._songs.get(before.song_id))  # Even if it has had other audio since.
         same.sort(key=lambda song: song.id != own_id)
         return next((song for song in same if not self._is_called_otherwise(song, own_id)), None)
 
@@ -121,46 +134,62 @@ class Filing:
             return False
         return not ("external_id" in self._listed and (song.id == own_id or not song.external_id))
 
-    def _memo(self, part: _Part, earlier: list[SongFile]) -> Memo:
+    def _memo(self, part: _Part, song: Song | None, last: Memo | None) -> Memo:
         """The code page and the manifest's row are remembered, also through a move."""
-        visit, last = self._visit, earlier[0].memo if earlier else None
+        visit, probe = self._visit, self._probe()
         encoding = visit.tag_encoding or (last.tag_encoding if last else None)
-        tags, is_clear = tags_of(self._probe(), visit.name, encoding)
+        tags, is_clear = tags_of(probe, visit.name, encoding)
         if not is_clear:
             self._warnings[_UNCLEAR] = None
         if part.cue:  # The file's own title is the album's.
             album = tags.get("album") or tags.get("title")
             tags |= {"title": f"Track {part.cue.number}"} | ({"album": album} if album else {})
             tags |= part.cue.tags
-        listed = last.listed if last and visit.listed is None else self._listed
+        if song is None or part.sha256 in self._decoded:
+            digest = _digest(self._audio(part).blocks)
+        else:
+            digest = last.hashes_digest if last else _digest(self._songs.blocks(song.id))
         return Memo(
-            stamp=visit.stamp, place=visit.place, tag_encoding=encoding, tags=tags, listed=listed
+            stamp=visit.stamp,
+            place=visit.place,
+            tag_encoding=encoding,
+            tags=tags,
+            is_titled="title" in (part.cue.tags if part.cue else probe.tags),
+            listed=last.listed if last and visit.listed is None else self._listed,
+            hashes_digest=digest,
         )
 
     def _bring_in_step(
-        self,
-        part: _Part,
-        stored: Song,
-        memo: Memo,
-        before: SongFile | None,
-        siblings: list[SongFile],
+        self, part: _Part, song: Song, memo: Memo, others: list[Memo], *, is_known: bool
     ) -> Filed:
-        song = stored
-        if before:
-            song = follow_tags(self._songs, song, before.memo.tags, memo.tags)
-        elif not siblings and not self._songs.already_stored(part.sha256, None):
-            # Stored without a file, and retagged since: there are no earlier tags to compare with.
-            tagged = tags_of(self._probe(), None, memo.tag_encoding)[0] if part.cue is None else {}
-            song = self._songs.update(song.id, SongDetails.checked(tagged))
-        last = before or next(iter(siblings), None)
-        if changes := _changed(last.memo.listed if last else {}, memo.listed):
-            if "metadata" in changes:
-                old = last.memo.listed.get("metadata", {}) if last else {}
-                changes["metadata"] = song.metadata | _changed(old, changes["metadata"])
-            song = self._songs.update(song.id, self._adder.details(changes))
-        if song != stored:
-            return Filed(outcome="updated", song=song)
-        return Filed(outcome="unchanged" if before else "linked", song=song)
+        """`others` is how a known file was, or else how the song's other files are."""
+        if is_known:
+            changes = retagging.after_retagging(song, others[0], memo)
+        elif others:
+            changes = retagging.after_a_copy(song, others, memo)
+        else:
+            changes = self._adopt(part, song, memo)
+        changes |= retagging.from_a_manifest(song, others[0].listed if others else {}, memo.listed)
+        if any(getattr(song, field) != value for field, value in changes.items()):
+            changed = self._songs.update(song.id, self._adder.details(changes))
+            return Filed(outcome="updated", song=changed)
+        return Filed(outcome="unchanged" if is_known else "linked", song=song)
+
+    def _adopt(self, part: _Part, song: Song, memo: Memo) -> retagging.Changes:
+        """For a song that was stored without a file."""
+        # A file that was stored again after a retagging has a twin. Pruning will offer that.
+        for twin in self._songs.with_hashes(self._songs.blocks(song.id)):
+            if twin.id != song.id and not (twin.external_id or self._files.of_songs([twin.id])):
+                self._files.retire(self._record(part, twin, memo))
+        if self._songs.already_stored(part.sha256, None):
+            return retagging.after_a_better_reading(
+                song, self._probe().tags, self._visit.name, memo
+            )
+        # Retagged since. Nothing tells an old tag from an edit, so say what is replaced.
+        for field, text in memo.real_tags.items():
+            if (old := getattr(song, field)) not in (None, text):
+                self._warnings[f"The {field} of song {song.id} was {old!r}."] = None
+        return dict(memo.real_tags)
 
     def _record(self, part: _Part, song: Song, memo: Memo) -> SongFile:
         return SongFile(
@@ -189,7 +218,9 @@ class Filing:
                 self._songs.already_stored(self._whole.sha256, None) if visit.cue_tracks else None
             )
             if album and not self._files.of_songs([album.id]):
-                self._files.retire(self._record(self._whole, album, self._memo(self._whole, [])))
+                self._files.retire(
+                    self._record(self._whole, album, self._memo(self._whole, album, None))
+                )
 
     def _id(self, part: _Part) -> str:
         visit = self._visit
@@ -214,20 +245,8 @@ class Filing:
         return audio
 
 
-def follow_tags(
-    songs: SongStore, song: Song, old: Mapping[str, str], new: Mapping[str, str]
-) -> Song:
-    """A field that differs from the old tag was set in Earmark, and stays."""
-    changes = {
-        name: new.get(name)
-        for name in TAGS
-        if getattr(song, name) == old.get(name) != new.get(name)
-    }
-    return songs.update(song.id, SongDetails.checked(changes)) if changes else song
-
-
-def _changed(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in new.items() if old.get(name) != value}
+def _digest(blocks: Sequence[Block]) -> str:
+    return hashlib.sha256(b"".join(block.data for block in blocks)).hexdigest()[:32]
 
 
 def _parts(sha256: str, tracks: list[CueTrack]) -> list[_Part]:

@@ -51,7 +51,7 @@ def read_sheet(sheet: Path, code_page: str | None) -> dict[Path, Album]:
         listed = _parse(text.content)
     except (OSError, ValueError) as error:
         cause = error.strerror if isinstance(error, OSError) else error
-        warning = f"It is taken as one song, as {sheet.name} cannot be used: {cause}."
+        warning = f"{sheet.name} cannot be used: {cause}."
         return {file: Album([], warning) for file in _meant(audio, "", sheet)}
     garbled = f"The code page of {sheet.name} is not clear. Name it, as in --tag-encoding cp1251."
     return {

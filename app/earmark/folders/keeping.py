@@ -159,13 +159,18 @@ class Keeper:
         if not stat.S_ISREG(status.st_mode):  # A pipe, which has no place to remember.
             return {}
         listed = self.manifest.songs.get(real) if self.manifest else None
-        is_one_song = any(x and (x.title or x.external_id) for x in (self.if_new, listed))
+        known = self._by_path.get(path_text(real), [])
+        if album and not album.tracks and any(file.cue_track is not None for file in known):
+            return UnreadableAudioError(f"{album.warning} Its tracks stay as they are.")
+        rows = [dict(listed)] if listed else [file.memo.listed for file in known]
+        is_one_song = any(
+            x.get("title") or x.get("external_id") for x in (dict(self.if_new), *rows)
+        )
         tracks = album.tracks if album and not is_one_song else []
         # The time of the last change of any kind, as taggers can put the other one back.
         stamp = f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
         if tracks:
             stamp += f" {hashlib.sha256(repr(tracks).encode()).hexdigest()[:16]}"
-        known = self._by_path.get(path_text(real), [])
         if len(known) == max(len(tracks), 1) and all(self._is_as(x, stamp, listed) for x in known):
             return [x.song_id for x in sorted(known, key=lambda x: x.cue_track or 0)]
         name = readable({"name": path.stem}, self.tag_encoding)[0].get("name", "")

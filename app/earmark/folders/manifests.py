@@ -1,9 +1,11 @@
 """A spreadsheet of songs: a column of files, the songs' fields, and any others as metadata."""
 
+import hashlib
 import os
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import cache
 from pathlib import Path, PureWindowsPath
@@ -42,6 +44,8 @@ class Manifest:
         self.rows: dict[Path, int] = {}
         self.files: list[Path] = []
         self._ids: dict[str, int] = {}
+        self._left_off: dict[int, tuple[str, ...]] = {}
+        """For rows with a path from another machine: the folders that stand for ours."""
         header, rows = self._table(code_page)
         self._columns = self._columns_of(header)
         faults = []
@@ -50,7 +54,7 @@ class Manifest:
                 self._take(row)
             except InvalidInputError as error:
                 faults.append((row.number, str(error)))
-        if faults:
+        if faults := sorted([*faults, *self._strays(), *self._contradictions()]):
             raise self.refusal(faults)
         if not self.songs:
             raise InvalidInputError(f"{sheet} has no rows below its header.")
@@ -94,7 +98,7 @@ class Manifest:
             return
         if "file" not in cells:
             raise InvalidInputError("It names no file.")
-        file = self._find(cells.pop("file"))
+        file = self._find(cells.pop("file"), row.number)
         fields: dict[str, Any] = {x: cells.pop(x) for x in _FIELDS.values() if x in cells}
         details = SongDetails.checked(fields | {"metadata": cells or None})
         details.within(self._limits.max_metadata_kb, self._limits.max_metadata_depth)
@@ -110,6 +114,26 @@ class Manifest:
         self.songs[real], self.rows[real] = details, row.number
         self.files.append(file)
 
+    def _strays(self) -> Iterator[tuple[int, str]]:
+        """Rows whose file was found only by leaving off a folder that other rows need."""
+        roots = set(self._left_off.values())
+        for row, root in self._left_off.items():
+            if any(root[:length] in roots for length in range(1, len(root))):
+                yield row, f"There is no folder {root[-1]}, beside the sheet or in a folder given."
+
+    def _contradictions(self) -> Iterator[tuple[int, str]]:
+        """Copies are one song, so they cannot have different fields."""
+        by_size = defaultdict[int, list[Path]](list)
+        for file in self.songs:
+            by_size[file.stat().st_size].append(file)
+        first_with: dict[bytes, Path] = {}
+        for file in (file for alike in by_size.values() if len(alike) > 1 for file in alike):
+            with suppress(OSError), file.open("rb") as opened:
+                first = first_with.setdefault(hashlib.file_digest(opened, "sha256").digest(), file)
+                if self.songs[first] != self.songs[file]:
+                    fault = f"Its file is a copy of that in row {self.rows[first]}, which differs."
+                    yield self.rows[file], fault
+
     def _cells(self, row: Row) -> dict[str, str]:
         """Those that are not empty, by their column's name."""
         cells = {}
@@ -123,7 +147,7 @@ class Manifest:
                 cells[self._columns[place]] = text
         return cells
 
-    def _find(self, name: str) -> Path:
+    def _find(self, name: str, row: int) -> Path:
         name = name.strip('"')  # As Windows copies a path.
         windows = PureWindowsPath(name)
         attempts = [Path(os.path.expanduser(name)).parts, windows.parts]  # noqa: PTH111
@@ -132,6 +156,8 @@ class Manifest:
         for parts in attempts:
             for base in self._bases:
                 if file := self._in_any_case(base, parts):
+                    if windows.drive:
+                        self._left_off[row] = windows.parts[: -len(parts)]
                     return file
         raise InvalidInputError(f"There is no file {name}, beside the sheet or in a folder given.")
 

@@ -79,7 +79,14 @@ class Memo(Record):
     place: Place
     tag_encoding: str | None
     tags: dict[str, Text]
+    is_titled: bool
+    """Whether its title is a tag, and not its name."""
     listed: dict[str, Any]
+    hashes_digest: str
+
+    @property
+    def real_tags(self) -> dict[str, str]:
+        return {x: text for x, text in self.tags.items() if x != "title" or self.is_titled}
 
 
 class FileFacts(Record):

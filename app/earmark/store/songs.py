@@ -150,9 +150,12 @@ class SongStore:
             )
 
     def hashes(self, song_id: int) -> Hashes:
+        return unpack(self.blocks(song_id))
+
+    def blocks(self, song_id: int) -> list[Block]:
         with self._database.snapshot() as connection:
             self._get(connection, song_id)
-            return unpack(blocks_of(connection, song_id))
+            return blocks_of(connection, song_id)
 
     def reserve_ids(self, last_id: int) -> None:
         with self._database.writing() as connection:

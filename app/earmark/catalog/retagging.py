@@ -1,0 +1,73 @@
+"""What a song's fields become when its files change. Each function returns the changes.
+
+A field that differs from what a file gave it was set in Earmark, and stays.
+"""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+from earmark.models.files import TAGS, Memo
+from earmark.models.songs import Song
+from earmark.support.text import storable
+
+Changes = dict[str, Any]
+
+
+def after_retagging(song: Song, old: Memo, new: Memo) -> Changes:
+    return _following(song, old.tags, new.tags, new)
+
+
+def after_losing(song: Song, lost: Memo, left: Memo) -> Changes:
+    """A real tag never gives way to a mere name, or to nothing."""
+    return _following(song, lost.tags, left.tags | lost.real_tags | left.real_tags, lost)
+
+
+def after_a_copy(song: Song, others: list[Memo], new: Memo) -> Changes:
+    """Its tags fill in what no other file had, as when a rip is tagged."""
+    names = [memo.tags.get("title") for memo in others]
+    return {
+        field: text
+        for field, text in new.real_tags.items()
+        if not any(field in memo.real_tags or field in memo.listed for memo in others)
+        and getattr(song, field) in (names if field == "title" else [None])
+    }
+
+
+def after_a_better_reading(
+    song: Song, raw: Mapping[str, str], name: str | None, new: Memo
+) -> Changes:
+    """For a song stored from these very bytes, by a version that misread or missed tags."""
+    missed_all = song.title == name and not (song.artist or song.album)
+    return {
+        field: text
+        for field, text in new.real_tags.items()
+        if missed_all or getattr(song, field) in _misreadings(raw.get(field, text))
+    }
+
+
+def from_a_manifest(song: Song, old: Mapping[str, Any], new: Mapping[str, Any]) -> Changes:
+    """Only the cells that have changed."""
+    changes = _changed(old, new)
+    if "metadata" in changes:
+        changes["metadata"] = song.metadata | _changed(old.get("metadata", {}), new["metadata"])
+    return changes
+
+
+def _following(song: Song, old: Mapping[str, str], new: Mapping[str, str], memo: Memo) -> Changes:
+    return {
+        field: new.get(field)
+        for field in TAGS
+        if field not in memo.listed and getattr(song, field) == old.get(field) != new.get(field)
+    }
+
+
+def _misreadings(raw: str) -> set[str]:
+    found = {storable(raw).strip()}
+    with suppress(UnicodeError):
+        found.add(raw.encode("utf-8", "surrogateescape").decode("latin-1").strip())
+    return found
+
+
+def _changed(old: Mapping[str, Any], new: Mapping[str, Any]) -> Changes:
+    return {name: value for name, value in new.items() if old.get(name) != value}

@@ -4,7 +4,6 @@ A decoy is a medley of real constellations: reversed in time, stretched, and tra
 semitones, as real music shares a tuning too.
 """
 
-import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
@@ -28,12 +27,12 @@ from earmark.fingerprint.spectrogram import spectrogram
 from earmark.models.songs import SongDetails
 from earmark.store.packing import pack
 from earmark.store.songs import SongAudio
+from earmark.support.arrays import Floats
 
 SECONDS = 210
 _FRAMES = round(SECONDS / DEFAULT.frame_seconds)
 _PASSAGE_FRAMES = 1000
 _BATCH = 2000
-_IMPORTED = 400
 _CLIPS = 60
 
 _SPEED = changed(tempo=True, pitch=True, linked=True)
@@ -61,8 +60,7 @@ def gather(songs: Path, unknown: Path) -> Material:
         tracks, strangers = (
             list(pool.map(partial(load, rate=RATE), f)) for f in (files, unknown_files)
         )
-    pictures = (spectrogram(soxr.resample(x, RATE, DEFAULT.sample_rate), DEFAULT) for x in tracks)
-    constellations = [find_peaks(picture, DEFAULT, DEFAULT.density) for picture in pictures]
+    constellations = list(map(constellation_of, tracks))
     rng = np.random.default_rng(1)
     made = {
         name: [
@@ -75,6 +73,11 @@ def gather(songs: Path, unknown: Path) -> Material:
         for name, conditions in _CONDITIONS.items()
     }
     return Material(stored, constellations, made, unknown_files)
+
+
+def constellation_of(track: Floats) -> Peaks:
+    picture = spectrogram(soxr.resample(track, RATE, DEFAULT.sample_rate), DEFAULT)
+    return find_peaks(picture, DEFAULT, DEFAULT.density)
 
 
 def _song_audio(path: Path) -> SongAudio:
@@ -126,18 +129,6 @@ def fill(
                 catalog._songs.add(audio, SongDetails(external_id=name))
             if number % 10_000 == 0:
                 note(f"Stored {number} of {count} songs")
-
-
-def import_decoys(folder: Path, url: str | None, material: Material) -> float:
-    """Add more as fast as the store takes them. Returns the seconds for each, merges included."""
-    with Catalog.open(url, data_dir=folder) as catalog:
-        first = catalog.stats().song_count
-        more = [decoy(material.constellations, n) for n in range(first, first + _IMPORTED)]
-        start = time.perf_counter()
-        for audio in more:
-            _store(catalog, audio)
-            catalog._home.engine.notify(catalog._id)
-    return (time.perf_counter() - start) / _IMPORTED
 
 
 def _decoys(material: Material, numbers: Sequence[int], original: bool) -> Iterator[SongAudio]:

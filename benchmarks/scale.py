@@ -21,7 +21,7 @@ import psutil
 import typer
 
 from benchmarks.common import machine, note, print_table
-from benchmarks.decoys import Material, fill, gather, import_decoys
+from benchmarks.decoys import Material, fill, gather
 from benchmarks.service import EARMARK, Client, Server, environment, serving, timed
 from earmark import Catalog
 
@@ -139,9 +139,6 @@ def measure(folder: Path, url: str | None, material: Material) -> Figures:
         figures["Adding a song (ms)"] = median_ms(upload, bodies)
         for song_id in added:
             client.request("DELETE", f"/v1/songs/{song_id}")
-        with waits_for(client, clean[0], figures, "that flood"):
-            each = import_decoys(folder, url, material)
-            figures["Storing and merging a flood of decoys (ms a song)"] = f"{each * 1e3:.1f}"
         with waits_for(client, clean[0], figures, "`earmark add`"):
             command = [*EARMARK, "add", *map(str, material.unknown_files)]
             subprocess.run(command, env=variables, capture_output=True, check=True)

@@ -31,7 +31,9 @@ class Play(NamedTuple):
     end: float
 
 
-def programme(songs: list[Path], unknown: list[Floats], path: Path) -> list[Play]:
+def write_programme(stored: Path, other: Path, path: Path) -> list[Play]:
+    songs = long_enough([stored], 2 * _ITEM_SECONDS, _ITEMS // 2)
+    unknown = load_music([other], RATE, 2 * _ITEM_SECONDS, _ITEMS // 2)
     rng, plays, now = np.random.default_rng(1), [], 0.0
     with av.open(str(path), "w", options={"write_xing": "0", "id3v2_version": "0"}) as output:
         stream = output.add_stream("libmp3lame", RATE, layout="mono", bit_rate=64_000)
@@ -101,9 +103,7 @@ def main(
         with Catalog.open(f"sqlite:///{folder}/earmark.db", data_dir=folder) as catalog:
             for path in long_enough([songs]):
                 catalog.add(path, external_id=str(path))
-        aired = long_enough([songs], 2 * _ITEM_SECONDS, _ITEMS // 2)
-        strangers = load_music([unknown], RATE, 2 * _ITEM_SECONDS, _ITEMS // 2)
-        plays = programme(aired, strangers, hour := folder / "hour.mp3")
+        plays = write_programme(songs, unknown, hour := folder / "hour.mp3")
         (day := folder / "day.mp3").write_bytes(repeats * hour.read_bytes())
         rows = [scan(hour, plays, 1, variables), scan(day, plays, repeats, variables)]
     print(f"On {machine()}\n")

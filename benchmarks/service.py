@@ -18,6 +18,7 @@ _START_SECONDS = 1800
 
 def environment(data_dir: Path, database_url: str | None = None) -> dict[str, str]:
     others = {name: value for name, value in os.environ.items() if not name.startswith("EARMARK_")}
+    others.pop("PYTHONDONTWRITEBYTECODE", None)  # It nearly triples the time to start.
     return others | {"EARMARK_DATA_DIR": str(data_dir), "EARMARK_DATABASE_URL": database_url or ""}
 
 

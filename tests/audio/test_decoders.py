@@ -3,10 +3,15 @@
 import logging
 import sys
 
+import numpy as np
 import psutil
 import pytest
 
 from earmark import Catalog
+from earmark.audio.chunks import Limits
+from earmark.audio.decoding import decode
+from earmark.audio.plain import read_plain
+from earmark.audio.source import open_source
 from earmark.errors import InternalError, UnreadableAudioError
 from earmark.settings import Settings
 from tests.helpers.servers import assert_problem, serving
@@ -31,7 +36,7 @@ def test_a_bug_is_logged_and_not_blamed_on_the_file(sqlite_settings, in_decoders
     with serving(sqlite_settings) as client, caplog.at_level(logging.ERROR):
         reply = client.post("/v1/identify", content=SONG)
         assert_problem(reply, 500, "internal_error", "not in the audio")
-        assert client.post("/v1/identify", content=wav(music(1, 3))).is_success
+        assert client.post("/v1/identify", content=wav(music(1, 3), subtype="FLOAT")).is_success
     assert "in open_container" in caplog.text
     assert "TypeError" in caplog.text
 
@@ -52,4 +57,19 @@ def test_a_frozen_decoder_does_not_hold_a_large_file_for_ever(tmp_path):
         (decoder,) = (child for child in psutil.Process().children() if child not in others)
         decoder.suspend()
         with pytest.raises(UnreadableAudioError, match="got stuck"):
-            catalog.identify(wav(music(1, 60)))
+            catalog.identify(wav(music(1, 60), subtype="FLOAT"))
+
+
+@pytest.mark.parametrize(("rate", "channels"), [(8000, 1), (22_050, 2), (44_100, 1), (48_000, 6)])
+def test_a_plain_clip_needs_no_decoder_and_has_the_same_samples(rate, channels):
+    noise = np.random.default_rng(rate).uniform(-1, 1, (4 * rate + 1, channels))
+    with open_source(wav(noise, rate)) as data:
+        plain, decoded = read_plain(data, 8000, Limits()), list(decode(data, 8000))
+    np.testing.assert_array_equal(plain.samples, np.concatenate([x.samples for x in decoded]))
+    assert (plain.seconds, plain.warnings) == (decoded[-1].seconds, decoded[-1].warnings)
+
+
+@pytest.mark.parametrize("harm", [lambda x: x[:-1000], lambda x: x + x, lambda x: x[:44]])
+def test_a_clip_that_is_cut_or_chained_is_left_to_a_decoder(harm):
+    with open_source(harm(wav(music(1, 2)))) as data:
+        assert read_plain(data, 8000, Limits()) is None

@@ -73,6 +73,11 @@ def commands_of(group, prefix=""):
     return found
 
 
+def flags_of(command):
+    """A hidden one is between Earmark's own processes, and promised to nobody."""
+    return [p for p in command.params if p.opts[0].startswith("-") and not p.hidden]
+
+
 def _commands():
     root = typer.main.get_command(app)
     for name, command in {"": root, **commands_of(root)}.items():
@@ -80,7 +85,7 @@ def _commands():
         most = sum(p.required or not p.opts[0].startswith("-") for p in command.params)
         for enough in range(sum(p.required for p in command.params), most + 1):
             yield f"{command_name} needs only {enough} arguments"
-        for flag in (p for p in command.params if p.opts[0].startswith("-")):
+        for flag in flags_of(command):
             for spelling in flag.opts:
                 yield f"{command_name} {spelling}" + ("" if flag.is_flag else " VALUE")
             if flag.default not in (None, False):

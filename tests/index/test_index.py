@@ -32,12 +32,13 @@ def assert_holds(segment, songs):
     for number, hashes in enumerate(songs.values()):
         keys, origin = to_keys(hashes), segment.song_starts[number] + GAP_FRAMES
         for count in (1, 5):
-            starts, stops = segment.look_up(keys, np.minimum(count, 34 - hashes.dt))
+            counts = np.minimum(count, 34 - hashes.dt).astype(np.uint8)
+            starts, lengths = segment.directory.look_up(keys, counts)
             in_range = (all_keys >= keys[:, None]) & (all_keys < keys[:, None] + count)
             in_range &= all_keys >> 5 == keys[:, None] >> 5
-            np.testing.assert_array_equal(stops - starts, in_range.sum(axis=1))
-        for start, stop, t1 in zip(starts, stops, hashes.t1, strict=True):
-            assert origin + t1 in segment.postings[start:stop] & segment.position_mask
+            np.testing.assert_array_equal(lengths, in_range.sum(axis=1))
+        for start, length, t1 in zip(starts, lengths, hashes.t1, strict=True):
+            assert origin + t1 in segment.postings[start : start + length]
         peaks = {*zip(hashes.t1, hashes.f1, strict=True)}
         peaks |= {*zip(hashes.t1 + hashes.dt, hashes.f2, strict=True)}
         ends = Counter(zip(hashes.t1 + hashes.dt, hashes.f2, strict=True))

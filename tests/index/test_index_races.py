@@ -56,7 +56,7 @@ class World:
 
     def index(self):
         index = LiveIndex(InterruptedLog(self.log, self._interrupt), self.path, 0.032)
-        index.notify = lambda: None  # No thread of its own: the test takes its steps.
+        index.keeper.notify = lambda **_: None  # No thread of its own: the test takes its steps.
         return index
 
     def add(self, count=1):
@@ -130,14 +130,14 @@ def test_a_folder_with_overlapping_files_opens_and_is_mended(world):
 
 def test_a_part_in_memory_is_not_written_as_it_is(world, monkeypatch):
     world.add(3)
-    index, catch_up = world.index(), LiveIndex._catch_up
+    index, catch_up = world.index(), LiveIndex._refile
 
     def after_more_changes(self):
         monkeypatch.undo()
         world.add(3), catch_up(self), world.remove(), world.remove()
         return catch_up(self)
 
-    monkeypatch.setattr(LiveIndex, "_catch_up", after_more_changes)
+    monkeypatch.setattr(LiveIndex, "_refile", after_more_changes)
     index.tidy()
     assert world.spans() == [(0, 3)]
     assert songs_of(index.current()) == world.alive

@@ -54,7 +54,7 @@ with Catalog.open(data_dir={str(tmp_path)!r}), tempfile.TemporaryFile():
         [*UNSHARE, tmp_path, sys.executable, "-c", code], env=env, capture_output=True, text=True
     )
     assert (done.stdout, done.stderr) == (f"{tmp_path}/cache/matplotlib 1.0\n", "")
-    assert bool(list(tmp_path.rglob("*mean_over_bins*"))) == (named_in == "environment")
+    assert list(tmp_path.rglob("*mean_over_bins*"))
 
 
 @pytest.mark.parametrize(

@@ -8,13 +8,13 @@ from earmark.api.app import create_app
 from earmark.cli import app
 from earmark.settings import CallerSettings, Settings
 from tests.helpers.checkout import ROOT
-from tests.helpers.surface import commands_of
+from tests.helpers.surface import commands_of, flags_of
 
 MANUAL = "".join(path.read_text() for path in (ROOT / "docs").glob("*.md"))
 COMMANDS = commands_of(typer.main.get_command(app))
 NAMES = {
     "commands": [f"earmark {name}" for name in COMMANDS],
-    "flags": [p.opts[0] for c in COMMANDS.values() for p in c.params if p.opts[0].startswith("-")],
+    "flags": [flag.opts[0] for command in COMMANDS.values() for flag in flags_of(command)],
     "routes": [
         f"{method.upper()} {path}"
         for path, methods in create_app(Settings()).openapi()["paths"].items()

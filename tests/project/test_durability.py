@@ -121,7 +121,7 @@ def test_a_decoder_that_hangs_or_crashes_fails_one_request(settings):
             (decoder,) = server.children()
             decoder.suspend()
             with ThreadPoolExecutor(1) as pool:
-                reply = pool.submit(client.post, "/v1/identify", content=song(1))
+                reply = pool.submit(client.post, "/v1/identify?audio_track=1", content=song(1))
                 if fate == "crashed":
                     with pytest.raises(TimeoutError):
                         reply.result(1)

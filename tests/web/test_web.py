@@ -127,7 +127,8 @@ def test_filling_and_tending_the_library(client, tmp_path):
 
         button(page, "Duplicates: <b>copy").click()
         shows(page, "1 set of whole copies, and 0 shared passages")
-        expect(page.locator("#duplicates .name")).to_have_text(['12" mix', "<b>copy"])
+        names = page.locator("#duplicates .name").all_inner_texts()
+        assert sorted(names) == ['12" mix', "<b>copy"]  # Either upload may have ended first.
         inspect(page, "duplicates")
         page.keyboard.press("Escape")
         button(page, "Find duplicates").click()

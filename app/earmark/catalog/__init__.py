@@ -4,6 +4,18 @@ It checks what callers give, puts the rooms below to work, and turns their resul
 holds no SQL, and knows nothing of HTTP or terminals.
 """
 
-from earmark.catalog.catalog import Catalog
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from earmark.catalog.catalog import Catalog
 
 __all__ = ["Catalog"]
+
+
+def __getattr__(name: str) -> object:
+    # Imported on first use, so that a job which needs little can start without the rest.
+    if name != "Catalog":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from earmark.catalog.catalog import Catalog
+
+    return Catalog

@@ -21,11 +21,12 @@ from earmark.catalog.duplicates import DuplicateFinder
 from earmark.catalog.files import Files
 from earmark.catalog.home import Home
 from earmark.catalog.keys import Keys
+from earmark.catalog.listing import page_of
 from earmark.catalog.recognizer import Recognizer
 from earmark.engine.resources import live_blocks
 from earmark.matching.warmup import warm_up
 from earmark.models.analysis import Analysis, AnalysisOptions, NoteOptions, Notes
-from earmark.models.base import DEFAULT_PAGE_SIZE, paged
+from earmark.models.base import DEFAULT_PAGE_SIZE
 from earmark.models.collections import DEFAULT_COLLECTION, checked_name
 from earmark.models.comparisons import Comparison
 from earmark.models.duplicates import (
@@ -177,7 +178,7 @@ class Catalog:
             max_change=max_change,
             audio_track=audio_track,
         )
-        with self._home.recording(audio, options.audio_track) as recording:
+        with self._home.clip(audio, options.audio_track) as recording:
             return self._recognizer.identify(recording, options)
 
     def scan(
@@ -324,8 +325,7 @@ class Catalog:
         Each word of `q` must be in the title, artist, album or external id, in any case.
         """
         query = SongQuery.of(q=q, external_id=external_id, limit=limit, cursor=cursor)
-        found = self._songs.search(q or "", external_id, int(cursor or 0), query.limit + 1)
-        return SongPage(**paged(found, query.limit, lambda song: song.id))
+        return page_of(self._songs, query)
 
     def update(self, song_id: int, **fields: Unpack[SongFields]) -> Song:
         """Change the fields given. None clears one."""

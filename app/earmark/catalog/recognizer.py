@@ -121,7 +121,13 @@ class Recognizer:
             failures: list[EarmarkError] = []
             audio = _until_it_fails(blocks, failures)
             steps = live_steps(
-                audio, self._parameters, self._catch_up, options, LISTENER, nullcontext()
+                audio,
+                self._parameters,
+                self._catch_up,
+                options,
+                LISTENER,
+                tracker.explained,
+                nullcontext(),
             )
             for step in _until_it_fails(steps, failures):
                 yield from tracker.feed(step)
@@ -163,7 +169,9 @@ class Recognizer:
                 )
             return found._replace(seconds=self._parameters.seconds(tracker.now))
 
-        for step in live_steps(blocks, self._parameters, self._catch_up, options, MONITOR, turn):
+        for step in live_steps(
+            blocks, self._parameters, self._catch_up, options, MONITOR, tracker.explained, turn
+        ):
             yield news(tracker.feed(step), is_last=False)
         yield news(tracker.finish(), is_last=True)
 

@@ -4,6 +4,8 @@ It translates and presents. It holds none of the catalogue's rules, no SQL and n
 Each command imports what it needs itself, so that help is instant.
 """
 
+import atexit
+import gc
 import os
 import sys
 import traceback
@@ -33,6 +35,8 @@ from earmark.cli.output import EXIT_ERROR, complain, show_logs
 from earmark.errors import EarmarkError
 from earmark.support.host import refuse_windows
 from earmark.support.memory import keep_freed_memory
+
+_OBJECTS_BETWEEN_COLLECTIONS = 20_000
 
 app = typer.Typer(
     help="Index songs, then name a clip and its place in the song.",
@@ -82,6 +86,9 @@ def _version(version: bool = typer.Option(False, "--version", help="Show the ver
 def main() -> None:
     # Idle BLAS threads burn time at every start, and the matrices here are small.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports make many objects and next to no garbage, so looking for it slows both start and end.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
     show_logs()
     try:
         refuse_windows()

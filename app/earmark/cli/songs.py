@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from earmark.cli.opening import CollectionOption, opened
+from earmark.cli.opening import CollectionOption, is_remote, opened
 from earmark.cli.options import AudioArgument, AudioTrack, Yes, audio_source, confirm
 from earmark.cli.output import (
     JsonFlag,
@@ -26,8 +26,14 @@ def songs(
     from earmark.models.base import every
     from earmark.models.songs import SongPage
 
-    with opened(collection) as catalog:
-        found = every(catalog.songs, q=" ".join(words or ()))
+    q = " ".join(words or ())
+    if is_remote():
+        with opened(collection) as client:
+            found = every(client.songs, q=q)
+    else:
+        from earmark.catalog.listing import all_songs
+
+        found = all_songs(collection, q)
     if json:
         print_json(SongPage(items=found, next_cursor=None))
     elif found:

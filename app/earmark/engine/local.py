@@ -23,7 +23,7 @@ class LocalEngine:
         return LocalSearch(self.shelf.get(collection_id).current())
 
     def notify(self, collection_id: int) -> None:
-        self.shelf.get(collection_id).notify()
+        self.shelf.get(collection_id).keeper.notify(is_searched=False)
 
     def forget_deleted(self) -> None:
         self.shelf.sweep()

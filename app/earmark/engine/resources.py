@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from earmark.audio.chunks import Limits
 from earmark.audio.mono import to_mono
 from earmark.audio.pcm import pcm_chunks
+from earmark.audio.plain import read_plain
 from earmark.audio.pool import DecoderPool
 from earmark.audio.recording import Recording
 from earmark.audio.source import AudioSource, open_source
@@ -62,6 +63,17 @@ class Resources:
             self.decoders.recording(data, rate, hours, track) as recording,
         ):
             yield recording
+
+    @contextmanager
+    def clip(self, audio: AudioSource, track: int | None) -> Iterator[Recording]:
+        """Like `recording`, and quicker for a short WAV file."""
+        rate, hours = self.parameters.sample_rate, self.settings.max_song_hours
+        with open_source(audio) as data:
+            if track is None and (block := read_plain(data, rate, self.decoders.limits)):
+                yield Recording([block], hours)
+            else:
+                with self.decoders.recording(data, rate, hours, track) as recording:
+                    yield recording
 
     def close(self) -> None:
         self.decoders.close()

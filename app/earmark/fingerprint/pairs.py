@@ -28,15 +28,30 @@ class Hashes(NamedTuple):
         return Hashes(*map(np.concatenate, zip(none, *parts, strict=True)))
 
 
+class Pairs(NamedTuple):
+    """The numbers of the peaks that each hash joins. A peak's best partner comes first."""
+
+    first: Ints
+    second: Ints
+
+    def hashes(self, peaks: Peaks) -> Hashes:
+        (first, second), (t, f, _) = self, peaks
+        t1 = t.take(first)
+        return Hashes(f1=f.take(first), f2=f.take(second), t1=t1, dt=t.take(second) - t1)
+
+
 def pair_peaks(peaks: Peaks, parameters: Parameters, fan_out: int) -> Hashes:
+    return choose_pairs(peaks, parameters, fan_out).hashes(peaks)
+
+
+def choose_pairs(peaks: Peaks, parameters: Parameters, fan_out: int) -> Pairs:
     t, f, strength = peaks
     by_strength = parameters.pair_by == "strength"
     preference = np.argsort(-strength, kind="stable") if by_strength else np.arange(len(t))
     zone = parameters.min_dt, parameters.max_dt, parameters.max_df
     targets = _choose_targets(t, f, preference, fan_out, *zone)
     taken = targets >= 0
-    first, second = np.repeat(np.arange(len(t)), taken.sum(axis=1)), targets[taken]
-    return Hashes(f1=f[first], f2=f[second], t1=t[first], dt=t[second] - t[first])
+    return Pairs(np.repeat(np.arange(len(t)), taken.sum(axis=1)), targets[taken])
 
 
 @kernel

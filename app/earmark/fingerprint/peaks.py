@@ -7,7 +7,7 @@ import numpy as np
 from earmark.fingerprint.parameters import Density, Parameters
 from earmark.fingerprint.spectrogram import Spectrogram
 from earmark.support.arrays import Floats, Ints, Mask
-from earmark.support.jit import kernel
+from earmark.support.jit import also_in_kernels, kernel
 
 
 class Peaks(NamedTuple):
@@ -20,15 +20,23 @@ class Peaks(NamedTuple):
     def where(self, keep: Mask | slice) -> "Peaks":
         return Peaks(self.t[keep], self.f[keep], self.strength[keep])
 
+    def within(self, frames: range) -> "Peaks":
+        return self.where(slice(*self.t.searchsorted([frames.start, frames.stop])))
+
 
 def find_peaks(spectrogram: Spectrogram, parameters: Parameters, density: Density) -> Peaks:
+    peaks, ranks = rank_peaks(spectrogram, parameters, density.grid)
+    return peaks.where(ranks < density.peaks_per_second)
+
+
+def rank_peaks(spectrogram: Spectrogram, parameters: Parameters, grid: int) -> tuple[Peaks, Ints]:
+    """All local peaks, and for each the number of stronger ones in the second around it."""
     level, contrast = spectrogram
     surface = _whitened(level, contrast, parameters.whitening)
-    t, f = local_maxima(surface, density.grid // 2)
+    t, f = local_maxima(surface, grid // 2)
     in_band = (f >= parameters.edge_bins) & (f < parameters.bins - parameters.edge_bins)
     peaks = Peaks(t, f, surface[t, f]).where(in_band & (contrast[t, f] >= parameters.min_contrast))
-    rivals = _stronger_nearby(peaks.t, peaks.strength, parameters.context_frames // 2)
-    return peaks.where(rivals < density.peaks_per_second)
+    return peaks, _stronger_nearby(peaks.t, peaks.strength, parameters.context_frames // 2)
 
 
 @kernel
@@ -41,40 +49,38 @@ def _whitened(level: Floats, contrast: Floats, share: float) -> Floats:
 def local_maxima(surface: Floats, reach: int) -> tuple[Ints, Ints]:
     """The points greater than every other within `reach` frames and bins."""
     frames, bins = surface.shape
-    # Points in one tile are all neighbours, so only the greatest of each can be a peak.
-    tile = reach + 1
-    most = (frames // tile + 1) * (bins // tile + 1)
+    most = (frames // (reach + 1) + 1) * (bins // (reach + 1) + 1)
     times, frequencies, found = np.empty(most, np.int32), np.empty(most, np.int32), 0
-    column_best, column_time = np.empty(bins, np.float32), np.empty(bins, np.int32)
-    for top in range(0, frames, tile):
-        column_best[:], column_time[:] = -np.inf, top
-        for t in range(top, min(top + tile, frames)):
-            row = surface[t]
-            for f in range(bins):
-                column_time[f] = t if row[f] > column_best[f] else column_time[f]
-                column_best[f] = row[f] if row[f] > column_best[f] else column_best[f]
-        first_of_row = found
-        for left in range(0, bins, tile):
-            f = left
-            for other in range(left + 1, min(left + tile, bins)):
-                f = other if column_best[other] > column_best[f] else f
-            t, value, rivals = column_time[f], column_best[f], 0
-            low, high = max(f - reach, 0), min(f + reach + 1, bins)
-            for other in range(low, high):
-                rivals += column_best[np.uint64(other)] >= value
-            if rivals > 1:
-                continue
-            for near in range(max(t - reach, 0), min(t + reach + 1, frames)):
-                for other in range(low, high):
-                    rivals += surface[np.uint64(near), np.uint64(other)] >= value
-            if rivals == 2:  # Itself, twice.
-                place = found
-                while place > first_of_row and times[place - 1] > t:
-                    times[place], frequencies[place] = times[place - 1], frequencies[place - 1]
-                    place -= 1
-                times[place], frequencies[place] = t, f
-                found += 1
+    padded, rivals = np.full(bins + 2 * reach, -np.inf, np.float32), np.empty(bins, np.float32)
+    columns, is_peak = padded[reach : reach + bins], np.zeros(-(-bins // 8) * 8, np.uint8)
+    for t in range(frames):
+        # Whole rows are compared, which the compiler turns into vector instructions.
+        row = surface[t]
+        rivals[:] = -np.inf
+        for other in range(max(t - reach, 0), min(t + reach + 1, frames)):
+            if other != t:
+                _raise_to(rivals, surface[other])
+        for f in range(bins):
+            columns[f] = row[f] if row[f] > rivals[f] else rivals[f]
+        for shift in range(2 * reach + 1):
+            if shift != reach:
+                _raise_to(rivals, padded[shift:])
+        for f in range(bins):
+            is_peak[f] = row[f] > rivals[f]
+        # Few are peaks, so they are sought eight at a time.
+        for group, any_peak in enumerate(is_peak.view(np.uint64)):
+            if any_peak:
+                for f in range(8 * group, 8 * group + 8):
+                    if is_peak[f]:
+                        times[found], frequencies[found] = t, f
+                        found += 1
     return times[:found], frequencies[:found]
+
+
+@also_in_kernels
+def _raise_to(values: Floats, least: Floats) -> None:
+    for i in range(len(values)):
+        values[i] = least[i] if least[i] > values[i] else values[i]
 
 
 @kernel

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-import scipy.fft
 from numpy.lib.stride_tricks import sliding_window_view
 
 from earmark.fingerprint.filters import mean_over_bins, mean_over_frames
@@ -27,6 +26,8 @@ class Spectrogram(NamedTuple):
 
 def magnitudes(samples: Floats, parameters: Parameters) -> Floats:
     """The short-time Fourier transform's magnitudes, of shape (frames, bins)."""
+    import scipy.fft  # It takes 0.1 s, which commands that hear nothing need not wait for.
+
     if len(samples) < parameters.window:
         return np.empty((0, parameters.bins), np.float32)
     frames = sliding_window_view(samples, parameters.window)[:: parameters.hop]

@@ -5,19 +5,19 @@ Both go through *entries*: 64-bit numbers with a hash's key above its position.
 
 import io
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import IO
 
 import numpy as np
 
 from earmark.fingerprint.keys import KEY_BITS, to_keys
 from earmark.fingerprint.pairs import Hashes
+from earmark.index.directory import Directory
 from earmark.index.encoding import decode, encode
 from earmark.index.segment import BIN_BITS, GAP_FRAMES, MAX_PAIRINGS, PAGE_BITS, Segment
 from earmark.support.arrays import Ints, Mask
 from earmark.support.jit import kernel
 
-_POSTINGS_PER_BUCKET = 8
 _ENTRIES_PER_PIECE = 1 << 18
 _DROPPED = np.iinfo(np.int64).min
 
@@ -36,19 +36,18 @@ def write_songs(file: IO[bytes], songs: Mapping[int, Hashes]) -> None:
         peaks.append(both[distinct] >> 1)
         pairings.append(np.minimum(np.add.reduceat(both & 1, distinct), MAX_PAIRINGS))
         starts.append((int(second.max()) >> PAGE_BITS) + 1 << PAGE_BITS)
-    all_entries = _sorted_by_key(np.concatenate(entries), 0, 1 << KEY_BITS)
+    all_entries = np.sort(np.concatenate(entries))
     all_peaks = np.concatenate(peaks)
     page_positions = np.arange(0, starts[-1] + 1, 1 << PAGE_BITS)
     page_starts = np.searchsorted(all_peaks, page_positions << BIN_BITS)
     arrays = [
-        *_postings_and_directory([all_entries], len(all_entries), starts[-1]),
         [all_peaks.astype(np.uint16)],
         pairings,
         [page_starts],
         [np.array(list(songs), np.int64)],
         [np.array(starts)],
     ]
-    encode(file, arrays)
+    encode(file, chain(_postings_and_directory([all_entries]), arrays))
 
 
 def segment_of(songs: Mapping[int, Hashes]) -> Segment:
@@ -75,41 +74,43 @@ def write_merged(file: IO[bytes], parts: Sequence[tuple[Segment, Mask]]) -> None
         song_ids.append(part.song_ids[keep])
         song_sizes.append(sizes[keep])
         end += int(sizes[keep].sum())
-    segments = [part for part, _ in parts]
-    most = sum(len(part.postings) for part in segments)
+    entries = _merged_entries([part for part, _ in parts], shifts)
     arrays = [
-        *_postings_and_directory(_merged_entries(segments, shifts, most), most, end),
         peaks,
         pairings,
         [np.cumsum(np.concatenate([[0], *page_sizes]))],
         song_ids,
         [np.cumsum(np.concatenate([[0], *song_sizes]))],
     ]
-    encode(file, arrays)
+    encode(file, chain(_postings_and_directory(entries), arrays))
 
 
-def _postings_and_directory(
-    entries: Iterable[Ints], most: int, positions: int
-) -> tuple[Iterator[Ints], Iterator[Ints]]:
-    """Sorted entries as those two arrays. The second is filled while the first is read."""
-    wanted_bits = (most // _POSTINGS_PER_BUCKET).bit_length()
-    low_bits = max(0, min(KEY_BITS - wanted_bits, 32 - positions.bit_length()))
-    sizes = np.zeros(1 + (1 << KEY_BITS - low_bits), np.int64)
-    postings = (_to_postings(piece, low_bits, sizes[1:]) for piece in entries)
-    return postings, map(np.cumsum, [sizes])
+def _postings_and_directory(entries: Iterable[Ints]) -> Iterator[Iterable[Ints]]:
+    """Sorted entries as those arrays. Read the postings to their end before asking for the rest."""
+    keys, counts = [], []
+
+    def postings() -> Iterator[Ints]:
+        for piece in entries:
+            firsts = np.flatnonzero(np.diff(piece >> 32, prepend=-1))
+            keys.append(piece[firsts] >> 32)
+            counts.append(np.diff(firsts, append=len(piece)))
+            yield piece.astype(np.uint32)
+
+    yield postings()
+    for array in Directory.of(np.concatenate(keys), np.concatenate(counts)):
+        yield [array]
 
 
-def _merged_entries(parts: Sequence[Segment], shifts: Sequence[Ints], count: int) -> Iterator[Ints]:
+def _merged_entries(parts: Sequence[Segment], shifts: Sequence[Ints]) -> Iterator[Ints]:
+    count, keys = sum(len(part.postings) for part in parts), [x.directory.keys() for x in parts]
     # Pieces are ranges of keys. Most hashes have low keys, so there are some to spare.
     piece_bits = min((4 * count // _ENTRIES_PER_PIECE).bit_length(), KEY_BITS)
     for start, stop in pairwise(range(0, (1 << KEY_BITS) + 1, 1 << KEY_BITS - piece_bits)):
-        entries = np.concatenate(
-            [
-                _moved_entries(part.postings, part.directory, part.low_bits, start, stop, shift)
-                for part, shift in zip(parts, shifts, strict=True)
-            ]
-        )
-        yield _sorted_by_key(entries, start, stop)
+        entries = [
+            _moved_entries(part.postings, own, part.directory.starts, start, stop, shift)
+            for part, own, shift in zip(parts, keys, shifts, strict=True)
+        ]
+        yield _sorted_by_key(np.concatenate(entries), start, stop)
 
 
 @kernel
@@ -129,28 +130,16 @@ def _sorted_by_key(entries: Ints, start_key: int, stop_key: int) -> Ints:
 
 
 @kernel
-def _to_postings(entries: Ints, low_bits: int, bucket_sizes: Ints) -> Ints:
-    postings = np.empty(len(entries), np.uint32)
-    for i in range(len(entries)):
-        key, position = entries[i] >> 32, entries[i] & 0xFFFFFFFF
-        bucket_sizes[key >> low_bits] += 1
-        postings[i] = (key & (1 << low_bits) - 1) << 32 - low_bits | position
-    return postings
-
-
-@kernel
 def _moved_entries(
-    postings: Ints, directory: Ints, low_bits: int, start_key: int, stop_key: int, shifts: Ints
+    postings: Ints, keys: Ints, starts: Ints, start_key: int, stop_key: int, shifts: Ints
 ) -> Ints:
     """The entries within a range of keys, each moved by its page's shift, or dropped."""
-    first, last = start_key >> low_bits, (stop_key - 1 >> low_bits) + 1
-    entries, found = np.empty(directory[last] - directory[first], np.int64), 0
-    for bucket in range(first, last):
-        for i in range(directory[bucket], directory[bucket + 1]):
-            key = bucket << low_bits | postings[i] >> 32 - low_bits
-            position = postings[i] & (1 << 32 - low_bits) - 1
-            shift = shifts[position >> PAGE_BITS]
-            if start_key <= key < stop_key and shift != _DROPPED:
-                entries[found] = key << 32 | position + shift
+    first, last = np.searchsorted(keys, start_key), np.searchsorted(keys, stop_key)
+    entries, found = np.empty(starts[last] - starts[first], np.int64), 0
+    for number in range(first, last):
+        for i in range(starts[number], starts[number + 1]):
+            shift = shifts[postings[i] >> PAGE_BITS]
+            if shift != _DROPPED:
+                entries[found] = keys[number] << 32 | postings[i] + shift
                 found += 1
     return entries[:found]

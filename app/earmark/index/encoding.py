@@ -8,14 +8,17 @@ from typing import IO
 
 import numpy as np
 
+from earmark.index.directory import Directory
 from earmark.index.segment import Segment
 from earmark.support.arrays import Ints
 
-_DTYPES = [np.dtype(name) for name in ("<u4", "<u4", "<u2", "u1", "<u4", "<i8", "<u4")]
+_DTYPES = [
+    np.dtype(name) for name in ("<u4", "<i8", "<i8", "<u4", "<u2", "u1", "<u4", "<i8", "<u4")
+]
 # Each array's length, then each one's CRC-32, and a mark that changes with the layout.
-_FOOTER = struct.Struct("<7Q7I16s")
-_MARK = b"earmark-index-02"
-_EARLIER_MARKS = (b"earmark-index-01",)
+_FOOTER = struct.Struct("<9Q9I16s")
+_MARK = b"earmark-index-03"
+_EARLIER_MARKS = (b"earmark-index-01", b"earmark-index-02")
 
 Buffer = bytes | mmap
 
@@ -59,8 +62,7 @@ def decode(buffer: Buffer, *, thorough: bool = False) -> Segment:
         raise DamagedSegmentError
     arrays = [np.frombuffer(buffer, _DTYPES[i], n, sum(sizes[:i])) for i, n in enumerate(lengths)]
     checked = range(0 if thorough else len(_DTYPES) - 2, len(_DTYPES))
-    if (lengths[1] - 1).bit_count() != 1 or any(
-        zlib.crc32(arrays[i].data) != checksums[i] for i in checked
-    ):
+    directory = Directory(*arrays[1:4])
+    if not directory.is_whole or any(zlib.crc32(arrays[i].data) != checksums[i] for i in checked):
         raise DamagedSegmentError
-    return Segment(*arrays)
+    return Segment(arrays[0], directory, *arrays[4:])

@@ -1,7 +1,7 @@
 """An index that follows the database."""
 
-import logging
 import threading
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -10,33 +10,34 @@ from earmark.errors import StorageUnavailableError
 from earmark.index.builder import Builder
 from earmark.index.check import index_faults
 from earmark.index.folder import Folder, Label
+from earmark.index.keeper import Keeper
 from earmark.index.segment import Segment
 from earmark.index.snapshot import Part, Snapshot
 from earmark.index.spans import Span, cover
 from earmark.store.changes import ChangeLog, Stamp
 from earmark.store.database import storage_errors
 
-logger = logging.getLogger(__name__)
-
-# Other processes' changes are taken in this often even with no search, so that none waits for many.
-_POLL_SECONDS = 2.0
-# Changes come in bursts, and one round can serve a whole burst.
-_PAUSE_SECONDS = 0.5
 _MAX_REMOVED_SHARE = 0.25
-_MAX_PARTS_IN_MEMORY = 16
+# So many may pile up between two rounds of writing files; and so many may outlast a round.
+_MAX_NEW_PARTS, _MAX_PARTS_IN_MEMORY = 256, 16
+# In songs. To merge more takes seconds.
+_QUICK_MERGE = 256
 _MAX_ROUNDS = 100
+
+PartsUntil = Callable[[Snapshot, int], list[Part] | None]
+"""Gives the parts for the log up to a revision, with those of an earlier snapshot; or gives up."""
 
 
 class LiveIndex:
-    """Searches catch up with the change log by themselves. A thread writes and merges files."""
+    """Searches take in the latest changes by themselves. A keeper writes and merges files."""
 
     def __init__(self, log: ChangeLog, path: Path, frame_seconds: float) -> None:
         self._log, self._folder = log, Folder(path)
         self._builder = Builder(log, self._folder, frame_seconds)
         self._snapshot = Snapshot()
-        self._catching_up, self._starting = threading.Lock(), threading.Lock()
-        self._wanted, self._closed = threading.Event(), threading.Event()
-        self._keeper = threading.Thread(target=self._keep, name="earmark-index", daemon=True)
+        # Searches wait for the first, so nothing slow is done under it.
+        self._extending, self._refiling = threading.Lock(), threading.Lock()
+        self.keeper = Keeper(self)
 
     def current(self, head: Stamp | None = None) -> Snapshot:
         """A snapshot with every change that was acknowledged before this call.
@@ -45,8 +46,8 @@ class LiveIndex:
         """
         snapshot = self._snapshot
         if snapshot.head != head and snapshot.head != self._log.head():
-            snapshot = self._catch_up()
-            self.notify()
+            snapshot = self._extend() or self._refile()
+            self.keeper.notify(is_searched=True)
         return snapshot
 
     def is_within(self, changes: int, head: Stamp) -> bool:
@@ -56,26 +57,34 @@ class LiveIndex:
         filed = max((label.span.until for label in self._folder.labels()), default=0)
         return head.revision - filed <= changes
 
-    def notify(self) -> None:
-        """Say that the database has changed."""
-        self._wanted.set()
-        with self._starting:
-            if self._keeper.ident is None:
-                self._keeper.start()
+    def state(self) -> object:
+        return self._log.head(), self._folder.labels()
 
-    def tidy(self) -> None:
-        """Write what is only in memory, merge small files, and drop removed songs."""
+    def follow(self) -> bool:
+        return self._snapshot.head != self._log.head() and self._extend() is not None
+
+    def tidy(self, merge_later: Callable[[], None] | None = None) -> None:
+        """Write what is only in memory, merge small files, and drop removed songs.
+
+        If `merge_later` is given, it is called in place of making the large merges.
+        """
         with storage_errors():
-            present = {label.span for label in self._builder.valid_labels()}
-            for span in cover(self._log.head().revision, self._log.shard.total):
-                if span not in present:
+            for span in self._unfiled():
+                if merge_later and span.length >= _QUICK_MERGE * self._log.shard.total:
+                    merge_later()
+                else:
                     self._builder.build(span)
-            for label, _, alive in self._catch_up().parts:
+            for label, _, alive in self._refile().parts:
                 # A part in memory has any span. It gets its files in the next round.
                 if not label.in_memory and np.sum(~alive) > _MAX_REMOVED_SHARE * len(alive):
                     self._builder.build(label.span, replacing=label)
-                    self._catch_up()
+                    self._refile()
             self._builder.delete_needless()
+
+    def merge(self) -> None:
+        with storage_errors():
+            for span in self._unfiled():
+                self._builder.build(span)
 
     def check(self, *, repair: bool) -> list[str]:
         """The faults of the files, which are mended if `repair` is set."""
@@ -88,71 +97,64 @@ class LiveIndex:
                 self.tidy()
         return [fault for _, fault in faults]
 
-    def let_go(self) -> None:
-        """Have the thread finish the files and end, without waiting for it."""
-        self._closed.set()
-        self._wanted.set()
-
-    @property
-    def is_writing(self) -> bool:
-        return self._keeper.is_alive()
-
-    def close(self) -> None:
-        self.let_go()
-        if self._keeper.ident is not None:
-            self._keeper.join()
+    def forget(self) -> None:
         self._snapshot = Snapshot()
 
-    def _keep(self) -> None:
-        tidied = None
-        while True:
-            self._wanted.wait(_POLL_SECONDS)
-            self._wanted.clear()
-            last_round = self._closed.wait(_PAUSE_SECONDS)
-            try:
-                state = self._log.head(), self._folder.labels()
-                if state != tidied:
-                    self.tidy()
-                    tidied = state
-            except (StorageUnavailableError, OSError) as error:
-                logger.warning("The index files are not up to date. %s", error)
-                last_round = self._closed.is_set()  # Closing need not wait for a second failure.
-            except Exception:  # Such as a lack of memory. The next round may succeed.
-                logger.exception("The index files could not be written.")
-            if last_round:
-                return
+    def _unfiled(self) -> list[Span]:
+        present = {label.span for label in self._builder.valid_labels()}
+        due = cover(self._log.head().revision, self._log.shard.total)
+        return [span for span in due if span not in present]
 
-    def _catch_up(self) -> Snapshot:
-        with self._catching_up, storage_errors():
-            snapshot = self._snapshot
+    def _extend(self, base: Snapshot | None = None) -> Snapshot | None:
+        """Make `base`, or the snapshot in use, current. None if that takes more than memory."""
+        with self._extending, storage_errors():
+            if snapshot := self._advanced(base or self._snapshot, self._with_newest):
+                self._snapshot = snapshot
+            return snapshot
+
+    def _refile(self) -> Snapshot:
+        """Change to the files that there are now. Searches meanwhile go on with the old ones."""
+        with self._refiling, storage_errors():
+            snapshot: Snapshot | None = self._snapshot
             for _ in range(_MAX_ROUNDS):
-                snapshot = self._advanced(snapshot)
-                # A part made later than the head lacks the songs that were replaced meanwhile.
-                head = snapshot.head.revision
-                newest = max((part.label.as_of.revision for part in snapshot.parts), default=0)
-                if newest <= head or not self._log.replaces_any(head, newest):
-                    self._snapshot = snapshot
-                    return snapshot
+                snapshot = self._advanced(snapshot or Snapshot(), self._from_files)
+                # What came meanwhile is read first, so that next to nothing is left for the lock.
+                nearly = snapshot and self._advanced(snapshot, self._with_newest)
+                if nearly and (current := self._extend(nearly)):
+                    return current
+        raise StorageUnavailableError("Songs are added faster than they are indexed. Try again.")
+
+    def _advanced(self, snapshot: Snapshot, parts_until: PartsUntil) -> Snapshot | None:
+        for _ in range(_MAX_ROUNDS):
+            old, head = snapshot, self._log.head()
+            stamps = {old.head, *(part.label.as_of for part in old.parts)}
+            if self._log.confirm(stamps) != stamps:  # The database was restored from a backup.
+                old = Snapshot()
+            if (parts := parts_until(old, head.revision)) is None:
+                return None
+            snapshot = old.followed_by(
+                parts, head, self._log.removed(old.head.revision, head.revision)
+            )
+            # A part made later than the head lacks the songs that were replaced meanwhile.
+            newest = max((part.label.as_of.revision for part in parts), default=0)
+            if newest <= head.revision or not self._log.replaces_any(head.revision, newest):
+                return snapshot
         raise StorageUnavailableError("Songs are replaced faster than they are indexed. Try again.")
 
-    def _advanced(self, old: Snapshot) -> Snapshot:
-        head = self._log.head()
-        stamps = {old.head, *(part.label.as_of for part in old.parts)}
-        if self._log.confirm(stamps) != stamps:  # The database was restored from a backup.
-            old = Snapshot()
-        newly_removed = self._log.removed(old.head.revision, head.revision)
-        removed = {**old.removed, **newly_removed} if newly_removed else old.removed
-        known = {part.label: part for part in old.parts}
-        parts = [
-            known[part.label].after(newly_removed) if part.label in known else part.after(removed)
-            for part in self._parts(head.revision, known)
-        ]
-        return Snapshot(parts, head, removed)
+    def _with_newest(self, old: Snapshot, revision: int) -> list[Part] | None:
+        after = old.parts[-1].label.span.until if old.parts else 0
+        if after >= revision:
+            return list(old.parts)
+        if not old.parts or sum(part.label.in_memory for part in old.parts) >= _MAX_NEW_PARTS:
+            return None
+        newest = self._builder.in_memory(Span(after, revision))
+        return [*old.parts, newest] if newest else None
 
-    def _parts(self, revision: int, known: dict[Label, Part]) -> list[Part]:
+    def _from_files(self, old: Snapshot, revision: int) -> list[Part]:
         """Files as far as they go, and the newest songs in memory."""
+        known = {part.label: part for part in old.parts}
         # Songs that are in memory already are not read again, unless no file has come for long.
-        held = [part for part in known.values() if part.label.in_memory]
+        held = [part for part in old.parts if part.label.in_memory]
 
         def open_file(label: Label) -> Segment | None:
             return known[label].segment if label in known else self._folder.open(label)

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from earmark.fingerprint.keys import KEY_BITS
+from earmark.index.directory import Directory
 from earmark.support.arrays import Floats, Ints
-from earmark.support.jit import kernel
+from earmark.support.jit import also_in_kernels, kernel
 
 # Longer than any stretch of a clip that votes at once, which so cannot touch two songs.
 GAP_FRAMES = 512
@@ -31,22 +31,26 @@ class SongPeaks(NamedTuple):
 
     @property
     def weights(self) -> Floats:
-        """How likely each is to outlast noise. Their squares have a mean of about 1.
-
-        Levels are not stored. But a peak is paired with the strongest after it, so strong ones are
-        paired often.
-        """
-        return _WEIGHTS.take(self.pairings, mode="clip")
+        return weights_of(self.pairings)
 
 
 _WEIGHTS = np.sqrt(np.arange(1, MAX_PAIRINGS + 2, dtype=np.float32) / 4)
 
 
+@also_in_kernels
+def weights_of(pairings: Ints) -> Floats:
+    """How likely each peak is to outlast noise. Their squares have a mean of about 1.
+
+    Levels are not stored. But a peak is paired with the strongest after it, so strong ones are
+    paired often.
+    """
+    return _WEIGHTS[np.minimum(pairings, MAX_PAIRINGS)]
+
+
 class Segment(NamedTuple):
     postings: Ints
-    """One for each hash, sorted: the key's low bits, then the position of t1."""
-    directory: Ints
-    """Where the postings begin for each value of the key's high bits, and where they end."""
+    """The position of each hash's t1, in order of key."""
+    directory: Directory
     peaks: Ints
     pairings: Ints
     """One for each peak."""
@@ -55,19 +59,6 @@ class Segment(NamedTuple):
     song_ids: Ints
     song_starts: Ints
     """The position of each song's gap, and the end of the timeline."""
-
-    @property
-    def low_bits(self) -> int:
-        """The bits of a key that the directory does not resolve."""
-        return KEY_BITS - (len(self.directory) - 1).bit_length() + 1
-
-    @property
-    def position_mask(self) -> int:
-        return (1 << 32 - self.low_bits) - 1
-
-    def look_up(self, keys: Ints, counts: Ints) -> Ints:
-        """Shape (2, keys): where the postings of `counts` keys from each key on start and stop."""
-        return _look_up(self.postings, self.directory, self.low_bits, keys, counts)
 
     def song_frames(self, song: int) -> int:
         return int(self.song_starts[song + 1]) - int(self.song_starts[song]) - GAP_FRAMES
@@ -96,40 +87,11 @@ class SegmentSong(NamedTuple):
         return self.segment.peaks_between(self.number, start, stop)
 
 
-# The kernels clamp what they read from the arrays: a damaged file must not crash the process.
-
-
-@kernel
-def _look_up(postings: Ints, directory: Ints, low_bits: int, keys: Ints, counts: Ints) -> Ints:
-    ranges = np.empty((2, len(keys)), np.uint32)
-    starts, stops = ranges[0], ranges[1]
-    # A loop of its own, so that the processor can wait for many cache misses at once.
-    for i in range(len(keys)):
-        stops[i] = min(directory[(keys[i] + counts[i] - 1 >> low_bits) + 1], len(postings))
-        starts[i] = min(directory[keys[i] >> low_bits], stops[i])
-    if low_bits:
-        low_mask, shift = (1 << low_bits) - 1, 32 - low_bits
-        for i in range(len(keys)):
-            last_key = keys[i] + counts[i] - 1
-            # Buckets are short, and counting through one beats the branches of a binary search.
-            first_bucket = postings[starts[i] : min(directory[(keys[i] >> low_bits) + 1], stops[i])]
-            last_bucket = postings[max(directory[last_key >> low_bits], starts[i]) : stops[i]]
-            least = np.uint32((keys[i] & low_mask) << shift)
-            most = np.uint32(((last_key & low_mask) + 1 << shift) - 1)
-            before = after = np.uint32(0)
-            for j in range(len(first_bucket)):
-                before += np.uint32(first_bucket[j] < least)
-            for j in range(len(last_bucket)):
-                after += np.uint32(last_bucket[j] > most)
-            starts[i] += before
-            stops[i] = max(stops[i] - after, starts[i])
-    return ranges
-
-
 @kernel
 def _peaks_between(
     peaks: Ints, pairings: Ints, page_starts: Ints, first: int, last: int, origin: int
 ) -> tuple[Ints, Ints, Ints]:
+    """What is read is clamped, as a damaged file must not crash the process."""
     pages = range(first >> PAGE_BITS, min((last - 1 >> PAGE_BITS) + 1, len(page_starts) - 1))
     most = 0
     for page in pages:

@@ -73,7 +73,7 @@ class Shelf:
             self._let_go(list(self._open))
             leaving, self._leaving = self._leaving, []
         for index in (self._default, *leaving):
-            index.close()
+            index.keeper.close()
 
     def _new_index(self, collection_id: int, path: Path) -> LiveIndex:
         log = ChangeLog(self._database, collection_id, self._shard)
@@ -82,9 +82,9 @@ class Shelf:
     def _let_go(self, collection_ids: list[int]) -> None:
         for collection_id in collection_ids:
             index, _ = self._open.pop(collection_id)
-            index.let_go()
+            index.keeper.let_go()
             self._leaving.append(index)
-        self._leaving = [index for index in self._leaving if index.is_writing]
+        self._leaving = [index for index in self._leaving if index.keeper.is_writing]
 
     def _keep(self) -> None:
         while not self._closed.wait(_SWEEP_SECONDS):

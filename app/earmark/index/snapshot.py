@@ -38,7 +38,8 @@ class Part(NamedTuple):
 
     def after(self, removed: Mapping[int, int]) -> Self:
         """Without the songs removed since its span. A song's replacement has the same id."""
-        return self.without([song for song, at in removed.items() if at > self.label.span.until])
+        gone = [song for song, at in removed.items() if at > self.label.span.until]
+        return self.without(gone) if gone else self
 
 
 class Snapshot:
@@ -51,3 +52,15 @@ class Snapshot:
         self.parts, self.head, self.removed = tuple(parts), head, removed or {}
         self.frames = sum(int(np.diff(p.segment.song_starts)[p.alive].sum()) for p in self.parts)
         """The length of the songs that are alive, roughly."""
+
+    def followed_by(
+        self, parts: Iterable[Part], head: Stamp, gone: Mapping[int, int]
+    ) -> "Snapshot":
+        """A later one. `gone` are the songs removed since this one, and when."""
+        removed = {**self.removed, **gone} if gone else self.removed
+        known = {part.label: part for part in self.parts}
+        return Snapshot(
+            (known[x.label].after(gone) if x.label in known else x.after(removed) for x in parts),
+            head,
+            removed,
+        )

@@ -5,15 +5,16 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from earmark.index.segment import SongPeaks
-from earmark.matching.evidence import UNCHANGED, Evidence
-from earmark.support.arrays import Floats
-from earmark.support.jit import also_in_kernels
+from earmark.index.segment import SongPeaks, weights_of
+from earmark.matching.evidence import MARGIN, Evidence
+from earmark.support.arrays import Floats, Ints
+from earmark.support.jit import also_in_kernels, kernel
 
 # Up to this, tempo and pitch may have changed apart: 10%, and a little to spare.
 SMALL_CHANGE = 0.105
 
 _TEMPO_STEP = 0.007
+_UNCHANGED = np.ones(1, np.float32)
 _NEAR = np.linspace(0.995, 1.005, 11, dtype=np.float32)
 _NEARBY_TEMPOS, _NEARBY_FRAMES = np.linspace(0.97, 1.03, 13, dtype=np.float32), 8
 # Low notes can match through a change of pitch this large.
@@ -65,7 +66,7 @@ def z_score(total: float, power: float) -> float:
 
 
 def fit_offset(evidence: Evidence, guess: Alignment, piece: range) -> Fit:
-    return _best(evidence, guess, piece, UNCHANGED, UNCHANGED, 1.5)
+    return _best(evidence, guess, piece, _UNCHANGED, _UNCHANGED, 1.5)
 
 
 def fit_tempo(
@@ -76,22 +77,30 @@ def fit_tempo(
         1 - change, 1 + change, 2 * round(change / _TEMPO_STEP) + 1, dtype=np.float32
     )
     reach = 2 + change * len(piece) / 2
-    return _best(evidence, guess, piece, tempos / np.float32(guess.tempo), UNCHANGED, reach)
+    return _best(evidence, guess, piece, tempos / np.float32(guess.tempo), _UNCHANGED, reach)
 
 
 def fit_speed(evidence: Evidence, guess: Alignment, piece: range, change: float) -> Fit:
     """From a fit that may hold for only a moment or the low notes."""
     # The wide search leaves out the peaks near the clip's ends, so it only guides the narrow one.
     guesses = [guess, fit_tempo(evidence, guess, piece, change).alignment]
-    fits = (_best(evidence, x, piece, _NEARBY_TEMPOS, UNCHANGED, _NEARBY_FRAMES) for x in guesses)
+    fits = (_best(evidence, x, piece, _NEARBY_TEMPOS, _UNCHANGED, _NEARBY_FRAMES) for x in guesses)
     guess = max(fits, key=lambda fit: fit.z).alignment
-    guess = _best(evidence, guess, piece, UNCHANGED, _UNNOTICED_PITCHES, 1.5).alignment
+    guess = _best(evidence, guess, piece, _UNCHANGED, _UNNOTICED_PITCHES, 1.5).alignment
     return polish(evidence, guess, piece)
 
 
 def polish(evidence: Evidence, guess: Alignment, piece: range) -> Fit:
-    guess = _best(evidence, guess, piece, UNCHANGED, _NEAR, 1.5).alignment
-    return _best(evidence, guess, piece, _NEAR, UNCHANGED, 1.5)
+    guess = _best(evidence, guess, piece, _UNCHANGED, _NEAR, 1.5).alignment
+    return _best(evidence, guess, piece, _NEAR, _UNCHANGED, 1.5)
+
+
+def spread(evidence: Evidence, t: Floats, f: Floats, weights: Floats) -> float:
+    """The standard deviation of the total at these points, when moved by up to a second."""
+    reach, near = 30 * evidence.steps, 3 * evidence.steps
+    points, same = (t.astype(np.float32), np.rint(f).astype(np.int32), weights), np.float32(1)
+    totals = _sums(evidence.values, evidence.steps, *points, 0, same, same, reach)
+    return float(np.concatenate([totals[: reach - near], totals[reach + near + 1 :]]).std())
 
 
 def _best(
@@ -103,27 +112,78 @@ def _best(
     reach: float,
 ) -> Fit:
     """The best of `guess` with its tempo and pitch scaled, and moved by up to `reach` frames."""
-    peaks = guess.song_peaks(piece)
-    pivot = (piece.start + piece.stop) // 2
+    peaks, line = guess.song_peaks(piece), (guess.offset, guess.tempo, guess.pitch)
+    pivot, steps = (piece.start + piece.stop) // 2, evidence.steps
+    z, *best = _best_line(
+        evidence.values, steps, *peaks, line, pivot, tempos, pitches, ceil(reach * steps)
+    )
+    return Fit(z, Alignment(guess.song, *best))
+
+
+@kernel
+def _best_line(
+    values: Floats,
+    steps: int,
+    t: Ints,
+    f: Ints,
+    pairings: Ints,
+    guess: tuple[float, float, float],
+    pivot: int,
+    tempos: Floats,
+    pitches: Floats,
+    reach: int,
+) -> tuple[float, float, float, float]:
+    """Its z, offset, tempo and pitch."""
+    offset, tempo, pitch = guess
     # A whole frame, or an unchanged tempo would round every peak the same way.
-    song_pivot = round(guess.offset + pivot * guess.tempo)
-    steps = ceil(reach * evidence.steps)
-    tempos, pitches = tempos * guess.tempo, pitches * guess.pitch
-    t, weights = (peaks.t - song_pivot).astype(np.float32), peaks.weights
-    sums = evidence.sums(t, peaks.f, weights, pivot, tempos, pitches, steps)
-    line, delay = divmod(int(sums.argmax()), 2 * steps + 1)
-    i, j = divmod(line, len(pitches))
-    total, nudge = _apex(sums[i, j].tolist(), delay)
-    tempo = float(tempos[i])
-    offset = song_pivot - (pivot + (delay + nudge - steps) / evidence.steps) * tempo
-    z = z_score(total, float(weights @ weights))
-    return Fit(z, Alignment(guess.song, offset, tempo, float(pitches[j])))
+    song_pivot = round(offset + pivot * tempo)
+    times, weights = (t - song_pivot).astype(np.float32), weights_of(pairings)
+    best = -np.inf, 0.0, tempo, pitch
+    for other_tempo in tempos * np.float32(tempo):
+        for other_pitch in pitches * np.float32(pitch):
+            totals = _sums(values, steps, times, f, weights, pivot, other_tempo, other_pitch, reach)
+            total, delay = _apex(totals)
+            if total > best[0]:
+                best = total, delay, np.float64(other_tempo), np.float64(other_pitch)
+    total, delay, tempo, pitch = best
+    z = z_score(total, np.sum(weights * weights))
+    return z, song_pivot - (pivot + (delay - reach) / steps) * tempo, tempo, pitch
 
 
-def _apex(values: list[float], index: int) -> tuple[float, float]:
-    """The height of the parabola through a maximum and its neighbours, and its distance from it."""
+@kernel
+def _apex(values: Floats) -> tuple[float, float]:
+    """The height and the place of the parabola through the maximum and its neighbours."""
+    index = values.argmax()
     if not 0 < index < len(values) - 1:
-        return values[index], 0.0
-    before, at, after = values[index - 1 : index + 2]
+        return np.float64(values[index]), np.float64(index)
+    before, at, after = values[index - 1], values[index], values[index + 1]
     nudge = 0.5 * (after - before) / max(2 * at - before - after, 1e-9)
-    return at + 0.25 * (after - before) * nudge, nudge
+    return at + 0.25 * (after - before) * nudge, index + nudge
+
+
+@kernel
+def _sums(
+    values: Floats,
+    steps: int,
+    t: Floats,
+    f: Ints,
+    weights: Floats,
+    pivot: int,
+    tempo: np.float32,
+    pitch: np.float32,
+    reach: int,
+) -> Floats:
+    """Weighted totals of an `Evidence` at the points (pivot + t / tempo + delay, f * pitch).
+
+    There is one for each delay, from -`reach` to `reach` steps.
+    """
+    width, length = 2 * reach + 1, values.shape[1]
+    totals, flat = np.zeros(width, np.float32), values.ravel()
+    for peak in range(len(t)):
+        first = int((pivot + MARGIN + t[peak] / tempo) * steps + 0.5) - reach
+        row = int(f[peak] * pitch + 0.5)
+        if row < len(values) and 0 <= first <= length - width:
+            start, weight = np.uint64(row * length + first), weights[peak]
+            for delay in range(np.uint64(width)):
+                totals[delay] += weight * flat[start + delay]
+    return totals

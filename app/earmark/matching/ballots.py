@@ -8,26 +8,84 @@ from earmark.support.jit import kernel
 
 # A song that repeats itself has many tall bins, and must not crowd out the others.
 BINS_PER_SONG = 4
+_FEWEST_VOTES = 2
+# A bin's score is its votes, and below them a number that is higher for an earlier query.
+_QUERY_BITS = 20
+_LAST_QUERY = (1 << _QUERY_BITS) - 1
+_MIN_RADIX_BITS, _MAX_RADIX_BITS = 4, 11
+
+
+def new_podium(count: int) -> Ints:
+    """The `count` best scores so far, the lowest first. Lower bins need not be looked for."""
+    return np.full(count, _FEWEST_VOTES << _QUERY_BITS, np.int64)
 
 
 @kernel
-def cast(postings: Ints, position_mask: int, ranges: Ints, t: Ints, chosen: Mask) -> Ints:
-    total = 0
+def tallest_bins(
+    postings: Ints,
+    song_starts: Ints,
+    alive: Mask,
+    runs: Ints,
+    chosen: Mask,
+    t: Ints,
+    width: int,
+    podium: Ints,
+    first_query: int,
+) -> Ints:
+    """Rows of (score, votes, query, song, twice the offset), for the bins that reach the podium.
+
+    `runs` is from the directory, and `chosen` and `t` have the shape (queries, hashes).
+    """
+    found = [(0, 0, 0, 0, 0)]  # Numba makes no array of an empty list.
+    for row in range(len(t)):
+        query = first_query + row
+        earliness = _LAST_QUERY - query
+        least = (podium[0] - earliness + _LAST_QUERY) >> _QUERY_BITS
+        votes = _cast(postings, runs[0, row], runs[1, row], chosen[row], t[row])
+        votes = _in_order(_sift(votes, width, least))
+        for count, song, place in _tally(votes, width, least, song_starts, alive):
+            score = count << _QUERY_BITS | earliness
+            if score >= podium[0]:
+                found.append((score, count, query, song, place))
+                _mount(podium, score)
+    return np.array(found)[1:]
+
+
+@kernel
+def _mount(podium: Ints, score: int) -> None:
+    place = 0
+    while place + 1 < len(podium) and podium[place + 1] < score:
+        podium[place] = podium[place + 1]
+        place += 1
+    podium[place] = score
+
+
+@kernel
+def _cast(postings: Ints, starts: Ints, lengths: Ints, chosen: Mask, t: Ints) -> Ints:
+    hashes, count, total = np.empty(len(t), np.uint32), 0, 0
     for i in range(len(t)):
-        total += chosen[i] * len(postings[ranges[0, i] : ranges[1, i]])
-    votes, filled = np.empty(total, np.uint32), 0
-    for i in range(len(t)):
-        if chosen[i]:
-            hits = postings[ranges[0, i] : ranges[1, i]]
-            ballots, frame = votes[filled:], t[i]
-            for hit in range(len(hits)):
-                ballots[hit] = (hits[hit] & position_mask) - frame
-            filled += len(hits)
+        # The last is never false, unless the file is damaged.
+        wanted = chosen[i] & (lengths[i] > 0) & (starts[i] + lengths[i] <= len(postings))
+        hashes[np.uint64(count)] = i
+        count, total = count + wanted, total + wanted * np.int64(lengths[i])
+    votes, filled = np.empty(total, np.uint32), np.uint64(0)
+    # Each run's ends first, in a loop with no branch: the processor then fetches many at once.
+    for i in hashes[:count]:
+        last = np.uint64(lengths[i] - 1)
+        votes[filled] = postings[starts[i]] - t[i]
+        votes[filled + last] = postings[starts[i] + last] - t[i]
+        filled += lengths[i]
+    filled = np.uint64(0)
+    for i in hashes[:count]:
+        start, frame = np.uint64(starts[i]), t[i]
+        for hit in range(np.uint64(1), np.uint64(lengths[i] - 1)):
+            votes[filled + hit] = postings[start + hit] - frame
+        filled += lengths[i]
     return votes
 
 
 @kernel
-def sift(votes: Ints, width: int, least: int) -> Ints:
+def _sift(votes: Ints, width: int, least: int) -> Ints:
     """Drop most of the votes that are in no bin of `least`, and none that are: sorting is slow.
 
     They are counted in a table that is small enough for the cache, so far-apart cells share a
@@ -44,16 +102,36 @@ def sift(votes: Ints, width: int, least: int) -> Ints:
     below, own, above, inner = counts[:-2], counts[1:-1], counts[2:], tall[1:-1]
     for i in range(len(inner)):
         inner[i] = np.int16(own[i]) + np.int16(max(below[i], above[i])) >= np.int16(needed)
-    kept = 0
+    kept = np.uint64(0)
     for i in range(len(votes)):
-        if tall[np.uint32(votes[i] >> shift & mask)]:
-            votes[kept] = votes[i]
-            kept += 1
+        votes[kept] = vote = votes[i]
+        kept += np.uint64(tall[np.uint32(vote >> shift & mask)])
     return votes[:kept]
 
 
 @kernel
-def tally(votes: Ints, width: int, least: int, song_starts: Ints, alive: Mask) -> Ints:
+def _in_order(votes: Ints) -> Ints:
+    """A radix sort. Numba's own sort is ten times slower."""
+    if not len(votes):
+        return votes
+    bits = min(max(int(np.log2(len(votes))), _MIN_RADIX_BITS), _MAX_RADIX_BITS)
+    spare, mask, shift, most = np.empty_like(votes), (1 << bits) - 1, 0, votes.max()
+    while most >> shift:
+        places = np.zeros(mask + 2, np.uint32)
+        for vote in votes:
+            places[np.uint32(vote >> shift & mask) + 1] += 1
+        for digit in range(1, len(places)):
+            places[digit] += places[digit - 1]
+        for vote in votes:
+            own = np.uint32(vote >> shift & mask)
+            spare[places[own]] = vote
+            places[own] += 1
+        votes, spare, shift = spare, votes, shift + bits
+    return votes
+
+
+@kernel
+def _tally(votes: Ints, width: int, least: int, song_starts: Ints, alive: Mask) -> Ints:
     """Rows of (votes, song, twice the offset): each song's tallest bins among sorted `votes`."""
     rows = np.empty((min(BINS_PER_SONG * len(alive), len(votes)), 3), np.int64)
     song, song_end, top, used, last = -1, 0, 0, 0, 0
@@ -67,11 +145,9 @@ def tally(votes: Ints, width: int, least: int, song_starts: Ints, alive: Mask) -
         if start >= song_end:
             if start >= song_starts[-1]:
                 break
-            while start >= song_end:
-                song += 1
-                song_end = song_starts[song + 1]
-            top = used
-        if not alive[song]:
+            song = int(np.searchsorted(song_starts, start, "right")) - 1
+            song_end, top = song_starts[song + 1], used
+        if song < 0 or not alive[song]:
             continue
         place = start + votes[last - 1] - 2 * (np.int64(song_starts[song]) + GAP_FRAMES)
         # It competes with a bin next to it, or else with the song's lowest and latest.

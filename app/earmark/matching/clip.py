@@ -9,10 +9,11 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from earmark.fingerprint.parameters import Density, Parameters
-from earmark.fingerprint.peaks import Peaks, find_peaks
+from earmark.fingerprint.peaks import Peaks, rank_peaks
 from earmark.fingerprint.spectrogram import Spectrogram, magnitudes, spectrogram_of
 from earmark.matching.evidence import Evidence, evidence_map
-from earmark.support.arrays import Floats
+from earmark.matching.pairing import Pairing, pairing_of
+from earmark.support.arrays import Floats, Ints
 
 MAX_CLIP_SECONDS = 180
 _MIN_CLIP_SECONDS = 0.75
@@ -43,7 +44,9 @@ class Clip:
         self._samples = samples
         self._magnitudes: dict[float, Floats] = {}
         self._spectrograms: dict[Lens, Spectrogram] = {}
+        self._ranked: dict[tuple[int, Lens], tuple[Peaks, Ints]] = {}
         self._peaks: dict[tuple[Density, Lens], Peaks] = {}
+        self._pairings: dict[tuple[range, Density, Lens], Pairing] = {}
         self._evidence_maps: dict[float, Floats] = {}
         self._evidence: dict[tuple[float, ...], Evidence] = {}
 
@@ -89,9 +92,22 @@ class Clip:
 
     def peaks(self, density: Density, lens: Lens = AS_STORED) -> Peaks:
         if (density, lens) not in self._peaks:
-            found = find_peaks(self.spectrogram(lens), self.parameters, density)
-            self._peaks[density, lens] = found
+            grid = density.grid
+            if (grid, lens) not in self._ranked:
+                self._ranked[grid, lens] = rank_peaks(self.spectrogram(lens), self.parameters, grid)
+            peaks, ranks = self._ranked[grid, lens]
+            self._peaks[density, lens] = peaks.where(ranks < density.peaks_per_second)
         return self._peaks[density, lens]
+
+    def pairing(self, piece: range, density: Density, lens: Lens = AS_STORED) -> Pairing:
+        if (piece, density, lens) not in self._pairings:
+            peaks, contrast = (
+                self.peaks(density, lens).within(piece),
+                self.spectrogram(lens).contrast,
+            )
+            pairing = pairing_of(peaks, contrast, self.parameters, density.fan_out)
+            self._pairings[piece, density, lens] = pairing
+        return self._pairings[piece, density, lens]
 
     def evidence(self, shifts: tuple[float, ...]) -> Evidence:
         if shifts not in self._evidence:

@@ -7,16 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from earmark.fingerprint.keys import to_keys
 from earmark.fingerprint.pairs import Hashes, pair_peaks
 from earmark.fingerprint.parameters import Parameters
 from earmark.fingerprint.peaks import Peaks
 from earmark.index.segment import BIN_BITS
 from earmark.index.snapshot import Part, Snapshot
 from earmark.matching.alignment import Alignment
-from earmark.matching.speeds import Rescalable, usual_speeds
+from earmark.matching.speeds import rescaled, usual_speeds
 from earmark.matching.verify import coincide
-from earmark.matching.vote import LocalSearch, Query, Searchable
+from earmark.matching.vote import LocalSearch, Queries, Searchable
 from earmark.support.arrays import Ints, Mask
 from earmark.support.jit import kernel
 
@@ -108,7 +107,7 @@ def _peaks_of(hashes: Hashes) -> Peaks:
 def _paired_anew(peaks: Peaks, parameters: Parameters) -> Iterator[tuple[int, Hashes]]:
     for start in range(0, int(peaks.t[-1]), _PIECE_FRAMES):
         piece = range(start, start + _PIECE_FRAMES)
-        yield start, pair_peaks(_within(peaks, piece), parameters, _FAN_OUT)
+        yield start, pair_peaks(peaks.within(piece), parameters, _FAN_OUT)
 
 
 def _as_stored(hashes: Hashes) -> Iterator[tuple[int, Hashes]]:
@@ -123,14 +122,7 @@ def _alignments(
     """Each piece is its first frame, and its hashes."""
     seen: set[tuple[int, int]] = set()
     for start, hashes in pieces:
-        keys = to_keys(hashes)
-        query = Query(
-            keys,
-            np.ones_like(keys),
-            hashes.t1 - np.int32(start),
-            np.ones(len(keys), np.float32),
-            start,
-        )
+        query = Queries.unchanged(hashes, np.ones(len(hashes.t1), np.float32), start)
         candidates = index.vote([query], budget, _CANDIDATES, without=song_id)
         found = [alignment for votes, alignment, _ in candidates if votes >= _MIN_VOTES]
         # Copies of a loop line up in many ways, and the plainest may not get the most votes.
@@ -153,9 +145,8 @@ def _changed_alignments(
     for share in _PROBED_SHARES:
         start = round(share * max(int(peaks.t[-1]) - _PROBE_FRAMES, 0))
         piece = range(start, start + _PROBE_FRAMES)
-        hashes = pair_peaks(_within(peaks, piece), parameters, _PROBE_FAN_OUT)
-        source = Rescalable(hashes, np.ones(len(hashes.t1), np.float32), start, parameters)
-        queries = (source.query(tempo, pitch) for tempo, pitch in speeds)
+        hashes = pair_peaks(peaks.within(piece), parameters, _PROBE_FAN_OUT)
+        queries = [rescaled(hashes, np.ones(len(hashes.t1), np.float32), start, speeds, parameters)]
         for votes, guess, _ in index.vote(queries, _PROBE_BUDGET, _PROBE_CANDIDATES, song_id):
             if votes >= _MIN_VOTES and (alignment := _refined(peaks, guess, piece)):
                 yield alignment
@@ -166,7 +157,7 @@ def _refined(peaks: Peaks, alignment: Alignment, piece: range) -> Alignment | No
     middle, reach = (piece.start + piece.stop) // 2, len(piece) // 4
     while reach < 4 * peaks.t[-1]:
         stretch = range(middle - reach, middle + reach)
-        own, (t, f, _) = _within(peaks, stretch), alignment.song_peaks(stretch)
+        own, (t, f, _) = peaks.within(stretch), alignment.song_peaks(stretch)
         song, offset, tempo, pitch = alignment
         ours, theirs = _neighbours(own.t, own.f, (t - offset) / tempo, f * pitch)
         if reach == len(piece) // 2 and len(ours) < _SHARED_RECALL * min(len(own.t), len(t)):
@@ -193,10 +184,6 @@ def _neighbours(t: Ints, f: Ints, other_t: np.ndarray, other_f: np.ndarray) -> t
     return paired, partners[paired]
 
 
-def _within(peaks: Peaks, frames: range) -> Peaks:
-    return peaks.where(slice(*np.searchsorted(peaks.t, [frames.start, frames.stop])))
-
-
 def _share(passages: list[Passage], peaks: Peaks) -> float:
     return max((len(passage.frames) for passage in passages), default=0) / (int(peaks.t[-1]) + 1)
 
@@ -205,7 +192,7 @@ def _passages(peaks: Peaks, alignment: Alignment) -> Iterator[Passage]:
     t, f, _ = alignment.expected_peaks(range(int(peaks.t[-1]) + 1))
     if not len(t):
         return
-    both = _within(peaks, range(ceil(t[0] - 1), floor(t[-1] + 1) + 1))
+    both = peaks.within(range(ceil(t[0] - 1), floor(t[-1] + 1) + 1))
     _, in_common, lag = coincide(t, f, both.t, both.f)
     if not len(rises := _rises(in_common)):
         return

@@ -8,8 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from earmark.fingerprint.filters import mean_over_bins, mean_over_frames
-from earmark.support.arrays import Floats, Ints
-from earmark.support.jit import kernel
+from earmark.support.arrays import Floats
 
 _ONSET_BINS = 15
 _DRONE_FRAMES = 63
@@ -20,8 +19,6 @@ _LEVELLING = ((311, 3, 0.05), (5, 7, 0.5))
 _LEAST_TEXTURE = 0.12
 # Zeros before and after the clip, in frames: more than any search for an offset reaches.
 MARGIN = 32
-
-UNCHANGED = np.ones(1, np.float32)
 
 
 def evidence_map(contrast: Floats) -> Floats:
@@ -63,55 +60,3 @@ class Evidence:
         # On a parabola, so that the result does not depend on where the frames happen to fall.
         x = place - nearest
         return np.asarray(at + x * (after - before + x * (after + before - 2 * at)) / 2)
-
-    def spread(self, t: Floats, f: Floats, weights: Floats) -> float:
-        """The standard deviation of the total at these points, when moved by up to a second."""
-        reach, near = 30 * self.steps, 3 * self.steps
-        bins = np.rint(f).astype(np.int32)
-        totals = self.sums(t.astype(np.float32), bins, weights, 0, UNCHANGED, UNCHANGED, reach)[
-            0, 0
-        ]
-        return float(np.concatenate([totals[: reach - near], totals[reach + near + 1 :]]).std())
-
-    def sums(
-        self,
-        t: Floats,
-        f: Ints,
-        weights: Floats,
-        pivot: float,
-        tempos: Floats,
-        pitches: Floats,
-        reach: int,
-    ) -> Floats:
-        """Weighted totals at the points (pivot + t / tempo + delay, f * pitch).
-
-        The shape is (tempos, pitches, delays), with delays from -`reach` to `reach` steps.
-        """
-        return _sums(self.values, self.steps, t, f, weights, pivot + MARGIN, tempos, pitches, reach)
-
-
-@kernel
-def _sums(
-    values: Floats,
-    steps: int,
-    t: Floats,
-    f: Ints,
-    weights: Floats,
-    pivot: float,
-    tempos: Floats,
-    pitches: Floats,
-    reach: int,
-) -> Floats:
-    width = 2 * reach + 1
-    sums = np.zeros((len(tempos), len(pitches), width), np.float32)
-    for i, tempo in enumerate(tempos):
-        for j, pitch in enumerate(pitches):
-            total = sums[i, j]
-            for peak in range(len(t)):
-                first = int((pivot + t[peak] / tempo) * steps + 0.5) - reach
-                row = int(f[peak] * pitch + 0.5)
-                if row < len(values) and 0 <= first <= values.shape[1] - width:
-                    line, weight = values[row, first:], weights[peak]
-                    for delay in range(width):
-                        total[delay] += weight * line[delay]
-    return sums

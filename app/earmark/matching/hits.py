@@ -7,7 +7,6 @@ import numpy as np
 from earmark.fingerprint.keys import to_keys
 from earmark.fingerprint.pairs import Hashes
 from earmark.matching.clip import Clip
-from earmark.matching.passes import NOISY
 from earmark.matching.queries import at_speeds
 from earmark.models.matches import Match
 from earmark.models.songs import Song
@@ -38,9 +37,9 @@ def shared_hashes(clip: Clip, song: Hashes, tempo: float, pitch: float) -> Hits:
     if clip.too_short:
         return NO_HITS
     order = np.argsort(keys := to_keys(song), kind="stable")
-    (query,) = at_speeds(clip, range(clip.frames), NOISY.density, [(tempo, pitch)])
-    first = np.searchsorted(keys[order], query.keys)
-    counts = np.minimum(np.searchsorted(keys[order], query.keys + 1) - first, _MAX_HITS_PER_HASH)
+    (query,) = at_speeds(clip, range(clip.frames), [(tempo, pitch)], hashes=None)
+    first, last = np.searchsorted(keys[order], [query.keys[0], (query.keys + query.key_counts)[0]])
+    counts = np.minimum(last - first, _MAX_HITS_PER_HASH)
     places = np.arange(counts.sum()) + np.repeat(first - np.cumsum(counts) + counts, counts)
-    frames = np.repeat(query.t, counts) / tempo, song.t1[order[places]]
+    frames = np.repeat(query.t[0], counts) / tempo, song.t1[order[places]]
     return Hits(*(np.asarray(t * clip.parameters.frame_seconds, np.float32) for t in frames))

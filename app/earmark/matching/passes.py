@@ -1,15 +1,15 @@
 """The three passes, each more thorough than the last, and how each proposes candidates."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
-from earmark.fingerprint.parameters import Density
 from earmark.matching.alignment import SMALL_CHANGE, Alignment, Fit, fit_offset, fit_tempo
 from earmark.matching.clip import Clip
 from earmark.matching.evidence import Evidence
 from earmark.matching.queries import SHIFTS, as_stored, at_any_tempo, at_speeds, in_tune, keenly
-from earmark.matching.speeds import Speed, ratios, usual_speeds
-from earmark.matching.vote import Candidate, Query, Searchable
+from earmark.matching.speeds import ratios, usual_speeds
+from earmark.matching.vote import Candidate, Queries, Searchable, Speed
 from earmark.models.matches import MAX_CHANGE
 
 # Budgets grow with the catalogue, but more slowly: twentyfold for a hundred times the songs.
@@ -21,18 +21,19 @@ _SPARE_CHANGE = 0.005
 @dataclass(frozen=True, kw_only=True)
 class Pass:
     number: int
-    queries: Callable[[Clip, range, Density, Sequence[Speed]], Iterator[Query]]
+    queries: Callable[[Clip, range, Sequence[Speed]], list[Queries]]
     fit: Callable[[Evidence, Alignment, range], Fit]
-    density: Density
     shifts: tuple[float, ...]
     """Those of the spectrograms that candidates are verified on."""
     budget: int
     """The postings that one query may read, in a catalogue of up to 1,000 songs."""
     candidates: int
-    """The tallest bins that are verified, for each piece of the clip."""
+    """The tallest bins that are fitted, for each piece of the clip."""
     speeds: Sequence[Speed] = ()
     leeway: Speed = (0, 0)
     """How far beyond each of them its queries may reach."""
+    long_shots: int = 1
+    """The songs that are verified however little they promise."""
     places: int = 1
     """The places in one song that may be reported."""
 
@@ -44,14 +45,13 @@ class Pass:
 def propose(clip: Clip, piece: range, index: Searchable, plan: Pass) -> list[Candidate]:
     """The pass's candidates for one piece of the clip, the most votes first."""
     budget = round(plan.budget * max(index.frames / _BUDGETED_FRAMES, 1) ** _BUDGET_GROWTH)
-    return index.vote(plan.queries(clip, piece, plan.density, plan.speeds), budget, plan.candidates)
+    return index.vote(plan.queries(clip, piece, plan.speeds), budget, plan.candidates)
 
 
 CLEAN = Pass(
     number=1,
     queries=as_stored,
     fit=fit_offset,
-    density=Density(grid=9, peaks_per_second=30, fan_out=3),
     shifts=(0,),
     budget=10_000,
     candidates=12,
@@ -60,18 +60,17 @@ NOISY = Pass(
     number=2,
     queries=keenly,
     fit=fit_offset,
-    density=Density(grid=5, peaks_per_second=120, fan_out=20),
     shifts=SHIFTS,
     budget=600_000,
     candidates=200,
+    long_shots=3,
 )
 # A few likely speeds can each be given a large budget, which a large catalogue needs.
 _SEMITONES = [2 ** (number / 12) for number in range(-7, 6)]
 TUNED = Pass(
     number=3,
-    queries=in_tune,
+    queries=partial(in_tune, hashes=5000),
     fit=fit_offset,
-    density=Density(grid=7, peaks_per_second=60, fan_out=8),
     shifts=SHIFTS,
     budget=60_000,
     candidates=40,
@@ -81,25 +80,24 @@ TUNED = Pass(
 # Exact votes for the usual changes stand out even in a large catalogue.
 CHANGED = Pass(
     number=3,
-    queries=at_speeds,
+    queries=partial(at_speeds, hashes=700),
     fit=fit_offset,
-    density=Density(grid=7, peaks_per_second=40, fan_out=4),
     shifts=SHIFTS,
     budget=10_000,
     candidates=40,
-    speeds=usual_speeds(0, SMALL_CHANGE, step=0.005),
+    speeds=usual_speeds(0, SMALL_CHANGE, step=0.007),
 )
-# Edits for videos are seldom noisy, so fewer hashes at coarser steps do.
 EDITED = replace(
     CHANGED,
-    density=Density(grid=7, peaks_per_second=30, fan_out=4),
+    queries=partial(at_speeds, hashes=900),
     budget=6_000,
     speeds=usual_speeds(SMALL_CHANGE, MAX_CHANGE + _SPARE_CHANGE, step=0.007),
 )
 # Tempo and pitch changed apart have too many combinations for exact votes.
 CHANGED_APART = replace(
     CHANGED,
-    queries=at_any_tempo,
+    queries=partial(at_any_tempo, hashes=500),
+    candidates=12,
     fit=fit_tempo,
     speeds=[(1.0, ratio) for ratio in (1.0, *ratios(0, SMALL_CHANGE, step=0.005))],
     leeway=(SMALL_CHANGE, 0),

@@ -19,15 +19,17 @@ _MAX_SONGS = 10
 _APART_FRAMES = 16
 # At most. Where a song overlaps only the edge of a clip, the clip is as good as short.
 _FRAMES_PER_PEAK = 1.3
-# Below this, only a short clip's candidates can reach a useful confidence, so few are verified.
-_PROMISING_Z, _ALWAYS_VERIFIED = 4.5, 3
+# Below this, a candidate seldom reaches a useful confidence, so few are verified.
+_PROMISING_Z = 4.5
 # The share of the clip's peaks that must be accounted for, to stop after a pass. After the first,
 # a second song could hide in the rest. Within the third, the right speed may be yet to come.
 _ENOUGH_EXPLAINED = {1: 0.6, 2: 0, 3: 0.25}
 # No wrong speed has this much.
 _RIGHT_SPEED_FIDELITY = 0.6
-# Trying many speeds always gains a little. A change is real if it gains this much z, or 5%.
-_REAL_GAIN, _REAL_PEAK_GAIN = 1.0, 1.15
+# Trying many speeds always gains a little. A change is real if it gains this much z, or 5%,
+_REAL_GAIN = 1.0
+# and if it then accounts for this many times the peaks.
+_REAL_PEAK_GAIN = 1.15
 
 
 class Finding(NamedTuple):
@@ -91,7 +93,7 @@ def run_pass(clip: Clip, piece: range, index: Searchable, plan: Pass) -> Iterato
     background = candidates[-1].votes if len(candidates) > BINS_PER_SONG else 2
     seen: dict[int, list[float]] = {}
     for (z, alignment), votes in sorted(fits, key=lambda pair: -pair[0].z):
-        if len(seen) == _MAX_SONGS or (z < _PROMISING_Z and len(seen) >= _ALWAYS_VERIFIED):
+        if len(seen) == _MAX_SONGS or (z < _PROMISING_Z and len(seen) >= plan.long_shots):
             return
         places = seen.setdefault(alignment.song.id, [])
         if len(places) < plan.places and all(

@@ -7,12 +7,9 @@ import numpy as np
 
 from earmark.fingerprint.keys import key_of
 from earmark.fingerprint.parameters import Parameters
-from earmark.matching.vote import Query
+from earmark.matching.vote import Queries, Speed
 from earmark.support.arrays import Floats, Ints
 from earmark.support.jit import kernel
-
-Speed = tuple[float, float]
-"""A ratio of tempo, and one of pitch."""
 
 _UNMEASURABLE_CHANGE = 0.0015
 
@@ -38,45 +35,50 @@ def usual_speeds(least: float, most: float, step: float) -> list[Speed]:
     ]
 
 
-class Rescalable:
-    def __init__(
-        self, hashes: Sequence[Floats | Ints], doubt: Floats, start: int, parameters: Parameters
-    ) -> None:
-        """`hashes` has the columns f1, f2, t1 and dt, of a piece that begins at frame `start`."""
-        f1, f2, t1, dt = hashes
-        self._hashes = np.array([f1, f2, t1 - start, dt], np.float32).T.copy()
-        self._doubt, self._start = doubt, start
-        self._zone = parameters.bins, parameters.max_df, parameters.min_dt, parameters.max_dt
+def rescaled(
+    hashes: Sequence[Floats | Ints],
+    doubt: Floats,
+    start: int,
+    speeds: Sequence[Speed],
+    parameters: Parameters,
+    spread: float = 0,
+) -> Queries:
+    """`hashes` has the columns f1, f2, t1 and dt, of a piece that begins at frame `start`.
 
-    def query(self, tempo: float, pitch: float, spread: float = 0, bin_width: int = 3) -> Query:
-        """The tempo is known to within `spread`."""
-        speed = float(tempo), float(pitch), float(spread)
-        keys, counts, t, doubt = _rescaled(self._hashes, self._doubt, *speed, *self._zone)
-        return Query(keys, counts, t, doubt, self._start, tempo, pitch, bin_width)
+    Each tempo is known to within `spread`.
+    """
+    f1, f2, t1, dt = hashes
+    columns = np.array([f1, f2, t1 - start, dt], np.float32)
+    zone = parameters.bins, parameters.max_df, parameters.min_dt, parameters.max_dt
+    keys, counts, t = _rescaled(columns, np.array(speeds, np.float32), np.float32(spread), *zone)
+    return Queries(keys, counts, t, doubt, start, speeds, bin_width=3)
 
 
 @kernel
 def _rescaled(
-    hashes: Floats,
-    doubt: Floats,
-    tempo: float,
-    pitch: float,
-    spread: float,
+    columns: Floats,
+    speeds: Floats,
+    spread: np.float32,
     bins: int,
     max_df: int,
     min_dt: int,
     max_dt: int,
-) -> tuple[Ints, Ints, Ints, Floats]:
-    """Only those that a song could hold."""
-    columns, kept = np.empty((3, len(hashes)), np.int32), 0
-    keys, counts, times, doubts = columns[0], columns[1], columns[2], np.empty_like(doubt)
-    for i in range(len(hashes)):
-        f1, f2 = int(hashes[i, 0] / pitch + 0.5), int(hashes[i, 1] / pitch + 0.5)
-        t, dt = int(hashes[i, 2] * tempo + 0.5), hashes[i, 3]
-        least = max(int(dt * (tempo - spread) + 0.5), min_dt)
-        most = min(int(dt * (tempo + spread) + 0.5), max_dt)
-        if max(f1, f2) < bins and abs(f2 - f1) <= max_df and least <= most:
-            keys[kept], counts[kept] = key_of(f1, f2, least), most - least + 1
-            times[kept], doubts[kept] = t, doubt[i]
-            kept += 1
-    return keys[:kept], counts[:kept], times[:kept], doubts[:kept]
+) -> tuple[Ints, Ints, Ints]:
+    """A hash that no song could hold stands for no key."""
+    shape, half = (len(speeds), columns.shape[1]), np.float32(0.5)
+    keys, counts, t = (
+        np.empty(shape, np.int32),
+        np.empty(shape, np.uint8),
+        np.empty(shape, np.int16),
+    )
+    for row, (tempo, pitch) in enumerate(speeds):
+        scale = np.float32(1) / pitch
+        for i in range(shape[1]):
+            f1, f2 = np.int32(columns[0, i] * scale + half), np.int32(columns[1, i] * scale + half)
+            least = max(np.int32(columns[3, i] * (tempo - spread) + half), np.int32(min_dt))
+            most = min(np.int32(columns[3, i] * (tempo + spread) + half), np.int32(max_dt))
+            fits = (max(f1, f2) < bins) & (abs(f2 - f1) <= max_df) & (least <= most)
+            keys[row, i] = key_of(f1, f2, least) if fits else 0
+            counts[row, i] = most - least + 1 if fits else 0
+            t[row, i] = np.int32(columns[2, i] * tempo + half)
+    return keys, counts, t

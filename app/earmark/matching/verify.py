@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from earmark.matching.alignment import Alignment, z_score
+from earmark.matching.alignment import Alignment, spread, z_score
 from earmark.matching.clip import Clip
 from earmark.matching.evidence import Evidence
 from earmark.support.arrays import Floats, Ints, Mask
@@ -52,7 +52,7 @@ def verify(clip: Clip, evidence: Evidence, alignment: Alignment) -> Verification
         fidelity=int(recalled[stretch].sum()) / max(count, 1),
         peaks=count,
         clarity=float(contrasts.sum()) / max(len(contrasts), 1),
-        ambiguity=z_score(evidence.spread(t[stretch], f[stretch], weights[stretch]), power),
+        ambiguity=z_score(spread(evidence, t[stretch], f[stretch], weights[stretch]), power),
         score=z_score(float(values.sum()), round(usual_count)),
         offset=alignment.offset - lag * alignment.tempo,
         explained=explained,

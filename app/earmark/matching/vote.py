@@ -1,37 +1,46 @@
 """Offset-histogram voting: a hit votes for its song and (time in the song - time in the clip)."""
 
-from collections.abc import Iterable
-from typing import NamedTuple, Protocol
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
+from earmark.fingerprint.keys import to_keys
+from earmark.fingerprint.pairs import Hashes
 from earmark.index.segment import SegmentSong
-from earmark.index.snapshot import Part, Snapshot
+from earmark.index.snapshot import Snapshot
 from earmark.matching.alignment import Alignment
-from earmark.matching.ballots import cast, sift, tally
-from earmark.support.arrays import Floats, Ints, Mask
+from earmark.matching.ballots import new_podium, tallest_bins
+from earmark.matching.budget import affordable
+from earmark.support.arrays import Floats, Ints
+
+Speed = tuple[float, float]
+"""A ratio of tempo, and one of pitch."""
 
 
-class Query(NamedTuple):
+class Queries(NamedTuple):
+    """One set of hashes, at several speeds. The first three have the shape (speeds, hashes)."""
+
     keys: Ints
     key_counts: Ints
-    """A hash stands for this many keys in a row: just one, unless its dt is in doubt."""
+    """A hash stands for this many keys in a row: several if its dt is in doubt, or none at all."""
     t: Ints
     """In the song's frames, counted from the clip's frame `start`, and less than `GAP_FRAMES`."""
     doubt: Floats
-    """How unlikely each hash is to be one of the song's, on any scale."""
+    """How unlikely each hash is to be one of the song's. It is positive, and near 1."""
     start: float
-    tempo: float = 1.0
-    pitch: float = 1.0
-    bin_width: int = 2
+    speeds: Sequence[Speed]
+    bin_width: int
     """In frames. Noise moves a peak by a frame, so even an exact query needs two."""
 
-    def where(self, keep: Mask) -> "Query":
-        return self._replace(
-            keys=self.keys[keep],
-            key_counts=self.key_counts[keep],
-            t=self.t[keep],
-            doubt=self.doubt[keep],
+    @classmethod
+    def unchanged(
+        cls, hashes: Hashes, doubt: Floats, start: int, shift: float = 0, bin_width: int = 2
+    ) -> Self:
+        """Of a piece that begins at frame `start`, of a spectrogram that is `shift` frames late."""
+        keys, t = to_keys(hashes)[None], (hashes.t1 - start).astype(np.int16)[None]
+        return cls(
+            keys, np.ones_like(keys, np.uint8), t, doubt, start + shift, [(1.0, 1.0)], bin_width
         )
 
 
@@ -39,7 +48,7 @@ class Candidate(NamedTuple):
     votes: int
     alignment: Alignment
     query: int
-    """The number of the query that found it."""
+    """The number of the query that found it. Each speed is one."""
 
     def rank(self) -> tuple[int, int, int, float]:
         """Ties are broken alike however the songs are spread over segments and shards."""
@@ -54,7 +63,7 @@ class Searchable(Protocol):
         """The length of its songs, roughly."""
 
     def vote(
-        self, queries: Iterable[Query], budget: int, count: int, without: int | None = None
+        self, queries: Iterable[Queries], budget: int, count: int, without: int | None = None
     ) -> list[Candidate]:
         """The `count` tallest bins of songs other than `without`, in order of rank.
 
@@ -71,55 +80,41 @@ class LocalSearch:
 
     def costs(self, keys: Ints, key_counts: Ints) -> Ints:
         """The number of postings of each hash."""
-        return _costs(keys, self._ranges(keys, key_counts))
+        return _costs(keys, self._runs(keys, key_counts))
 
     def vote(
-        self, queries: Iterable[Query], budget: int, count: int, without: int | None = None
+        self, queries: Iterable[Queries], budget: int, count: int, without: int | None = None
     ) -> list[Candidate]:
         parts = self._parts
         if without is not None:
             parts = [part.without([without]) for part in parts]
-        best: list[Candidate] = []
-        for number, query in enumerate(queries):
-            ranges = self._ranges(query.keys, query.key_counts)
-            chosen = affordable(_costs(query.keys, ranges), query.doubt, budget)
-            for part, found in zip(parts, ranges, strict=True):
-                # A bin that ties with the lowest may outrank it only within the same query.
-                least = best[-1].votes + (best[-1].query < number) if len(best) == count else 2
-                if bins := _tallest(part, query, found, chosen, least, count):
-                    best += [Candidate(votes, alignment, number) for votes, alignment in bins]
-                    best = sorted(best, key=Candidate.rank)[:count]
-        return best
+        podium, found = new_podium(count), []
+        placings: list[tuple[float, Speed]] = []
+        for batch in queries:
+            runs = self._runs(batch.keys, batch.key_counts)
+            chosen = affordable(_costs(batch.keys, runs), batch.doubt, budget)
+            for (_, segment, alive), own in zip(parts, runs, strict=True):
+                timeline = segment.postings, segment.song_starts, alive
+                bins = tallest_bins(
+                    *timeline, own, chosen, batch.t, batch.bin_width, podium, len(placings)
+                )
+                found.append((segment, bins))
+            placings += [(batch.start, speed) for speed in batch.speeds]
+        candidates = []
+        for segment, bins in found:
+            for _, votes, query, song, twice_offset in bins[bins[:, 0] >= podium[0]].tolist():
+                start, (tempo, pitch) = placings[query]
+                offset = twice_offset / 2 - start * tempo
+                alignment = Alignment(SegmentSong(segment, song), offset, tempo, pitch)
+                candidates.append(Candidate(votes, alignment, query))
+        return sorted(candidates, key=Candidate.rank)[:count]
 
-    def _ranges(self, keys: Ints, key_counts: Ints) -> list[Ints]:
-        return [part.segment.look_up(keys, key_counts) for part in self._parts]
-
-
-def _costs(keys: Ints, ranges: list[Ints]) -> Ints:
-    return sum((stops - starts for starts, stops in ranges), np.zeros(len(keys), np.int64))
-
-
-def _tallest(
-    part: Part, query: Query, ranges: Ints, chosen: Mask, least: int, count: int
-) -> list[tuple[int, Alignment]]:
-    segment, start = part.segment, query.start * query.tempo
-    votes = cast(segment.postings, segment.position_mask, ranges, query.t, chosen)
-    votes = sift(votes, query.bin_width, least)
-    votes.sort()
-    rows = tally(votes, query.bin_width, least, segment.song_starts, part.alive)
-    if len(rows) > count:
-        rows = rows[np.lexsort((rows[:, 2], segment.song_ids[rows[:, 1]], -rows[:, 0]))[:count]]
-    return [
-        (n, Alignment(SegmentSong(segment, song), twice / 2 - start, query.tempo, query.pitch))
-        for n, song, twice in rows.tolist()
-    ]
+    def _runs(self, keys: Ints, key_counts: Ints) -> list[Ints]:
+        return [part.segment.directory.look_up(keys, key_counts) for part in self._parts]
 
 
-def affordable(costs: Ints, doubt: Floats, budget: int) -> Mask:
-    """The best buys within the budget: common hashes cost most, and doubtful ones seldom hit."""
-    if costs.sum() <= budget:
-        return costs > 0
-    order = np.argsort(costs * doubt)
-    chosen = np.zeros(len(costs), bool)
-    chosen[order] = np.cumsum(costs[order]) <= budget
-    return chosen
+def _costs(keys: Ints, runs: list[Ints]) -> Ints:
+    costs = np.zeros(keys.shape, np.uint32)
+    for _, lengths in runs:
+        costs += lengths
+    return costs

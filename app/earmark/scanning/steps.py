@@ -39,11 +39,14 @@ class Pace(NamedTuple):
     """Such steps look at the last 12 s: with pass 2; at speeds within 10% too; with all passes."""
 
 
-# Four steps a second look at the last 2 s, and one in 4 s searches in full.
-LISTENER = Pace(frames=8, after=4, recent=64, noisy_every=16, changed_every=16, edited_every=16)
+# Two steps a second look at the last 2 s. One in 4 s looks harder, and one in 8 s with every pass.
+LISTENER = Pace(frames=16, after=4, recent=56, noisy_every=8, changed_every=8, edited_every=16)
 # A step every 2 s. A song that only a rarer step finds is followed back from there.
 MONITOR = Pace(frames=64, after=24, recent=64, noisy_every=4, changed_every=8, edited_every=16)
 _THOROUGH_FRAMES = 372
+# While the songs that are followed account for this share of a stream's peaks, no other is sought
+# in noise; and with the lesser share, none at another speed.
+_ALL_EXPLAINED, _MOSTLY_EXPLAINED = 0.5, 0.25
 
 
 class Step(NamedTuple):
@@ -76,27 +79,33 @@ def live_steps(
     catch_up: Callable[[], Searchable],
     options: ScanOptions,
     pace: Pace,
+    explained: Callable[[], float],
     turn: AbstractContextManager[object],
 ) -> Iterator[Step]:
-    """Each search is made within `turn`."""
+    """`explained` gives the share of the latest peaks that is. Each search is made in `turn`."""
     passes = narrowed(_PASSES, options.max_change)
     before = _THOROUGH_FRAMES - pace.frames - pace.after
     for number, window in enumerate(
         windows(blocks, parameters, pace.frames, before, pace.after), 1
     ):
-        if number % pace.edited_every == 0 or window.last:
-            chosen = passes
-        elif number % pace.changed_every == 0:
-            chosen = [plan for plan in passes if plan.number < 3 or plan.speeds == CHANGED.speeds]
-        elif number % pace.noisy_every == 0:
-            chosen = passes[:2]
-        else:
+        chosen = _due(passes, pace, 0 if window.last else number, explained())
+        if len(chosen) == 1:
             skipped = max(0, window.own.start - pace.recent - window.first_frame)
             samples = window.samples[skipped * parameters.hop :].copy()
-            window, chosen = Window(samples, window.first_frame + skipped, window.own), passes[:1]
+            window = Window(samples, window.first_frame + skipped, window.own)
         with turn:
             step = _step(window, parameters, catch_up(), chosen, options)
         yield step
+
+
+def _due(passes: list[Pass], pace: Pace, number: int, explained: float) -> list[Pass]:
+    if number % pace.noisy_every or explained >= _ALL_EXPLAINED:
+        return passes[:1]
+    if number % pace.changed_every or explained >= _MOSTLY_EXPLAINED:
+        return passes[:2]
+    if number % pace.edited_every:
+        return [plan for plan in passes if plan.number < 3 or plan.speeds == CHANGED.speeds]
+    return passes
 
 
 def _step(

@@ -4,6 +4,8 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from typing import Literal, NamedTuple
 
+import numpy as np
+
 from earmark.scanning.following import CELL_FRAMES
 from earmark.scanning.line import View
 from earmark.scanning.play import Play
@@ -15,6 +17,7 @@ from earmark.scanning.track import Track
 SCAN_GAP_SECONDS, LIVE_GAP_SECONDS = 12, 4
 # 33 s: how far a song is followed back from where it is first found.
 _HISTORY_FRAMES = 1024
+_RECENT_CELLS = 8
 
 
 class Event(NamedTuple):
@@ -41,6 +44,18 @@ class Tracker:
     def playing(self) -> list[Play]:
         """Those that have begun and are not over, as far as they have come."""
         return list(self._announced.values())
+
+    def explained(self) -> float:
+        """The share of the last two seconds' peaks that the best of the plays accounts for."""
+        if not self._announced:
+            return 0
+        view, start = self._history[-1], self.now // CELL_FRAMES - _RECENT_CELLS
+        recent = range(start * CELL_FRAMES - view.first_frame, self.now - view.first_frame)
+        heard = max(
+            int(np.bitwise_count(play.heard[max(start - play.cells.start, 0) :]).sum())
+            for play in self._announced.values()
+        )
+        return heard / max(len(view.peaks.within(recent).t), 1)
 
     def feed(self, step: Step) -> Iterator[Event]:
         if not step.own:

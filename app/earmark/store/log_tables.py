@@ -64,7 +64,8 @@ plays = sa.Table(
     ),
     sa.Index("ix_plays_by_stream", "collection_id", "stream_id", "start_ms"),
     sa.Index("ix_plays_by_song", "collection_id", "song_id", "start_ms"),
-    sa.Index("ix_plays_open", "open_until", sqlite_where=_OPEN, postgresql_where=_OPEN),
+    # Partial on Postgres too. Saying so here would import its dialect at every start.
+    sa.Index("ix_plays_open", "open_until", sqlite_where=_OPEN),
 )
 
 # Sums of the closed plays, so that a report need not read millions of them.

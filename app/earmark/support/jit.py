@@ -1,77 +1,47 @@
-"""The one way that inner loops are compiled."""
+"""The one way that inner loops are compiled.
 
-import logging
-import os
+Numba takes a third of a second to import, so that waits until a kernel is called.
+"""
+
 from collections.abc import Callable
-from functools import cache, partial
-from pathlib import Path
+from functools import cached_property, update_wrapper
 from typing import Any, TypeVar, cast
-
-import numba
-import platformdirs
-from filelock import BaseFileLock, FileLock
-from numba.core import event
-from numba.extending import register_jitable
-
-from earmark.support.host import find_writable_folders
-
-logger = logging.getLogger(__name__)
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Longer than another process takes to compile everything.
-_LOCK_SECONDS = 60
-
 
 def kernel(function: Function) -> Function:
-    """Compile on first use, cache on disk, and run without the GIL."""
-    compiler = partial(numba.njit, nogil=True, error_model="numpy")
-    try:
-        return cast(Function, compiler(function, cache=True))
-    except RuntimeError:  # There is no folder to write to, so each process compiles for itself.
-        return cast(Function, compiler(function))
+    """Compile on first use, cache on disk, and run without the GIL. Kernels may call each other.
+
+    The cache notices changes to the kernel's own file only, so keep what it calls there, or small.
+    """
+    return cast(Function, update_wrapper(_Kernel(function), function))
 
 
 def also_in_kernels(function: Function) -> Function:
     """It stays plain Python, and kernels may call it too."""
-    return cast(Function, register_jitable(function))
+    return cast(Function, update_wrapper(_Helper(function), function))
 
 
-class _OneProcessAtATime(event.Listener):  # type: ignore[misc]
-    """Numba writes a cache's index before its data, so a process that compiles at the same time
-    can load the wrong machine code. This extends Numba's compiler lock across processes."""
+class _Kernel:
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
 
-    def on_start(self, _: object) -> None:
-        lock = _lock(os.getpid())
-        try:
-            lock.acquire()
-        except OSError:  # Its holder is frozen, or its folder read-only. Go without.
-            lock.timeout = 0
+    def __call__(self, *arguments: Any) -> Any:
+        return self._compiled(*arguments)
 
-    def on_end(self, _: object) -> None:
-        _lock(os.getpid()).release()
+    @cached_property
+    def _compiled(self) -> Any:
+        from earmark.support.compiler import compiled
 
+        return compiled(self._function)
 
-class _ExplainTheWait(event.Listener):  # type: ignore[misc]
-    _said = False
-
-    def on_start(self, _: object) -> None:
-        if not self._said:
-            self._said = True
-            logger.info("Compiling for this processor. That takes up to a minute, once.")
-
-    def on_end(self, _: object) -> None:
-        pass
+    @property
+    def _numba_type_(self) -> Any:
+        """Numba asks for this, when a kernel names this one."""
+        return self._compiled._numba_type_
 
 
-@cache
-def _lock(process_id: int) -> BaseFileLock:
-    """One for each process, as a forked child may not use its parent's."""
-    return FileLock(platformdirs.user_cache_path("earmark", False) / "kernels.lock", _LOCK_SECONDS)
-
-
-# Numba chooses a kernel's folder as its module is imported, which is before any settings are read.
-_data_dir = os.environ.get("EARMARK_DATA_DIR")
-find_writable_folders(Path(os.path.expanduser(_data_dir)) if _data_dir else None)  # noqa: PTH111
-event.register("numba:compiler_lock", _OneProcessAtATime())
-event.register("numba:compile", _ExplainTheWait())
+class _Helper(_Kernel):
+    def __call__(self, *arguments: Any) -> Any:
+        return self._function(*arguments)

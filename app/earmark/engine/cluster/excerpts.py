@@ -8,7 +8,7 @@ import numpy as np
 
 from earmark.index.segment import SongPeaks
 from earmark.matching.alignment import IndexedSong
-from earmark.matching.vote import Candidate, Query
+from earmark.matching.vote import Candidate
 
 # 3 s: more than a hash is long, and than fitting offset and tempo moves an alignment.
 _MARGIN_FRAMES = 96
@@ -25,11 +25,11 @@ class Excerpt:
     """Reads a song from the database, for peaks beyond those. The receiver sets it."""
 
     @classmethod
-    def into(cls, candidate: Candidate, query: Query) -> Candidate:
-        """The same candidate, with an excerpt for its song."""
+    def into(cls, candidate: Candidate, start: float, frames: int) -> Candidate:
+        """The same candidate, with an excerpt: so many `frames`, from the clip's frame `start`."""
         song, offset, tempo, _ = candidate.alignment
-        first = floor(offset + query.start * tempo)
-        covered = range(first - _MARGIN_FRAMES, first + int(query.t.max()) + _MARGIN_FRAMES)
+        first = floor(offset + start * tempo)
+        covered = range(first - _MARGIN_FRAMES, first + frames + _MARGIN_FRAMES)
         t, f, pairings = song.peaks_between(covered.start, covered.stop)
         packed = np.array([t - covered.start, f, pairings], np.uint16).tobytes()
         excerpt = cls(song.id, song.frames, covered, packed)

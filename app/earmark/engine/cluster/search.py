@@ -5,15 +5,14 @@ from functools import lru_cache, partial
 from itertools import chain
 from typing import cast
 
-import numpy as np
-
 from earmark.engine.cluster import worker
 from earmark.engine.cluster.excerpts import Excerpt
 from earmark.engine.cluster.link import Link
 from earmark.errors import SongNotFoundError
 from earmark.index.build import segment_of
 from earmark.index.segment import SegmentSong
-from earmark.matching.vote import Candidate, Query, affordable
+from earmark.matching.budget import affordable
+from earmark.matching.vote import Candidate, Queries
 from earmark.store.changes import Stamp
 from earmark.store.songs import SongStore
 
@@ -27,16 +26,15 @@ class ClusterSearch:
         self.frames = sum(link.on_every_shard(worker.measure, self._at))
 
     def vote(
-        self, queries: Iterable[Query], budget: int, count: int, without: int | None = None
+        self, queries: Iterable[Queries], budget: int, count: int, without: int | None = None
     ) -> list[Candidate]:
         """In two rounds, since a hash's cost is the sum of its postings in all shards."""
         queries = list(queries)
-        hashes = np.hstack([(query.keys, query.key_counts) for query in queries])
-        costs = np.sum(self._link.on_every_shard(worker.price, self._at, hashes), 0, np.int64)
-        ends = np.cumsum([len(query.keys) for query in queries])
+        hashes = [(batch.keys, batch.key_counts) for batch in queries]
+        shares = zip(*self._link.on_every_shard(worker.price, self._at, hashes), strict=True)
         bought = [
-            query.where(affordable(own, query.doubt, budget) & (own > 0))
-            for query, own in zip(queries, np.split(costs, ends), strict=False)
+            batch._replace(key_counts=batch.key_counts * affordable(sum(own), batch.doubt, budget))
+            for batch, own in zip(queries, shares, strict=True)
         ]
         found = self._link.on_every_shard(worker.vote, self._at, bought, count, without)
         best = sorted(chain(*found), key=Candidate.rank)[:count]

@@ -13,8 +13,6 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from typing import NamedTuple
 
-import numpy as np
-
 from earmark import __version__
 from earmark.audio.source import open_source
 from earmark.engine.cluster.excerpts import Excerpt
@@ -23,7 +21,7 @@ from earmark.engine.cluster.shards import Shards
 from earmark.engine.ingest import Reading, read_song
 from earmark.engine.resources import Resources
 from earmark.errors import ClusterUnavailableError, EarmarkError
-from earmark.matching.vote import Candidate, LocalSearch, Query
+from earmark.matching.vote import Candidate, LocalSearch, Queries
 from earmark.settings import load_settings
 from earmark.store.changes import Stamp
 from earmark.support.arrays import Ints
@@ -87,21 +85,25 @@ def measure(shards: Shards, numbers: Collection[int], at: Moment) -> int:
     return _search(shards, numbers, at).frames
 
 
-def price(shards: Shards, numbers: Collection[int], at: Moment, hashes: Ints) -> Ints:
-    return _search(shards, numbers, at).costs(*hashes).astype(np.uint32)
+def price(
+    shards: Shards, numbers: Collection[int], at: Moment, hashes: Sequence[tuple[Ints, Ints]]
+) -> list[Ints]:
+    search = _search(shards, numbers, at)
+    return [search.costs(keys, key_counts) for keys, key_counts in hashes]
 
 
 def vote(
     shards: Shards,
     numbers: Collection[int],
     at: Moment,
-    queries: Sequence[Query],
+    queries: Sequence[Queries],
     count: int,
     without: int | None,
 ) -> list[Candidate]:
     """The queries hold only the hashes that the whole catalogue's budget affords."""
     found = _search(shards, numbers, at).vote(queries, _NO_BUDGET, count, without)
-    return [Excerpt.into(candidate, queries[candidate.query]) for candidate in found]
+    extents = [(batch.start, int(t.max(initial=0))) for batch in queries for t in batch.t]
+    return [Excerpt.into(candidate, *extents[candidate.query]) for candidate in found]
 
 
 def check(shards: Shards, numbers: Collection[int], collection_id: int, repair: bool) -> list[str]:

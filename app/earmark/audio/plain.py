@@ -1,0 +1,33 @@
+"""Short WAV files of 16-bit samples, read in the caller's own process.
+
+That takes less time than handing them to a decoder process, and is safe, as no decoder is involved.
+"""
+
+from itertools import islice
+
+import numpy as np
+
+from earmark.audio.chains import links
+from earmark.audio.chunks import CHUNK_SECONDS, Block, Chunk, Limits, chunk_length
+from earmark.audio.mono import to_mono
+from earmark.audio.source import ByteRange
+from earmark.audio.wav import wav_layout
+
+_MAX_BYTES, _MAX_SECONDS = 4 << 20, 60
+
+
+def read_plain(data: ByteRange, rate: int, limits: Limits) -> Block | None:
+    """The very samples that a decoder process would give. None for any other file."""
+    wav = wav_layout(data) if data.size <= _MAX_BYTES else None
+    if not wav or wav.encoding != "PCM_16" or wav.cut_off or any(islice(links(data), 1, None)):
+        return None
+    length = chunk_length(CHUNK_SECONDS, wav.rate, wav.channels, limits)
+    count = wav.samples.size // (2 * wav.channels)
+    if not 0 < count <= _MAX_SECONDS * wav.rate:
+        return None
+    integers = np.frombuffer(wav.samples.read(), "<i2", count * wav.channels).reshape(count, -1)
+    chunks = (
+        Chunk(list(integers[start : start + length].T * np.float32(2**-15)), wav.rate)
+        for start in range(0, count, length)
+    )
+    return Block(np.concatenate(list(to_mono(chunks, rate))), round(count / wav.rate, 6), 1, [])

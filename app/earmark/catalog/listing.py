@@ -1,0 +1,27 @@
+"""Listing songs. It needs nothing that hears audio, and is quick to start without it."""
+
+from contextlib import closing
+
+from earmark.models.base import every, paged
+from earmark.models.collections import DEFAULT_COLLECTION, checked_name
+from earmark.models.songs import Song, SongPage, SongQuery
+from earmark.settings import load_settings
+from earmark.store.collections import CollectionStore
+from earmark.store.database import Database
+from earmark.store.setup import prepare
+from earmark.store.songs import SongStore
+
+
+def page_of(songs: SongStore, query: SongQuery) -> SongPage:
+    found = songs.search(query.q or "", query.external_id, int(query.cursor or 0), query.limit + 1)
+    return SongPage(**paged(found, query.limit, lambda song: song.id))
+
+
+def all_songs(collection: str | None, q: str) -> list[Song]:
+    """Those with the words, in the database that the environment names."""
+    settings = load_settings()
+    name = DEFAULT_COLLECTION if collection is None else checked_name(collection)
+    with closing(Database(settings)) as database:
+        prepare(database, settings.preset)
+        songs = SongStore(database, CollectionStore(database).id_of(name))
+        return every(lambda **paging: page_of(songs, SongQuery.of(q=q, **paging)))

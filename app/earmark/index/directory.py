@@ -1,0 +1,107 @@
+"""Where each key's postings lie, found in three reads and without a search.
+
+Most keys never occur, so only those that do have a start. A *word* says which of 32 numbers in a
+row occur, in its low half, and how many occur before them, in its high half. A key's word is that
+of its (f1, f2), as dt has 32 values. Few of those occur either, so they are found the same way.
+"""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from earmark.fingerprint.keys import KEY_BITS
+from earmark.support.arrays import Ints
+from earmark.support.jit import also_in_kernels, kernel
+
+_WORD_BITS = 5
+_PAIR_WORDS = 1 << KEY_BITS - 2 * _WORD_BITS
+
+
+class Directory(NamedTuple):
+    pair_words: Ints
+    """One for every 32 values of (f1, f2)."""
+    key_words: Ints
+    """One for each (f1, f2) that occurs, and an empty one at the end."""
+    starts: Ints
+    """Where the postings begin for each key that occurs, and where they end."""
+
+    @classmethod
+    def of(cls, keys: Ints, counts: Ints) -> Self:
+        """From the keys that occur, in order, and the number of postings of each."""
+        pairs, key_bits = _as_bits(keys)
+        groups, pair_bits = _as_bits(pairs)
+        all_pair_bits = np.zeros(_PAIR_WORDS, np.int64)
+        all_pair_bits[groups] = pair_bits
+        return cls(_words(all_pair_bits), _words(np.append(key_bits, 0)), np.r_[0, counts].cumsum())
+
+    @property
+    def is_whole(self) -> bool:
+        return len(self.pair_words) == _PAIR_WORDS and min(map(len, self)) > 0
+
+    def keys(self) -> Ints:
+        """Those that occur, in order."""
+        pairs = _as_numbers(np.arange(_PAIR_WORDS), self.pair_words)
+        return _as_numbers(pairs, self.key_words[:-1]).astype(np.int32)
+
+    def look_up(self, keys: Ints, counts: Ints) -> Ints:
+        """Where the postings of `counts` keys from each key on start, and how many there are.
+
+        Those keys must differ in dt only. The shape is (2, *keys.shape).
+        """
+        return _look_up(*self, keys.ravel(), counts.ravel()).reshape(2, *keys.shape)
+
+
+def _as_bits(numbers: Ints) -> tuple[Ints, Ints]:
+    """The groups of 32 that sorted `numbers` fall in, and a bit for each number of a group."""
+    groups, places = np.divmod(numbers.astype(np.int64), 1 << _WORD_BITS)
+    firsts = np.flatnonzero(np.diff(groups, prepend=-1))
+    return groups[firsts], np.bitwise_or.reduceat(1 << places, firsts)
+
+
+def _as_numbers(groups: Ints, words: Ints) -> Ints:
+    bits = np.unpackbits(words.astype("<u4").view(np.uint8), bitorder="little")
+    word, place = np.divmod(np.flatnonzero(bits), 1 << _WORD_BITS)
+    return np.asarray(groups[word] << _WORD_BITS | place)
+
+
+def _words(bits: Ints) -> Ints:
+    counts = np.bitwise_count(bits).astype(np.int64)
+    return np.asarray(counts.cumsum() - counts << 32 | bits)
+
+
+@kernel
+def _look_up(pair_words: Ints, key_words: Ints, starts: Ints, keys: Ints, counts: Ints) -> Ints:
+    """It has no branch, so the processor waits for many cache misses at once.
+
+    What is read is clamped, as a damaged file must not crash the process.
+    """
+    runs = np.empty((2, len(keys)), np.uint32)
+    firsts, lengths = runs[0], runs[1]
+    no_pair, last_key = np.uint64(len(key_words) - 1), np.uint64(len(starts) - 1)
+    for i in range(len(keys)):
+        pair, dt = keys[i] >> _WORD_BITS, keys[i] & 31
+        word = pair_words[np.uint64(pair >> _WORD_BITS & _PAIR_WORDS - 1)]
+        is_absent = (word >> (pair & 31) & 1) - 1
+        word = key_words[min(np.uint64(_rank(word, pair & 31) | is_absent), no_pair)]
+        firsts[i] = min(np.uint64(_rank(word, dt)), last_key)
+        lengths[i] = min(np.uint64(_rank(word, dt + counts[i])), last_key)
+    for i in range(len(keys)):
+        start, stop = starts[firsts[i]], starts[lengths[i]]
+        firsts[i], lengths[i] = start, max(start, stop) - start
+    return runs
+
+
+@also_in_kernels
+def _rank(word: int, place: int) -> int:
+    """How many numbers occur before the one at `place` in the word."""
+    return (word >> 32) + _bit_count(np.uint64(word & (1 << place) - 1))
+
+
+@also_in_kernels
+def _bit_count(bits: np.uint64) -> int:
+    """Numba has none. The compiler knows these steps, and makes one instruction of them."""
+    one, two, four = np.uint64(1), np.uint64(2), np.uint64(4)
+    twos = bits - (bits >> one & np.uint64(0x5555555555555555))
+    fours = (twos & np.uint64(0x3333333333333333)) + (twos >> two & np.uint64(0x3333333333333333))
+    eights = fours + (fours >> four) & np.uint64(0x0F0F0F0F0F0F0F0F)
+    return int(np.int64(eights * np.uint64(0x0101010101010101) >> np.uint64(56)))

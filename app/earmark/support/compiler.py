@@ -1,0 +1,69 @@
+"""Numba, made safe for several processes and for a read-only machine, as this is imported."""
+
+import logging
+import os
+from collections.abc import Callable
+from functools import cache, partial
+from pathlib import Path
+from typing import Any, cast
+
+import numba
+import platformdirs
+from filelock import BaseFileLock, FileLock
+from numba.core import event
+
+from earmark.support.host import find_writable_folders
+
+logger = logging.getLogger(__name__)
+
+# Longer than another process takes to compile everything.
+_LOCK_SECONDS = 60
+
+
+def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
+    """It is compiled on first use, cached on disk, and run without the GIL."""
+    compiler = partial(numba.njit, nogil=True, error_model="numpy")
+    try:
+        return cast(Callable[..., Any], compiler(function, cache=True))
+    except RuntimeError:  # There is no folder to write to, so each process compiles for itself.
+        return cast(Callable[..., Any], compiler(function))
+
+
+class _OneProcessAtATime(event.Listener):  # type: ignore[misc]
+    """Numba writes a cache's index before its data, so a process that compiles at the same time
+    can load the wrong machine code. This extends Numba's compiler lock across processes."""
+
+    def on_start(self, _: object) -> None:
+        lock = _lock(os.getpid())
+        try:
+            lock.acquire()
+        except OSError:  # Its holder is frozen, or its folder read-only. Go without.
+            lock.timeout = 0
+
+    def on_end(self, _: object) -> None:
+        _lock(os.getpid()).release()
+
+
+class _ExplainTheWait(event.Listener):  # type: ignore[misc]
+    _said = False
+
+    def on_start(self, _: object) -> None:
+        if not self._said:
+            self._said = True
+            logger.info("Compiling for this processor. That takes up to a minute, once.")
+
+    def on_end(self, _: object) -> None:
+        pass
+
+
+@cache
+def _lock(process_id: int) -> BaseFileLock:
+    """One for each process, as a forked child may not use its parent's."""
+    return FileLock(platformdirs.user_cache_path("earmark", False) / "kernels.lock", _LOCK_SECONDS)
+
+
+# A kernel may be called before any settings are read.
+_data_dir = os.environ.get("EARMARK_DATA_DIR")
+find_writable_folders(Path(os.path.expanduser(_data_dir)) if _data_dir else None)  # noqa: PTH111
+event.register("numba:compiler_lock", _OneProcessAtATime())
+event.register("numba:compile", _ExplainTheWait())

@@ -1,0 +1,171 @@
+"""What the working tree costs beside a release, which is installed from git. They take turns.
+
+The release makes each catalogue, and the working tree upgrades a copy. With `--large 100000`, the
+two need 40 GB of disk and 20 GB of memory.
+"""
+
+import compileall
+import shutil
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+from statistics import median
+from typing import Annotated, Any, NamedTuple
+
+import numpy as np
+import typer
+
+from benchmarks.common import as_wav, excerpt, load, long_enough, machine, note, print_table
+from benchmarks.degradations import RATE
+from benchmarks.scan import write_programme
+from benchmarks.service import EARMARK, Client, environment, serving, timed
+
+RELEASE = "a302bbb"
+_PROJECT = Path(__file__).parents[1]
+_CLIP_RATE, _CLIPS, _LIVE_SECONDS = 44_100, 30, 600
+_FILL = """
+import sys, pathlib, benchmarks.decoys as decoys
+songs, unknown, folder = map(pathlib.Path, sys.argv[1:4])
+decoys.fill(folder, None, decoys.gather(songs, unknown), int(sys.argv[4]))
+"""
+
+Variables = dict[str, str]
+
+
+class Pair(NamedTuple):
+    """One catalogue, as each version's environment."""
+
+    release: Variables
+    tree: Variables
+
+
+class Row(NamedTuple):
+    name: str
+    release: float
+    tree: float
+
+
+def run(variables: Variables, *command: object, folder: Path | None = None) -> str:
+    words = list(map(str, command))
+    return subprocess.check_output(words, env=variables, cwd=folder, text=True)
+
+
+def install(work: Path) -> None:
+    """Beside the working tree's libraries, so that only Earmark differs."""
+    if not (work / "installed").exists():
+        archive, source = work / "source.tar", work / "source"
+        subprocess.run(["git", "archive", "-o", archive, RELEASE], cwd=_PROJECT, check=True)
+        shutil.unpack_archive(archive, source)
+        pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--target"]
+        subprocess.run([*pip, work / "installed", source], check=True)
+    compileall.compile_dir(_PROJECT / "app", quiet=1)
+
+
+def catalogues(work: Path, name: str, fill: Callable[[Variables, Path], object]) -> Pair:
+    old, new = work / f"release-{name}", work / f"tree-{name}"
+    pair = Pair(environment(old) | {"PYTHONPATH": str(work / "installed")}, environment(new))
+    if not new.exists():
+        fill(pair.release, old)
+        new.mkdir()
+        shutil.copy(old / "earmark.db", new)
+    return pair
+
+
+def in_turns(name: str, turns: Iterable[Sequence[Callable[[], float]]], scale: float) -> Row:
+    """Each turn is the release's measurement and the working tree's. The medians count."""
+    costs = [[scale * measure() for measure in turn] for turn in turns]
+    note(row := Row(name, *map(median, zip(*costs, strict=True))))
+    return row
+
+
+def clips_of(files: Sequence[Path], seconds: int) -> list[bytes]:
+    rng, spread = np.random.default_rng(1), files[:: max(len(files) // _CLIPS, 1)]
+    tracks = (load(path, _CLIP_RATE) for path in spread)
+    return [as_wav(excerpt(track, seconds * _CLIP_RATE, rng), _CLIP_RATE) for track in tracks]
+
+
+def identifying(pair: Pair, clips: dict[str, list[bytes]]) -> list[Row]:
+    def ask(client: Client, clip: bytes) -> float:
+        return timed(partial(client.identify, clip))
+
+    with ExitStack() as stack:
+        clients = [stack.enter_context(serving(variables)).client() for variables in pair]
+        rows = []
+        for name, bodies in clips.items():
+            turns = [[partial(ask, client, clip) for client in clients] for clip in bodies]
+            for turn in turns:  # So that both indexes are in memory.
+                for measure in turn:
+                    measure()
+            rows.append(in_turns(f"{name} (ms)", 2 * turns, 1e3))
+        return rows
+
+
+def command(pair: Pair, name: str, rounds: int, *words: object) -> Row:
+    turn = [partial(timed, partial(run, variables, *EARMARK, *words)) for variables in pair]
+    return in_turns(f"{name} (s)", rounds * [turn], 1)
+
+
+def listening(pair: Pair, programme: Path) -> list[Row]:
+    def cpu(variables: Variables, *how: Any) -> float:
+        script = Path(__file__).with_name("listening.py")
+        return float(run(variables, sys.executable, "-P", script, samples, RATE, *how))
+
+    samples = programme.with_suffix(".f32")
+    load(programme, RATE)[: _LIVE_SECONDS * RATE].tofile(samples)
+    turn = [partial(cpu, variables) for variables in pair]
+    listen = in_turns("CPU for a second of `listen` (ms)", [turn], 1e3 / _LIVE_SECONDS)
+    monitor = cpu(pair.tree, "monitor") * 1e3 / _LIVE_SECONDS
+    return [listen, Row("The same, at a monitor's pace", listen.release, monitor)]
+
+
+def measure(work: Path, songs: Path, unknown: Path, large: int) -> list[Row]:
+    def add_songs(variables: Variables, _: Path) -> None:
+        run(variables, *EARMARK, "add", *files)
+
+    def add_decoys(variables: Variables, folder: Path) -> None:
+        fill = sys.executable, "-c", _FILL, songs.resolve(), unknown.resolve(), folder, large
+        run(variables, *fill, folder=work / "source")
+
+    install(work)
+    files, strangers = long_enough([songs]), clips_of(long_enough([unknown]), 10)
+    small, hour = catalogues(work, "small", add_songs), work / "hour.mp3"
+    if not hour.exists():
+        write_programme(songs, unknown, hour)
+    clips = {
+        f"Unknown 10 s clip, {len(files)} songs": strangers,
+        "Clean 5 s clip": clips_of(files, 5),
+    }
+    rows = [
+        *identifying(small, clips),
+        *listening(small, hour),
+        command(small, "`earmark scan` of an hour", 1, "scan", hour),
+        command(small, "`earmark songs`", 9, "songs"),
+    ]
+    if large:
+        pair = catalogues(work, str(large), add_decoys)
+        rows += identifying(pair, {f"Unknown 10 s clip, {large:,} songs": strangers})
+    return rows
+
+
+def main(
+    songs: Annotated[Path, typer.Argument(help="Music to store.")],
+    unknown: Annotated[Path, typer.Argument(help="Other music.")],
+    large: Annotated[int, typer.Option(help="Songs in a second catalogue, with decoys.")] = 0,
+    keep: Annotated[Path | None, typer.Option(help="Keep catalogues here, to use again.")] = None,
+) -> None:
+    with tempfile.TemporaryDirectory() as scratch:
+        (work := (keep or Path(scratch)).resolve()).mkdir(exist_ok=True)
+        rows = measure(work, songs, unknown, large)
+    print(f"On {machine()}\n")
+    print_table(
+        ("", RELEASE, "Working tree", "Ratio"),
+        ((name, f"{old:.3g}", f"{new:.3g}", f"{new / old:.2f}") for name, old, new in rows),
+    )
+
+
+if __name__ == "__main__":
+    typer.run(main)

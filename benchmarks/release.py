@@ -100,7 +100,7 @@ def identifying(pair: Pair, clips: dict[str, list[bytes]]) -> list[Row]:
             for turn in turns:  # So that both indexes are in memory.
                 for measure in turn:
                     measure()
-            rows.append(in_turns(f"{name} (ms)", 2 * turns, 1e3))
+            rows.append(in_turns(f"{name} (ms)", 3 * turns, 1e3))
         return rows
 
 
@@ -142,7 +142,7 @@ def measure(work: Path, songs: Path, unknown: Path, large: int) -> list[Row]:
     rows = [
         *identifying(small, clips),
         *listening(small, hour),
-        command(small, "`earmark scan` of an hour", 1, "scan", hour),
+        command(small, "`earmark scan` of an hour", 2, "scan", hour),
         command(small, "`earmark songs`", 9, "songs"),
     ]
     if large:

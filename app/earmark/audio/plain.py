@@ -3,11 +3,8 @@
 That takes less time than handing them to a decoder process, and is safe, as no decoder is involved.
 """
 
-from itertools import islice
-
 import numpy as np
 
-from earmark.audio.chains import links
 from earmark.audio.chunks import CHUNK_SECONDS, Block, Chunk, Limits, chunk_length
 from earmark.audio.mono import to_mono
 from earmark.audio.source import ByteRange
@@ -18,8 +15,9 @@ _MAX_BYTES, _MAX_SECONDS = 4 << 20, 60
 
 def read_plain(data: ByteRange, rate: int, limits: Limits) -> Block | None:
     """The very samples that a decoder process would give. None for any other file."""
-    wav = wav_layout(data) if data.size <= _MAX_BYTES else None
-    if not wav or wav.encoding != "PCM_16" or wav.cut_off or any(islice(links(data), 1, None)):
+    is_one_whole_file = int.from_bytes(data.peek(4, 4), "little") + 8 == data.size
+    wav = wav_layout(data) if is_one_whole_file and data.size <= _MAX_BYTES else None
+    if not wav or wav.encoding != "PCM_16" or wav.cut_off:
         return None
     length = chunk_length(CHUNK_SECONDS, wav.rate, wav.channels, limits)
     count = wav.samples.size // (2 * wav.channels)

@@ -16,8 +16,8 @@ logger = logging.getLogger(__name__)
 
 # Other processes' changes are filed this often even with no search, so that none waits for many.
 _POLL_SECONDS = 2.0
-# Changes come in bursts, and one round can serve a whole burst.
-_PAUSE_SECONDS = 0.5
+# Changes come in bursts, and one round can serve a whole burst. With no search, a longer one.
+_PAUSE_SECONDS, _MAX_PAUSES = 0.5, 6
 _FOLLOW_SECONDS = 0.05
 
 
@@ -79,13 +79,20 @@ class Keeper:
         is_sound = True
         while not self._closed.is_set():
             self._wanted.wait(_POLL_SECONDS)
-            self._wanted.clear()
-            is_sound = self._closed.wait(_PAUSE_SECONDS) or _succeeds(self._tidy)
+            self._let_burst_pass()
+            is_sound = self._closed.is_set() or _succeeds(self._tidy)
         self._merger.wait()
         if is_sound:  # Closing need not wait for a second failure.
             _succeeds(self._index.tidy)
         self._follower.wait()
         self._index.forget()
+
+    def _let_burst_pass(self) -> None:
+        for _ in range(_MAX_PAUSES):
+            self._wanted.clear()
+            self._closed.wait(_PAUSE_SECONDS)
+            if self._follower.is_running or not self._wanted.is_set():
+                return
 
     def _tidy(self) -> None:
         if (state := self._index.state()) != self._tidied:

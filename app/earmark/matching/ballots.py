@@ -12,6 +12,7 @@ _FEWEST_VOTES = 2
 # A bin's score is its votes, and below them a number that is higher for an earlier query.
 _QUERY_BITS = 20
 _LAST_QUERY = (1 << _QUERY_BITS) - 1
+_SPARSENESS, _MAX_TABLE_BITS = 5, 21
 _MIN_RADIX_BITS, _MAX_RADIX_BITS = 4, 11
 
 
@@ -91,21 +92,28 @@ def _sift(votes: Ints, width: int, least: int) -> Ints:
     They are counted in a table that is small enough for the cache, so far-apart cells share a
     counter. A bin touches at most two cells in a row.
     """
+    if least <= _FEWEST_VOTES:
+        return votes
     shift = np.uint32(np.ceil(np.log2(width)))
-    size = 1 << min(int(np.log2(len(votes) + 1)) + 2, 20)
+    # The taller the bins that are sought, the more votes a counter may share by chance.
+    wanted = _SPARSENESS * len(votes) / min(least - _FEWEST_VOTES, 2 * _SPARSENESS)
+    size = 1 << min(int(np.log2(wanted + 2)) + 1, _MAX_TABLE_BITS)
     mask, counts = np.uint32(size - 1), np.zeros(size, np.uint8)
     for i in range(len(votes)):
         cell = np.uint32(votes[i] >> shift & mask)
-        counts[cell] += counts[cell] < 255
-    tall, needed = np.empty(size, np.bool_), min(least, 255)
+        if counts[cell] < 255:
+            counts[cell] += 1
+    tall, needed = np.empty(size, np.bool_), np.uint8(min(least, 255))
     tall[0] = tall[size - 1] = True
     below, own, above, inner = counts[:-2], counts[1:-1], counts[2:], tall[1:-1]
     for i in range(len(inner)):
-        inner[i] = np.int16(own[i]) + np.int16(max(below[i], above[i])) >= np.int16(needed)
-    kept = np.uint64(0)
+        # All in bytes, of which a vector instruction takes the most.
+        inner[i] = own[i] >= np.uint8(needed - min(max(below[i], above[i]), needed))
+    kept = 0
     for i in range(len(votes)):
-        votes[kept] = vote = votes[i]
-        kept += np.uint64(tall[np.uint32(vote >> shift & mask)])
+        if tall[np.uint32(votes[i] >> shift & mask)]:
+            votes[kept] = votes[i]
+            kept += 1
     return votes[:kept]
 
 

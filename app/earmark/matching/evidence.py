@@ -9,6 +9,7 @@ import numpy as np
 
 from earmark.fingerprint.filters import mean_over_bins, mean_over_frames
 from earmark.support.arrays import Floats
+from earmark.support.jit import kernel
 
 _ONSET_BINS = 15
 _DRONE_FRAMES = 63
@@ -19,6 +20,7 @@ _LEVELLING = ((311, 3, 0.05), (5, 7, 0.5))
 _LEAST_TEXTURE = 0.12
 # Zeros before and after the clip, in frames: more than any search for an offset reaches.
 MARGIN = 32
+_TRANSPOSED_FRAMES = 8
 
 
 def evidence_map(contrast: Floats) -> Floats:
@@ -49,7 +51,7 @@ class Evidence:
         self.values = np.zeros((bins, (frames + 2 * MARGIN) * self.steps), np.float32)
         """Shape (bins, steps of time), with `MARGIN` frames of zeros at both ends."""
         for step, values in enumerate(maps):
-            self.values[:, MARGIN * self.steps + step :: self.steps][:, : len(values)] = values.T
+            _transpose(values, self.values, MARGIN * self.steps + step, self.steps)
 
     def at(self, t: Floats, f: Floats) -> Floats:
         """The values at frames `t` and bins `f`, which need not be whole."""
@@ -60,3 +62,13 @@ class Evidence:
         # On a parabola, so that the result does not depend on where the frames happen to fall.
         x = place - nearest
         return np.asarray(at + x * (after - before + x * (after + before - 2 * at)) / 2)
+
+
+@kernel
+def _transpose(source: Floats, target: Floats, first: int, step: int) -> None:
+    """A few frames at a time, as NumPy's way misses the cache for every value."""
+    frames, bins = source.shape
+    for start in range(0, frames, _TRANSPOSED_FRAMES):
+        for f in range(bins):
+            for t in range(start, min(start + _TRANSPOSED_FRAMES, frames)):
+                target[f, np.uint64(first + t * step)] = source[np.uint64(t), f]

@@ -72,7 +72,7 @@ TUNED = Pass(
     queries=partial(in_tune, hashes=5000),
     fit=fit_offset,
     shifts=SHIFTS,
-    budget=60_000,
+    budget=50_000,
     candidates=40,
     speeds=[*((x, x) for x in _SEMITONES), *((1.0, x) for x in _SEMITONES if x != 1)],
     leeway=(0.02, 0.02),
@@ -83,20 +83,21 @@ CHANGED = Pass(
     queries=partial(at_speeds, hashes=700),
     fit=fit_offset,
     shifts=SHIFTS,
-    budget=10_000,
+    budget=5_000,
     candidates=40,
     speeds=usual_speeds(0, SMALL_CHANGE, step=0.007),
 )
 EDITED = replace(
     CHANGED,
     queries=partial(at_speeds, hashes=900),
-    budget=6_000,
+    budget=4_500,
     speeds=usual_speeds(SMALL_CHANGE, MAX_CHANGE + _SPARE_CHANGE, step=0.007),
 )
 # Tempo and pitch changed apart have too many combinations for exact votes.
 CHANGED_APART = replace(
     CHANGED,
     queries=partial(at_any_tempo, hashes=500),
+    budget=4_000,
     candidates=12,
     fit=fit_tempo,
     speeds=[(1.0, ratio) for ratio in (1.0, *ratios(0, SMALL_CHANGE, step=0.005))],

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from earmark.fingerprint.parameters import Parameters
 from earmark.fingerprint.stream import Window, windows
 from earmark.matching.clip import Clip
-from earmark.matching.passes import CHANGED, PASSES, Pass, narrowed
+from earmark.matching.passes import CHANGED, EDITED, PASSES, Pass, narrowed
 from earmark.matching.search import Finding, find
 from earmark.matching.vote import Searchable
 from earmark.models.scans import ScanOptions
@@ -17,6 +17,7 @@ from earmark.support.threads import in_threads
 
 # Every pass that a clip gets. A song that repeats needs several places, as only one will go on.
 _PASSES = [replace(plan, places=2 if plan.any_speed else 3) for plan in PASSES]
+_LIKELIER = _PASSES[: PASSES.index(EDITED)]
 # Under speech, a song that is only this likely is followed too, as the audio around may confirm it.
 # Under other music it is not, as a likeness would last as well.
 _HUNCH = 0.5
@@ -66,9 +67,11 @@ def scan_steps(
     cores: int,
 ) -> Iterator[Step]:
     def search(window: Window) -> Step:
-        return _step(window, parameters, catch_up(), passes, options)
+        # Any 10 s reach 3 s into an even window, which is plenty for the grids' clean edits.
+        is_even = window.own.start // _SCAN_FRAMES % 2 == 0 or window.last
+        return _step(window, parameters, catch_up(), passes if is_even else likelier, options)
 
-    passes = narrowed(_PASSES, options.max_change)
+    passes, likelier = (narrowed(x, options.max_change) for x in (_PASSES, _LIKELIER))
     stream = windows(blocks, parameters, _SCAN_FRAMES, _SCAN_CONTEXT, _SCAN_CONTEXT)
     return in_threads(search, stream, min(cores, _MAX_THREADS))
 

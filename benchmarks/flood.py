@@ -24,7 +24,7 @@ from earmark.models.songs import SongDetails
 
 _LARGEST_MERGE = 16_384
 _TRACKS, _DECOYS, _SONGS_PER_SECOND = 12, 1000, 100
-_PAUSE_SECONDS, _MAX_MERGE_SECONDS = 0.05, 600
+_PAUSE_SECONDS, _MAX_MERGE_SECONDS = 0.05, 300
 
 
 def is_merged(folder: Path, songs: int) -> bool:

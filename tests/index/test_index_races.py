@@ -14,11 +14,11 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, rule, run_state_machine_as_test
 
 from earmark.errors import StorageUnavailableError
-from earmark.index import builder, folder
+from earmark.index import builder, folder, live
 from earmark.index.build import write_songs
 from earmark.index.folder import Folder, Label
 from earmark.index.live import LiveIndex
-from earmark.index.spans import Span, cover, is_regular, next_unit
+from earmark.index.spans import Span, cover, hasty_cover, is_regular, next_unit
 from earmark.models.songs import SongDetails
 from earmark.settings import Settings
 from earmark.store.changes import ChangeLog
@@ -106,7 +106,7 @@ def songs_of(snapshot):
 def test_the_spans_that_get_files_are_regular(after, length, shards):
     spans = [
         *cover(after, shards),
-        *cover(length, shards),
+        *hasty_cover(length, shards),
         next_unit(after, after + length, shards),
     ]
     assert all(is_regular(span, shards) for span in spans)
@@ -148,6 +148,35 @@ def test_a_song_that_is_replaced_during_a_search_is_there_once(world, readings):
     world.add(3)
     world.interruptions = [*[lambda: None] * readings, world.replace]
     assert songs_of(world.index().current()) == world.alive
+
+
+def test_a_search_reads_only_the_new_songs_and_waits_for_no_file(world, monkeypatch):
+    world.add(3)
+    index, read, added = world.index(), [], ChangeLog.added
+    index.current()
+    monkeypatch.setattr(
+        ChangeLog, "added", lambda log, *span: read.append(span) or added(log, *span)
+    )
+    with index._refiling:  # As while a keeper opens files.
+        for _ in range(40):
+            world.add(2)
+            assert songs_of(index.current()) == world.alive
+    assert read == [(after, after + 2) for after in range(3, 83, 2)]
+    world.write(Span(0, 64))
+    del read[:]
+    assert songs_of(index._refile()) == world.alive
+    assert read == [(64, 65)]
+
+
+def test_large_merges_are_left_for_later(world, monkeypatch):
+    monkeypatch.setattr(live, "_QUICK_MERGE", 4)
+    world.add(37)
+    index, asked = world.index(), []
+    index.tidy(lambda: asked.append(True))
+    assert (asked, world.spans()) == ([True], [(28, 32), (32, 36), (36, 37)])
+    assert songs_of(index.current()) == world.alive
+    index.merge(hasty=False), index.tidy()
+    assert world.spans() == [(0, 32), (32, 36), (36, 37)]
 
 
 def test_files_that_keep_vanishing_give_an_error(world, monkeypatch):
@@ -217,7 +246,7 @@ class IndexesOnOneFolder(RuleBasedStateMachine):
         assert {id for id in found if id <= last_id} <= before
 
     def tidy(self, number):
-        self.indexes[number].tidy()
+        self.indexes[number].tidy(hasty=bool(number % 2))
 
     def restart(self, number):
         self.indexes[number] = self.world.index()

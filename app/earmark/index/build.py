@@ -12,13 +12,13 @@ import numpy as np
 
 from earmark.fingerprint.keys import KEY_BITS, to_keys
 from earmark.fingerprint.pairs import Hashes
-from earmark.index.directory import Directory
+from earmark.index.directory import Directory, run_starts
 from earmark.index.encoding import decode, encode
 from earmark.index.segment import BIN_BITS, GAP_FRAMES, MAX_PAIRINGS, PAGE_BITS, Segment
 from earmark.support.arrays import Ints, Mask
 from earmark.support.jit import kernel
 
-_ENTRIES_PER_PIECE = 1 << 18
+_ENTRIES_PER_PIECE, _RADIX_BITS = 1 << 18, 12
 _DROPPED = np.iinfo(np.int64).min
 
 
@@ -31,12 +31,12 @@ def write_songs(file: IO[bytes], songs: Mapping[int, Hashes]) -> None:
         entries.append(to_keys(hashes).astype(np.int64) << 32 | first)
         # A last bit marks the ends of hashes, so that one sort also counts them.
         ends = (first << BIN_BITS | hashes.f1) << 1, (second << BIN_BITS | hashes.f2) << 1 | 1
-        both = np.sort(np.concatenate(ends))
-        distinct = np.flatnonzero(np.diff(both >> 1, prepend=-1))
+        both = _sorted_by_bits(np.concatenate(ends), range(1, int(ends[1].max()).bit_length()))
+        distinct = run_starts(both >> 1)
         peaks.append(both[distinct] >> 1)
         pairings.append(np.minimum(np.add.reduceat(both & 1, distinct), MAX_PAIRINGS))
         starts.append((int(second.max()) >> PAGE_BITS) + 1 << PAGE_BITS)
-    all_entries = np.sort(np.concatenate(entries))
+    all_entries = _sorted_by_key(np.concatenate(entries), KEY_BITS)
     all_peaks = np.concatenate(peaks)
     page_positions = np.arange(0, starts[-1] + 1, 1 << PAGE_BITS)
     page_starts = np.searchsorted(all_peaks, page_positions << BIN_BITS)
@@ -91,8 +91,8 @@ def _postings_and_directory(entries: Iterable[Ints]) -> Iterator[Iterable[Ints]]
 
     def postings() -> Iterator[Ints]:
         for piece in entries:
-            firsts = np.flatnonzero(np.diff(piece >> 32, prepend=-1))
-            keys.append(piece[firsts] >> 32)
+            firsts = run_starts(all_keys := (piece >> 32).astype(np.int32))
+            keys.append(all_keys[firsts])
             counts.append(np.diff(firsts, append=len(piece)))
             yield piece.astype(np.uint32)
 
@@ -110,22 +110,34 @@ def _merged_entries(parts: Sequence[Segment], shifts: Sequence[Ints]) -> Iterato
             _moved_entries(part.postings, own, part.directory.starts, start, stop, shift)
             for part, own, shift in zip(parts, keys, shifts, strict=True)
         ]
-        yield _sorted_by_key(np.concatenate(entries), start, stop)
+        yield _sorted_by_key(np.concatenate(entries), KEY_BITS - piece_bits)
+
+
+def _sorted_by_key(entries: Ints, bits: int) -> Ints:
+    """Their keys differ in that many low bits, and they come in order of position."""
+    return _sorted_by_bits(entries, range(32, 32 + bits))
+
+
+def _sorted_by_bits(values: Ints, bits: range) -> Ints:
+    """A radix sort, which is several times quicker here than NumPy's."""
+    for shift in bits[::_RADIX_BITS]:
+        values = _counting_sort(values, shift, min(bits.stop - shift, _RADIX_BITS))
+    return values
 
 
 @kernel
-def _sorted_by_key(entries: Ints, start_key: int, stop_key: int) -> Ints:
-    """A counting sort. It is stable, and entries come in order of position."""
-    places = np.zeros(stop_key - start_key + 1, np.uint32)
-    for i in range(len(entries)):
-        places[(entries[i] >> 32) - start_key + 1] += 1
-    for key in range(1, len(places)):
-        places[key] += places[key - 1]
-    result = np.empty_like(entries)
-    for i in range(len(entries)):
-        key = (entries[i] >> 32) - start_key
-        result[places[key]] = entries[i]
-        places[key] += 1
+def _counting_sort(values: Ints, shift: int, bits: int) -> Ints:
+    """It is stable."""
+    mask, places = (1 << bits) - 1, np.zeros((1 << bits) + 1, np.uint32)
+    for i in range(len(values)):
+        places[np.uint64(values[i] >> shift & mask) + np.uint64(1)] += 1
+    for digit in range(1, len(places)):
+        places[digit] += places[digit - 1]
+    result = np.empty_like(values)
+    for i in range(len(values)):
+        own = np.uint64(values[i] >> shift & mask)
+        result[places[own]] = values[i]
+        places[own] += 1
     return result
 
 

@@ -13,7 +13,7 @@ from earmark.index.spans import is_regular
 from earmark.store.changes import ChangeLog
 
 # A running server writes a new song to a file within this time.
-_GRACE_SECONDS = 5
+_GRACE_SECONDS = 3
 
 
 def index_faults(

@@ -51,17 +51,24 @@ class Directory(NamedTuple):
         return _look_up(*self, keys.ravel(), counts.ravel()).reshape(2, *keys.shape)
 
 
+def run_starts(values: Ints) -> Ints:
+    """Where each run of equal values begins."""
+    is_new = np.ones(len(values), bool)
+    np.not_equal(values[1:], values[:-1], out=is_new[1:])
+    return np.flatnonzero(is_new)
+
+
 def _as_bits(numbers: Ints) -> tuple[Ints, Ints]:
     """The groups of 32 that sorted `numbers` fall in, and a bit for each number of a group."""
-    groups, places = np.divmod(numbers.astype(np.int64), 1 << _WORD_BITS)
-    firsts = np.flatnonzero(np.diff(groups, prepend=-1))
-    return groups[firsts], np.bitwise_or.reduceat(1 << places, firsts)
+    firsts = run_starts(groups := numbers >> _WORD_BITS)
+    bits = np.bitwise_or.reduceat(np.uint32(1) << (numbers & 31).astype(np.uint32), firsts)
+    return groups[firsts], bits.astype(np.int64)
 
 
 def _as_numbers(groups: Ints, words: Ints) -> Ints:
-    bits = np.unpackbits(words.astype("<u4").view(np.uint8), bitorder="little")
-    word, place = np.divmod(np.flatnonzero(bits), 1 << _WORD_BITS)
-    return np.asarray(groups[word] << _WORD_BITS | place)
+    bits = np.unpackbits(words.astype("<u4").view(np.uint8), bitorder="little").view(bool)
+    places = np.flatnonzero(bits)
+    return np.asarray(groups[places >> _WORD_BITS] << _WORD_BITS | places & 31)
 
 
 def _words(bits: Ints) -> Ints:

@@ -11,26 +11,32 @@ from collections.abc import Callable
 from typing import Protocol
 
 from earmark.errors import StorageUnavailableError
+from earmark.store.changes import Stamp
+from earmark.support.threads import give_way
 
 logger = logging.getLogger(__name__)
 
 # Other processes' changes are filed this often even with no search, so that none waits for many.
 _POLL_SECONDS = 2.0
-# Changes come in bursts, and one round can serve a whole burst. With no search, a longer one.
-_PAUSE_SECONDS, _MAX_PAUSES = 0.5, 6
+# Changes come in bursts, and one round can serve a whole burst.
+_PAUSE_SECONDS = 0.5
+# After a round with so many changes, more are likely to come.
+_BURST = 2
 _FOLLOW_SECONDS = 0.05
 
 
 class Kept(Protocol):
-    def state(self) -> object:
-        """It changes when there may be something to tidy."""
+    def state(self) -> tuple[Stamp, object]:
+        """The log's head, and the files. They change when there may be something to tidy."""
 
     def follow(self) -> bool:
         """Take in the latest changes. Returns whether there were any."""
 
-    def tidy(self, merge_later: Callable[[], None] | None = None) -> None: ...
+    def tidy(
+        self, merge_later: Callable[[], None] | None = None, *, hasty: bool = False
+    ) -> None: ...
 
-    def merge(self) -> None: ...
+    def merge(self, *, hasty: bool) -> None: ...
 
     def forget(self) -> None:
         """Let go of its files, until it is searched again."""
@@ -41,6 +47,7 @@ class Keeper:
         self._index = index
         self._wanted, self._closed = threading.Event(), threading.Event()
         self._tidied: object = None
+        self._revision, self._hasty = 0, False
         self._follower = _Chore("earmark-follow", self._follow)
         self._writer = _Chore("earmark-index", self._write)
         self._merger = _Chore("earmark-merge", self._merge)
@@ -79,28 +86,24 @@ class Keeper:
         is_sound = True
         while not self._closed.is_set():
             self._wanted.wait(_POLL_SECONDS)
-            self._let_burst_pass()
-            is_sound = self._closed.is_set() or _succeeds(self._tidy)
+            self._wanted.clear()
+            is_sound = self._closed.wait(_PAUSE_SECONDS) or _succeeds(self._tidy)
         self._merger.wait()
         if is_sound:  # Closing need not wait for a second failure.
             _succeeds(self._index.tidy)
         self._follower.wait()
         self._index.forget()
 
-    def _let_burst_pass(self) -> None:
-        for _ in range(_MAX_PAUSES):
-            self._wanted.clear()
-            self._closed.wait(_PAUSE_SECONDS)
-            if self._follower.is_running or not self._wanted.is_set():
-                return
-
     def _tidy(self) -> None:
-        if (state := self._index.state()) != self._tidied:
-            self._index.tidy(merge_later=self._merger.start)
-            self._tidied = state
+        head, _ = state = self._index.state()
+        self._hasty, self._revision = head.revision - self._revision >= _BURST, head.revision
+        if state != self._tidied:
+            self._index.tidy(self._merger.start, hasty=self._hasty)
+            self._tidied = None if self._hasty else state
 
     def _merge(self) -> None:
-        if not _succeeds(self._index.merge):
+        give_way()
+        if not _succeeds(lambda: self._index.merge(hasty=self._hasty)):
             self._closed.wait(_POLL_SECONDS)
             self._tidied = None
 

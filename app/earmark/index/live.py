@@ -13,19 +13,19 @@ from earmark.index.folder import Folder, Label
 from earmark.index.keeper import Keeper
 from earmark.index.segment import Segment
 from earmark.index.snapshot import Part, Snapshot
-from earmark.index.spans import Span, cover
+from earmark.index.spans import Span, cover, hasty_cover
 from earmark.store.changes import ChangeLog, Stamp
 from earmark.store.database import storage_errors
 
 _MAX_REMOVED_SHARE = 0.25
-# So many may pile up between two rounds of writing files; and so many may outlast a round.
-_MAX_NEW_PARTS, _MAX_PARTS_IN_MEMORY = 256, 16
+# With so many parts in memory, files have not been written for minutes. A search then tries to.
+_MAX_NEW_PARTS = 2048
 # In songs. To merge more takes seconds.
 _QUICK_MERGE = 256
 _MAX_ROUNDS = 100
 
-PartsUntil = Callable[[Snapshot, int], list[Part] | None]
-"""Gives the parts for the log up to a revision, with those of an earlier snapshot; or gives up."""
+PartsUntil = Callable[[Snapshot, list[Part], int], list[Part] | None]
+"""Gives the parts up to a revision, from an earlier snapshot and parts in memory; or gives up."""
 
 
 class LiveIndex:
@@ -57,20 +57,23 @@ class LiveIndex:
         filed = max((label.span.until for label in self._folder.labels()), default=0)
         return head.revision - filed <= changes
 
-    def state(self) -> object:
+    def state(self) -> tuple[Stamp, object]:
         return self._log.head(), self._folder.labels()
 
     def follow(self) -> bool:
         return self._snapshot.head != self._log.head() and self._extend() is not None
 
-    def tidy(self, merge_later: Callable[[], None] | None = None) -> None:
+    def tidy(self, merge_later: Callable[[], None] | None = None, *, hasty: bool = False) -> None:
         """Write what is only in memory, merge small files, and drop removed songs.
 
-        If `merge_later` is given, it is called in place of making the large merges.
+        If `merge_later` is given, it is called in place of making the large merges. If `hasty`,
+        the merges that more songs would soon outdate are left out.
         """
         with storage_errors():
-            for span in self._unfiled():
-                if merge_later and span.length >= _QUICK_MERGE * self._log.shard.total:
+            quick = _QUICK_MERGE * self._log.shard.total
+            for span in self._unfiled(hasty=hasty):
+                if merge_later and span.length > quick:
+                    self._builder.build(Span(span.until - quick, span.until))
                     merge_later()
                 else:
                     self._builder.build(span)
@@ -81,10 +84,12 @@ class LiveIndex:
                     self._refile()
             self._builder.delete_needless()
 
-    def merge(self) -> None:
+    def merge(self, *, hasty: bool) -> None:
+        """The large merges."""
         with storage_errors():
-            for span in self._unfiled():
-                self._builder.build(span)
+            for span in self._unfiled(hasty=hasty):
+                if span.length > _QUICK_MERGE * self._log.shard.total:
+                    self._builder.build(span)
 
     def check(self, *, repair: bool) -> list[str]:
         """The faults of the files, which are mended if `repair` is set."""
@@ -100,10 +105,10 @@ class LiveIndex:
     def forget(self) -> None:
         self._snapshot = Snapshot()
 
-    def _unfiled(self) -> list[Span]:
+    def _unfiled(self, *, hasty: bool) -> list[Span]:
         present = {label.span for label in self._builder.valid_labels()}
-        due = cover(self._log.head().revision, self._log.shard.total)
-        return [span for span in due if span not in present]
+        due = (hasty_cover if hasty else cover)(self._log.head().revision, self._log.shard.total)
+        return [span for span in due if not any(other.holds(span) for other in present)]
 
     def _extend(self, base: Snapshot | None = None) -> Snapshot | None:
         """Make `base`, or the snapshot in use, current. None if that takes more than memory."""
@@ -115,61 +120,65 @@ class LiveIndex:
     def _refile(self) -> Snapshot:
         """Change to the files that there are now. Searches meanwhile go on with the old ones."""
         with self._refiling, storage_errors():
-            snapshot: Snapshot | None = self._snapshot
+            filed: Snapshot | None = self._snapshot
             for _ in range(_MAX_ROUNDS):
-                snapshot = self._advanced(snapshot or Snapshot(), self._from_files)
-                # What came meanwhile is read first, so that next to nothing is left for the lock.
-                nearly = snapshot and self._advanced(snapshot, self._with_newest)
-                if nearly and (current := self._extend(nearly)):
+                filed = self._advanced(filed or Snapshot(), self._from_files)
+                if current := self._extend(filed):
                     return current
         raise StorageUnavailableError("Songs are added faster than they are indexed. Try again.")
 
     def _advanced(self, snapshot: Snapshot, parts_until: PartsUntil) -> Snapshot | None:
         for _ in range(_MAX_ROUNDS):
+            # Songs that are in memory already are not read again.
+            held = [part for part in self._snapshot.parts if part.label.in_memory]
             old, head = snapshot, self._log.head()
             stamps = {old.head, *(part.label.as_of for part in old.parts)}
-            if self._log.confirm(stamps) != stamps:  # The database was restored from a backup.
+            confirmed = self._log.confirm(stamps | {part.label.as_of for part in held})
+            if not stamps <= confirmed:  # The database was restored from a backup.
                 old = Snapshot()
-            if (parts := parts_until(old, head.revision)) is None:
+            held = [Part.whole(x.label, x.segment) for x in held if x.label.as_of in confirmed]
+            if (parts := parts_until(old, held, head.revision)) is None:
                 return None
-            snapshot = old.followed_by(
-                parts, head, self._log.removed(old.head.revision, head.revision)
-            )
+            gone = self._log.removed(old.head.revision, head.revision)
+            snapshot = old.followed_by(parts, head, gone)
             # A part made later than the head lacks the songs that were replaced meanwhile.
             newest = max((part.label.as_of.revision for part in parts), default=0)
             if newest <= head.revision or not self._log.replaces_any(head.revision, newest):
                 return snapshot
         raise StorageUnavailableError("Songs are replaced faster than they are indexed. Try again.")
 
-    def _with_newest(self, old: Snapshot, revision: int) -> list[Part] | None:
+    def _with_newest(self, old: Snapshot, held: list[Part], revision: int) -> list[Part] | None:
         after = old.parts[-1].label.span.until if old.parts else 0
         if after >= revision:
             return list(old.parts)
         if not old.parts or sum(part.label.in_memory for part in old.parts) >= _MAX_NEW_PARTS:
             return None
-        newest = self._builder.in_memory(Span(after, revision))
-        return [*old.parts, newest] if newest else None
+        newest = self._in_memory(Span(after, revision), held)
+        return [*old.parts, *newest] if newest else None
 
-    def _from_files(self, old: Snapshot, revision: int) -> list[Part]:
+    def _from_files(self, old: Snapshot, held: list[Part], revision: int) -> list[Part]:
         """Files as far as they go, and the newest songs in memory."""
-        known = {part.label: part for part in old.parts}
-        # Songs that are in memory already are not read again, unless no file has come for long.
-        held = [part for part in old.parts if part.label.in_memory]
+        known = {part.label: part.segment for part in old.parts}
 
         def open_file(label: Label) -> Segment | None:
-            return known[label].segment if label in known else self._folder.open(label)
+            return known.get(label) or self._folder.open(label)
 
         def fill(rest: Span) -> list[Part] | None:
-            parts, after = [], rest.after
-            for part in held[:_MAX_PARTS_IN_MEMORY]:
-                if part.label.span.after == after:
-                    parts.append(part)
-                    after = part.label.span.until
-            if after >= revision:
-                return parts
-            if newest := self._builder.in_memory(Span(after, revision)):
-                return [*parts, newest]
-            self._builder.build_start_of(rest)
-            return None
+            # Where no file has come for long, the many parts in memory become one.
+            is_few = sum(part.label.span.after >= rest.after for part in held) < _MAX_NEW_PARTS / 2
+            if not (parts := self._in_memory(rest, held if is_few else [])):
+                self._builder.build_start_of(rest)
+            return parts
 
         return self._builder.walk(Span(0, revision), open_file, fill)
+
+    def _in_memory(self, span: Span, held: list[Part]) -> list[Part] | None:
+        """The `held` parts within the span, and new ones for the rest. None if that is too much."""
+        parts = [part for part in held if span.holds(part.label.span)]
+        ends = [span.after, *(end for part in parts for end in part.label.span), span.until]
+        for gap in map(Span, ends[::2], ends[1::2]):
+            if gap.length:
+                if not (part := self._builder.in_memory(gap)):
+                    return None
+                parts.append(part)
+        return sorted(parts, key=lambda part: part.label.span)

@@ -30,6 +30,11 @@ class Part(NamedTuple):
     def in_memory(cls, songs: Mapping[int, Hashes], label: Label = _FROM_NO_LOG) -> Self:
         return cls.whole(label, segment_of(songs))
 
+    @property
+    def frames(self) -> int:
+        starts = self.segment.song_starts
+        return int(starts[-1] if self.alive.all() else np.diff(starts)[self.alive].sum())
+
     def without(self, song_ids: list[int]) -> Self:
         ids = self.segment.song_ids
         # np.isin is far slower for just one.
@@ -50,7 +55,7 @@ class Snapshot:
         removed: Mapping[int, int] | None = None,
     ) -> None:
         self.parts, self.head, self.removed = tuple(parts), head, removed or {}
-        self.frames = sum(int(np.diff(p.segment.song_starts)[p.alive].sum()) for p in self.parts)
+        self.frames = sum(part.frames for part in self.parts)
         """The length of the songs that are alive, roughly."""
 
     def followed_by(

@@ -66,6 +66,14 @@ def cover(revision: int, shards: int = 1) -> Iterator[Span]:
         after = until
 
 
+def hasty_cover(revision: int, shards: int = 1) -> Iterator[Span]:
+    """Like `cover`, with a span for each large unit. So a song is merged a quarter as often."""
+    for span in cover(revision, shards):
+        unit = next_unit(*span, shards).length
+        step = unit if unit > shards * _UNITS[-1] else span.length
+        yield from (Span(after, after + step) for after in range(*span, step))
+
+
 def _units(shards: int) -> list[int]:
     """A shard has only its share of a span's songs, so its spans are as much longer."""
     return [*(shards * unit for unit in _UNITS), 1]

@@ -5,9 +5,9 @@ database restored from a backup uses the same numbers again for another history.
 """
 
 import secrets
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from itertools import groupby
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import sqlalchemy as sa
 
@@ -34,16 +34,36 @@ class Shard(NamedTuple):
 BEGINNING = Stamp(0, "")
 EVERY_SONG = Shard(0, 1)
 
-_STAMPS = sa.select(changes.c.revision, changes.c.token).where(
-    changes.c.collection_id == sa.bindparam("collection")
-)
+Action = Literal["add", "remove", "replace"]
+
+# A search may wait for these, and building a statement takes longer than running it.
+_OWN = changes.c.collection_id == sa.bindparam("collection")
+_STAMPS = sa.select(changes.c.revision, changes.c.token).where(_OWN)
 _HEAD = _STAMPS.order_by(changes.c.revision.desc()).limit(1)
+_SOME = _STAMPS.where(changes.c.revision.in_(sa.bindparam("revisions", expanding=True)))
+_IN_RANGE = sa.and_(
+    _OWN,
+    changes.c.revision > sa.bindparam("after"),
+    changes.c.revision <= sa.bindparam("until"),
+    changes.c.song_id % sa.bindparam("total") == sa.bindparam("number"),
+)
 _LATER = changes.alias("later")
 _OUTDATED = sa.exists().where(
     _LATER.c.song_id == changes.c.song_id, _LATER.c.revision > changes.c.revision
 )
-
-Action = Literal["add", "remove", "replace"]
+_ADDITIONS = sa.and_(_IN_RANGE, changes.c.action != "remove", ~_OUTDATED)
+_ADDED_SONGS = (
+    sa.select().join_from(changes, songs, changes.c.song_id == songs.c.id).where(_ADDITIONS)
+)
+_ADDED_SIZE = _ADDED_SONGS.add_columns(sa.func.count(), sa.func.sum(songs.c.duration_seconds))
+_HASH_COUNTS = _ADDED_SONGS.add_columns(songs.c.id, songs.c.hash_count)
+_BLOCKS = (
+    hash_blocks.select().join(changes, changes.c.song_id == hash_blocks.c.song_id).where(_ADDITIONS)
+)
+_REMOVED = sa.select(changes.c.song_id, changes.c.revision).where(
+    _IN_RANGE, changes.c.action != "add"
+)
+_REPLACES_ANY = sa.select(sa.exists().where(_IN_RANGE, changes.c.action == "replace"))
 
 
 def record(connection: sa.Connection, collection_id: int, action: Action, song_id: int) -> None:
@@ -77,66 +97,34 @@ class ChangeLog:
 
     def confirm(self, stamps: Collection[Stamp]) -> set[Stamp]:
         """Those of `stamps` that belong to this database's history."""
-        query = _STAMPS.where(changes.c.revision.in_({stamp.revision for stamp in stamps}))
+        wanted = {"collection": self._collection_id, "revisions": [x.revision for x in stamps]}
         with self._database.reading() as connection:
-            rows = connection.execute(query, {"collection": self._collection_id})
-            return {BEGINNING, *map(Stamp._make, rows)} & set(stamps)
+            return {BEGINNING, *map(Stamp._make, connection.execute(_SOME, wanted))} & set(stamps)
 
     def removed(self, after: int, until: int) -> dict[int, int]:
         """The songs whose earlier hashes the range removed, each with the last such revision."""
-        entries = self._between(("remove", "replace"), after, until)
-        query = sa.select(changes.c.song_id, changes.c.revision).where(entries)
-        with self._database.reading() as connection:
-            return dict(sorted((song_id, at) for song_id, at in connection.execute(query)))
+        return dict(self._rows(_REMOVED, after, until))
 
     def replaces_any(self, after: int, until: int) -> bool:
-        query = sa.select(sa.exists().where(self._between(("replace",), after, until)))
-        with self._database.reading() as connection:
-            return bool(connection.scalar(query))
+        return bool(self._rows(_REPLACES_ANY, after, until)[0][0])
 
     def added_size(self, after: int, until: int) -> tuple[int, float]:
         """The count and the seconds of the songs that the range added, and that are still there."""
-        query = (
-            sa.select(sa.func.count(), sa.func.sum(songs.c.duration_seconds))
-            .join_from(changes, songs, changes.c.song_id == songs.c.id)
-            .where(self._additions(after, until))
-        )
-        with self._database.reading() as connection:
-            count, seconds = connection.execute(query).one()
+        ((count, seconds),) = self._rows(_ADDED_SIZE, after, until)
         return count, seconds or 0.0
 
     def hash_counts(self, after: int, until: int) -> dict[int, int]:
-        query = (
-            sa.select(songs.c.id, songs.c.hash_count)
-            .join_from(changes, songs, changes.c.song_id == songs.c.id)
-            .where(self._additions(after, until))
-        )
-        with self._database.reading() as connection:
-            return {song_id: count for song_id, count in connection.execute(query)}  # noqa: C416
+        return dict(self._rows(_HASH_COUNTS, after, until))
 
     def added(self, after: int, until: int) -> dict[int, Hashes]:
         """The hashes of those songs, by id."""
-        query = (
-            hash_blocks.select()
-            .join(changes, changes.c.song_id == hash_blocks.c.song_id)
-            .where(self._additions(after, until))
-        )
-        with self._database.reading() as connection:
-            rows = sorted(map(tuple, connection.execute(query).all()))
         return {
-            song_id: unpack([Block(*row[1:]) for row in song_rows])
-            for song_id, song_rows in groupby(rows, lambda row: row[0])
+            song_id: unpack([Block(*row[1:]) for row in rows])
+            for song_id, rows in groupby(self._rows(_BLOCKS, after, until), lambda row: row[0])
         }
 
-    def _additions(self, after: int, until: int) -> sa.ColumnElement[bool]:
-        return self._between(("add", "replace"), after, until) & ~_OUTDATED
-
-    def _between(self, actions: Sequence[Action], after: int, until: int) -> sa.ColumnElement[bool]:
-        entries = sa.and_(
-            changes.c.collection_id == self._collection_id,
-            changes.c.action.in_(actions),
-            changes.c.revision.between(after + 1, until),
-        )
-        if self.shard == EVERY_SONG:
-            return entries
-        return entries & (changes.c.song_id % self.shard.total == self.shard.number)
+    def _rows(self, query: sa.Executable, after: int, until: int) -> list[Any]:
+        """As sorted tuples."""
+        scope = {"collection": self._collection_id, "after": after, "until": until}
+        with self._database.reading() as connection:
+            return sorted(map(tuple, connection.execute(query, scope | self.shard._asdict()).all()))

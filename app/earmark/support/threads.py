@@ -1,12 +1,19 @@
 """Work on every core, in bounded memory."""
 
+import os
+import sys
+import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from typing import TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+# It still gets a quarter of a busy core.
+_BACKGROUND_NICENESS = 5
 
 
 def in_threads(
@@ -23,3 +30,11 @@ def in_threads(
         yield from (job.result() for job in pending)
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def give_way() -> None:
+    """Let this thread yield to the others. Only Linux can."""
+    if sys.platform == "linux":
+        with suppress(OSError):
+            niceness = os.getpriority(os.PRIO_PROCESS, os.getpid()) + _BACKGROUND_NICENESS
+            os.setpriority(os.PRIO_PROCESS, threading.get_native_id(), niceness)

@@ -19,8 +19,6 @@ _MAX_SONGS = 10
 _APART_FRAMES = 16
 # At most. Where a song overlaps only the edge of a clip, the clip is as good as short.
 _FRAMES_PER_PEAK = 1.3
-# Beside a clean clip's song, a bin this low is not worth a look. Pass 2 seeks what else is there.
-_TOWERING, _CHANCE_VOTES = 8, 6
 # Below this, a candidate seldom reaches a useful confidence, so few are verified.
 _PROMISING_Z = 4.5
 # The share of the clip's peaks that must be accounted for, to stop after a pass. After the first,
@@ -90,8 +88,7 @@ def run_pass(clip: Clip, piece: range, index: Searchable, plan: Pass) -> Iterato
     if not (candidates := propose(clip, piece, index, plan)):
         return
     evidence = clip.evidence(plan.shifts)
-    least = min(candidates[0].votes / _TOWERING, _CHANCE_VOTES) if plan.number == 1 else 0
-    fits = [(plan.fit(evidence, x, piece), votes) for votes, x, _ in candidates if votes >= least]
+    fits = [(plan.fit(evidence, x, piece), votes) for votes, x, _ in candidates]
     # With so few candidates, even the weakest may be the right song.
     background = candidates[-1].votes if len(candidates) > BINS_PER_SONG else 2
     seen: dict[int, list[float]] = {}

@@ -163,7 +163,7 @@ def main(
     print(f"On {machine()}\n")
     print_table(
         ("", RELEASE, "Working tree", "Ratio"),
-        ((name, f"{old:.3g}", f"{new:.3g}", f"{new / old:.2f}") for name, old, new in rows),
+        ((name, f"{old:.4g}", f"{new:.4g}", f"{new / old:.2f}") for name, old, new in rows),
     )
 
 

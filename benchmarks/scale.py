@@ -127,7 +127,10 @@ def measure(folder: Path, url: str | None, material: Material) -> Figures:
         figures["Clean 5 s clip (ms)"] = median_ms(client.identify, clean)
         unknown = [clip for _, clip in material.clips["unknown"][:40]]
         figures["Unknown 10 s clip (ms)"] = median_ms(client.identify, unknown)
-        for name, query in (("Listing", "limit=50"), ("Searching in vain", "q=nowhere")):
+        for name, query in (
+            ("Listing 50 songs", "limit=50"),
+            ("Searching titles for a word that none has", "q=nowhere"),
+        ):
             times = (timed(partial(client.request, "GET", f"/v1/songs?{query}")) for _ in range(9))
             figures[f"{name} (ms)"] = f"{median(times) * 1e3:.1f}"
 

@@ -5,6 +5,7 @@ import io
 import mido
 import numpy as np
 import pytest
+import soxr
 
 from earmark import Catalog
 from earmark.analysis.passage import Passage
@@ -42,6 +43,23 @@ def test_tempo_is_within_2_percent(style):
 def test_every_key(mode):
     found = [Passage(cadence(45 + n, mode == "minor")).key.name for n in range(12)]
     assert found == [f"{tonic} {mode}" for tonic in PITCH_CLASSES]
+
+
+@pytest.mark.parametrize("cents", [-40, 40])
+def test_the_key_of_a_record_that_is_out_of_tune_and_has_drums(cents):
+    for n in range(0, 12, 3):
+        chords = soxr.resample(cadence(45 + n, minor=True), RATE * 2 ** (cents / 1200), RATE)
+        drums = np.resize(groove("drums", 120, seed=n), len(chords))
+        mixed = chords / chords.std() + drums / drums.std()
+        assert Passage(mixed).key.name == f"{PITCH_CLASSES[n]} minor"
+
+
+def test_a_quiet_pulse_is_heard_beside_a_loud_part_that_keeps_no_time():
+    rng = np.random.default_rng(1)
+    voice = mix([(t, pluck(rng.integers(45, 60), 1)) for t in rng.uniform(0, 19, 60)], 20)
+    clicks = np.resize(groove("clicks", 120, seed=1), len(voice))
+    mixed = voice / voice.std() + 0.01 * clicks / clicks.std()
+    assert Passage(mixed).pulse.bpm == pytest.approx(120, rel=0.02)
 
 
 @pytest.mark.parametrize(

@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from earmark.analysis import rhythm, timbre, tonality
+from earmark.analysis.key import Key, find_key
 from earmark.analysis.tempo import NO_PULSE, Pulse, find_pulse, is_steady
 from earmark.support.arrays import Floats
 
@@ -65,7 +66,5 @@ class Passage:
         return np.asarray(self.chroma.sum(axis=1) / max(self.chroma.sum(), 1))
 
     @cached_property
-    def key(self) -> tonality.Key:
-        if not tonality.has_tones(self.samples):
-            return tonality.Key(None, 0.0)
-        return tonality.find_key(self.mean_chroma)
+    def key(self) -> Key:
+        return find_key(self.samples, self.mean_chroma)

@@ -7,14 +7,15 @@ import numpy as np
 from librosa import autocorrelate
 from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 
-from earmark.analysis.frames import magnitudes
+from earmark.analysis.frames import magnitudes, normalised
 from earmark.analysis.rhythm import BPM_AT_LAG_ONE
 from earmark.support.arrays import Floats
 
 # In steps of 0.1%. Far multiples of a period part tempi that share its nearest lag.
 CANDIDATE_BPMS = np.geomspace(50, 220, 1500)
 _MULTIPLES = np.arange(1, 9)
-# A pulse also repeats at twice and half its period. Listeners tap the one nearest to this.
+# A pulse also repeats at twice and half its period, and listeners tap the one nearest 120 BPM.
+# Eight multiples favour slow tempi, whose multiples are all bars. This makes up for that.
 _PREFERENCE = np.exp(-0.5 * np.log2(CANDIDATE_BPMS / 138) ** 2)
 _SECOND = 43
 # Below this lag, a frame is like its neighbours because they are the same note.
@@ -23,8 +24,10 @@ _FIRST_LAG = 6
 _ONSET_WEIGHT = 3
 # The partials of a held chord beat within short frames. Long ones part them.
 _STEADY_FRAME, _MIN_CHANGE = 2048, 0.03
-# In standard deviations of what steady noise gives one candidate.
-_MIN_SIGNIFICANCE = 9
+_BANDS, _COMPRESSION = 5, 10
+# Steady noise gives its best candidate about 3.7 (give or take 1) by loudness, and 2.4 (0.6) with
+# the bands. These are five such steps above.
+_MIN_SIGNIFICANCE, _MIN_BAND_SIGNIFICANCE = 9, 5.5
 
 
 class Pulse(NamedTuple):
@@ -47,32 +50,46 @@ def is_steady(samples: Floats) -> bool:
 
 def find_pulse(spectrum: Floats, curves: Sequence[Floats]) -> Pulse:
     """From a mel spectrum, and the curves over lag of its similarity matrix."""
-    frames, loudness = spectrum.shape[1], np.cbrt(spectrum, dtype=np.float64)
-    if frames < 2 * _SECOND:
-        return NO_PULSE
-    rises = np.maximum(loudness[:, 2:] - loudness[:, :-2], 0).mean(axis=0)
-    onsets = _detrended(gaussian_filter1d(rises, 0.7))
-    if not onsets.any():
+    frames = spectrum.shape[1]
+    if frames < 2 * _SECOND or not spectrum.any():
         return NO_PULSE
     # Longer lags rest on too few frames.
     lags = min(round(0.6 * frames), 10 * _SECOND)
-    overlaps = len(onsets) - np.arange(lags)
-    echoes = autocorrelate(onsets, max_size=lags) / overlaps / np.mean(onsets**2)
-    repeats = np.mean([_standardised(curve[:lags]) for curve in curves], axis=0)
-    support, _ = _comb(repeats + _ONSET_WEIGHT * _standardised(echoes))
+    repeats = np.mean([standardised(curve[:lags]) for curve in curves], axis=0)
+    echoes = _echoes(np.cbrt(spectrum, dtype=np.float64), lags)
+    if (pulse := _best_pulse(repeats, echoes, frames, _MIN_SIGNIFICANCE)).bpm:
+        return pulse
+    # Levels in separate bands show a quiet pulse beside a loud voice. They come second because
+    # they part the kick drum from the snare, and so favour half the tempo.
+    magnitude = np.sqrt(spectrum, dtype=np.float64)
+    levels = np.log1p(_COMPRESSION * magnitude / magnitude.mean())
+    by_band = np.mean([_echoes(band, lags) for band in np.split(levels, _BANDS)], axis=0)
+    return _best_pulse(repeats, (echoes + by_band) / 2, frames, _MIN_BAND_SIGNIFICANCE)
+
+
+def _best_pulse(repeats: Floats, echoes: Floats, frames: int, min_significance: float) -> Pulse:
+    support, _ = _comb(repeats + _ONSET_WEIGHT * standardised(echoes))
     support = (support * _PREFERENCE / (1 + _ONSET_WEIGHT)).astype(np.float32)
     best = support.argmax()
     strength, teeth = (values[best] for values in _comb(echoes))
-    if strength * np.sqrt(frames * teeth) < _MIN_SIGNIFICANCE:
+    if strength * np.sqrt(frames * teeth) < min_significance:
         return NO_PULSE._replace(support=support)
     return Pulse(float(CANDIDATE_BPMS[best]), min(float(strength), 1), support)
+
+
+def _echoes(levels: Floats, lags: int) -> Floats:
+    """How the onsets in some mel bands correlate with themselves, at each lag."""
+    rises = np.maximum(levels[:, 2:] - levels[:, :-2], 0).mean(axis=0)
+    onsets = _detrended(gaussian_filter1d(rises, 0.7))
+    products = autocorrelate(onsets, max_size=lags) / (len(onsets) - np.arange(lags))
+    return normalised(products, products[0])
 
 
 def _detrended(curve: Floats) -> Floats:
     return np.asarray(curve - uniform_filter1d(curve, _SECOND))
 
 
-def _standardised(curve: Floats) -> Floats:
+def standardised(curve: Floats) -> Floats:
     curve = _detrended(np.pad(curve[_FIRST_LAG:], (_FIRST_LAG, 0), "edge"))
     return np.asarray(curve / (curve.std() + 1e-9))
 

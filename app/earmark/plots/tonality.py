@@ -2,8 +2,9 @@
 
 from matplotlib.axes import Axes
 
+from earmark.analysis.key import KEY_PROFILES
 from earmark.analysis.passage import Passage
-from earmark.analysis.tonality import HOP_SECONDS, KEY_PROFILES, PITCH_CLASSES
+from earmark.analysis.tonality import HOP_SECONDS, PITCH_CLASSES
 from earmark.plots.canvas import ACCENT, HIGHLIGHT, TIME, Drawing, heat_map
 
 
@@ -19,14 +20,15 @@ def chroma(passage: Passage, start: float) -> Drawing:
 
 
 def key(passage: Passage, _: float) -> Drawing:
-    shares, (name, strength) = passage.mean_chroma, passage.key
+    name, strength, shares = passage.key
 
     def draw(axes: Axes) -> None:
         axes.bar(PITCH_CLASSES, shares, color=ACCENT, label="The audio")
+        axes.tick_params(axis="x", labelsize="small")
         axes.set_ylim(0, max(1.2 * shares.max(), 0.18))
         if name:
             profile = KEY_PROFILES[name] / KEY_PROFILES[name].sum()
-            axes.plot(profile, "o:", color=HIGHLIGHT, label=f"The profile of {name}")
+            axes.plot(profile, "o:", color=HIGHLIGHT, label=name)
             axes.legend(loc="upper right", ncols=2)
 
     verdict = f"{name}, strength {strength:.2f}" if name else "none"

@@ -1,0 +1,94 @@
+"""The key: the one whose profile best fits how much each pitch class is played."""
+
+from typing import NamedTuple
+
+import numpy as np
+from librosa import cqt, note_to_hz
+from scipy.ndimage import median_filter, uniform_filter1d
+
+from earmark.analysis.frames import RATE, magnitudes, normalised
+from earmark.analysis.tonality import FRAME, PITCH_CLASSES
+from earmark.support.arrays import Floats
+
+# The weight in a key of each semitone above its tonic. Sha'ath (2011) fitted his to recordings of
+# popular music, harmonics included. Temperley (2005) counted his in scores.
+_PUBLISHED = {
+    "major": [
+        (6.6, 2.0, 3.5, 2.3, 4.6, 4.0, 2.5, 5.2, 2.4, 3.7, 2.3, 3.4),
+        (0.748, 0.060, 0.488, 0.082, 0.670, 0.460, 0.096, 0.715, 0.104, 0.366, 0.057, 0.400),
+    ],
+    "minor": [
+        (6.5, 2.7, 3.5, 5.4, 2.6, 3.5, 2.5, 5.2, 4.0, 2.7, 4.3, 3.2),
+        (0.712, 0.084, 0.474, 0.618, 0.049, 0.460, 0.105, 0.747, 0.404, 0.067, 0.133, 0.330),
+    ],
+}
+KEY_PROFILES = {
+    f"{tonic} {mode}": np.roll(np.mean([x / np.std(x) for x in profiles], axis=0), shift)
+    for mode, profiles in _PUBLISHED.items()
+    for shift, tonic in enumerate(PITCH_CLASSES)
+}
+
+_OCTAVES, _BINS_PER_OCTAVE = 7, 36
+# Each bin's pitch within its octave, in semitones from A. The first is just below C.
+_SEMITONES = 3 + (np.arange(_BINS_PER_OCTAVE) - 1) / 3
+_LOWEST_HZ = note_to_hz("C1") * 2 ** (-1 / _BINS_PER_OCTAVE)
+# The lowest octave's filters need this much.
+_MIN_SAMPLES = 4 * RATE
+# Drums and noise raise all the bins of half an octave. Notes stand above that.
+_BACKGROUND_BINS = 19
+_REACH_SEMITONES = 2 / 3
+
+# A tone stands 13 dB above the median of the 170 Hz around it. Noise does so in one bin of 10^6.
+_TONE_RATIO, _TONE_BINS = 4.5, 31
+_MIN_TONAL_SHARE = 0.02
+_TONE_FRAMES = 48
+# A key takes at least a triad.
+_MIN_THIRD_SHARE = 0.03
+
+
+class Key(NamedTuple):
+    name: str | None
+    strength: float
+    """The correlation of `shares` with the key's profile."""
+    shares: Floats
+    """Of each pitch class, from A."""
+
+
+def find_key(samples: Floats, mean_chroma: Floats) -> Key:
+    if np.sort(mean_chroma)[-3] < _MIN_THIRD_SHARE or not _has_tones(samples):
+        return Key(None, 0.0, mean_chroma)
+    shares = _played_shares(samples)
+    fits = np.corrcoef(shares, list(KEY_PROFILES.values()))[0, 1:]
+    return Key(list(KEY_PROFILES)[fits.argmax()], float(fits.max()), shares)
+
+
+def _has_tones(samples: Floats) -> bool:
+    """Whether there is more than noise, whose profile would fit some key too."""
+    spectrum = magnitudes(samples, FRAME)
+    spectrum = spectrum[:, :: spectrum.shape[1] // _TONE_FRAMES + 1].astype(np.float64)
+    around = median_filter(spectrum, (_TONE_BINS, 1), mode="nearest")
+    # Rumble rises too steeply towards 0 Hz for the median to follow it.
+    power, tonal = (x[_TONE_BINS // 4 :] for x in (spectrum**2, spectrum > _TONE_RATIO * around))
+    shares = normalised((power * tonal).sum(axis=0), power.sum(axis=0))
+    return bool(shares.mean() >= _MIN_TONAL_SHARE)
+
+
+def _played_shares(samples: Floats) -> Floats:
+    """Unlike the pitch class profile, this resolves the bass and hears the quiet voices."""
+    spectrum = cqt(
+        np.pad(samples, (0, max(0, _MIN_SAMPLES - len(samples)))),
+        sr=RATE,
+        hop_length=FRAME // 2,
+        fmin=_LOWEST_HZ,
+        n_bins=_OCTAVES * _BINS_PER_OCTAVE,
+        bins_per_octave=_BINS_PER_OCTAVE,
+    )
+    levels = np.sqrt(np.abs(spectrum))
+    notes = np.maximum(levels - uniform_filter1d(levels, _BACKGROUND_BINS, axis=0), 0)
+    octave = notes.reshape(_OCTAVES, _BINS_PER_OCTAVE, -1).sum(axis=0)
+    # Few records are at concert pitch exactly.
+    tuning = np.angle(octave.sum(axis=1) @ np.exp(2j * np.pi * _SEMITONES)) / (2 * np.pi)
+    distances = np.abs((_SEMITONES - tuning - np.arange(12)[:, None] + 6) % 12 - 6)
+    classes = np.maximum(1 - distances / _REACH_SEMITONES, 0) @ octave
+    totals = normalised(classes, classes.max(axis=0)).sum(axis=1)
+    return normalised(totals, totals.sum())

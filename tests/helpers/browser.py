@@ -13,12 +13,13 @@ CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 needs_chromium = pytest.mark.skipif(
     not CHROMIUM, reason="The tests of the web page were left out: Chromium is not installed."
 )
+MARKUP = '=1+1 <img src=x onerror="document.title=1"><b>bold</b> &amp; </script>'
 
 expect.set_options(timeout=90_000)
 
 
 @contextmanager
-def browsing(address, microphone=None, allowed=True):
+def browsing(address, microphone=None, allowed=True, **context):
     """A page. On leaving, it must have had no fault, and asked no other host for anything."""
     flags = ["--use-fake-device-for-media-stream", "--disable-quic", "--no-proxy-server"]
     flags += [
@@ -29,15 +30,36 @@ def browsing(address, microphone=None, allowed=True):
     faults, requests = [], []
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=CHROMIUM, args=flags)
-        page = browser.new_page(permissions=["microphone"] if allowed else [])
+        page = browser.new_page(permissions=["microphone"] if allowed else [], **context)
         page.on("pageerror", faults.append)
         page.on("console", lambda line: "Policy" in line.text and faults.append(line.text))
         page.on("request", lambda request: requests.append(request.url))
         page.goto(str(address))
+        page.wait_for_selector("section:visible, dialog[open], .swagger-ui")
         yield page
         origin = page.evaluate("location.origin")
     assert faults == []
     assert [url for url in requests if not url.startswith((origin, "blob:", "data:"))] == []
+
+
+def button(page, name):
+    return page.get_by_role("button", name=name, exact=True)
+
+
+def shows(page, text):
+    expect(page.get_by_text(text).locator("visible=true").first).to_be_visible()
+
+
+def give_key(page, question, key):
+    shows(page, question)
+    page.locator("[name=key]").fill(key)
+    page.keyboard.press("Enter")
+
+
+def change_key(page, key):
+    button(page, "Key").click()
+    with page.expect_navigation():
+        give_key(page, "Enter another key", key)
 
 
 def file(name, content):
@@ -55,11 +77,13 @@ def drop(page, *paths):
 def inspect(page, state):
     """The state fits a phone and a desktop, and breaks no rule of accessibility."""
     for device, width, height, scheme in (
-        ("phone", 360, 740, "dark"),
+        ("phone", 375, 740, "dark"),
         ("desktop", 1100, 760, "light"),
     ):
         page.set_viewport_size({"width": width, "height": height})
         page.emulate_media(color_scheme=scheme, reduced_motion="reduce")
+        page.wait_for_timeout(50)  # Pictures are drawn again for the new screen.
+        expect(page.get_by_text("Drawing…")).to_have_count(0)
         if folder := os.environ.get("SCREENSHOTS"):
             page.screenshot(path=Path(folder, f"{state}-{device}.png"), full_page=True)
         assert page.evaluate("document.documentElement.scrollWidth") <= width

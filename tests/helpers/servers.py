@@ -14,6 +14,7 @@ from websockets.exceptions import InvalidStatus
 from websockets.sync.client import connect
 
 from earmark.api.app import create_app
+from earmark.monitoring.monitor import Monitor
 from earmark.settings import Settings
 
 EARMARK = [sys.executable, "-m", "earmark"]
@@ -132,3 +133,15 @@ def socket_status(client, query="", **options):
             return 101
     except InvalidStatus as refusal:
         return refusal.response.status_code
+
+
+@contextmanager
+def monitoring(catalog):
+    stopped = threading.Event()
+    thread = threading.Thread(target=Monitor(catalog._home).run, args=[stopped])
+    thread.start()
+    try:
+        yield
+    finally:
+        stopped.set()
+        thread.join(60)

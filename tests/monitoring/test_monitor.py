@@ -2,10 +2,9 @@
 
 import json
 import subprocess
-import threading
 import time
 from collections import Counter
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 
 import numpy as np
 import psutil
@@ -16,13 +15,13 @@ from benchmarks.stations import Station, Transmitter, as_stream
 from earmark import Catalog
 from earmark.catalog.airplay.logbook import Logbook
 from earmark.monitoring import courier, watcher
-from earmark.monitoring.monitor import Monitor
 from earmark.settings import Settings
 from earmark.store.streams import StreamStore
 from tests.helpers.servers import (
     EARMARK,
     environment,
     free_port,
+    monitoring,
     server_process,
     serving,
     stopping,
@@ -36,18 +35,6 @@ from tests.helpers.sounds import music, silence, wav
 def transmitter():
     with Transmitter() as transmitter:
         yield transmitter
-
-
-@contextmanager
-def monitoring(catalog):
-    stopped = threading.Event()
-    thread = threading.Thread(target=Monitor(catalog._home).run, args=[stopped])
-    thread.start()
-    try:
-        yield
-    finally:
-        stopped.set()
-        thread.join(60)
 
 
 def states(catalog):

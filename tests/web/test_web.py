@@ -8,7 +8,18 @@ import soxr
 from playwright.sync_api import expect
 
 from earmark.audio.demo import RATE, add_noise
-from tests.helpers.browser import browsing, drop, file, inspect, needs_chromium
+from tests.helpers.browser import (
+    MARKUP,
+    browsing,
+    button,
+    change_key,
+    drop,
+    file,
+    give_key,
+    inspect,
+    needs_chromium,
+    shows,
+)
 from tests.helpers.checkout import example
 from tests.helpers.scores import cadence
 from tests.helpers.servers import serving
@@ -16,7 +27,6 @@ from tests.helpers.sounds import cut, mp3, music, silence, wav
 
 pytestmark = needs_chromium
 
-MARKUP = '=1+1 <img src=x onerror="document.title=1"><b>bold</b> &amp; </script>'
 SPY_ON_THE_MICROPHONE = """() => {
   const ask = navigator.mediaDevices.getUserMedia.bind(navigator.mediaDevices);
   navigator.mediaDevices.getUserMedia = async (wish) => (window.stream = await ask(wish));
@@ -39,14 +49,6 @@ def stocked(client):
         }
         client.post("/v1/songs", content=wav(music(seed, 40)), params=fields)
     return client
-
-
-def button(page, name):
-    return page.get_by_role("button", name=name, exact=True)
-
-
-def shows(page, text):
-    expect(page.get_by_text(text).locator("visible=true").first).to_be_visible()
 
 
 def test_the_microphone_hears_a_song_in_noise(stocked, tmp_path):
@@ -76,7 +78,7 @@ def test_an_unknown_song_shows_its_level_and_then_no_match(stocked, tmp_path):
         button(page, "Listen").click()
         expect(page.get_by_role("meter")).to_have_attribute("value", re.compile(r"0\.[3-9]"))
         inspect(page, "listening")
-        shows(page, "like no song in the library")
+        shows(page, "like no song in the library. If the song is there, try again closer")
         inspect(page, "no-match")
 
 
@@ -104,6 +106,10 @@ def test_a_dropped_clip_of_another_speed_with_markup_for_a_title(stocked, tmp_pa
         assert "TrustedHTML" in page.evaluate(
             "try { document.body.innerHTML = '<b>' } catch (error) { error.message }"
         )
+        shows(page, "fast.wav · 0:10")
+        page.set_input_files("#clip-file", file("other.wav", wav(music(9, 5))))
+        shows(page, "other.wav · 0:05")
+        expect(page.locator(".miss")).to_have_text("No matchIt is like no song in the library.")
         page.set_input_files("#clip-file", file("notes.txt", b"words " * 50))
         expect(page.get_by_role("alert")).to_contain_text("audio")
 
@@ -119,7 +125,7 @@ def test_filling_and_tending_the_library(client, tmp_path):
         inspect(page, "library-empty")
         drop(page, album.parent)
         shows(page, "2 added · 1 failed")
-        expect(page.locator("#upload-list li", has_text="broken.mp3")).to_contain_text("audio")
+        expect(page.locator("#upload-failures li", has_text="broken.mp3")).to_contain_text("audio")
         expect(page.locator("#songs li")).to_have_count(2)
         inspect(page, "library-uploads")
         page.set_input_files("#song-folder", album.parent)
@@ -151,7 +157,11 @@ def test_filling_and_tending_the_library(client, tmp_path):
         expect(button(page, f"Edit: {MARKUP}")).to_be_focused()
 
         for answer, left in ("Cancel", 2), ("Delete", 1):
-            button(page, f"Delete: {MARKUP}").click()
+            if answer == "Cancel":
+                button(page, f"Delete: {MARKUP}").click()
+            else:
+                button(page, "Find duplicates").click()
+                page.get_by_role("button", name=f"Delete: {MARKUP}, song").click()
             inspect(page, "delete")
             button(page, answer).click()
             expect(page.locator("#songs li")).to_have_count(left)
@@ -168,6 +178,9 @@ def test_searching_and_paging(client):
         button(page, "Delete: No. 25").click()
         button(page, "Delete").click()
         shows(page, "Songs 1 to 25")
+        page.get_by_label("Order").select_option("Newest first")
+        expect(page.locator("#songs .name").first).to_have_text("No. 24")
+        page.get_by_label("Order").select_option("Oldest first")
         page.get_by_role("searchbox").fill("no. 2")
         expect(page.locator("#songs .name")).to_have_text(
             [f"No. {n}" for n in (2, 12, *range(20, 25))]
@@ -184,7 +197,9 @@ def test_scanning(stocked):
         page.set_input_files("#scan-file", file("radio show.wav", show))
         shows(page, "2 plays in 1:30")
         expect(page.locator("#segments .name")).to_have_text([MARKUP, "Night Tram"])
+        expect(page.locator("#scan-progress")).to_be_hidden()
         bar = page.locator("#timeline button").last
+        expect(bar).to_have_text("2 Night Tram")
         whole, box = page.locator("#timeline").bounding_box(), bar.bounding_box()
         assert (box["x"] - whole["x"]) / whole["width"] == pytest.approx(65 / 90, abs=0.02)
         bar.click()
@@ -210,7 +225,7 @@ def test_analysing(client):
         page.set_input_files("#analyse-file", file("Cadence.wav", wav(cadence(45, True), 11_025)))
         expect(page.locator("#summary dd")).to_have_text(["120 BPM", "A minor"])
         expect(page.get_by_alt_text("Pitch classes of Cadence.wav")).to_be_visible()
-        expect(page.locator(".notes li").first).to_contain_text(re.compile(r"[ACE]\d"))
+        expect(page.locator(".roll b").first).to_have_attribute("title", re.compile(r"[ACE]\d at"))
         inspect(page, "analyse")
         with page.expect_download() as saved:
             button(page, "Download MIDI").click()
@@ -228,19 +243,15 @@ def test_it_asks_for_a_key(sqlite_settings, tmp_path):
         serving(sqlite_settings, api_keys=["schlüssel/+?"], read_api_keys=["reader"]) as client,
         browsing(f"{client.base_url}#library", song) as page,
     ):
-
-        def answer(question, key):
-            shows(page, question)
-            page.locator("[name=key]").fill(key)
-            page.keyboard.press("Enter")
-
         shows(page, "This server needs a key")
         inspect(page, "key")
-        answer("This server needs a key", "wrong")
-        answer("does not know that key", "reader")
+        give_key(page, "This server needs a key", "wrong")
+        give_key(page, "does not know that key", "reader")
+        shows(page, "No songs yet")
+        expect(page.get_by_text("Add songs")).to_be_hidden()
+        change_key(page, "schlüssel/+?")
         shows(page, "Start by adding")
         page.set_input_files("#song-files", song)
-        answer("cannot change the catalogue", "schlüssel/+?")
         shows(page, "1 added")
         page.reload()
         page.get_by_role("link", name="Listen").click()

@@ -34,11 +34,11 @@ def mfccs(spectrum_db: Floats) -> Floats:
     return np.asarray(mfcc(S=spectrum_db, n_mfcc=BANDS))
 
 
-def spectrum_histogram(spectrum_db: Floats) -> Floats:
-    """Shape (81, 40): for each band, the share of frames at each whole dB from -20 to 60."""
-    levels = np.rint(spectrum_db).clip(LEVELS_DB[0], LEVELS_DB[-1]).astype(int) - LEVELS_DB[0]
-    counts = [np.bincount(band, minlength=len(LEVELS_DB)) for band in levels]
-    return np.asarray(np.transpose(counts) / levels.shape[1], np.float32)
+def spectrum_histogram(spectrum_db: Floats, levels: range = LEVELS_DB) -> Floats:
+    """Shape (levels, 40): for each band, the share of frames at each whole dB."""
+    rows = np.rint(spectrum_db).clip(levels[0], levels[-1]).astype(int) - levels[0]
+    counts = [np.bincount(band, minlength=len(levels)) for band in rows]
+    return np.asarray(np.transpose(counts) / rows.shape[1], np.float32)
 
 
 def similarity_matrix(spectrum: Floats) -> Floats:

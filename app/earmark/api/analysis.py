@@ -74,5 +74,5 @@ def find_notes_as_midi(upload: UploadDep, accept: Accept = "") -> Response:
 @needs(Access.READ)
 def plot(upload: UploadDep, kind: PlotKind, accept: Accept = "") -> Response:
     """A picture of an analysis, of the fingerprint, or of why a clip matched."""
-    options = PlotOptions.checked(upload.fields)
+    options = PlotOptions.checked(upload.fields).titled(upload.filename)
     return _file_reply(upload.catalog.plot(kind, upload.file, **dict(options)), _PNG, accept)

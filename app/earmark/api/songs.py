@@ -79,7 +79,7 @@ def add_song(upload: UploadDep, request: Request, response: Response) -> Song:
 @router.get("")
 @needs(Access.READ)
 def list_songs(catalog: CatalogDep, query: Annotated[SongQuery, Query()]) -> SongPage:
-    """List or search the songs, oldest first."""
+    """List or search the songs."""
     return catalog.songs(**dict(query))
 
 

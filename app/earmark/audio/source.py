@@ -100,7 +100,12 @@ def open_source(source: AudioSource) -> Iterator[ByteRange]:
         yield ByteRange(file, 0, file.seek(0, os.SEEK_END))
 
 
-def file_stem(source: AudioSource) -> str | None:
-    """The name of the file behind `source`, without folder or extension."""
+def file_name(source: AudioSource) -> str | None:
+    """The name of the file behind `source`, without its folder."""
     name = source if isinstance(source, str | os.PathLike) else getattr(source, "name", None)
-    return Path(name).stem if isinstance(name, str | os.PathLike) else None
+    return Path(name).name if isinstance(name, str | os.PathLike) else None
+
+
+def file_stem(source: AudioSource) -> str | None:
+    name = file_name(source)
+    return name and Path(name).stem

@@ -8,7 +8,7 @@ from functools import partial
 from itertools import repeat
 from typing import Any, Self, Unpack
 
-from earmark.audio.source import AudioSource
+from earmark.audio.source import AudioSource, file_name
 from earmark.catalog import backup
 from earmark.catalog.adding import Adder
 from earmark.catalog.airplay.filling import Filling
@@ -21,7 +21,6 @@ from earmark.catalog.duplicates import DuplicateFinder
 from earmark.catalog.files import Files
 from earmark.catalog.home import Home
 from earmark.catalog.keys import Keys
-from earmark.catalog.listing import page_of
 from earmark.catalog.recognizer import Recognizer
 from earmark.engine.resources import live_blocks
 from earmark.matching.warmup import warm_up
@@ -55,7 +54,7 @@ from earmark.models.scans import (
     Scan,
     ScanEvent,
 )
-from earmark.models.songs import HashRow, Song, SongFields, SongPage, SongQuery
+from earmark.models.songs import HashRow, Song, SongFields, SongOrder, SongPage, SongQuery
 from earmark.scanning.warmup import warm_up_tracking
 from earmark.settings import CallerSettings, Preset, Settings, load_settings
 from earmark.store.tables import DEFAULT_COLLECTION_ID
@@ -305,7 +304,7 @@ class Catalog:
         """A PNG of an analysis, of the fingerprint, or of why a clip matched."""
         from earmark.catalog.describing.pictures import picture
 
-        request = PlotRequest.checked(options | {"kind": kind})
+        request = PlotRequest.checked(options | {"kind": kind}).titled(file_name(audio))
         opener = partial(self._home.recording, audio, request.audio_track)
         return picture(opener, request, self._home.parameters, self._recognizer)
 
@@ -317,15 +316,16 @@ class Catalog:
         q: str | None = None,
         *,
         external_id: str | None = None,
+        sort: SongOrder = "oldest",
         limit: int = DEFAULT_PAGE_SIZE,
         cursor: str | None = None,
     ) -> SongPage:
-        """A page of songs, oldest first.
+        """A page of songs, oldest first unless `sort` says otherwise.
 
         Each word of `q` must be in the title, artist, album or external id, in any case.
         """
-        query = SongQuery.of(q=q, external_id=external_id, limit=limit, cursor=cursor)
-        return page_of(self._songs, query)
+        query = SongQuery.of(q=q, external_id=external_id, sort=sort, limit=limit, cursor=cursor)
+        return self._songs.search(query)
 
     def update(self, song_id: int, **fields: Unpack[SongFields]) -> Song:
         """Change the fields given. None clears one."""

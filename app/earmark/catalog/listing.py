@@ -2,19 +2,14 @@
 
 from contextlib import closing
 
-from earmark.models.base import every, paged
+from earmark.models.base import every
 from earmark.models.collections import DEFAULT_COLLECTION, checked_name
-from earmark.models.songs import Song, SongPage, SongQuery
+from earmark.models.songs import Song, SongQuery
 from earmark.settings import load_settings
 from earmark.store.collections import CollectionStore
 from earmark.store.database import Database
 from earmark.store.setup import prepare
 from earmark.store.songs import SongStore
-
-
-def page_of(songs: SongStore, query: SongQuery) -> SongPage:
-    found = songs.search(query.q or "", query.external_id, int(query.cursor or 0), query.limit + 1)
-    return SongPage(**paged(found, query.limit, lambda song: song.id))
 
 
 def all_songs(collection: str | None, q: str) -> list[Song]:
@@ -24,4 +19,4 @@ def all_songs(collection: str | None, q: str) -> list[Song]:
     with closing(Database(settings)) as database:
         prepare(database, settings.preset)
         songs = SongStore(database, CollectionStore(database).id_of(name))
-        return every(lambda **paging: page_of(songs, SongQuery.of(q=q, **paging)))
+        return every(lambda **paging: songs.search(SongQuery.of(q=q, **paging)))

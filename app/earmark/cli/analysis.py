@@ -35,7 +35,9 @@ _NOTE_FLAGS = _STRETCH_FLAGS | {
     "width": _flag(float, "In slices. Fitted to the lowest notes unless given."),
 }
 _PLOT_FLAGS = _NOTE_FLAGS | {
-    "title": _flag(str, "A line of text above the picture."),
+    "title": _flag(str, "A line above the picture: the file's name unless given."),
+    "theme": _flag(str, "light or dark."),
+    "layout": _flag(str, "wide, or narrow for a phone."),
     "preset": _flag(str, "default or classic."),
     "grid": _flag(int, "The side of a peak's neighbourhood: odd."),
     "peaks_per_second": _flag(int, "How many peaks are kept."),

@@ -9,7 +9,7 @@ from typing import IO, Any, Self, Unpack
 import httpx
 from pydantic import TypeAdapter
 
-from earmark.audio.source import AudioSource, file_stem, open_source
+from earmark.audio.source import AudioSource, file_name, file_stem, open_source
 from earmark.client.airplay import Airplay, Streams, Webhooks
 from earmark.client.connection import Connection, http_client, parsed
 from earmark.client.handles import Collections, Files, Keys
@@ -38,7 +38,7 @@ from earmark.models.scans import (
     Scan,
     ScanEvent,
 )
-from earmark.models.songs import HashRow, Song, SongDetails, SongFields, SongPage
+from earmark.models.songs import HashRow, Song, SongDetails, SongFields, SongOrder, SongPage
 from earmark.support.export_files import ExportFile, open_export, save_export
 
 _DUPLICATE_EVENT = TypeAdapter[DuplicateEvent](DuplicateEvent)
@@ -227,7 +227,8 @@ class Client:
         return parsed(Notes, self._upload("/v1/notes", audio, form).content)
 
     def plot(self, kind: str, audio: AudioSource, **options: Any) -> bytes:
-        form = PlotRequest.checked(options | {"kind": kind}).model_dump(exclude={"kind"})
+        request = PlotRequest.checked(options | {"kind": kind}).titled(file_name(audio))
+        form = request.model_dump(exclude={"kind"})
         return self._upload(f"/v1/plots/{kind}", audio, form).content
 
     def get(self, song_id: int) -> Song:
@@ -238,10 +239,11 @@ class Client:
         q: str | None = None,
         *,
         external_id: str | None = None,
+        sort: SongOrder = "oldest",
         limit: int = DEFAULT_PAGE_SIZE,
         cursor: str | None = None,
     ) -> SongPage:
-        query = {"q": q, "external_id": external_id, "limit": limit, "cursor": cursor}
+        query = {"q": q, "external_id": external_id, "sort": sort, "limit": limit, "cursor": cursor}
         return self._server.get(SongPage, "/v1/songs", **query)
 
     def update(self, song_id: int, **fields: Unpack[SongFields]) -> Song:

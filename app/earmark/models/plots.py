@@ -1,12 +1,13 @@
 """Pictures."""
 
-from typing import Literal
+from typing import Literal, Self
 
 from pydantic import Field, field_validator
 
 from earmark.models.analysis import NoteOptions
-from earmark.models.base import Text
+from earmark.models.base import MAX_TEXT_LENGTH, Text
 from earmark.settings import Preset
+from earmark.support.text import readable
 
 PlotKind = Literal[
     "spectrogram",
@@ -29,8 +30,16 @@ PlotKind = Literal[
 ]
 
 
+Theme = Literal["light", "dark"]
+Layout = Literal["wide", "narrow"]
+
+
 class PlotOptions(NoteOptions):
     title: Text | None = None
+    """A line above the picture: the file's name unless given."""
+    theme: Theme = "light"
+    layout: Layout = "wide"
+    """`narrow` has letters that can be read on a phone."""
     preset: Preset | None = None
     """The fingerprint to draw: the catalogue's unless given."""
     grid: int | None = Field(default=None, ge=3, le=63)
@@ -51,6 +60,13 @@ class PlotOptions(NoteOptions):
         if grid and grid % 2 == 0:
             raise ValueError("must be odd")
         return grid
+
+    def titled(self, file_name: str | None) -> Self:
+        """With the file's name for a title, unless it has one."""
+        if self.title is not None or not file_name:
+            return self
+        names, _ = readable({"title": file_name[:MAX_TEXT_LENGTH]})
+        return self.model_copy(update=names)
 
 
 class PlotRequest(PlotOptions):

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Mapping
 from datetime import datetime
-from typing import Annotated, Any, NamedTuple, Self, TypedDict
+from typing import Annotated, Any, Literal, NamedTuple, Self, TypedDict
 
 from pydantic import AfterValidator, ConfigDict, Field
 
@@ -72,10 +72,14 @@ class SongDetails(Input):
         return self
 
 
+SongOrder = Literal["oldest", "newest", "title", "artist", "longest"]
+
+
 class SongQuery(Input):
     q: str | None = Field(default=None, max_length=MAX_QUERY_LENGTH)
     """Words that must all be in the title, artist, album or external id."""
     external_id: str | None = None
+    sort: SongOrder = "oldest"
     limit: PageSize = DEFAULT_PAGE_SIZE
     cursor: IdCursor | None = None
     """The `next_cursor` of the page before."""

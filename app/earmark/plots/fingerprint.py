@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.colors import PowerNorm
 
 from earmark.fingerprint.pairs import Hashes
 from earmark.fingerprint.parameters import Parameters
@@ -17,6 +18,7 @@ from earmark.plots.canvas import (
     Drawing,
     explain_emptiness,
     heat_map,
+    shades,
 )
 from earmark.support.arrays import Floats, Ints
 
@@ -27,10 +29,10 @@ _AGREEING_SECONDS = 0.1
 
 def linear(magnitudes: Floats, parameters: Parameters, start: float) -> Drawing:
     def draw(axes: Axes) -> None:
-        # A few bass notes would otherwise leave all else black.
-        most = max(float(np.quantile(magnitudes, 0.998)), 1e-3) if magnitudes.size else 1
+        # On an even scale, a few bass notes would leave all else black.
+        most = max(float(np.quantile(magnitudes, 0.995)), 1e-3) if magnitudes.size else 1
         edges = _edges(magnitudes, parameters, start)
-        heat_map(axes, magnitudes.T, *edges, "Magnitude", vmin=0, vmax=most)
+        heat_map(axes, magnitudes.T, *edges, "Magnitude", norm=PowerNorm(0.3, 0, most))
 
     return Drawing("Spectrogram", draw, TIME, FREQUENCY)
 
@@ -52,7 +54,7 @@ def constellation(
 
     def draw(axes: Axes) -> None:
         edges = _edges(level, parameters, start)
-        heat_map(axes, _decibels(level), *edges, "", cmap="Greys", alpha=0.45)
+        heat_map(axes, _decibels(level), *edges, "", cmap=shades("paper", "ink"), alpha=0.45)
         ends = places(hashes.t1, hashes.f1), places(hashes.t1 + hashes.dt, hashes.f2)
         lines = list(np.stack(ends, axis=1))
         axes.add_collection(LineCollection(lines, colors=ACCENT, linewidths=0.6, alpha=0.7))
@@ -75,13 +77,20 @@ def match(explanation: Explanation) -> Drawing:
         grid = axes.figure.add_gridspec(2, 1, height_ratios=(3, 2))
         axes.set_subplotspec(grid[0])
         below = axes.figure.add_subplot(grid[1], sharex=axes)
-        below.set(xlabel="Offset: where the clip starts in the song (s)", ylabel="Votes")
+        below.set(xlabel="Where the clip starts in the song (s)", ylabel="Votes")
         axes.scatter(in_song[~agreeing], in_clip[~agreeing], 6, MUTED, label="Shared hashes")
         axes.scatter(in_song[agreeing], in_clip[agreeing], 9, HIGHLIGHT, label="At the offset")
         axes.set(xlim=(min(offsets.min(initial=0), 0) - 1, song.duration_seconds + 1))
         axes.set_ylim(0, 1.2 * max(clip_seconds, 0.1))
         if found:
-            axes.legend(loc="upper right", ncols=2, borderpad=0, markerscale=2)
+            axes.legend(
+                loc="upper right",
+                ncols=2,
+                borderpad=0,
+                columnspacing=0.5,
+                handletextpad=0,
+                markerscale=2,
+            )
         # One bin is centred on the offset.
         centre, width = found.offset_seconds if found else 0, 2 * _AGREEING_SECONDS
         bins, votes = np.unique(np.rint((offsets - centre) / width), return_counts=True)
@@ -91,7 +100,7 @@ def match(explanation: Explanation) -> Drawing:
 
     name = song.title or f"song {song.id}"
     heading = f"Match at {found.offset_seconds:.1f} s: {name}" if found else f"No match with {name}"
-    return Drawing(heading, draw, "Time in the song (s)", "Time in the clip (s)")
+    return Drawing(heading, draw, "Time in the song (s)", "In the clip (s)")
 
 
 def _decibels(level: Floats) -> np.ndarray:

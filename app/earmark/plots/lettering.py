@@ -21,15 +21,18 @@ warnings.filterwarnings(
 )
 
 
-def headline(text: str) -> str:
+def headline(text: str, cells: int = _MAX_CELLS) -> str:
     """`text` as one line that fits a picture."""
     line = re.sub(r"[\s\x00-\x1f\x7f-\x9f]+", " ", text).strip()
-    return line if cell_len(line) <= _MAX_CELLS else set_cell_size(line, _MAX_CELLS - 1) + "…"
+    return line if cell_len(line) <= cells else set_cell_size(line, cells - 1) + "…"
 
 
 def fonts_for(text: str) -> list[str]:
     """The families that together have its letters, as far as any installed font does."""
-    families, missing = [_FIRST_CHOICE], set(map(ord, text)) - _letters(_FIRST_CHOICE)
+    families, missing = (
+        [_FIRST_CHOICE],
+        set(map(ord, text.replace("\n", ""))) - _letters(_FIRST_CHOICE),
+    )
     for family in _families() if missing else ():
         if missing and missing & _letters(family):
             families.append(family)

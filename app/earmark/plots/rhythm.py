@@ -3,15 +3,17 @@
 import numpy as np
 from matplotlib.axes import Axes
 
+from earmark.analysis import rhythm
 from earmark.analysis.passage import Passage
-from earmark.analysis.rhythm import BLOCK_FRAMES, BPM_AT_LAG_ONE
-from earmark.analysis.tempo import CANDIDATE_BPMS
+from earmark.analysis.rhythm import BPM_AT_LAG_ONE
+from earmark.analysis.tempo import CANDIDATE_BPMS, standardised
 from earmark.analysis.timbre import HOP_SECONDS
-from earmark.plots.canvas import ACCENT, HIGHLIGHT, TEMPO, TIME, Drawing, heat_map
+from earmark.plots.canvas import ACCENT, HIGHLIGHT, TEMPO, TIME, Drawing, heat_map, is_narrow
 from earmark.support.arrays import Floats
 
 _SHOWN_SECONDS = 4
 _BPM_MARKS = [30, 40, 50, 60, 80, 100, 120, 150, 180, 220, 300]
+_OVER_TIME_BPMS, _BLOCK_FRAMES, _BLOCK_STEP = (40, 240), 256, 11
 
 
 def rhythm_index(passage: Passage, _: float) -> Drawing:
@@ -24,16 +26,23 @@ def autocorrelation(passage: Passage, _: float) -> Drawing:
 
 
 def rhythm_over_time(passage: Passage, start: float) -> Drawing:
-    values = passage.rhythm_over_time
-    times = start, start + values.shape[1] * BLOCK_FRAMES * HOP_SECONDS
-    lags = -HOP_SECONDS / 2, (BLOCK_FRAMES - 0.5) * HOP_SECONDS
+    """From blocks of 6 s, as the array's 20 frames cannot hold a beat slower than 135 BPM."""
+    similarity, lags = passage.similarity, BPM_AT_LAG_ONE / np.geomspace(*_OVER_TIME_BPMS, 300)
+    length = min(_BLOCK_FRAMES, len(similarity))
+    firsts = range(0, len(similarity) - length + 1, _BLOCK_STEP) if length > lags[0] else range(0)
+    blocks = (similarity[i : i + length, i : i + length] for i in firsts)
+    curves = (standardised(rhythm.rhythm_index(block)[: round(1.5 * lags[0])]) for block in blocks)
+    values = np.array([np.interp(lags, range(len(curve)), curve) for curve in curves]).T
+    first = start + (length - _BLOCK_STEP) / 2 * HOP_SECONDS
+    times = first, first + len(firsts) * _BLOCK_STEP * HOP_SECONDS
 
     def draw(axes: Axes) -> None:
-        heat_map(axes, values, times, lags, "Autocorrelation")
-        if values.size:
-            _mark_tempi(axes, "right", [150, 200, 300, 600])
+        low, high = np.log(_OVER_TIME_BPMS)
+        heat_map(axes, values, times, (low, high), "Repetition", vmin=-1.5, vmax=2.5)
+        marks = [bpm for bpm in _BPM_MARKS if low <= np.log(bpm) <= high]
+        axes.set_yticks(np.log(marks), list(map(str, marks)))
 
-    return Drawing("Rhythm over time", draw, TIME, "Lag (s)")
+    return Drawing("Rhythm over time", draw, TIME, TEMPO)
 
 
 def periodicity(passage: Passage, _: float) -> Drawing:
@@ -66,7 +75,7 @@ def _over_lags(heading: str, curve: Floats, unit: str, bpm: float | None) -> Dra
         shown = curve[: round(_SHOWN_SECONDS / HOP_SECONDS) + 1]
         axes.plot(np.arange(len(shown)) * HOP_SECONDS, shown, color=ACCENT)
         axes.set_xlim(0, _SHOWN_SECONDS)
-        _mark_tempi(axes, "top", [20, 30, 40, 60, 90, 120, 240])
+        _mark_tempi(axes, [20, 30, 60, 120] if is_narrow(axes) else [20, 30, 40, 60, 90, 120, 240])
         if bpm:
             beats = np.arange(60 / bpm, _SHOWN_SECONDS, 60 / bpm)
             look = {"transform": axes.get_xaxis_transform(), "label": f"Beats at {bpm:.1f} BPM"}
@@ -76,16 +85,17 @@ def _over_lags(heading: str, curve: Floats, unit: str, bpm: float | None) -> Dra
     return Drawing(heading, draw, "Lag (s)", unit)
 
 
-def _mark_tempi(axes: Axes, side: str, bpms: list[int]) -> None:
+def _mark_tempi(axes: Axes, bpms: list[int]) -> None:
     """Along an axis of lags in seconds."""
-    axis = axes.secondary_xaxis("top").xaxis if side == "top" else axes.secondary_yaxis(1).yaxis
+    axis = axes.secondary_xaxis("top").xaxis
     axis.set_ticks([60 / bpm for bpm in bpms], list(map(str, bpms)))
     axis.set_label_text(TEMPO)
 
 
 def _on_a_tempo_scale(axes: Axes, slowest: float, fastest: float, bpm: float | None) -> None:
     axes.set_xscale("log")
-    axes.set_xticks(_BPM_MARKS, list(map(str, _BPM_MARKS)))
+    marks = [30, 45, 60, 90, 120, 180, 300] if is_narrow(axes) else _BPM_MARKS
+    axes.set_xticks(marks, list(map(str, marks)))
     axes.set_xlim(slowest, fastest)
     axes.minorticks_off()
     if bpm:

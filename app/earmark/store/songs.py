@@ -8,7 +8,8 @@ import sqlalchemy as sa
 
 from earmark.errors import CollectionFullError, SongConflictError, SongNotFoundError
 from earmark.fingerprint.pairs import Hashes
-from earmark.models.songs import Song, SongDetails
+from earmark.models.base import paged
+from earmark.models.songs import Song, SongDetails, SongOrder, SongPage, SongQuery
 from earmark.store import changes, ids, tables
 from earmark.store.collections import row_of
 from earmark.store.database import Database
@@ -21,6 +22,14 @@ from earmark.support.text import folded, storable
 _CHECKED_AT_ONCE = 200
 _SEARCHED = ("title", "artist", "album", "external_id")
 _SONGS = sa.select(*(songs.c[name] for name in Song.model_fields))
+# The search text begins with the title, in lower case and without accents.
+_ORDERS: dict[SongOrder, Sequence[sa.ColumnElement[Any]]] = {
+    "oldest": [],
+    "newest": [songs.c.id.desc()],
+    "title": [songs.c.title.is_(None), songs.c.search_text],
+    "artist": [songs.c.artist.is_(None), sa.func.lower(songs.c.artist), songs.c.search_text],
+    "longest": [songs.c.duration_seconds.desc()],
+}
 _BY_IDS = _SONGS.where(
     songs.c.id.in_(sa.bindparam("ids", expanding=True)),
     songs.c.collection_id == sa.bindparam("collection"),
@@ -132,16 +141,21 @@ class SongStore:
             connection.execute(songs.delete().filter_by(id=song_id))
             changes.record(connection, self.collection_id, "remove", song_id)
 
-    def search(self, words: str, external_id: str | None, after_id: int, limit: int) -> list[Song]:
-        """In order of id, the songs whose text holds every one of `words`."""
-        query = _SONGS.where(self._own, songs.c.id > min(after_id, MAX_ID))
-        for word in set(folded(words).split()):
+    def search(self, wanted: SongQuery) -> SongPage:
+        """A cursor is the last id, or in an order other than by id, the count of songs so far."""
+        query, cursor = _SONGS.where(self._own), min(int(wanted.cursor or 0), MAX_ID)
+        for word in set(folded(wanted.q or "").split()):
             query = query.where(songs.c.search_text.contains(word, autoescape=True))
-        if external_id is not None:
-            query = query.where(_keyed(external_id))
+        if wanted.external_id is not None:
+            query = query.where(_keyed(wanted.external_id))
+        by_id = wanted.sort == "oldest"
+        query = query.where(songs.c.id > cursor) if by_id else query.offset(cursor)
+        query = query.order_by(*_ORDERS[wanted.sort], songs.c.id).limit(wanted.limit + 1)
         with self._database.reading() as connection:
-            rows = connection.execute(query.order_by(songs.c.id).limit(limit))
-            return [Song(**row._asdict()) for row in rows]
+            found = [Song(**row._asdict()) for row in connection.execute(query)]
+        return SongPage(
+            **paged(found, wanted.limit, lambda x: x.id if by_id else cursor + wanted.limit)
+        )
 
     def ids(self) -> list[int]:
         with self._database.reading() as connection:

@@ -48,11 +48,12 @@ def picture(
         drawing = _of_the_fingerprint(opener, request, _parameters(preset, request))
     else:
         drawing = _of_the_music(opener, request)
-    return render(drawing, request.title)
+    return render(drawing, request.title, request.theme, request.layout)
 
 
 def _of_the_music(opener: Opener, request: PlotRequest) -> Drawing:
-    read = read_all if request.kind == "notes" else read_middle
+    # Notes may be asked for over any stretch, but those of a whole song are too many to tell apart.
+    read = read_all if request.kind == "notes" and request.bounds()[1] else read_middle
     stretch = read(opener, RATE, request)
     if request.kind in _OF_A_PASSAGE:
         return _OF_A_PASSAGE[request.kind](Passage(stretch.samples), stretch.start)

@@ -1,25 +1,15 @@
 // The Analyse view: tempo, key, notes and pictures of one file.
 
 import { call } from "./api.js";
-import {
-  byId,
-  download,
-  el,
-  facts,
-  failure,
-  fill,
-  newestOnly,
-  notice,
-  onChoice,
-  picture,
-} from "./dom.js";
-import { clock, count, percent, span, stem } from "./format.js";
+import { byId, download, el, facts, failure, fill, newestOnly, notice, onChoice } from "./dom.js";
+import { count, percent, span, stem } from "./format.js";
+import { showPicture } from "./pictures.js";
+import { pianoRoll } from "./roll.js";
 
 const PITCH_CLASSES = ["A", "A♯", "B", "C", "C♯", "D", "D♯", "E", "F", "F♯", "G", "G♯"];
-const SHOWN_NOTES = 500;
 
 const [kind, band] = ["picture-kind", "band"].map(byId);
-const [newestSummary, newestPicture, newestNotes] = [newestOnly(), newestOnly(), newestOnly()];
+const [newestSummary, newestNotes] = [newestOnly(), newestOnly()];
 let file;
 
 export function take([chosen]) {
@@ -31,7 +21,7 @@ export function take([chosen]) {
   const analyse = async () => {
     const analysis = await call("POST", "v1/analyze", { file, signal });
     for (const panel of panels) panel.hidden = false;
-    showPicture();
+    showChosenPicture();
     showNotes();
     return summary(analysis);
   };
@@ -66,17 +56,9 @@ function summary({ tempo_bpm, key, pitch_classes, start_seconds, end_seconds, wa
   );
 }
 
-function showPicture() {
-  const signal = newestPicture();
-  const draw = async () => {
-    const png = await call("POST", `v1/plots/${kind.value}?${band.value}`, {
-      file,
-      signal,
-      blob: true,
-    });
-    return picture(png, `${kind.selectedOptions[0].text} of ${file.name}`);
-  };
-  fill(byId("picture"), "Drawing…", draw, signal);
+function showChosenPicture() {
+  const alt = `${kind.selectedOptions[0].text} of ${file.name}`;
+  showPicture(byId("picture"), { kind: kind.value, query: band.value, file, alt });
 }
 
 function showNotes() {
@@ -88,9 +70,6 @@ function showNotes() {
 
 function noteList(notes) {
   if (!notes.length) return el("p", { className: "muted" }, "No notes were found.");
-  const chip = (note) =>
-    el("li", {}, note.name.replace("#", "♯"), el("small", {}, clock(note.start_seconds)));
-  const cut = notes.length > SHOWN_NOTES ? `, of which the first ${SHOWN_NOTES} are shown` : "";
   const saveMidi = async () => {
     try {
       download(
@@ -104,23 +83,15 @@ function noteList(notes) {
   return el(
     "div",
     { className: "stack" },
-    el(
-      "p",
-      { className: "muted" },
-      `${count(notes.length, "note")}${cut}. Earmark follows one line, not chords.`,
-    ),
-    el(
-      "ol",
-      { className: "notes", tabIndex: 0, label: "Notes" },
-      ...notes.slice(0, SHOWN_NOTES).map(chip),
-    ),
+    el("p", { className: "muted" }, `${count(notes.length, "note")} of one line, not chords.`),
+    pianoRoll(notes),
     el("button", { onclick: saveMidi }, "Download MIDI"),
   );
 }
 
-kind.onchange = showPicture;
+kind.onchange = showChosenPicture;
 band.onchange = () => {
   showNotes();
-  if (["gabor", "notes"].includes(kind.value)) showPicture();
+  if (["gabor", "notes"].includes(kind.value)) showChosenPicture();
 };
 onChoice(byId("analyse-file"), take);

@@ -3,7 +3,17 @@
 import { askForKey, keyBytes } from "./key.js";
 
 const BUSY_RETRIES = 3;
+const UNKNOWN_KEY = "The server does not know that key.";
+const REFUSED_KEYS = /^This key has .*/;
+const PAGE_SIZE = 1000;
 const UNREACHABLE = "The server cannot be reached. Check that it is running, and try again.";
+
+/** Empty for the key's own. */
+let collection = "";
+
+export function useCollection(name) {
+  collection = name;
+}
 
 /**
  * Resolves to the reply's JSON, or to a Blob if `blob` is set, or to nothing if `onEvent` takes a
@@ -17,10 +27,9 @@ export async function call(method, path, options = {}) {
     options.onStatus?.(reply.status);
     if (reply.status < 400) return options.onEvent ? undefined : content(reply, options.blob);
     const { code, detail } = await problem(reply);
-    if (code === "unauthorized" || code === "read_only_key") {
-      const reason =
-        code === "read_only_key" ? detail : key && "The server does not know that key.";
-      if (key !== keyBytes() || (await askForKey(reason || "This server needs a key."))) continue;
+    if (code === "unauthorized") {
+      const reason = key ? REFUSED_KEYS.exec(detail)?.[0] ?? UNKNOWN_KEY : "This server needs a key.";
+      if (key !== keyBytes() || (await askForKey(reason))) continue;
     } else if (code === "busy" && retries--) {
       await new Promise((resume) =>
         setTimeout(resume, 1000 * reply.getResponseHeader("Retry-After")),
@@ -32,12 +41,30 @@ export async function call(method, path, options = {}) {
   }
 }
 
+/** The items of all pages. */
+export async function every(path, query = {}, signal = undefined) {
+  const items = [];
+  for (let paging = { limit: PAGE_SIZE }; ;) {
+    const search = new URLSearchParams({ ...query, ...paging });
+    const page = await call("GET", `${path}?${search}`, { signal });
+    items.push(...page.items);
+    if (!page.next_cursor) return items;
+    paging = { ...paging, cursor: page.next_cursor };
+  }
+}
+
 /** A socket to the listening route, for 16-bit mono samples. */
 export function listeningSocket(rate) {
-  const address = new URL(`v1/listen?format=s16le&rate=${rate}`, location.href);
+  const address = addressOf(`v1/listen?format=s16le&rate=${rate}`);
   address.protocol = address.protocol.replace("http", "ws");
   const key = btoa(keyBytes()).replaceAll("+", "-").replaceAll("/", "_").replaceAll("=", "");
   return new WebSocket(address, key ? ["earmark", `earmark.key.${key}`] : []);
+}
+
+function addressOf(path) {
+  const address = new URL(path, location.href);
+  if (collection) address.searchParams.set("collection", collection);
+  return address;
 }
 
 // XMLHttpRequest, because fetch does not report the progress of an upload.
@@ -46,7 +73,7 @@ function exchange(method, path, key, { file, json, blob, onSent, onEvent, signal
     signal?.throwIfAborted();
     const request = new XMLHttpRequest();
     const abort = () => request.abort();
-    request.open(method, path);
+    request.open(method, addressOf(path));
     request.responseType = blob ? "blob" : "text";
     if (key) request.setRequestHeader("Authorization", `Bearer ${key}`);
     if (json) request.setRequestHeader("Content-Type", "application/json");

@@ -31,6 +31,14 @@ export function facts(values) {
   return el("dl", { className: "facts" }, ...items);
 }
 
+/** A bar for a length of time, on which pairs of a start and an end are marked. */
+export function track(ranges, seconds) {
+  const share = (time) => `${(100 * time) / seconds}%`;
+  const mark = ([start, end]) =>
+    el("span", { style: { left: share(start), width: share(end - start) } });
+  return el("div", { className: "track" }, ...ranges.map(mark));
+}
+
 /** For work of which only the newest counts: each call aborts the signal of the one before. */
 export function newestOnly() {
   let controller;
@@ -49,10 +57,31 @@ export async function fill(place, waiting, make, signal) {
   if (!signal?.aborted) place.replaceChildren(content);
 }
 
-/** It opens in full size, as a phone is too narrow for its axes. */
-export function picture(png, alt) {
-  const src = URL.createObjectURL(png);
-  return el("a", { href: src, target: "_blank" }, el("img", { className: "picture", src, alt }));
+/** A button that names what it acts on, for those who cannot see its row. */
+export function action(verb, subject, onclick, id = "") {
+  return el("button", { id, className: "quiet", label: `${verb}: ${subject}`, onclick }, verb);
+}
+
+/** An entry of a list with the class `rows`: a name, a line about it, and actions. */
+export function entry(name, about, ...actions) {
+  return el(
+    "li",
+    {},
+    el(
+      "div",
+      {},
+      el("p", { className: "name", title: name }, el("bdi", {}, name)),
+      el("p", { className: "muted" }, about),
+    ),
+    el("div", { className: "row" }, ...actions),
+  );
+}
+
+/** Replace an element's children. If one had the focus, the one with the same id gets it. */
+export function refill(place, children, otherwise) {
+  const focused = place.contains(document.activeElement) && document.activeElement.id;
+  place.replaceChildren(...children);
+  if (focused) (byId(focused) ?? otherwise)?.focus();
 }
 
 export function download(blob, name) {

@@ -1,14 +1,18 @@
 // The dialog that lists whole copies, and songs which share a passage.
 
 import { call } from "./api.js";
-import { byId, el, newestOnly } from "./dom.js";
-import { clock, count, details, percent, span, speedChange, title } from "./format.js";
+import { action, byId, el, newestOnly, track } from "./dom.js";
+import { confirmDelete } from "./editing.js";
+import { clock, count, details, moment, percent, span, speedChange, title } from "./format.js";
+import { may } from "./session.js";
 
 const [dialog, status, list] = ["duplicates-dialog", "duplicates-status", "duplicates"].map(byId);
 const newest = newestOnly();
+let onDeleted;
 
 /** Of one song, or else of all. Closing the dialog stops the search. */
-export async function showDuplicates(only) {
+export async function showDuplicates(only, onChange) {
+  onDeleted = onChange;
   const signal = newest();
   list.replaceChildren();
   status.textContent = "Comparing…";
@@ -39,25 +43,46 @@ function onEvent(event) {
 
 function row(group) {
   const whole = group.kind === "copies";
-  const places = group.ranges.map(
-    (r) => `${span(r.start_seconds, r.end_seconds)} is at ${clock(r.other_start_seconds)}`,
-  );
+  const sides = [
+    group.ranges.map((range) => [range.start_seconds, range.end_seconds]),
+    group.ranges.map((range) => [range.other_start_seconds, range.other_end_seconds]),
+  ];
+  const speed = speedChange(group);
   return el(
     "li",
     { className: "group" },
     el("h3", {}, whole ? "Whole copies" : "Shared passage"),
-    ...group.members.map((member) => entry(member, whole)),
-    !whole && el("p", { className: "muted" }, details(places.join("; "), speedChange(group))),
+    ...group.members.map((member, side) => entry(member, !whole && sides[side])),
+    speed && el("p", { className: "muted" }, `The second is ${speed}.`),
   );
 }
 
-function entry({ song, files, share }, whole) {
-  const facts = details(`Song ${song.id}`, song.artist, !whole && `${percent(share)} shared`);
+/** `ranges` are the seconds that it shares, unless it is a whole copy. */
+function entry({ song, files, share }, ranges) {
+  const added = `song ${song.id}, added ${moment(song.created_at)}`;
+  const facts = details(clock(song.duration_seconds), song.artist, song.album, song.external_id);
+  const shared = ranges && ranges.map((range) => span(...range)).join(", ");
+  const remove = () =>
+    confirmDelete(song, () => {
+      for (const member of list.querySelectorAll(`.song-${song.id}`)) {
+        member.classList.add("deleted");
+        member.querySelector("button").replaceWith(el("span", { className: "muted" }, "Deleted"));
+      }
+      list.focus();
+      onDeleted();
+    });
   return el(
     "div",
-    {},
-    el("p", { className: "name" }, el("bdi", {}, title(song))),
-    el("p", { className: "muted" }, details(facts, clock(song.duration_seconds))),
+    { className: `member song-${song.id}` },
+    el(
+      "div",
+      { className: "row spread" },
+      el("p", { className: "name" }, el("bdi", {}, title(song))),
+      may("write") && action("Delete", `${title(song)}, song ${song.id}`, remove),
+    ),
+    el("p", { className: "muted" }, details(facts, added)),
+    ranges && track(ranges, song.duration_seconds),
+    ranges && el("p", { className: "muted" }, `Shares ${percent(share)}: ${shared}`),
     ...files.map((file) => el("p", { className: "path" }, describe(file))),
   );
 }

@@ -14,6 +14,9 @@ export const count = (number, noun) =>
 export const percent = (share) => `${Math.round(100 * share)}%`;
 export const title = (song) => song.title || `Song ${song.id}`;
 export const details = (...parts) => parts.filter(Boolean).join(" · ");
+export const moment = (time) =>
+  new Date(time).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
+export const timeOfDay = (time) => new Date(time).toLocaleTimeString([], { hourCycle: "h23" });
 export const stem = (file) => file.name.replace(/\.[^.]*$/, "");
 
 /** Never 100%, which no match deserves. */

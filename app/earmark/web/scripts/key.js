@@ -39,14 +39,14 @@ function stored() {
 
 function keep(given) {
   key = given;
-  byId("change-key").hidden = !key;
   try {
     for (const storage of [sessionStorage, localStorage]) storage.removeItem(NAME);
     if (key) (remember.checked ? localStorage : sessionStorage).setItem(NAME, key);
+    dispatchEvent(new Event("keychange"));
   } catch {
     // It then lasts until the page is left.
   }
 }
 
-byId("change-key").hidden = !key;
-byId("change-key").onclick = () => askForKey("Enter another key, or none to forget this one.");
+byId("change-key").onclick = () =>
+  askForKey(key ? "Enter another key, or none to forget this one." : "This server needs a key.");

@@ -1,28 +1,31 @@
 // The Library view. It holds one page of songs at a time, so its size does not matter.
 
 import { call } from "./api.js";
-import { byId, el, failure, newestOnly, onChoice } from "./dom.js";
+import { action, byId, entry, failure, newestOnly, onChoice, refill } from "./dom.js";
 import { showDuplicates } from "./duplicates.js";
 import { confirmDelete, edit } from "./editing.js";
 import { withoutCompanions } from "./files.js";
 import { clock, count, details, title } from "./format.js";
+import { may } from "./session.js";
 import { upload } from "./uploads.js";
 
 const PAGE_SIZE = 25;
 const TYPING_PAUSE_MS = 200;
 
-const [search, list, previous, next] = ["search", "songs", "previous-page", "next-page"].map(byId);
+const [search, sort, list] = ["search", "sort", "songs"].map(byId);
+const [previous, next] = ["previous-page", "next-page"].map(byId);
 const newest = newestOnly();
 /** Those of the pages up to the one that is shown. */
 let cursors = [""];
 let nextCursor = null;
 
 export const enter = () => load(cursors);
-export const take = (files) => upload(files, enter);
+export const take = (files) => may("write") && upload(files, enter);
 
 async function load(wanted) {
   const signal = newest();
-  const query = new URLSearchParams({ q: search.value, limit: PAGE_SIZE, cursor: wanted.at(-1) });
+  const paging = { limit: PAGE_SIZE, cursor: wanted.at(-1) };
+  const query = new URLSearchParams({ q: search.value, sort: sort.value, ...paging });
   try {
     const [page, stats] = await Promise.all(
       [`v1/songs?${query}`, "v1/stats"].map((path) => call("GET", path, { signal })),
@@ -51,38 +54,17 @@ function show(songs, { song_count, duration_seconds }) {
   // Not `disabled`, which would drop the keyboard's focus on reaching the last page.
   previous.ariaDisabled = String(cursors.length === 1);
   next.ariaDisabled = String(!nextCursor);
-  const focused = list.contains(document.activeElement) && document.activeElement.id;
-  list.replaceChildren(...songs.map(row));
-  if (focused) (byId(focused) ?? (song_count ? search : byId("library-heading"))).focus();
+  refill(list, songs.map(row), song_count ? search : byId("library-heading"));
 }
 
 function row(song) {
-  const action = (name, onclick) =>
-    el(
-      "button",
-      { id: `${name}-${song.id}`, className: "quiet", label: `${name}: ${title(song)}`, onclick },
-      name,
-    );
-  return el(
-    "li",
-    {},
-    el(
-      "div",
-      {},
-      el("p", { className: "name", title: title(song) }, el("bdi", {}, title(song))),
-      el(
-        "p",
-        { className: "muted" },
-        details(clock(song.duration_seconds), song.artist, song.album),
-      ),
-    ),
-    el(
-      "div",
-      { className: "row" },
-      action("Edit", () => edit(song, enter)),
-      action("Duplicates", () => showDuplicates(song)),
-      action("Delete", () => confirmDelete(song, enter)),
-    ),
+  const button = (verb, onclick) => action(verb, title(song), onclick, `${verb}-${song.id}`);
+  return entry(
+    title(song),
+    details(clock(song.duration_seconds), song.artist, song.album),
+    may("write") && button("Edit", () => edit(song, enter)),
+    button("Duplicates", () => showDuplicates(song, enter)),
+    may("write") && button("Delete", () => confirmDelete(song, enter)),
   );
 }
 
@@ -91,8 +73,9 @@ search.oninput = () => {
   clearTimeout(typing);
   typing = setTimeout(() => load([""]), TYPING_PAUSE_MS);
 };
+sort.onchange = () => load([""]);
 previous.onclick = () => cursors.length > 1 && load(cursors.slice(0, -1));
 next.onclick = () => nextCursor && load([...cursors, nextCursor]);
-byId("all-duplicates").onclick = () => showDuplicates();
+byId("all-duplicates").onclick = () => showDuplicates(null, enter);
 onChoice(byId("song-files"), take);
 onChoice(byId("song-folder"), (files) => take(withoutCompanions(files)));

@@ -4,6 +4,7 @@ import { call, listeningSocket } from "./api.js";
 import { byId, failure, fill, newestOnly, onChoice } from "./dom.js";
 import { identification } from "./match.js";
 import { asWav, level, openMicrophone } from "./microphone.js";
+import { may } from "./session.js";
 
 const MAX_SECONDS = 15;
 const INVITATION = "Play some music nearby, and press the button.";
@@ -14,6 +15,7 @@ const newest = newestOnly();
 let stop = null;
 
 export async function enter() {
+  if (!may("read")) return;
   const page = await call("GET", "v1/songs?limit=1").catch(() => null);
   byId("listen-empty").hidden = page?.items.length !== 0;
 }
@@ -23,13 +25,13 @@ export function leave() {
 }
 
 export function take([file]) {
-  if (file) identify(file, newest());
+  if (file) identify(file, false, newest());
 }
 
-function identify(file, signal) {
+function identify(file, isRecorded, signal) {
   status.textContent = "";
   const search = async () =>
-    identification(await call("POST", "v1/identify", { file, signal }), file);
+    identification(await call("POST", "v1/identify", { file, signal }), file, isRecorded);
   return fill(result, "Searching…", search, signal);
 }
 
@@ -40,10 +42,10 @@ async function listen() {
     const { clip, heard } = await record(signal);
     if (signal.aborted || !clip) return;
     // The stream is searched for speed. A whole clip is searched in every way there is.
-    if (!heard) return await identify(clip, signal);
+    if (!heard) return await identify(clip, true, signal);
     status.textContent = "";
     result.replaceChildren(
-      identification({ match: heard.match, duration_seconds: heard.seconds }, clip),
+      identification({ match: heard.match, duration_seconds: heard.seconds }, clip, true),
     );
   } catch (error) {
     if (!signal.aborted) result.replaceChildren(failure(error));

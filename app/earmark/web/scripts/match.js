@@ -1,37 +1,47 @@
 // What a clip turned out to be.
 
-import { call } from "./api.js";
-import { el, facts, fill, notice, picture } from "./dom.js";
+import { el, facts, notice, track } from "./dom.js";
 import { clock, confidence, details, span, speedChange, title } from "./format.js";
+import { showPicture } from "./pictures.js";
+import { may } from "./session.js";
 
 const REASONS = {
-  unknown:
-    "It is like no song in the library. If the song is there, try again closer to the sound.",
-  silent: "There was only silence. Check that the right microphone is on, or that the clip plays.",
-  too_short: "That was too short to tell. Give it a few seconds.",
-  empty_catalog: "The library is empty, so there is nothing to compare with. Add songs first.",
+  unknown: "It is like no song in the library.",
+  silent: "There was only silence.",
+  too_short: "That was too short to tell. It takes a few seconds.",
+  empty_catalog: "The library is empty, so there is nothing to compare with.",
+};
+const MICROPHONE_ADVICE = {
+  unknown: "If the song is there, try again closer to the sound.",
+  silent: "Check that the right microphone is on.",
 };
 
-/** `clip` is the file that was searched, for the picture. */
-export function identification(
-  { match, alternatives = [], warnings = [], reason, duration_seconds },
-  clip,
-) {
+/** `clip` is the file that was searched, which the microphone may have recorded. */
+export function identification(result, clip, isRecorded) {
+  const { match, alternatives = [], warnings = [], reason, duration_seconds } = result;
+  const source = details(isRecorded ? "The microphone" : clip.name, clock(duration_seconds));
   return el(
     "div",
     { className: "stack" },
-    match ? card(match, duration_seconds, clip) : notice("No match", REASONS[reason]),
+    el("p", { className: "muted source" }, el("bdi", {}, source)),
+    match ? card(match, duration_seconds, clip) : noMatch(reason, isRecorded),
     alternatives.length &&
       notice("It also matches", details(...alternatives.map(({ song }) => title(song)))),
     ...warnings.map((warning) => notice("", warning)),
   );
 }
 
+function noMatch(reason, isRecorded) {
+  const advice = isRecorded ? (MICROPHONE_ADVICE[reason] ?? "") : "";
+  const element = notice("No match", `${REASONS[reason]} ${advice}`);
+  element.classList.add("miss");
+  return element;
+}
+
 function card(match, seconds, clip) {
   const { song, offset_seconds, tempo_ratio } = match;
   const start = Math.max(offset_seconds, 0);
   const end = Math.min(offset_seconds + seconds * tempo_ratio, song.duration_seconds);
-  const share = (time) => `${(100 * time) / song.duration_seconds}%`;
   return el(
     "article",
     { className: "card match" },
@@ -41,17 +51,13 @@ function card(match, seconds, clip) {
       el("h2", {}, el("bdi", {}, title(song))),
       el("p", { className: "muted" }, details(song.artist, song.album)),
     ),
-    el(
-      "div",
-      { className: "track" },
-      el("span", { style: { left: share(start), width: share(end - start) } }),
-    ),
+    track([[start, end]], song.duration_seconds),
     facts({
       Position: `${span(start, end)} of ${clock(song.duration_seconds)}`,
       Confidence: confidence(match.confidence),
       Speed: speedChange(match),
     }),
-    ...why(song, clip),
+    ...(may("read") ? why(song, clip) : []),
   );
 }
 
@@ -59,16 +65,15 @@ function why(song, file) {
   const place = el("div");
   const caption =
     "Each dot is a hash in both the clip and the song. In a match, many agree on one offset.";
-  const draw = async () => {
-    const png = await call("POST", `v1/plots/match?song_id=${song.id}`, { file, blob: true });
-    const image = picture(png, "Shared hashes by time, and the histogram of their offsets");
-    return el("figure", {}, image, el("figcaption", { className: "muted" }, caption));
-  };
+  const figure = el("figure", { hidden: true }, place);
+  figure.append(el("figcaption", { className: "muted" }, caption));
   const button = el("button", { ariaExpanded: "false" }, "Why it matched");
   button.onclick = () => {
-    place.hidden = button.ariaExpanded === "true";
-    button.ariaExpanded = String(!place.hidden);
-    if (!place.hidden && !place.querySelector("img")) fill(place, "Drawing…", draw);
+    figure.hidden = !figure.hidden;
+    button.ariaExpanded = String(!figure.hidden);
+    if (figure.hidden || place.querySelector("img")) return;
+    const alt = "Shared hashes by time, and the histogram of their offsets";
+    showPicture(place, { kind: "match", query: { song_id: song.id }, file, alt });
   };
-  return [button, place];
+  return [button, figure];
 }

@@ -36,7 +36,7 @@ export async function take([file]) {
   function finish(summary) {
     status.textContent = summary;
     status.ariaBusy = "false";
-    stopButton.hidden = true;
+    stopButton.hidden = progress.hidden = true;
     csvButton.hidden = !timeline.segments.length;
     csvButton.onclick = () => download(asCsv(timeline.segments), `${stem(file)}.csv`);
   }
@@ -51,7 +51,6 @@ export async function take([file]) {
       (status.textContent = share < 1 ? `Uploading: ${percent(share)}` : "Scanning…");
     await call("POST", "v1/scan", { file, signal, onSent, onEvent });
     if (last?.event !== "done") throw new Error(last?.detail ?? "The scan was cut off. Try again.");
-    progress.value = 1;
     timeline.stretchTo(last.duration_seconds);
     const plays = last.segments.length
       ? count(last.segments.length, "play")
@@ -74,7 +73,7 @@ function begin(file) {
   status.ariaBusy = "true";
   progress.value = 0;
   problems.replaceChildren();
-  byId("scan-result").hidden = stopButton.hidden = false;
+  byId("scan-result").hidden = stopButton.hidden = progress.hidden = false;
   csvButton.hidden = true;
 }
 

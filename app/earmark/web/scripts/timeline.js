@@ -1,10 +1,10 @@
 // A scan's segments, as bars over time and as a list.
 
 import { byId, el } from "./dom.js";
-import { clock, details, span, speedChange, title } from "./format.js";
+import { clock, count, details, percent, span, speedChange, title } from "./format.js";
 
-// The golden angle keeps the colours of neighbouring ids apart.
-const HUE_STEP = 137.5;
+// Neighbours differ in lightness too, for those who see few colours.
+const COLOURS = ["#7cc4f2", "#f2b134", "#2fb990", "#f7ea6b", "#d98fbb", "#bfe3a3", "#f08a5d", "#c9c3f5"];
 // Songs that overlap by no more than a crossfade share a lane.
 const CROSSFADE_SECONDS = 8;
 
@@ -14,6 +14,8 @@ export class Timeline {
   /** In order of their start. */
   segments = [];
   #lanes = [];
+  /** For each song id, its number in the order of first appearance. */
+  #numbers = new Map();
   #onChoose;
 
   constructor(onChoose) {
@@ -36,22 +38,30 @@ export class Timeline {
       for (const button of [bar, row]) button.classList.add("playing");
       this.#onChoose(segment);
     };
-    const hue = { "--hue": 45 + song.id * HUE_STEP };
+    if (!this.#numbers.has(song.id)) this.#numbers.set(song.id, this.#numbers.size + 1);
+    const number = this.#numbers.get(song.id);
+    const colour = { "--colour": COLOURS[(number - 1) % COLOURS.length] };
     const share = (seconds) => `calc(100% * ${seconds} / var(--seconds))`;
     const style = {
-      ...hue,
+      ...colour,
       "--lane": this.#laneFor(segment),
       left: share(start),
       width: share(end - start),
     };
     const label = `${title(song)}, ${span(start, end)}`;
     // The list offers the same to the keyboard.
-    const bar = el("button", { style, label, title: label, tabIndex: -1, onclick });
-    const words = details(span(start, end), song.artist, speedChange(segment));
+    const bar = el(
+      "button",
+      { style, title: label, tabIndex: -1, onclick },
+      el("span", {}, el("b", {}, String(number)), el("bdi", {}, ` ${title(song)}`)),
+    );
+    const heard = `${percent(segment.coverage)} of the song`;
+    const rivals = segment.rivals.length && `${count(segment.rivals.length, "other song")} may be it`;
+    const words = details(span(start, end), song.artist, heard, speedChange(segment), rivals);
     const row = el(
       "button",
       { onclick },
-      el("span", { className: "swatch", style: hue }),
+      el("span", { className: "swatch", style: colour }, String(number)),
       el(
         "span",
         {},

@@ -9,13 +9,15 @@ const AT_ONCE = 3;
 const KEPT_ROWS = 100;
 const REFRESH_MS = 2000;
 
-const [panel, list, button] = ["uploads", "upload-list", "uploads-close"].map(byId);
+const [panel, button] = ["uploads", "uploads-close"].map(byId);
+// Failures have a list of their own, above the rest, where they stay in sight.
+const [failures, list] = ["upload-failures", "upload-list"].map(byId);
 /** The files since the panel last came to rest, or null while it is at rest. */
 let batch = null;
 
 /** `onChange` is called now and then while songs are added, and at the end. */
 export function upload(files, onChange) {
-  if (!batch) list.replaceChildren();
+  if (!batch) for (const old of [failures, list]) old.replaceChildren();
   batch ??= { files: [], started: 0, running: 0, added: 0, stored: 0, failed: 0, stopped: false };
   if (batch.stopped) batch.files.length = batch.started;
   batch.stopped = false;
@@ -69,8 +71,9 @@ async function add(file, own) {
   } catch (error) {
     finish("Failed");
     row.append(el("p", { className: "failed" }, error.message));
+    failures.append(row);
     // The user has declined to give a key, and must not be asked again for every file.
-    if (["unauthorized", "read_only_key"].includes(error.code)) own.stopped = true;
+    if (error.code === "unauthorized") own.stopped = true;
     return "failed";
   }
 }

@@ -1,0 +1,34 @@
+// The server's pictures, in the page's colours and at a size that suits the screen.
+
+import { call } from "./api.js";
+import { el, fill, newestOnly } from "./dom.js";
+
+const dark = matchMedia("(prefers-color-scheme: dark)");
+const narrow = matchMedia("(max-width: 40rem)");
+
+/** Each place that shows one, and how to draw it again. */
+const shown = new Map();
+
+export function showPicture(place, { kind, query = "", file, alt }) {
+  const newest = shown.get(place)?.newest ?? newestOnly();
+  const draw = () => {
+    const [signal, search] = [newest(), new URLSearchParams(query)];
+    search.set("theme", dark.matches ? "dark" : "light");
+    search.set("layout", narrow.matches ? "narrow" : "wide");
+    const image = async () => {
+      const png = await call("POST", `v1/plots/${kind}?${search}`, { file, signal, blob: true });
+      const src = URL.createObjectURL(png);
+      return el("a", { href: src, target: "_blank" }, el("img", { className: "picture", src, alt }));
+    };
+    fill(place, "Drawing…", image, signal);
+  };
+  shown.set(place, { newest, draw });
+  draw();
+}
+
+dark.onchange = narrow.onchange = () => {
+  for (const [place, { draw }] of shown) {
+    if (place.isConnected) draw();
+    else shown.delete(place);
+  }
+};

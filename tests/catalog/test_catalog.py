@@ -198,6 +198,16 @@ def test_pages_survive_a_removal(catalog):
     assert second.next_cursor is None
 
 
+def test_every_order_goes_on_through_its_pages(catalog):
+    for seed, (title, artist) in enumerate([("b", None), ("C", "x"), ("a", "Y")]):
+        catalog.add(wav(music(seed, [2, 4, 3][seed])), title=title, artist=artist)
+    orders = {"oldest": "bCa", "newest": "aCb", "title": "abC", "artist": "Cab", "longest": "Cab"}
+    for sort, expected in orders.items():
+        first = catalog.songs(sort=sort, limit=2)
+        second = catalog.songs(sort=sort, limit=2, cursor=first.next_cursor)
+        assert ("".join(titles(first) + titles(second)), second.next_cursor) == (expected, None)
+
+
 def test_stats_add_up(catalog):
     songs = [catalog.add(short(seed)) for seed in range(2)]
     stats = catalog.stats()

@@ -76,6 +76,28 @@ def test_titles_are_text(client):
     assert headline("a\n\x1b b" + "夜" * 99) == "a b" + "夜" * 40 + "…"
 
 
+def test_a_picture_names_its_file_unless_it_is_given_a_title(client):
+    def upload(**fields):
+        return client.post("/v1/plots/key", files={"file": ("a.wav", CLIP)}, data=fields).content
+
+    assert upload() == draw(client, "key", title="a.wav") != draw(client, "key")
+    assert upload(title="b") == draw(client, "key", title="b")
+
+
+def test_a_picture_for_a_dark_phone(client):
+    usual, phone = (
+        np.array(Image.open(io.BytesIO(draw(client, "key", **options))).convert("L"))
+        for options in ({}, {"theme": "dark", "layout": "narrow"})
+    )
+    assert np.median(phone) < 60 < 200 < np.median(usual)
+    assert phone.shape[1] / phone.shape[0] <= 1 < usual.shape[1] / usual.shape[0]
+
+
+def test_a_spectrogram_is_not_mostly_black(client):
+    pixels = np.array(Image.open(io.BytesIO(draw(client, "spectrogram"))).convert("RGB"))
+    assert np.mean(pixels.max(axis=2) < 40) < 0.2
+
+
 def test_bad_requests(client):
     for path, words in [
         ("pie", "'spectrogram'"),

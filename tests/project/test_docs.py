@@ -1,4 +1,6 @@
-"""The manual names every command, route, setting and method."""
+"""The manual names every command, route, setting and method, and its links lead somewhere."""
+
+import re
 
 import pytest
 import typer
@@ -31,3 +33,17 @@ NAMES = {
 def test_nothing_is_missing(kind):
     assert NAMES[kind]
     assert [name for name in NAMES[kind] if name not in MANUAL] == []
+
+
+def test_every_link_has_its_page_and_its_heading():
+    def anchors(page):
+        headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+        return {re.sub(r"[^\w -]", "", x).lower().replace(" ", "-") for x in headings}
+
+    broken = []
+    for page in [*ROOT.glob("*.md"), *(ROOT / "docs").rglob("*.md")]:
+        for path, anchor in re.findall(r"]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+            target = page.parent / path if path else page
+            if not target.exists() or (anchor and anchor not in anchors(target)):
+                broken.append(f"{page.name}: {path}#{anchor}")
+    assert broken == []

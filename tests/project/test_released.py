@@ -1,10 +1,14 @@
-"""Programs that were written against a release keep working."""
+"""Programs that were written against a release keep working, and what it stored still opens."""
 
 import hashlib
+import shutil
 
 import pytest
 
+from earmark import Catalog
 from tests.helpers.checkout import RELEASED
+from tests.helpers.servers import bearer, serving
+from tests.helpers.sounds import music, wav
 from tests.helpers.surface import surface
 
 # Add to these, and never change one: the files stand for what users have.
@@ -15,7 +19,12 @@ DIGESTS = {
     "1-default.db": "0b4bad6d4c428f82",
     "1-default.earmark": "8341c7c602a1e9e9",
     "1-surface.txt": "2ed3afbe404c6a70",
+    "2-default.db": "9ff014a84af33026",
+    "2-default.earmark": "df94d8bf9fcd1571",
+    "2-surface.txt": "5bcb9e7326c57bdb",
 }
+# It opens nothing but the catalogue in those files.
+PHONE_KEY = "emk_sQduiohEBrCANFf86CYbDxYEBNa2c2CEYRHSiyXWarU"
 
 
 @pytest.mark.parametrize("name", [name for name in DIGESTS if name.endswith("surface.txt")])
@@ -24,6 +33,39 @@ def test_nothing_public_has_gone(name):
     # Pydantic's versions differ on whether a bound is 1 or 1.0.
     released, today = ({line.removesuffix(".0") for line in x} for x in (released, surface()))
     assert sorted(released - today) == []
+
+
+def assert_holds_format_2(settings):
+    day = {"start": "2025-01-31", "end": "2025-02-01"}
+    with Catalog(settings) as catalog:
+        match = catalog.identify(RELEASED / "1-clip.flac").match
+        assert (match.song.id, match.song.title) == (3, "夜曲 2")
+        assert catalog.collections.get("acme").max_songs == 500
+        acme = catalog.in_collection("acme")
+        (file,), (stream,), (play,) = (
+            page.items for page in (acme.files.list(), acme.streams.list(), acme.airplay.plays())
+        )
+        assert (file.path, file.song_id) == ("/srv/music/Café.wav", 1_000_001)
+        assert (stream.name, stream.state) == ("Harbour FM", "paused")
+        assert play.started_at.isoformat() == "2025-01-31T06:00:09.984000+00:00"
+        (row,) = acme.airplay.report(**day).items
+        assert (row.song.title, row.plays, row.outages.unwatched_seconds) == ("Café", 1, 86_374)
+        assert [x.url for x in acme.webhooks.list().items] == ["https://hooks.example/earmark"]
+    with serving(settings) as client:
+        reply = client.post("/v1/identify", content=wav(music(7, 6)), headers=bearer(PHONE_KEY))
+        assert reply.json()["match"]["song"]["id"] == 1_000_001
+
+
+def test_a_database_of_format_0004_opens_whole(sqlite_settings):
+    sqlite_settings.data_dir.mkdir(exist_ok=True)
+    shutil.copy(RELEASED / "2-default.db", sqlite_settings.data_dir / "earmark.db")
+    assert_holds_format_2(sqlite_settings)
+
+
+def test_an_export_of_version_2_imports_whole(settings):
+    with Catalog(settings) as catalog:
+        catalog.import_from(RELEASED / "2-default.earmark", all_collections=True)
+    assert_holds_format_2(settings)
 
 
 def test_the_released_files_are_frozen():

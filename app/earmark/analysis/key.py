@@ -23,7 +23,7 @@ _PUBLISHED = {
     ],
 }
 KEY_PROFILES = {
-    f"{tonic} {mode}": np.roll(np.mean([x / np.std(x) for x in profiles], axis=0), shift)
+    f"{tonic} {mode}": np.roll(np.mean([np.divide(x, np.std(x)) for x in profiles], axis=0), shift)
     for mode, profiles in _PUBLISHED.items()
     for shift, tonic in enumerate(PITCH_CLASSES)
 }

@@ -7,7 +7,7 @@ import numpy as np
 from librosa import autocorrelate
 from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 
-from earmark.analysis.frames import magnitudes, normalised
+from earmark.analysis.frames import magnitudes
 from earmark.analysis.rhythm import BPM_AT_LAG_ONE
 from earmark.support.arrays import Floats
 
@@ -82,7 +82,7 @@ def _echoes(levels: Floats, lags: int) -> Floats:
     rises = np.maximum(levels[:, 2:] - levels[:, :-2], 0).mean(axis=0)
     onsets = _detrended(gaussian_filter1d(rises, 0.7))
     products = autocorrelate(onsets, max_size=lags) / (len(onsets) - np.arange(lags))
-    return normalised(products, products[0])
+    return np.asarray(products / (products[0] or 1))
 
 
 def _detrended(curve: Floats) -> Floats:

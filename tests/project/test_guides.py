@@ -1,0 +1,135 @@
+"""The guides, followed as they are written."""
+
+import csv
+import os
+import re
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+import httpx
+import numpy as np
+import platformdirs
+import pytest
+import soxr
+
+from benchmarks.stations import Station, Transmitter, as_stream
+from tests.helpers.checkout import examples
+from tests.helpers.servers import client_for, environment, free_port, wait_for
+from tests.helpers.sounds import RATE, cut, encode, mp3, music, wav
+
+
+class Terminal:
+    """In a home folder of its own."""
+
+    def __init__(self, home, settings):
+        self.home = home
+        self.env = environment(settings, allowed_networks="127.0.0.1/32") | {
+            "HOME": str(home),
+            "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
+            "XDG_CACHE_HOME": platformdirs.user_cache_dir(),  # It has the compiler's lock.
+            "no_proxy": "*",
+        }
+
+    def save(self, name, data):
+        (self.home / name).parent.mkdir(parents=True, exist_ok=True)
+        (self.home / name).write_bytes(data)
+
+    def rows(self, name):
+        with (self.home / name).open(encoding="utf-8-sig", newline="") as file:
+            return list(csv.DictReader(file))
+
+    def run(self, code, program="sh"):
+        command = [program, *(["-e"] if program == "sh" else []), "-c", code]
+        return subprocess.check_output(
+            command, cwd=self.home, env=self.env, text=True, input="y\n", timeout=300
+        )
+
+    @contextmanager
+    def running(self, code):
+        # The shell waits for its command to end before it takes the signal.
+        script = f"trap : TERM\n{code}"
+        process = subprocess.Popen(
+            ["sh", "-c", script], cwd=self.home, env=self.env, start_new_session=True
+        )
+        try:
+            yield
+        finally:
+            os.killpg(process.pid, signal.SIGTERM)
+            process.wait(60)
+
+
+@pytest.fixture
+def terminal(tmp_path, sqlite_settings):
+    return Terminal(tmp_path, sqlite_settings)
+
+
+@pytest.mark.skipif(not all(map(shutil.which, ["curl", "openssl"])), reason="Needs curl, openssl.")
+def test_recognising_clips_from_an_app(terminal):
+    def is_up():
+        try:
+            return client.get("/readyz").is_success
+        except httpx.TransportError:
+            return False
+
+    terminal.save("Music/Night Tram.mp3", mp3(music(1)))
+    terminal.save("clip.m4a", encode(cut(music(1), 7, 5), "ipod", "aac"))
+    port = free_port()
+    serve, fill, ask = examples("docs/guides/app.md", "sh", port)
+    (program,) = examples("docs/guides/app.md", "python", port)
+    with terminal.running(serve), client_for(port) as client:
+        wait_for(is_up)
+        terminal.run(fill)
+        assert '"title":"Night Tram"' in terminal.run(ask)
+        assert terminal.run(program, "python") == "Night Tram, at 7 s\n"
+
+
+def test_monitoring_radio(terminal):
+    def whole_plays():
+        terminal.run(f"sleep 4\n{report}")
+        return [row for row in terminal.rows("airplay.csv") if row["plays"] != "0" and row["title"]]
+
+    terminal.save("adverts/Sofa Sale.wav", wav(music(1, 8)))
+    programme = as_stream(np.tile(np.concatenate([music(2, 14), music(1, 8)]), 15))
+    add, monitor, look, report = examples("docs/guides/radio.md", "sh")
+    with Transmitter() as transmitter:
+        address = transmitter.air(Station(programme, time.time()))
+        terminal.run(re.sub(r"https?://\S+", address, add))
+        with terminal.running(monitor):
+            row = wait_for(whole_plays, 300)[0]
+            assert re.search(r"Harbour FM.*live.*Sofa Sale", terminal.run(look), re.DOTALL)
+    assert row["title"] == "Sofa Sale"
+
+
+def test_tidying_a_folder(terminal):
+    terminal.save("Music/Night Tram.wav", wav(music(1)))
+    terminal.save("Music/Glass Orchard.wav", wav(music(2)))
+    terminal.save("Music/old/track01.mp3", mp3(music(1)))
+    terminal.save("unnamed/0001.mp3", mp3(music(2)))
+    add, find, prune, name = examples("docs/guides/folder.md", "sh")
+    terminal.run(add)
+    assert "track01.mp3" in terminal.run(find)
+    paths = {Path(row["path"]).name for row in terminal.rows("duplicates.csv")}
+    assert paths == {"Night Tram.wav", "track01.mp3"}
+    terminal.run(prune)
+    assert "track01" not in terminal.run("earmark songs")
+    assert "Glass Orchard" in terminal.run(name)
+
+
+def test_listing_a_dj_set(terminal):
+    terminal.save("Music/First.wav", wav(music(1, 30)))
+    terminal.save("Music/Second.wav", wav(music(2, 30)))
+    faster = soxr.resample(music(2, 30), 1.04 * RATE, RATE)
+    mix = np.pad(music(1, 30), (0, len(faster) - 4 * RATE)) + np.pad(faster, (26 * RATE, 0))
+    terminal.save("set.mp3", mp3(mix / 2))
+    add, scan, save = examples("docs/guides/dj-set.md", "sh")
+    terminal.run(add)
+    assert re.search(r"First.*\n.*Second", terminal.run(scan))
+    terminal.run(save)
+    starts = {row["title"]: float(row["start_seconds"]) for row in terminal.rows("tracks.csv")}
+    assert starts == pytest.approx({"First": 0, "Second": 26}, abs=2)
+    assert len((terminal.home / "labels.txt").read_text().splitlines()) == 2

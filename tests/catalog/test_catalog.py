@@ -199,13 +199,17 @@ def test_pages_survive_a_removal(catalog):
 
 
 def test_every_order_goes_on_through_its_pages(catalog):
-    for seed, (title, artist) in enumerate([("b", None), ("C", "x"), ("a", "Y")]):
+    for seed, (title, artist) in enumerate([("á b", None), ("C", "x"), ("a", "Y")]):
         catalog.add(wav(music(seed, [2, 4, 3][seed])), title=title, artist=artist)
-    orders = {"oldest": "bCa", "newest": "aCb", "title": "abC", "artist": "Cab", "longest": "Cab"}
+    orders = {"oldest": "123", "newest": "321", "title": "312", "artist": "231", "longest": "231"}
     for sort, expected in orders.items():
         first = catalog.songs(sort=sort, limit=2)
         second = catalog.songs(sort=sort, limit=2, cursor=first.next_cursor)
-        assert ("".join(titles(first) + titles(second)), second.next_cursor) == (expected, None)
+        assert "".join(str(song.id) for song in first.items + second.items) == expected
+        assert second.next_cursor is None
+    newest = catalog.songs(sort="newest", limit=2)
+    catalog.add(short(9))
+    assert titles(catalog.songs(sort="newest", cursor=newest.next_cursor)) == ["á b"]
 
 
 def test_stats_add_up(catalog):

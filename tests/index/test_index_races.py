@@ -1,5 +1,6 @@
 """Several indexes on one folder, as in several processes."""
 
+import errno
 import shutil
 import tempfile
 from functools import partial
@@ -148,6 +149,22 @@ def test_a_song_that_is_replaced_during_a_search_is_there_once(world, readings):
     world.add(3)
     world.interruptions = [*[lambda: None] * readings, world.replace]
     assert songs_of(world.index().current()) == world.alive
+
+
+def test_parts_in_memory_stay_few_while_no_file_can_be_written(world, monkeypatch):
+    def disk_is_full(*_, **__):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    world.add(3)
+    index = world.index()
+    index.tidy()
+    monkeypatch.setattr(Folder, "save", disk_is_full)
+    for _ in range(40):
+        world.add(1), index.current()
+        with pytest.raises((OSError, StorageUnavailableError)):
+            index.tidy()
+    assert len(index.current().parts) < 20
+    assert songs_of(index.current()) == world.alive
 
 
 def test_a_search_reads_only_the_new_songs_and_waits_for_no_file(world, monkeypatch):

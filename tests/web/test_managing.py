@@ -79,6 +79,20 @@ def test_a_collection_and_its_keys_from_making_to_deleting(admin):
         assert admin.get("/v1/collections/acme").status_code == 404
 
 
+def test_staying_on_the_page_keeps_its_collection(admin):
+    admin.post("/v1/collections", json={"name": "acme"})
+    with browsing(f"{admin.base_url}#library") as page:
+        give_key(page, "This server needs a key", ADMIN)
+        shows(page, "Night Tram")
+        # As while files are being uploaded.
+        page.evaluate("addEventListener('beforeunload', (event) => event.preventDefault())")
+        page.on("dialog", lambda question: question.dismiss())
+        with page.expect_event("dialog"):
+            page.get_by_label("Collection", exact=True).select_option("acme")
+        page.get_by_role("link", name="Access").click()
+        shows(page, "Keys for default")
+
+
 def test_a_key_sees_only_what_it_may_use(admin):
     admin.post("/v1/streams", json={"url": "https://radio.example/live"})
     with browsing(f"{admin.base_url}#access") as page:

@@ -20,6 +20,7 @@ from earmark.store.database import storage_errors
 _MAX_REMOVED_SHARE = 0.25
 # With so many parts in memory, files have not been written for minutes. A search then tries to.
 _MAX_NEW_PARTS = 2048
+_FEW_PARTS, _JOINED_REVISIONS = 16, 64
 # In songs. To merge more takes seconds.
 _QUICK_MERGE = 256
 _MAX_ROUNDS = 100
@@ -70,13 +71,11 @@ class LiveIndex:
         the merges that more songs would soon outdate are left out.
         """
         with storage_errors():
-            quick = _QUICK_MERGE * self._log.shard.total
-            for span in self._unfiled(hasty=hasty):
-                if merge_later and span.length > quick:
-                    self._builder.build(Span(span.until - quick, span.until))
-                    merge_later()
-                else:
-                    self._builder.build(span)
+            try:
+                self._write(merge_later, hasty=hasty)
+            except OSError:
+                self._refile()  # With a full disk, at least the parts in memory are joined.
+                raise
             for label, _, alive in self._refile().parts:
                 # A part in memory has any span. It gets its files in the next round.
                 if not label.in_memory and np.sum(~alive) > _MAX_REMOVED_SHARE * len(alive):
@@ -104,6 +103,15 @@ class LiveIndex:
 
     def forget(self) -> None:
         self._snapshot = Snapshot()
+
+    def _write(self, merge_later: Callable[[], None] | None, *, hasty: bool) -> None:
+        quick = _QUICK_MERGE * self._log.shard.total
+        for span in self._unfiled(hasty=hasty):
+            if merge_later and span.length > quick:
+                self._builder.build(Span(span.until - quick, span.until))
+                merge_later()
+            else:
+                self._builder.build(span)
 
     def _unfiled(self, *, hasty: bool) -> list[Span]:
         present = {label.span for label in self._builder.valid_labels()}
@@ -164,13 +172,19 @@ class LiveIndex:
             return known.get(label) or self._folder.open(label)
 
         def fill(rest: Span) -> list[Part] | None:
-            # Where no file has come for long, the many parts in memory become one.
-            is_few = sum(part.label.span.after >= rest.after for part in held) < _MAX_NEW_PARTS / 2
-            if not (parts := self._in_memory(rest, held if is_few else [])):
+            unfiled = [part for part in held if rest.holds(part.label.span)]
+            parts = self._joined(rest, unfiled) if len(unfiled) < _MAX_NEW_PARTS / 2 else None
+            if not parts:
                 self._builder.build_start_of(rest)
             return parts
 
         return self._builder.walk(Span(0, revision), open_file, fill)
+
+    def _joined(self, span: Span, held: list[Part]) -> list[Part] | None:
+        """Like `_in_memory`. Where many small parts end the span, they are read again as one."""
+        older = [part for part in held if part.label.span.after < span.until - _JOINED_REVISIONS]
+        is_many = len(held) - len(older) > _FEW_PARTS
+        return (is_many and self._in_memory(span, older)) or self._in_memory(span, held)
 
     def _in_memory(self, span: Span, held: list[Part]) -> list[Part] | None:
         """The `held` parts within the span, and new ones for the rest. None if that is too much."""

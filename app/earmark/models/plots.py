@@ -63,7 +63,7 @@ class PlotOptions(NoteOptions):
 
     def titled(self, file_name: str | None) -> Self:
         """With the file's name for a title, unless it has one."""
-        if self.title is not None or not file_name:
+        if self.title is not None or not file_name or file_name == "<stdin>":
             return self
         names, _ = readable({"title": file_name[:MAX_TEXT_LENGTH]})
         return self.model_copy(update=names)

@@ -23,11 +23,12 @@ _CHECKED_AT_ONCE = 200
 _SEARCHED = ("title", "artist", "album", "external_id")
 _SONGS = sa.select(*(songs.c[name] for name in Song.model_fields))
 # The search text begins with the title, in lower case and without accents.
+_FOLDED_TITLE = sa.func.substr(songs.c.search_text, 1, sa.func.length(songs.c.title))
 _ORDERS: dict[SongOrder, Sequence[sa.ColumnElement[Any]]] = {
     "oldest": [],
     "newest": [songs.c.id.desc()],
-    "title": [songs.c.title.is_(None), songs.c.search_text],
-    "artist": [songs.c.artist.is_(None), sa.func.lower(songs.c.artist), songs.c.search_text],
+    "title": [songs.c.title.is_(None), _FOLDED_TITLE, songs.c.search_text],
+    "artist": [songs.c.artist.is_(None), sa.func.lower(songs.c.artist), _FOLDED_TITLE],
     "longest": [songs.c.duration_seconds.desc()],
 }
 _BY_IDS = _SONGS.where(
@@ -148,8 +149,12 @@ class SongStore:
             query = query.where(songs.c.search_text.contains(word, autoescape=True))
         if wanted.external_id is not None:
             query = query.where(_keyed(wanted.external_id))
-        by_id = wanted.sort == "oldest"
-        query = query.where(songs.c.id > cursor) if by_id else query.offset(cursor)
+        by_id = wanted.sort in ("oldest", "newest")
+        if not by_id:
+            query = query.offset(cursor)
+        elif cursor:
+            is_later = songs.c.id > cursor if wanted.sort == "oldest" else songs.c.id < cursor
+            query = query.where(is_later)
         query = query.order_by(*_ORDERS[wanted.sort], songs.c.id).limit(wanted.limit + 1)
         with self._database.reading() as connection:
             found = [Song(**row._asdict()) for row in connection.execute(query)]

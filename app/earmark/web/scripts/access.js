@@ -2,7 +2,7 @@
 
 import { call, every } from "./api.js";
 import { ask, confirm } from "./dialogs.js";
-import { action, byId, el, entry, failure, notice, refill } from "./dom.js";
+import { action, byId, el, entry, failure, newestOnly, notice, refill } from "./dom.js";
 import { count, details, moment } from "./format.js";
 import { keyBytes } from "./key.js";
 import { choose, listCollections, session } from "./session.js";
@@ -11,10 +11,13 @@ const ABILITIES = { identify: "Only identifies", read: "Reads", write: "Reads an
 const OPEN =
   "This server lets anyone in, so a key would protect nothing. Set EARMARK_API_KEYS to make keys.";
 
+const newest = newestOnly();
+
 export async function enter() {
+  const signal = newest();
   try {
-    await listCollections();
-    const [keys, heading] = [await every("v1/keys"), byId("access-heading")];
+    await listCollections(signal);
+    const [keys, heading] = [await every("v1/keys", {}, signal), byId("access-heading")];
     const isOpen = !keyBytes();
     byId("keys-heading").textContent = `Keys for ${session.collection}`;
     byId("add-key").hidden = isOpen;
@@ -24,7 +27,7 @@ export async function enter() {
     refill(byId("collections"), session.collections.map(collectionRow), heading);
     byId("access-error").replaceChildren();
   } catch (error) {
-    byId("access-error").replaceChildren(failure(error));
+    if (!signal.aborted) byId("access-error").replaceChildren(failure(error));
   }
 }
 

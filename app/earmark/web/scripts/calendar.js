@@ -8,7 +8,7 @@ export function hourOf(day, hour) {
   return new Date(year, month - 1, date, hour);
 }
 
-export function dayOf(time) {
+function dayOf(time) {
   const parts = [time.getFullYear(), time.getMonth() + 1, time.getDate()];
   return parts.map((part) => String(part).padStart(2, "0")).join("-");
 }

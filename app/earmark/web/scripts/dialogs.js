@@ -7,20 +7,25 @@ export function ask(dialog, submit, onDone) {
   const [form, problem] = ["form", ".problem"].map((selector) => dialog.querySelector(selector));
   let isSending = false;
   problem.replaceChildren();
-  form.onsubmit = async (event) => {
+  // By the time of a slow reply, the dialog may have been opened again for something else.
+  const isCurrent = () => form.onsubmit === onsubmit;
+  const onsubmit = async (event) => {
     event.preventDefault();
     if (isSending) return;
     isSending = true;
     try {
       const result = await submit(Object.fromEntries(new FormData(form)));
-      dialog.close();
-      form.reset();
+      if (isCurrent()) {
+        dialog.close();
+        form.reset();
+      }
       onDone(result);
     } catch (error) {
-      problem.replaceChildren(failure(error));
+      if (isCurrent()) problem.replaceChildren(failure(error));
     }
     isSending = false;
   };
+  form.onsubmit = onsubmit;
   dialog.showModal();
 }
 

@@ -42,10 +42,10 @@ function keep(given) {
   try {
     for (const storage of [sessionStorage, localStorage]) storage.removeItem(NAME);
     if (key) (remember.checked ? localStorage : sessionStorage).setItem(NAME, key);
-    dispatchEvent(new Event("keychange"));
   } catch {
     // It then lasts until the page is left.
   }
+  dispatchEvent(new Event("keychange"));
 }
 
 byId("change-key").onclick = () =>

@@ -8,7 +8,7 @@ import * as library from "./library.js";
 import * as listen from "./listen.js";
 import * as radio from "./radio.js";
 import * as scan from "./scan.js";
-import { may, openSession } from "./session.js";
+import { isUnchanged, may, openSession } from "./session.js";
 
 const views = new Map(Object.entries({ listen, library, scan, radio, analyse, access }));
 const links = [...document.querySelectorAll("nav a")];
@@ -48,5 +48,5 @@ for (const button of document.querySelectorAll("[data-close]")) {
 await openSession();
 addEventListener("hashchange", show);
 // Another key may reach another collection, so nothing that is shown may stay.
-addEventListener("keychange", () => location.reload());
+addEventListener("keychange", async () => (await isUnchanged()) || location.reload());
 show();

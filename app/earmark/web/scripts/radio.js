@@ -32,6 +32,7 @@ export function leave() {
 }
 
 async function refresh() {
+  if (byId("radio-view").hidden) return; // The user left while a change was being sent.
   const signal = newest();
   clearTimeout(timer);
   try {

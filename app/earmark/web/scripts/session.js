@@ -13,14 +13,18 @@ export const session = { access: "identify", collection: "default", collections:
 export const may = (level) => LEVELS.indexOf(session.access) >= LEVELS.indexOf(level);
 
 export async function openSession() {
-  useCollection("");
-  Object.assign(session, { access: "identify", collections: [] });
-  byId("session-error").replaceChildren();
   let wantsKey = false;
   try {
     const { access, collection } = await call("GET", "v1/access");
     Object.assign(session, { access, collection });
-    if (may("admin")) await listCollections();
+    if (may("admin")) {
+      await listCollections();
+      if (session.collections.some(({ name }) => name === remembered())) {
+        session.collection = choice.value = remembered();
+      }
+      // Once for the life of the page, so that uploads under way never change their collection.
+      useCollection(session.collection);
+    }
   } catch (error) {
     wantsKey = error.code === "unauthorized";
     // A key that can only identify may not even ask.
@@ -28,14 +32,17 @@ export async function openSession() {
   }
   document.body.dataset.may = LEVELS.filter(may).join(" ");
   byId("change-key").hidden = !keyBytes() && !wantsKey;
-  choice.hidden = session.collections.length < 2;
 }
 
-export async function listCollections() {
-  session.collections = await every("v1/collections");
+/** Whether a key that was just given has the rights and the collection of the one before. */
+export async function isUnchanged() {
+  const grant = await call("GET", "v1/access").catch(() => null);
+  return grant?.access === session.access && grant.collection === session.collection;
+}
+
+export async function listCollections(signal) {
+  session.collections = await every("v1/collections", {}, signal);
   const names = session.collections.map(({ name }) => name);
-  session.collection = names.includes(remembered()) ? remembered() : "default";
-  useCollection(session.collection);
   choice.replaceChildren(...names.map((name) => el("option", { value: name }, name)));
   choice.value = session.collection;
   choice.hidden = names.length < 2;

@@ -106,4 +106,6 @@ button.onclick = () => {
     byId("library-heading").focus();
   }
 };
+// The rest of the files were not meant for whatever collection the new key reaches.
+addEventListener("keychange", () => batch && (batch.stopped = true));
 addEventListener("beforeunload", (event) => batch && event.preventDefault());

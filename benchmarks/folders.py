@@ -46,17 +46,19 @@ def rerun(scratch: Path, tracks: list[Floats], count: int) -> None:
         samples = pink(20)(excerpt(tracks[number % len(tracks)], 2 * RATE, rng), rng)
         path.write_bytes(as_wav(soxr.resample(samples, RATE, 8000), 8000))
     first, again = (earmark(data, "add", str(music))[0] for _ in range(2))
-    some = str(music / "artist 0")
-    one, every = (
-        earmark(data, "identify", some, str(music / "artist 1"), **x)[0]
-        for x in ({"EARMARK_CORES": "1"}, {})
-    )
-    rows = [
-        ("The first `earmark add`", f"{first:.1f}"),
-        ("A rerun", f"{again:.1f}"),
-        ("`earmark identify` on 200 of them: one core, all cores", f"{one:.1f}, {every:.1f}"),
-    ]
+    rows = [("The first `earmark add`", f"{first:.1f}"), ("A rerun", f"{again:.1f}")]
     print_table((f"{count} files of 2 s", "Seconds"), rows)
+
+
+def many_clips(data: Path, folder: Path, material: Material) -> None:
+    folder.mkdir()
+    for number, (_, clip) in enumerate(clips := material.clips["noise"]):
+        (folder / f"{number}.wav").write_bytes(clip)
+    rows = [
+        (name, f"{earmark(data, 'identify', str(folder), **variables)[0]:.1f}")
+        for name, variables in (("One core", {"EARMARK_CORES": "1"}), ("All cores", {}))
+    ]
+    print_table((f"`earmark identify` on {len(clips)} noisy clips", "Seconds"), rows)
 
 
 def plant(
@@ -126,6 +128,7 @@ def main(
     cameras(tracks[::2])
     with tempfile.TemporaryDirectory() as scratch:
         duplicates(Path(scratch, "library"), material, tracks, count)
+        many_clips(Path(scratch, "library"), Path(scratch, "clips"), material)
         rerun(Path(scratch), tracks, count)
 
 

@@ -62,6 +62,10 @@ PROGRAMMES = {
         lambda: [cut(ONE, 0, 15), silence(5), cut(ONE, 20, 15)],
         [("one", 0, 35, 0)],
     ),
+    "a moment that fits an earlier place better": (
+        lambda: [cut(ONE, 0, 33), cut(ONE, 5, 5), cut(ONE, 38, 20)],
+        [("one", 0, 58, 0)],
+    ),
     "a stream that skips": (lambda: [cut(ONE, 0, 15), cut(ONE, 18, 15)], [("one", 0, 30, 0)]),
     "a chorus that repeats": (lambda: [talk(1, 5), SONGS["verses"]], [("verses", 5, 65, 0)]),
     "from the second chorus": (

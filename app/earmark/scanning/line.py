@@ -81,6 +81,11 @@ class Line:
         differences = np.abs(self._course[:3] - other._course[:3])
         return bool(np.all(differences < (_SAME_PLACE_FRAMES, _SAME_TEMPO, _SAME_PITCH)))
 
+    def meets(self, other: "Line", cell: int) -> bool:
+        """Whether both are at one place in the song then. Lines that skip can run together."""
+        own, theirs = self.cells.get(cell), other.cells.get(cell)
+        return bool(own and theirs and abs(own.place - theirs.place) < _SAME_PLACE_FRAMES)
+
     def song_frame(self, cell: int, share: float) -> float:
         """Where in the song the line is, that share of the way through the cell."""
         seen = self.cells[cell]
@@ -89,9 +94,12 @@ class Line:
     def total(self, cells: range) -> float:
         return sum(self.cells[cell].total for cell in cells if cell in self.cells)
 
+    def covers(self, cells: range) -> bool:
+        """Whether it lies within its song at both ends."""
+        return cells.start in self.cells and cells.stop - 1 in self.cells
+
     def is_comparable(self, rival: "Line", cells: range) -> bool:
-        within_song = cells.start in self.cells and cells.stop - 1 in self.cells
-        return within_song and self.total(cells) >= _COMPARABLE * rival.total(cells) > 0
+        return self.covers(cells) and self.total(cells) >= _COMPARABLE * rival.total(cells) > 0
 
     def _run(self, view: View, cells: range, course: np.ndarray) -> dict[int, Cell]:
         reach = round(view.frames * course[TEMPO]) + _STRAY_FRAMES

@@ -60,7 +60,7 @@ class Track:
 
     def update(self, now: int, *, last: bool) -> list[Play]:
         """Decide again with the evidence before cell `now`. Returns the plays that are over."""
-        runs = self._fewest_lines(self._runs(now))
+        runs = self._fewest_lines(self._without_detours(self._runs(now)))
         # A line is followed far beyond where it was found, and may meet a chance likeness there.
         plays = [play for play in self._plays(runs) if self._is_sure(play)]
         over = [play for play in plays if last or play.cells.stop + self._gap_cells <= now]
@@ -106,6 +106,22 @@ class Track:
                 runs.append(Run(self._lines[number], range(start, stop)))
             start = stop
         return runs
+
+    def _without_detours(self, runs: list[Run]) -> list[Run]:
+        """Where the path is soon back on course, a repeat only fitted better for a moment."""
+        settled = [Run(self._settled.line, self._settled.cells)] if self._settled else []
+        kept = settled.copy()
+        for run in runs:
+            for number in reversed(range(len(kept))):
+                line, cells = kept[number]
+                if run.cells.start - cells.stop >= self._gap_cells:
+                    break
+                detour = [x.cells for x in kept[number + 1 :]]
+                if line.meets(run.line, run.cells.start) and all(map(line.covers, detour)):
+                    kept[number + 1 :] = [Run(line, stretch) for stretch in detour]
+                    break
+            kept.append(run)
+        return kept[len(settled) :]
 
     def _fewest_lines(self, runs: list[Run]) -> list[Run]:
         """In music that repeats, the path hops between lines. Stay on one that fits throughout."""

@@ -1,8 +1,10 @@
 """Seeded attempts to break it."""
 
+from urllib.parse import urlencode
+
 import numpy as np
 import schemathesis
-from hypothesis import HealthCheck, given, settings
+from hypothesis import HealthCheck, assume, given, settings
 from hypothesis import strategies as st
 from schemathesis.checks import not_a_server_error
 from schemathesis.specs.openapi.checks import content_type_conformance, response_schema_conformance
@@ -23,6 +25,8 @@ def test_requests_made_from_the_openapi_document(client):
         @settings(max_examples=15, suppress_health_check=list(HealthCheck))
         @given(st.one_of(modes))
         def ask(case):
+            # Uvicorn refuses an address over 64 kB in its own words, before Earmark sees it.
+            assume(len(urlencode(case.query or {}, doseq=True)) < 50_000)
             case.call_and_validate(base_url=str(client.base_url), checks=checks)
 
         ask()

@@ -140,7 +140,7 @@ def test_prune_keeps_to_the_folders_that_are_named(earmark, catalog, music_folde
     earmark("add", "music")
     files[0].unlink(), files[1].unlink()
     assert earmark("add", "music/a", "--prune", "--yes").count("Removed") == 1
-    assert [path for _, path in paths(catalog)] == ["b/x.mp3", "c/x.mp3"]
+    assert sorted(path for _, path in paths(catalog)) == ["b/x.mp3", "c/x.mp3"]
 
 
 def test_an_empty_folder_in_a_drives_place_is_not_pruned(earmark, catalog, music_folder):

@@ -55,13 +55,14 @@ def test_each_airing_is_logged_once_through_a_drop_a_kill_and_a_takeover(
         log = stack.enter_context((tmp_path / "log").open("wb"))
         catalog.webhooks.add(site.url, ["play.ended"])
         # Dead air until the test has begun it, however slow the machine is.
-        stations = [Station(as_stream(silence(300)), time.time(), burst) for burst in (0, 6)]
+        dead_air, began = as_stream(silence(300)), time.time()
+        stations = [Station(dead_air, began, burst) for burst in (0, 6)]
         for station in stations:
             catalog.streams.add(transmitter.air(station) + "?token=secret")
         doomed = start_monitor()
         wait_for(lambda: set(states(catalog)) <= {"live", "silent"})
-        start = time.time() + 5
-        lead_in = silence(start - stations[1].began_at)
+        start = time.time() + 8
+        lead_in = silence(start - began)
         programme = as_stream(np.concatenate([lead_in, music(1, 8), music(2, 45), music(9, 40)]))
         for station in stations:
             station.programme, station.away = programme, [(start + 14, start + 14.5)]

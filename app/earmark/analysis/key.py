@@ -7,7 +7,7 @@ from librosa import cqt, note_to_hz
 from scipy.ndimage import median_filter, uniform_filter1d
 
 from earmark.analysis.frames import RATE, magnitudes, normalised
-from earmark.analysis.tonality import FRAME, PITCH_CLASSES
+from earmark.analysis.tonality import FRAME, PITCH_CLASSES, distances_to_classes
 from earmark.support.arrays import Floats
 
 # The weight in a key of each semitone above its tonic. Sha'ath (2011) fitted his to recordings of
@@ -88,7 +88,7 @@ def _played_shares(samples: Floats) -> Floats:
     octave = notes.reshape(_OCTAVES, _BINS_PER_OCTAVE, -1).sum(axis=0)
     # Few records are at concert pitch exactly.
     tuning = np.angle(octave.sum(axis=1) @ np.exp(2j * np.pi * _SEMITONES)) / (2 * np.pi)
-    distances = np.abs((_SEMITONES - tuning - np.arange(12)[:, None] + 6) % 12 - 6)
+    distances = distances_to_classes(_SEMITONES - tuning)
     classes = np.maximum(1 - distances / _REACH_SEMITONES, 0) @ octave
     totals = normalised(classes, classes.max(axis=0)).sum(axis=1)
     return normalised(totals, totals.sum())

@@ -20,6 +20,7 @@ from earmark.store.database import storage_errors
 _MAX_REMOVED_SHARE = 0.25
 # With so many parts in memory, files have not been written for minutes. A search then tries to.
 _MAX_NEW_PARTS = 2048
+# More parts than this within the last so many revisions are joined into one.
 _FEW_PARTS, _JOINED_REVISIONS = 16, 64
 # In songs. To merge more takes seconds.
 _QUICK_MERGE = 256
@@ -35,6 +36,7 @@ class LiveIndex:
     def __init__(self, log: ChangeLog, path: Path, frame_seconds: float) -> None:
         self._log, self._folder = log, Folder(path)
         self._builder = Builder(log, self._folder, frame_seconds)
+        self._quick_merge = _QUICK_MERGE * log.shard.total
         self._snapshot = Snapshot()
         # Searches wait for the first, so nothing slow is done under it.
         self._extending, self._refiling = threading.Lock(), threading.Lock()
@@ -87,7 +89,7 @@ class LiveIndex:
         """The large merges."""
         with storage_errors():
             for span in self._unfiled(hasty=hasty):
-                if span.length > _QUICK_MERGE * self._log.shard.total:
+                if span.length > self._quick_merge:
                     self._builder.build(span)
 
     def check(self, *, repair: bool) -> list[str]:
@@ -105,10 +107,9 @@ class LiveIndex:
         self._snapshot = Snapshot()
 
     def _write(self, merge_later: Callable[[], None] | None, *, hasty: bool) -> None:
-        quick = _QUICK_MERGE * self._log.shard.total
         for span in self._unfiled(hasty=hasty):
-            if merge_later and span.length > quick:
-                self._builder.build(Span(span.until - quick, span.until))
+            if merge_later and span.length > self._quick_merge:
+                self._builder.build(Span(span.until - self._quick_merge, span.until))
                 merge_later()
             else:
                 self._builder.build(span)

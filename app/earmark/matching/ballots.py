@@ -8,7 +8,7 @@ from earmark.support.jit import kernel
 
 # A song that repeats itself has many tall bins, and must not crowd out the others.
 BINS_PER_SONG = 4
-_FEWEST_VOTES = 2
+FEWEST_VOTES = 2
 # A bin's score is its votes, and below them a number that is higher for an earlier query.
 _QUERY_BITS = 20
 _LAST_QUERY = (1 << _QUERY_BITS) - 1
@@ -16,9 +16,9 @@ _SPARSENESS, _MAX_TABLE_BITS = 5, 21
 _MIN_RADIX_BITS, _MAX_RADIX_BITS = 4, 11
 
 
-def new_podium(count: int) -> Ints:
+def new_podium(count: int, min_votes: int) -> Ints:
     """The `count` best scores so far, the lowest first. Lower bins need not be looked for."""
-    return np.full(count, _FEWEST_VOTES << _QUERY_BITS, np.int64)
+    return np.full(count, min_votes << _QUERY_BITS, np.int64)
 
 
 @kernel
@@ -92,11 +92,11 @@ def _sift(votes: Ints, width: int, least: int) -> Ints:
     They are counted in a table that is small enough for the cache, so far-apart cells share a
     counter. A bin touches at most two cells in a row.
     """
-    if least <= _FEWEST_VOTES:
+    if least <= FEWEST_VOTES:
         return votes
     shift = np.uint32(np.ceil(np.log2(width)))
     # The taller the bins that are sought, the more votes a counter may share by chance.
-    wanted = _SPARSENESS * len(votes) / min(least - _FEWEST_VOTES, 2 * _SPARSENESS)
+    wanted = _SPARSENESS * len(votes) / min(least - FEWEST_VOTES, 2 * _SPARSENESS)
     size = 1 << min(int(np.log2(wanted + 2)) + 1, _MAX_TABLE_BITS)
     mask, counts = np.uint32(size - 1), np.zeros(size, np.uint8)
     for i in range(len(votes)):

@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
+from itertools import pairwise
 from math import ceil, floor
 from typing import NamedTuple
 
@@ -111,9 +112,10 @@ def _paired_anew(peaks: Peaks, parameters: Parameters) -> Iterator[tuple[int, Ha
 
 
 def _as_stored(hashes: Hashes) -> Iterator[tuple[int, Hashes]]:
-    for start in range(0, int(hashes.t1[-1]) + 1, _QUICK_PIECE_FRAMES):
-        piece = slice(*np.searchsorted(hashes.t1, [start, start + _QUICK_PIECE_FRAMES]))
-        yield start, hashes.where(piece)
+    starts = range(0, int(hashes.t1[-1]) + 1, _QUICK_PIECE_FRAMES)
+    edges = [*np.searchsorted(hashes.t1, starts), None]
+    for start, (first, stop) in zip(starts, pairwise(edges), strict=True):
+        yield start, hashes.where(slice(first, stop))
 
 
 def _alignments(
@@ -123,8 +125,8 @@ def _alignments(
     seen: set[tuple[int, int]] = set()
     for start, hashes in pieces:
         query = Queries.unchanged(hashes, np.ones(len(hashes.t1), np.float32), start)
-        candidates = index.vote([query], budget, _CANDIDATES, without=song_id)
-        found = [alignment for votes, alignment, _ in candidates if votes >= _MIN_VOTES]
+        candidates = index.vote([query], budget, _CANDIDATES, song_id, _MIN_VOTES)
+        found = [candidate.alignment for candidate in candidates]
         # Copies of a loop line up in many ways, and the plainest may not get the most votes.
         ways = Counter(alignment.song.id for alignment in found)
         found += [x._replace(offset=0.0) for x in found if ways[x.song.id] > 1]
@@ -147,8 +149,8 @@ def _changed_alignments(
         piece = range(start, start + _PROBE_FRAMES)
         hashes = pair_peaks(peaks.within(piece), parameters, _PROBE_FAN_OUT)
         queries = [rescaled(hashes, np.ones(len(hashes.t1), np.float32), start, speeds, parameters)]
-        for votes, guess, _ in index.vote(queries, _PROBE_BUDGET, _PROBE_CANDIDATES, song_id):
-            if votes >= _MIN_VOTES and (alignment := _refined(peaks, guess, piece)):
+        for guess in index.vote(queries, _PROBE_BUDGET, _PROBE_CANDIDATES, song_id, _MIN_VOTES):
+            if alignment := _refined(peaks, guess.alignment, piece):
                 yield alignment
 
 
@@ -189,21 +191,23 @@ def _share(passages: list[Passage], peaks: Peaks) -> float:
 
 
 def _passages(peaks: Peaks, alignment: Alignment) -> Iterator[Passage]:
-    t, f, _ = alignment.expected_peaks(range(int(peaks.t[-1]) + 1))
+    song, offset, tempo, pitch = alignment
+    t, f, _ = alignment.song_peaks(range(int(peaks.t[-1]) + 1))
     if not len(t):
         return
+    t, f = (t - offset) / tempo, f * pitch
     both = peaks.within(range(ceil(t[0] - 1), floor(t[-1] + 1) + 1))
     _, in_common, lag = coincide(t, f, both.t, both.f)
     if not len(rises := _rises(in_common)):
         return
     # A jingle has too few peaks for the usual surplus, so there most of them must do.
-    others = alignment.song.peaks_between(0, alignment.song.frames).t
+    others = song.peaks_between(0, song.frames).t
     needed = min(_MIN_SURPLUS, 0.3 * min(len(peaks.t), len(others)))
     sounds = range(int(peaks.t[0]), int(peaks.t[-1])), range(int(others[0]), int(others[-1]))
-    _, offset, tempo, pitch = alignment
-    for surplus, first, last in rises[rises[:, 0] >= needed].tolist():
-        frames = range(int(both.t[int(first)]), int(both.t[int(last)]) + 1)
-        yield Passage(surplus, frames, offset - lag * tempo, tempo, pitch, sounds)
+    for surplus, first, last in rises.tolist():
+        if surplus >= needed:
+            frames = range(int(both.t[int(first)]), int(both.t[int(last)]) + 1)
+            yield Passage(surplus, frames, offset - lag * tempo, tempo, pitch, sounds)
 
 
 @kernel

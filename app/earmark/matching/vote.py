@@ -10,7 +10,7 @@ from earmark.fingerprint.pairs import Hashes
 from earmark.index.segment import SegmentSong
 from earmark.index.snapshot import Snapshot
 from earmark.matching.alignment import Alignment
-from earmark.matching.ballots import new_podium, tallest_bins
+from earmark.matching.ballots import FEWEST_VOTES, new_podium, tallest_bins
 from earmark.matching.budget import affordable
 from earmark.support.arrays import Floats, Ints
 
@@ -63,11 +63,16 @@ class Searchable(Protocol):
         """The length of its songs, roughly."""
 
     def vote(
-        self, queries: Iterable[Queries], budget: int, count: int, without: int | None = None
+        self,
+        queries: Iterable[Queries],
+        budget: int,
+        count: int,
+        without: int | None = None,
+        min_votes: int = FEWEST_VOTES,
     ) -> list[Candidate]:
         """The `count` tallest bins of songs other than `without`, in order of rank.
 
-        Each query reads at most `budget` postings.
+        Each query reads at most `budget` postings. A higher `min_votes` saves time.
         """
 
 
@@ -83,12 +88,17 @@ class LocalSearch:
         return _costs(keys, self._runs(keys, key_counts))
 
     def vote(
-        self, queries: Iterable[Queries], budget: int, count: int, without: int | None = None
+        self,
+        queries: Iterable[Queries],
+        budget: int,
+        count: int,
+        without: int | None = None,
+        min_votes: int = FEWEST_VOTES,
     ) -> list[Candidate]:
         parts = self._parts
         if without is not None:
             parts = [part.without([without]) for part in parts]
-        podium, found = new_podium(count), []
+        podium, found = new_podium(count, min_votes), []
         placings: list[tuple[float, Speed]] = []
         for batch in queries:
             runs = self._runs(batch.keys, batch.key_counts)

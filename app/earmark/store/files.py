@@ -12,6 +12,7 @@ from earmark.store.database import Database
 from earmark.store.tables import files
 
 _COLUMNS = {"id", "song_id", "path", "sha256", "replaced"}
+_OF_SONGS = files.select().where(files.c.song_id.in_(sa.bindparam("ids", expanding=True)))
 
 
 def file_id(path: str, audio_track: int | None, cue_track: int | None) -> str:
@@ -74,7 +75,7 @@ class FileStore:
 
 
 def files_of(connection: sa.Connection, song_ids: Collection[int]) -> list[SongFile]:
-    rows = connection.execute(files.select().where(files.c.song_id.in_(song_ids)))
+    rows = connection.execute(_OF_SONGS, {"ids": list(song_ids)})
     return sorted(map(_file, rows), key=lambda file: (file.path, file.id))
 
 

@@ -11,6 +11,7 @@ from earmark.engine.cluster.link import Link
 from earmark.errors import SongNotFoundError
 from earmark.index.build import segment_of
 from earmark.index.segment import SegmentSong
+from earmark.matching.ballots import FEWEST_VOTES
 from earmark.matching.budget import affordable
 from earmark.matching.vote import Candidate, Queries
 from earmark.store.changes import Stamp
@@ -26,7 +27,12 @@ class ClusterSearch:
         self.frames = sum(link.on_every_shard(worker.measure, self._at))
 
     def vote(
-        self, queries: Iterable[Queries], budget: int, count: int, without: int | None = None
+        self,
+        queries: Iterable[Queries],
+        budget: int,
+        count: int,
+        without: int | None = None,
+        min_votes: int = FEWEST_VOTES,
     ) -> list[Candidate]:
         """In two rounds, since a hash's cost is the sum of its postings in all shards."""
         queries = list(queries)
@@ -36,7 +42,7 @@ class ClusterSearch:
             batch._replace(key_counts=batch.key_counts * affordable(sum(own), batch.doubt, budget))
             for batch, own in zip(queries, shares, strict=True)
         ]
-        found = self._link.on_every_shard(worker.vote, self._at, bought, count, without)
+        found = self._link.on_every_shard(worker.vote, self._at, bought, count, without, min_votes)
         best = sorted(chain(*found), key=Candidate.rank)[:count]
         for candidate in best:
             cast(Excerpt, candidate.alignment.song).whole = self._whole

@@ -99,9 +99,10 @@ def vote(
     queries: Sequence[Queries],
     count: int,
     without: int | None,
+    min_votes: int,
 ) -> list[Candidate]:
     """The queries hold only the hashes that the whole catalogue's budget affords."""
-    found = _search(shards, numbers, at).vote(queries, _NO_BUDGET, count, without)
+    found = _search(shards, numbers, at).vote(queries, _NO_BUDGET, count, without, min_votes)
     extents = [(batch.start, int(t.max(initial=0))) for batch in queries for t in batch.t]
     return [Excerpt.into(candidate, *extents[candidate.query]) for candidate in found]
 

@@ -7,6 +7,7 @@ import { clock, count, details, percent, timeOfDay, title } from "./format.js";
 
 // A whole day on one line would make a song a hair's width.
 const LINE_HOURS = 6;
+// As in the server's reports.
 const WHOLE_COVERAGE = 0.9;
 const KINDS = {
   whole: "Whole",
@@ -22,9 +23,10 @@ export async function dayOfStream(id, day, signal) {
   const [plays, outages] = await Promise.all(
     ["v1/plays", "v1/outages"].map((path) => every(path, query, signal)),
   );
-  const entries = [...plays.map(ofPlay), ...outages.map(ofOutage)];
+  const gaps = outages.map(ofOutage);
+  const entries = [...plays.map(ofPlay), ...gaps];
   entries.sort((one, other) => other.start - one.start);
-  const unheard = outages.map(ofOutage).reduce((sum, { start, end }) => sum + end - start, 0);
+  const unheard = gaps.reduce((sum, { start, end }) => sum + end - start, 0);
   const summary = details(
     count(plays.length, "play"),
     unheard ? `${clock(unheard / 1000)} not heard` : "no outage",

@@ -2,8 +2,10 @@
 
 import tempfile
 from collections import Counter
+from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Annotated
+from statistics import median
+from typing import Annotated, NamedTuple
 
 import numpy as np
 import typer
@@ -11,6 +13,8 @@ import typer
 from benchmarks.common import as_wav, load, load_music, long_enough, machine, print_table
 from benchmarks.degradations import RATE, Condition, clips, pink, room
 from earmark import Catalog, Match
+from earmark.models.matches import DEFAULT_MIN_CONFIDENCE
+from earmark.support.arrays import Floats
 
 SETTINGS = (0.9, 0.99, 0.999, 0.9999)
 KINDS: dict[str, Condition] = {
@@ -22,15 +26,34 @@ KINDS: dict[str, Condition] = {
 }
 
 
-def answers(catalog: Catalog, clip: bytes) -> list[Match | None]:
-    """One for each setting. A search is repeated only when its match is not confident enough."""
-    found = [catalog.identify(clip, min_confidence=SETTINGS[0]).match]
-    for setting in SETTINGS[1:]:
-        match = found[-1]
-        if match and match.confidence < setting:
-            match = catalog.identify(clip, min_confidence=setting).match
-        found.append(match)
-    return found
+class Answer(NamedTuple):
+    track: int
+    setting: float
+    match: Match
+
+
+def answers(catalog: Catalog, excerpts: Iterable[tuple[int, Floats]]) -> Iterator[Answer]:
+    """A search is repeated only when its match is not confident enough for the next setting."""
+    for track, samples in excerpts:
+        clip, match = as_wav(samples, RATE), None
+        for setting in SETTINGS:
+            if not match or match.confidence < setting:
+                match = catalog.identify(clip, min_confidence=setting).match
+            if not match:
+                break
+            yield Answer(track, setting, match)
+
+
+def at_default(right: list[Answer], false: list[Answer]) -> list[object]:
+    """Whether the false answers come from a few tracks, and whether `fidelity` tells them apart."""
+    right, false = (
+        [x for x in found if x.setting == DEFAULT_MIN_CONFIDENCE] for found in (right, false)
+    )
+    return [
+        len({x.track for x in false}),
+        f"{max((x.match.fidelity for x in false), default=0):.2f}",
+        f"{median([x.match.fidelity for x in right] or [0]):.2f}",
+    ]
 
 
 def main(
@@ -38,7 +61,8 @@ def main(
     unknown: Annotated[Path, typer.Argument(help="Other music.")],
     count: Annotated[int, typer.Option(help="Known clips of each kind.")] = 50,
 ) -> None:
-    rng, files, rows = np.random.default_rng(1), long_enough([songs]), []
+    rng, files = np.random.default_rng(1), long_enough([songs])
+    named, wrong, details = [], [], []
     tracks, strangers = [load(path, RATE) for path in files], load_music([unknown], RATE)
     with (
         tempfile.TemporaryDirectory() as folder,
@@ -46,16 +70,18 @@ def main(
     ):
         ids = [catalog.add(path).id for path in files]
         for name, condition in KINDS.items():
-            hits, false = Counter[float](), Counter[float]()
-            for number, samples in clips(tracks, condition, count, rng):
-                found = zip(SETTINGS, answers(catalog, as_wav(samples, RATE)), strict=True)
-                hits.update(x for x, match in found if match and match.song.id == ids[number])
-            for _, samples in clips(strangers, condition, 5 * count, rng):
-                found = zip(SETTINGS, answers(catalog, as_wav(samples, RATE)), strict=True)
-                false.update(x for x, match in found if match)
-            rows.append([name, *(f"{hits[x] / count:.0%}; {false[x]}" for x in SETTINGS)])
+            known = answers(catalog, clips(tracks, condition, count, rng))
+            right = [x for x in known if x.match.song.id == ids[x.track]]
+            false = list(answers(catalog, clips(strangers, condition, 5 * count, rng)))
+            hits, errors = (Counter(x.setting for x in found) for found in (right, false))
+            named.append([name, *(f"{100 * hits[x] / count:.0f}" for x in SETTINGS)])
+            wrong.append([name, *(errors[x] for x in SETTINGS)])
+            details.append([name, *at_default(right, false)])
     print(f"{len(files)} songs and {len(strangers)} unknown, on {machine()}\n")
-    print_table([f"Named of {count}; false in {5 * count} unknown", *SETTINGS], rows)
+    print_table([f"Named, of {count} known clips (%)", *SETTINGS], named)
+    print_table([f"False answers to {5 * count} unknown clips", *SETTINGS], wrong)
+    columns = "Tracks with a false answer", "Highest false fidelity", "Median right fidelity"
+    print_table([f"At {DEFAULT_MIN_CONFIDENCE}", *columns], details)
 
 
 if __name__ == "__main__":

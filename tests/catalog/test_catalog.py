@@ -212,6 +212,13 @@ def test_every_order_goes_on_through_its_pages(catalog):
     assert titles(catalog.songs(sort="newest", cursor=newest.next_cursor)) == ["á b"]
 
 
+def test_sqlite_sorts_artists_without_case_or_accents(sqlite_catalog):
+    artists = ["abba", "Édith", "Eno", "Zappa", "аквариум", "Браво", None]
+    for seed, artist in enumerate(reversed(artists)):
+        sqlite_catalog.add(short(seed), artist=artist)
+    assert [song.artist for song in sqlite_catalog.songs(sort="artist").items] == artists
+
+
 def test_stats_add_up(catalog):
     songs = [catalog.add(short(seed)) for seed in range(2)]
     stats = catalog.stats()

@@ -8,6 +8,8 @@ from pathlib import Path
 
 import sqlalchemy as sa
 
+from earmark.support.text import folded
+
 _LOCK_WAIT_SECONDS = 60
 
 
@@ -43,6 +45,8 @@ class Sqlite:
 
 
 def _configure(connection: sqlite3.Connection, _: object) -> None:
+    # SQLite's own knows only ASCII, and so would sort "Édith" after "Zappa".
+    connection.create_function("lower", 1, lambda text: text and folded(text), deterministic=True)
     connection.execute("PRAGMA foreign_keys = ON")
     deadline = time.monotonic() + _LOCK_WAIT_SECONDS
     while True:

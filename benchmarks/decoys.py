@@ -40,7 +40,7 @@ _CONDITIONS: dict[str, list[Condition]] = {
     "clean": [(5, [])],
     "noise": [(5, [pink(0)]), (10, [pink(-6)]), (10, [room, pink(0)])],
     "speed or pitch": [(10, [_SPEED]), (10, [changed(tempo=False, pitch=True)])],
-    "edited speed": [(10, [changed(tempo=True, pitch=True, linked=True, by=EDITS)])],
+    "speed by 10 to 35%": [(10, [changed(tempo=True, pitch=True, linked=True, by=EDITS)])],
     "unknown": [(10, []), (10, [pink(0)]), (5, []), (10, [_SPEED])],
 }
 

@@ -44,10 +44,10 @@ CONDITIONS: dict[str, Condition] = {
     "Speed, 10 s": (10, [changed(tempo=True, pitch=True, linked=True)]),
     "Tempo, 10 s": (10, [changed(tempo=True, pitch=False)]),
     "Pitch, 10 s": (10, [changed(tempo=False, pitch=True)]),
-    "Tempo and pitch apart, 10 s": (10, [changed(tempo=True, pitch=True)]),
+    "Tempo and pitch independently, 10 s": (10, [changed(tempo=True, pitch=True)]),
     "Speed in noise at 0 dB, 10 s": (10, [changed(tempo=True, pitch=True, linked=True), pink(0)]),
-    "Edited speed, 10 s": (10, [changed(tempo=True, pitch=True, linked=True, by=EDITS)]),
-    "Edited tempo, 10 s": (10, [changed(tempo=True, pitch=False, by=EDITS)]),
+    "Speed by 10 to 35%, 10 s": (10, [changed(tempo=True, pitch=True, linked=True, by=EDITS)]),
+    "Tempo by 10 to 35%, 10 s": (10, [changed(tempo=True, pitch=False, by=EDITS)]),
 }
 SYSTEMS = ("default", "classic", "audfprint2")
 SWEEP_SECONDS = (1, 2, 3, 5, 10)

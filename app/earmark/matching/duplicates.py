@@ -192,10 +192,9 @@ def _share(passages: list[Passage], peaks: Peaks) -> float:
 
 def _passages(peaks: Peaks, alignment: Alignment) -> Iterator[Passage]:
     song, offset, tempo, pitch = alignment
-    theirs = alignment.song_peaks(range(int(peaks.t[-1]) + 1))
-    if not len(theirs.t):
+    t, f, _ = alignment.expected_peaks(range(int(peaks.t[-1]) + 1))
+    if not len(t):
         return
-    t, f = (theirs.t - offset) / tempo, theirs.f * pitch
     both = peaks.within(range(ceil(t[0] - 1), floor(t[-1] + 1) + 1))
     _, in_common, lag = coincide(t, f, both.t, both.f)
     if not len(rises := _rises(in_common)):

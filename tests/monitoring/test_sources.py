@@ -280,10 +280,11 @@ def test_a_live_playlist_through_a_change_of_format_a_stale_copy_and_a_restart(
 
 def test_a_frozen_playlist_is_down_and_is_never_heard_twice(site, decoders, monkeypatch):
     def playlist(_):
-        yield reply(
-            "#EXTM3U\n#EXT-X-TARGETDURATION:1\n" + "".join(f"#EXTINF:1,\n{x}\n" for x in names)
-        )
-        names.extend(coming[:1]), coming.clear()
+        entries = "".join(f"#EXTINF:1,\n{name}\n" for name in names)
+        # It grows for the next load, before this one is answered and the test can go on.
+        if coming:
+            names.append(coming.pop())
+        return [reply(f"#EXTM3U\n#EXT-X-TARGETDURATION:1\n{entries}")]
 
     def until_it_drops():
         return len([*takewhile(lambda item: not isinstance(item, Drop), items)])

@@ -36,7 +36,8 @@ def ask(client, method, path, operation, song_id, headers, **fields):
 
 def heard(client, headers, query=""):
     with listening(client, query, additional_headers=headers) as socket:
-        socket.send(BOTH), socket.send("end")
+        socket.send(BOTH)
+        socket.send("end")
         return [json.loads(message) for message in socket]
 
 

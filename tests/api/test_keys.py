@@ -69,7 +69,8 @@ def test_a_key_ends_when_it_expires_or_its_collection_goes(admin):
             f"{head}Content-Length: {len(SONG)}\r\nExpect: 100-continue\r\n\r\n".encode()
         )
         assert upload.recv(999).startswith(b"HTTP/1.1 100")
-        admin.delete("/v1/collections/a"), admin.post("/v1/collections", json={"name": "a"})
+        admin.delete("/v1/collections/a")
+        admin.post("/v1/collections", json={"name": "a"})
         upload.sendall(SONG)
         assert upload.recv(12) == b"HTTP/1.1 401"
         assert last_words(open_socket) == ("unauthorized", 1008)

@@ -49,10 +49,8 @@ def test_recordings_that_share_nothing(other):
 
 
 def test_the_command_needs_no_catalogue(sqlite_settings, tmp_path):
-    (
-        (tmp_path / "a").write_bytes(wav(cut(music(1), 2.5, 9))),
-        (tmp_path / "b").write_bytes(wav(music(1))),
-    )
+    (tmp_path / "a").write_bytes(wav(cut(music(1), 2.5, 9)))
+    (tmp_path / "b").write_bytes(wav(music(1)))
     command, env = [*EARMARK, "compare", "b", "a"], environment(sqlite_settings)
     out = subprocess.check_output(command, cwd=tmp_path, env=env, text=True, timeout=240)
     assert out.startswith("Offset: b starts 2.5000 s before a\nShared: 0:02.5 to 0:11.")

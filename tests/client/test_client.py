@@ -45,7 +45,8 @@ def test_it_has_a_catalogues_methods(client, sqlite_catalog):
 
 def test_it_gives_a_catalogues_answers(client, sqlite_catalog):
     first = client.add(wav(music(1, 8)), title="one\u2028line\x85")
-    client.add(mp3(music(1, 8))), client.add(wav(music(2, 8)))
+    client.add(mp3(music(1, 8)))
+    client.add(wav(music(2, 8)))
     show = wav(np.r_[music(2, 8), cut(music(1, 8), 1, 6)])
     samples = (music(2, 8) * 2**15).astype("<i2").tobytes()
     for ask in (

@@ -63,7 +63,9 @@ def shares(catalog):
 def test_every_answer_is_the_single_machines(alone, cluster, settings, monkeypatch):
     # So small that they bind, as in a large catalogue.
     tight = [replace(plan, budget=plan.budget // 100) for plan in search.PASSES]
-    cluster.scheduler(), cluster.worker("a"), cluster.worker("b")
+    cluster.scheduler()
+    cluster.worker("a")
+    cluster.worker("b")
     cluster.worker("stranger", EARMARK_DATABASE_URL="")
     show = np.r_[music(2), music(30, 8), music(5), add_noise(cut(music(3), 4, 15), 0, 0)]
     clips = [*CLIPS.values(), wav(show), wav(music(30, 8)), wav(np.zeros(RATE))]
@@ -98,7 +100,9 @@ def test_every_answer_is_the_single_machines(alone, cluster, settings, monkeypat
 
 
 def test_collections_have_their_own_shards(alone, cluster, settings):
-    cluster.scheduler(), cluster.worker("a"), cluster.worker("b")
+    cluster.scheduler()
+    cluster.worker("a")
+    cluster.worker("b")
     with Catalog(alone) as single, Catalog(settings) as spread:
         wait_for(lambda: shares(spread) == [3, 3])
         spread.collections.add("own")
@@ -157,9 +161,12 @@ def test_workers_and_scheduler_come_and_go_under_load(cluster, settings):
             sees(503, 1)
             wait_for(lambda: shares(another_server) == [6])
             sees(200)
-            scheduler.kill(), second.kill(), third.kill()
+            scheduler.kill()
+            second.kill()
+            third.kill()
             sees(503, 2)
-            cluster.scheduler(), cluster.worker("c")
+            cluster.scheduler()
+            cluster.worker("c")
             sees(200)
         finally:
             done.set()

@@ -43,7 +43,8 @@ class TestEverywhere:
         file = put(music_folder / "a.mp3", tagged(1, "First"))
         earmark("add", "music")
         times = file.stat().st_atime_ns, file.stat().st_mtime_ns
-        file.write_bytes(tagged(1, "Later")), os.utime(file, ns=times)
+        file.write_bytes(tagged(1, "Later"))
+        os.utime(file, ns=times)
         assert "Updated Later by Band (song 1)" in earmark("add", "music")
 
         catalog.update(1, artist="Mine")
@@ -60,7 +61,8 @@ class TestEverywhere:
 
         put(music_folder / "other.mp3", tagged(2, "Other"))
         earmark("add", "music")
-        shutil.rmtree(file.parent), (music_folder / os.fsdecode(b"caf\xe9.mp3")).unlink()
+        shutil.rmtree(file.parent)
+        (music_folder / os.fsdecode(b"caf\xe9.mp3")).unlink()
         assert "1 whose files are gone" in earmark("add", "music")
         assert "Gone: Moved by Mine" in earmark("add", "music", "--prune", input="n\n", status=2)
         assert len(titles(catalog)) == 2
@@ -82,8 +84,10 @@ def test_a_title_from_the_name_follows_it_and_swapped_files_keep_their_songs(
     earmark, catalog, music_folder
 ):
     a, b = (put(music_folder / f"{name}.mp3", bare_mp3(n)) for n, name in enumerate("ab"))
-    earmark("add", a), earmark("add", b)
-    a.rename(music_folder / "c.mp3"), b.rename(a)
+    earmark("add", a)
+    earmark("add", b)
+    a.rename(music_folder / "c.mp3")
+    b.rename(a)
     earmark("add", "music")
     assert (titles(catalog), paths(catalog)) == ({1: "c", 2: "a"}, [(1, "c.mp3"), (2, "a.mp3")])
     music_folder.rename(music_folder.parent / "elsewhere")
@@ -105,7 +109,8 @@ def test_other_bytes_at_a_path_are_its_song_only_if_they_sound_so(earmark, catal
 
 def test_songs_without_files_gain_them(earmark, catalog, music_folder):
     catalog.add(put(music_folder / "a.mp3", tagged(1, "Tag")), title="Edited")
-    catalog.add(tagged(2, "Stale")), put(music_folder / "b.mp3", tagged(2, "Fresh"))
+    catalog.add(tagged(2, "Stale"))
+    put(music_folder / "b.mp3", tagged(2, "Fresh"))
     catalog.add(tagged(3, "Never a file"))
     assert "0 added, 2 already stored" in earmark("add", "music", "--prune", "--yes")
     assert titles(catalog) == {1: "Edited", 2: "Fresh", 3: "Never a file"}
@@ -116,37 +121,46 @@ def test_songs_without_files_gain_them(earmark, catalog, music_folder):
 def test_what_an_earlier_version_misread_or_stored_twice_is_mended(earmark, catalog, music_folder):
     kino = put(music_folder / "a.mp3", id3v2(TIT2="Кино".encode("cp1251")) + bare_mp3(1))
     catalog.add(kino, title="Êèíî")
-    catalog.add(tagged(2, "Stale")), catalog.add(put(music_folder / "b.mp3", tagged(2, "Fresh")))
+    catalog.add(tagged(2, "Stale"))
+    catalog.add(put(music_folder / "b.mp3", tagged(2, "Fresh")))
     assert "Removed Stale" in earmark("add", "music", "--prune", "--yes")
     assert titles(catalog) == {1: "Кино", 3: "Fresh"}
 
 
 def test_a_real_tag_beats_a_name_whichever_file_comes_or_goes(earmark, catalog, music_folder):
-    put(music_folder / "track01.mp3", bare_mp3(1)), earmark("add", "music")
+    put(music_folder / "track01.mp3", bare_mp3(1))
+    earmark("add", "music")
     good = put(music_folder / "good.mp3", tagged(1, "Good"))
-    earmark("add", "music"), good.unlink(), earmark("add", "music")
+    earmark("add", "music")
+    good.unlink()
+    earmark("add", "music")
     assert (catalog.get(1).title, catalog.get(1).artist) == ("Good", "Band")
 
 
 def test_audio_that_was_replaced_outlives_a_retagging(earmark, catalog, music_folder):
     file = put(music_folder / "a.mp3", tagged(1, "First"))
-    earmark("add", "music"), catalog.replace_audio(1, bare_mp3(2, 5))
-    file.write_bytes(tagged(1, "Later")), earmark("add", "music", "--prune", "--yes")
+    earmark("add", "music")
+    catalog.replace_audio(1, bare_mp3(2, 5))
+    file.write_bytes(tagged(1, "Later"))
+    earmark("add", "music", "--prune", "--yes")
     assert (titles(catalog), catalog.identify(bare_mp3(2, 5)).match.song.id) == ({1: "Later"}, 1)
 
 
 def test_prune_keeps_to_the_folders_that_are_named(earmark, catalog, music_folder):
     files = [put(music_folder / name / "x.mp3", bare_mp3(n)) for n, name in enumerate("abc")]
     earmark("add", "music")
-    files[0].unlink(), files[1].unlink()
+    files[0].unlink()
+    files[1].unlink()
     assert earmark("add", "music/a", "--prune", "--yes").count("Removed") == 1
     assert sorted(path for _, path in paths(catalog)) == ["b/x.mp3", "c/x.mp3"]
 
 
 def test_an_empty_folder_in_a_drives_place_is_not_pruned(earmark, catalog, music_folder):
-    put(music_folder / "a.mp3", bare_mp3(1)), put(music_folder / "usb/album/b.mp3", bare_mp3(2))
+    put(music_folder / "a.mp3", bare_mp3(1))
+    put(music_folder / "usb/album/b.mp3", bare_mp3(2))
     earmark("add", "music")
-    (music_folder / "usb").rename(music_folder.parent / "away"), (music_folder / "usb").mkdir()
+    (music_folder / "usb").rename(music_folder.parent / "away")
+    (music_folder / "usb").mkdir()
     for folder in "music", "music/usb":
         assert "1 kept whose files are out of reach" in earmark("add", folder, "--prune", "--yes")
     assert len(titles(catalog)) == 2
@@ -163,7 +177,8 @@ def test_an_unmounted_drive_or_another_in_its_place_is_not_pruned(earmark, catal
     own_mounts = ["unshare", "--user", "--map-root-user", "--mount"]
     if not shutil.which("unshare") or subprocess.run([*own_mounts, "true"], timeout=60).returncode:
         pytest.skip("This machine gives no namespace for mounts.")
-    put(music_folder / "a.mp3", bare_mp3(1)), put(music_folder.parent / "b.mp3", bare_mp3(2))
+    put(music_folder / "a.mp3", bare_mp3(1))
+    put(music_folder.parent / "b.mp3", bare_mp3(2))
     (music_folder / "usb").mkdir()
     command = [*own_mounts, "sh", "-ec", MOUNTS, "sh", *EARMARK]
     done = subprocess.run(command, capture_output=True, text=True, timeout=240)
@@ -183,7 +198,8 @@ def test_a_code_page_is_asked_for_and_remembered(earmark, catalog, music_folder)
 
 def test_files_are_exported_with_their_songs(earmark, catalog, music_folder, tmp_path):
     put(music_folder / "a.mp3", bare_mp3(1))
-    earmark("add", "music"), earmark("export", "backup")
+    earmark("add", "music")
+    earmark("export", "backup")
     with Catalog.open(data_dir=tmp_path / "other") as other:
         other.import_from(tmp_path / "backup")
         assert other.files.list() == catalog.files.list()

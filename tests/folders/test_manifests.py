@@ -56,7 +56,8 @@ def test_so_does_a_workbook(wanted, tmp_path):
     book = openpyxl.Workbook()
     book.active.append(["Notes"])
     sheet = book.create_sheet()
-    sheet.append(["My songs"]), sheet.append([])
+    sheet.append(["My songs"])
+    sheet.append([])
     sheet.append([None, "File", "Title", "Artist", "External id", "Label"])
     sheet.append([None, "music\\Sub\\a.mp3", 'Café, "live"', "Motörhead", 7, "x"])
     sheet.append([None, "music/b.mp3", "Don’t", None, 12.0])
@@ -114,7 +115,8 @@ def test_a_sheet_sets_fields_and_later_only_those_that_it_changes(
         {"Label": "x"},
     )
     edited = catalog.update(1, title="Mine", metadata={"Label": "mine", "more": 1})
-    run(CLEAN), earmark("add", "music")
+    run(CLEAN)
+    earmark("add", "music")
     assert catalog.get(1) == edited
     run(CLEAN.replace("Motörhead,007", "Łódź,008"), "--manifest-encoding", "cp1250")
     assert catalog.get(1) == edited.model_copy(update={"artist": "Łódź", "external_id": "008"})

@@ -121,7 +121,8 @@ def test_regular_spans_are_nested_or_apart(shards):
 
 def test_a_folder_with_overlapping_files_opens_and_is_mended(world):
     world.add(6)
-    world.write(Span(0, 4)), world.write(Span(3, 6))
+    world.write(Span(0, 4))
+    world.write(Span(3, 6))
     index = world.index()
     assert songs_of(index.current()) == world.alive
     assert "overlaps" in index.check(repair=False)[0]
@@ -135,7 +136,10 @@ def test_a_part_in_memory_is_not_written_as_it_is(world, monkeypatch):
 
     def after_more_changes(self):
         monkeypatch.undo()
-        world.add(3), catch_up(self), world.remove(), world.remove()
+        world.add(3)
+        catch_up(self)
+        world.remove()
+        world.remove()
         return catch_up(self)
 
     monkeypatch.setattr(LiveIndex, "_refile", after_more_changes)
@@ -160,7 +164,8 @@ def test_parts_in_memory_stay_few_while_no_file_can_be_written(world, monkeypatc
     index.tidy()
     monkeypatch.setattr(Folder, "save", disk_is_full)
     for _ in range(40):
-        world.add(1), index.current()
+        world.add(1)
+        index.current()
         with pytest.raises((OSError, StorageUnavailableError)):
             index.tidy()
     assert len(index.current().parts) < 20
@@ -192,7 +197,8 @@ def test_large_merges_are_left_for_later(world, monkeypatch):
     index.tidy(lambda: asked.append(True))
     assert (asked, world.spans()) == ([True], [(28, 32), (32, 36), (36, 37)])
     assert songs_of(index.current()) == world.alive
-    index.merge(hasty=False), index.tidy()
+    index.merge(hasty=False)
+    index.tidy()
     assert world.spans() == [(0, 32), (32, 36), (36, 37)]
 
 

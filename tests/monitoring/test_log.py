@@ -179,7 +179,8 @@ def test_a_scan_fills_a_gap_once_and_its_plays_outlive_everything(any_catalog, t
         scan("2999-01-01")
 
     last_seen = catalog.update(songs[0].id, title="Last")
-    catalog.remove(songs[0].id), catalog.streams.remove(stream.id)
+    catalog.remove(songs[0].id)
+    catalog.streams.remove(stream.id)
     assert [play.song for play in airplay.plays(stream_id=stream.id).items] == [last_seen, songs[1]]
     catalog.export_to(tmp_path / "backup")
     with Catalog.open(data_dir=tmp_path / "restored") as restored:

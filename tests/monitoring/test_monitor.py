@@ -112,7 +112,8 @@ def test_states_and_outages_follow_the_streams_and_monitors_share_them(sqlite_ca
                     == [2, 2]
                 )
             )
-        catalog.streams.update(4, paused=True), away.away.clear()
+        catalog.streams.update(4, paused=True)
+        away.away.clear()
         wait_for(lambda: states(catalog) == ["live", "silent", "live", "paused"])
         wait_for(
             lambda: (

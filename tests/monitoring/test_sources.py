@@ -264,10 +264,8 @@ def test_a_live_playlist_through_a_change_of_format_a_stale_copy_and_a_restart(
     ]
     loads += [playlist(72, "cxd", 2), playlist(0, "e", 30), playlist(0, "ef", 30)]
     site.pages["/"] = lambda _: [loads.pop(0) if len(loads) > 1 else loads[0]]
-    (
-        monkeypatch.setattr(hls, "_LEAST_TARGET_SECONDS", 0.2),
-        monkeypatch.setattr(hls, "_MOST_TARGET_SECONDS", 0.2),
-    )
+    monkeypatch.setattr(hls, "_LEAST_TARGET_SECONDS", 0.2)
+    monkeypatch.setattr(hls, "_MOST_TARGET_SECONDS", 0.2)
     monkeypatch.setattr(fetching, "STALL_SECONDS", 3)
     sounds, error = tune(site.url)
     assert "".join(x.path[1:] for x in site.requests) == "abcxdef"
@@ -292,10 +290,8 @@ def test_a_frozen_playlist_is_down_and_is_never_heard_twice(site, decoders, monk
     names, coming = ["a"], ["b"]
     site.pages = {f"/{x}": reply(encode(music(n, 1), "adts", "aac")) for n, x in enumerate("abc")}
     site.pages["/"] = playlist
-    (
-        monkeypatch.setattr(hls, "_MOST_TARGET_SECONDS", 0.3),
-        monkeypatch.setattr(fetching, "STALL_SECONDS", 2),
-    )
+    monkeypatch.setattr(hls, "_MOST_TARGET_SECONDS", 0.3)
+    monkeypatch.setattr(fetching, "STALL_SECONDS", 2)
     radio = Radio(site.url, Fetcher([ip_network("127.0.0.1/32")]), decoders, ListenOptions(), True)
     with closing(radio.tune_in()) as items:
         assert [until_it_drops(), until_it_drops()] == [2, 0]

@@ -2,9 +2,11 @@
 
 import errno
 import shutil
+import sqlite3
 import tempfile
+from contextlib import closing, suppress
 from functools import partial
-from itertools import combinations
+from itertools import combinations, count
 from pathlib import Path
 
 import numpy as np
@@ -60,8 +62,8 @@ class World:
         index.keeper.notify = lambda **_: None  # No thread of its own: the test takes its steps.
         return index
 
-    def add(self, count=1):
-        for _ in range(count):
+    def add(self, songs=1):
+        for _ in range(songs):
             self.added += 1
             audio = SongAudio(str(self.added), 1, [], list(pack(random_hashes(self.added, 5))))
             self.alive.append(self.store.add(audio, SongDetails())[0].id)
@@ -80,10 +82,23 @@ class World:
             )
             self.versions[song_id] = self.replaced
 
+    def back_up(self):
+        """Returns what restores it."""
+
+        def restore():
+            with closing(backup), closing(sqlite3.connect(self.database.url.database)) as live:
+                backup.backup(live)
+            self.alive = alive
+
+        backup, alive = sqlite3.connect(":memory:"), [*self.alive]
+        with closing(sqlite3.connect(self.database.url.database)) as live:
+            live.backup(backup)
+        return restore
+
     def write(self, span):
-        label = Label(span, self.log.head())
+        as_of, songs = self.log.added(*span)
         with self.folder.writing(span):
-            self.folder.save(label, partial(write_songs, songs=self.log.added(*span)))
+            self.folder.save(Label(span, as_of), partial(write_songs, songs=songs))
 
     def spans(self):
         return sorted(label.span for label in self.folder.labels())
@@ -153,6 +168,38 @@ def test_a_song_that_is_replaced_during_a_search_is_there_once(world, readings):
     world.add(3)
     world.interruptions = [*[lambda: None] * readings, world.replace]
     assert songs_of(world.index().current()) == world.alive
+
+
+@pytest.mark.parametrize(("songs_in_memory", "added_at_once"), [(1, 2), (1000, 0)])
+def test_a_restore_between_any_two_readings_leaves_no_false_file(
+    tmp_path, monkeypatch, songs_in_memory, added_at_once
+):
+    def is_interrupted_after(readings, world):
+        world.add(2)
+        restore, index = world.back_up(), world.index()
+        world.remove(0)
+        index.tidy()
+        world.add(1)
+        world.interruptions = [
+            *[lambda: None] * readings,
+            lambda: (restore(), world.add(added_at_once)),
+        ]
+        with suppress(StorageUnavailableError):
+            index.tidy()
+        if world.interruptions:
+            return False
+        world.add(3)
+        for each in index, world.index():
+            assert songs_of(each.current()) == world.alive, readings
+        return True
+
+    monkeypatch.setattr(builder, "_MAX_SORTED_FRAMES", 700 * songs_in_memory)
+    for readings in count():
+        world = World(tmp_path / str(readings))
+        with closing(world.database):
+            if not is_interrupted_after(readings, world):
+                break
+    assert readings > 10
 
 
 def test_parts_in_memory_stay_few_while_no_file_can_be_written(world, monkeypatch):

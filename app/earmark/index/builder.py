@@ -11,7 +11,7 @@ from earmark.index.folder import Folder, Label
 from earmark.index.segment import GAP_FRAMES, PAGE_BITS, Segment
 from earmark.index.snapshot import Part
 from earmark.index.spans import Span, is_regular, next_unit, shorter_units
-from earmark.store.changes import ChangeLog
+from earmark.store.changes import RESTORED, ChangeLog
 
 # Sorting in memory takes about 150 bytes a frame; this is 5 hours.
 _MAX_SORTED_FRAMES = 600_000
@@ -127,13 +127,15 @@ class Builder:
         return seconds / self._frame_seconds + count * (GAP_FRAMES + (1 << PAGE_BITS))
 
     def _from_database(self, span: Span) -> tuple[Label, dict[int, Hashes]]:
-        songs = self._log.added(*span)
-        # Read second, so that the stamp covers every removal that left a song out.
-        return Label(span, self._log.head()), songs
+        as_of, songs = self._log.added(*span)
+        return Label(span, as_of), songs
 
     def _merged(self, span: Span, parts: list[Part]) -> tuple[Label, Callable[[IO[bytes]], None]]:
         head = self._log.head()
         removed = self._log.removed(span.after, head.revision)
+        stamps = {head, *(part.label.as_of for part in parts)}
+        if self._log.confirm(stamps) != stamps:  # A lost history's songs must not get a new stamp.
+            raise StorageUnavailableError(RESTORED)
         kept = [(part.segment, part.after(removed).alive) for part in parts]
         return Label(span, head), partial(write_merged, parts=kept)
 

@@ -11,6 +11,7 @@ from typing import Any, Literal, NamedTuple
 
 import sqlalchemy as sa
 
+from earmark.errors import StorageUnavailableError
 from earmark.fingerprint.pairs import Hashes
 from earmark.store.database import Database
 from earmark.store.packing import Block, unpack
@@ -33,6 +34,8 @@ class Shard(NamedTuple):
 
 BEGINNING = Stamp(0, "")
 EVERY_SONG = Shard(0, 1)
+
+RESTORED = "The database has just gone back to an earlier state. Try again."
 
 Action = Literal["add", "remove", "replace"]
 
@@ -116,11 +119,15 @@ class ChangeLog:
     def hash_counts(self, after: int, until: int) -> dict[int, int]:
         return dict(self._rows(_HASH_COUNTS, after, until))
 
-    def added(self, after: int, until: int) -> dict[int, Hashes]:
-        """The hashes of those songs, by id."""
-        return {
+    def added(self, after: int, until: int) -> tuple[Stamp, dict[int, Hashes]]:
+        """The hashes of those songs, by id, and the moment at which they were read."""
+        with self._database.snapshot():
+            head, blocks = self.head(), self._rows(_BLOCKS, after, until)
+        if head.revision < until:  # Other songs will get these revisions.
+            raise StorageUnavailableError(RESTORED)
+        return head, {
             song_id: unpack([Block(*row[1:]) for row in rows])
-            for song_id, rows in groupby(self._rows(_BLOCKS, after, until), lambda row: row[0])
+            for song_id, rows in groupby(blocks, lambda row: row[0])
         }
 
     def _rows(self, query: sa.Executable, after: int, until: int) -> list[Any]:

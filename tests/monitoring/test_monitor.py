@@ -96,6 +96,9 @@ def test_each_airing_is_logged_once_through_a_drop_a_kill_and_a_takeover(
 
 
 def test_states_and_outages_follow_the_streams_and_monitors_share_them(sqlite_catalog, transmitter):
+    def reasons(stream_id):
+        return [outage.detail for outage in catalog.airplay.outages(stream_id=stream_id).items]
+
     catalog, now = sqlite_catalog, time.time()
     sound, quiet = as_stream(music(1, 200)), as_stream(silence(200))
     away = Station(sound, now, away=[(0, np.inf)])
@@ -115,16 +118,10 @@ def test_states_and_outages_follow_the_streams_and_monitors_share_them(sqlite_ca
         catalog.streams.update(4, paused=True)
         away.away.clear()
         wait_for(lambda: states(catalog) == ["live", "silent", "live", "paused"])
-        wait_for(
-            lambda: (
-                catalog.airplay.outages(stream_id=4).items[-1].detail == "The stream was paused."
-            )
-        )
+        wait_for(lambda: reasons(4)[-1:] == ["The stream was paused."])
         by_stream = catalog.airplay.report(by="stream").items
-        assert (by_stream[1].outages.silent_seconds > 0, by_stream[2].outages.down_seconds > 0) == (
-            True,
-            True,
-        )
+        assert by_stream[1].outages.silent_seconds > 0
+        assert by_stream[2].outages.down_seconds > 0
         assert by_stream[0].outages.silent_seconds == 0
     assert states(catalog) == ["waiting", "waiting", "waiting", "paused"]
 
@@ -146,22 +143,22 @@ def test_a_monitor_that_cannot_keep_up_says_so(sqlite_settings, transmitter, mon
         metrics = dict(
             line.split() for line in client.get("/metrics").text.splitlines() if line[0] != "#"
         )
-    assert (metrics["earmark_monitors"], float(metrics["earmark_monitor_skipped_seconds"]) > 0) == (
-        "1.0",
-        True,
-    )
+    assert metrics["earmark_monitors"] == "1.0"
+    assert float(metrics["earmark_monitor_skipped_seconds"]) > 0
 
 
 def test_webhooks_verify_and_outlast_failures_and_restarts(catalog, site, monkeypatch):
-    def answers(*statuses):
-        left = list(statuses)
-        return lambda _: [reply(status=left.pop(0) if left else 200, Location="/good")]
+    def failing(_):
+        return [reply(status=500 if len(requests_to("/flaky")) == 1 else 302, Location="/good")]
 
     def requests_to(path):
         return [request for request in site.requests if request.path == path]
 
+    def webhooks():
+        return catalog.webhooks.list().items
+
     monkeypatch.setattr(courier, "FIRST_WAIT_SECONDS", 0.3)
-    site.pages |= {"/good": answers(), "/flaky": answers(500, 302), "/gone": answers(410)}
+    site.pages |= {"/good": reply(), "/flaky": failing, "/gone": reply(status=410)}
     site.pages["/stuck"] = lambda _: [bytes(site.closed.wait(60))]
     urls = [
         *(site.url + path for path in ("/stuck", "/good", "/flaky", "/gone")),
@@ -171,25 +168,22 @@ def test_webhooks_verify_and_outlast_failures_and_restarts(catalog, site, monkey
     stream = catalog.streams.add("https://me:secret@radio.example", name="曲", paused=True)
     Logbook(catalog._home.database, 0, stream.id).set_state("down", "Gone.")
     with monitoring(catalog):
-        wait_for(lambda: catalog.webhooks.list().items[2].failures and requests_to("/good"))
+        # A delivery that the stop cut short would rightly be made again.
+        wait_for(lambda: webhooks()[2].failures >= 2 and not webhooks()[1].pending)
+    site.pages["/flaky"] = reply()
     with monitoring(catalog):
-        wait_for(lambda: [x.pending for x in catalog.webhooks.list().items] == [1, 0, 0, 0, 1])
-        _, _, flaky, gone, dead = catalog.webhooks.list().items
-    assert (flaky.failures, gone.disabled, dead.failures > 0, "refused" in dead.last_error) == (
-        0,
-        True,
-        True,
-        True,
-    )
-    assert (len(requests_to("/good")), len(requests_to("/flaky"))) == (1, 3)
+        wait_for(lambda: [x.pending for x in webhooks()] == [1, 0, 0, 0, 1])
+        _, _, flaky, gone, dead = webhooks()
+    assert (flaky.failures, gone.disabled) == (0, True)
+    assert dead.failures > 0
+    assert "refused" in dead.last_error
+    assert len(requests_to("/good")) == 1
+    assert len(requests_to("/flaky")) >= 3
     assert len({request.headers["webhook-id"] for request in requests_to("/flaky")}) == 1
     for request in requests_to("/flaky"):
         message = Webhook(secrets[2]).verify(request.body, request.headers)
-        assert (message["type"], message["data"]["name"], b"secret" in request.body) == (
-            "stream.down",
-            "曲",
-            False,
-        )
+        assert (message["type"], message["data"]["name"]) == ("stream.down", "曲")
+        assert b"secret" not in request.body
 
 
 def test_a_servers_monitor_comes_back_and_ends_with_it(sqlite_settings):

@@ -148,8 +148,9 @@ def test_a_monitor_that_cannot_keep_up_says_so(sqlite_settings, transmitter, mon
 
 
 def test_webhooks_verify_and_outlast_failures_and_restarts(catalog, site, monkeypatch):
-    def failing(_):
-        return [reply(status=500 if len(requests_to("/flaky")) == 1 else 302, Location="/good")]
+    def answers(*statuses):
+        left = list(statuses)
+        return lambda _: [reply(status=left.pop(0) if left else 200, Location="/good")]
 
     def requests_to(path):
         return [request for request in site.requests if request.path == path]
@@ -158,7 +159,7 @@ def test_webhooks_verify_and_outlast_failures_and_restarts(catalog, site, monkey
         return catalog.webhooks.list().items
 
     monkeypatch.setattr(courier, "FIRST_WAIT_SECONDS", 0.3)
-    site.pages |= {"/good": reply(), "/flaky": failing, "/gone": reply(status=410)}
+    site.pages |= {"/good": answers(), "/flaky": answers(500, 302), "/gone": answers(410)}
     site.pages["/stuck"] = lambda _: [bytes(site.closed.wait(60))]
     urls = [
         *(site.url + path for path in ("/stuck", "/good", "/flaky", "/gone")),
@@ -169,16 +170,14 @@ def test_webhooks_verify_and_outlast_failures_and_restarts(catalog, site, monkey
     Logbook(catalog._home.database, 0, stream.id).set_state("down", "Gone.")
     with monitoring(catalog):
         # A delivery that the stop cut short would rightly be made again.
-        wait_for(lambda: webhooks()[2].failures >= 2 and not webhooks()[1].pending)
-    site.pages["/flaky"] = reply()
+        wait_for(lambda: webhooks()[2].last_error and not webhooks()[1].pending)
     with monitoring(catalog):
         wait_for(lambda: [x.pending for x in webhooks()] == [1, 0, 0, 0, 1])
         _, _, flaky, gone, dead = webhooks()
     assert (flaky.failures, gone.disabled) == (0, True)
     assert dead.failures > 0
     assert "refused" in dead.last_error
-    assert len(requests_to("/good")) == 1
-    assert len(requests_to("/flaky")) >= 3
+    assert (len(requests_to("/good")), len(requests_to("/flaky"))) == (1, 3)
     assert len({request.headers["webhook-id"] for request in requests_to("/flaky")}) == 1
     for request in requests_to("/flaky"):
         message = Webhook(secrets[2]).verify(request.body, request.headers)

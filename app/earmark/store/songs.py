@@ -8,29 +8,19 @@ import sqlalchemy as sa
 
 from earmark.errors import CollectionFullError, SongConflictError, SongNotFoundError
 from earmark.fingerprint.pairs import Hashes
-from earmark.models.base import paged
-from earmark.models.songs import Song, SongDetails, SongOrder, SongPage, SongQuery
+from earmark.models.songs import Song, SongDetails, SongPage, SongQuery
 from earmark.store import changes, ids, tables
 from earmark.store.collections import row_of
 from earmark.store.database import Database
 from earmark.store.log_tables import aired_songs
 from earmark.store.packing import WORD, Block, count_hashes, unpack
+from earmark.store.song_search import page_of, search_text
 from earmark.store.tables import MAX_ID, hash_blocks, songs
-from earmark.support.text import folded, storable
+from earmark.support.text import storable
 
 # So that no statement outlasts the database's timeout, however large the catalogue.
 _CHECKED_AT_ONCE = 200
-_SEARCHED = ("title", "artist", "album", "external_id")
 _SONGS = sa.select(*(songs.c[name] for name in Song.model_fields))
-# The search text begins with the title, in lower case and without accents.
-_FOLDED_TITLE = sa.func.substr(songs.c.search_text, 1, sa.func.length(songs.c.title))
-_ORDERS: dict[SongOrder, Sequence[sa.ColumnElement[Any]]] = {
-    "oldest": [],
-    "newest": [songs.c.id.desc()],
-    "title": [songs.c.title.is_(None), _FOLDED_TITLE, songs.c.search_text],
-    "artist": [songs.c.artist.is_(None), sa.func.lower(songs.c.artist), _FOLDED_TITLE],
-    "longest": [songs.c.duration_seconds.desc()],
-}
 _BY_IDS = _SONGS.where(
     songs.c.id.in_(sa.bindparam("ids", expanding=True)),
     songs.c.collection_id == sa.bindparam("collection"),
@@ -143,24 +133,11 @@ class SongStore:
             changes.record(connection, self.collection_id, "remove", song_id)
 
     def search(self, wanted: SongQuery) -> SongPage:
-        """A cursor is the last id, or in an order other than by id, the count of songs so far."""
-        query, cursor = _SONGS.where(self._own), min(int(wanted.cursor or 0), MAX_ID)
-        for word in set(folded(wanted.q or "").split()):
-            query = query.where(songs.c.search_text.contains(word, autoescape=True))
+        query = _SONGS.where(self._own)
         if wanted.external_id is not None:
             query = query.where(_keyed(wanted.external_id))
-        by_id = wanted.sort in ("oldest", "newest")
-        if not by_id:
-            query = query.offset(cursor)
-        elif cursor:
-            is_later = songs.c.id > cursor if wanted.sort == "oldest" else songs.c.id < cursor
-            query = query.where(is_later)
-        query = query.order_by(*_ORDERS[wanted.sort], songs.c.id).limit(wanted.limit + 1)
         with self._database.reading() as connection:
-            found = [Song(**row._asdict()) for row in connection.execute(query)]
-        return SongPage(
-            **paged(found, wanted.limit, lambda x: x.id if by_id else cursor + wanted.limit)
-        )
+            return page_of(connection, query, wanted)
 
     def ids(self) -> list[int]:
         with self._database.reading() as connection:
@@ -281,8 +258,7 @@ def _audio_columns(audio: SongAudio) -> dict[str, Any]:
 
 
 def _columns(details: Mapping[str, Any]) -> dict[str, Any]:
-    search_text = folded(" ".join(details[name] or "" for name in _SEARCHED))
-    return {**details, "metadata": details["metadata"] or {}, "search_text": search_text}
+    return {**details, "metadata": details["metadata"] or {}, "search_text": search_text(details)}
 
 
 def _keyed(external_id: str | None) -> sa.ColumnElement[bool]:

@@ -1,0 +1,44 @@
+"""Finding songs by their words, and listing them in order, a page at a time."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import sqlalchemy as sa
+
+from earmark.models.base import paged
+from earmark.models.songs import Song, SongOrder, SongPage, SongQuery
+from earmark.store.tables import MAX_ID, songs
+from earmark.support.text import folded
+
+_SEARCHED = ("title", "artist", "album", "external_id")
+# The search text begins with the title, in lower case and without accents.
+_FOLDED_TITLE = sa.func.substr(songs.c.search_text, 1, sa.func.length(songs.c.title))
+_ORDERS: dict[SongOrder, Sequence[sa.ColumnElement[Any]]] = {
+    "oldest": [],
+    "newest": [songs.c.id.desc()],
+    "title": [songs.c.title.is_(None), _FOLDED_TITLE, songs.c.search_text],
+    "artist": [songs.c.artist.is_(None), sa.func.lower(songs.c.artist), _FOLDED_TITLE],
+    "longest": [songs.c.duration_seconds.desc()],
+}
+
+
+def search_text(details: Mapping[str, Any]) -> str:
+    return folded(" ".join(details[name] or "" for name in _SEARCHED))
+
+
+def page_of(connection: sa.Connection, query: sa.Select[Any], wanted: SongQuery) -> SongPage:
+    """A cursor is the last id, or in an order other than by id, the count of songs so far."""
+    cursor = min(int(wanted.cursor or 0), MAX_ID)
+    for word in set(folded(wanted.q or "").split()):
+        query = query.where(songs.c.search_text.contains(word, autoescape=True))
+    by_id = wanted.sort in ("oldest", "newest")
+    if not by_id:
+        query = query.offset(cursor)
+    elif cursor:
+        is_later = songs.c.id > cursor if wanted.sort == "oldest" else songs.c.id < cursor
+        query = query.where(is_later)
+    query = query.order_by(*_ORDERS[wanted.sort], songs.c.id).limit(wanted.limit + 1)
+    found = [Song(**row._asdict()) for row in connection.execute(query)]
+    return SongPage(
+        **paged(found, wanted.limit, lambda x: x.id if by_id else cursor + wanted.limit)
+    )

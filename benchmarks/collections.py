@@ -26,7 +26,7 @@ def new_collection(catalog: Catalog, name: str, material: Material, songs: list[
     collection = catalog.in_collection(name)
     for song in songs:
         collection._songs.add(material.songs[song], SongDetails(external_id=song))
-    collection._home.engine.notify(collection._id)
+    collection._runtime.engine.notify(collection._id)
     return collection.keys.add(access="identify").key
 
 

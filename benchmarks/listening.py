@@ -22,8 +22,8 @@ def main(samples: bytes, rate: int, *, as_monitor: bool) -> None:
             from earmark.engine.resources import live_blocks
             from earmark.models.scans import ListenOptions
 
-            home, options = catalog._home, ListenOptions(format="f32le", rate=rate)
-            blocks = live_blocks(home.decoders, pieces, options, home.parameters.sample_rate)
+            runtime, options = catalog._runtime, ListenOptions(format="f32le", rate=rate)
+            blocks = live_blocks(runtime.decoders, pieces, options, runtime.parameters.sample_rate)
             deque(catalog._recognizer.watch(blocks, nullcontext()), maxlen=0)
         else:
             deque(catalog.listen(pieces, format="f32le", rate=rate), maxlen=0)

@@ -1,4 +1,4 @@
-"""What the working tree costs beside a release, which is installed from git. They take turns.
+"""What the working tree costs beside any commit, here called the release. They take turns.
 
 The release makes each catalogue, and the working tree upgrades a copy. With `--large 100000`, the
 two need 40 GB of disk and 20 GB of memory.
@@ -24,7 +24,6 @@ from benchmarks.degradations import RATE
 from benchmarks.scan import write_programme
 from benchmarks.service import EARMARK, Client, environment, serving, timed
 
-RELEASE = "a302bbb"
 _PROJECT = Path(__file__).parents[1]
 _CLIP_RATE, _CLIPS, _LIVE_SECONDS = 44_100, 30, 600
 _FILL = """
@@ -54,20 +53,20 @@ def run(variables: Variables, *command: object, folder: Path | None = None) -> s
     return subprocess.check_output(words, env=variables, cwd=folder, text=True)
 
 
-def install(work: Path) -> None:
-    """Beside the working tree's libraries, so that only Earmark differs."""
-    if not (work / "installed").exists():
-        archive, source = work / "source.tar", work / "source"
-        subprocess.run(["git", "archive", "-o", archive, RELEASE], cwd=_PROJECT, check=True)
+def unpack_commit(commit: str, work: Path) -> Path:
+    """Its `app` runs beside the working tree's libraries, so that only Earmark differs."""
+    if not (source := work / "source").exists():
+        archive = work / "source.zip"
+        subprocess.run(
+            ["git", "archive", "-o", archive, commit], cwd=_PROJECT, check=True, timeout=60
+        )
         shutil.unpack_archive(archive, source)
-        pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--target"]
-        subprocess.run([*pip, work / "installed", source], check=True)
-    compileall.compile_dir(_PROJECT / "app", quiet=1)
+    return source
 
 
 def catalogues(work: Path, name: str, fill: Callable[[Variables, Path], object]) -> Pair:
     old, new = work / f"release-{name}", work / f"tree-{name}"
-    pair = Pair(environment(old) | {"PYTHONPATH": str(work / "installed")}, environment(new))
+    pair = Pair(environment(old) | {"PYTHONPATH": str(work / "source/app")}, environment(new))
     if not new.exists():
         fill(pair.release, old)
         new.mkdir()
@@ -130,7 +129,6 @@ def measure(work: Path, songs: Path, unknown: Path, large: int) -> list[Row]:
         fill = sys.executable, "-c", _FILL, songs.resolve(), unknown.resolve(), folder, large
         run(variables, *fill, folder=work / "source")
 
-    install(work)
     files, strangers = long_enough([songs]), clips_of(long_enough([unknown]), 10)
     small, hour = catalogues(work, "small", add_songs), work / "hour.mp3"
     if not hour.exists():
@@ -152,17 +150,20 @@ def measure(work: Path, songs: Path, unknown: Path, large: int) -> list[Row]:
 
 
 def main(
+    commit: Annotated[str, typer.Argument(help="Any commit, such as a release.")],
     songs: Annotated[Path, typer.Argument(help="Music to store.")],
     unknown: Annotated[Path, typer.Argument(help="Other music.")],
     large: Annotated[int, typer.Option(help="Songs in a second catalogue, with decoys.")] = 0,
     keep: Annotated[Path | None, typer.Option(help="Keep catalogues here, to use again.")] = None,
 ) -> None:
     with tempfile.TemporaryDirectory() as scratch:
-        (work := (keep or Path(scratch)).resolve()).mkdir(exist_ok=True)
+        (work := (keep or Path(scratch)).resolve() / commit).mkdir(parents=True, exist_ok=True)
+        for source in unpack_commit(commit, work), _PROJECT:
+            compileall.compile_dir(source / "app", quiet=1)
         rows = measure(work, songs, unknown, large)
     print(f"On {machine()}\n")
     print_table(
-        ("", RELEASE, "Working tree", "Ratio"),
+        ("", commit, "Working tree", "Ratio"),
         ((name, f"{old:.4g}", f"{new:.4g}", f"{new / old:.2f}") for name, old, new in rows),
     )
 

@@ -13,7 +13,7 @@ import typer
 from benchmarks.common import machine, note, print_table
 from benchmarks.service import timed
 from earmark import Catalog
-from earmark.models.plays import Piece, moment_at
+from earmark.models.plays import Detection, moment_at
 from earmark.models.songs import Song
 from earmark.store import log_tables as log
 from earmark.store.totals import PERIODS_MS
@@ -29,7 +29,7 @@ def day_of_plays(day_ms: int, first_id: int, rng: np.random.Generator) -> Iterat
     for n, (start, song, coverage) in enumerate(
         zip(starts, songs, rng.choice([1, 1, 1, 0.4], count).tolist(), strict=True)
     ):
-        piece = Piece(
+        detection = Detection(
             "benchmark", n, start / 1000, start / 1000 + 30, 0, 30, 1, 1, 1, coverage, 0.7, []
         )
         yield {
@@ -41,13 +41,13 @@ def day_of_plays(day_ms: int, first_id: int, rng: np.random.Generator) -> Iterat
             "end_ms": start + 30_000,
             "coverage": coverage,
             "kind": int(coverage < 1),
-            "pieces": [piece],
+            "detections": [detection],
         }
 
 
 def fill(catalog: Catalog, days: int, first_ms: int) -> None:
     """Straight into the tables, as logging them one by one would take hours."""
-    rng, database, plays = np.random.default_rng(0), catalog._home.database, log.plays.c
+    rng, database, plays = np.random.default_rng(0), catalog._runtime.database, log.plays.c
     blank = dict.fromkeys(("external_id", "artist", "album")) | {"metadata": {}, "warnings": []}
     songs = (
         Song(

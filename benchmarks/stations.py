@@ -1,4 +1,4 @@
-"""Radio stations on loopback, in real time, that drop when they are told to."""
+"""Radio stations on loopback, by the monitor's clock, that drop when they are told to."""
 
 import io
 import threading
@@ -10,6 +10,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import av
 
 from benchmarks.degradations import RATE, frame_of
+from earmark.support import clock
 from earmark.support.arrays import Floats
 
 _BIT_RATE = 64_000
@@ -41,7 +42,7 @@ class Station:
     away: list[tuple[float, float]] = field(default_factory=list)
 
     def is_away(self) -> bool:
-        return any(start <= time.time() < end for start, end in self.away)
+        return any(start <= clock.now() < end for start, end in self.away)
 
     def byte_at(self, moment: float) -> int:
         return max(round((moment - self.began_at) * _BYTES_A_SECOND), 0)
@@ -75,13 +76,13 @@ class _Listener(BaseHTTPRequestHandler):
         station = self.server.stations[int(self.path[1:].partition("?")[0])]
         self.send_response(404 if station.is_away() else 200)
         self.end_headers()
-        sent = station.byte_at(time.time() - station.burst_seconds)
+        sent = station.byte_at(clock.now() - station.burst_seconds)
         with suppress(OSError):
             while not (station.is_away() or self.server.closed.is_set()):
-                due = station.byte_at(time.time())
+                due = station.byte_at(clock.now())
                 self.wfile.write(station.programme[sent:due])
                 sent = due
-                time.sleep(_STEP_SECONDS)
+                time.sleep(clock.real(_STEP_SECONDS))
 
     def log_message(self, *_: object) -> None:
         pass

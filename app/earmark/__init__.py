@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from earmark.catalog import Catalog
-    from earmark.catalog.comparing import compare
     from earmark.client import Client
+    from earmark.comparing.recordings import compare
     from earmark.errors import EarmarkError
     from earmark.models.analysis import Analysis, Note, Notes
     from earmark.models.matches import Identification, Match
@@ -36,18 +36,14 @@ __all__ = [
 __version__ = "0.1.0"
 
 _MODULES = {
-    "Analysis": "models.analysis",
+    **dict.fromkeys(["Analysis", "Note", "Notes"], "models.analysis"),
+    **dict.fromkeys(["Identification", "Match"], "models.matches"),
+    **dict.fromkeys(["Scan", "Segment"], "models.scans"),
     "Catalog": "catalog",
     "Client": "client",
     "EarmarkError": "errors",
-    "Identification": "models.matches",
-    "Match": "models.matches",
-    "Note": "models.analysis",
-    "Notes": "models.analysis",
-    "Scan": "models.scans",
-    "Segment": "models.scans",
     "Song": "models.songs",
-    "compare": "catalog.comparing",
+    "compare": "comparing.recordings",
 }
 
 

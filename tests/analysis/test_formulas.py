@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from earmark.analysis import rhythm, timbre, tonality
+from earmark.analysis import rhythm, timbre
 from earmark.analysis.gabor import WINDOWS, Gabor, band_pass, for_picture
+from earmark.analysis.passage import Passage
 from tests.helpers.scores import RATE, groove, noise
 
 SOUND = groove("band", 150, 1.2) + 0.01 * noise(0, 1.2)
@@ -90,7 +91,7 @@ def test_pitch_class_profile():
                     frame[semitone % 12] += cos(pi * (p - semitone) / 2) ** 2 * x[k] ** 2
         expected.append(frame / (frame.sum() or 1))
     assert not expected[-1].any()
-    assert_allclose(tonality.pitch_class_profile(samples).T, expected, atol=1e-4)
+    assert_allclose(Passage(samples).chroma.T, expected, atol=1e-4)
 
 
 def test_band_pass_is_ideal():

@@ -28,6 +28,7 @@ SONG = wav(music(1, 3))
 KEYS = {"api_keys": "full-secret, second-secret", "read_api_keys": "read-secret"}
 
 
+@pytest.mark.slow
 def test_keys_decide_who_may_do_what(settings, tmp_path):
     log = tmp_path / "log"
     with server_process(settings, log=log, **KEYS) as (_, client):
@@ -100,6 +101,7 @@ def test_an_open_server_stays_on_loopback(sqlite_settings, variables, advice):
     assert (done.returncode, advice in done.stderr) == (2, True)
 
 
+@pytest.mark.slow
 def test_logs_and_metrics_cover_every_worker(sqlite_settings, tmp_path):
     log = tmp_path / "log"
     with server_process(sqlite_settings, "--workers", "2", log=log) as (_, client):

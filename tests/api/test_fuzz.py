@@ -3,6 +3,7 @@
 from urllib.parse import urlencode
 
 import numpy as np
+import pytest
 import schemathesis
 from hypothesis import HealthCheck, assume, given, settings
 from hypothesis import strategies as st
@@ -11,6 +12,8 @@ from schemathesis.specs.openapi.checks import content_type_conformance, response
 
 from benchmarks.soak import song
 from tests.helpers.sounds import encode, mp3, music, video, wav
+
+pytestmark = pytest.mark.slow
 
 
 def test_requests_made_from_the_openapi_document(client):

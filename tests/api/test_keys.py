@@ -32,6 +32,7 @@ def last_words(open_socket):
     return event["code"], closed.value.rcvd.code
 
 
+@pytest.mark.slow
 def test_a_key_works_on_every_worker_until_it_is_revoked(settings, sql, tmp_path):
     log = tmp_path / "log"
     with server_process(settings, "--workers", "2", log=log, api_keys=ADMIN_KEY) as (_, admin):
@@ -82,7 +83,7 @@ def test_a_key_ends_when_it_expires_or_its_collection_goes(admin):
 
     assert admin.get("/v1/songs", headers=brief["headers"]).is_success
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("earmark.catalog.gate.datetime", Later)
+        patch.setattr("earmark.catalog.keys.datetime", Later)
         reply = admin.get("/v1/songs", headers=brief["headers"])
     assert_problem(reply, 401, "unauthorized", "expired")
 
@@ -97,7 +98,7 @@ def test_a_rate_limit_holds_across_servers(admin, settings, monkeypatch):
     def statuses(client, count):
         return [client.get("/v1/stats", headers=key).status_code for _ in range(count)]
 
-    monkeypatch.setattr("earmark.catalog.gate.time", clock := Clock())
+    monkeypatch.setattr("earmark.catalog.rate_limiter.time", clock := Clock())
     key, other = new_key(admin, requests_per_minute=3)["headers"], new_key(admin)["headers"]
     assert statuses(admin, 3) == [200, 200, 200]
     assert_problem(refusal := admin.get("/v1/stats", headers=key), 429, "rate_limited")

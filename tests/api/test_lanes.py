@@ -8,7 +8,7 @@ def test_one_keys_long_work_keeps_no_other_waiting():
     async def work(key_id, until):
         caller = Caller(Access.WRITE, key_id, stored=object())
         with lane.admission(caller):
-            async with lane.turn(caller):
+            async with lane.slot(caller):
                 running.append(key_id)
                 await until.wait()
 

@@ -37,6 +37,7 @@ def limited(settings, tmp_path, monkeypatch):
         wait_for(lambda: not any(str(temporary) in file.path for file in server.open_files()))
 
 
+@pytest.mark.slow
 def test_every_limit(limited):
     client, megabyte = limited, bytes(1 << 20)
     assert_problem(

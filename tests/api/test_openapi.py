@@ -52,6 +52,7 @@ def test_the_query_takes_every_field_of_a_form(admin):
                 assert (reply.status_code, reply.json()["detail"].split(":")[0]) == (422, name)
 
 
+@pytest.mark.slow
 def test_a_generated_client_does_the_main_jobs(admin, tmp_path, monkeypatch):
     (tmp_path / "openapi.json").write_bytes(admin.get("/openapi.json").content)
     tools = Path(sys.executable).parent
@@ -101,6 +102,7 @@ def test_a_generated_client_does_the_main_jobs(admin, tmp_path, monkeypatch):
         assert call("songs.get_song", song.id).code == "song_not_found"
 
 
+@pytest.mark.slow
 @needs_chromium
 def test_the_forms_in_the_docs_work_with_their_defaults(admin):
     def try_out(operation, audio=None):

@@ -116,6 +116,7 @@ def test_the_mean_is_removed():
     assert abs(decode(wav(X / 2 + 0.4))[0].mean()) < 1e-3
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_length_of_a_song(sqlite_catalog, tmp_path):
     def peak_bytes(repeats):
         (path := tmp_path / "long.wav").write_bytes(wav(np.tile(music(1), repeats)))

@@ -17,6 +17,8 @@ from earmark.settings import Settings
 from tests.helpers.servers import assert_problem, serving
 from tests.helpers.sounds import mp3, music, wav
 
+pytestmark = pytest.mark.usefixtures("own_decoders")
+
 SONG = mp3(music(1, 3))
 
 
@@ -50,6 +52,7 @@ def test_nor_is_a_broken_installation(sqlite_catalog, in_decoders, capfd):
     assert "Traceback" in capfd.readouterr().err
 
 
+@pytest.mark.slow
 def test_a_frozen_decoder_does_not_hold_a_large_file_for_ever(tmp_path):
     others = psutil.Process().children()
     with Catalog(Settings(data_dir=tmp_path, decoder_timeout_seconds=1)) as catalog:

@@ -103,6 +103,7 @@ def test_a_link_that_cannot_be_read_is_skipped_and_reported(catalog, caplog):
     assert "left out" in caplog.text
 
 
+@pytest.mark.slow
 def test_a_stream_that_turns_to_junk_is_not_waited_for_in_silence(catalog):
     def pieces():
         yield opus(ONE)

@@ -15,7 +15,7 @@ from earmark.errors import (
     KeyNotFoundError,
     SongNotFoundError,
 )
-from earmark.index import shelf
+from earmark.index import cache
 from earmark.store import ids
 from earmark.store.collections import CollectionStore
 from tests.helpers.checkout import RELEASED
@@ -189,22 +189,22 @@ def test_deleting_leaves_nothing_even_if_it_is_interrupted(catalog, settings, sq
 
 
 def test_only_so_many_indexes_stay_open(sqlite_settings, monkeypatch):
-    def keepers():
+    def maintainers():
         return sum(thread.name == "earmark-index" for thread in threading.enumerate())
 
     def open_segments():
         paths = [file.path for file in psutil.Process().open_files()]
         return sum(str(sqlite_settings.data_dir) in x and x.endswith(".segment") for x in paths)
 
-    monkeypatch.setattr(shelf, "_MAX_OPEN", 8)
-    others = keepers()
+    monkeypatch.setattr(cache, "_MAX_OPEN", 8)
+    others = maintainers()
     with Catalog(sqlite_settings) as catalog:
         collections = make(catalog, *map(str, range(20)))
         stored = [each.add(song(1)) for each in collections]
         assert [each.identify(song(1)).match.song for each in collections] == stored
-        wait_for(lambda: keepers() - others == 8 == open_segments())
-        monkeypatch.setattr(shelf, "_IDLE_SECONDS", 0)
-        catalog._home.engine.shelf.sweep()
-        wait_for(lambda: keepers() == others)
-        catalog._home.engine.shelf.sweep()
+        wait_for(lambda: maintainers() - others == 8 == open_segments())
+        monkeypatch.setattr(cache, "_IDLE_SECONDS", 0)
+        catalog._runtime.engine.indexes.sweep()
+        wait_for(lambda: maintainers() == others)
+        catalog._runtime.engine.indexes.sweep()
         assert open_segments() == 0

@@ -53,7 +53,7 @@ class CatalogAgainstADictionary(RuleBasedStateMachine):
 
     @rule()
     def tidy(self):
-        self.catalog._home.engine.shelf.get(0).tidy()
+        self.catalog._runtime.engine.indexes.get(0).tidy()
 
     @invariant()
     def lists_the_model(self):
@@ -61,6 +61,7 @@ class CatalogAgainstADictionary(RuleBasedStateMachine):
         assert listed == sorted(self.model.values())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["sqlite", "postgres"])
 def test_the_catalogue_behaves_like_a_dictionary(kind, new_postgres_url):
     run_state_machine_as_test(

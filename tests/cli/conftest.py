@@ -1,9 +1,8 @@
-import subprocess
-
 import pytest
 
 from earmark.settings import Settings
-from tests.helpers.servers import EARMARK, environment
+from tests.helpers.commands import run_command
+from tests.helpers.servers import environment
 
 
 @pytest.fixture
@@ -14,11 +13,8 @@ def settings(tmp_path):
 @pytest.fixture
 def earmark(settings, tmp_path):
     def run(*arguments, status=0, input=b"", **variables):
-        env = environment(settings) | variables
-        done = subprocess.run(
-            [*EARMARK, *arguments], cwd=tmp_path, env=env, input=input, capture_output=True
+        return run_command(
+            arguments, tmp_path, environment(settings) | variables, status=status, input=input
         )
-        assert done.returncode == status, done.stderr.decode()
-        return done.stdout.decode(), done.stderr.decode()
 
     return run

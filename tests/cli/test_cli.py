@@ -48,6 +48,7 @@ def test_add_goes_on_past_a_bad_file_and_a_rerun_skips(earmark, tmp_path):
     assert earmark("add", "music") == ("", f"{skipped}\n0 added, 2 already stored, 0 failed.\n")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "bar", "result"),
     [
@@ -105,6 +106,7 @@ def test_a_missing_argument_gives_the_usage(earmark, command):
     assert ("Missing argument" in err, "Traceback" in err) == (True, False)
 
 
+@pytest.mark.slow
 def test_a_first_start_says_what_it_waits_for(settings, tmp_path):
     env = environment(settings) | {"NUMBA_CACHE_DIR": str(tmp_path / "kernels")}
     command = [*EARMARK, "serve", "--port", "0"]
@@ -119,7 +121,8 @@ def test_a_bad_setting_gives_one_line(earmark):
     assert err == "Error: EARMARK_PRESET: Input should be 'default' or 'classic'.\n"
 
 
-def test_export_import_and_check(earmark, tmp_path):
+def test_export_import_and_check(earmark, tmp_path, monkeypatch):
+    monkeypatch.setattr("earmark.index.check._GRACE_SECONDS", 0.1)
     (tmp_path / "song.wav").write_bytes(wav(music(1, 3)))
     earmark("add", "song.wav", EARMARK_PRESET="classic", EARMARK_DATA_DIR="old")
     earmark("export", "backup", EARMARK_DATA_DIR="old")

@@ -115,6 +115,7 @@ def test_what_only_a_server_can_refuse(address, client):
         assert "secret" not in str(raised.value)
 
 
+@pytest.mark.slow
 def test_it_waits_out_a_rate_limit(address, client):
     key = client.keys.add(access="write", requests_per_minute=60)
     with Client(address, key.key) as limited:

@@ -29,6 +29,8 @@ from tests.helpers.hashes import random_hashes
 from tests.helpers.servers import EARMARK, assert_problem, environment, serving, wait_for
 from tests.helpers.sounds import cut, mp3, music, wav
 
+pytestmark = pytest.mark.slow
+
 CLIPS = {seed: wav(cut(music(seed), 5, 4)) for seed in range(1, 7)}
 
 
@@ -57,7 +59,7 @@ def settings(alone, cluster, tmp_path):
 
 def shares(catalog):
     """How many shards each worker answers for."""
-    return sorted(map(len, catalog._home.engine._link._survey.view.routes.values()))
+    return sorted(map(len, catalog._runtime.engine._link._survey.topology.routes.values()))
 
 
 def test_every_answer_is_the_single_machines(alone, cluster, settings, monkeypatch):
@@ -202,12 +204,12 @@ def test_a_sqlite_file_serves_on_one_host(sqlite_settings, tmp_path, caplog):
             song = catalog.add(wav(music(1)))
             assert "fingerprinted here. The cluster has no worker." in caplog.text
             cluster.worker("stranger", EARMARK_DATABASE_URL="")
-            wait_for(lambda: "another catalogue" in catalog._home.engine._link.trouble)
+            wait_for(lambda: "another catalogue" in catalog._runtime.engine._link.trouble)
             with pytest.raises(ClusterUnavailableError, match="its EARMARK_DATABASE_URL"):
                 catalog.identify(CLIPS[1])
             (tmp_path / "broken").write_text("A file where its data folder should be.")
             cluster.worker("broken")
-            wait_for(lambda: "shards are being built" in catalog._home.engine._link.trouble)
+            wait_for(lambda: "shards are being built" in catalog._runtime.engine._link.trouble)
             cluster.worker("a")
             wait_for(lambda: shares(catalog))
         with Catalog(settings) as catalog:

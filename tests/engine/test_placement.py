@@ -1,3 +1,4 @@
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -19,6 +20,7 @@ def settled(workers, total):
     return routes
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(st.integers(1, 13), st.lists(st.sampled_from("abcde"), max_size=12), st.randoms())
 def test_workers_come_and_go(total, toggled, random):

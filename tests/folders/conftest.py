@@ -37,6 +37,6 @@ def earmark(catalog, tmp_path, monkeypatch):
         monkeypatch.setenv("EARMARK_SERVER", str(catalog._server.http.base_url))
         monkeypatch.setenv("EARMARK_KEY", ADMIN_KEY)
     else:
-        monkeypatch.setenv("EARMARK_DATA_DIR", str(catalog._home.settings.data_dir))
-        monkeypatch.setenv("EARMARK_DATABASE_URL", catalog._home.settings.database_url or "")
+        monkeypatch.setenv("EARMARK_DATA_DIR", str(catalog._runtime.settings.data_dir))
+        monkeypatch.setenv("EARMARK_DATABASE_URL", catalog._runtime.settings.database_url or "")
     return run

@@ -2,10 +2,12 @@
 
 import os
 import shutil
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from functools import cache
 from pathlib import Path
 
 import pytest
+from axe_playwright_python.base import AxeResults
 from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect, sync_playwright
 
@@ -14,23 +16,44 @@ needs_chromium = pytest.mark.skipif(
     not CHROMIUM, reason="The tests of the web page were left out: Chromium is not installed."
 )
 MARKUP = '=1+1 <img src=x onerror="document.title=1"><b>bold</b> &amp; </script>'
+# Handing all that passed back to Python would take longer than the audit.
+_AUDIT = "axe.run({resultTypes: ['violations']}).then(({violations}) => ({violations}))"
 
 expect.set_options(timeout=90_000)
+
+
+_running = ExitStack()
+
+
+@cache
+def _playwright():
+    return _running.enter_context(sync_playwright())
+
+
+@cache
+def _browser(microphone, allowed):
+    flags = ["--use-fake-device-for-media-stream", "--disable-quic", "--no-proxy-server"]
+    hosts = "MAP insecure.test 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
+    flags += ["--disable-gpu", f"--host-resolver-rules={hosts}"]
+    flags += [f"--use-file-for-fake-audio-capture={microphone}"] if microphone else []
+    flags += [] if allowed else ["--deny-permission-prompts"]
+    return _playwright().chromium.launch(executable_path=CHROMIUM, args=flags)
+
+
+def close_browsers():
+    """The tests of one module share them. Others may need this thread's event loop."""
+    _running.close()
+    _playwright.cache_clear()
+    _browser.cache_clear()
 
 
 @contextmanager
 def browsing(address, microphone=None, allowed=True, **context):
     """A page. On leaving, it must have had no fault, and asked no other host for anything."""
-    flags = ["--use-fake-device-for-media-stream", "--disable-quic", "--no-proxy-server"]
-    flags += [
-        "--host-resolver-rules=MAP insecure.test 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
-    ]
-    flags += [f"--use-file-for-fake-audio-capture={microphone}"] if microphone else []
-    flags += [] if allowed else ["--deny-permission-prompts"]
     faults, requests = [], []
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=CHROMIUM, args=flags)
-        page = browser.new_page(permissions=["microphone"] if allowed else [], **context)
+    context = {"locale": "en-GB", "timezone_id": "UTC"} | context
+    permissions = ["microphone"] if allowed else []
+    with _browser(microphone, allowed).new_page(permissions=permissions, **context) as page:
         page.on("pageerror", faults.append)
         page.on("console", lambda line: "Policy" in line.text and faults.append(line.text))
         page.on("request", lambda request: requests.append(request.url))
@@ -87,5 +110,7 @@ def inspect(page, state):
         if folder := os.environ.get("SCREENSHOTS"):
             page.screenshot(path=Path(folder, f"{state}-{device}.png"), full_page=True)
         assert page.evaluate("document.documentElement.scrollWidth") <= width
-        findings = Axe().run(page)
+        if not page.evaluate("'axe' in window"):
+            page.evaluate(Axe().axe_script)
+        findings = AxeResults(page.evaluate(_AUDIT))
         assert not findings.violations_count, findings.generate_report()

@@ -41,6 +41,8 @@ def daemon(port, files, *command):
         with stopping(process):
             wait_for(listening)
             yield
+            if command[0] == "icecast2":  # It takes seconds to end by itself, and has no children.
+                process.kill()
 
 
 class Relay:

@@ -48,7 +48,7 @@ def wait_for(condition, seconds=120):
     deadline = time.monotonic() + seconds
     while not (result := condition()):
         assert time.monotonic() < deadline, "gave up waiting"
-        time.sleep(0.02)
+        time.sleep(0.01)
     return result
 
 
@@ -60,7 +60,9 @@ def assert_problem(reply, status, code, words=""):
 
 
 def client_for(port):
-    return httpx.Client(base_url=f"http://127.0.0.1:{port}", trust_env=False, timeout=120)
+    # Loading the certificates takes longer than most requests.
+    address = f"http://127.0.0.1:{port}"
+    return httpx.Client(base_url=address, trust_env=False, timeout=120, verify=False)
 
 
 def free_port():
@@ -138,7 +140,7 @@ def socket_status(client, query="", **options):
 @contextmanager
 def monitoring(catalog):
     stopped = threading.Event()
-    thread = threading.Thread(target=Monitor(catalog._home).run, args=[stopped])
+    thread = threading.Thread(target=Monitor(catalog._runtime).run, args=[stopped])
     thread.start()
     try:
         yield

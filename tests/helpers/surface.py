@@ -1,12 +1,15 @@
 """The public surface, as a line for each fact that a program may rely on.
 
-To record a release: python -m tests.helpers.surface > tests/released/N-surface.txt
+To record a release: python -m tests.helpers.surface > tests/released/COMMIT-surface.txt
 """
 
 import inspect
 import json
 import re
+import sqlite3
+import tempfile
 import typing
+from contextlib import closing
 from pathlib import Path
 
 import typer
@@ -14,16 +17,28 @@ from pydantic import BaseModel
 
 import earmark
 from earmark import errors
+from earmark.airplay.writer import LogWriter
 from earmark.api.app import create_app
 from earmark.api.problems import status_of
 from earmark.cli import app
+from earmark.models.plays import Detection
 from earmark.settings import CallerSettings, Settings
+from tests.helpers.servers import serving
+from tests.helpers.sounds import music, wav
 
 _RULES = ("type", "default", "minimum", "maximum", "exclusiveMinimum", "maxLength")
 
 
 def surface():
-    parts = (_routes, _commands, _settings, _library, _errors, _named_in_the_source)
+    parts = (
+        _routes,
+        _commands,
+        _settings,
+        _library,
+        _errors,
+        _tables_and_messages,
+        _named_in_the_source,
+    )
     return sorted({line for part in parts for line in part()})
 
 
@@ -115,13 +130,62 @@ def _library():
     for name in earmark.__all__:
         yield f"name earmark.{name}"
         collect(getattr(earmark, name))
-    for name, method in inspect.getmembers(earmark.Catalog, callable):
-        if not name.startswith("_") or name in ("__enter__", "__exit__"):
-            yield from _signature(f"method Catalog.{name}", inspect.signature(method))
-            collect(inspect.signature(method).return_annotation)
+    yield from _signature("function compare", inspect.signature(earmark.compare))
+    yield from _signature("function Client", inspect.signature(earmark.Client))
+    for owner, handle in _handles():
+        for name, method in inspect.getmembers(type(handle), callable):
+            if not name.startswith("_") or name in ("__enter__", "__exit__"):
+                yield from _signature(f"method {owner}.{name}", inspect.signature(method))
+                collect(inspect.signature(method).return_annotation)
     for record in records:
         extras = {name for name in vars(record) if not name.startswith(("_", "model_"))}
         yield from (f"record {record.__name__}.{name}" for name in {*record.model_fields, *extras})
+
+
+def _handles():
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        earmark.Catalog.open(data_dir=folder) as catalog,
+        earmark.Client("http://127.0.0.1:1") as client,
+    ):
+        for name, owner in ("Catalog", catalog), ("Client", client):
+            yield name, owner
+            yield from ((f"{name}.{k}", v) for k, v in vars(owner).items() if k[0] != "_")
+
+
+def _tables_and_messages():
+    """Programs read a table's columns by their place."""
+
+    def fields(name, value):
+        yield name
+        for key, inner in value.items() if isinstance(value, dict) else ():
+            yield from fields(f"{name}.{key}", inner)
+
+    with tempfile.TemporaryDirectory() as folder:
+        settings, song = Settings(data_dir=folder), wav(music(1, 2))
+        with earmark.Catalog(settings) as catalog, serving(settings) as http:
+            catalog.webhooks.add("https://hooks.example")
+            log = LogWriter(
+                catalog._runtime.database, 0, catalog.streams.add("https://a.example").id
+            )
+            for state, goes_on in ("down", True), ("live", False):
+                log.set_state(state)
+                heard = Detection("a", 0, 1e9, 1e9 + 2, 0, 2, 1, 1, 1, 1, 1, [])
+                log.note(catalog.add(song), heard, goes_on=goes_on)
+            reports = (f"reports/airplay/csv?by={by}" for by in ("song", "stream", "day"))
+            paths = ["songs/1/fingerprint/csv", "duplicates/csv", "plays/csv", *reports]
+            period = {"from": "2001-09-09", "to": "2001-09-10"}
+            tables = {
+                x: http.get(http.base_url.join(f"/v1/{x}").copy_merge_params(period)) for x in paths
+            }
+            tables["scan"] = http.post("/v1/scan?format=csv", content=song)
+        with closing(sqlite3.connect(f"{folder}/earmark.db")) as database:
+            messages = [json.loads(x) for (x,) in database.execute("SELECT body FROM deliveries")]
+    for path, table in tables.items():
+        columns = table.raise_for_status().text.splitlines()[0].split(",")
+        yield from (f"csv {path} has {name} in place {n}" for n, name in enumerate(columns))
+    for message in messages:
+        yield from fields(f"webhook {message['type']}", message)
 
 
 def _signature(method, signature):

@@ -10,12 +10,12 @@ from hypothesis import strategies as st
 from earmark import Catalog
 from earmark.fingerprint.keys import to_keys
 from earmark.fingerprint.pairs import Hashes
-from earmark.index import build, builder
-from earmark.index.build import write_merged, write_songs
+from earmark.index import builder, writing
 from earmark.index.encoding import decode
 from earmark.index.folder import Folder
 from earmark.index.segment import GAP_FRAMES
 from earmark.index.spans import cover
+from earmark.index.writing import write_merged, write_songs
 from tests.helpers.hashes import random_hashes
 from tests.helpers.sounds import music, wav
 
@@ -62,7 +62,7 @@ def test_a_merge_holds_just_the_songs_that_were_kept(groups):
         assert_holds(parts[-1][0], songs)
         kept |= {id: songs[id] for id, keep in zip(songs, parts[-1][1], strict=True) if keep}
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(build, "_ENTRIES_PER_PIECE", 200)
+        patch.setattr(writing, "_ENTRIES_PER_BATCH", 200)
         assert_holds(segment_of(write_merged, parts), kept)
 
 
@@ -197,7 +197,7 @@ def test_an_index_newer_than_a_restored_database_is_rebuilt(settings, sql):
         for stored in running.songs().items[:2]:
             running.remove(stored.id)
         running.add(song(10), title="10")
-        running._home.engine.shelf.get(0).tidy()
+        running._runtime.engine.indexes.get(0).tidy()
         for name in names:
             sql(f"DELETE FROM {name}")
             sql(f"INSERT INTO {name} SELECT * FROM backup_{name}")

@@ -18,10 +18,10 @@ from hypothesis.stateful import RuleBasedStateMachine, invariant, rule, run_stat
 
 from earmark.errors import StorageUnavailableError
 from earmark.index import builder, folder, live
-from earmark.index.build import write_songs
 from earmark.index.folder import Folder, Label
 from earmark.index.live import LiveIndex
 from earmark.index.spans import Span, cover, hasty_cover, is_regular, next_unit
+from earmark.index.writing import write_songs
 from earmark.models.songs import SongDetails
 from earmark.settings import Settings
 from earmark.store.changes import ChangeLog
@@ -59,7 +59,9 @@ class World:
 
     def index(self):
         index = LiveIndex(InterruptedLog(self.log, self._interrupt), self.path, 0.032)
-        index.keeper.notify = lambda **_: None  # No thread of its own: the test takes its steps.
+        index.maintainer.notify = lambda **_: (
+            None
+        )  # No thread of its own: the test takes its steps.
         return index
 
     def add(self, songs=1):
@@ -170,6 +172,7 @@ def test_a_song_that_is_replaced_during_a_search_is_there_once(world, readings):
     assert songs_of(world.index().current()) == world.alive
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("songs_in_memory", "added_at_once"), [(1, 2), (1000, 0)])
 def test_a_restore_between_any_two_readings_leaves_no_false_file(
     tmp_path, monkeypatch, songs_in_memory, added_at_once
@@ -226,7 +229,7 @@ def test_a_search_reads_only_the_new_songs_and_waits_for_no_file(world, monkeypa
     monkeypatch.setattr(
         ChangeLog, "added", lambda log, *span: read.append(span) or added(log, *span)
     )
-    with index._refiling:  # As while a keeper opens files.
+    with index._refiling:  # As while a maintainer opens files.
         for _ in range(40):
             world.add(2)
             assert songs_of(index.current()) == world.alive
@@ -330,6 +333,7 @@ class IndexesOnOneFolder(RuleBasedStateMachine):
         assert all(nested_or_apart(*pair) for pair in combinations(self.world.spans(), 2))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("songs_in_memory", [1, 3, 1000])
 def test_the_log_may_move_between_any_two_steps(monkeypatch, songs_in_memory):
     monkeypatch.setattr(builder, "_MAX_SORTED_FRAMES", 700 * songs_in_memory)

@@ -13,10 +13,11 @@ from standardwebhooks import Webhook
 
 from benchmarks.stations import Station, Transmitter, as_stream
 from earmark import Catalog
-from earmark.catalog.airplay.logbook import Logbook
-from earmark.monitoring import courier, watcher
+from earmark.airplay.writer import LogWriter
+from earmark.monitoring import delivery, watcher
 from earmark.settings import Settings
 from earmark.store.streams import StreamStore
+from earmark.support import clock
 from tests.helpers.servers import (
     EARMARK,
     environment,
@@ -41,6 +42,7 @@ def states(catalog):
     return [stream.state for stream in catalog.streams.list().items]
 
 
+@pytest.mark.slow
 def test_each_airing_is_logged_once_through_a_drop_a_kill_and_a_takeover(
     new_postgres_url, transmitter, site, tmp_path
 ):
@@ -95,12 +97,29 @@ def test_each_airing_is_logged_once_through_a_drop_a_kill_and_a_takeover(
     assert "secret" not in (tmp_path / "log").read_text()
 
 
-def test_states_and_outages_follow_the_streams_and_monitors_share_them(sqlite_catalog, transmitter):
+def test_each_airing_is_logged_once_through_a_drop(catalog, transmitter, fast_clock):
+    advert, song = catalog.add(wav(music(1, 8))), catalog.add(wav(music(2, 20)))
+    programme = as_stream(np.concatenate([music(8, 10), music(1, 8), music(2, 20), music(9, 60)]))
+    catalog.ready()
+    start = clock.now() + 10
+    station = Station(programme, start - 10, away=[(start + 14, start + 14.5)])
+    catalog.streams.add(transmitter.air(station))
+    with monitoring(catalog):
+        wait_for(lambda: len(catalog.airplay.plays().items) >= 2)
+    plays = catalog.airplay.plays().items
+    assert [(play.song, play.whole) for play in plays] == [(advert, True), (song, True)]
+    times = [x.timestamp() - start for play in plays for x in (play.started_at, play.ended_at)]
+    assert times == pytest.approx([0, 8, 8, 28], abs=2)
+
+
+def test_states_and_outages_follow_the_streams_and_monitors_share_them(
+    sqlite_catalog, transmitter, fast_clock
+):
     def reasons(stream_id):
         return [outage.detail for outage in catalog.airplay.outages(stream_id=stream_id).items]
 
-    catalog, now = sqlite_catalog, time.time()
-    sound, quiet = as_stream(music(1, 200)), as_stream(silence(200))
+    catalog, now = sqlite_catalog, clock.now()
+    sound, quiet = as_stream(np.tile(music(1), 10)), as_stream(silence(200))
     away = Station(sound, now, away=[(0, np.inf)])
     for station in Station(sound, now), Station(quiet, now - 20, 20), away, Station(sound, now):
         catalog.streams.add(transmitter.air(station))
@@ -108,7 +127,7 @@ def test_states_and_outages_follow_the_streams_and_monitors_share_them(sqlite_ca
         wait_for(lambda: states(catalog) == ["live", "silent", "down", "live"])
         assert "404" in catalog.streams.get(3).last_error
         with monitoring(catalog):
-            holders = catalog._home.database, 0
+            holders = catalog._runtime.database, 0
             wait_for(
                 lambda: (
                     sorted(Counter(x.monitor for x in StreamStore(*holders).all()).values())
@@ -126,16 +145,20 @@ def test_states_and_outages_follow_the_streams_and_monitors_share_them(sqlite_ca
     assert states(catalog) == ["waiting", "waiting", "waiting", "paused"]
 
 
-def test_a_monitor_that_cannot_keep_up_says_so(sqlite_settings, transmitter, monkeypatch):
+def test_a_monitor_that_cannot_keep_up_says_so(
+    sqlite_settings, transmitter, fast_clock, monkeypatch
+):
     monkeypatch.setattr(watcher, "MAX_LAG_SECONDS", 1.5)
-    monkeypatch.setattr("earmark.catalog.airplay.streams._BEHIND_SECONDS", 0.5)
-    monkeypatch.setattr("earmark.scanning.steps.find", lambda *_: time.sleep(3) or [])
+    monkeypatch.setattr("earmark.catalog.streams._BEHIND_SECONDS", 0.5)
+    monkeypatch.setattr(
+        "earmark.scanning.windows.find", lambda *_: time.sleep(clock.real(3)) or ([], [])
+    )
     with (
         Catalog(sqlite_settings) as catalog,
         serving(sqlite_settings) as client,
         monitoring(catalog),
     ):
-        catalog.streams.add(transmitter.air(Station(as_stream(music(1, 200)), time.time())))
+        catalog.streams.add(transmitter.air(Station(as_stream(np.tile(music(1), 10)), clock.now())))
         wait_for(lambda: "cannot keep up" in str(catalog.streams.get(1).detail))
         wait_for(
             lambda: any("could not keep up" in x.detail for x in catalog.airplay.outages().items)
@@ -158,7 +181,7 @@ def test_webhooks_verify_and_outlast_failures_and_restarts(catalog, site, monkey
     def webhooks():
         return catalog.webhooks.list().items
 
-    monkeypatch.setattr(courier, "FIRST_WAIT_SECONDS", 0.3)
+    monkeypatch.setattr(delivery, "FIRST_WAIT_SECONDS", 0.3)
     site.pages |= {"/good": answers(), "/flaky": answers(500, 302), "/gone": answers(410)}
     site.pages["/stuck"] = lambda _: [bytes(site.closed.wait(60))]
     urls = [
@@ -167,7 +190,7 @@ def test_webhooks_verify_and_outlast_failures_and_restarts(catalog, site, monkey
     ]
     secrets = [catalog.webhooks.add(url).secret for url in urls]
     stream = catalog.streams.add("https://me:secret@radio.example", name="曲", paused=True)
-    Logbook(catalog._home.database, 0, stream.id).set_state("down", "Gone.")
+    LogWriter(catalog._runtime.database, 0, stream.id).set_state("down", "Gone.")
     with monitoring(catalog):
         # A delivery that the stop cut short would rightly be made again.
         wait_for(lambda: webhooks()[2].last_error and not webhooks()[1].pending)
@@ -185,6 +208,7 @@ def test_webhooks_verify_and_outlast_failures_and_restarts(catalog, site, monkey
         assert b"secret" not in request.body
 
 
+@pytest.mark.slow
 def test_a_servers_monitor_comes_back_and_ends_with_it(sqlite_settings):
     def monitors():
         return [

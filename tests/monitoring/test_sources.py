@@ -21,8 +21,8 @@ from earmark.audio.demo import RATE
 from earmark.cli import app
 from earmark.engine.resources import decoders_for
 from earmark.models.scans import ListenOptions
-from earmark.monitoring import fetching, hls
-from earmark.monitoring.clock import AirClock
+from earmark.monitoring import fetching
+from earmark.monitoring.air_clock import AirClock
 from earmark.monitoring.fetching import Fetcher
 from earmark.monitoring.radio import Drop, Radio
 from earmark.settings import Settings
@@ -152,8 +152,8 @@ def test_no_server_holds_us_for_ever(site, tune, monkeypatch, start):
         while not site.closed.wait(0.1):
             yield b"" if start is LIVE else b"x"
 
-    monkeypatch.setattr(fetching, "STALL_SECONDS", 1)
-    monkeypatch.setattr("earmark.monitoring.radio._PLAYLIST_SECONDS", 3)
+    monkeypatch.setattr(fetching, "STALL_SECONDS", 0.7)
+    monkeypatch.setattr("earmark.monitoring.radio._PLAYLIST_SECONDS", 1)
     site.pages["/"] = drip
     assert tune(site.url)[1] == "The server stalled."
 
@@ -193,6 +193,7 @@ ICECAST = """<icecast>
 </icecast>"""
 
 
+@pytest.mark.slow
 @needs("icecast2")
 @pytest.mark.parametrize("kind", ["audio/mpeg", "application/ogg"])
 def test_icecast_with_its_own_playlist(tune, kind):
@@ -232,7 +233,7 @@ def test_listen_follows_hls_by_its_own_clock(site, sqlite_catalog, tmp_path, mon
         for bits, url in ((9, "x"), (96000, "a/live.m3u8"))
     )
     site.pages["/master"] = reply("\n".join(["#EXTM3U", *variants]))
-    monkeypatch.setenv("EARMARK_DATA_DIR", str(sqlite_catalog._home.settings.data_dir))
+    monkeypatch.setenv("EARMARK_DATA_DIR", str(sqlite_catalog._runtime.settings.data_dir))
     result = CliRunner().invoke(
         app, ["listen", f"{site.url}/master", "--json"], catch_exceptions=False
     )
@@ -244,7 +245,7 @@ def test_listen_follows_hls_by_its_own_clock(site, sqlite_catalog, tmp_path, mon
 
 
 def test_a_live_playlist_through_a_change_of_format_a_stale_copy_and_a_restart(
-    site, tune, monkeypatch
+    site, tune, fast_clock, monkeypatch
 ):
     def playlist(first, names, second):
         stamp = datetime.fromtimestamp(NOON.timestamp() + second, UTC).isoformat()
@@ -264,19 +265,19 @@ def test_a_live_playlist_through_a_change_of_format_a_stale_copy_and_a_restart(
     ]
     loads += [playlist(72, "cxd", 2), playlist(0, "e", 30), playlist(0, "ef", 30)]
     site.pages["/"] = lambda _: [loads.pop(0) if len(loads) > 1 else loads[0]]
-    monkeypatch.setattr(hls, "_LEAST_TARGET_SECONDS", 0.2)
-    monkeypatch.setattr(hls, "_MOST_TARGET_SECONDS", 0.2)
-    monkeypatch.setattr(fetching, "STALL_SECONDS", 3)
+    monkeypatch.setattr(fetching, "STALL_SECONDS", 8)
     sounds, error = tune(site.url)
     assert "".join(x.path[1:] for x in site.requests) == "abcxdef"
-    aired = [x.clock.aired(x.start_seconds + 0.01) - NOON.timestamp() for x in sounds]
+    aired = [x.air_clock.aired_at(x.start_seconds + 0.01) - NOON.timestamp() for x in sounds]
     assert (aired, error) == (
         pytest.approx([0, 1, 2, 4, 30, 31], abs=0.05),
         "The playlist has stopped growing.",
     )
 
 
-def test_a_frozen_playlist_is_down_and_is_never_heard_twice(site, decoders, monkeypatch):
+def test_a_frozen_playlist_is_down_and_is_never_heard_twice(
+    site, decoders, fast_clock, monkeypatch
+):
     def playlist(_):
         entries = "".join(f"#EXTINF:1,\n{name}\n" for name in names)
         # It grows for the next load, before this one is answered and the test can go on.
@@ -290,8 +291,7 @@ def test_a_frozen_playlist_is_down_and_is_never_heard_twice(site, decoders, monk
     names, coming = ["a"], ["b"]
     site.pages = {f"/{x}": reply(encode(music(n, 1), "adts", "aac")) for n, x in enumerate("abc")}
     site.pages["/"] = playlist
-    monkeypatch.setattr(hls, "_MOST_TARGET_SECONDS", 0.3)
-    monkeypatch.setattr(fetching, "STALL_SECONDS", 2)
+    monkeypatch.setattr(fetching, "STALL_SECONDS", 4)
     radio = Radio(site.url, Fetcher([ip_network("127.0.0.1/32")]), decoders, ListenOptions(), True)
     with closing(radio.tune_in()) as items:
         assert [until_it_drops(), until_it_drops()] == [2, 0]
@@ -307,6 +307,6 @@ def test_the_clock_allows_for_a_burst_a_hiccup_lost_audio_and_drift():
     clock = AirClock()
     for quarter in range(1, 4 * 3000):
         clock.note(quarter / 4, arrival(quarter / 4), None)
-    told = [clock.aired(second) for second in (0, 19, 52, 99, 102, 2900)]
+    told = [clock.aired_at(second) for second in (0, 19, 52, 99, 102, 2900)]
     assert told == pytest.approx([1000, 1019, 1052, 1099, 1109, 3910], abs=0.2)
-    np.testing.assert_allclose(clock.stretches(98, 103), [(1098, 1100), (1107, 1110)], atol=0.8)
+    np.testing.assert_allclose(clock.periods(98, 103), [(1098, 1100), (1107, 1110)], atol=0.8)

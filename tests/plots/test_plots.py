@@ -37,6 +37,7 @@ def highlighted(png):
     return np.all(pixels == HIGHLIGHT, axis=2)
 
 
+@pytest.mark.slow
 def test_parallel_requests_give_the_pictures_of_single_ones(client):
     alone = [draw(client, kind) for kind in KINDS]
     assert len(set(alone)) == len(KINDS)

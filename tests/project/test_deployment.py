@@ -35,6 +35,7 @@ def can_unshare():
     return shutil.which("unshare") and not subprocess.run([*UNSHARE, ROOT, "true"]).returncode
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not can_unshare(), reason="needs a mount namespace")
 @pytest.mark.parametrize("named_in", ["environment", "argument"])
 def test_only_the_data_folder_need_be_writable(tmp_path, named_in):
@@ -110,6 +111,7 @@ def test_a_root_path_is_a_plain_path():
         load_settings(root_path="https://example.org/a")
 
 
+@pytest.mark.slow
 @needs("nginx")
 def test_the_manuals_nginx_block(sqlite_settings):
     block = re.search(r"```nginx\n(.*?)```", (ROOT / "docs/operations.md").read_text(), re.S)[1]

@@ -15,6 +15,8 @@ from earmark.settings import Settings
 from tests.helpers.servers import EARMARK, assert_problem, environment, server_process, wait_for
 from tests.helpers.sounds import music, wav
 
+pytestmark = pytest.mark.slow
+
 
 def add(client, seed):
     return client.post("/v1/songs", content=song(seed), params={"title": seed})
@@ -60,7 +62,7 @@ def test_two_workers_and_an_import_at_once(settings, tmp_path):
 
 
 def test_two_replicas_start_together_and_see_each_other(new_postgres_url, tmp_path):
-    url = new_postgres_url()
+    url = new_postgres_url("TEMPLATE template1")
     replicas = [
         server_process(Settings(data_dir=tmp_path / name, database_url=url)) for name in "ab"
     ]

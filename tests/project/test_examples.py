@@ -24,6 +24,7 @@ def run(command, folder, env):
     return subprocess.check_output(command, cwd=folder, env=env, text=True)
 
 
+@pytest.mark.slow
 @needs_curl
 def test_the_quick_start(sqlite_settings, tmp_path):
     # A checkout whose environment is this one, so that nothing is installed.
@@ -55,6 +56,7 @@ def test_the_quick_start(sqlite_settings, tmp_path):
     assert float(found[1]) == pytest.approx(12, abs=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("page", "language"),
     [

@@ -68,6 +68,7 @@ def terminal(tmp_path, sqlite_settings):
     return Terminal(tmp_path, sqlite_settings)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not all(map(shutil.which, ["curl", "openssl"])), reason="Needs curl, openssl.")
 def test_recognising_clips_from_an_app(terminal):
     def is_up():
@@ -88,6 +89,7 @@ def test_recognising_clips_from_an_app(terminal):
         assert terminal.run(program, "python") == "Night Tram, at 7 s\n"
 
 
+@pytest.mark.slow
 def test_monitoring_radio(terminal):
     def whole_plays():
         terminal.run(f"sleep 4\n{report}")
@@ -105,6 +107,7 @@ def test_monitoring_radio(terminal):
     assert row["title"] == "Sofa Sale"
 
 
+@pytest.mark.slow
 def test_tidying_a_folder(terminal):
     terminal.save("Music/Night Tram.wav", wav(music(1)))
     terminal.save("Music/Glass Orchard.wav", wav(music(2)))
@@ -120,6 +123,7 @@ def test_tidying_a_folder(terminal):
     assert "Glass Orchard" in terminal.run(name)
 
 
+@pytest.mark.slow
 def test_listing_a_dj_set(terminal):
     terminal.save("Music/First.wav", wav(music(1, 30)))
     terminal.save("Music/Second.wav", wav(music(2, 30)))

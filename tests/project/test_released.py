@@ -1,13 +1,18 @@
 """Programs that were written against a release keep working, and what it stored still opens."""
 
 import hashlib
+import os
 import shutil
+import subprocess
+import sys
+from pathlib import Path
 
 import pytest
 
+from benchmarks.release import unpack_commit
 from earmark import Catalog
-from tests.helpers.checkout import RELEASED
-from tests.helpers.servers import bearer, serving
+from tests.helpers.checkout import RELEASED, ROOT
+from tests.helpers.servers import ADMIN_KEY, bearer, serving
 from tests.helpers.sounds import music, wav
 from tests.helpers.surface import surface
 
@@ -22,17 +27,45 @@ DIGESTS = {
     "2-default.db": "9ff014a84af33026",
     "2-default.earmark": "df94d8bf9fcd1571",
     "2-surface.txt": "5bcb9e7326c57bdb",
+    "f6383b4-surface.txt": "20ffef5fffd17d8d",
 }
 # It opens nothing but the catalogue in those files.
 PHONE_KEY = "emk_sQduiohEBrCANFf86CYbDxYEBNa2c2CEYRHSiyXWarU"
 
 
+@pytest.fixture(scope="module")
+def today():
+    return surface()
+
+
 @pytest.mark.parametrize("name", [name for name in DIGESTS if name.endswith("surface.txt")])
-def test_nothing_public_has_gone(name):
+def test_nothing_public_has_gone(name, today):
     released = (RELEASED / name).read_text().splitlines()
     # Pydantic's versions differ on whether a bound is 1 or 1.0.
-    released, today = ({line.removesuffix(".0") for line in x} for x in (released, surface()))
+    released, today = ({line.removesuffix(".0") for line in x} for x in (released, today))
     assert sorted(released - today) == []
+
+
+def test_no_choice_in_a_reply_has_gained_a_value(today):
+    """A released client refuses a reply with a value that it does not know."""
+
+    def choices(lines):
+        return {tuple(x.split(" may be ")) for x in lines if " gives " in x and " may be " in x}
+
+    released = choices((RELEASED / "f6383b4-surface.txt").read_text().splitlines())
+    fields = {field for field, _ in released}
+    assert fields
+    assert sorted(x for x in choices(today) - released if x[0] in fields) == []
+
+
+@pytest.mark.slow
+def test_the_released_client_works_with_this_server(settings, tmp_path):
+    source = unpack_commit("f6383b4", tmp_path)
+    with serving(settings, api_keys=ADMIN_KEY) as http:
+        command = [sys.executable, "-m", "tests.project.released_client", str(http.base_url)]
+        env = os.environ | {"PYTHONPATH": str(source / "app")}
+        out = subprocess.check_output(command, cwd=ROOT, env=env, text=True, timeout=240)
+    assert Path(out.strip()).is_relative_to(source)
 
 
 def assert_holds_format_2(settings):
@@ -69,5 +102,5 @@ def test_an_export_of_version_2_imports_whole(settings):
 
 
 def test_the_released_files_are_frozen():
-    files = {path.name: path.read_bytes() for path in RELEASED.glob("[0-9]*")}
+    files = {path.name: path.read_bytes() for path in RELEASED.glob("[0-9a-f]*")}
     assert {name: hashlib.sha256(data).hexdigest()[:16] for name, data in files.items()} == DIGESTS

@@ -189,6 +189,7 @@ def test_a_malformed_address_is_refused_without_its_password():
     assert "secret" not in str(error.value)
 
 
+@pytest.mark.slow
 def test_memory_stays_level(catalog):
     levels, round_ = [], np.concatenate([cut(music(1), 0, 8), cut(music(2), 0, 8), silence(8.768)])
 

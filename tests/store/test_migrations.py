@@ -57,6 +57,7 @@ def where_the_hashes_lie(settings, sql):
     return sql("SELECT rootpage FROM sqlite_master WHERE tbl_name = 'hash_blocks'")
 
 
+@pytest.mark.slow
 def test_stored_songs_become_default_through_kills_and_keep_their_hashes(released, sql):
     def stored():
         columns = "id, external_id, sha256, title, hash_count, created_at"

@@ -33,6 +33,7 @@ def through(port, url):
     return f"postgresql://postgres@127.0.0.1:{port}/{sa.make_url(url).database}"
 
 
+@pytest.mark.slow
 def test_a_silent_database_gives_503_and_does_not_hold_up_a_shutdown(url, relay, tmp_path):
     settings = Settings(
         data_dir=tmp_path, database_url=through(relay.port, url), database_timeout_seconds=2
@@ -68,6 +69,7 @@ def test_silence_in_the_middle_of_a_transaction_is_an_error(url, relay):
         write()
 
 
+@pytest.mark.slow
 def test_a_frozen_writer_holds_up_writers_only_and_not_for_ever(url, tmp_path):
     settings = Settings(data_dir=tmp_path, database_url=url, database_timeout_seconds=2)
     with (
@@ -103,6 +105,7 @@ def test_requests_take_turns_on_a_few_connections(url, tmp_path):
         assert [reply.result().status_code for reply in replies] == 30 * [200]
 
 
+@pytest.mark.slow
 @needs("pgbouncer")
 def test_it_works_behind_pgbouncer_in_transaction_mode(url, relay, sqlite_catalog, tmp_path):
     port = free_port()

@@ -10,8 +10,8 @@ from playwright.sync_api import expect
 
 from benchmarks.stations import Station, Transmitter, as_stream
 from earmark import Catalog
-from earmark.catalog.airplay.logbook import Logbook
-from earmark.models.plays import Piece
+from earmark.airplay.writer import LogWriter
+from earmark.models.plays import Detection
 from tests.helpers.browser import (
     MARKUP,
     browsing,
@@ -79,6 +79,7 @@ def test_a_collection_and_its_keys_from_making_to_deleting(admin):
         assert admin.get("/v1/collections/acme").status_code == 404
 
 
+@pytest.mark.slow
 def test_staying_on_the_page_keeps_its_collection(admin):
     admin.post("/v1/collections", json={"name": "acme"})
     with browsing(f"{admin.base_url}#library") as page:
@@ -93,6 +94,7 @@ def test_staying_on_the_page_keeps_its_collection(admin):
         shows(page, "Keys for default")
 
 
+@pytest.mark.slow
 def test_a_key_sees_only_what_it_may_use(admin):
     admin.post("/v1/streams", json={"url": "https://radio.example/live"})
     with browsing(f"{admin.base_url}#access") as page:
@@ -119,7 +121,7 @@ def test_a_key_sees_only_what_it_may_use(admin):
 def test_a_stream_its_day_and_its_report(admin, sqlite_settings, monkeypatch):
     def aired(hour, seconds):
         start = MIDNIGHT + 3600 * hour
-        return Piece(
+        return Detection(
             "test", round(hour), start, start + seconds, 0, seconds, 1, 1, 1, seconds / 30, 0.7, []
         )
 
@@ -146,9 +148,9 @@ def test_a_stream_its_day_and_its_report(admin, sqlite_settings, monkeypatch):
         button(page, f"Pause: {MARKUP}").click()
         expect(page.locator(".state")).to_have_text("paused")
 
-        log = Logbook(catalog._home.database, 0, 1)
-        for piece in aired(10, 30), aired(24.5, 12):
-            log.note(catalog.get(1), piece, goes_on=False)
+        log = LogWriter(catalog._runtime.database, 0, 1)
+        for detection in aired(10, 30), aired(24.5, 12):
+            log.note(catalog.get(1), detection, goes_on=False)
         for label in "From", "Through", "Day":
             page.get_by_label(label, exact=True).fill("2025-10-26")
         expect(page.locator(".log li")).to_contain_text(["23:30:00", "09:00:00"])

@@ -72,6 +72,7 @@ def test_the_microphone_hears_a_song_in_noise(stocked, tmp_path):
         inspect(page, "why")
 
 
+@pytest.mark.slow
 def test_an_unknown_song_shows_its_level_and_then_no_match(stocked, tmp_path):
     (unknown := tmp_path / "unknown.wav").write_bytes(wav(music(9)))
     with browsing(stocked.base_url, unknown) as page:
@@ -82,6 +83,7 @@ def test_an_unknown_song_shows_its_level_and_then_no_match(stocked, tmp_path):
         inspect(page, "no-match")
 
 
+@pytest.mark.slow
 def test_a_denied_microphone_and_an_insecure_origin_are_explained(client):
     with browsing(client.base_url, allowed=False) as page:
         shows(page, "Add some to the library")
@@ -94,6 +96,7 @@ def test_a_denied_microphone_and_an_insecure_origin_are_explained(client):
         inspect(page, "insecure")
 
 
+@pytest.mark.slow
 def test_a_dropped_clip_of_another_speed_with_markup_for_a_title(stocked, tmp_path):
     fast = soxr.resample(cut(music(2, 40), 20, 10), 1.04 * RATE, RATE)
     (tmp_path / "fast.wav").write_bytes(wav(fast))
@@ -168,6 +171,7 @@ def test_filling_and_tending_the_library(client, tmp_path):
             assert client.get("/v1/stats").json()["song_count"] == left
 
 
+@pytest.mark.slow
 def test_searching_and_paging(client):
     for n in range(26):
         client.post("/v1/songs", content=wav(cut(music(1, 40), n, 2)), params={"title": f"No. {n}"})
@@ -237,6 +241,7 @@ def test_analysing(client):
     assert {*offered, "match"} == set(route["parameters"][0]["schema"]["enum"])
 
 
+@pytest.mark.slow
 def test_it_asks_for_a_key(sqlite_settings, tmp_path):
     (song := tmp_path / "Night Tram.wav").write_bytes(wav(music(1)))
     with (
@@ -261,6 +266,7 @@ def test_it_asks_for_a_key(sqlite_settings, tmp_path):
         assert page.evaluate("localStorage.length") == 0
 
 
+@pytest.mark.slow
 def test_the_api_docs_work_from_this_server_alone(client):
     with browsing(client.base_url.join("/docs")) as page:
         page.get_by_text("Get Stats").click()
@@ -270,6 +276,7 @@ def test_the_api_docs_work_from_this_server_alone(client):
     assert "default-src 'none'" in client.get("/docs").headers["content-security-policy"]
 
 
+@pytest.mark.slow
 def test_the_manuals_javascript(client):
     with browsing(client.base_url) as page:
         printed = []

@@ -6,7 +6,7 @@ import numpy as np
 from librosa import cqt, note_to_hz
 from scipy.ndimage import median_filter, uniform_filter1d
 
-from earmark.analysis.frames import RATE, magnitudes, normalised
+from earmark.analysis.frames import RATE, normalised
 from earmark.analysis.tonality import FRAME, PITCH_CLASSES, distances_to_classes
 from earmark.support.arrays import Floats
 
@@ -54,17 +54,16 @@ class Key(NamedTuple):
     """Of each pitch class, from A."""
 
 
-def find_key(samples: Floats, mean_chroma: Floats) -> Key:
-    if np.sort(mean_chroma)[-3] < _MIN_THIRD_SHARE or not _has_tones(samples):
+def find_key(samples: Floats, spectrum: Floats, mean_chroma: Floats) -> Key:
+    if np.sort(mean_chroma)[-3] < _MIN_THIRD_SHARE or not _has_tones(spectrum):
         return Key(None, 0.0, mean_chroma)
     shares = _played_shares(samples)
     fits = np.corrcoef(shares, list(KEY_PROFILES.values()))[0, 1:]
     return Key(list(KEY_PROFILES)[fits.argmax()], float(fits.max()), shares)
 
 
-def _has_tones(samples: Floats) -> bool:
+def _has_tones(spectrum: Floats) -> bool:
     """Whether there is more than noise, whose profile would fit some key too."""
-    spectrum = magnitudes(samples, FRAME)
     spectrum = spectrum[:, :: spectrum.shape[1] // _TONE_FRAMES + 1].astype(np.float64)
     around = median_filter(spectrum, (_TONE_BINS, 1), mode="nearest")
     # Rumble rises too steeply towards 0 Hz for the median to follow it.

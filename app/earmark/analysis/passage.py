@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from earmark.analysis import rhythm, timbre, tonality
+from earmark.analysis.frames import magnitudes
 from earmark.analysis.key import Key, find_key
 from earmark.analysis.tempo import NO_PULSE, Pulse, find_pulse, is_steady
 from earmark.support.arrays import Floats
@@ -13,6 +14,11 @@ from earmark.support.arrays import Floats
 class Passage:
     def __init__(self, samples: Floats) -> None:
         self.samples = samples
+
+    @cached_property
+    def fine_spectrum(self) -> Floats:
+        """Of frames that are long enough to part the partials of a chord."""
+        return magnitudes(self.samples, tonality.FRAME)
 
     @cached_property
     def mel(self) -> Floats:
@@ -52,13 +58,13 @@ class Passage:
 
     @cached_property
     def pulse(self) -> Pulse:
-        if is_steady(self.samples):
+        if is_steady(self.fine_spectrum):
             return NO_PULSE
         return find_pulse(self.mel, [self.rhythm_index, self.autocorrelation, self.periodicity])
 
     @cached_property
     def chroma(self) -> Floats:
-        return tonality.pitch_class_profile(self.samples)
+        return tonality.pitch_class_profile(self.fine_spectrum)
 
     @cached_property
     def mean_chroma(self) -> Floats:
@@ -67,4 +73,4 @@ class Passage:
 
     @cached_property
     def key(self) -> Key:
-        return find_key(self.samples, self.mean_chroma)
+        return find_key(self.samples, self.fine_spectrum, self.mean_chroma)

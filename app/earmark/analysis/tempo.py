@@ -7,7 +7,6 @@ import numpy as np
 from librosa import autocorrelate
 from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 
-from earmark.analysis.frames import magnitudes
 from earmark.analysis.rhythm import BPM_AT_LAG_ONE
 from earmark.support.arrays import Floats
 
@@ -22,8 +21,7 @@ _SECOND = 43
 _FIRST_LAG = 6
 # The similarity matrix shows bars better than beats, and no beat at all in a bare melody.
 _ONSET_WEIGHT = 3
-# The partials of a held chord beat within short frames. Long ones part them.
-_STEADY_FRAME, _MIN_CHANGE = 2048, 0.03
+_MIN_CHANGE = 0.03
 _BANDS, _COMPRESSION = 5, 10
 # Steady noise gives its best candidate about 3.7 (give or take 1) by loudness, and 2.4 (0.6) with
 # the bands. These are five such steps above.
@@ -41,9 +39,9 @@ class Pulse(NamedTuple):
 NO_PULSE = Pulse(None, 0.0, np.zeros(len(CANDIDATE_BPMS), np.float32))
 
 
-def is_steady(samples: Floats) -> bool:
+def is_steady(fine_spectrum: Floats) -> bool:
     """Whether it is a held tone or chord, whose faint ripple would be a very regular pulse."""
-    spectrum = magnitudes(samples, _STEADY_FRAME)[:, 1:-1]
+    spectrum = fine_spectrum[:, 1:-1]
     rises = np.maximum(np.diff(spectrum), 0).sum(axis=0)
     return not len(rises) or bool(rises.std() <= _MIN_CHANGE * spectrum.sum(axis=0).mean())
 

@@ -4,7 +4,7 @@ import numpy as np
 from librosa import fft_frequencies
 from librosa.util import localmax
 
-from earmark.analysis.frames import RATE, magnitudes, normalised
+from earmark.analysis.frames import RATE, normalised
 from earmark.support.arrays import Floats
 
 FRAME = 2048
@@ -17,9 +17,8 @@ def distances_to_classes(semitones: np.ndarray) -> np.ndarray:
     return np.asarray(np.abs((semitones - np.arange(12)[:, None] + 6) % 12 - 6))
 
 
-def pitch_class_profile(samples: Floats) -> Floats:
+def pitch_class_profile(spectrum: Floats) -> Floats:
     """Shape (12, frames), from A. A frame sums to 1, or to 0 if it is silent."""
-    spectrum = magnitudes(samples, FRAME)
     spectrum = normalised(spectrum, spectrum.max(axis=0))
     peaks = np.where(localmax(spectrum) & (spectrum >= 0.1), spectrum, 0)[1:-1]
     semitones = 12 * np.log2(fft_frequencies(sr=RATE, n_fft=FRAME)[1:-1] / 27.5)

@@ -14,8 +14,8 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 
 from earmark.api.callers import ENVIRONMENT_READ, EVERYTHING, STORED_KEYS, Access, Caller
 from earmark.api.problems import problem, refusal
-from earmark.catalog.gate import NO_VALID_KEY, Gate
-from earmark.catalog.keys import digest_of
+from earmark.catalog.keys import NO_VALID_KEY, digest_of, valid_key
+from earmark.engine.runtime import Runtime
 from earmark.errors import EarmarkError, UnauthorizedError
 from earmark.models.keys import KEY_PREFIX
 from earmark.settings import Settings
@@ -60,18 +60,18 @@ class AccessControl:
         scope["state"]["caller"] = Caller(Access.PUBLIC)
         if needed is Access.PUBLIC:
             return None
-        gate: Gate = scope["app"].state.gate
+        state = scope["app"].state
         try:
-            caller = await self._caller(gate, _offered_key(scope, headers))
+            caller = await self._caller(state.runtime, _offered_key(scope, headers))
             scope["state"]["caller"] = caller
             if caller.stored:
-                gate.count_request(caller.stored)
+                state.rate_limiter.count_request(caller.stored)
             caller.require(needed)
         except EarmarkError as error:
             return refusal(error)
         return None
 
-    async def _caller(self, gate: Gate, key: bytes) -> Caller:
+    async def _caller(self, runtime: Runtime, key: bytes) -> Caller:
         # Digests have one length, so comparing them does not reveal a key's.
         digest = digest_of(key)
         known = [caller for own, caller in self._environment if hmac.compare_digest(digest, own)]
@@ -79,7 +79,7 @@ class AccessControl:
             return known[0]
         # Even on an open server, where it would otherwise land in the wrong collection.
         if key.startswith(KEY_PREFIX.encode()):
-            stored = await run_in_threadpool(gate.valid_key, digest)
+            stored = await run_in_threadpool(valid_key, runtime, digest)
             return Caller(STORED_KEYS[stored.record.access], stored.record.id, stored)
         if self._settings.has_keys:
             raise UnauthorizedError(NO_VALID_KEY)

@@ -35,8 +35,8 @@ from earmark.api.lanes import Lane
 from earmark.api.limits import BodyLimit, ReplyLimit
 from earmark.api.observe import Observe
 from earmark.catalog import Catalog
-from earmark.catalog.gate import Gate
-from earmark.catalog.home import Home
+from earmark.catalog.rate_limiter import RateLimiter
+from earmark.engine.runtime import Runtime
 from earmark.errors import ClusterUnavailableError, StorageUnavailableError
 from earmark.settings import Settings, load_settings
 
@@ -70,12 +70,12 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         }
         # On top of the usual threads, which stay free for health checks and listings.
         anyio.to_thread.current_default_thread_limiter().total_tokens += 2 * running
-        with closing(Home(settings)) as home:
-            app.state.home, app.state.settings = home, settings
-            app.state.catalog, app.state.gate = Catalog(home), Gate(home)
+        with closing(Runtime(settings)) as runtime:
+            app.state.runtime, app.state.settings = runtime, settings
+            app.state.catalog, app.state.rate_limiter = Catalog(runtime), RateLimiter(runtime)
             with suppress(ClusterUnavailableError):  # It may come up later. /readyz tells.
                 app.state.catalog.ready()
-            async with _saving_usage(app.state.gate):
+            async with _saving_usage(app.state.rate_limiter):
                 yield
 
     app = FastAPI(
@@ -108,10 +108,10 @@ def create_app(settings: Settings | None = None) -> FastAPI:
 
 
 @asynccontextmanager
-async def _saving_usage(gate: Gate) -> AsyncIterator[None]:
+async def _saving_usage(rate_limiter: RateLimiter) -> AsyncIterator[None]:
     async def save() -> None:
         try:
-            await anyio.to_thread.run_sync(gate.save_usage)
+            await anyio.to_thread.run_sync(rate_limiter.save_usage)
         except StorageUnavailableError as error:
             logger.warning("The keys' usage is not saved yet. %s", error)
 

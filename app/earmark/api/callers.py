@@ -9,7 +9,7 @@ from starlette.requests import HTTPConnection
 from starlette.routing import BaseRoute
 
 from earmark.catalog import Catalog
-from earmark.catalog.gate import LiveKey
+from earmark.catalog.keys import LiveKey, valid_key
 from earmark.errors import ForbiddenError, InvalidInputError, ReadOnlyKeyError
 from earmark.models.collections import DEFAULT_COLLECTION, checked_name
 
@@ -92,9 +92,9 @@ def catalog_for(connection: HTTPConnection, name: str | None = None) -> Catalog:
         raise ForbiddenError(f"This key reaches only the collection {caller.collection!r}.")
     shows_secrets = Access.WRITE in caller.access
     if caller.stored:  # By id, as a name may pass to another collection at any time.
-        return Catalog(state.home, caller.stored.collection_id, shows_secrets=shows_secrets)
+        return Catalog(state.runtime, caller.stored.collection_id, shows_secrets=shows_secrets)
     if not shows_secrets:
-        return Catalog(state.home, shows_secrets=False)
+        return Catalog(state.runtime, shows_secrets=False)
     default: Catalog = state.catalog
     return default if name == DEFAULT_COLLECTION else default.in_collection(name)
 
@@ -102,4 +102,4 @@ def catalog_for(connection: HTTPConnection, name: str | None = None) -> Catalog:
 def check_key_again(connection: HTTPConnection) -> None:
     """For what lasts: it raises once the key is revoked or has expired."""
     if key := caller_of(connection).stored:
-        connection.app.state.gate.valid_key(key.digest)
+        valid_key(connection.app.state.runtime, key.digest)

@@ -18,7 +18,7 @@ router = APIRouter(prefix="/v1/collections", tags=["collections"])
 
 
 async def _collections(request: Request) -> Collections:
-    return Collections(request.app.state.home)
+    return Collections(request.app.state.runtime)
 
 
 CollectionsDep = Annotated[Collections, Depends(_collections)]

@@ -34,10 +34,10 @@ def _catalog(request: Request) -> Catalog:
     return catalog_for(request)
 
 
-async def _catalog_in_turn(request: Request) -> AsyncIterator[Catalog]:
+async def _catalog_in_slot(request: Request) -> AsyncIterator[Catalog]:
     lane, caller = request.app.state.lanes["bulk"], caller_of(request)
     with lane.admission(caller):
-        async with lane.turn(caller):
+        async with lane.slot(caller):
             yield await _catalog_after_waiting(request, None)
 
 
@@ -51,8 +51,8 @@ def _upload_in(lane_name: str, *more_files: str) -> Callable[[Request], AsyncIte
             fields = {field: value for field, value in given if value}
             part, name = _only_file(form, "file"), fields.pop("collection", None)
             others = [_only_file(form, field).file for field in more_files]
-            # A turn is taken only once the body is in, so that slow senders hold up nobody.
-            async with lane.turn(caller):
+            # A slot is taken only once the body is in, so that slow senders hold up nobody.
+            async with lane.slot(caller):
                 catalog = await _catalog_after_waiting(request, name)
                 yield Upload(catalog, name, part.file, part.filename, fields, others)
 
@@ -97,7 +97,7 @@ def _only_file(form: Form, field: str) -> Part:
 Accept = Annotated[str, Header(include_in_schema=False)]
 CatalogDep = Annotated[Catalog, Depends(_catalog)]
 # For long work that comes with no upload.
-BulkCatalogDep = Annotated[Catalog, Depends(_catalog_in_turn)]
+BulkCatalogDep = Annotated[Catalog, Depends(_catalog_in_slot)]
 # Clips have a lane of their own, so that no import or scan keeps them waiting.
 ClipDep = Annotated[Upload, Depends(_upload_in("clips"))]
 UploadDep = Annotated[Upload, Depends(_upload_in("bulk"))]

@@ -30,7 +30,7 @@ def list_keys(
     request: Request, catalog: CatalogDep, query: Annotated[KeyQuery, Query()]
 ) -> ApiKeyPage:
     """The keys with their usage, in which other workers' last second may be missing."""
-    request.app.state.gate.save_usage()
+    request.app.state.rate_limiter.save_usage()
     return catalog.keys.list(**dict(query))
 
 

@@ -37,10 +37,8 @@ class BodyLimit:
                 raise HTTPException(
                     408, f"No more of the body came for {IDLE_SECONDS} s."
                 ) from None
-            received, complete = (
-                received + len(message.get("body", b"")),
-                not message.get("more_body"),
-            )
+            received = received + len(message.get("body", b""))
+            complete = not message.get("more_body")
             self._check(scope, received)
             return message
 
@@ -58,7 +56,7 @@ class BodyLimit:
 
 
 class ReplyLimit:
-    """Gives up on a client that has stopped reading, as it would hold its turn for ever."""
+    """Gives up on a client that has stopped reading, as it would hold its slot for ever."""
 
     def __init__(self, app: ASGIApp) -> None:
         self._app = app

@@ -10,7 +10,7 @@ from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.multiprocess import MultiProcessCollector
 
 from earmark.catalog import Catalog
-from earmark.catalog.airplay.health import Health
+from earmark.catalog.health import Health
 from earmark.errors import StorageUnavailableError
 from earmark.models.streams import State
 

@@ -9,7 +9,7 @@ from fastapi.responses import PlainTextResponse
 from earmark.api import metrics
 from earmark.api.callers import Access, caller_of, needs
 from earmark.api.dependencies import CatalogDep
-from earmark.catalog.airplay.health import health
+from earmark.catalog.health import health
 from earmark.models.base import Record
 
 router = APIRouter(tags=["service"])
@@ -39,5 +39,5 @@ def check_readiness(request: Request) -> Health:
 def get_metrics(request: Request, catalog: CatalogDep) -> bytes:
     """For Prometheus: the sums over all workers."""
     is_admin = Access.ADMIN in caller_of(request).access
-    monitoring = partial(health, request.app.state.home, of_all_collections=is_admin)
+    monitoring = partial(health, request.app.state.runtime, of_all_collections=is_admin)
     return metrics.exposition(catalog, monitoring)

@@ -54,11 +54,11 @@ def decode(
         raise EmptyAudioError("The file has a header but no samples. Record or save it again.")
 
 
-def batched(pieces: Iterator[Floats], length: int) -> Iterator[Floats]:
-    """Always at least one array, the last after `pieces` has ended."""
+def batched(blocks: Iterator[Floats], length: int) -> Iterator[Floats]:
+    """Always at least one array, the last after `blocks` has ended."""
     batch = [np.empty(0, np.float32)]
-    for piece in pieces:
-        batch.append(piece)
+    for block in blocks:
+        batch.append(block)
         if sum(map(len, batch)) >= length:
             yield np.concatenate(batch)
             del batch[1:]

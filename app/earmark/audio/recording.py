@@ -53,7 +53,7 @@ class Parts:
                     return
                 self._held = block
             count = math.ceil(min(len(self._held), end - self._position))
-            piece = self._held[max(start - self._position, 0) : count]
+            samples = self._held[max(start - self._position, 0) : count]
             self._held, self._position = self._held[count:], self._position + count
             seconds = max(self._position - start, 0) / self._rate
-            yield Block(piece, seconds, self._whole.fraction, self._whole.warnings)
+            yield Block(samples, seconds, self._whole.fraction, self._whole.warnings)

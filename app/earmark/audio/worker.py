@@ -56,8 +56,8 @@ def _results(parent: Connection, request: tuple[Any, ...]) -> Iterator[Any]:
     job, content, size, limits = request
     if job.kind == "live":
         with os.fdopen(recv_handle(parent), "rb", buffering=0) as pipe:
-            pieces = to_mono(live_chunks(pipe, limits, parent.send, job.track), job.rate)
-            yield from batched(pieces, job.block_samples)
+            blocks = to_mono(live_chunks(pipe, limits, parent.send, job.track), job.rate)
+            yield from batched(blocks, job.block_samples)
         return
     file: Any = _SharedFile(recv_handle(parent)) if content is None else io.BytesIO(content)
     with file:

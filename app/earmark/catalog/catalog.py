@@ -8,22 +8,22 @@ from functools import partial
 from itertools import repeat
 from typing import Any, Self, Unpack
 
+from earmark.airplay.backfill import Backfill
+from earmark.airplay.reader import Airplay
 from earmark.audio.source import AudioSource, file_name
-from earmark.catalog import backup
-from earmark.catalog.adding import Adder
-from earmark.catalog.airplay.filling import Filling
-from earmark.catalog.airplay.reading import Airplay
-from earmark.catalog.airplay.streams import Streams
-from earmark.catalog.airplay.webhooks import Webhooks
+from earmark.backup import transfer
+from earmark.backup.check import check
 from earmark.catalog.collections import Collections
-from earmark.catalog.comparing import compare_with
-from earmark.catalog.duplicates import DuplicateFinder
 from earmark.catalog.files import Files
-from earmark.catalog.home import Home
 from earmark.catalog.keys import Keys
-from earmark.catalog.recognizer import Recognizer
+from earmark.catalog.streams import Streams
+from earmark.catalog.webhooks import Webhooks
+from earmark.comparing.duplicates import DuplicateFinder
+from earmark.comparing.recordings import compare_with
+from earmark.engine.adding import Adder
+from earmark.engine.recognizer import Recognizer
 from earmark.engine.resources import live_blocks
-from earmark.matching.warmup import warm_up
+from earmark.engine.runtime import Runtime
 from earmark.models.analysis import Analysis, AnalysisOptions, NoteOptions, Notes
 from earmark.models.base import DEFAULT_PAGE_SIZE
 from earmark.models.collections import DEFAULT_COLLECTION, checked_name
@@ -55,7 +55,7 @@ from earmark.models.scans import (
     ScanEvent,
 )
 from earmark.models.songs import HashRow, Song, SongFields, SongOrder, SongPage, SongQuery
-from earmark.scanning.warmup import warm_up_tracking
+from earmark.scanning.warmup import warm_up
 from earmark.settings import CallerSettings, Preset, Settings, load_settings
 from earmark.store.tables import DEFAULT_COLLECTION_ID
 from earmark.support.export_files import ExportFile, open_export, save_export
@@ -69,23 +69,23 @@ class Catalog:
 
     def __init__(
         self,
-        home: Home | Settings,
+        runtime: Runtime | Settings,
         collection_id: int = DEFAULT_COLLECTION_ID,
         *,
         shows_secrets: bool = True,
     ) -> None:
         """Use `Catalog.open`."""
-        self._owns_home = isinstance(home, Settings)
-        self._home = home = Home(home) if isinstance(home, Settings) else home
-        self._id, self._songs = collection_id, home.songs(collection_id)
-        self._adder = Adder(home, collection_id)
-        self._catch_up = partial(home.engine.catch_up, collection_id)
-        self._recognizer = Recognizer(home.parameters, self._songs, self._catch_up)
-        self._finder = DuplicateFinder(home, collection_id, shows_paths=shows_secrets)
-        self.collections, self.keys = Collections(home), Keys(home, collection_id)
-        self.files, self.airplay = Files(home, collection_id), Airplay(home, collection_id)
-        self.streams = Streams(home, collection_id, shows_secrets=shows_secrets)
-        self.webhooks = Webhooks(home, collection_id, shows_secrets=shows_secrets)
+        self._owns_runtime = isinstance(runtime, Settings)
+        self._runtime = runtime = Runtime(runtime) if isinstance(runtime, Settings) else runtime
+        self._id, self._songs = collection_id, runtime.songs(collection_id)
+        self._adder = Adder(runtime, collection_id)
+        self._catch_up = partial(runtime.engine.catch_up, collection_id)
+        self._recognizer = Recognizer(runtime.parameters, self._songs, self._catch_up)
+        self._finder = DuplicateFinder(runtime, collection_id, shows_paths=shows_secrets)
+        self.collections, self.keys = Collections(runtime), Keys(runtime, collection_id)
+        self.files, self.airplay = Files(runtime, collection_id), Airplay(runtime, collection_id)
+        self.streams = Streams(runtime, collection_id, shows_secrets=shows_secrets)
+        self.webhooks = Webhooks(runtime, collection_id, shows_secrets=shows_secrets)
 
     @classmethod
     def open(
@@ -104,22 +104,22 @@ class Catalog:
         if collection is None:
             collection = CallerSettings().collection or DEFAULT_COLLECTION
         name = checked_name(collection)
-        home = Home(load_settings(database_url=url, data_dir=data_dir, preset=preset))
+        runtime = Runtime(load_settings(database_url=url, data_dir=data_dir, preset=preset))
         try:
-            catalog = cls(home, home.collections.id_of_or_new(name))
+            catalog = cls(runtime, runtime.collections.id_of_or_new(name))
         except BaseException:
-            home.close()
+            runtime.close()
             raise
-        catalog._owns_home = True
+        catalog._owns_runtime = True
         return catalog
 
     def in_collection(self, name: str) -> Self:
         """Another collection, which must exist. It works until this catalogue is closed."""
-        return type(self)(self._home, self._home.collections.id_of(checked_name(name)))
+        return type(self)(self._runtime, self._runtime.collections.id_of(checked_name(name)))
 
     def close(self) -> None:
-        if self._owns_home:
-            self._home.close()
+        if self._owns_runtime:
+            self._runtime.close()
 
     def __enter__(self) -> Self:
         return self
@@ -155,7 +155,7 @@ class Catalog:
 
     def parallel_adds(self) -> int:
         """How many threads that add songs keep every core busy, here or on the cluster."""
-        return self._home.engine.parallel_adds()
+        return self._runtime.engine.parallel_adds()
 
     def identify(
         self,
@@ -177,7 +177,7 @@ class Catalog:
             max_change=max_change,
             audio_track=audio_track,
         )
-        with self._home.clip(audio, options.audio_track) as recording:
+        with self._runtime.clip(audio, options.audio_track) as recording:
             return self._recognizer.identify(recording, options)
 
     def scan(
@@ -216,17 +216,17 @@ class Catalog:
         options = LoggedScanOptions.of(
             min_confidence=min_confidence, max_change=max_change, audio_track=audio_track, **where
         )
-        settings, filling = self._home.settings, None
+        settings, backfill = self._runtime.settings, None
         if options.stream_id is not None and options.started_at:
-            filling = Filling(self._home, self._id, options.stream_id, options.started_at)
-        with self._home.recording(
+            backfill = Backfill(self._runtime, self._id, options.stream_id, options.started_at)
+        with self._runtime.recording(
             audio, options.audio_track, hours=settings.max_scan_hours
         ) as heard:
-            blocks = filling.overheard(heard) if filling else heard
+            blocks = backfill.overheard(heard) if backfill else heard
             with closing(self._recognizer.scan(heard, blocks, options, settings.cores)) as events:
                 for event in events:
-                    if filling and event.event == "done":
-                        filling.log(event)
+                    if backfill and event.event == "done":
+                        backfill.log(event)
                     yield event
 
     def listen(
@@ -254,7 +254,9 @@ class Catalog:
             audio_track=audio_track,
         )
         with closing(
-            live_blocks(self._home.decoders, pieces, options, self._home.parameters.sample_rate)
+            live_blocks(
+                self._runtime.decoders, pieces, options, self._runtime.parameters.sample_rate
+            )
         ) as blocks:
             yield from self._recognizer.listen(blocks, options)
 
@@ -282,31 +284,33 @@ class Catalog:
         self, audio: AudioSource, other: AudioSource, *, max_change: float = MAX_CHANGE
     ) -> Comparison:
         """The offset, drift and shared ranges of two recordings. It uses no stored song."""
-        return compare_with(self._home.decoders, self._home.settings, audio, other, max_change)
+        return compare_with(
+            self._runtime.decoders, self._runtime.settings, audio, other, max_change
+        )
 
     # These three import late, as librosa and Matplotlib take seconds to load.
 
     def analyze(self, audio: AudioSource, **options: Any) -> Analysis:
         """Tempo, key and timbre of the middle 24 s. The options are those of the HTTP route."""
-        from earmark.catalog.describing.summary import analyze
+        from earmark.describing.summary import analyze
 
         checked = AnalysisOptions.checked(options)
-        return analyze(partial(self._home.recording, audio, checked.audio_track), checked)
+        return analyze(partial(self._runtime.recording, audio, checked.audio_track), checked)
 
     def notes(self, audio: AudioSource, **options: Any) -> Notes:
         """The notes of one line, such as a melody or a bass. It does not read chords."""
-        from earmark.catalog.describing.transcription import transcribe
+        from earmark.describing.transcription import transcribe
 
         checked = NoteOptions.checked(options)
-        return transcribe(partial(self._home.recording, audio, checked.audio_track), checked)
+        return transcribe(partial(self._runtime.recording, audio, checked.audio_track), checked)
 
     def plot(self, kind: str, audio: AudioSource, **options: Any) -> bytes:
         """A PNG of an analysis, of the fingerprint, or of why a clip matched."""
-        from earmark.catalog.describing.pictures import picture
+        from earmark.describing.pictures import picture
 
         request = PlotRequest.checked(options | {"kind": kind}).titled(file_name(audio))
-        opener = partial(self._home.recording, audio, request.audio_track)
-        return picture(opener, request, self._home.parameters, self._recognizer)
+        opener = partial(self._runtime.recording, audio, request.audio_track)
+        return picture(opener, request, self._runtime.parameters, self._recognizer)
 
     def get(self, song_id: int) -> Song:
         return self._songs.get(song_id)
@@ -333,7 +337,7 @@ class Catalog:
 
     def remove(self, song_id: int) -> None:
         self._songs.remove(song_id)
-        self._home.engine.notify(self._id)
+        self._runtime.engine.notify(self._id)
 
     def fingerprint(self, song_id: int) -> Iterator[HashRow]:
         """The song's stored hashes, in order of time."""
@@ -347,30 +351,29 @@ class Catalog:
             song_count=song_count,
             hash_count=hash_count,
             duration_seconds=seconds,
-            database=self._home.database.kind,
-            parameters=asdict(self._home.parameters),
+            database=self._runtime.database.kind,
+            parameters=asdict(self._runtime.parameters),
         )
 
     def export_to(self, path: ExportFile, *, all_collections: bool = False) -> int:
         """Write the collection, as of one moment, to a file. Returns the number of songs."""
         collection_id = None if all_collections else self._id
-        return save_export(path, partial(backup.export, self._home, collection_id))
+        return save_export(path, partial(transfer.export, self._runtime, collection_id))
 
     def import_from(
         self, path: ExportFile, *, skip_conflicts: bool = False, all_collections: bool = False
     ) -> ImportReport:
         """Add an export's songs. A bad file changes nothing, nor does one that conflicts."""
         with open_export(path) as file:
-            job = backup.Import(self._home, file, self._id, every=all_collections)
+            job = transfer.Import(self._runtime, file, self._id, every=all_collections)
             return job.run(skip_conflicts=skip_conflicts)
 
     def check(self, *, repair: bool = False) -> CheckReport:
         """Read the whole index and compare it with the database. Only the index can be repaired."""
-        return backup.check(self._home, self._id, repair)
+        return check(self._runtime, self._id, repair)
 
     def ready(self) -> None:
         """Return once a search would be quick: the index is current and the kernels compiled."""
-        self._home.decoders.warm_up()
-        warm_up(self._home.parameters)
-        warm_up_tracking()
+        self._runtime.decoders.warm_up()
+        warm_up(self._runtime.parameters)
         self._catch_up()

@@ -2,7 +2,7 @@
 
 from typing import Unpack
 
-from earmark.catalog.home import Home
+from earmark.engine.runtime import Runtime
 from earmark.errors import InvalidInputError
 from earmark.models.base import DEFAULT_PAGE_SIZE, paged
 from earmark.models.collections import (
@@ -18,8 +18,8 @@ from earmark.models.collections import (
 
 
 class Collections:
-    def __init__(self, home: Home) -> None:
-        self._home, self._store = home, home.collections
+    def __init__(self, runtime: Runtime) -> None:
+        self._runtime, self._store = runtime, runtime.collections
 
     def add(self, name: str, *, max_songs: int | None = None) -> Collection:
         new = NewCollection.of(name=name, max_songs=max_songs)
@@ -47,4 +47,4 @@ class Collections:
             raise InvalidInputError("The default collection cannot be deleted. Remove its songs.")
         self._store.remove(checked_name(name))
         self._store.purge()
-        self._home.engine.forget_deleted()
+        self._runtime.engine.forget_deleted()

@@ -3,9 +3,9 @@
 from typing import Any
 
 from earmark.audio.source import AudioSource, open_source
-from earmark.catalog.filing import Filing
-from earmark.catalog.home import Home
-from earmark.catalog.retagging import after_losing
+from earmark.engine.runtime import Runtime
+from earmark.linking.linker import Linker
+from earmark.linking.retagging import after_losing
 from earmark.models.base import DEFAULT_PAGE_SIZE, paged
 from earmark.models.files import FilePage, FileQuery, Visit, VisitReport, checked_file_id
 from earmark.models.songs import SongDetails
@@ -15,14 +15,14 @@ from earmark.store.files import FileStore
 class Files:
     """It records what `earmark add` reports, and opens no path of its own accord."""
 
-    def __init__(self, home: Home, collection_id: int) -> None:
-        self._home, self._collection_id = home, collection_id
-        self._store = FileStore(home.database, collection_id)
+    def __init__(self, runtime: Runtime, collection_id: int) -> None:
+        self._runtime, self._collection_id = runtime, collection_id
+        self._store = FileStore(runtime.database, collection_id)
 
     def add(self, audio: AudioSource, **visit: Any) -> VisitReport:
         """Store a file's songs, or bring those that are stored in step with it."""
         with open_source(audio) as data:
-            return Filing(self._home, self._collection_id, data, Visit.checked(visit)).run()
+            return Linker(self._runtime, self._collection_id, data, Visit.checked(visit)).run()
 
     def list(
         self,
@@ -37,8 +37,8 @@ class Files:
 
     def forget(self, file_id: str) -> None:
         """The song stays. What it had from this file's tags or name, it takes from another's."""
-        songs = self._home.songs(self._collection_id)
-        with self._home.database.writing():
+        songs = self._runtime.songs(self._collection_id)
+        with self._runtime.database.writing():
             if (file := self._store.get(checked_file_id(file_id))) is None:
                 return
             self._store.delete(file.id)

@@ -5,16 +5,22 @@ import secrets
 from datetime import UTC, datetime
 from typing import Unpack
 
-from earmark.catalog.home import Home
-from earmark.errors import InvalidInputError
+from earmark.engine.runtime import Runtime
+from earmark.errors import InvalidInputError, UnauthorizedError
 from earmark.models.base import DEFAULT_PAGE_SIZE, paged
 from earmark.models.keys import KEY_PREFIX, ApiKeyPage, KeyDetails, KeyFields, KeyQuery, NewApiKey
-from earmark.store.keys import KeyStore
+from earmark.store.keys import KeyStore, LiveKey
+
+__all__ = ["NO_VALID_KEY", "Keys", "LiveKey", "digest_of", "valid_key"]
+
+NO_VALID_KEY = "Send a valid API key, as the header Authorization: Bearer KEY."
 
 
 class Keys:
-    def __init__(self, home: Home, collection_id: int) -> None:
-        self._home, self._store, self._collection_id = home, KeyStore(home.database), collection_id
+    def __init__(self, runtime: Runtime, collection_id: int) -> None:
+        self._runtime = runtime
+        self._store = KeyStore(runtime.database)
+        self._collection_id = collection_id
 
     def add(self, **fields: Unpack[KeyFields]) -> NewApiKey:
         """Make a key, for this collection unless another is named. It is shown only this once."""
@@ -22,7 +28,7 @@ class Keys:
         if details.expires_at and details.expires_at <= datetime.now(UTC):
             raise InvalidInputError("expires_at: must be in the future.")
         name = details.collection
-        collection_id = self._home.collections.id_of(name) if name else self._collection_id
+        collection_id = self._runtime.collections.id_of(name) if name else self._collection_id
         key = KEY_PREFIX + secrets.token_urlsafe(32)
         stored = self._store.add(collection_id, digest_of(key.encode()), details)
         return NewApiKey(**dict(stored), key=key)
@@ -43,6 +49,18 @@ class Keys:
     def revoke(self, key_id: int) -> None:
         """Its usage is kept."""
         self._store.revoke(key_id)
+
+
+def valid_key(runtime: Runtime, digest: str) -> LiveKey:
+    """It is read at every request, so that revoking needs no messages."""
+    key = KeyStore(runtime.database).find(digest)
+    if key is None:
+        raise UnauthorizedError(NO_VALID_KEY)
+    if key.record.revoked_at:
+        raise UnauthorizedError("This key has been revoked. Ask for a new one.")
+    if key.record.expires_at and key.record.expires_at <= datetime.now(UTC):
+        raise UnauthorizedError("This key has expired. Ask for a new one.")
+    return key
 
 
 def digest_of(key: bytes) -> str:

@@ -90,10 +90,14 @@ def main() -> None:
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)
     show_logs()
+    run()
+
+
+def run(arguments: list[str] | None = None) -> None:
     try:
         refuse_windows()
         keep_freed_memory()
-        app(prog_name="earmark")
+        app(arguments, prog_name="earmark")
     except (EarmarkError, OSError) as error:
         complain(f"Error: {error}")
         sys.exit(EXIT_ERROR)

@@ -21,7 +21,7 @@ from earmark.errors import InvalidInputError
 from earmark.folders.walking import Walk
 
 if TYPE_CHECKING:
-    from earmark.folders.keeping import Missing, Result
+    from earmark.folders.sync import Missing, Result
     from earmark.models.songs import Song, SongDetails
 
 
@@ -55,7 +55,7 @@ def add(
     json: JsonFlag = False,
 ) -> None:
     """Index songs, and follow their files' moves and tags. A bad file does not stop the rest."""
-    from earmark.folders.keeping import Keeper, gather
+    from earmark.folders.sync import FolderSync, gather
     from earmark.models.files import CodePages
     from earmark.models.songs import SongDetails
 
@@ -71,12 +71,12 @@ def add(
     if len(found.files) > 1 and (title or external_id):
         raise InvalidInputError("--title and --external-id fit only a single file.")
     with opened(collection, create=True) as catalog:
-        keeper = Keeper(catalog, if_new, audio_track, pages.tag_encoding, sheet)
+        sync = FolderSync(catalog, if_new, audio_track, pages.tag_encoding, sheet)
         with progress_bar() as bar:
-            results = keeper.store(found.files)
+            results = sync.store(found.files)
             for path, result in bar.track(results, len(found.files), description="Adding"):
                 report.stored(catalog, path, result)
-        missing = keeper.missing(found.folders)
+        missing = sync.missing(found.folders)
         report.summarise(missing, prune)
         if prune and missing.gone:
             _prune(catalog, missing, yes, json)

@@ -21,9 +21,9 @@ def compare(
         with opened() as client:
             result = client.compare(*sources, **options)
     else:
-        from earmark.catalog import comparing
+        from earmark.comparing import recordings
 
-        result = comparing.compare(*sources, **options)
+        result = recordings.compare(*sources, **options)
     for warning in result.warnings:
         complain(f"Warning: {warning}")
     if json:

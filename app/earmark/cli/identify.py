@@ -10,13 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from earmark.cli.opening import AnyCatalog, CollectionOption, opened
-from earmark.cli.options import (
-    AudioTrack,
-    MaxChange,
-    MinConfidence,
-    audio_source,
-    given,
-)
+from earmark.cli.options import AudioTrack, MaxChange, MinConfidence, audio_source, given
 from earmark.cli.output import (
     EXIT_ERROR,
     EXIT_NO_MATCH,

@@ -98,7 +98,7 @@ def _preset_of(file: Path) -> str | None:
     """For a catalogue that is new. A server has its own already."""
     if is_remote():
         return None
-    from earmark.catalog.backup import preset_of
+    from earmark.backup.transfer import preset_of
 
     return preset_of(file)
 

@@ -17,11 +17,9 @@ logger = logging.getLogger(__name__)
 _RESTART_SECONDS, _STOP_SECONDS = 3, 30
 
 
-def monitor(
-    attached: Annotated[bool, typer.Option("--attached", hidden=True)] = False,
-) -> None:
+def monitor(attached: Annotated[bool, typer.Option("--attached", hidden=True)] = False) -> None:
     """Watch the streams of every collection, log what airs, and deliver the webhooks."""
-    from earmark.catalog.home import Home
+    from earmark.engine.runtime import Runtime
     from earmark.monitoring.monitor import Monitor
     from earmark.settings import load_settings
     from earmark.support.logs import LOG_CONFIG
@@ -40,8 +38,8 @@ def monitor(
         signal.signal(number, lambda *_: threading.Thread(target=stopped.set).start())
     if attached:
         threading.Thread(target=stop_with_the_server, daemon=True).start()
-    with closing(Home(load_settings())) as home:
-        Monitor(home).run(stopped)
+    with closing(Runtime(load_settings())) as runtime:
+        Monitor(runtime).run(stopped)
 
 
 @contextmanager

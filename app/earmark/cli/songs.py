@@ -6,15 +6,7 @@ import typer
 
 from earmark.cli.opening import CollectionOption, is_remote, opened
 from earmark.cli.options import AudioArgument, AudioTrack, Yes, audio_source, confirm
-from earmark.cli.output import (
-    JsonFlag,
-    clock,
-    complain,
-    print_json,
-    print_table,
-    say,
-    song_name,
-)
+from earmark.cli.output import JsonFlag, clock, complain, print_json, print_table, say, song_name
 
 
 def songs(
@@ -31,7 +23,7 @@ def songs(
         with opened(collection) as client:
             found = every(client.songs, q=q)
     else:
-        from earmark.catalog.listing import all_songs
+        from earmark.engine.listing import all_songs
 
         found = all_songs(collection, q)
     if json:

@@ -212,10 +212,8 @@ class Client:
         self, audio: AudioSource, other: AudioSource, *, max_change: float = MAX_CHANGE
     ) -> Comparison:
         with open_source(audio) as first, open_source(other) as second:
-            files, form = (
-                {"file": (None, first), "other": (None, second)},
-                {"max_change": max_change},
-            )
+            files = {"file": (None, first), "other": (None, second)}
+            form = {"max_change": max_change}
             return self._server.ask(Comparison, "POST", "/v1/compare", form=form, files=files)
 
     def analyze(self, audio: AudioSource, **options: Any) -> Analysis:
@@ -285,11 +283,9 @@ class Client:
     def _attach(self, server: Connection) -> None:
         self._server = server
         self.collections, self.keys, self.files = Collections(server), Keys(server), Files(server)
-        self.streams, self.webhooks, self.airplay = (
-            Streams(server),
-            Webhooks(server),
-            Airplay(server),
-        )
+        self.streams = Streams(server)
+        self.webhooks = Webhooks(server)
+        self.airplay = Airplay(server)
 
     def _upload(
         self,

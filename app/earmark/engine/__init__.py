@@ -1,5 +1,5 @@
-"""Where the heavy work runs: on this machine, or on a cluster.
+"""What a process shares, and the two jobs that all others build on: adding and recognising.
 
-`resources` is what any process opens, `ingest` turns a file into hashes, and an `Engine` runs that
-and holds the index. It stores no song and words no answer: those are the catalogue's jobs.
+A `Runtime` holds the database, the decoders and an `Engine`, which does the heavy work on this
+machine or on a cluster.
 """

@@ -15,7 +15,7 @@ from earmark.support.arrays import Floats
 class Window(NamedTuple):
     samples: Floats
     first_frame: int
-    own: range
+    core: range
     """The frames that no other window answers for. The rest is their context."""
     last: bool = False
 
@@ -26,17 +26,17 @@ def windows(
     """Cut `blocks` every `frames` frames, with context `before` and `after` where there is any."""
     hop = parameters.hop
     pending, held = [np.empty(0, np.float32)], 0
-    first = own = 0
+    first = core = 0
     for block in blocks:
         pending.append(block)
         held += len(block)
-        while held > (needed := (own + frames + after - first - 1) * hop + parameters.window):
+        while held > (needed := (core + frames + after - first - 1) * hop + parameters.window):
             samples = pending[0] if len(pending) == 1 else np.concatenate(pending)
-            yield Window(samples[:needed], first, range(own, own + frames))
-            own += frames
-            dropped = max(own - before, 0) - first
+            yield Window(samples[:needed], first, range(core, core + frames))
+            core += frames
+            dropped = max(core - before, 0) - first
             pending, held, first = [samples[dropped * hop :]], held - dropped * hop, first + dropped
-    yield Window(np.concatenate(pending), first, range(own, first + held // hop), last=True)
+    yield Window(np.concatenate(pending), first, range(core, first + held // hop), last=True)
 
 
 def fingerprint(
@@ -50,4 +50,4 @@ def fingerprint(
         peaks = find_peaks(spectrogram(window.samples, parameters), parameters, density)
         peaks = peaks._replace(t=peaks.t + np.int32(window.first_frame))
         hashes = pair_peaks(peaks, parameters, density.fan_out)
-        yield hashes.where((hashes.t1 >= window.own.start) & (hashes.t1 < window.own.stop))
+        yield hashes.where((hashes.t1 >= window.core.start) & (hashes.t1 < window.core.stop))

@@ -1,4 +1,4 @@
-"""Filling the folder from the change log."""
+"""Backfill the folder from the change log."""
 
 from collections.abc import Callable
 from functools import partial
@@ -6,11 +6,11 @@ from typing import IO
 
 from earmark.errors import StorageUnavailableError
 from earmark.fingerprint.pairs import Hashes
-from earmark.index.build import write_merged, write_songs
 from earmark.index.folder import Folder, Label
 from earmark.index.segment import GAP_FRAMES, PAGE_BITS, Segment
 from earmark.index.snapshot import Part
 from earmark.index.spans import Span, is_regular, next_unit, shorter_units
+from earmark.index.writing import write_merged, write_songs
 from earmark.store.changes import RESTORED, ChangeLog
 
 # Sorting in memory takes about 150 bytes a frame; this is 5 hours.

@@ -38,11 +38,11 @@ def index_faults(
             yield label, f"The index file {label.file_name} is damaged."
         except FileNotFoundError:  # It has just been merged into another.
             continue
-    revision = log.head().revision
-    if _unfiled(log, builder, revision):
-        time.sleep(_GRACE_SECONDS)
-        if count := _unfiled(log, builder, revision):
-            yield None, f"The index files lack {count} of the songs."
+    revision, deadline = log.head().revision, time.monotonic() + _GRACE_SECONDS
+    while (count := _unfiled(log, builder, revision)) and time.monotonic() < deadline:
+        time.sleep(0.1)
+    if count:
+        yield None, f"The index files lack {count} of the songs."
 
 
 def _agrees(segment: Segment, hash_counts: dict[int, int]) -> bool:

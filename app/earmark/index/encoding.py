@@ -32,14 +32,14 @@ class OutdatedSegmentError(DamagedSegmentError):
 
 
 def encode(file: IO[bytes], arrays: Iterable[Iterable[Ints]]) -> None:
-    """Write a segment's arrays, each given in pieces so that none need fit in memory."""
+    """Write a segment's arrays, each given in batches so that none need fit in memory."""
     lengths, checksums = [], []
-    for dtype, pieces in zip(_DTYPES, arrays, strict=True):
+    for dtype, batches in zip(_DTYPES, arrays, strict=True):
         length = checksum = 0
-        for piece in pieces:
-            data = np.ascontiguousarray(piece, dtype).data
+        for batch in batches:
+            data = np.ascontiguousarray(batch, dtype).data
             file.write(data)
-            length, checksum = length + len(piece), zlib.crc32(data, checksum)
+            length, checksum = length + len(batch), zlib.crc32(data, checksum)
         file.write(bytes(-length * dtype.itemsize % 8))
         lengths.append(length)
         checksums.append(checksum)

@@ -10,7 +10,7 @@ from earmark.errors import StorageUnavailableError
 from earmark.index.builder import Builder
 from earmark.index.check import index_faults
 from earmark.index.folder import Folder, Label
-from earmark.index.keeper import Keeper
+from earmark.index.maintenance import Maintainer
 from earmark.index.segment import Segment
 from earmark.index.snapshot import Part, Snapshot
 from earmark.index.spans import Span, cover, hasty_cover
@@ -31,7 +31,7 @@ PartsUntil = Callable[[Snapshot, list[Part], int], list[Part] | None]
 
 
 class LiveIndex:
-    """Searches take in the latest changes by themselves. A keeper writes and merges files."""
+    """Searches take in the latest changes by themselves. A maintainer writes and merges files."""
 
     def __init__(self, log: ChangeLog, path: Path, frame_seconds: float) -> None:
         self._log, self._folder = log, Folder(path)
@@ -40,7 +40,7 @@ class LiveIndex:
         self._snapshot = Snapshot()
         # Searches wait for the first, so nothing slow is done under it.
         self._extending, self._refiling = threading.Lock(), threading.Lock()
-        self.keeper = Keeper(self)
+        self.maintainer = Maintainer(self)
 
     def current(self, head: Stamp | None = None) -> Snapshot:
         """A snapshot with every change that was acknowledged before this call.
@@ -50,7 +50,7 @@ class LiveIndex:
         snapshot = self._snapshot
         if snapshot.head != head and snapshot.head != self._log.head():
             snapshot = self._extend() or self._refile()
-            self.keeper.notify(is_searched=True)
+            self.maintainer.notify(is_searched=True)
         return snapshot
 
     def is_within(self, changes: int, head: Stamp) -> bool:

@@ -6,10 +6,10 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from earmark.fingerprint.pairs import Hashes
-from earmark.index.build import segment_of
 from earmark.index.folder import Label
 from earmark.index.segment import Segment
 from earmark.index.spans import Span
+from earmark.index.writing import segment_of
 from earmark.store.changes import BEGINNING, Stamp
 from earmark.support.arrays import Mask
 

@@ -65,34 +65,36 @@ def z_score(total: float, power: float) -> float:
     return total / sqrt(power + 10)
 
 
-def fit_offset(evidence: Evidence, guess: Alignment, piece: range) -> Fit:
-    return _best(evidence, guess, piece, _UNCHANGED, _UNCHANGED, 1.5)
+def fit_offset(evidence: Evidence, guess: Alignment, section: range) -> Fit:
+    return _best(evidence, guess, section, _UNCHANGED, _UNCHANGED, 1.5)
 
 
 def fit_tempo(
-    evidence: Evidence, guess: Alignment, piece: range, change: float = SMALL_CHANGE
+    evidence: Evidence, guess: Alignment, section: range, change: float = SMALL_CHANGE
 ) -> Fit:
     """Try every tempo, and every offset that the votes could have drifted to under it."""
     tempos = np.linspace(
         1 - change, 1 + change, 2 * round(change / _TEMPO_STEP) + 1, dtype=np.float32
     )
-    reach = 2 + change * len(piece) / 2
-    return _best(evidence, guess, piece, tempos / np.float32(guess.tempo), _UNCHANGED, reach)
+    reach = 2 + change * len(section) / 2
+    return _best(evidence, guess, section, tempos / np.float32(guess.tempo), _UNCHANGED, reach)
 
 
-def fit_speed(evidence: Evidence, guess: Alignment, piece: range, change: float) -> Fit:
+def fit_speed(evidence: Evidence, guess: Alignment, section: range, change: float) -> Fit:
     """From a fit that may hold for only a moment or the low notes."""
     # The wide search leaves out the peaks near the clip's ends, so it only guides the narrow one.
-    guesses = [guess, fit_tempo(evidence, guess, piece, change).alignment]
-    fits = (_best(evidence, x, piece, _NEARBY_TEMPOS, _UNCHANGED, _NEARBY_FRAMES) for x in guesses)
+    guesses = [guess, fit_tempo(evidence, guess, section, change).alignment]
+    fits = (
+        _best(evidence, x, section, _NEARBY_TEMPOS, _UNCHANGED, _NEARBY_FRAMES) for x in guesses
+    )
     guess = max(fits, key=lambda fit: fit.z).alignment
-    guess = _best(evidence, guess, piece, _UNCHANGED, _UNNOTICED_PITCHES, 1.5).alignment
-    return polish(evidence, guess, piece)
+    guess = _best(evidence, guess, section, _UNCHANGED, _UNNOTICED_PITCHES, 1.5).alignment
+    return polish(evidence, guess, section)
 
 
-def polish(evidence: Evidence, guess: Alignment, piece: range) -> Fit:
-    guess = _best(evidence, guess, piece, _UNCHANGED, _NEAR, 1.5).alignment
-    return _best(evidence, guess, piece, _NEAR, _UNCHANGED, 1.5)
+def polish(evidence: Evidence, guess: Alignment, section: range) -> Fit:
+    guess = _best(evidence, guess, section, _UNCHANGED, _NEAR, 1.5).alignment
+    return _best(evidence, guess, section, _NEAR, _UNCHANGED, 1.5)
 
 
 def spread(evidence: Evidence, t: Floats, f: Floats, weights: Floats) -> float:
@@ -106,14 +108,14 @@ def spread(evidence: Evidence, t: Floats, f: Floats, weights: Floats) -> float:
 def _best(
     evidence: Evidence,
     guess: Alignment,
-    piece: range,
+    section: range,
     tempos: Floats,
     pitches: Floats,
     reach: float,
 ) -> Fit:
     """The best of `guess` with its tempo and pitch scaled, and moved by up to `reach` frames."""
-    peaks, line = guess.song_peaks(piece), (guess.offset, guess.tempo, guess.pitch)
-    pivot, steps = (piece.start + piece.stop) // 2, evidence.steps
+    peaks, line = guess.song_peaks(section), (guess.offset, guess.tempo, guess.pitch)
+    pivot, steps = (section.start + section.stop) // 2, evidence.steps
     z, *best = _best_line(
         evidence.values, steps, *peaks, line, pivot, tempos, pitches, ceil(reach * steps)
     )

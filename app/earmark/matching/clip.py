@@ -17,9 +17,9 @@ from earmark.support.arrays import Floats, Ints
 
 MAX_CLIP_SECONDS = 180
 _MIN_CLIP_SECONDS = 0.75
-# 12 s. A longer clip votes in pieces, so that a song which fills one is not drowned by the rest.
-# Even at the highest speed, a piece is shorter than the index's gap between songs.
-_MAX_PIECE_FRAMES = 376
+# 12 s. A longer clip votes in sections, so that a song which fills one is not drowned by the rest.
+# Even at the highest speed, a section is shorter than the index's gap between songs.
+_MAX_SECTION_FRAMES = 376
 # The fingerprint compares a point with the second around it, which hides music in a speaker's
 # pauses. A keen spectrogram compares it with 0.3 s, and has a far lower floor.
 _KEEN_FRAMES, _KEEN_FLOOR_SHARE = 9, 0.15
@@ -69,8 +69,8 @@ class Clip:
         return max(0, (len(self._samples) - self.parameters.window) // self.parameters.hop + 1)
 
     @property
-    def pieces(self) -> list[range]:
-        count = ceil(self.frames / _MAX_PIECE_FRAMES)
+    def sections(self) -> list[range]:
+        count = ceil(self.frames / _MAX_SECTION_FRAMES)
         return [
             range(*ends) for ends in pairwise(self.frames * i // count for i in range(count + 1))
         ]
@@ -99,15 +99,13 @@ class Clip:
             self._peaks[density, lens] = peaks.where(ranks < density.peaks_per_second)
         return self._peaks[density, lens]
 
-    def pairing(self, piece: range, density: Density, lens: Lens = AS_STORED) -> Pairing:
-        if (piece, density, lens) not in self._pairings:
-            peaks, contrast = (
-                self.peaks(density, lens).within(piece),
-                self.spectrogram(lens).contrast,
-            )
+    def pairing(self, section: range, density: Density, lens: Lens = AS_STORED) -> Pairing:
+        if (section, density, lens) not in self._pairings:
+            peaks = self.peaks(density, lens).within(section)
+            contrast = self.spectrogram(lens).contrast
             pairing = pairing_of(peaks, contrast, self.parameters, density.fan_out)
-            self._pairings[piece, density, lens] = pairing
-        return self._pairings[piece, density, lens]
+            self._pairings[section, density, lens] = pairing
+        return self._pairings[section, density, lens]
 
     def evidence(self, shifts: tuple[float, ...]) -> Evidence:
         if shifts not in self._evidence:

@@ -40,14 +40,7 @@ def merit(check: Verification, votes: int, background: int) -> float:
     return evidence + lead + 18 * recall**2
 
 
-def confidence(
-    merit: float,
-    kind: Kind,
-    *,
-    any_speed: bool,
-    hours: float,
-    pieces: int,
-) -> float:
+def confidence(merit: float, kind: Kind, *, any_speed: bool, hours: float, sections: int) -> float:
     """The chance that an unknown clip of this kind, searched alike, reaches this merit nowhere."""
     clearness = min(max((kind.clarity - _NOISY) / (_CLEAN - _NOISY), 0), 1)
     shortness = log(_USUAL_FRAMES / min(max(kind.frames, _FEWEST_FRAMES), _MOST_FRAMES))
@@ -57,6 +50,6 @@ def confidence(
     rarity = (merit - usual) / spread
     discount = _ANY_SPEED_DISCOUNT if any_speed else _UNCHANGED_DISCOUNT
     rarity -= discount * min(clearness / _DENSE_MUSIC_CLEARNESS, 1) * max(rarity - _RARE, 0)
-    chances = pieces * max(hours / _MEASURED_HOURS, 1) ** _SIZE_EXPONENT
+    chances = sections * max(hours / _MEASURED_HOURS, 1) ** _SIZE_EXPONENT
     chances *= _ANY_SPEED_CHANCES if any_speed else _UNCHANGED_CHANCES
     return exp(-chances * exp(min(-rarity, 20)))

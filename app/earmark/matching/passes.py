@@ -1,8 +1,8 @@
 """The three passes, each more thorough than the last, and how each proposes candidates."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import lru_cache, partial
 
 from earmark.matching.alignment import SMALL_CHANGE, Alignment, Fit, fit_offset, fit_tempo
 from earmark.matching.clip import Clip
@@ -18,7 +18,7 @@ _BUDGETED_FRAMES, _BUDGET_GROWTH = 7_000_000, 0.65
 _SPARE_CHANGE = 0.005
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Pass:
     number: int
     queries: Callable[[Clip, range, Sequence[Speed]], list[Queries]]
@@ -28,7 +28,7 @@ class Pass:
     budget: int
     """The postings that one query may read, in a catalogue of up to 1,000 songs."""
     candidates: int
-    """The tallest bins that are fitted, for each piece of the clip."""
+    """The tallest bins that are fitted, for each section of the clip."""
     speeds: Sequence[Speed] = ()
     leeway: Speed = (0, 0)
     """How far beyond each of them its queries may reach."""
@@ -42,20 +42,13 @@ class Pass:
         return bool(self.speeds)
 
 
-def propose(clip: Clip, piece: range, index: Searchable, plan: Pass) -> list[Candidate]:
-    """The pass's candidates for one piece of the clip, the most votes first."""
+def propose(clip: Clip, section: range, index: Searchable, plan: Pass) -> list[Candidate]:
+    """The pass's candidates for one section of the clip, the most votes first."""
     budget = round(plan.budget * max(index.frames / _BUDGETED_FRAMES, 1) ** _BUDGET_GROWTH)
-    return index.vote(plan.queries(clip, piece, plan.speeds), budget, plan.candidates)
+    return index.vote(plan.queries(clip, section, plan.speeds), budget, plan.candidates)
 
 
-CLEAN = Pass(
-    number=1,
-    queries=as_stored,
-    fit=fit_offset,
-    shifts=(0,),
-    budget=10_000,
-    candidates=12,
-)
+CLEAN = Pass(number=1, queries=as_stored, fit=fit_offset, shifts=(0,), budget=10_000, candidates=12)
 NOISY = Pass(
     number=2,
     queries=keenly,
@@ -107,10 +100,9 @@ CHANGED_APART = replace(
 PASSES = (CLEAN, NOISY, TUNED, CHANGED, EDITED, CHANGED_APART)
 
 
-def narrowed(passes: Iterable[Pass], max_change: float) -> list[Pass]:
+@lru_cache
+def narrowed(passes: tuple[Pass, ...], max_change: float) -> list[Pass]:
     """Without the speeds beyond `max_change`, and without the passes that this leaves none."""
-    if max_change == MAX_CHANGE:
-        return list(passes)
     kept, limit = [], max_change + _SPARE_CHANGE + 1e-9 if max_change else 0
     for plan in passes:
         speeds = [

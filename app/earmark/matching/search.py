@@ -34,7 +34,7 @@ _REAL_PEAK_GAIN = 1.15
 
 class Finding(NamedTuple):
     alignment: Alignment
-    piece: range
+    section: range
     check: Verification
     votes: int
     confidence: float
@@ -44,51 +44,46 @@ class Finding(NamedTuple):
         return self.alignment.song.id
 
 
+class Findings(NamedTuple):
+    sure: list[Finding]
+    doubtful: list[Finding]
+    """The candidates of pass 2 that fell short."""
+
+
 def search(clip: Clip, index: Searchable, options: SearchOptions) -> list[Finding]:
     """The songs in the clip, each once; the one that accounts for most of it first."""
     found: dict[int, Finding] = {}
-    passes = narrowed((x for x in PASSES if x.number <= options.passes), options.max_change)
-    for finding in find(clip, index, passes, options):
+    passes = narrowed(tuple(x for x in PASSES if x.number <= options.passes), options.max_change)
+    for finding in find(clip, index, passes, options).sure:
         found[finding.song_id] = _better(finding, found.get(finding.song_id, finding))
     return sorted(found.values(), key=lambda finding: -finding.check.score)[:_MAX_SONGS]
 
 
 def find(
-    clip: Clip,
-    index: Searchable,
-    passes: Sequence[Pass],
-    options: SearchOptions | ScanOptions,
-    hunch: float = 1,
-) -> list[Finding]:
-    """All that the passes are sure of, up to the first that leaves no more to find.
-
-    Failing that, the likeliest song of pass 2, if it reaches the confidence `hunch`.
-    """
-    found: list[Finding] = []
-    hunches: list[Finding] = []
+    clip: Clip, index: Searchable, passes: Sequence[Pass], options: SearchOptions | ScanOptions
+) -> Findings:
+    """Run the passes, up to the first that leaves no more to find."""
+    found = Findings(sure=[], doubtful=[])
     if clip.too_short or not index.frames:
         return found
     for plan in passes:
-        for piece in clip.pieces:
-            for finding in run_pass(clip, piece, index, plan):
+        for section in clip.sections:
+            for finding in run_pass(clip, section, index, plan):
                 if finding.confidence >= options.min_confidence:
-                    found.append(_at_true_speed(clip, plan, finding, options.max_change))
-                elif plan.number == 2 and finding.confidence >= hunch:
-                    hunches.append(finding)
-        if found and _explained(found) >= _ENOUGH_EXPLAINED[plan.number]:
+                    found.sure.append(_at_true_speed(clip, plan, finding, options.max_change))
+                elif plan.number == 2:
+                    found.doubtful.append(finding)
+        if found.sure and _explained(found.sure) >= _ENOUGH_EXPLAINED[plan.number]:
             break
-    if found or not hunches:
-        return found
-    likeliest = max(hunches, key=lambda finding: finding.confidence)
-    return [finding for finding in hunches if finding.song_id == likeliest.song_id]
+    return found
 
 
-def run_pass(clip: Clip, piece: range, index: Searchable, plan: Pass) -> Iterator[Finding]:
+def run_pass(clip: Clip, section: range, index: Searchable, plan: Pass) -> Iterator[Finding]:
     """The most promising songs, at their best places, however low their confidence."""
-    if not (candidates := propose(clip, piece, index, plan)):
+    if not (candidates := propose(clip, section, index, plan)):
         return
     evidence = clip.evidence(plan.shifts)
-    fits = [(plan.fit(evidence, x, piece), votes) for votes, x, _ in candidates]
+    fits = [(plan.fit(evidence, x, section), votes) for votes, x, _ in candidates]
     # With so few candidates, even the weakest may be the right song.
     background = candidates[-1].votes if len(candidates) > BINS_PER_SONG else 2
     seen: dict[int, list[float]] = {}
@@ -101,16 +96,16 @@ def run_pass(clip: Clip, piece: range, index: Searchable, plan: Pass) -> Iterato
         ):
             places.append(alignment.offset)
             if plan.any_speed:
-                alignment = polish(evidence, alignment, piece).alignment
+                alignment = polish(evidence, alignment, section).alignment
             check = verify(clip, evidence, alignment)
             sureness = confidence(
                 merit(check, votes, background),
-                Kind(check.clarity, min(len(piece), round(_FRAMES_PER_PEAK * check.peaks))),
+                Kind(check.clarity, min(len(section), round(_FRAMES_PER_PEAK * check.peaks))),
                 any_speed=plan.any_speed,
                 hours=index.frames * clip.parameters.frame_seconds / 3600,
-                pieces=len(clip.pieces),
+                sections=len(clip.sections),
             )
-            yield Finding(alignment, piece, check, votes, sureness)
+            yield Finding(alignment, section, check, votes, sureness)
 
 
 def _at_true_speed(clip: Clip, plan: Pass, finding: Finding, max_change: float) -> Finding:
@@ -118,8 +113,8 @@ def _at_true_speed(clip: Clip, plan: Pass, finding: Finding, max_change: float) 
     if finding.check.fidelity >= _RIGHT_SPEED_FIDELITY and not plan.any_speed:
         return finding
     evidence = clip.evidence(plan.shifts)
-    unchanged = fit_offset(evidence, finding.alignment, finding.piece)
-    z, alignment = fit_speed(evidence, finding.alignment, finding.piece, max_change)
+    unchanged = fit_offset(evidence, finding.alignment, finding.section)
+    z, alignment = fit_speed(evidence, finding.alignment, finding.section, max_change)
     if z - unchanged.z < max(_REAL_GAIN, 0.05 * z):
         return finding
     # A song that fills only a moment of the clip gains evidence at any speed, but no more peaks.

@@ -43,7 +43,7 @@ def rescaled(
     parameters: Parameters,
     spread: float = 0,
 ) -> Queries:
-    """`hashes` has the columns f1, f2, t1 and dt, of a piece that begins at frame `start`.
+    """`hashes` has the columns f1, f2, t1 and dt, of a section that begins at frame `start`.
 
     Each tempo is known to within `spread`.
     """
@@ -66,11 +66,9 @@ def _rescaled(
 ) -> tuple[Ints, Ints, Ints]:
     """A hash that no song could hold stands for no key."""
     shape, half = (len(speeds), columns.shape[1]), np.float32(0.5)
-    keys, counts, t = (
-        np.empty(shape, np.int32),
-        np.empty(shape, np.uint8),
-        np.empty(shape, np.int16),
-    )
+    keys = np.empty(shape, np.int32)
+    counts = np.empty(shape, np.uint8)
+    t = np.empty(shape, np.int16)
     for row, (tempo, pitch) in enumerate(speeds):
         scale = np.float32(1) / pitch
         for i in range(shape[1]):

@@ -41,7 +41,7 @@ def verify(clip: Clip, evidence: Evidence, alignment: Alignment) -> Verification
     values = weights * evidence.at(t, f)
     own = clip.peaks(parameters.density)
     recalled, explained, lag = coincide(t, f, own.t, own.f)
-    stretch = _best_stretch(t, values) if len(clip.pieces) > 1 else slice(0, len(t))
+    stretch = _best_stretch(t, values) if len(clip.sections) > 1 else slice(0, len(t))
     count, power = len(t[stretch]), float(weights[stretch] @ weights[stretch])
     if count:
         own = own.where((own.t >= t[stretch][0] - 1) & (own.t <= t[stretch][-1] + 1))

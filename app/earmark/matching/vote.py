@@ -37,7 +37,7 @@ class Queries(NamedTuple):
     def unchanged(
         cls, hashes: Hashes, doubt: Floats, start: int, shift: float = 0, bin_width: int = 2
     ) -> Self:
-        """Of a piece that begins at frame `start`, of a spectrogram that is `shift` frames late."""
+        """Of a section from frame `start`, of a spectrogram that is `shift` frames late."""
         keys, t = to_keys(hashes)[None], (hashes.t1 - start).astype(np.int16)[None]
         return cls(
             keys, np.ones_like(keys, np.uint8), t, doubt, start + shift, [(1.0, 1.0)], bin_width

@@ -4,12 +4,7 @@ import io
 import re
 from typing import Annotated, Literal, Self, get_args
 
-from pydantic import (
-    ConfigDict,
-    Field,
-    field_validator,
-    model_validator,
-)
+from pydantic import ConfigDict, Field, field_validator, model_validator
 
 from earmark.models.base import AudioOptions, Record
 

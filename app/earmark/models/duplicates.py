@@ -7,10 +7,9 @@ from pydantic import Field
 from earmark.models.base import Input, Record
 from earmark.models.files import FileFacts
 from earmark.models.matches import MAX_CHANGE, Change
-from earmark.models.songs import Song
+from earmark.models.songs import SONG_COLUMNS, Song, song_cells
 from earmark.support.tables import csv_text
 
-_SONG = ("external_id", "title", "artist", "album")
 _FILE = tuple(FileFacts.model_fields)
 
 
@@ -91,10 +90,10 @@ class DuplicateGroups(Record):
 
     def as_csv(self) -> str:
         """A row for each file, or for a song that has none."""
-        rows: list[list[object]] = [["group", "kind", "song_id", *_SONG, "share", *_FILE, "ranges"]]
+        rows: list[list[object]] = [["group", "kind", *SONG_COLUMNS, "share", *_FILE, "ranges"]]
         for number, group in enumerate(self.items, 1):
             for side, member in enumerate(group.members):
-                song = [member.song.id, *(getattr(member.song, name) for name in _SONG)]
+                song = song_cells(member.song).values()
                 length = {"duration_seconds": member.song.duration_seconds}
                 for file in map(dict, member.files) if member.files else [length]:
                     facts = [*map(file.get, _FILE), " ".join(x._span(side) for x in group.ranges)]

@@ -10,7 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_v
 
 from earmark.errors import InvalidInputError
 from earmark.models.base import DEFAULT_PAGE_SIZE, Input, PageSize, Record
-from earmark.models.songs import Song
+from earmark.models.songs import SONG_COLUMNS, Song, song_cells
 from earmark.support.tables import csv_text
 
 # The share of a song that must be heard for an airing to count as whole.
@@ -110,7 +110,7 @@ class ReportQuery(PlayFilter):
     by: Literal["song", "stream", "day"] = "song"
 
 
-class Piece(NamedTuple):
+class Detection(NamedTuple):
     """What one connection, or one scan, heard of an airing. Moments are Unix times."""
 
     session: str
@@ -128,6 +128,11 @@ class Piece(NamedTuple):
     was_under_way: bool = False
     is_cut_off: bool = False
     """Whether the audio began, and ended, in the middle of it."""
+
+    @property
+    def key(self) -> tuple[str, int]:
+        """It stays the same as more is heard."""
+        return self.session, self.number
 
     @property
     def seconds(self) -> float:
@@ -151,6 +156,8 @@ class Play(Record):
     coverage: float = Field(examples=[1.0])
     fidelity: float = Field(examples=[0.74])
     rivals: list[int] = Field(examples=[[]])
+    whole: bool = False
+    """Whether reports count it under `plays`: it is no fragment, and has no rival."""
 
 
 class PlayPage(Record):
@@ -208,11 +215,11 @@ class Report(Record):
     def as_csv(self) -> str:
         """Every row states its outages. With no song, one row of zeros does."""
         counts = "plays", "fragments", "contested", "airtime_seconds"
-        keys = {"song": ["song_id", *_SONG], "stream": ["stream_id", "stream_name"], "day": ["day"]}
+        keys = {"song": SONG_COLUMNS, "stream": ["stream_id", "stream_name"], "day": ["day"]}
         empty = ReportRow(**dict.fromkeys(counts, 0), outages=self.outages)
         rows: list[list[object]] = [[*keys[self.by], *counts, *Unheard.model_fields]]
         for row in self.items or [empty]:
-            fields = dict(row) | _song_cells(row.song)
+            fields = dict(row) | song_cells(row.song)
             cells = [fields[name] for name in (*keys[self.by], *counts)]
             rows.append([*cells, *dict(row.outages).values()])
         return csv_text(rows)
@@ -220,19 +227,18 @@ class Report(Record):
 
 def plays_as_csv(plays: Iterable[Play], timezone: str, *, header: bool = True) -> str:
     rows: list[list[object]] = [list(_PLAY_COLUMNS)] if header else []
+    zone = ZoneInfo(timezone)
     for play in plays:
-        fields = dict(play) | _song_cells(play.song) | {"rivals": " ".join(map(str, play.rivals))}
+        fields = dict(play) | song_cells(play.song) | {"rivals": " ".join(map(str, play.rivals))}
         for name in "started_at", "ended_at":
-            fields[name] = (
-                fields[name].astimezone(ZoneInfo(timezone)).isoformat("T", "milliseconds")
-            )
+            fields[name] = fields[name].astimezone(zone).isoformat("T", "milliseconds")
         rows.append([fields[name] for name in _PLAY_COLUMNS])
     return csv_text(rows)
 
 
-def _song_cells(song: Song | None) -> dict[str, Any]:
-    return {"song_id": song and song.id} | {name: getattr(song, name, None) for name in _SONG}
-
-
-_SONG = ("external_id", "title", "artist", "album")
-_PLAY_COLUMNS = (*(name for name in Play.model_fields if name != "song"), "song_id", *_SONG)
+# Programs read the columns by their place, so new ones go last.
+_PLAY_COLUMNS = (
+    *("id", "stream_id", "started_at", "ended_at", "song_start_seconds", "song_end_seconds"),
+    *("confidence", "tempo_ratio", "pitch_ratio", "coverage", "fidelity", "rivals"),
+    *SONG_COLUMNS,
+)

@@ -111,6 +111,15 @@ def ignored_fields(given: Mapping[str, Any], stored: Song) -> str | None:
     )
 
 
+def song_cells(song: Song | None) -> dict[str, object]:
+    """Its columns in a table."""
+    texts = "external_id", "title", "artist", "album"
+    return {"song_id": song and song.id} | {name: getattr(song, name, None) for name in texts}
+
+
+SONG_COLUMNS = tuple(song_cells(None))
+
+
 class SongPage(Record):
     items: list[Song]
     next_cursor: str | None = Field(examples=["7"])

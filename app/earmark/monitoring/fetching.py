@@ -201,9 +201,7 @@ def joined(base: str, reference: str) -> str:
     """A password goes along to the same host only, and never from https to http."""
     try:
         ours, url = addresses.split(base), urljoin(base, reference.strip())
-        if reference.strip().endswith(";") and not url.endswith(
-            ";"
-        ):  # Shoutcast's, which it drops.
+        if reference.strip().endswith(";") and not url.endswith(";"):  # Shoutcast's was dropped.
             url += ";"
         theirs = addresses.split(url)
     except (InvalidInputError, ValueError):
@@ -211,12 +209,8 @@ def joined(base: str, reference: str) -> str:
             "It leads to an address that is not http or https.", lasting=True
         ) from None
     same_place = (ours.hostname, ours.port) == (theirs.hostname, theirs.port)
-    if (
-        ours.username
-        and not theirs.username
-        and same_place
-        and theirs.scheme in (ours.scheme, "https")
-    ):
+    stays_secure = theirs.scheme in (ours.scheme, "https")
+    if ours.username and not theirs.username and same_place and stays_secure:
         return theirs._replace(netloc=ours.netloc).geturl()
     return url
 

@@ -1,6 +1,5 @@
 """Following an HLS media playlist (RFC 8216), segment by segment."""
 
-import time
 from collections import deque
 from collections.abc import Iterator
 from datetime import UTC
@@ -9,6 +8,7 @@ from typing import Any, NamedTuple
 from earmark.monitoring import fetching
 from earmark.monitoring.fetching import Fetcher, FetchError, joined
 from earmark.monitoring.playlists import parse_hls, whole_text
+from earmark.support import clock
 
 _MAX_SEGMENT_BYTES, _FETCH_SECONDS = 64 << 20, 30
 _LEAST_TARGET_SECONDS, _MOST_TARGET_SECONDS = 1, 60
@@ -55,7 +55,7 @@ class Playlist:
 
     def wait_until_it_grows(self) -> None:
         """Until then it may be a dead encoder's, and nothing tells when its segments were live."""
-        began, newest = time.monotonic(), self._newest()
+        began, newest = clock.monotonic(), self._newest()
         while self._newest() == newest and not self.has_ended:
             self._check_growth(since=began)
             self._reload(has_grown=False)
@@ -63,7 +63,7 @@ class Playlist:
     def segments(self, back_seconds: float) -> Iterator[Segment]:
         """From that long before its end, unless it is complete. They end if it becomes so."""
         new = self._entries if self._was_complete else self._last(back_seconds)
-        failures, last_grown = 0, time.monotonic()
+        failures, last_grown = 0, clock.monotonic()
         while True:
             for entry in new:
                 self._taken.append(entry)
@@ -79,7 +79,7 @@ class Playlist:
             if self.has_ended:
                 return
             if new:
-                last_grown = time.monotonic()
+                last_grown = clock.monotonic()
             self._check_growth(since=last_grown)
             self._reload(has_grown=bool(new))
             new = self._new_entries(back_seconds)
@@ -88,7 +88,7 @@ class Playlist:
         return self._entries[-1].number if self._entries else None
 
     def _check_growth(self, *, since: float) -> None:
-        if time.monotonic() - since > max(3 * self._target, fetching.STALL_SECONDS):
+        if clock.monotonic() - since > max(3 * self._target, fetching.STALL_SECONDS):
             raise FetchError("The playlist has stopped growing.")
 
     def _take_in(self, text: str) -> None:
@@ -99,7 +99,7 @@ class Playlist:
             )
         target = playlist.target_duration or 0
         self._target = min(max(target, _LEAST_TARGET_SECONDS), _MOST_TARGET_SECONDS)
-        self._loaded_at, self.has_ended = time.time(), bool(playlist.is_endlist)
+        self._loaded_at, self.has_ended = clock.now(), bool(playlist.is_endlist)
         try:
             self._entries = list(_entries(playlist))
         except (ValueError, OverflowError):
@@ -109,7 +109,7 @@ class Playlist:
         pause = self._target if has_grown else self._target / 2
         if not self.is_timed:
             pause = min(pause, _UNTIMED_RELOAD_SECONDS)
-        if self._fetcher.stopped.wait(max(self._loaded_at + pause - time.time(), 0)):
+        if clock.wait(self._fetcher.stopped, max(self._loaded_at + pause - clock.now(), 0)):
             raise FetchError("It was stopped.")
         with self._fetcher.get(self._url, seconds=_FETCH_SECONDS) as reply:
             self._url, text = reply.url, whole_text(reply.body)
@@ -181,14 +181,8 @@ def _entries(playlist: Any) -> Iterator[_Entry]:
         seconds = min(max(0.0, segment.duration or 0), 10.0 * _MOST_TARGET_SECONDS)
         # An encoder without a clock counts from 1970.
         is_set = moment and 2000 <= moment.year < 2200
-        yield _Entry(
-            number,
-            (segment.uri, part),
-            header,
-            seconds,
-            aired if is_set else None,
-            bool(segment.gap_tag),
-        )
+        file, is_gap = (segment.uri, part), bool(segment.gap_tag)
+        yield _Entry(number, file, header, seconds, aired if is_set else None, is_gap)
 
 
 def _byte_range(text: str | None, usual_start: int) -> range | None:

@@ -14,6 +14,7 @@ from earmark.models.scans import DropEvent, ListenEvent, ListenOptions
 from earmark.monitoring.fetching import Fetcher
 from earmark.monitoring.radio import RATE, Drop, Radio, Sound
 from earmark.settings import load_settings
+from earmark.support import clock
 
 logger = logging.getLogger(__name__)
 
@@ -31,10 +32,8 @@ def listen_to(url: str, listen: Listen, options: dict[str, Any]) -> Iterator[Tim
     checked = ListenOptions.checked(options)
     searched = checked.model_dump(include={"min_confidence", "max_change"})
     with ExitStack() as stack:
-        decoders, fetcher = (
-            stack.enter_context(closing(decoders_for(load_settings()))),
-            Fetcher(None),
-        )
+        decoders = stack.enter_context(closing(decoders_for(load_settings())))
+        fetcher = Fetcher(None)
         stack.callback(fetcher.stop)
         items = _Ahead(Radio(url, fetcher, decoders, checked, is_monitored=False).tune_in())
         was_heard = False
@@ -56,7 +55,7 @@ def listen_to(url: str, listen: Listen, options: dict[str, Any]) -> Iterator[Tim
                 raise InvalidInputError(f"{item.error} Check the stream's address.")
             yield (
                 DropEvent(detail=str(item.error), wait_seconds=item.wait_seconds),
-                {"time": time.time()},
+                {"time": clock.now()},
             )
 
 
@@ -91,7 +90,7 @@ class _Connection:
 
     def events(self, listen: Listen, options: dict[str, Any]) -> Iterator[Timed]:
         def aired(seconds: float) -> float:
-            return self._first.clock.aired(self._first.start_seconds + seconds)
+            return self._first.air_clock.aired_at(self._first.start_seconds + seconds)
 
         for event in listen(self._pieces(), format="f32le", rate=RATE, **options):
             times = {"time": aired(event.seconds)}
@@ -103,7 +102,7 @@ class _Connection:
     def _pieces(self) -> Iterator[bytes]:
         item: Sound | Drop | None = self._first
         while isinstance(item, Sound):
-            item.clock.forget_before(item.start_seconds - _MEMORY_SECONDS)
+            item.air_clock.forget_before(item.start_seconds - _MEMORY_SECONDS)
             yield item.samples.tobytes()
             item = next(self._rest, None)
         self.drop = item

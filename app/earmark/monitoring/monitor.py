@@ -6,14 +6,14 @@ import threading
 import time
 from math import ceil
 
-from earmark.catalog.airplay.logbook import NO_MONITOR, Logbook, close_overdue
-from earmark.catalog.home import Home
+from earmark.airplay.writer import NO_MONITOR, LogWriter, close_overdue
+from earmark.engine.runtime import Runtime
 from earmark.errors import StorageUnavailableError
-from earmark.matching.warmup import warm_up
-from earmark.monitoring.courier import Courier
+from earmark.monitoring.delivery import WebhookSender
 from earmark.monitoring.watcher import Watcher
-from earmark.scanning.warmup import warm_up_tracking
+from earmark.scanning.warmup import warm_up
 from earmark.store.streams import Leases, StreamRow, StreamStore
+from earmark.support import clock
 
 logger = logging.getLogger(__name__)
 
@@ -24,30 +24,32 @@ _TAKEN_IN_A_ROUND = 8
 
 
 class Monitor:
-    def __init__(self, home: Home) -> None:
-        self._home, self._database, self._leases = home, home.database, Leases(home.database)
-        self._id, self._turn = secrets.token_hex(8), threading.Semaphore(home.settings.cores)
+    def __init__(self, runtime: Runtime) -> None:
+        self._runtime = runtime
+        self._database = runtime.database
+        self._leases = Leases(runtime.database)
+        self._id = secrets.token_hex(8)
+        self._semaphore = threading.Semaphore(runtime.settings.cores)
         self._watchers: dict[tuple[int, int], Watcher] = {}
 
     def run(self, stopped: threading.Event) -> None:
-        warm_up(self._home.parameters)
-        warm_up_tracking()
+        warm_up(self._runtime.parameters)
         logger.info("The monitor is running.")
-        courier = Courier(self._home)
+        sender = WebhookSender(self._runtime)
         try:
             while True:
                 try:
                     self._round(takes_more=True)
-                    courier.dispatch()
+                    sender.dispatch()
                 except StorageUnavailableError as error:  # The entries wait for the next round.
                     logger.warning("%s", error)
-                if stopped.wait(_ROUND_SECONDS):
+                if clock.wait(stopped, _ROUND_SECONDS):
                     break
             self._hand_over()
         finally:
             for watcher in self._watchers.values():
                 watcher.stop()
-            courier.close()
+            sender.close()
 
     def _hand_over(self) -> None:
         deadline = time.monotonic() + _STOP_SECONDS
@@ -63,7 +65,7 @@ class Monitor:
         stopped = {key for key, watcher in self._watchers.items() if watcher.has_stopped}
         written = {key: len(watcher.entries) for key, watcher in self._watchers.items()}
         with self._database.writing():
-            self._leases.renew(self._id, time.time() + LEASE_SECONDS)
+            self._leases.renew(self._id, clock.now() + LEASE_SECONDS)
             streams = self._leases.streams()
             own = {stream.key: stream for stream in streams if stream.monitor == self._id}
             for key, stream in own.items():
@@ -83,11 +85,13 @@ class Monitor:
             elif spare < 0 and not watcher.is_stopping:  # One a round, for a monitor that has come.
                 watcher.stop()
                 spare = 0
-        self._watchers |= {stream.key: Watcher(self._home, stream, self._turn) for stream in taken}
+        self._watchers |= {
+            stream.key: Watcher(self._runtime, stream, self._semaphore) for stream in taken
+        }
 
     def _write(self, stream: StreamRow, count: int) -> None:
         if watcher := self._watchers.get(stream.key):
-            log = Logbook(self._database, *stream.key)
+            log = LogWriter(self._database, *stream.key)
             for place in range(count):
                 try:
                     watcher.entries[place](log)
@@ -110,10 +114,10 @@ class Monitor:
         ]
         taken = free[: max(most, 0)]
         for stream in taken:
-            Logbook(self._database, *stream.key).lost(time.time(), NO_MONITOR)
+            LogWriter(self._database, *stream.key).lost(clock.now(), NO_MONITOR)
             # One that was down stays so, until it is heard.
             state = "waiting" if stream.state == "live" else stream.state
-            lease = {"monitor": self._id, "leased_until": time.time() + LEASE_SECONDS}
+            lease = {"monitor": self._id, "leased_until": clock.now() + LEASE_SECONDS}
             self._update(stream, **lease, state=state, lag_seconds=0)
         return taken
 

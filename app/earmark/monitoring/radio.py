@@ -1,7 +1,6 @@
 """A station's address to timed audio, through playlists, stalls and drops."""
 
 import math
-import time
 import zlib
 from collections import deque
 from collections.abc import Generator, Iterator
@@ -20,8 +19,9 @@ from earmark.errors import AudioError, EarmarkError
 from earmark.fingerprint.parameters import DEFAULT
 from earmark.models.scans import ListenOptions
 from earmark.monitoring import hls, playlists
-from earmark.monitoring.clock import AirClock
+from earmark.monitoring.air_clock import AirClock
 from earmark.monitoring.fetching import Fetcher, FetchError, joined
+from earmark.support import clock
 from earmark.support.arrays import Floats
 
 RATE = DEFAULT.sample_rate
@@ -41,7 +41,7 @@ class Sound(NamedTuple):
     samples: Floats
     start_seconds: float
     """Within its connection."""
-    clock: AirClock
+    air_clock: AirClock
     """Each connection has its own."""
 
 
@@ -75,23 +75,23 @@ class Radio:
         """It ends with a whole file, or once the fetcher is stopped."""
         wait, longest_wait = FIRST_WAIT_SECONDS, 15 if self.is_monitored else 60
         while not self.fetcher.stopped.is_set():
-            began, clock, position = time.monotonic(), AirClock(), 0.0
+            began, air_clock, position = clock.monotonic(), AirClock(), 0.0
             self._addresses_left = _MAX_ADDRESSES
             try:
                 with closing(self._blocks(self.url, _MAX_DEPTH)) as blocks:
                     for samples, arrived, aired in (x for x in blocks if len(x.samples)):
                         start, position = position, position + len(samples) / RATE
-                        clock.note(position, arrived, aired)
+                        air_clock.note(position, arrived, aired)
                         self.heard_until = arrived
-                        yield Sound(samples, start, clock)
+                        yield Sound(samples, start, air_clock)
                 if not self.is_monitored:
                     return
                 raise FetchError("The stream has ended.")
             except (FetchError, AudioError) as error:
-                if position and time.monotonic() - began > _STEADY_SECONDS:
+                if position and clock.monotonic() - began > _STEADY_SECONDS:
                     wait = FIRST_WAIT_SECONDS
                 yield Drop(error, wait)
-            self.fetcher.stopped.wait(wait)
+            clock.wait(self.fetcher.stopped, wait)
             wait = min(2 * wait, longest_wait)
 
     def _blocks(self, url: str, depth: int) -> Generator[_Block]:
@@ -134,7 +134,7 @@ class Radio:
         block = RATE // 2 if self.is_monitored else 1  # Each message costs time.
         pieces = chain([front], iter(lambda: body.read1(_PIECE_BYTES), b""))
         with closing(live_blocks(self.decoders, pieces, self.options, RATE, block)) as blocks:
-            yield from (_Block(samples, time.time()) for samples in blocks)
+            yield from (_Block(samples, clock.now()) for samples in blocks)
         if body.length != 0:
             raise FetchError("The stream stopped.")
 
@@ -145,7 +145,7 @@ class Radio:
         failures, back_seconds = 0, float(_BACK_SECONDS)
         if self.is_monitored:
             playlist.wait_until_it_grows()
-            missed = math.inf if playlist.is_timed else time.time() - self.heard_until
+            missed = math.inf if playlist.is_timed else clock.now() - self.heard_until
             back_seconds = min(missed, _MONITORED_BACK_SECONDS)
         for segment in playlist.segments(back_seconds):
             if (mark := (segment.number, zlib.crc32(segment.data))) in self._taken:

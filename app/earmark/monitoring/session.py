@@ -5,10 +5,12 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import count
 
+from earmark.airplay.detections import detection_of
+from earmark.airplay.writer import Cause, LogWriter
 from earmark.audio.silence import Silences
-from earmark.catalog.airplay.logbook import Cause, Logbook
-from earmark.catalog.airplay.pieces import piece_of
-from earmark.catalog.recognizer import News
+from earmark.engine.recognizer import StreamUpdate
+from earmark.models.plays import Detection
+from earmark.models.scans import Segment
 from earmark.monitoring.radio import RATE, Sound
 
 GAP: Cause = "down", "Audio was missing from the stream."
@@ -16,42 +18,57 @@ GAP: Cause = "down", "Audio was missing from the stream."
 _MEMORY_SECONDS = 120
 
 
+LogEntry = Callable[[LogWriter], None]
+
+
 class Session:
     """`cause` is that of any gap before it."""
 
     def __init__(self, first: Sound, cause: Cause) -> None:
-        self._clock, self._origin, self._cause = first.clock, first.start_seconds, cause
+        self._clock, self._origin, self._cause = first.air_clock, first.start_seconds, cause
         self.silences, self._reached = Silences(RATE), 0.0
-        self._name, self._numbers = secrets.token_hex(4), count()
+        self._id, self._numbers = secrets.token_hex(4), count()
         self._playing: dict[int, int] = {}
-        """The number of each song's piece."""
+        """The number of each song's detection."""
 
-    def entries(self, news: News) -> Iterator[Callable[[Logbook], None]]:
-        if news.seconds > self._reached:
-            positions = self._origin + self._reached, self._origin + news.seconds
-            for start, end in self._clock.stretches(*positions):
-                yield partial(Logbook.heard, start=start, end=end, cause=self._cause)
+    def take_in(self, update: StreamUpdate) -> list[LogEntry]:
+        entries = [*self._time_listened(update.seconds), *self._plays(update)]
+        segments = (*update.playing, *update.over, *update.withdrawn)
+        earliest = min([update.seconds, *(segment.start_seconds for segment in segments)])
+        self._clock.forget_before(self._origin + earliest - _MEMORY_SECONDS)
+        return entries
+
+    def _time_listened(self, seconds: float) -> Iterator[LogEntry]:
+        if seconds > self._reached:
+            for start, end in self._clock.periods(
+                self._origin + self._reached, self._origin + seconds
+            ):
+                yield partial(LogWriter.listened, start=start, end=end, cause=self._cause)
                 self._cause = GAP
-            self._reached = news.seconds
+            self._reached = seconds
         for since, until in self.silences.take():
-            length = until - since
-            yield partial(Logbook.silent, start=self._heard(until) - length, end=self._heard(until))
-        for kind, segment in news.plays:
-            song = segment.song
-            number = self._playing.setdefault(song.id, next(self._numbers))
-            piece = piece_of(segment, self._name, number, self._aired, news.seconds)
-            if kind != "playing":
-                del self._playing[song.id]
-            if kind == "withdrawn":
-                yield partial(Logbook.withdraw, song=song, piece=piece)
-            else:
-                goes_on = kind == "playing" or (news.is_last and piece.is_cut_off)
-                yield partial(Logbook.note, song=song, piece=piece, goes_on=goes_on)
-        starts = [segment.start_seconds for _, segment in news.plays]
-        self._clock.forget_before(self._origin + min([news.seconds, *starts]) - _MEMORY_SECONDS)
+            end = self._clock.listened_at(self._origin + until)
+            yield partial(LogWriter.silent, start=end - (until - since), end=end)
 
-    def _aired(self, seconds: float) -> float:
-        return self._clock.aired(self._origin + seconds)
+    def _plays(self, update: StreamUpdate) -> Iterator[LogEntry]:
+        for segment in update.withdrawn:
+            detection = self._detection(segment, update.seconds, goes_on=False)
+            yield partial(LogWriter.withdraw, song=segment.song, detection=detection)
+        for segment in update.over:
+            detection = self._detection(segment, update.seconds, goes_on=False)
+            may_resume = update.is_last and detection.is_cut_off
+            yield partial(
+                LogWriter.note, song=segment.song, detection=detection, goes_on=may_resume
+            )
+        for segment in update.playing:
+            detection = self._detection(segment, update.seconds, goes_on=True)
+            yield partial(LogWriter.note, song=segment.song, detection=detection, goes_on=True)
 
-    def _heard(self, seconds: float) -> float:
-        return self._clock.heard(self._origin + seconds)
+    def _detection(self, segment: Segment, seconds: float, *, goes_on: bool) -> Detection:
+        number = self._playing.setdefault(segment.song.id, next(self._numbers))
+        if not goes_on:
+            del self._playing[segment.song.id]
+        return detection_of(segment, self._id, number, self._aired_at, seconds)
+
+    def _aired_at(self, seconds: float) -> float:
+        return self._clock.aired_at(self._origin + seconds)

@@ -3,21 +3,21 @@
 import logging
 import queue
 import threading
-import time
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 
-from earmark.catalog.airplay.logbook import NO_MONITOR, Cause, Logbook
-from earmark.catalog.home import Home
-from earmark.catalog.recognizer import Recognizer
+from earmark.airplay.writer import NO_MONITOR, Cause, LogWriter
+from earmark.engine.recognizer import Recognizer
+from earmark.engine.runtime import Runtime
 from earmark.errors import EarmarkError
 from earmark.models.scans import ListenOptions
 from earmark.models.streams import State
 from earmark.monitoring.fetching import Fetcher
 from earmark.monitoring.radio import RATE, Drop, Radio, Sound
-from earmark.monitoring.session import GAP, Session
+from earmark.monitoring.session import GAP, LogEntry, Session
 from earmark.store.streams import StreamRow
+from earmark.support import clock
 from earmark.support.arrays import Floats
 
 logger = logging.getLogger(__name__)
@@ -35,21 +35,21 @@ _FAILING: Cause = "unwatched", "The monitor could not search."
 class Watcher:
     """One thread receives, so that audio is timed as it comes, and another searches."""
 
-    def __init__(self, home: Home, stream: StreamRow, turn: threading.Semaphore) -> None:
-        self.url, self._name = (
-            stream.url,
-            f"Stream {stream.id} of collection {stream.collection_id}",
-        )
-        self.entries: deque[Callable[[Logbook], None]] = deque()
+    def __init__(self, runtime: Runtime, stream: StreamRow, semaphore: threading.Semaphore) -> None:
+        self.url = stream.url
+        self._name = f"Stream {stream.id} of collection {stream.collection_id}"
+        self.entries: deque[LogEntry] = deque()
         """For the monitor to write, in this order."""
         self.lag_seconds = 0.0
-        self._fetcher, self._turn = Fetcher(home.settings.allowed_networks), turn
+        self._fetcher, self._semaphore = Fetcher(runtime.settings.allowed_networks), semaphore
         self._radio = Radio(
-            stream.url, self._fetcher, home.decoders, ListenOptions(), is_monitored=True
+            stream.url, self._fetcher, runtime.decoders, ListenOptions(), is_monitored=True
         )
-        self._radio.heard_until = time.time() if stream.state == "down" else stream.accounted_until
-        catch_up = partial(home.engine.catch_up, stream.collection_id)
-        self._recognizer = Recognizer(home.parameters, home.songs(stream.collection_id), catch_up)
+        self._radio.heard_until = clock.now() if stream.state == "down" else stream.accounted_until
+        catch_up = partial(runtime.engine.catch_up, stream.collection_id)
+        self._recognizer = Recognizer(
+            runtime.parameters, runtime.songs(stream.collection_id), catch_up
+        )
         self._queue: queue.SimpleQueue[tuple[float, Sound | Drop | None]] = queue.SimpleQueue()
         self._received = self._taken = 0
         self._state: tuple[State, str | None] = "waiting", None
@@ -71,7 +71,7 @@ class Watcher:
         """What has come is still searched."""
         if not self.is_stopping:
             self._fetcher.stop()
-            self._queue.put((time.monotonic(), None))
+            self._queue.put((clock.monotonic(), None))
 
     def _receive(self) -> None:
         try:
@@ -79,10 +79,9 @@ class Watcher:
                 if self.is_stopping:
                     return
                 self._received += len(item.samples) if isinstance(item, Sound) else 0
-                self._queue.put((time.monotonic(), item))
-                while (
-                    self._received - self._taken > _MAX_QUEUED_SECONDS * RATE
-                    and not self._fetcher.stopped.wait(0.1)
+                self._queue.put((clock.monotonic(), item))
+                while self._received - self._taken > _MAX_QUEUED_SECONDS * RATE and not clock.wait(
+                    self._fetcher.stopped, 0.1
                 ):
                     pass
         except Exception:  # The monitor starts a new watcher.
@@ -96,7 +95,9 @@ class Watcher:
                 if sound := self._next(patience=1):
                     self._session(sound)
                 if self._cause[0] == "down" and self._cause is not GAP:
-                    self.entries.append(partial(Logbook.lost, until=time.time(), cause=self._cause))
+                    self.entries.append(
+                        partial(LogWriter.lost, until=clock.now(), cause=self._cause)
+                    )
         except Exception:
             logger.exception("%s: searching failed.", self._name)
         finally:
@@ -105,11 +106,11 @@ class Watcher:
     def _next(self, patience: float) -> Sound | None:
         """None where the audio breaks off. `_cause` then says why."""
         try:
-            queued_at, item = self._queue.get(timeout=patience)
+            queued_at, item = self._queue.get(timeout=clock.real(patience))
         except queue.Empty:
             self.lag_seconds = 0
             return None
-        self.lag_seconds = time.monotonic() - queued_at
+        self.lag_seconds = clock.monotonic() - queued_at
         if isinstance(item, Drop):
             self._go_down(str(item.error))
         elif item:
@@ -127,7 +128,7 @@ class Watcher:
         logger.warning(
             "%s: %.0f s skipped, as the monitor cannot keep up.", self._name, samples / RATE
         )
-        self.entries.append(partial(Logbook.skipped, seconds=samples / RATE))
+        self.entries.append(partial(LogWriter.skipped, seconds=samples / RATE))
         self._cause = _BEHIND
 
     def _session(self, first: Sound) -> None:
@@ -142,10 +143,10 @@ class Watcher:
                 self._go_down("The stream gives no audio.")
 
         session, self._cause = Session(first, self._cause), GAP
-        self._fetcher.stopped.wait(_BURST_SECONDS)
+        clock.wait(self._fetcher.stopped, _BURST_SECONDS)
         try:
-            for news in self._recognizer.watch(blocks(), self._turn):
-                self.entries.extend(session.entries(news))
+            for update in self._recognizer.watch(blocks(), self._semaphore):
+                self.entries.extend(session.take_in(update))
                 if self._cause is GAP:
                     self._set_state("silent" if session.silences.is_silent else "live")
         except EarmarkError as error:
@@ -161,4 +162,4 @@ class Watcher:
         if (state, error) != self._state:
             self._state = state, error
             logger.info("%s is %s. %s", self._name, state, error or "")
-            self.entries.append(partial(Logbook.set_state, state=state, error=error))
+            self.entries.append(partial(LogWriter.set_state, state=state, error=error))

@@ -29,10 +29,8 @@ def headline(text: str, cells: int = _MAX_CELLS) -> str:
 
 def fonts_for(text: str) -> list[str]:
     """The families that together have its letters, as far as any installed font does."""
-    families, missing = (
-        [_FIRST_CHOICE],
-        set(map(ord, text.replace("\n", ""))) - _letters(_FIRST_CHOICE),
-    )
+    families = [_FIRST_CHOICE]
+    missing = set(map(ord, text.replace("\n", ""))) - _letters(_FIRST_CHOICE)
     for family in _families() if missing else ():
         if missing and missing & _letters(family):
             families.append(family)
@@ -48,7 +46,9 @@ def _families() -> list[str]:
             fontManager.addfont(path)
     upright = {f.name for f in fontManager.ttflist if (f.style, f.weight) == ("normal", 400)}
     usable = (name for name in upright if not _MISLEADING.match(name))
-    return sorted(usable, key=lambda name: ("Sans" not in name, name))
+    # Our own comes first, so that a title looks the same on every machine.
+    bundled = FT2Font(str(FONT_PATH)).family_name
+    return sorted(usable, key=lambda name: (name != bundled, "Sans" not in name, name))
 
 
 @cache

@@ -4,26 +4,21 @@ import re
 from collections.abc import Iterable
 
 from earmark.models.scans import Segment
+from earmark.models.songs import SONG_COLUMNS, song_cells
 from earmark.support.tables import csv_text
 
-_SONG_TEXT = ("external_id", "title", "artist", "album")
 # Programs read the columns by their place, so new ones go last.
-_NUMBERS = (
-    *("start_seconds", "end_seconds", "song_start_seconds", "song_end_seconds"),
-    *("confidence", "tempo_ratio", "pitch_ratio"),
+_COLUMNS = (
+    *("start_seconds", "end_seconds", "song_start_seconds", "song_end_seconds", "confidence"),
+    *("tempo_ratio", "pitch_ratio", *SONG_COLUMNS, "coverage", "fidelity", "rivals"),
 )
 
 
 def as_csv(segments: Iterable[Segment]) -> str:
-    rows: list[list[object]] = [
-        [*_NUMBERS, "song_id", *_SONG_TEXT, "coverage", "fidelity", "rivals"]
-    ]
-    for segment in segments:
-        song, rivals = segment.song, " ".join(map(str, segment.rivals))
-        numbers = [getattr(segment, name) for name in _NUMBERS]
-        texts = [getattr(song, name) for name in _SONG_TEXT]
-        rows.append([*numbers, song.id, *texts, segment.coverage, segment.fidelity, rivals])
-    return csv_text(rows)
+    rows = (
+        dict(x) | song_cells(x.song) | {"rivals": " ".join(map(str, x.rivals))} for x in segments
+    )
+    return csv_text([_COLUMNS, *([row[name] for name in _COLUMNS] for row in rows)])
 
 
 def as_audacity_labels(segments: Iterable[Segment]) -> str:

@@ -4,14 +4,18 @@ from functools import cache
 
 import numpy as np
 
+from earmark.fingerprint.parameters import Parameters
+from earmark.fingerprint.peaks import Peaks
 from earmark.matching.evidence import Evidence
-from earmark.scanning.following import follow, heard_peaks, new_course
-from earmark.scanning.path import ABSENT, best_path
+from earmark.matching.warmup import warm_up_search
+from earmark.scanning.steering import Overlay, Position, Steering, follow
+from earmark.scanning.viterbi import ABSENT, best_path
 
 
 @cache
-def warm_up_tracking() -> None:
-    zeros, starts = np.zeros((3, 2), np.float32), np.zeros(1, np.int64)
-    rows = follow(Evidence([zeros]).values, zeros, new_course(0, 1, 1), starts, 1)
-    heard_peaks(zeros, rows, starts, *np.zeros((2, 1), np.int32))
+def warm_up(parameters: Parameters) -> None:
+    warm_up_search(parameters)
+    zeros, t = np.zeros((3, 2), np.float32), np.zeros(2, np.int32)
+    overlay, steering = Overlay(Evidence([zeros]).values, *zeros), Steering(Position(0.0, 1.0, 1.0))
+    follow(overlay, Peaks(t, t, zeros[0]), steering, np.zeros(1, np.int64), 1)
     best_path(zeros, zeros, ABSENT)

@@ -1,7 +1,11 @@
 """The tables for monitoring. Moments are Unix times, in seconds unless a name ends in `_ms`."""
 
+from enum import IntEnum
+from typing import NamedTuple
+
 import sqlalchemy as sa
 
+from earmark.models.plays import Detection
 from earmark.store.tables import Id, schema
 
 _OPEN = sa.text("open_until IS NOT NULL")
@@ -36,6 +40,26 @@ streams = sa.Table(
     sa.Column("skipped_seconds", sa.Double, nullable=False),
 )
 
+
+class Kind(IntEnum):
+    WHOLE = 0
+    FRAGMENT = 1
+    CONTESTED = 2
+    OPEN = 3
+
+
+class PlayRow(NamedTuple):
+    id: int
+    stream_id: int
+    song_id: int
+    start_ms: int
+    end_ms: int
+    coverage: float
+    kind: Kind
+    open_until: float | None
+    detections: list[Detection]
+
+
 plays = sa.Table(
     "plays",
     schema,
@@ -49,7 +73,7 @@ plays = sa.Table(
     sa.Column("kind", sa.SmallInteger, nullable=False),
     # While it may yet go on: when it is closed unless more of it is heard.
     sa.Column("open_until", sa.Double),
-    sa.Column("pieces", sa.JSON, nullable=False),
+    sa.Column("pieces", sa.JSON, nullable=False, key="detections"),
     # A report reads nothing else.
     sa.Index(
         "ix_plays_by_time",

@@ -1,33 +1,21 @@
 """One collection's log of plays."""
 
 import sys
-import time
 from collections.abc import Collection
-from typing import Any, NamedTuple
+from typing import Any
 
 import sqlalchemy as sa
 
-from earmark.models.plays import Piece, PlayFilter
+from earmark.models.plays import Detection, PlayFilter
 from earmark.models.songs import Song
 from earmark.store.database import Database
 from earmark.store.ids import next_number
-from earmark.store.log_tables import aired_songs, plays
+from earmark.store.log_tables import Kind, PlayRow, aired_songs, plays
 from earmark.store.songs import SongStore
-from earmark.store.totals import Kind, add_to_totals, chosen
+from earmark.store.totals import add_to_totals, chosen
+from earmark.support import clock
 
 _SONGS_AT_ONCE = 5000
-
-
-class PlayRow(NamedTuple):
-    id: int
-    stream_id: int
-    song_id: int
-    start_ms: int
-    end_ms: int
-    coverage: float
-    kind: Kind
-    open_until: float | None
-    pieces: list[Piece]
 
 
 _ROWS = sa.select(*(plays.c[name] for name in PlayRow._fields))
@@ -117,7 +105,7 @@ class PlayStore:
 def open_plays(database: Database, *, overdue: bool = False) -> list[tuple[int, PlayRow]]:
     """Of all collections, each with its collection's id."""
     # By this column alone, or the database would read a collection's whole log for them.
-    limit = time.time() if overdue else sys.float_info.max
+    limit = clock.now() if overdue else sys.float_info.max
     query = _ROWS.add_columns(plays.c.collection_id).where(plays.c.open_until < limit)
     with database.reading() as connection:
         return [(row.collection_id, _play(row)) for row in connection.execute(query)]
@@ -125,4 +113,6 @@ def open_plays(database: Database, *, overdue: bool = False) -> list[tuple[int, 
 
 def _play(row: sa.Row[*tuple[Any, ...]]) -> PlayRow:
     found = PlayRow._make(row[: len(PlayRow._fields)])
-    return found._replace(kind=Kind(row.kind), pieces=[Piece(*piece) for piece in row.pieces])
+    return found._replace(
+        kind=Kind(row.kind), detections=[Detection(*detection) for detection in row.detections]
+    )

@@ -28,7 +28,8 @@ def prepare(database: Database, preset: str | None) -> Identity:
         row = connection.execute(tables.catalog.select()).first() if current else None
     if row is None:
         with database.migrating() as connection:
-            _migrate(connection)
+            if not current:
+                _migrate(connection)
             if not connection.execute(tables.catalog.select()).first():
                 new = {"uid": uuid.uuid4().hex, "parameters": asdict(PRESETS[preset or "default"])}
                 connection.execute(tables.catalog.insert(), new | {"last_song_id": 0})

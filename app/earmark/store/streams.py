@@ -1,6 +1,5 @@
 """Streams, and the leases by which monitors share them."""
 
-import time
 from typing import Any, NamedTuple
 
 import sqlalchemy as sa
@@ -12,6 +11,7 @@ from earmark.store.database import Database
 from earmark.store.ids import next_number
 from earmark.store.log_tables import monitors, streams
 from earmark.store.tables import MAX_ID
+from earmark.support import clock
 
 _ONE = (streams.c.collection_id == sa.bindparam("collection")) & (
     streams.c.id == sa.bindparam("stream")
@@ -35,6 +35,10 @@ class StreamRow(NamedTuple):
     lag_seconds: float = 0
     skipped_seconds: float = 0
 
+    def exported(self) -> "StreamRow":
+        """Without its collection, and without what only a monitor knows."""
+        return self._replace(collection_id=0, **self._field_defaults)
+
     @property
     def key(self) -> tuple[int, int]:
         return self.collection_id, self.id
@@ -45,7 +49,7 @@ class StreamRow(NamedTuple):
 
     @property
     def is_leased(self) -> bool:
-        return self.leased_until > time.time()
+        return self.leased_until > clock.now()
 
     @property
     def shown_state(self) -> State:
@@ -97,18 +101,18 @@ class Leases:
 
     def renew(self, monitor: str, until: float) -> None:
         with self._database.writing() as connection:
-            stale = (monitors.c.id == monitor) | (monitors.c.alive_until < time.time())
+            stale = (monitors.c.id == monitor) | (monitors.c.alive_until < clock.now())
             connection.execute(monitors.delete().where(stale))
             connection.execute(monitors.insert(), {"id": monitor, "alive_until": until})
             connection.execute(streams.update().filter_by(monitor=monitor), {"leased_until": until})
 
     def streams(self) -> list[StreamRow]:
         """Those that are not deleted, or that a monitor has yet to let go."""
-        live = streams.c.deleted_at.is_(None) | (streams.c.leased_until > time.time())
+        live = streams.c.deleted_at.is_(None) | (streams.c.leased_until > clock.now())
         with self._database.reading() as connection:
             return [StreamRow(*row) for row in connection.execute(streams.select().where(live))]
 
     def monitor_count(self) -> int:
-        query = sa.select(sa.func.count()).where(monitors.c.alive_until > time.time())
+        query = sa.select(sa.func.count()).where(monitors.c.alive_until > clock.now())
         with self._database.reading() as connection:
             return connection.execute(query).scalar_one()

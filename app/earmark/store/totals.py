@@ -5,17 +5,13 @@ Whole periods are read from running totals, and only the rest from the plays the
 
 from collections import defaultdict
 from collections.abc import Iterator
-from enum import IntEnum
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import sqlalchemy as sa
 
 from earmark.models.plays import PlayFilter
 from earmark.store.database import Database
-from earmark.store.log_tables import play_totals, plays
-
-if TYPE_CHECKING:
-    from earmark.store.plays import PlayRow
+from earmark.store.log_tables import Kind, PlayRow, play_totals, plays
 
 # Every time zone's midnight falls on one.
 QUARTER_MS, _DAY_MS = 900_000, 86_400_000
@@ -23,13 +19,6 @@ PERIODS_MS = {"quarter": QUARTER_MS, "stream": _DAY_MS, "song": 8 * _DAY_MS}
 # So that no statement outlasts the database's timeout.
 _READ_AT_ONCE_MS = 32 * _DAY_MS
 _SUMS = ("plays", "fragments", "contested", "airtime_ms")
-
-
-class Kind(IntEnum):
-    WHOLE = 0
-    FRAGMENT = 1
-    CONTESTED = 2
-    OPEN = 3
 
 
 def chosen(wanted: PlayFilter) -> list[sa.ColumnElement[bool]]:
@@ -41,9 +30,7 @@ def chosen(wanted: PlayFilter) -> list[sa.ColumnElement[bool]]:
     return conditions
 
 
-def add_to_totals(
-    connection: sa.Connection, collection_id: int, play: "PlayRow", sign: int
-) -> None:
+def add_to_totals(connection: sa.Connection, collection_id: int, play: PlayRow, sign: int) -> None:
     if play.kind is Kind.OPEN:
         return
     sums = dict.fromkeys(_SUMS, 0) | {_SUMS[play.kind]: sign}

@@ -1,7 +1,6 @@
 """Webhooks, and the messages that are yet to reach them."""
 
 import secrets
-import time
 from typing import Any, NamedTuple
 
 import sqlalchemy as sa
@@ -13,6 +12,7 @@ from earmark.store.database import Database
 from earmark.store.ids import next_number
 from earmark.store.log_tables import deliveries, webhooks
 from earmark.store.tables import MAX_ID
+from earmark.support import clock
 
 _OF_ITS_WEBHOOK = (deliveries.c.collection_id == webhooks.c.collection_id) & (
     deliveries.c.webhook_id == webhooks.c.id
@@ -58,10 +58,9 @@ class WebhookStore:
 
     def pending(self, webhook_id: int) -> int:
         query = sa.select(sa.func.count()).select_from(deliveries)
+        query = query.filter_by(**self._own, webhook_id=webhook_id)
         with self._database.reading() as connection:
-            return connection.execute(
-                query.filter_by(**self._own, webhook_id=webhook_id)
-            ).scalar_one()
+            return connection.execute(query).scalar_one()
 
     def remove(self, webhook_id: int) -> None:
         with self._database.writing() as connection:
@@ -75,7 +74,7 @@ class WebhookStore:
         with self._database.writing() as connection:
             for webhook in (x for x in self.all() if event in x.events and not x.disabled):
                 message = Delivery(f"msg_{secrets.token_hex(16)}", body, attempts=0)
-                row = self._own | {"webhook_id": webhook.id, "due_at": time.time()}
+                row = self._own | {"webhook_id": webhook.id, "due_at": clock.now()}
                 connection.execute(deliveries.insert(), row | message._asdict())
 
     def claim(self, webhook_id: int, seconds: float) -> Delivery | None:
@@ -84,12 +83,12 @@ class WebhookStore:
         query = query.filter_by(**self._own, webhook_id=webhook_id).order_by(deliveries.c.due_at)
         with self._database.writing() as connection:
             row = connection.execute(
-                query.where(deliveries.c.due_at <= time.time()).limit(1)
+                query.where(deliveries.c.due_at <= clock.now()).limit(1)
             ).first()
             if row is None:
                 return None
             this = deliveries.update().filter_by(**self._own, id=row.id)
-            connection.execute(this, {"due_at": time.time() + seconds})
+            connection.execute(this, {"due_at": clock.now() + seconds})
         return Delivery(*row)
 
     def delivered(self, webhook_id: int, message: Delivery) -> None:
@@ -125,7 +124,7 @@ class WebhookStore:
 
 def with_messages_due(database: Database) -> list[WebhookRow]:
     """Of all collections, those that have failed least first."""
-    due = sa.exists().where(_OF_ITS_WEBHOOK, deliveries.c.due_at <= time.time())
+    due = sa.exists().where(_OF_ITS_WEBHOOK, deliveries.c.due_at <= clock.now())
     with database.reading() as connection:
         rows = connection.execute(webhooks.select().where(due).order_by(webhooks.c.failures))
         return [WebhookRow(*row) for row in rows]

@@ -5,9 +5,10 @@ import logging
 import threading
 from collections.abc import Awaitable, Callable, Coroutine
 from contextlib import suppress
+from functools import partial
 from typing import Any, TypeVar
 
-from earmark.engine.cluster.survey import HURRIED_PAUSE_SECONDS, Survey, View
+from earmark.engine.cluster.survey import HURRIED_PAUSE_SECONDS, Survey, Topology
 from earmark.engine.cluster.worker import Identity
 from earmark.errors import ClusterUnavailableError, StorageUnavailableError
 
@@ -35,8 +36,8 @@ class Link:
         self._thread.start()
 
     def wait_for_shards(self) -> None:
-        if not self._survey.view.routes:
-            self._run(self._survey.until(lambda view: view.routes), self._wait_seconds)
+        if not self._survey.topology.routes:
+            self._run(self._survey.until(lambda cluster: cluster.routes), self._wait_seconds)
 
     def on_every_shard(
         self, function: Callable[..., Result], *arguments: object, seconds: float | None = None
@@ -52,7 +53,7 @@ class Link:
 
     def thread_count(self) -> int:
         self._run(self._survey.begun.wait(), _FIRST_LOOK_SECONDS)
-        return sum(self._survey.view.threads.values())
+        return sum(self._survey.topology.threads.values())
 
     @property
     def trouble(self) -> str:
@@ -79,18 +80,17 @@ class Link:
     async def _on_every_shard(
         self, function: Callable[..., Result], arguments: tuple[object, ...]
     ) -> list[Result]:
-        async def fan_out(view: View) -> list[Result]:
-            call, routes = self._survey.call, view.routes.items()
-            return await asyncio.gather(
-                *(call(view.client, name, function, shards, *arguments) for name, shards in routes)
-            )
+        async def fan_out(cluster: Topology) -> list[Result]:
+            call, routes = partial(self._survey.call, cluster.client), cluster.routes.items()
+            calls = (call(name, function, shards, *arguments) for name, shards in routes)
+            return await asyncio.gather(*calls)
 
         attempts = 0
         while True:
             async with asyncio.timeout(self._wait_seconds):
-                view = await self._survey.until(lambda view: view.routes)
+                cluster = await self._survey.until(lambda cluster: cluster.routes)
             try:
-                return await self._attempt(view, fan_out(view))
+                return await self._attempt(cluster, fan_out(cluster))
             except _FailedError as failure:
                 if (attempts := attempts + 1) == _SEARCH_ATTEMPTS:
                     raise ClusterUnavailableError(f"A worker keeps failing: {failure}.") from None
@@ -98,8 +98,10 @@ class Link:
     async def _on_any_worker(
         self, function: Callable[..., Result], arguments: tuple[object, ...]
     ) -> Result | None:
-        async def submit(view: View) -> Result:
-            task = view.client.submit(function, *arguments, workers=list(view.threads), pure=False)
+        async def submit(cluster: Topology) -> Result:
+            task = cluster.client.submit(
+                function, *arguments, workers=list(cluster.threads), pure=False
+            )
             try:
                 result: Result = await task
                 return result
@@ -108,19 +110,19 @@ class Link:
 
         await self._survey.begun.wait()
         for _ in range(_TASK_ATTEMPTS):
-            if (view := self._survey.view).threads:
+            if (cluster := self._survey.topology).threads:
                 with suppress(_FailedError):
-                    return await self._attempt(view, submit(view))
+                    return await self._attempt(cluster, submit(cluster))
         return None
 
-    async def _attempt(self, view: View, work: Awaitable[Result]) -> Result:
+    async def _attempt(self, cluster: Topology, work: Awaitable[Result]) -> Result:
         """It is given up if a worker goes meanwhile, as Dask would wait long for that one."""
+
+        def has_lost_one(now: Topology) -> bool:
+            return now.client is not cluster.client or bool(cluster.threads.keys() - now.threads)
+
         job = asyncio.ensure_future(work)
-        loss = asyncio.create_task(
-            self._survey.until(
-                lambda now: now.client is not view.client or view.threads.keys() - now.threads
-            )
-        )
+        loss = asyncio.create_task(self._survey.until(has_lost_one))
         try:
             await asyncio.wait([job, loss], return_when=asyncio.FIRST_COMPLETED)
             if not job.done() or job.cancelled():

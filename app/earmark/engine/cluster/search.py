@@ -9,8 +9,8 @@ from earmark.engine.cluster import worker
 from earmark.engine.cluster.excerpts import Excerpt
 from earmark.engine.cluster.link import Link
 from earmark.errors import SongNotFoundError
-from earmark.index.build import segment_of
 from earmark.index.segment import SegmentSong
+from earmark.index.writing import segment_of
 from earmark.matching.ballots import FEWEST_VOTES
 from earmark.matching.budget import affordable
 from earmark.matching.vote import Candidate, Queries

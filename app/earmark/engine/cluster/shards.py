@@ -11,10 +11,10 @@ from weakref import WeakKeyDictionary
 from earmark.engine.cluster.placement import Status
 from earmark.engine.resources import Resources
 from earmark.errors import ClusterUnavailableError
+from earmark.index.cache import IndexCache
 from earmark.index.live import LiveIndex
-from earmark.index.shelf import Shelf
 from earmark.index.snapshot import Snapshot
-from earmark.matching.warmup import warm_up
+from earmark.matching.warmup import warm_up_search
 from earmark.store.changes import ChangeLog, Shard, Stamp
 from earmark.store.collections import CollectionStore
 from earmark.store.tables import DEFAULT_COLLECTION_ID
@@ -29,7 +29,7 @@ _QUICK_CHANGES, _PATIENCE_SECONDS = 200, 0.5
 
 
 class _Held(NamedTuple):
-    shelf: Shelf
+    indexes: IndexCache
     built: Future[None]
 
     @property
@@ -76,7 +76,7 @@ class Shards:
         held = self._held
         if not all(number in held and held[number].ready for number in numbers):
             raise ClusterUnavailableError("A shard has moved to another worker.")
-        return [held[number].shelf.get(collection_id) for number in numbers]
+        return [held[number].indexes.get(collection_id) for number in numbers]
 
     def snapshots(
         self, numbers: Collection[int], collection_id: int, head: Stamp
@@ -100,16 +100,16 @@ class Shards:
     def _open(self, number: int) -> _Held:
         database, parameters = self._resources.database, self._resources.parameters
         shard = Shard(number, self._total)
-        shelf = Shelf(database, self._folder(number), parameters.frame_seconds, shard)
+        indexes = IndexCache(database, self._folder(number), parameters.frame_seconds, shard)
 
         def build() -> None:
-            warm_up(parameters)
-            shelf.get(DEFAULT_COLLECTION_ID).current()
+            warm_up_search(parameters)
+            indexes.get(DEFAULT_COLLECTION_ID).current()
             for collection_id in CollectionStore(database).ids():
                 if ChangeLog(database, collection_id).head().revision > _QUICK_CHANGES:
-                    shelf.get(collection_id).current()
+                    indexes.get(collection_id).current()
 
-        return _Held(shelf, self._builders.submit(build))
+        return _Held(indexes, self._builders.submit(build))
 
     def _folder(self, number: int) -> Path:
         return self._resources.index_folder / f"shard-{number}-of-{self._total}"
@@ -119,4 +119,4 @@ def _close(shard: _Held) -> None:
     """A build that has begun cannot be stopped, and would bring the index back to life."""
     if not shard.built.cancelled():
         shard.built.exception()
-    shard.shelf.close()
+    shard.indexes.close()

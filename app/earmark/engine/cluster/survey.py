@@ -24,7 +24,7 @@ _CONNECT_SECONDS = 3
 _REPORT_SECONDS = 8
 
 
-class View(NamedTuple):
+class Topology(NamedTuple):
     client: Client
     """None without a scheduler, when there are no workers either."""
     threads: dict[str, int]
@@ -39,7 +39,7 @@ class Survey:
     def __init__(self, address: str, identity: worker.Identity) -> None:
         self._address, self._identity = address, identity
         self._client: Client | None = None
-        self.view = View(None, {}, {})
+        self.topology = Topology(None, {}, {})
         self.trouble = "The cluster has not answered yet."
         """Why a search would fail, if it did."""
         self.begun, self.hurry, self._changed = asyncio.Event(), asyncio.Event(), asyncio.Event()
@@ -51,15 +51,15 @@ class Survey:
                 self._publish(await self._look())
                 await asyncio.sleep(HURRIED_PAUSE_SECONDS)
                 with suppress(TimeoutError):
-                    async with asyncio.timeout(_PAUSE_SECONDS if self.view.routes else 0):
+                    async with asyncio.timeout(_PAUSE_SECONDS if self.topology.routes else 0):
                         await self.hurry.wait()
         finally:
             await self._disconnect()
 
-    async def until(self, condition: Callable[[View], object]) -> View:
-        while not condition(self.view):
+    async def until(self, condition: Callable[[Topology], object]) -> Topology:
+        while not condition(self.topology):
             await self._changed.wait()
-        return self.view
+        return self.topology
 
     async def call(
         self, client: Client, address: str, function: Callable[..., Result], *arguments: object
@@ -71,14 +71,14 @@ class Survey:
             raise result
         return cast(Result, result)
 
-    def _publish(self, view: View) -> None:
-        if self.view.routes and not view.routes:
+    def _publish(self, topology: Topology) -> None:
+        if self.topology.routes and not topology.routes:
             logger.warning("%s", self.trouble)
-        self.view, changed, self._changed = view, self._changed, asyncio.Event()
+        self.topology, changed, self._changed = topology, self._changed, asyncio.Event()
         changed.set()
         self.begun.set()
 
-    async def _look(self) -> View:
+    async def _look(self) -> Topology:
         try:
             async with asyncio.timeout(_CONNECT_SECONDS + _REPORT_SECONDS):
                 if self._client is None:
@@ -93,10 +93,10 @@ class Survey:
         except Exception as error:  # Dask has no class of its own for these.
             self.trouble = f"The Dask scheduler cannot be reached: {_describe(error)}"
             await self._disconnect()
-            return View(None, {}, {})
+            return Topology(None, {}, {})
         return await self._place(self._client, threads)
 
-    async def _place(self, client: Client, threads: dict[str, int]) -> View:
+    async def _place(self, client: Client, threads: dict[str, int]) -> Topology:
         faults: list[str] = []
 
         async def ask(name: str, function: Callable[..., Status], *more: object) -> Status | None:
@@ -123,7 +123,7 @@ class Survey:
         else:
             state = "The cluster did not answer in time."
         self.trouble = " ".join([state, *faults[:1]])
-        return View(client, {name: threads[name] for name in sound}, {} if missing else routes)
+        return Topology(client, {name: threads[name] for name in sound}, {} if missing else routes)
 
     async def _disconnect(self) -> None:
         client, self._client = self._client, None

@@ -7,8 +7,6 @@ import { clock, count, details, percent, timeOfDay, title } from "./format.js";
 
 // A whole day on one line would make a song a hair's width.
 const LINE_HOURS = 6;
-// As in the server's reports.
-const WHOLE_COVERAGE = 0.9;
 const KINDS = {
   whole: "Whole",
   partial: "Fragment or contested",
@@ -55,7 +53,7 @@ function ofPlay(play) {
   const isContested = play.rivals.length > 0;
   return {
     ...timesOf(play),
-    kind: play.coverage >= WHOLE_COVERAGE && !isContested ? "whole" : "partial",
+    kind: play.whole ? "whole" : "partial",
     name: title(play.song),
     about: details(`${percent(play.coverage)} heard`, isContested && "another song fits as well"),
   };

@@ -1,0 +1,119 @@
+"""A collection's streams, outages, plays and webhooks, as lines of an export."""
+
+import sys
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from typing import Annotated
+
+from pydantic import BaseModel, Field
+
+from earmark.airplay.detections import as_play
+from earmark.airplay.writer import row_of
+from earmark.errors import BadExportError
+from earmark.models.plays import Detection
+from earmark.models.songs import Song
+from earmark.store.database import Database
+from earmark.store.outages import OutageRow, OutageStore
+from earmark.store.plays import PlayStore
+from earmark.store.songs import SongStore
+from earmark.store.streams import StreamRow, StreamStore
+from earmark.store.webhooks import WebhookRow, WebhookStore
+
+_PLAYS_AT_ONCE = 500
+
+
+class LogLine(BaseModel):
+    """It has one of these, or none at the end. A stream or a song comes before its plays."""
+
+    stream: tuple[StreamRow, list[OutageRow]] | None = None
+    webhook: WebhookRow | None = None
+    song: Song | None = None
+    play: tuple[int, int, int, Annotated[list[Detection], Field(min_length=1)]] | None = None
+    """Its id, its stream's, its song's, and its detections."""
+
+
+def log_lines(database: Database, collection_id: int, *, with_webhooks: bool) -> Iterator[LogLine]:
+    for row in StreamStore(database, collection_id).all():
+        outages = OutageStore(database, collection_id).during([row.id], -1, sys.maxsize)
+        yield LogLine(stream=(row.exported(), sorted(outages)))
+    for webhook in WebhookStore(database, collection_id).all() if with_webhooks else ():
+        yield LogLine(webhook=webhook._replace(collection_id=0))
+    plays, last_id, written = PlayStore(database, collection_id), 0, set[int]()
+    while rows := plays.after(last_id, _PLAYS_AT_ONCE):
+        new = sorted({row.song_id for row in rows} - written)
+        yield from (LogLine(song=song) for _, song in sorted(plays.songs(new).items()))
+        yield from (LogLine(play=(x.id, x.stream_id, x.song_id, x.detections)) for x in rows)
+        last_id = rows[-1].id
+        written.update(new)
+
+
+class LogImport:
+    """What is there already is left alone, so it can be repeated."""
+
+    def __init__(self, database: Database, collection_id: int, song_ids: dict[int, int]) -> None:
+        """`song_ids` has the stored song's id for each of the export's."""
+        self._database, self._collection_id, self._song_ids = database, collection_id, song_ids
+        self._plays = PlayStore(database, collection_id)
+        self._stream_ids: dict[int, int] = {}
+        self._songs: dict[int, Song] = {}
+        self.plays_added = 0
+
+    def run(self, lines: Iterable[LogLine], *, with_webhooks: bool) -> None:
+        rest = iter(lines)
+        while batch := list(islice(rest, _PLAYS_AT_ONCE)):
+            with self._database.writing():
+                for line in batch:
+                    if line.stream:
+                        self._add_stream(*line.stream)
+                    elif line.webhook and with_webhooks:
+                        self._add_webhook(line.webhook)
+                    elif line.song:
+                        self._songs[line.song.id] = self._as_stored(line.song)
+                    elif line.play:
+                        self._add_play(*line.play)
+            self._database.let_others_write()
+
+    def _add_stream(self, row: StreamRow, outages: list[OutageRow]) -> None:
+        streams = StreamStore(self._database, self._collection_id)
+        stored = next((x for x in streams.all() if x.created_at == row.created_at), None)
+        self._stream_ids[row.id] = stream_id = (stored or streams.add(row)).id
+        for outage in () if stored else outages:
+            OutageStore(self._database, self._collection_id).put(
+                outage._replace(stream_id=stream_id)
+            )
+
+    def _add_webhook(self, row: WebhookRow) -> None:
+        webhooks = WebhookStore(self._database, self._collection_id)
+        if all(stored.secret != row.secret for stored in webhooks.all()):
+            webhooks.add(row)
+
+    def _as_stored(self, song: Song) -> Song:
+        """A song that is not imported keeps its id, but must not pass for another that has it."""
+        if song.id in self._song_ids:
+            return song.model_copy(update={"id": self._song_ids[song.id]})
+        holder = self._plays.songs([song.id]).get(song.id)
+        if holder and holder.created_at != song.created_at:
+            return song.model_copy(update={"id": -song.id})
+        SongStore(self._database, self._collection_id).reserve_ids(max(song.id, 0))
+        return song
+
+    def _add_play(
+        self, play_id: int, stream_id: int, song_id: int, detections: list[Detection]
+    ) -> None:
+        if stream_id not in self._stream_ids or song_id not in self._songs:
+            raise BadExportError("The export has a play without its stream or song. Export again.")
+        detections = [
+            x._replace(rivals=[self._song_ids.get(r, r) for r in x.rivals]) for x in detections
+        ]
+        song = self._songs[song_id]
+        row = row_of(
+            as_play(detections, play_id, self._stream_ids[stream_id], song), detections, None
+        )
+        near = self._plays.of_song(
+            row.stream_id, song.id, 2 * row.start_ms - row.end_ms, row.end_ms
+        )
+        if not any(
+            x.key == y.key for stored in near for x in stored.detections for y in detections
+        ):
+            self._plays.add(row, song)
+            self.plays_added += 1

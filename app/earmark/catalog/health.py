@@ -1,0 +1,31 @@
+"""How the monitors are doing, for metrics."""
+
+from collections import Counter
+from typing import NamedTuple
+
+from earmark.engine.runtime import Runtime
+from earmark.store.streams import Leases
+from earmark.store.tables import DEFAULT_COLLECTION_ID
+
+
+class Health(NamedTuple):
+    monitors: int
+    states: Counter[str]
+    lag_seconds: float
+    """The most of any stream."""
+    skipped_seconds: float
+
+
+def health(runtime: Runtime, *, of_all_collections: bool) -> Health:
+    leases = Leases(runtime.database)
+    streams = [
+        stream
+        for stream in leases.streams()
+        if of_all_collections or stream.collection_id == DEFAULT_COLLECTION_ID
+    ]
+    return Health(
+        leases.monitor_count(),
+        Counter(stream.shown_state for stream in streams),
+        max((stream.lag_seconds for stream in streams if stream.is_leased), default=0),
+        sum(stream.skipped_seconds for stream in streams),
+    )

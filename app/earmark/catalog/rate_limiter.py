@@ -1,0 +1,60 @@
+"""The limit on a stored key's requests a minute."""
+
+import math
+import threading
+import time
+
+from earmark.engine.runtime import Runtime
+from earmark.errors import RateLimitError, StorageUnavailableError
+from earmark.store.keys import KeyStore, LiveKey, Tally
+
+
+class RateLimiter:
+    """It also counts each key's use, which is saved in batches.
+
+    Each request adds its share of a minute to the time at which the key has rested, and is refused
+    if that would be over a minute away. Processes learn of each other's requests as they save.
+    """
+
+    def __init__(self, runtime: Runtime) -> None:
+        self._store = KeyStore(runtime.database)
+        self._rested_at: dict[str, float] = {}
+        self._unsaved: dict[str, Tally] = {}
+        self._counting, self._saving = threading.Lock(), threading.Lock()
+
+    def count_request(self, key: LiveKey) -> None:
+        """Raises if it is one too many."""
+        with self._counting:
+            now, limit = time.time(), key.record.requests_per_minute
+            tally = self._unsaved.setdefault(key.digest, Tally(first=now, last=now))
+            tally.last = now
+            if limit:
+                rested_at = max(self._rested_at.get(key.digest, 0), key.rested_at, now) + 60 / limit
+                # Less a millisecond, lest rounding refuse the last of a burst.
+                if (wait := rested_at - now - 60.001) > 0:
+                    tally.rate_limited += 1
+                    raise RateLimitError(
+                        f"This key may make {limit} requests a minute. Try again shortly.",
+                        retry_after=math.ceil(wait),
+                    )
+                self._rested_at[key.digest] = rested_at
+            tally.requests += 1
+
+    def save_usage(self) -> None:
+        with self._saving:
+            with self._counting:
+                tallies, self._unsaved = self._unsaved, {}
+            try:
+                if tallies:
+                    self._store.add_usage(tallies)
+            except StorageUnavailableError:
+                self._keep_for_later(tallies)
+                raise
+
+    def _keep_for_later(self, tallies: dict[str, Tally]) -> None:
+        with self._counting:
+            for digest, old in tallies.items():
+                tally = self._unsaved.setdefault(digest, Tally(old.first, old.last))
+                tally.first = old.first
+                tally.requests += old.requests
+                tally.rate_limited += old.rate_limited

@@ -1,0 +1,72 @@
+"""Turning audio into a stored song."""
+
+from collections.abc import Mapping
+from pathlib import PurePosixPath
+from typing import Any
+
+from earmark.audio.chunks import Probe
+from earmark.audio.source import AudioSource, ByteRange, file_stem, open_source
+from earmark.engine.runtime import Runtime
+from earmark.models.base import MAX_TEXT_LENGTH, AudioOptions
+from earmark.models.songs import Song, SongDetails, SongFields
+from earmark.support.text import readable
+
+
+class Adder:
+    """It decodes a file only when the database has not refused it, and does not hold it already."""
+
+    def __init__(self, runtime: Runtime, collection_id: int) -> None:
+        self._runtime, self._songs = runtime, runtime.songs(collection_id)
+
+    def details(self, fields: Mapping[str, Any]) -> SongDetails:
+        settings = self._runtime.settings
+        return SongDetails.checked(fields).within(
+            settings.max_metadata_kb, settings.max_metadata_depth
+        )
+
+    def get_or_add(
+        self, audio: AudioSource, filename: str | None, track: int | None, fields: SongFields
+    ) -> tuple[Song, bool]:
+        given, track = self.details(fields), AudioOptions.of(audio_track=track).audio_track
+        with open_source(audio) as data:
+            sha256 = identity_of(data, track)
+            if stored := self._songs.already_stored(sha256, given.external_id):
+                return stored, False
+            self._songs.check_room()
+            reading = self._runtime.engine.read_song(data, sha256, track)
+        # Old browsers send whole paths, with either kind of separator.
+        stem = PurePosixPath(filename.replace("\\", "/")).stem if filename else file_stem(audio)
+        added = self._songs.add(
+            reading.audio, with_defaults(given, tags_of(reading.probe, stem)[0])
+        )
+        self._runtime.engine.notify(self._songs.collection_id)
+        return added
+
+    def replace_audio(self, song_id: int, audio: AudioSource, track: int | None) -> Song:
+        track = AudioOptions.of(audio_track=track).audio_track
+        with open_source(audio) as data:
+            sha256 = identity_of(data, track)
+            if self._songs.has_audio(song_id, sha256):
+                return self._songs.get(song_id)
+            reading = self._runtime.engine.read_song(data, sha256, track)
+        song = self._songs.replace_audio(song_id, reading.audio)
+        self._runtime.engine.notify(self._songs.collection_id)
+        return song
+
+
+def tags_of(
+    probe: Probe, name: str | None, encoding: str | None = None
+) -> tuple[dict[str, str], bool]:
+    """With the file's name for a missing title; and whether their code page was clear."""
+    tags, is_clear = readable(probe.tags, encoding)
+    found = readable({"title": name or ""}, encoding)[0] | tags
+    return {field: text[:MAX_TEXT_LENGTH] for field, text in found.items()}, is_clear
+
+
+def with_defaults(given: SongDetails, tags: dict[str, str]) -> SongDetails:
+    return SongDetails.checked(tags | given.model_dump(exclude_none=True))
+
+
+def identity_of(data: ByteRange, track: int | None) -> str:
+    """Each track of a file may be a song of its own."""
+    return f"{data.sha256()}#{track}" if track else data.sha256()

@@ -1,0 +1,224 @@
+"""Answers about audio: searches of the index, turned into records with their songs."""
+
+import math
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from typing import NamedTuple, TypeVar
+
+from earmark.audio.recording import Recording
+from earmark.errors import EarmarkError
+from earmark.fingerprint.parameters import Parameters
+from earmark.matching.clip import MAX_CLIP_SECONDS, Clip
+from earmark.matching.hits import NO_HITS, Explanation, shared_hashes
+from earmark.matching.search import Finding, search
+from earmark.matching.speeds import reported_ratio
+from earmark.matching.vote import Searchable
+from earmark.models.matches import Identification, Match, Reason, SearchOptions
+from earmark.models.scans import (
+    EndEvent,
+    ListenEvent,
+    MatchEvent,
+    ProgressEvent,
+    Scan,
+    ScanDoneEvent,
+    ScanEvent,
+    ScanOptions,
+    Segment,
+    SegmentEvent,
+    WithdrawnEvent,
+)
+from earmark.models.songs import Song
+from earmark.scanning.play import TrackedPlay
+from earmark.scanning.scanner import LIVE_GAP_SECONDS, SCAN_GAP_SECONDS, Event, Scanner
+from earmark.scanning.windows import LISTENER, MONITOR, WindowSearch
+from earmark.store.songs import SongStore
+from earmark.support.arrays import Floats
+
+Item = TypeVar("Item")
+
+
+class StreamUpdate(NamedTuple):
+    """What one window of a stream has shown."""
+
+    seconds: float
+    playing: list[Segment]
+    over: list[Segment]
+    withdrawn: list[Segment]
+    is_last: bool
+
+
+class Recognizer:
+    """Songs are read after each search, so one that was removed meanwhile drops out."""
+
+    def __init__(
+        self, parameters: Parameters, songs: SongStore, catch_up: Callable[[], Searchable]
+    ) -> None:
+        self._parameters, self._songs, self._catch_up = parameters, songs, catch_up
+
+    def identify(self, recording: Recording, options: SearchOptions) -> Identification:
+        clip, index = Clip.read(recording, self._parameters), self._catch_up()
+        findings = search(clip, index, options)
+        songs = self._songs.get_many([found.song_id for found in findings]) if findings else {}
+        matches = [self._match(f, songs[f.song_id]) for f in findings if f.song_id in songs]
+        if recording.duration_seconds > MAX_CLIP_SECONDS:
+            recording.warnings.append(
+                f"Only the first {MAX_CLIP_SECONDS} s were searched. Scan it."
+            )
+        return Identification(
+            match=matches[0] if matches else None,
+            alternatives=matches[1:],
+            duration_seconds=recording.duration_seconds,
+            reason=None if matches else _why_no_match(recording, clip, index),
+            warnings=recording.warnings,
+        )
+
+    def explain(self, recording: Recording, song_id: int | None) -> Explanation:
+        """The hashes that a clip shares with that song, or with the one that comes nearest."""
+        clip, index = Clip.read(recording, self._parameters), self._catch_up()
+        sure = search(clip, index, SearchOptions())
+        if song_id is None:
+            nearest = sure or search(clip, index, SearchOptions(min_confidence=0))
+            song_id = nearest[0].song_id if nearest else None
+        seconds = self._parameters.seconds(clip.frames)
+        if song_id is None:
+            return Explanation(None, None, NO_HITS, seconds)
+        song = self._songs.get(song_id)
+        match = next((self._match(found, song) for found in sure if found.song_id == song_id), None)
+        speed = (match.tempo_ratio, match.pitch_ratio) if match else (1, 1)
+        hits = shared_hashes(clip, self._songs.hashes(song_id), *speed)
+        return Explanation(song, match, hits, seconds)
+
+    def scan(
+        self, recording: Recording, blocks: Iterable[Floats], options: ScanOptions, cores: int
+    ) -> Generator[ScanEvent]:
+        """`blocks` are the recording's."""
+        scanner, segments = self._scanner(SCAN_GAP_SECONDS, options), []
+
+        def found(events: Iterable[Event]) -> Iterator[SegmentEvent]:
+            for _, play, rivals in (event for event in events if event.kind == "over"):
+                for song in self._songs.get_many([play.song_id]).values():
+                    segments.append(self._segment(play, song, recording.duration_seconds, rivals))
+                    yield SegmentEvent(segment=segments[-1])
+
+        fraction = 0.0
+        for window in self._search(options).of_recording(blocks, cores):
+            yield from found(scanner.feed(window))
+            seconds = self._parameters.seconds(scanner.frames)
+            fraction = max(fraction, recording.fraction * seconds / recording.duration_seconds)
+            yield ProgressEvent(seconds=seconds, fraction=round(min(fraction, 1), 4))
+        yield from found(scanner.finish())
+        segments.sort(key=lambda segment: segment.start_seconds)
+        scan = Scan(
+            segments=segments,
+            duration_seconds=recording.duration_seconds,
+            warnings=recording.warnings,
+        )
+        yield ScanDoneEvent(**dict(scan))
+
+    def listen(self, blocks: Iterable[Floats], options: ScanOptions) -> Generator[ListenEvent]:
+        scanner = self._scanner(LIVE_GAP_SECONDS, options)
+
+        def events() -> Iterator[Event]:
+            failures: list[EarmarkError] = []
+            audio = _until_it_fails(blocks, failures)
+            search = self._search(options)
+            windows = search.of_live_stream(audio, LISTENER, scanner.explained, nullcontext())
+            for window in _until_it_fails(windows, failures):
+                yield from scanner.feed(window)
+            yield from scanner.finish()
+            if failures:  # Only now, so that what was playing has ended.
+                raise failures[0]
+
+        # Held from match to end, so that a song which is removed as it plays still ends.
+        playing: dict[int, Song] = {}
+        for kind, play, rivals in events():
+            now = self._parameters.seconds(scanner.frames)
+            if kind == "begun":
+                for song in self._songs.get_many([play.song_id]).values():
+                    playing[song.id] = song
+                    finding = play.hypothesis.finding._replace(confidence=play.confidence)
+                    match = self._match(finding, song, frames_later=-play.hypothesis.found_at)
+                    yield MatchEvent(seconds=now, match=match)
+            elif ended := playing.pop(play.song_id, None):
+                event = EndEvent if kind == "over" else WithdrawnEvent
+                yield event(seconds=now, segment=self._segment(play, ended, now, rivals))
+
+    def watch(
+        self, blocks: Iterable[Floats], semaphore: AbstractContextManager[object]
+    ) -> Iterator[StreamUpdate]:
+        """Like `listen`, at a monitor's pace, and with a scan's patience for talk."""
+        options = ScanOptions()
+        scanner, songs = self._scanner(SCAN_GAP_SECONDS, options), dict[int, Song]()
+
+        def update(events: Iterable[Event], *, is_last: bool) -> StreamUpdate:
+            ended: dict[str, list[Segment]] = {"over": [], "withdrawn": []}
+            for kind, play, rivals in events:
+                if kind == "begun":
+                    songs.update(self._songs.get_many([play.song_id]))
+                elif song := songs.pop(play.song_id, None):
+                    ended[kind].append(self._segment(play, song, math.inf, rivals))
+            plays = (play for play in scanner.playing if play.song_id in songs)
+            playing = [self._segment(play, songs[play.song_id], math.inf, ()) for play in plays]
+            seconds = self._parameters.seconds(scanner.frames)
+            return StreamUpdate(seconds, playing, **ended, is_last=is_last)
+
+        search = self._search(options)
+        for window in search.of_live_stream(blocks, MONITOR, scanner.explained, semaphore):
+            yield update(scanner.feed(window), is_last=False)
+        yield update(scanner.finish(), is_last=True)
+
+    def _search(self, options: ScanOptions) -> WindowSearch:
+        return WindowSearch(self._parameters, self._catch_up, options)
+
+    def _scanner(self, gap_seconds: float, options: ScanOptions) -> Scanner:
+        return Scanner(round(gap_seconds / self._parameters.frame_seconds), options.min_confidence)
+
+    def _match(self, finding: Finding, song: Song, frames_later: int = 0) -> Match:
+        tempo, pitch = finding.alignment.tempo, finding.alignment.pitch
+        offset = self._parameters.song_seconds(finding.check.offset + frames_later * tempo, tempo)
+        return Match(
+            song=song,
+            offset_seconds=round(offset, 3) + 0.0,  # Adding zero turns -0.0 into 0.0.
+            confidence=finding.confidence,
+            score=round(finding.check.score, 2),
+            fidelity=round(finding.check.fidelity, 3),
+            votes=finding.votes,
+            tempo_ratio=round(tempo, 3),
+            pitch_ratio=round(pitch, 3),
+        )
+
+    def _segment(
+        self, play: TrackedPlay, song: Song, limit: float, rivals: Sequence[int]
+    ) -> Segment:
+        return Segment(
+            song=song,
+            start_seconds=self._parameters.seconds(play.start),
+            end_seconds=self._parameters.seconds(play.stop, limit),
+            song_start_seconds=self._parameters.seconds(play.song_start),
+            song_end_seconds=self._parameters.seconds(play.song_stop, song.duration_seconds),
+            confidence=play.confidence,
+            tempo_ratio=reported_ratio(play.tempo),
+            pitch_ratio=reported_ratio(play.pitch),
+            coverage=round(
+                play.coverage(song.duration_seconds / self._parameters.frame_seconds), 3
+            ),
+            fidelity=round(play.fidelity, 3),
+            rivals=list(rivals),
+        )
+
+
+def _why_no_match(recording: Recording, clip: Clip, index: Searchable) -> Reason:
+    if recording.silent:
+        return "silent"
+    if clip.too_short:
+        return "too_short"
+    if not index.frames:
+        return "empty_catalog"
+    return "unknown"
+
+
+def _until_it_fails(items: Iterable[Item], failures: list[EarmarkError]) -> Iterator[Item]:
+    try:
+        yield from items
+    except EarmarkError as error:
+        failures.append(error)

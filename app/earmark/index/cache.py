@@ -1,0 +1,94 @@
+"""An index for each collection, opened on first use and let go when idle."""
+
+import logging
+import re
+import shutil
+import threading
+import time
+from pathlib import Path
+
+from earmark.errors import StorageUnavailableError
+from earmark.index.live import LiveIndex
+from earmark.store.changes import EVERY_SONG, ChangeLog, Shard
+from earmark.store.collections import CollectionStore
+from earmark.store.database import Database
+from earmark.store.tables import DEFAULT_COLLECTION_ID
+
+logger = logging.getLogger(__name__)
+
+# Each has a thread, and a few open files.
+_MAX_OPEN = 64
+_IDLE_SECONDS, _SWEEP_SECONDS = 600, 60
+_FOLDER_NAME = re.compile(r"collection-(\d+)")
+
+
+class IndexCache:
+    """The default collection's files lie in `path` itself, and its index always stays open."""
+
+    def __init__(
+        self, database: Database, path: Path, frame_seconds: float, shard: Shard = EVERY_SONG
+    ) -> None:
+        self._database, self._path, self._shard = database, path, shard
+        self._frame_seconds, self._room = frame_seconds, max(_MAX_OPEN // shard.total, 8)
+        self._default = self._new_index(DEFAULT_COLLECTION_ID, path)
+        self._open: dict[int, tuple[LiveIndex, float]] = {}
+        """With the time of its last use, the least recent first."""
+        self._leaving: list[LiveIndex] = []
+        self._lock, self._closed = threading.Lock(), threading.Event()
+        self._sweeper = threading.Thread(target=self._keep, name="earmark-sweep", daemon=True)
+        self._sweeper.start()
+
+    def get(self, collection_id: int) -> LiveIndex:
+        """It still answers if it is let go meanwhile."""
+        if collection_id == DEFAULT_COLLECTION_ID:
+            return self._default
+        with self._lock:
+            if collection_id in self._open:
+                index, _ = self._open.pop(collection_id)
+            else:
+                index = self._new_index(collection_id, self._path / f"collection-{collection_id}")
+            self._open[collection_id] = index, time.monotonic()
+            if len(self._open) > self._room:
+                self._let_go([next(iter(self._open))])
+            return index
+
+    def sweep(self) -> None:
+        """Let idle indexes go, and delete those of deleted collections."""
+        # Listed before the database is asked, lest a new collection pass for a deleted one.
+        names = (_FOLDER_NAME.fullmatch(path.name) for path in self._path.glob("collection-*"))
+        folders = {int(name[1]): self._path / name[0] for name in names if name}
+        deleted = folders.keys() - CollectionStore(self._database).ids() if folders else set()
+        with self._lock:
+            long_ago = time.monotonic() - _IDLE_SECONDS
+            self._let_go(
+                [x for x, (_, used) in self._open.items() if used < long_ago or x in deleted]
+            )
+        for collection_id in deleted:
+            shutil.rmtree(folders[collection_id], ignore_errors=True)
+
+    def close(self) -> None:
+        self._closed.set()
+        self._sweeper.join()
+        with self._lock:
+            self._let_go(list(self._open))
+            leaving, self._leaving = self._leaving, []
+        for index in (self._default, *leaving):
+            index.maintainer.close()
+
+    def _new_index(self, collection_id: int, path: Path) -> LiveIndex:
+        log = ChangeLog(self._database, collection_id, self._shard)
+        return LiveIndex(log, path, self._frame_seconds)
+
+    def _let_go(self, collection_ids: list[int]) -> None:
+        for collection_id in collection_ids:
+            index, _ = self._open.pop(collection_id)
+            index.maintainer.let_go()
+            self._leaving.append(index)
+        self._leaving = [index for index in self._leaving if index.maintainer.is_writing]
+
+    def _keep(self) -> None:
+        while not self._closed.wait(_SWEEP_SECONDS):
+            try:
+                self.sweep()
+            except (StorageUnavailableError, OSError) as error:
+                logger.warning("Idle indexes could not be let go. %s", error)

@@ -1,0 +1,253 @@
+"""Deciding which song a file is, and what its tags and its row in a manifest change."""
+
+import hashlib
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+from earmark.audio.chunks import Probe
+from earmark.audio.source import ByteRange
+from earmark.comparing.passages import is_same_recording
+from earmark.engine.adding import Adder, identity_of, tags_of, with_defaults
+from earmark.engine.ingest import read_stretches
+from earmark.engine.runtime import Runtime
+from earmark.errors import InvalidInputError, SongConflictError, UnfindableSongError
+from earmark.linking import retagging
+from earmark.models.files import CueTrack, Filed, Memo, SongFile, Visit, VisitReport
+from earmark.models.songs import Song
+from earmark.store.files import FileStore, file_id
+from earmark.store.packing import Block, unpack
+from earmark.store.songs import SongAudio, stored_under_another_id
+
+_UNCLEAR = (
+    "The code page of its tags is not clear, so they may be garbled. "
+    "Name it, as in --tag-encoding cp1251."
+)
+
+
+class _Part(NamedTuple):
+    """One song's share of the file."""
+
+    sha256: str
+    cue: CueTrack | None = None
+    stretch: tuple[float, float] = (0, math.inf)
+
+
+class Linker:
+    """One visit to one file.
+
+    Its song is the one with the same bytes; or else the same hashes, which no retagging changes;
+    or else the one that was at its path, if the audio is much the same.
+    """
+
+    def __init__(self, runtime: Runtime, collection_id: int, data: ByteRange, visit: Visit) -> None:
+        self._runtime, self._data, self._visit = runtime, data, visit
+        self._songs = runtime.songs(collection_id)
+        self._files = FileStore(runtime.database, collection_id)
+        self._adder = Adder(runtime, collection_id)
+        self._listed = visit.listed.model_dump(exclude_none=True) if visit.listed else {}
+        self._given = self._adder.details(visit.if_new.model_dump() | self._listed)
+        self._whole = _Part(identity_of(data, visit.audio_track))
+        self._parts = _parts(self._whole.sha256, visit.cue_tracks) or [self._whole]
+        self._probed: Probe | None = None
+        self._decoded: dict[str, SongAudio | UnfindableSongError] = {}
+        self._warnings: dict[str, None] = {}
+
+    def run(self) -> VisitReport:
+        songs, failures = [], []
+        for part in self._parts:
+            try:
+                songs.append(self._file(part))
+            except (SongConflictError, UnfindableSongError) as error:
+                if part.cue is None:
+                    raise
+                failures.append(f"Track {part.cue.number}: {error}")
+        if songs:
+            self._retire_other_parts()
+        self._runtime.engine.notify(self._songs.collection_id)
+        return VisitReport(songs=songs, failures=failures, warnings=list(self._warnings))
+
+    def _file(self, part: _Part) -> Filed:
+        # Decoding and comparing take long, so they come before the transaction.
+        is_recoded = not self._with_bytes(part) and self._is_recoded(part)
+        self._probe()
+        with self._runtime.database.writing():
+            before = self._files.get(self._id(part))
+            song = self._stored_song(part, before)
+            if song is None and before and is_recoded:
+                song = self._songs.replace_audio(before.song_id, self._audio(part))
+            elif before and (song is None or song.id != before.song_id):
+                self._files.retire(before)
+                before = None
+            files = [before] if before else self._files.of_songs([song.id] if song else [])
+            others = [file.memo for file in files]
+            memo = self._memo(part, song, next(iter(others), None))
+            if song is None:
+                song, _ = self._songs.add(self._audio(part), with_defaults(self._given, memo.tags))
+                filed = Filed(outcome="added", song=song)
+            else:
+                filed = self._bring_in_step(part, song, memo, others, is_known=before is not None)
+            self._files.put(self._record(part, filed.song, memo))
+        return filed
+
+    def _with_bytes(self, part: _Part) -> Song | None:
+        if song := self._songs.already_stored(part.sha256, None):
+            return song
+        return next((self._songs.get(x.song_id) for x in self._files.with_bytes(part.sha256)), None)
+
+    def _is_recoded(self, part: _Part) -> bool:
+        """Whether it is another encoding of a song that has no file but the one at this path."""
+        blocks, before = self._audio(part).blocks, self._files.get(self._id(part))
+        if before is None or before.memo.hashes_digest == _digest(blocks):
+            return False
+        if self._songs.with_hashes(blocks):
+            return False
+        if sum(not file.replaced for file in self._files.of_songs([before.song_id])) > 1:
+            return False
+        old = self._songs.hashes(before.song_id)
+        return is_same_recording(unpack(blocks), old, self._runtime.parameters)
+
+    def _stored_song(self, part: _Part, before: SongFile | None) -> Song | None:
+        own_id = before.song_id if before else None
+        if song := self._with_bytes(part):
+            if self._is_called_otherwise(song, own_id):
+                raise stored_under_another_id(song)
+            return song
+        blocks = self._audio(part).blocks
+        same = self._songs.with_hashes(blocks)
+        if before and before.memo.hashes_digest == _digest(blocks):
+            same.append(self._songs.get(before.song_id))  # Even if it has had other audio since.
+        same.sort(key=lambda song: song.id != own_id)
+        return next((song for song in same if not self._is_called_otherwise(song, own_id)), None)
+
+    def _is_called_otherwise(self, song: Song, own_id: int | None) -> bool:
+        """A manifest may give a song its first external id, and change that of the file's own."""
+        if self._given.external_id in (None, song.external_id):
+            return False
+        return not ("external_id" in self._listed and (song.id == own_id or not song.external_id))
+
+    def _memo(self, part: _Part, song: Song | None, last: Memo | None) -> Memo:
+        """The code page and the manifest's row are remembered, also through a move."""
+        visit, probe = self._visit, self._probe()
+        encoding = visit.tag_encoding or (last.tag_encoding if last else None)
+        tags, is_clear = tags_of(probe, visit.name, encoding)
+        if not is_clear:
+            self._warnings[_UNCLEAR] = None
+        if part.cue:  # The file's own title is the album's.
+            album = tags.get("album") or tags.get("title")
+            tags |= {"title": f"Track {part.cue.number}"} | ({"album": album} if album else {})
+            tags |= part.cue.tags
+        if song is None or part.sha256 in self._decoded:
+            digest = _digest(self._audio(part).blocks)
+        else:
+            digest = last.hashes_digest if last else _digest(self._songs.blocks(song.id))
+        return Memo(
+            stamp=visit.stamp,
+            place=visit.place,
+            tag_encoding=encoding,
+            tags=tags,
+            is_titled="title" in (part.cue.tags if part.cue else probe.tags),
+            listed=last.listed if last and visit.listed is None else self._listed,
+            hashes_digest=digest,
+        )
+
+    def _bring_in_step(
+        self, part: _Part, song: Song, memo: Memo, others: list[Memo], *, is_known: bool
+    ) -> Filed:
+        """`others` is how a known file was, or else how the song's other files are."""
+        if is_known:
+            changes = retagging.after_retagging(song, others[0], memo)
+        elif others:
+            changes = retagging.after_a_copy(song, others, memo)
+        else:
+            changes = self._adopt(part, song, memo)
+        changes |= retagging.from_a_manifest(song, others[0].listed if others else {}, memo.listed)
+        if any(getattr(song, field) != value for field, value in changes.items()):
+            changed = self._songs.update(song.id, self._adder.details(changes))
+            return Filed(outcome="updated", song=changed)
+        return Filed(outcome="unchanged" if is_known else "linked", song=song)
+
+    def _adopt(self, part: _Part, song: Song, memo: Memo) -> retagging.Changes:
+        """For a song that was stored without a file."""
+        # A file that was stored again after a retagging has a twin. Pruning will offer that.
+        for twin in self._songs.with_hashes(self._songs.blocks(song.id)):
+            if twin.id != song.id and not (twin.external_id or self._files.of_songs([twin.id])):
+                self._files.retire(self._record(part, twin, memo))
+        if self._songs.already_stored(part.sha256, None):
+            return retagging.after_a_better_reading(
+                song, self._probe().tags, self._visit.name, memo
+            )
+        # Retagged since. Nothing tells an old tag from an edit, so say what is replaced.
+        for field, text in memo.real_tags.items():
+            if (old := getattr(song, field)) not in (None, text):
+                self._warnings[f"The {field} of song {song.id} was {old!r}."] = None
+        return dict(memo.real_tags)
+
+    def _record(self, part: _Part, song: Song, memo: Memo) -> SongFile:
+        return SongFile(
+            id=self._id(part),
+            song_id=song.id,
+            path=self._visit.path,
+            audio_track=self._visit.audio_track,
+            cue_track=part.cue.number if part.cue else None,
+            sha256=part.sha256,
+            format=self._probe().format,
+            bit_rate=self._probe().bit_rate,
+            duration_seconds=song.duration_seconds,
+            size_bytes=self._data.size,
+            replaced=False,
+            memo=memo,
+        )
+
+    def _retire_other_parts(self) -> None:
+        """A cue sheet has come, gone or changed."""
+        visit, ids = self._visit, set(map(self._id, self._parts))
+        with self._runtime.database.writing():
+            for file in self._files.at(visit.path):
+                if file.audio_track == visit.audio_track and file.id not in ids:
+                    self._files.retire(file)
+            album = (
+                self._songs.already_stored(self._whole.sha256, None) if visit.cue_tracks else None
+            )
+            if album and not self._files.of_songs([album.id]):
+                self._files.retire(
+                    self._record(self._whole, album, self._memo(self._whole, album, None))
+                )
+
+    def _id(self, part: _Part) -> str:
+        visit = self._visit
+        return file_id(visit.path, visit.audio_track, part.cue.number if part.cue else None)
+
+    def _probe(self) -> Probe:
+        self._probed = self._probed or self._runtime.decoders.probe(self._data)
+        return self._probed
+
+    def _audio(self, part: _Part) -> SongAudio:
+        """The file is decoded when this is first needed."""
+        runtime, data, track = self._runtime, self._data, self._visit.audio_track
+        if not self._decoded and part.cue:
+            stretches = {each.sha256: each.stretch for each in self._parts}
+            self._decoded = read_stretches(runtime, data, track, stretches)
+        elif not self._decoded:
+            self._decoded[part.sha256], self._probed = runtime.engine.read_song(
+                data, part.sha256, track
+            )
+        if isinstance(audio := self._decoded[part.sha256], UnfindableSongError):
+            raise audio
+        return audio
+
+
+def _digest(blocks: Sequence[Block]) -> str:
+    return hashlib.sha256(b"".join(block.data for block in blocks)).hexdigest()[:32]
+
+
+def _parts(sha256: str, tracks: list[CueTrack]) -> list[_Part]:
+    stretches = list(pairwise([*(track.start_seconds for track in tracks), math.inf]))
+    numbers = {track.number for track in tracks}
+    if any(start >= end for start, end in stretches) or len(numbers) < len(tracks):
+        raise InvalidInputError("cue_tracks: must be in order, and each have its own number.")
+    return [
+        _Part(f"{sha256}@{start:.3f}-{end:.3f}", track, (start, end))
+        for track, (start, end) in zip(tracks, stretches, strict=True)
+    ]

@@ -1,0 +1,97 @@
+"""When a stream's audio aired. A *position* is a number of seconds into one connection's audio."""
+
+import threading
+from bisect import bisect_left
+from itertools import pairwise, takewhile
+from typing import NamedTuple
+
+# A burst on connecting, or the catching up after a stall, is over within this.
+_LOOK_AHEAD_SECONDS = 10
+# Arrivals that are closer than this share a mark.
+_MARK_SECONDS = 1
+# A stream's own clock that differs by more says nothing of when we were listening.
+_PLAUSIBLE_SECONDS = 300
+_LEAST_LOSS_SECONDS = 0.9
+
+
+class _Mark(NamedTuple):
+    """For the audio up to `position`. An offset plus a position is a Unix time."""
+
+    position: float
+    arrived: float
+    arrival_offset: float
+    stream_offset: float | None
+    """By the stream's own clock, if it has one."""
+
+
+class AirClock:
+    """Audio can only arrive late, so the soonest arrival of what follows a moment tells its time.
+
+    One thread notes, and another asks.
+    """
+
+    def __init__(self) -> None:
+        self._marks: list[_Mark] = []
+        self._lock = threading.Lock()
+
+    def note(self, position: float, arrived: float, aired: float | None) -> None:
+        """That position came at `arrived`, and the stream says that it `aired` then."""
+        stream_offset = None if aired is None else aired - position
+        mark = _Mark(position, arrived, arrived - position, stream_offset)
+        with self._lock:
+            if self._marks and _can_merge(self._marks[-1], mark):
+                last = self._marks.pop()
+                offset = min(last.arrival_offset, mark.arrival_offset)
+                mark = last._replace(position=position, arrival_offset=offset)
+            self._marks.append(mark)
+
+    def aired_at(self, position: float) -> float:
+        """By the stream's own clock, where it has one."""
+        ours, streams = self._offsets(position)
+        return position + (ours if streams is None else streams)
+
+    def listened_at(self, position: float) -> float:
+        """The same, unless that clock is far from ours."""
+        ours, streams = self._offsets(position)
+        if streams is None or abs(streams - ours) >= _PLAUSIBLE_SECONDS:
+            return position + ours
+        return position + streams
+
+    def periods(self, start: float, end: float) -> list[tuple[float, float]]:
+        """When the audio between those positions was listened to: several, if some was lost."""
+        with self._lock:
+            marks = self._marks[self._index(start) : self._index(end)]
+        between = [mark.position for mark in marks if mark.position > start]
+        found: list[tuple[float, float]] = []
+        for first, last in pairwise([start, *between, end]):
+            until = self.listened_at(last)
+            since = until - (last - first)
+            if found:
+                earlier_since, earlier_until = found[-1]
+                if since - earlier_until < _LEAST_LOSS_SECONDS:
+                    since = min(earlier_since, since)
+                    found.pop()
+            found.append((since, until))
+        return found
+
+    def forget_before(self, position: float) -> None:
+        with self._lock:
+            del self._marks[: self._index(position)]
+
+    def _index(self, position: float) -> int:
+        index = bisect_left(self._marks, position, key=lambda mark: mark.position)
+        return min(index, len(self._marks) - 1)
+
+    def _offsets(self, position: float) -> tuple[float, float | None]:
+        """By our clock, and by the stream's."""
+        with self._lock:
+            first = self._index(position)
+            marks = self._marks[first : first + _LOOK_AHEAD_SECONDS // _MARK_SECONDS + 1]
+        until = marks[0].arrived + _LOOK_AHEAD_SECONDS
+        soon = takewhile(lambda mark: mark.arrived <= until, marks)
+        return min(mark.arrival_offset for mark in soon), marks[0].stream_offset
+
+
+def _can_merge(last: _Mark, new: _Mark) -> bool:
+    are_untimed = last.stream_offset is None and new.stream_offset is None
+    return are_untimed and new.arrived - last.arrived < _MARK_SECONDS

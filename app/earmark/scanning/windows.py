@@ -1,0 +1,121 @@
+"""A stream as a series of searched windows. A recording wants throughput, a live stream latency."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from earmark.fingerprint.parameters import Parameters
+from earmark.fingerprint.stream import Window, windows
+from earmark.matching.clip import Clip
+from earmark.matching.passes import CHANGED, CLEAN, NOISY, PASSES, TUNED, Pass, narrowed
+from earmark.matching.search import Finding, find
+from earmark.matching.vote import Searchable
+from earmark.models.scans import ScanOptions
+from earmark.support.arrays import Floats
+from earmark.support.threads import in_threads
+
+
+def _at_several_places(*passes: Pass) -> tuple[Pass, ...]:
+    """A song that repeats itself fits in several places, and only one of them will go on."""
+    return tuple(replace(plan, places=2 if plan.any_speed else 3) for plan in passes)
+
+
+_FOR_CLEAN_AUDIO = _at_several_places(CLEAN)
+_FOR_NOISE = _at_several_places(CLEAN, NOISY)
+_FOR_SMALL_CHANGES = _at_several_places(CLEAN, NOISY, CHANGED)
+_FOR_LIKELY_CHANGES = _at_several_places(CLEAN, NOISY, TUNED, CHANGED)
+_FOR_EVERYTHING = _at_several_places(*PASSES)
+
+# Under speech, a song that is only this likely is followed too, as the audio around may confirm it.
+# Under other music it is not, as a likeness would last as well.
+_CANDIDATE_CONFIDENCE = 0.5
+_MAX_THREADS = 4
+# 8 s windows with 2 s on each side. A live stream's thorough search looks at the last 12 s.
+_SCAN_FRAMES, _SCAN_CONTEXT_FRAMES, _THOROUGH_FRAMES = 248, 64, 372
+# While the songs that are followed account for this share of a stream's peaks, no other is sought
+# in noise; and with the lesser share, none at another speed.
+_ALL_EXPLAINED, _MOSTLY_EXPLAINED = 0.5, 0.25
+
+
+class Pace(NamedTuple):
+    """A live stream is searched often for clean audio, and thoroughly only every few windows."""
+
+    frames: int
+    frames_after: int
+    frames_before: int
+    """The context of a search for clean audio."""
+    noisy_every: int
+    changed_every: int
+    edited_every: int
+
+    def passes_due(self, number: int, explained: float) -> tuple[Pass, ...]:
+        if number % self.noisy_every != 0 or explained >= _ALL_EXPLAINED:
+            return _FOR_CLEAN_AUDIO
+        if number % self.changed_every != 0 or explained >= _MOSTLY_EXPLAINED:
+            return _FOR_NOISE
+        return _FOR_SMALL_CHANGES if number % self.edited_every != 0 else _FOR_EVERYTHING
+
+
+# Two searches a second look at the last 2 s. One in 4 s looks harder, and one in 8 s for anything.
+LISTENER = Pace(16, 4, 56, noisy_every=8, changed_every=8, edited_every=16)
+# A search every 2 s. A song that only a rarer search finds is followed back from there.
+MONITOR = Pace(64, 24, 64, noisy_every=4, changed_every=8, edited_every=16)
+
+
+class SearchedWindow(NamedTuple):
+    clip: Clip
+    first_frame: int
+    """The stream's frame at which the clip starts."""
+    core: range
+    """The stream's frames that it answers for. The rest is context."""
+    findings: list[Finding]
+
+
+@dataclass(frozen=True)
+class WindowSearch:
+    parameters: Parameters
+    catch_up: Callable[[], Searchable]
+    options: ScanOptions
+
+    def of_recording(self, blocks: Iterable[Floats], cores: int) -> Iterator[SearchedWindow]:
+        def search(window: Window) -> SearchedWindow:
+            # Any 10 s reach 3 s into an even window, which is plenty for clean edits.
+            is_even = window.core.start // _SCAN_FRAMES % 2 == 0 or window.last
+            return self._search(window, _FOR_EVERYTHING if is_even else _FOR_LIKELY_CHANGES)
+
+        context = _SCAN_CONTEXT_FRAMES
+        stream = windows(blocks, self.parameters, _SCAN_FRAMES, context, context)
+        return in_threads(search, stream, min(cores, _MAX_THREADS))
+
+    def of_live_stream(
+        self,
+        blocks: Iterable[Floats],
+        pace: Pace,
+        explained: Callable[[], float],
+        semaphore: AbstractContextManager[object],
+    ) -> Iterator[SearchedWindow]:
+        """`explained` gives the share of the latest peaks that known songs account for."""
+        before = _THOROUGH_FRAMES - pace.frames - pace.frames_after
+        stream = windows(blocks, self.parameters, pace.frames, before, pace.frames_after)
+        for number, window in enumerate(stream, 1):
+            # The last window is searched as thoroughly as any.
+            passes = pace.passes_due(pace.edited_every if window.last else number, explained())
+            if passes is _FOR_CLEAN_AUDIO:
+                skipped = max(0, window.core.start - pace.frames_before - window.first_frame)
+                samples = window.samples[skipped * self.parameters.hop :].copy()
+                window = Window(samples, window.first_frame + skipped, window.core)
+            with semaphore:
+                searched = self._search(window, passes)
+            yield searched
+
+    def _search(self, window: Window, passes: tuple[Pass, ...]) -> SearchedWindow:
+        clip = Clip(window.samples, self.parameters)
+        passes_left = narrowed(passes, self.options.max_change)
+        findings, doubtful = find(clip, self.catch_up(), passes_left, self.options)
+        candidates = [x for x in doubtful if x.confidence >= _CANDIDATE_CONFIDENCE]
+        if candidates and not findings and clip.has_pauses:
+            likeliest = max(candidates, key=lambda finding: finding.confidence)
+            findings = [x for x in candidates if x.song_id == likeliest.song_id]
+        core = range(window.core.start, min(window.core.stop, window.first_frame + clip.frames))
+        return SearchedWindow(clip, window.first_frame, core, findings)

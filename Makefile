@@ -2,14 +2,19 @@ PYTHON ?= python3
 PORT ?= 8000
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+# Three workers keep two cores busy, as tests also wait.
+PYTEST := PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3 --dist worksteal
 
-.PHONY: run test test-wheel lint
+.PHONY: run test test-all test-wheel lint
 
 run: .venv/.run
 	$(BIN)/earmark serve --monitor --port $(PORT)
 
 test: .venv/.dev
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4
+	$(PYTEST) -m 'not slow'
+
+test-all: test
+	$(PYTEST) -m slow
 
 test-wheel: .venv/.dev
 	.ci/wheel

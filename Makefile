@@ -2,8 +2,9 @@ PYTHON ?= python3
 PORT ?= 8000
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
-# Three workers keep two cores busy, as tests also wait.
-PYTEST := PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3 --dist worksteal
+# Three workers keep two cores busy, as tests also wait. File names are UTF-8 in any locale.
+PYTEST := PYTHONUTF8=1 PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 \
+	$(BIN)/pytest --numprocesses 3 --dist worksteal
 
 .PHONY: run test test-all test-wheel lint
 

@@ -13,7 +13,8 @@ import typer
 from benchmarks.common import machine, note, print_table
 from benchmarks.service import timed
 from earmark import Catalog
-from earmark.models.plays import Detection, moment_at
+from earmark.models.detections import Detection
+from earmark.models.plays import moment_at
 from earmark.models.songs import Song
 from earmark.store import log_tables as log
 from earmark.store.totals import PERIODS_MS

@@ -121,6 +121,12 @@ class StreamNotFoundError(EarmarkError, LookupError):
     code = "stream_not_found"
 
 
+class PlayNotFoundError(EarmarkError, LookupError):
+    """No play has this id."""
+
+    code = "play_not_found"
+
+
 class WebhookNotFoundError(EarmarkError, LookupError):
     """No webhook has this id."""
 

@@ -18,7 +18,8 @@ from earmark.errors import (
     WebhookNotFoundError,
 )
 from earmark.models.base import every
-from earmark.models.plays import Detection, moment_at
+from earmark.models.detections import Detection
+from earmark.models.plays import moment_at
 from tests.helpers.servers import assert_problem, new_key, operations
 from tests.helpers.sounds import cut, music, silence, wav
 
@@ -126,7 +127,7 @@ def test_an_airing_is_one_play_however_it_is_heard(sqlite_catalog, detections, w
     song = sqlite_catalog.add(wav(music(1, 30)))
     log = LogWriter(sqlite_catalog._runtime.database, 0, sqlite_catalog.streams.add(URL).id)
     for number, each in [*enumerate(detections)] * 2:
-        log.note(song, detection(*each, number=number), goes_on=False)
+        log.plays.note(song, detection(*each, number=number), goes_on=False)
     plays = sqlite_catalog.airplay.plays().items
     assert [
         (*span, play.coverage) for span, play in zip(spans(plays), plays, strict=True)
@@ -142,11 +143,11 @@ def test_an_open_play_is_listed_once_it_is_overdue_unless_it_is_withdrawn(catalo
     song = catalog.add(wav(music(1, 30)))
     log = LogWriter(catalog._runtime.database, 0, catalog.streams.add(URL).id)
     for each in detection("a", 0, 9, 0), detection("a", 99, 109, 0, number=1):
-        log.note(song, each, goes_on=True)
-    log.withdraw(song, each)
+        log.plays.note(song, each, goes_on=True)
+    log.plays.withdraw(song, each)
     assert catalog.airplay.plays().items == catalog.airplay.report().items == []
-    monkeypatch.setattr("earmark.airplay.writer._OPEN_SECONDS", -1)
-    log.note(song, detection("a", 0, 12, 0), goes_on=True)
+    monkeypatch.setattr("earmark.airplay.play_writer._OPEN_SECONDS", -1)
+    log.plays.note(song, detection("a", 0, 12, 0), goes_on=True)
     assert spans(catalog.airplay.plays().items) == [(0, 12)]
 
 
@@ -197,7 +198,7 @@ def test_reports_add_up_in_any_zone_and_period(catalog):
             heard = detection(
                 "a", start, start + rng.integers(1, 3).item(), 0, 2, number, [9] * (number % 7 == 0)
             )
-            logs[number % 2].note(songs[number % 3], heard, goes_on=False)
+            logs[number % 2].plays.note(songs[number % 3], heard, goes_on=False)
     plays = every(catalog.airplay.plays)
     assert (
         len(plays),

@@ -21,7 +21,7 @@ from earmark.airplay.writer import LogWriter
 from earmark.api.app import create_app
 from earmark.api.problems import status_of
 from earmark.cli import app
-from earmark.models.plays import Detection
+from earmark.models.detections import Detection
 from earmark.settings import CallerSettings, Settings
 from tests.helpers.servers import serving
 from tests.helpers.sounds import music, wav
@@ -171,7 +171,7 @@ def _tables_and_messages():
             for state, goes_on in ("down", True), ("live", False):
                 log.set_state(state)
                 heard = Detection("a", 0, 1e9, 1e9 + 2, 0, 2, 1, 1, 1, 1, 1, [])
-                log.note(catalog.add(song), heard, goes_on=goes_on)
+                log.plays.note(catalog.add(song), heard, goes_on=goes_on)
             reports = (f"reports/airplay/csv?by={by}" for by in ("song", "stream", "day"))
             paths = ["songs/1/fingerprint/csv", "duplicates/csv", "plays/csv", *reports]
             period = {"from": "2001-09-09", "to": "2001-09-10"}

@@ -11,7 +11,7 @@ from playwright.sync_api import expect
 from benchmarks.stations import Station, Transmitter, as_stream
 from earmark import Catalog
 from earmark.airplay.writer import LogWriter
-from earmark.models.plays import Detection
+from earmark.models.detections import Detection
 from tests.helpers.browser import (
     MARKUP,
     browsing,
@@ -150,12 +150,12 @@ def test_a_stream_its_day_and_its_report(admin, sqlite_settings, monkeypatch):
 
         log = LogWriter(catalog._runtime.database, 0, 1)
         for detection in aired(10, 30), aired(24.5, 12):
-            log.note(catalog.get(1), detection, goes_on=False)
+            log.plays.note(catalog.get(1), detection, goes_on=False)
         for label in "From", "Through", "Day":
             page.get_by_label(label, exact=True).fill("2025-10-26")
         expect(page.locator(".log li")).to_contain_text(["23:30:00", "09:00:00"])
         expect(page.locator(".hours .whole, .hours .partial")).to_have_count(2)
-        expect(page.locator("#report tbody td")).to_have_text(["1", "1", "0", "0:42"])
+        expect(page.locator("#report tbody td")).to_have_text(["1", "0", "1", "0", "0:42"])
         shows(page, re.compile("not watched for 2[345]:"))
         inspect(page, "radio-day")
         with page.expect_download() as saved:

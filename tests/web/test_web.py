@@ -135,7 +135,7 @@ def test_filling_and_tending_the_library(client, tmp_path):
         shows(page, "0 added · 2 already there · 1 failed")
 
         button(page, "Duplicates: <b>copy").click()
-        shows(page, "1 set of whole copies, and 0 shared passages")
+        shows(page, "1 set of whole copies, and 0 related pairs")
         names = page.locator("#duplicates .name").all_inner_texts()
         assert sorted(names) == ['12" mix', "<b>copy"]  # Either upload may have ended first.
         inspect(page, "duplicates")

@@ -1,54 +1,152 @@
-"""Backfill a gap in a stream's log from a logger's recording."""
+"""Filling a gap in a stream's log from a logger's recording."""
 
 from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
+from functools import partial
 
-from earmark.airplay.detections import detection_of
-from earmark.airplay.writer import NO_MONITOR, LogWriter
+from earmark.airplay.anchoring import MAX_ERROR_SECONDS, Airing, Anchoring
+from earmark.airplay.detections import detection_of, song_began
+from earmark.airplay.writer import LogWriter
 from earmark.audio.silence import Silences
 from earmark.engine.runtime import Runtime
 from earmark.errors import InvalidInputError
-from earmark.models.scans import Scan
+from earmark.models.detections import Correction, Detection
+from earmark.models.scans import ScanDoneEvent, Segment
+from earmark.store.outages import OutageRow, OutageStore
+from earmark.store.plays import PlayStore
 from earmark.store.streams import StreamStore
 from earmark.support import clock
 from earmark.support.arrays import Floats
 
 _CLOCK_SECONDS = 60
+_UNANCHORED = (
+    "The recording shares no play with the log, so its clock could not be checked. "
+    "It was taken as given."
+)
+_CONTRADICTED = (
+    "{} of its plays were not logged, as the stream was heard at those times without them. "
+    "Check started_at."
+)
 
 
 class Backfill:
     def __init__(
         self, runtime: Runtime, collection_id: int, stream_id: int, started_at: datetime
     ) -> None:
-        StreamStore(runtime.database, collection_id).get(stream_id)
-        self._database = runtime.database
-        self._log = LogWriter(runtime.database, collection_id, stream_id)
+        self._database = database = runtime.database
+        self._stream = StreamStore(database, collection_id).get(stream_id)
+        self._log = LogWriter(database, collection_id, stream_id)
+        self._plays = PlayStore(database, collection_id)
+        self._outages, self._songs = (
+            OutageStore(database, collection_id),
+            runtime.songs(collection_id),
+        )
         self._start = started_at.replace(tzinfo=started_at.tzinfo or UTC).timestamp()
         self._silences = Silences(runtime.parameters.sample_rate)
+        self.outdone: list[Segment] = []
+        """For the scan to fill: where a song was found, but another fits better."""
 
     def overheard(self, blocks: Iterable[Floats]) -> Iterator[Floats]:
         return map(self._silences.feed, blocks)
 
-    def log(self, scan: Scan) -> None:
+    def log(self, scan: ScanDoneEvent) -> ScanDoneEvent:
         """The plays come first, so that an interrupted run leaves the gap stated."""
-        start, end = self._start, self._start + scan.duration_seconds
-        if end > clock.now() + _CLOCK_SECONDS:
+        length = scan.duration_seconds
+        if self._start + length > clock.now() + _CLOCK_SECONDS:
             raise InvalidInputError(
                 "started_at: The recording would end in the future. Check its zone."
             )
-        session = f"scan {start:.3f} {scan.duration_seconds:.3f}"
-        for segment in scan.segments:
-            number = round(1000 * segment.start_seconds)
-            detection = detection_of(
-                segment, session, number, lambda x: start + x, scan.duration_seconds
-            )
-            self._log.note(segment.song, detection, goes_on=False)
+        offset, missed = self._anchor(scan)
+        start = self._start + (offset or 0)
+        detection = partial(self._detection, start=start, length=length)
+        for segment in (x for x in scan.segments if x not in missed):
+            self._log.plays.note(segment.song, detection(segment), goes_on=False)
+        for segment in self.outdone:
+            self._supersede(segment, detection(segment), scan.segments, (start, start + length))
         with self._database.writing():
             reached = 0.0
             # Where the recording is silent, the logger may have failed too: the log stays as it is.
-            for quiet_from, quiet_until in [*self._silences.take(), (end - start, end - start)]:
-                if quiet_from > reached:
-                    self._log.listened(
-                        start + reached, min(start + quiet_from, clock.now()), NO_MONITOR
-                    )
+            for quiet_from, quiet_until in [*self._silences.take(), (length, length)]:
+                if quiet_from > reached and not missed:
+                    self._log.mend(start + reached, min(start + quiet_from, clock.now()))
                 reached = quiet_until
+        warnings = [_UNANCHORED] if offset is None else []
+        warnings += [_CONTRADICTED.format(len(missed))] if missed else []
+        changes = {"clock_offset_seconds": offset, "warnings": scan.warnings + warnings}
+        return scan.model_copy(update=changes)
+
+    def _anchor(self, scan: ScanDoneEvent) -> tuple[float | None, list[Segment]]:
+        """The clock's offset; and without one, the segments that the log speaks against."""
+        start, end = self._start, self._start + scan.duration_seconds
+        first, last = (
+            round(1000 * x) for x in (start - MAX_ERROR_SECONDS, end + MAX_ERROR_SECONDS)
+        )
+        rows = self._plays.of_stream(self._stream.id, first, last)
+        stored = self._songs.get_many({row.song_id for row in rows})
+        logged = [
+            _airing(row.song_id, max(row.detections, key=lambda x: x.seconds))
+            for row in rows
+            if row.song_id in stored and row.source != "pre_roll"
+        ]
+        # A version that the log has, and the scan finds outdone, tells the time as well.
+        recorded = [
+            _airing(x.song.id, self._detection(x, start, scan.duration_seconds))
+            for x in (*scan.segments, *self.outdone)
+        ]
+        added_at = {x.song.id: x.song.created_at.timestamp() for x in scan.segments}
+        is_missed = partial(
+            self._is_missed, added_at, self._outages.during([self._stream.id], first, last)
+        )
+        offset = Anchoring(recorded, logged, (start, end), is_missed).offset()
+        if offset is not None:
+            return round(offset, 3) + 0.0, []  # Adding zero turns -0.0 into 0.0.
+        return None, [
+            x for x, airing in zip(scan.segments, recorded, strict=False) if is_missed(airing)
+        ]
+
+    def _is_missed(
+        self, added_at: dict[int, float], outages: list[OutageRow], airing: Airing
+    ) -> bool:
+        was_sought = added_at.get(airing.song_id, airing.end) < airing.start
+        is_unheard = airing.end > self._stream.accounted_until or any(
+            x.kind != "silent" and x.start_ms < 1000 * airing.end and 1000 * airing.start < x.end_ms
+            for x in outages
+        )
+        return was_sought and not is_unheard
+
+    def _supersede(
+        self,
+        outdone: Segment,
+        detection: Detection,
+        segments: list[Segment],
+        period: tuple[float, float],
+    ) -> None:
+        """Reject what was logged for it, unless a person has judged that, or it goes on unheard."""
+
+        def overlap(other: Segment) -> float:
+            end = min(other.end_seconds, outdone.end_seconds)
+            return end - max(other.start_seconds, outdone.start_seconds)
+
+        winner = max(segments, key=overlap, default=None)
+        if winner is None or winner.song.id == outdone.song.id or overlap(winner) <= 0:
+            return
+        note = f"Song {winner.song.id} fits this airing better."
+        with self._database.writing():
+            for row in self._log.plays.rows_for(outdone.song, detection):
+                is_within = (
+                    period[0] - 1 < row.start_ms / 1000 and row.end_ms / 1000 < period[1] + 1
+                )
+                is_this_one = row.end_ms - row.start_ms < 2000 * detection.seconds
+                if is_within and is_this_one and row.correction is None:
+                    self._log.plays.correct(row, Correction(True, note, clock.now()))
+
+    def _detection(self, segment: Segment, start: float, length: float) -> Detection:
+        session, number = (
+            f"scan {self._start:.3f} {length:.3f}",
+            round(1000 * segment.start_seconds),
+        )
+        return detection_of(segment, session, number, lambda x: start + x, length)
+
+
+def _airing(song_id: int, detection: Detection) -> Airing:
+    return Airing(song_id, song_began(detection), detection.started_at, detection.ended_at)

@@ -2,13 +2,18 @@
 
 from collections.abc import Callable, Sequence
 
-from earmark.models.plays import WHOLE_COVERAGE, Detection, Play, moment_at
+from earmark.models.detections import Detection
+from earmark.models.differences import SongRange, only_at_the_edges, song_ranges
+from earmark.models.plays import WHOLE_COVERAGE, Play, moment_at
 from earmark.models.scans import Segment
 from earmark.models.songs import Song
+from earmark.store.log_tables import Kind, PlayRow
 
 # What two clocks may differ by, and how much audio a server may repeat or skip on reconnecting.
 _CLOCK_SECONDS, _RECONNECT_SECONDS = 3, 30
 _MAX_GAP_SECONDS, _EDGE_SECONDS = 60, 4
+# Two that meet may leave a cell between them.
+_SEAM_SECONDS = 0.3
 
 
 def detection_of(
@@ -22,15 +27,19 @@ def detection_of(
         number,
         start,
         max(round(clock(segment.end_seconds), 3), start),
-        **segment.model_dump(include=set(Detection._fields)),
+        **segment.model_dump(include=set(Detection._fields) - {"differences"}),
         was_under_way=segment.start_seconds < _EDGE_SECONDS,
         is_cut_off=segment.end_seconds > received - _EDGE_SECONDS and song_left > 1,
+        differences=[(x.song_start_seconds, x.song_end_seconds) for x in segment.differences],
+        song_seconds=segment.song.duration_seconds,
     )
 
 
 def is_same_airing(one: Detection, other: Detection, song_seconds: float) -> bool:
+    if "pre_roll" in (one.source, other.source):
+        return one.key == other.key
     first, second = sorted((one, other), key=lambda detection: detection.started_at)
-    starts_apart = abs(_song_began(first) - _song_began(second))
+    starts_apart = abs(song_began(first) - song_began(second))
     if one.session == other.session:  # The scanner has parted them, and only lost audio fools it.
         return one.key == other.key or starts_apart <= min(song_seconds / 3, _CLOCK_SECONDS)
     starts_agree = starts_apart <= min(song_seconds / 2, _RECONNECT_SECONDS)
@@ -60,37 +69,101 @@ def adds_nothing(detection: Detection, detections: Sequence[Detection]) -> bool:
     return unheard < min(1, detection.seconds / 2)
 
 
-def as_play(detections: Sequence[Detection], play_id: int, stream_id: int, song: Song) -> Play:
-    first = min(detections, key=lambda detection: detection.started_at)
-    last = max(detections, key=lambda detection: detection.ended_at)
-    longest = max(detections, key=lambda detection: detection.seconds)
-    # A version that fits only some of them is no rival for the whole.
-    rivals = [x for x in longest.rivals if all(x in each.rivals for each in detections)]
-    coverage = _coverage(detections)
-    return Play(
-        id=play_id,
-        stream_id=stream_id,
-        song=song,
-        started_at=moment_at(first.started_at),
-        ended_at=moment_at(last.ended_at),
-        song_start_seconds=first.song_start_seconds,
-        song_end_seconds=last.song_end_seconds,
-        confidence=max(detection.confidence for detection in detections),
-        tempo_ratio=longest.tempo_ratio,
-        pitch_ratio=longest.pitch_ratio,
+def knows_better(detection: Detection, others: Sequence[Detection]) -> bool:
+    """Whether it heard all that they did, and knows a rival or the differences that they do not."""
+    covers = all(
+        detection.started_at - _CLOCK_SECONDS < x.started_at
+        and x.ended_at < detection.ended_at + _CLOCK_SECONDS
+        for x in others
+    )
+    has_new_rivals = bool(set(detection.rivals) - set(_rivals(others)))
+    knows_differences = detection.differences is not None and _differences(others) is None
+    return covers and (has_new_rivals or knows_differences)
+
+
+def row_of(row: PlayRow, detections: list[Detection], open_until: float | None) -> PlayRow:
+    """The play with those detections."""
+    coverage, differences = _coverage(detections), _differences(detections)
+    if open_until is not None:
+        kind = Kind.OPEN
+    elif row.correction and row.correction.rejected:
+        kind = Kind.REJECTED
+    elif detections[0].source == "pre_roll":
+        kind = Kind.PRE_ROLL
+    elif _rivals(detections):
+        kind = Kind.CONTESTED
+    elif coverage < WHOLE_COVERAGE:
+        kind = Kind.FRAGMENT
+    else:
+        kind = Kind.EXACT if _is_exact(detections, differences) else Kind.WHOLE
+    return row._replace(
+        start_ms=round(1000 * min(x.started_at for x in detections)),
+        end_ms=round(1000 * max(x.ended_at for x in detections)),
         coverage=coverage,
-        fidelity=longest.fidelity,
-        rivals=rivals,
-        whole=coverage >= WHOLE_COVERAGE and not rivals,
+        kind=kind,
+        open_until=open_until,
+        detections=detections,
     )
 
 
+def as_play(row: PlayRow, song: Song, stream_name: str) -> Play:
+    detections, differences = row.detections, _differences(row.detections)
+    longest = max(detections, key=lambda x: x.seconds)
+    return Play(
+        id=row.id,
+        stream_id=row.stream_id,
+        stream_name=stream_name,
+        song=song,
+        started_at=moment_at(row.start_ms / 1000),
+        ended_at=moment_at(row.end_ms / 1000),
+        song_start_seconds=min(detections, key=lambda x: x.started_at).song_start_seconds,
+        song_end_seconds=max(detections, key=lambda x: x.ended_at).song_end_seconds,
+        confidence=max(x.confidence for x in detections),
+        tempo_ratio=longest.tempo_ratio,
+        pitch_ratio=longest.pitch_ratio,
+        coverage=row.coverage,
+        fidelity=longest.fidelity,
+        rivals=_rivals(detections),
+        whole=row.kind in (Kind.WHOLE, Kind.EXACT),
+        differences=differences or [],
+        exact=None if differences is None else _is_exact(detections, differences),
+        source=row.source,
+        rejected=bool(row.correction and row.correction.rejected),
+        note=row.correction.note if row.correction else None,
+    )
+
+
+def _rivals(detections: Sequence[Detection]) -> list[int]:
+    """A version that fits only some of them is no rival for the whole."""
+    return [x for x in detections[0].rivals if all(x in each.rivals for each in detections)]
+
+
+def _differences(detections: Sequence[Detection]) -> list[SongRange] | None:
+    """What none of them heard rightly. None if that cannot be known."""
+    known = [x.differences for x in detections if x.differences is not None]
+    if len(known) < len(detections):
+        return None
+    common, *others = known
+    for other in others:
+        overlaps = ((max(a, c), min(b, d)) for a, b in common for c, d in other)
+        common = [(start, end) for start, end in overlaps if end - start > _SEAM_SECONDS]
+    return song_ranges(common)
+
+
+def _is_exact(detections: Sequence[Detection], differences: list[SongRange] | None) -> bool:
+    if differences is None or _rivals(detections):
+        return False
+    return only_at_the_edges(differences, detections[-1].song_seconds)
+
+
 def _coverage(detections: Sequence[Detection]) -> float:
+    if len(detections) == 1:  # A pre-roll takes no time.
+        return round(min(detections[0].coverage, 1), 3)
     covered = sum(x.coverage * new / x.seconds for x, new in _without_overlaps(detections) if new)
     return round(min(covered, 1), 3)
 
 
-def _song_began(detection: Detection) -> float:
+def song_began(detection: Detection) -> float:
     return detection.started_at - detection.song_start_seconds / detection.tempo_ratio
 
 

@@ -1,19 +1,23 @@
-"""Reading the log: plays, outages and reports."""
+"""The log: plays, outages and reports."""
 
 from collections.abc import Iterator
 from typing import Annotated, Any, Literal
 
-from fastapi import APIRouter, Query, Response
+from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import PlainTextResponse, StreamingResponse
 
-from earmark.api.callers import Access, needs
+from earmark.api.callers import Access, catalog_for, needs
 from earmark.api.dependencies import Accept, CatalogDep
 from earmark.api.openapi import TEXT
+from earmark.api.streams import Id
 from earmark.models.base import MAX_PAGE_SIZE, Input
+from earmark.models.collections import CollectionChoice
 from earmark.models.plays import (
     OutagePage,
     OutageQuery,
-    PlayFilter,
+    Play,
+    PlayChanges,
+    PlayListFilter,
     PlayPage,
     PlayQuery,
     Report,
@@ -31,7 +35,11 @@ class _Formatted(Input):
     """A generated client expects JSON here, and gets CSV from the route that ends in `/csv`."""
 
 
-class PlayFields(_Formatted, PlayQuery):
+class PlayListFields(_Formatted, PlayQuery):
+    pass
+
+
+class PlayEdit(CollectionChoice, PlayChanges):
     pass
 
 
@@ -42,7 +50,7 @@ class ReportFields(_Formatted, ReportQuery):
 @router.get("/plays", response_model=PlayPage, responses=_AS_CSV)
 @needs(Access.READ)
 def list_plays(
-    catalog: CatalogDep, fields: Annotated[PlayFields, Query()], accept: Accept = ""
+    catalog: CatalogDep, fields: Annotated[PlayListFields, Query()], accept: Accept = ""
 ) -> PlayPage | Response:
     """The plays that have ended, in the order in which they aired."""
     if fields.format == "csv" or "text/csv" in accept:
@@ -52,7 +60,7 @@ def list_plays(
 
 @router.get("/plays/csv", response_class=StreamingResponse, responses=_AS_CSV)
 @needs(Access.READ)
-def list_plays_as_csv(catalog: CatalogDep, wanted: Annotated[PlayFilter, Query()]) -> Response:
+def list_plays_as_csv(catalog: CatalogDep, wanted: Annotated[PlayListFilter, Query()]) -> Response:
     """All of them, not a page, with their times in `timezone`."""
 
     def lines(page: PlayPage) -> Iterator[str]:
@@ -61,8 +69,16 @@ def list_plays_as_csv(catalog: CatalogDep, wanted: Annotated[PlayFilter, Query()
             page = catalog.airplay.plays(**filters, cursor=page.next_cursor)
             yield plays_as_csv(page.items, wanted.timezone, header=False)
 
-    filters = wanted.model_dump(include=set(PlayFilter.model_fields)) | {"limit": MAX_PAGE_SIZE}
+    filters = wanted.model_dump(include=set(PlayListFilter.model_fields)) | {"limit": MAX_PAGE_SIZE}
     return StreamingResponse(lines(catalog.airplay.plays(**filters)), media_type="text/csv")
+
+
+@router.patch("/plays/{id}")
+@needs(Access.WRITE)
+def update_play(request: Request, play_id: Id, edit: PlayEdit) -> Play:
+    """A rejected play is kept, counts nowhere, and is listed only with `rejected=true`."""
+    fields = edit.model_dump(exclude_unset=True, exclude={"collection"})
+    return catalog_for(request, edit.collection).airplay.update_play(play_id, **fields)
 
 
 @router.get("/outages")

@@ -29,6 +29,7 @@ _STATUSES = {
     errors.CollectionNotFoundError: 404,
     errors.KeyNotFoundError: 404,
     errors.StreamNotFoundError: 404,
+    errors.PlayNotFoundError: 404,
     errors.WebhookNotFoundError: 404,
     errors.SongConflictError: 409,
     errors.CollectionExistsError: 409,

@@ -7,10 +7,10 @@ from typing import Annotated
 
 from pydantic import BaseModel, Field
 
-from earmark.airplay.detections import as_play
-from earmark.airplay.writer import row_of
+from earmark.airplay.play_writer import PlayWriter
+from earmark.airplay.writer import LogWriter
 from earmark.errors import BadExportError
-from earmark.models.plays import Detection
+from earmark.models.detections import Correction, Detection
 from earmark.models.songs import Song
 from earmark.store.database import Database
 from earmark.store.outages import OutageRow, OutageStore
@@ -30,6 +30,8 @@ class LogLine(BaseModel):
     song: Song | None = None
     play: tuple[int, int, int, Annotated[list[Detection], Field(min_length=1)]] | None = None
     """Its id, its stream's, its song's, and its detections."""
+    correction: Correction | None = None
+    """Of that play."""
 
 
 def log_lines(database: Database, collection_id: int, *, with_webhooks: bool) -> Iterator[LogLine]:
@@ -42,13 +44,15 @@ def log_lines(database: Database, collection_id: int, *, with_webhooks: bool) ->
     while rows := plays.after(last_id, _PLAYS_AT_ONCE):
         new = sorted({row.song_id for row in rows} - written)
         yield from (LogLine(song=song) for _, song in sorted(plays.songs(new).items()))
-        yield from (LogLine(play=(x.id, x.stream_id, x.song_id, x.detections)) for x in rows)
+        for x in rows:
+            corrected = {"correction": x.correction} if x.correction else {}
+            yield LogLine(play=(x.id, x.stream_id, x.song_id, x.detections), **corrected)
         last_id = rows[-1].id
         written.update(new)
 
 
 class LogImport:
-    """What is there already is left alone, so it can be repeated."""
+    """It merges as the log does: what either side has heard, was heard. So it can be repeated."""
 
     def __init__(self, database: Database, collection_id: int, song_ids: dict[int, int]) -> None:
         """`song_ids` has the stored song's id for each of the export's."""
@@ -70,17 +74,32 @@ class LogImport:
                     elif line.song:
                         self._songs[line.song.id] = self._as_stored(line.song)
                     elif line.play:
-                        self._add_play(*line.play)
+                        self._add_play(*line.play, line.correction)
             self._database.let_others_write()
 
     def _add_stream(self, row: StreamRow, outages: list[OutageRow]) -> None:
         streams = StreamStore(self._database, self._collection_id)
         stored = next((x for x in streams.all() if x.created_at == row.created_at), None)
         self._stream_ids[row.id] = stream_id = (stored or streams.add(row)).id
-        for outage in () if stored else outages:
-            OutageStore(self._database, self._collection_id).put(
-                outage._replace(stream_id=stream_id)
-            )
+        if stored:
+            self._merge_time(stored, row.accounted_until, sorted(outages))
+        else:
+            store = OutageStore(self._database, self._collection_id)
+            for outage in outages:
+                store.put(outage._replace(stream_id=stream_id))
+
+    def _merge_time(self, stream: StreamRow, until: float, outages: list[OutageRow]) -> None:
+        log, reached = LogWriter(self._database, *stream.key), 0.0
+        for outage in outages:
+            start, end = outage.start_ms / 1000, outage.end_ms / 1000
+            if start > reached:
+                log.mend(reached, start)
+            log.lost(end, (outage.kind, outage.detail))
+            if outage.kind == "silent":
+                log.silent(start, end)
+            reached = end
+        if until > reached + 0.001:
+            log.mend(reached, until)
 
     def _add_webhook(self, row: WebhookRow) -> None:
         webhooks = WebhookStore(self._database, self._collection_id)
@@ -98,22 +117,23 @@ class LogImport:
         return song
 
     def _add_play(
-        self, play_id: int, stream_id: int, song_id: int, detections: list[Detection]
+        self,
+        play_id: int,
+        stream_id: int,
+        song_id: int,
+        detections: list[Detection],
+        correction: Correction | None,
     ) -> None:
         if stream_id not in self._stream_ids or song_id not in self._songs:
             raise BadExportError("The export has a play without its stream or song. Export again.")
+        song, own_stream_id = self._songs[song_id], self._stream_ids[stream_id]
+        writer = PlayWriter(self._database, self._collection_id, own_stream_id, announces=False)
         detections = [
             x._replace(rivals=[self._song_ids.get(r, r) for r in x.rivals]) for x in detections
         ]
-        song = self._songs[song_id]
-        row = row_of(
-            as_play(detections, play_id, self._stream_ids[stream_id], song), detections, None
-        )
-        near = self._plays.of_song(
-            row.stream_id, song.id, 2 * row.start_ms - row.end_ms, row.end_ms
-        )
-        if not any(
-            x.key == y.key for stored in near for x in stored.detections for y in detections
-        ):
-            self._plays.add(row, song)
-            self.plays_added += 1
+        self.plays_added += writer.restore(song, detections, play_id)
+        for row in writer.rows_for(song, detections[0]) if correction else ():
+            if correction and (
+                row.correction is None or row.correction.made_at < correction.made_at
+            ):
+                writer.correct(row, correction)

@@ -9,7 +9,7 @@ from itertools import repeat
 from typing import Any, Self, Unpack
 
 from earmark.airplay.backfill import Backfill
-from earmark.airplay.reader import Airplay
+from earmark.airplay.handle import Airplay
 from earmark.audio.source import AudioSource, file_name
 from earmark.backup import transfer
 from earmark.backup.check import check
@@ -223,11 +223,11 @@ class Catalog:
             audio, options.audio_track, hours=settings.max_scan_hours
         ) as heard:
             blocks = backfill.overheard(heard) if backfill else heard
-            with closing(self._recognizer.scan(heard, blocks, options, settings.cores)) as events:
+            outdone = backfill.outdone if backfill else []
+            events = self._recognizer.scan(heard, blocks, options, settings.cores, outdone)
+            with closing(events):
                 for event in events:
-                    if backfill and event.event == "done":
-                        backfill.log(event)
-                    yield event
+                    yield backfill.log(event) if backfill and event.event == "done" else event
 
     def listen(
         self,

@@ -87,7 +87,7 @@ class Streams:
             state, play, playing = row.shown_state, latest.get(row.id), None
             heard_lately = 1000 * (row.accounted_until - _PLAYING_SECONDS)
             if play and state == "live" and play.end_ms > heard_lately:
-                playing = as_play(play.detections, play.id, row.id, songs[play.song_id])
+                playing = as_play(play, songs[play.song_id], row.name)
             fields = row._asdict() | {
                 "url": row.url if self._shows_secrets else addresses.origin(row.url),
                 "state": state,

@@ -56,6 +56,8 @@ for command in (
     listen.listen,
     monitor.monitor,
     airplay.plays,
+    airplay.reject,
+    airplay.restore,
     airplay.outages,
     airplay.report,
     songs.songs,

@@ -1,4 +1,4 @@
-"""The commands that read the log of what aired."""
+"""The commands that read and correct the log of what aired."""
 
 import sys
 from datetime import datetime
@@ -10,10 +10,19 @@ import typer
 
 from earmark.cli.opening import CollectionOption, opened
 from earmark.cli.options import given, with_flags
-from earmark.cli.output import JsonFlag, clock, complain, print_json, print_table, say, song_name
+from earmark.cli.output import (
+    JsonFlag,
+    clock,
+    complain,
+    likeness,
+    print_json,
+    print_table,
+    say,
+    song_name,
+)
 
 if TYPE_CHECKING:
-    from earmark.models.plays import ReportRow, Unheard
+    from earmark.models.plays import Outage, Play, ReportRow, Unheard
 
 
 class Format(StrEnum):
@@ -33,10 +42,15 @@ _PERIOD = {
 _FILTERS = _PERIOD | {
     "song_id": Annotated[int | None, typer.Option("--song-id", "--song")],
     "min_coverage": Annotated[float | None, typer.Option(help="From 0 to 1.")],
+    "exact": Annotated[bool | None, typer.Option("--exact/--not-exact", help="Only those.")],
+    "source": Annotated[str | None, typer.Option(help="monitor, scan, look_back or pre_roll.")],
 }
+_REJECTED = {"rejected": Annotated[bool | None, typer.Option("--rejected", help="Only those.")]}
+PlayIds = Annotated[list[int], typer.Argument(help="As `earmark plays` lists them.")]
+Note = Annotated[str | None, typer.Option(help="Why.")]
 
 
-@with_flags(_FILTERS)
+@with_flags(_FILTERS | _REJECTED)
 def plays(
     format: Format = Format.TABLE,
     collection: CollectionOption = None,
@@ -55,19 +69,27 @@ def plays(
     elif format is Format.CSV:
         sys.stdout.buffer.write(plays_as_csv(found, zone).encode())
     elif found:
-        rows = (
-            (
-                *_when(x, zone),
-                x.stream_id,
-                song_name(x.song),
-                f"{x.coverage:.0%}",
-                ", ".join(map(str, x.rivals)),
-            )
-            for x in found
-        )
-        print_table(("Start", "Length", "Stream", "Song", "Coverage", "Rivals"), rows)
+        headings = "Id", "Start", "Length", "Stream", "Song", "Coverage", "Likeness", "Note"
+        print_table(headings, (_play_row(play, zone) for play in found))
     else:
         complain("No plays. `earmark outages` tells whether anything was heard.")
+
+
+def reject(ids: PlayIds, note: Note = None, collection: CollectionOption = None) -> None:
+    """Reject plays. They are kept, but count nowhere."""
+    _correct(ids, collection, "Rejected", **given(rejected=True, note=note))
+
+
+def restore(ids: PlayIds, note: Note = None, collection: CollectionOption = None) -> None:
+    """Let rejected plays count again."""
+    _correct(ids, collection, "Restored", **given(rejected=False, note=note))
+
+
+def _correct(ids: list[int], collection: str | None, verb: str, **fields: Any) -> None:
+    with opened(collection) as catalog:
+        for play_id in ids:
+            play = catalog.airplay.update_play(play_id, **fields)
+            say(f"{verb} play {play.id} of {song_name(play.song)}.")
 
 
 @with_flags(_PERIOD)
@@ -82,7 +104,7 @@ def outages(collection: CollectionOption = None, json: JsonFlag = False, **flags
         print_json(OutagePage(items=found, next_cursor=None))
     elif found:
         rows = (
-            (*_when(x, flags["timezone"] or "UTC"), x.stream_id, x.kind, x.detail) for x in found
+            (*_when(x, flags["timezone"] or "UTC"), _stream(x), x.kind, x.detail) for x in found
         )
         print_table(("Start", "Length", "Stream", "Kind", "Cause"), rows)
     else:
@@ -105,7 +127,7 @@ def report(
     elif format is Format.CSV:
         sys.stdout.buffer.write(result.as_csv().encode())
     else:
-        headings = by.title(), "Whole", "Fragments", "Contested", "Airtime"
+        headings = by.title(), "Whole", "Exact", "Fragments", "Contested", "Airtime"
         print_table((*headings, "" if by == "song" else "Not heard"), map(_row, result.items))
         say(f"Not heard in all: {_unheard(result.outages)}.")
 
@@ -116,14 +138,20 @@ def _when(entry: Any, zone: str) -> tuple[str, str]:
     return start.astimezone(ZoneInfo(zone)).isoformat(" ", "seconds"), clock(length)
 
 
+def _stream(entry: "Play | Outage | ReportRow") -> str:
+    return f"{entry.stream_name} (stream {entry.stream_id})"
+
+
+def _play_row(play: "Play", zone: str) -> tuple[object, ...]:
+    names, coverage = (_stream(play), song_name(play.song)), f"{play.coverage:.0%}"
+    return play.id, *_when(play, zone), *names, coverage, likeness(play), play.note
+
+
 def _row(row: "ReportRow") -> tuple[object, ...]:
-    key = (
-        song_name(row.song)
-        if row.song
-        else row.day or f"{row.stream_name} (stream {row.stream_id})"
-    )
+    key = song_name(row.song) if row.song else row.day or _stream(row)
     unheard = "" if row.song else _unheard(row.outages)
-    return key, row.plays, row.fragments, row.contested, clock(row.airtime_seconds), unheard
+    counts = row.plays, row.exact, row.fragments, row.contested
+    return key, *counts, clock(row.airtime_seconds), unheard
 
 
 def _unheard(outages: "Unheard") -> str:

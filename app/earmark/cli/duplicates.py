@@ -12,6 +12,7 @@ from earmark.cli.output import (
     EXIT_NO_MATCH,
     clock,
     complain,
+    differs,
     print_json,
     progress_bar,
     say,
@@ -42,7 +43,7 @@ def duplicates(
         bool, typer.Option("--json", help="In place of groups, a line for each song.")
     ] = False,
 ) -> None:
-    """Find whole copies, and songs that share a passage. It deletes nothing."""
+    """Find whole copies, other versions, and shared passages. It deletes nothing."""
     with opened(collection) as catalog:
         if json and ids:
             each = [catalog.duplicates(x, **given(max_change=max_change)) for x in ids]
@@ -91,16 +92,27 @@ def _show(groups: "DuplicateGroups", format: Format) -> None:
 
 
 def _describe(group: "DuplicateGroup") -> None:
-    heading = "Whole copies" if group.kind == "copies" else "Shared passage"
-    say(", ".join([heading, *speed_changes(group)]))
+    say(", ".join([_heading(group), *speed_changes(group)]))
     for member in group.members:
         share = "" if group.kind == "copies" else f"{member.share:.0%} of "
         say(f"  {share}{song_name(member.song)}")
-        for line in _files(member):
+        for line in *_files(member), *(f"Warning: {x}" for x in member.song.warnings):
             say(f"    {line}")
-    for part in group.ranges:
+    for part in group.ranges if group.relation in ("shared", "other_speed") else ():
         first = f"{clock(part.start_seconds)} to {clock(part.end_seconds)}"
         say(f"  {first} of the first is at {clock(part.other_start_seconds)} of the second")
+
+
+def _heading(group: "DuplicateGroup") -> str:
+    if group.relation == "altered":
+        return f"Not the same: the second {differs(group.differences)}"
+    if group.relation == "cut_short":
+        return f"The second is cut short at {clock(group.ranges[-1].other_end_seconds)}"
+    if group.relation == "excerpt":
+        start, end = clock(group.ranges[0].start_seconds), clock(group.ranges[-1].end_seconds)
+        return f"The second is an excerpt, from {start} to {end} of the first"
+    headings = {"same": "Whole copies", "other_speed": "At another speed"}
+    return headings.get(group.relation, "Shared passage")
 
 
 def _files(member: "Member") -> list[str]:

@@ -15,7 +15,7 @@ import typer
 
 from earmark.cli.opening import AnyCatalog, CollectionOption, opened
 from earmark.cli.options import AudioTrack, MaxChange, MinConfidence, given
-from earmark.cli.output import EXIT_NO_MATCH, JsonFlag, clock, complain, say, song_name
+from earmark.cli.output import EXIT_NO_MATCH, JsonFlag, clock, complain, likeness, say, song_name
 
 if TYPE_CHECKING:
     from earmark.models.scans import DropEvent, ListenEvent
@@ -94,4 +94,6 @@ def _describe(event: "ListenEvent | DropEvent") -> str:
     if event.event == "withdrawn":
         return f"withdrawn  {song_name(event.segment.song)}"
     length = event.segment.end_seconds - event.segment.start_seconds
-    return f"end    {song_name(event.segment.song)} after {clock(length)}"
+    return (
+        f"end    {song_name(event.segment.song)} after {clock(length)}, {likeness(event.segment)}"
+    )

@@ -14,8 +14,10 @@ if TYPE_CHECKING:
     from rich.progress import Progress
 
     from earmark.models.base import Record
+    from earmark.models.differences import SongRange
     from earmark.models.duplicates import DuplicateGroup
     from earmark.models.matches import Match
+    from earmark.models.plays import Play
     from earmark.models.scans import Segment
     from earmark.models.songs import Song
 
@@ -94,6 +96,25 @@ def clock(seconds: float) -> str:
 def speed_changes(found: "Match | Segment | DuplicateGroup") -> list[str]:
     ratios = {"tempo": found.tempo_ratio, "pitch": found.pitch_ratio}
     return [f"{name} {ratio - 1:+.1%}" for name, ratio in ratios.items() if ratio != 1]
+
+
+def likeness(play: "Segment | Play") -> str:
+    """Whether it was exact, or else where it differed."""
+    if play.exact is None:
+        return "unknown"
+    if play.exact:
+        return "exact"
+    rivals = [f"song {song_id} fits as well" for song_id in play.rivals]
+    return "; ".join([*rivals, *filter(None, [differs(play.differences)])])
+
+
+def differs(differences: "Sequence[SongRange]") -> str:
+    shown = [
+        f"from {clock(x.song_start_seconds)} to {clock(x.song_end_seconds)}"
+        for x in differences[:3]
+    ]
+    more = [f"and in {len(differences) - 3} more places"] if len(differences) > 3 else []
+    return "differs " + ", ".join(shown + more) if shown else ""
 
 
 def song_name(song: "Song") -> str:

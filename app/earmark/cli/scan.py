@@ -20,6 +20,7 @@ from earmark.cli.output import (
     JsonFlag,
     clock,
     complain,
+    likeness,
     print_json,
     print_table,
     progress_bar,
@@ -31,7 +32,7 @@ if TYPE_CHECKING:
     from earmark.models.scans import Segment
 
 
-_HEADINGS = ("Start", "End", "In the song", "Song", "Change", "Coverage", "Fidelity", "Rivals")
+_HEADINGS = ("Start", "End", "In the song", "Song", "Change", "Coverage", "Fidelity", "Likeness")
 
 
 class Format(StrEnum):
@@ -68,6 +69,8 @@ def scan(
                 result = event.result
     for warning in result.warnings:
         complain(f"Warning: {warning}")
+    if result.clock_offset_seconds is not None:
+        complain(f"The recording's clock was corrected by {result.clock_offset_seconds:+.1f} s.")
     if json or format is Format.JSON:
         print_json(result)
     elif format is not Format.TABLE:
@@ -89,5 +92,5 @@ def _row(segment: "Segment") -> tuple[str, ...]:
         ", ".join(speed_changes(segment)),
         f"{segment.coverage:.0%}",
         f"{segment.fidelity:.0%}",
-        ", ".join(map(str, segment.rivals)),
+        likeness(segment),
     )

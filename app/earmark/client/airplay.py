@@ -9,6 +9,9 @@ from earmark.models.plays import (
     OutagePage,
     OutageQuery,
     Period,
+    Play,
+    PlayChanges,
+    PlayFields,
     PlayPage,
     PlayQuery,
     Report,
@@ -71,6 +74,10 @@ class Airplay:
 
     def plays(self, **filters: Any) -> PlayPage:
         return self._server.get(PlayPage, "/v1/plays", **_query(PlayQuery, filters))
+
+    def update_play(self, play_id: int, **fields: Unpack[PlayFields]) -> Play:
+        body = PlayChanges.checked(fields).model_dump(exclude_unset=True)
+        return self._server.ask(Play, "PATCH", f"/v1/plays/{play_id:d}", json=body)
 
     def outages(self, **filters: Any) -> OutagePage:
         return self._server.get(OutagePage, "/v1/outages", **_query(OutageQuery, filters))

@@ -5,20 +5,22 @@ from collections import defaultdict
 from collections.abc import Generator
 from contextlib import closing
 
-from earmark.comparing.passages import Passage, is_whole, shared_passages
+from earmark.comparing.groups import Found, grouped
+from earmark.comparing.passages import Passage, shared_passages
+from earmark.comparing.relations import relate
 from earmark.engine.runtime import Runtime
 from earmark.errors import SongNotFoundError
-from earmark.matching.speeds import reported_ratio
+from earmark.fingerprint.pairs import Hashes
+from earmark.matching.speeds import reported_ratios
+from earmark.models.differences import song_ranges
 from earmark.models.duplicates import (
     ComparedEvent,
     Duplicate,
     DuplicateEvent,
-    DuplicateGroup,
     Duplicates,
     FoundEvent,
     GroupOptions,
     GroupsEvent,
-    Member,
     SharedRange,
 )
 from earmark.models.files import FileFacts
@@ -30,8 +32,6 @@ from earmark.support.threads import in_threads
 # More songs are compared quickly, or they would take hours.
 _MAX_THOROUGH_SONGS = 300
 _PROGRESS_SECONDS = 0.25
-
-Found = tuple[Song, Duplicates]
 
 
 class DuplicateFinder:
@@ -48,7 +48,7 @@ class DuplicateFinder:
         )
         files = self._facts([song.id, *found])
         items = [
-            self._duplicate(song, other, found[other.id], files[other.id])
+            self._duplicate(song, hashes, other, found[other.id], files[other.id])
             for other in (self._songs.get_many(found).values() if found else ())
         ]
         items.sort(key=lambda duplicate: (-duplicate.share, duplicate.song.id))
@@ -77,7 +77,7 @@ class DuplicateFinder:
                 if time.monotonic() - last_told > _PROGRESS_SECONDS:
                     last_told = time.monotonic()
                     yield ComparedEvent(compared=count, total=len(ids))
-        yield GroupsEvent(items=_grouped(found), song_count=len(ids), max_change=max_change)
+        yield GroupsEvent(items=grouped(found), song_count=len(ids), max_change=max_change)
 
     def _facts(self, song_ids: list[int]) -> dict[int, list[FileFacts]]:
         facts = defaultdict[int, list[FileFacts]](list)
@@ -88,9 +88,12 @@ class DuplicateFinder:
         return facts
 
     def _duplicate(
-        self, song: Song, other: Song, passages: list[Passage], files: list[FileFacts]
+        self, song: Song, hashes: Hashes, other: Song, found: list[Passage], files: list[FileFacts]
     ) -> Duplicate:
-        seconds = self._runtime.parameters.seconds
+        parameters = self._runtime.parameters
+        seconds, frame = parameters.seconds, parameters.frame_seconds
+        lengths = song.duration_seconds / frame, other.duration_seconds / frame
+        relation, passages, differences, is_part = relate(hashes, found, lengths, parameters)
         ranges = [
             SharedRange(
                 start_seconds=seconds(frames.start),
@@ -98,10 +101,10 @@ class DuplicateFinder:
                 other_start_seconds=seconds(offset + frames.start * tempo),
                 other_end_seconds=seconds(offset + frames.stop * tempo, other.duration_seconds),
             )
-            for _, frames, offset, tempo, *_ in passages
+            for _, frames, (_, offset, tempo, _), _ in passages
         ]
-        longest = max(passages, key=lambda passage: len(passage.frames))
-        tempo_ratio, pitch_ratio = (reported_ratio(1 / x) for x in (longest.tempo, longest.pitch))
+        longest = max(passages or found, key=lambda passage: len(passage.frames)).alignment
+        tempo_ratio, pitch_ratio = reported_ratios(1 / longest.tempo, 1 / longest.pitch)
         return Duplicate(
             song=other,
             share=_share(song, [(r.start_seconds, r.end_seconds) for r in ranges]),
@@ -111,8 +114,11 @@ class DuplicateFinder:
             ranges=ranges,
             tempo_ratio=tempo_ratio,
             pitch_ratio=pitch_ratio,
-            whole=is_whole(passages) and tempo_ratio == pitch_ratio == 1,
+            whole=relation == "same",
             files=files,
+            relation=relation,
+            is_part=is_part,
+            differences=song_ranges((seconds(start), seconds(stop)) for start, stop in differences),
         )
 
 
@@ -122,47 +128,3 @@ def _share(song: Song, ranges: list[tuple[float, float]]) -> float:
         covered += max(0, end - max(start, reached))
         reached = max(reached, end)
     return round(min(covered / song.duration_seconds, 1), 3)
-
-
-def _grouped(found: list[Found]) -> list[DuplicateGroup]:
-    """The sets of whole copies, and then one passage for each two sets that share some."""
-    sets = _sets_of_copies(found)
-    copies = [
-        DuplicateGroup(kind="copies", members=[members[x] for x in sorted(members)])
-        for first, members in sorted(sets.items())
-        if first == min(members) and (len(members) > 1 or len(members[first].files) > 1)
-    ]
-    passages: dict[frozenset[int], DuplicateGroup] = {}
-    for song, duplicates in found:
-        for other in duplicates.items:
-            pair = frozenset({min(sets[song.id]), min(sets[other.song.id])})
-            if len(pair) == 2 and pair not in passages:
-                passages[pair] = DuplicateGroup(
-                    kind="passage",
-                    members=[
-                        Member(song=song, files=duplicates.files, share=other.share),
-                        Member(song=other.song, files=other.files, share=other.other_share),
-                    ],
-                    ranges=other.ranges,
-                    tempo_ratio=other.tempo_ratio,
-                    pitch_ratio=other.pitch_ratio,
-                )
-    largest_first = sorted(passages.values(), key=lambda x: -max(m.share for m in x.members))
-    return copies + largest_first
-
-
-def _sets_of_copies(found: list[Found]) -> dict[int, dict[int, Member]]:
-    """For each song's id, itself and its copies by theirs."""
-    sets: dict[int, dict[int, Member]] = {}
-
-    def set_of(song: Song, files: list[FileFacts]) -> dict[int, Member]:
-        return sets.setdefault(song.id, {song.id: Member(song=song, files=files, share=1)})
-
-    for song, duplicates in found:
-        ours = set_of(song, duplicates.files)
-        for other in duplicates.items:
-            theirs = set_of(other.song, other.files)
-            if other.whole and theirs is not ours:
-                ours |= theirs
-                sets |= dict.fromkeys(theirs, ours)
-    return sets

@@ -12,12 +12,12 @@ from earmark.fingerprint.pairs import Hashes, pair_peaks
 from earmark.fingerprint.parameters import Parameters
 from earmark.fingerprint.peaks import Peaks
 from earmark.index.segment import BIN_BITS
-from earmark.index.snapshot import Part, Snapshot
 from earmark.matching.alignment import Alignment
+from earmark.matching.runs import surplus_runs
 from earmark.matching.speeds import rescaled, usual_speeds
-from earmark.matching.verify import coincide
-from earmark.matching.vote import LocalSearch, Queries, Searchable
-from earmark.support.arrays import Ints, Mask
+from earmark.matching.verify import SAME_BIN, coincide
+from earmark.matching.vote import Queries, Searchable
+from earmark.support.arrays import Ints
 from earmark.support.jit import kernel
 
 _SECTION_FRAMES = 320
@@ -29,10 +29,8 @@ _QUICK_SECTION_FRAMES, _QUICK_BUDGET = 480, 20_000
 _SHARED_RECALL = 0.3
 # Peaks in common beyond that share: about 3 s of the same audio. A lesser deficit is bridged.
 _MIN_SURPLUS, _LEAST_SURPLUS = 35, 10
-_MAX_DEFICIT = 30
+_MAX_DEFICIT = 30.0
 _MIN_NEW_SHARE = 0.5
-# What a whole copy may lack: a fade that one encoding has lost, and half a second more.
-_WHOLE_SHARE, _WHOLE_SLACK_FRAMES = 0.96, 16
 
 # A copy at another speed is sought from two sections only, as there are hundreds of speeds to try.
 _PROBED_SHARES, _PROBE_FRAMES, _PROBE_FAN_OUT = (0.3, 0.7), 256, 8
@@ -44,17 +42,15 @@ _MIN_COPY_SURPLUS = 35
 class Passage(NamedTuple):
     surplus: float
     frames: range
-    offset: float
-    """The other song's frame at this one's frame 0."""
-    tempo: float
-    pitch: float
-    """Of this song, over the other's."""
+    alignment: Alignment
+    """Of the other song, over this one."""
     sounds: tuple[range, range]
     """The frames from first peak to last, of this song and of the other."""
 
     @property
     def other_frames(self) -> range:
-        start, stop = (self.offset + t * self.tempo for t in (self.frames.start, self.frames.stop))
+        _, offset, tempo, _ = self.alignment
+        start, stop = (offset + t * tempo for t in (self.frames.start, self.frames.stop))
         return range(round(start), round(stop))
 
 
@@ -67,7 +63,7 @@ def shared_passages(
     *,
     thorough: bool = True,
 ) -> dict[int, list[Passage]]:
-    """By the other song's id, in order of time. Unless `thorough`, a brief one may be missed."""
+    """By the other song's id, in all alignments. Unless `thorough`, a brief one may be missed."""
     peaks, found = _peaks_of(hashes), defaultdict[int, list[Passage]](list)
     sections = _paired_anew(peaks, parameters) if thorough else _as_stored(hashes)
     budget = _BUDGET if thorough else _QUICK_BUDGET
@@ -79,23 +75,7 @@ def shared_passages(
             passages = list(_passages(peaks, alignment))
             if sum(passage.surplus for passage in passages) >= _MIN_COPY_SURPLUS:
                 found[alignment.song.id] += passages
-    return {other: _fewest(passages) for other, passages in found.items() if passages}
-
-
-def is_whole(passages: list[Passage]) -> bool:
-    """Whether one of them is all of both songs, but for the silence at their ends."""
-    return any(
-        min(len(passage.frames), len(passage.other_frames)) + _WHOLE_SLACK_FRAMES
-        >= _WHOLE_SHARE * max(map(len, passage.sounds))
-        for passage in passages
-    )
-
-
-def is_same_recording(new: Hashes, old: Hashes, parameters: Parameters) -> bool:
-    """Whether most of each is in the other, as after encoding anew or trimming."""
-    index = LocalSearch(Snapshot([Part.in_memory({1: old})]))
-    passages = shared_passages(0, new, index, parameters, max_change=0).get(1, [])
-    return 2 * sum(len(passage.frames) for passage in passages) > int(max(new.t1[-1], old.t1[-1]))
+    return {other: passages for other, passages in found.items() if passages}
 
 
 def _peaks_of(hashes: Hashes) -> Peaks:
@@ -191,42 +171,28 @@ def _share(passages: list[Passage], peaks: Peaks) -> float:
 
 
 def _passages(peaks: Peaks, alignment: Alignment) -> Iterator[Passage]:
-    song, offset, tempo, pitch = alignment
+    song, offset, tempo, _ = alignment
     t, f, _ = alignment.expected_peaks(range(int(peaks.t[-1]) + 1))
     if not len(t):
         return
     both = peaks.within(range(ceil(t[0] - 1), floor(t[-1] + 1) + 1))
-    _, in_common, lag = coincide(t, f, both.t, both.f)
-    if not len(rises := _rises(in_common)):
+    _, in_common, lag = coincide(t, f, both.t, both.f, SAME_BIN)
+    # The first peak in common is not counted, as every run has one.
+    first_gain = 1 - _SHARED_RECALL
+    runs = surplus_runs(in_common - _SHARED_RECALL, _LEAST_SURPLUS + first_gain, _MAX_DEFICIT)
+    if not runs:
         return
     # A jingle has too few peaks for the usual surplus, so there most of them must do.
     others = song.peaks_between(0, song.frames).t
-    needed = min(_MIN_SURPLUS, 0.3 * min(len(peaks.t), len(others)))
+    needed = min(_MIN_SURPLUS, 0.3 * min(len(peaks.t), len(others))) + first_gain
     sounds = range(int(peaks.t[0]), int(peaks.t[-1])), range(int(others[0]), int(others[-1]))
-    for surplus, first, last in rises.tolist():
+    for surplus, first, last in runs:
         if surplus >= needed:
-            frames = range(int(both.t[int(first)]), int(both.t[int(last)]) + 1)
-            yield Passage(surplus, frames, offset - lag * tempo, tempo, pitch, sounds)
+            frames = range(int(both.t[first]), int(both.t[last]) + 1)
+            yield Passage(surplus, frames, alignment._replace(offset=offset - lag * tempo), sounds)
 
 
-@kernel
-def _rises(in_common: Mask) -> np.ndarray:
-    """Rows of (surplus, first, last): where more than `_SHARED_RECALL` of the peaks are shared."""
-    rows, found = np.empty((len(in_common) // _LEAST_SURPLUS + 1, 3)), 0
-    base, first, top, last = np.inf, 0, -np.inf, 0
-    shared: Ints = np.flatnonzero(in_common)
-    for count, index in enumerate(shared):
-        level = count + 1 - _SHARED_RECALL * (index + 1)
-        if level <= base or level < top - _MAX_DEFICIT:
-            found += top - base >= _LEAST_SURPLUS
-            base, first, top, last = level, index, level, index
-        elif level > top:
-            top, last = level, index
-            rows[found, 0], rows[found, 1], rows[found, 2] = top - base, first, last
-    return rows[: found + (top - base >= _LEAST_SURPLUS)]
-
-
-def _fewest(passages: list[Passage]) -> list[Passage]:
+def fewest(passages: list[Passage]) -> list[Passage]:
     """Music that repeats lines up in many ways. Keep those that add to what is covered."""
     kept: list[Passage] = []
     ours, theirs = (np.zeros(sound.stop + 1, bool) for sound in passages[0].sounds)

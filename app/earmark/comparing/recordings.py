@@ -1,6 +1,5 @@
 """What two recordings share. One is indexed in memory, and the other scanned for it."""
 
-import math
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
@@ -10,20 +9,20 @@ import numpy as np
 
 from earmark.audio.pool import DecoderPool
 from earmark.audio.source import AudioSource, open_source
-from earmark.comparing.waveforms import Mapping, refined
+from earmark.comparing.shared_parts import MIN_DRIFT_SECONDS, shared_parts
+from earmark.comparing.waveforms import Mapping
 from earmark.engine.resources import decoders_for
 from earmark.errors import AudioError
 from earmark.fingerprint.pairs import Hashes
 from earmark.fingerprint.parameters import DEFAULT
 from earmark.fingerprint.stream import fingerprint
 from earmark.index.snapshot import Part, Snapshot
-from earmark.matching.speeds import reported_ratio
 from earmark.matching.vote import LocalSearch
 from earmark.models.comparisons import CompareOptions, Comparison
 from earmark.models.duplicates import SharedRange
 from earmark.models.matches import MAX_CHANGE
 from earmark.models.scans import ScanOptions
-from earmark.scanning.play import Stretch
+from earmark.scanning.play import TrackedPlay
 from earmark.scanning.scanner import SCAN_GAP_SECONDS, Scanner
 from earmark.scanning.windows import WindowSearch
 from earmark.settings import Settings, load_settings
@@ -32,7 +31,6 @@ from earmark.support.host import find_writable_folders, refuse_windows
 
 _RATE = DEFAULT.sample_rate
 _BLOCK_SAMPLES = 16 * _RATE
-_MIN_DRIFT_SECONDS = 20
 
 
 class _Decoded(NamedTuple):
@@ -70,13 +68,14 @@ def compare_with(
             _decode(decoders, settings, source, name, stack)
             for source, name in ((audio, "The first recording"), (other, "The other recording"))
         )
-        stretches = _stretches(ours, theirs, options, settings.cores)
-        lined_up = [_line_up(ours, theirs, stretch) for stretch in stretches]
+        plays = _plays(ours, theirs, options, settings.cores)
+        lined_up = [x for play in plays for x in shared_parts(play, ours.samples, theirs.samples)]
+        lined_up.sort(key=lambda pair: pair[0].start)
     offset = drift = None
     if lined_up:
         samples, mapping = max(lined_up, key=lambda pair: len(pair[0]))
         offset = round(mapping.offset / _RATE, 4) + 0.0  # Adding zero turns -0.0 into 0.0.
-        if len(samples) >= _MIN_DRIFT_SECONDS * _RATE:
+        if len(samples) >= MIN_DRIFT_SECONDS * _RATE:
             drift = round(1e6 * (mapping.rate - 1), 1) + 0.0
     return Comparison(
         offset_seconds=offset,
@@ -106,7 +105,7 @@ def _decode(
     return _Decoded(samples, recording.duration_seconds, warnings)
 
 
-def _stretches(ours: _Decoded, theirs: _Decoded, options: ScanOptions, cores: int) -> list[Stretch]:
+def _plays(ours: _Decoded, theirs: _Decoded, options: ScanOptions, cores: int) -> list[TrackedPlay]:
     hashes = Hashes.join(fingerprint(theirs.blocks(), DEFAULT))
     if not len(hashes.t1):
         return []
@@ -114,22 +113,7 @@ def _stretches(ours: _Decoded, theirs: _Decoded, options: ScanOptions, cores: in
     scanner = Scanner(round(SCAN_GAP_SECONDS / DEFAULT.frame_seconds), options.min_confidence)
     windows = WindowSearch(DEFAULT, lambda: index, options).of_recording(ours.blocks(), cores)
     events = [*(event for window in windows for event in scanner.feed(window)), *scanner.finish()]
-    return [x for event in events if event.kind == "over" for x in event.play.stretches]
-
-
-def _line_up(ours: _Decoded, theirs: _Decoded, stretch: Stretch) -> tuple[range, Mapping]:
-    """Our samples that both have, and where they lie in theirs."""
-    frames, hop = stretch.frames, DEFAULT.hop
-    rate = (stretch.song_stop - stretch.song_start) / len(frames)
-    guess = Mapping(hop * (stretch.song_start - rate * frames.start), rate)
-    samples = range(hop * frames.start, min(hop * frames.stop, len(ours.samples)))
-    mapping = refined(ours.samples, theirs.samples, samples, guess, _RATE) or guess
-    if len(samples) < _MIN_DRIFT_SECONDS * _RATE and reported_ratio(mapping.rate) == 1:
-        # So short a stretch gives a rough rate, whose error would grow on the way to the start.
-        middle = (samples.start + samples.stop) / 2
-        mapping = Mapping(mapping(middle) - middle, 1)
-    first, last = ((n - mapping.offset) / mapping.rate for n in (0, len(theirs.samples)))
-    return range(max(samples.start, math.ceil(first)), min(samples.stop, int(last))), mapping
+    return [event.play for event in events if event.kind == "over"]
 
 
 def _range(samples: range, mapping: Mapping) -> SharedRange:

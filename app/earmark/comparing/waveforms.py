@@ -1,17 +1,19 @@
 """Lining two recordings up to a fraction of a millisecond, by their waveforms."""
 
-from itertools import combinations
+from itertools import combinations, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from earmark.support.arrays import Floats
 
-_WINDOW_SECONDS, _REACH_SECONDS, _MAX_WINDOWS = 2, 0.3, 48
+_WINDOW_SECONDS, _REACH_SECONDS, _MAX_WINDOWS = 2, 0.6, 48
 # How far the best lag must stand above the others, in their standard deviations.
 _CLEAR_PEAK = 7
 # Windows that agree lie within this of one line. Sound takes as long for a metre.
 _AGREEMENT_SECONDS = 0.003
+_END_SECONDS, _ALIKE = 1.5, 0.5
+_CUT_SECONDS, _WINDOWS_OF_A_CUT = 0.01, 3
 
 
 class Mapping(NamedTuple):
@@ -43,16 +45,70 @@ def refined(
     return _fitted(own, other, starts, window, best, sample_rate)[1]
 
 
-def _fitted(
+def split_at_cuts(
+    own: Floats, other: Floats, stretch: range, mapping: Mapping, sample_rate: int
+) -> list[tuple[range, Mapping]]:
+    """`mapping` holds for some of those samples. A cut shifts the others against it."""
+    window = _WINDOW_SECONDS * sample_rate
+    starts = list(range(stretch.start, stretch.stop - window + 1, window // 2))
+    levels: list[list[tuple[float, float]]] = []
+    for ours, theirs in _points(own, other, starts, window, mapping, sample_rate):
+        shift = theirs - mapping(ours)
+        if not levels or abs(shift - levels[-1][-1][1]) > _CUT_SECONDS * sample_rate:
+            levels.append([])
+        levels[-1].append((ours, shift))
+    # An echo or a loop wins a window or two, and a cut lasts.
+    lasting = [level for level in levels if len(level) >= _WINDOWS_OF_A_CUT]
+    parts, start = [], stretch.start
+    for level, following in pairwise(lasting):
+        (last, shift), (first, next_shift) = level[-1], following[0]
+        if abs(next_shift - shift) > _CUT_SECONDS * sample_rate:
+            cut = round((last + first) / 2)
+            parts.append((range(start, cut), shift))
+            start = cut
+    parts.append((range(start, stretch.stop), lasting[-1][-1][1] if lasting else 0))
+    return [(part, mapping._replace(offset=mapping.offset + shift)) for part, shift in parts]
+
+
+def with_true_ends(
+    own: Floats, other: Floats, stretch: range, mapping: Mapping, sample_rate: int
+) -> range:
+    """Up to where the waveforms agree, if they are alike enough to tell."""
+    reach = min(round(_END_SECONDS * sample_rate), len(stretch) // 2)
+
+    def end_near(end: int, outward: int) -> int:
+        places = end + outward * np.arange(-reach, reach)
+        places = places[(places >= 0) & (places < len(own))]
+        theirs = _resampled(other, mapping.offset + mapping.rate * np.sort(places))[::outward]
+        # Differences weigh the treble, in which other sound is least alike.
+        x, y = (np.diff(z) / (np.diff(z[:reach]).std() + 1e-9) for z in (own[places], theirs))
+        likeness = float(np.mean(x[:reach] * y[:reach]))
+        if abs(likeness) < _ALIKE:
+            return end
+        gains = np.cumsum(x * y / likeness - (x**2 + y**2) / 4)
+        return int(places[np.flatnonzero(gains == gains.max())[-1] + 1])
+
+    return range(end_near(stretch.start, -1), end_near(stretch.stop - 1, 1) + 1)
+
+
+def _points(
     own: Floats, other: Floats, starts: list[int], window: int, guess: Mapping, sample_rate: int
-) -> tuple[int, Mapping]:
-    """The line that most windows agree with, and their number."""
+) -> list[tuple[float, float]]:
+    """The middle of each window that is clearly found, and where the other recording has it."""
     reach, points = round(_REACH_SECONDS * sample_rate), []
     for start in starts:
         places = guess.offset + guess.rate * np.arange(start - reach, start + window + reach)
         lag = _lag(own[start : start + window], _resampled(other, places), reach)
         if lag is not None:
             points.append((start + window / 2, guess(start + window / 2 + lag)))
+    return points
+
+
+def _fitted(
+    own: Floats, other: Floats, starts: list[int], window: int, guess: Mapping, sample_rate: int
+) -> tuple[int, Mapping]:
+    """The line that most windows agree with, and their number."""
+    points = _points(own, other, starts, window, guess, sample_rate)
     if not points:
         return 0, guess
     if len(points) == 1:

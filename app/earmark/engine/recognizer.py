@@ -11,8 +11,9 @@ from earmark.fingerprint.parameters import Parameters
 from earmark.matching.clip import MAX_CLIP_SECONDS, Clip
 from earmark.matching.hits import NO_HITS, Explanation, shared_hashes
 from earmark.matching.search import Finding, search
-from earmark.matching.speeds import reported_ratio
+from earmark.matching.speeds import reported_ratios
 from earmark.matching.vote import Searchable
+from earmark.models.differences import EDGE_SECONDS, only_at_the_edges, song_ranges
 from earmark.models.matches import Identification, Match, Reason, SearchOptions
 from earmark.models.scans import (
     EndEvent,
@@ -89,16 +90,23 @@ class Recognizer:
         return Explanation(song, match, hits, seconds)
 
     def scan(
-        self, recording: Recording, blocks: Iterable[Floats], options: ScanOptions, cores: int
+        self,
+        recording: Recording,
+        blocks: Iterable[Floats],
+        options: ScanOptions,
+        cores: int,
+        outdone: list[Segment],
     ) -> Generator[ScanEvent]:
-        """`blocks` are the recording's."""
-        scanner, segments = self._scanner(SCAN_GAP_SECONDS, options), []
+        """`blocks` are the recording's. What another song explains better is put in `outdone`."""
+        scanner, segments = self._scanner(SCAN_GAP_SECONDS, options), list[Segment]()
 
         def found(events: Iterable[Event]) -> Iterator[SegmentEvent]:
-            for _, play, rivals in (event for event in events if event.kind == "over"):
+            for kind, play, rivals in (event for event in events if event.kind != "begun"):
                 for song in self._songs.get_many([play.song_id]).values():
-                    segments.append(self._segment(play, song, recording.duration_seconds, rivals))
-                    yield SegmentEvent(segment=segments[-1])
+                    segment = self._segment(play, song, recording.duration_seconds, rivals)
+                    (segments if kind == "over" else outdone).append(segment)
+                    if kind == "over":
+                        yield SegmentEvent(segment=segment)
 
         fraction = 0.0
         for window in self._search(options).of_recording(blocks, cores):
@@ -190,20 +198,28 @@ class Recognizer:
     def _segment(
         self, play: TrackedPlay, song: Song, limit: float, rivals: Sequence[int]
     ) -> Segment:
+        seconds, length = self._parameters.seconds, song.duration_seconds
+        frame_seconds = self._parameters.frame_seconds
+        edges = sorted(x / frame_seconds for x in (EDGE_SECONDS, length - EDGE_SECONDS))
+        differences = song_ranges(
+            (seconds(start, length), seconds(stop, length))
+            for start, stop in play.differences(edges)
+        )
+        tempo_ratio, pitch_ratio = reported_ratios(play.tempo, play.pitch)
         return Segment(
             song=song,
-            start_seconds=self._parameters.seconds(play.start),
-            end_seconds=self._parameters.seconds(play.stop, limit),
-            song_start_seconds=self._parameters.seconds(play.song_start),
-            song_end_seconds=self._parameters.seconds(play.song_stop, song.duration_seconds),
+            start_seconds=seconds(play.start),
+            end_seconds=seconds(play.stop, limit),
+            song_start_seconds=seconds(play.song_start),
+            song_end_seconds=seconds(play.song_stop, length),
             confidence=play.confidence,
-            tempo_ratio=reported_ratio(play.tempo),
-            pitch_ratio=reported_ratio(play.pitch),
-            coverage=round(
-                play.coverage(song.duration_seconds / self._parameters.frame_seconds), 3
-            ),
+            tempo_ratio=tempo_ratio,
+            pitch_ratio=pitch_ratio,
+            coverage=round(play.coverage(length / frame_seconds), 3),
             fidelity=round(play.fidelity, 3),
             rivals=list(rivals),
+            differences=differences,
+            exact=not rivals and only_at_the_edges(differences, length),
         )
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from earmark.audio.chunks import Probe
 from earmark.audio.source import ByteRange
-from earmark.comparing.passages import is_same_recording
+from earmark.comparing.relations import is_same_recording
 from earmark.engine.adding import Adder, identity_of, tags_of, with_defaults
 from earmark.engine.ingest import read_stretches
 from earmark.engine.runtime import Runtime
@@ -38,7 +38,7 @@ class Linker:
     """One visit to one file.
 
     Its song is the one with the same bytes; or else the same hashes, which no retagging changes;
-    or else the one that was at its path, if the audio is much the same.
+    or else the one that was at its path, if it is the same recording.
     """
 
     def __init__(self, runtime: Runtime, collection_id: int, data: ByteRange, visit: Visit) -> None:
@@ -106,7 +106,11 @@ class Linker:
         if sum(not file.replaced for file in self._files.of_songs([before.song_id])) > 1:
             return False
         old = self._songs.hashes(before.song_id)
-        return is_same_recording(unpack(blocks), old, self._runtime.parameters)
+        seconds = (
+            self._audio(part).duration_seconds,
+            self._songs.get(before.song_id).duration_seconds,
+        )
+        return is_same_recording(unpack(blocks), old, seconds, self._runtime.parameters)
 
     def _stored_song(self, part: _Part, before: SongFile | None) -> Song | None:
         own_id = before.song_id if before else None

@@ -11,11 +11,18 @@ from earmark.matching.vote import Queries, Speed
 from earmark.support.arrays import Floats, Ints
 from earmark.support.jit import kernel
 
-_UNMEASURABLE_CHANGE = 0.0015
+_UNMEASURABLE_CHANGE, _UNMEASURABLE_PITCH = 0.0015, 0.005
 
 
 def reported_ratio(measured: float) -> float:
     return 1.0 if abs(measured - 1) < _UNMEASURABLE_CHANGE else round(measured, 3)
+
+
+def reported_ratios(tempo: float, pitch: float) -> tuple[float, float]:
+    """Bins measure low notes roughly, so a slight change of pitch alone is none."""
+    if reported_ratio(tempo) == 1 and abs(pitch - 1) < _UNMEASURABLE_PITCH:
+        return 1.0, 1.0
+    return reported_ratio(tempo), reported_ratio(pitch)
 
 
 def ratios(least: float, most: float, step: float) -> list[float]:

@@ -14,6 +14,8 @@ from earmark.support.jit import kernel
 # Over longer ones, music that is merely alike would gather evidence too.
 _STEP_FRAMES = 32
 _STRETCH_STEPS = range(8, 13)
+# Peaks that are fewer bins apart are the same.
+SAME_BIN = 1.5
 
 
 class Verification(NamedTuple):
@@ -40,7 +42,7 @@ def verify(clip: Clip, evidence: Evidence, alignment: Alignment) -> Verification
     t, f, weights = alignment.expected_peaks(range(clip.frames))
     values = weights * evidence.at(t, f)
     own = clip.peaks(parameters.density)
-    recalled, explained, lag = coincide(t, f, own.t, own.f)
+    recalled, explained, lag = coincide(t, f, own.t, own.f, SAME_BIN)
     stretch = _best_stretch(t, values) if len(clip.sections) > 1 else slice(0, len(t))
     count, power = len(t[stretch]), float(weights[stretch] @ weights[stretch])
     if count:
@@ -73,7 +75,9 @@ def _best_stretch(t: Floats, values: Floats) -> slice:
 
 
 @kernel
-def coincide(t: Floats, f: Floats, other_t: Ints, other_f: Ints) -> tuple[Mask, Mask, float]:
+def coincide(
+    t: Floats, f: Floats, other_t: Ints, other_f: Ints, bins: float
+) -> tuple[Mask, Mask, float]:
     """For two lists of peaks in order of time, which of each has a neighbour in the other,
     and how much later the other's are on average."""
     near, other_near = np.zeros(len(t), np.bool_), np.zeros(len(other_t), np.bool_)
@@ -84,7 +88,7 @@ def coincide(t: Floats, f: Floats, other_t: Ints, other_f: Ints) -> tuple[Mask, 
         for j in range(first, len(other_t)):
             if other_t[j] > t[i] + 1.5:
                 break
-            if abs(other_f[j] - f[i]) < 1.5:
+            if abs(other_f[j] - f[i]) < bins:
                 near[i] = other_near[j] = True
                 pairs, lag = pairs + 1, lag + other_t[j] - t[i]
     return near, other_near, lag / max(pairs, 1)

@@ -5,10 +5,13 @@ from typing import Literal
 from pydantic import Field
 
 from earmark.models.base import Input, Record
+from earmark.models.differences import SongRange, ranges_cell
 from earmark.models.files import FileFacts
 from earmark.models.matches import MAX_CHANGE, Change
 from earmark.models.songs import SONG_COLUMNS, Song, song_cells
 from earmark.support.tables import csv_text
+
+Relation = Literal["same", "altered", "cut_short", "excerpt", "other_speed", "shared"]
 
 _FILE = tuple(FileFacts.model_fields)
 
@@ -50,6 +53,12 @@ class Duplicate(Record):
     """Whether each is all of the other, at the same speed."""
     files: list[FileFacts] = Field(default=[])
     """The other song's."""
+    relation: Relation = "shared"
+    """`same` if either can be deleted with no loss of music. `whole` says the same."""
+    differences: list[SongRange] = Field(default=[])
+    """Where an `altered` pair differs, in the song that was asked about."""
+    is_part: bool = False
+    """Of `cut_short` and `excerpt`: whether the other song is the shorter one."""
 
 
 class Duplicates(Record):
@@ -77,6 +86,10 @@ class DuplicateGroup(Record):
     tempo_ratio: float = Field(default=1, examples=[1.0])
     """Of a passage: 1.25 if the other song is 25% faster."""
     pitch_ratio: float = Field(default=1, examples=[1.0])
+    relation: Relation = "shared"
+    """Only `same` has the kind `copies`. Of `cut_short` and `excerpt`, the first is the longer."""
+    differences: list[SongRange] = Field(default=[])
+    """Where an `altered` pair differs, in the first song."""
 
 
 class DuplicateGroups(Record):
@@ -91,13 +104,16 @@ class DuplicateGroups(Record):
     def as_csv(self) -> str:
         """A row for each file, or for a song that has none."""
         rows: list[list[object]] = [["group", "kind", *SONG_COLUMNS, "share", *_FILE, "ranges"]]
+        rows[0] += ["relation", "differences", "warnings"]
         for number, group in enumerate(self.items, 1):
             for side, member in enumerate(group.members):
                 song = song_cells(member.song).values()
                 length = {"duration_seconds": member.song.duration_seconds}
+                warnings = " ".join(member.song.warnings)
+                likeness = group.relation, ranges_cell(group.differences), warnings
                 for file in map(dict, member.files) if member.files else [length]:
                     facts = [*map(file.get, _FILE), " ".join(x._span(side) for x in group.ranges)]
-                    rows.append([number, group.kind, *song, member.share, *facts])
+                    rows.append([number, group.kind, *song, member.share, *facts, *likeness])
         return csv_text(rows)
 
 

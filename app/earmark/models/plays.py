@@ -3,13 +3,14 @@
 import re
 from collections.abc import Iterable
 from datetime import UTC, date, datetime
-from typing import Annotated, Any, Literal, NamedTuple, Self
+from typing import Annotated, Any, Literal, Self, TypedDict
 from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
 
 from earmark.errors import InvalidInputError
-from earmark.models.base import DEFAULT_PAGE_SIZE, Input, PageSize, Record
+from earmark.models.base import DEFAULT_PAGE_SIZE, Input, PageSize, Record, Text
+from earmark.models.differences import SongRange, likeness_cells
 from earmark.models.songs import SONG_COLUMNS, Song, song_cells
 from earmark.support.tables import csv_text
 
@@ -18,6 +19,7 @@ WHOLE_COVERAGE = 0.9
 
 Id = Annotated[int, Field(ge=-(2**62), le=2**62)]
 OutageKind = Literal["down", "silent", "unwatched"]
+Source = Literal["monitor", "scan", "look_back", "pre_roll"]
 
 
 def _known_zone(name: str) -> str:
@@ -85,6 +87,32 @@ class Period(Input):
 class PlayFilter(Period):
     song_id: Id | None = None
     min_coverage: float = Field(default=0, ge=0, le=1)
+    exact: bool | None = None
+    """Only the whole plays that were exact, or only all others."""
+    source: Source | None = None
+    """Pre-rolls are listed only when this asks for them."""
+
+
+class PlayListFilter(PlayFilter):
+    rejected: bool = False
+    """List the rejected plays, in place of the others."""
+
+
+class PlayChanges(Input):
+    """Leave a field out to keep it."""
+
+    model_config = ConfigDict(
+        extra="forbid", json_schema_extra={"examples": [{"rejected": True, "note": "A test."}]}
+    )
+
+    rejected: bool | None = None
+    note: Text | None = None
+    """Null clears it."""
+
+
+class PlayFields(TypedDict, total=False):
+    rejected: bool
+    note: str | None
 
 
 class _Paging(Input):
@@ -98,7 +126,7 @@ class _Paging(Input):
         return int(time), int(id)
 
 
-class PlayQuery(_Paging, PlayFilter):
+class PlayQuery(_Paging, PlayListFilter):
     pass
 
 
@@ -108,35 +136,6 @@ class OutageQuery(_Paging, Period):
 
 class ReportQuery(PlayFilter):
     by: Literal["song", "stream", "day"] = "song"
-
-
-class Detection(NamedTuple):
-    """What one connection, or one scan, heard of an airing. Moments are Unix times."""
-
-    session: str
-    number: int
-    started_at: float
-    ended_at: float
-    song_start_seconds: float
-    song_end_seconds: float
-    confidence: float
-    tempo_ratio: float
-    pitch_ratio: float
-    coverage: float
-    fidelity: float
-    rivals: list[int]
-    was_under_way: bool = False
-    is_cut_off: bool = False
-    """Whether the audio began, and ended, in the middle of it."""
-
-    @property
-    def key(self) -> tuple[str, int]:
-        """It stays the same as more is heard."""
-        return self.session, self.number
-
-    @property
-    def seconds(self) -> float:
-        return self.ended_at - self.started_at
 
 
 class Play(Record):
@@ -158,6 +157,13 @@ class Play(Record):
     rivals: list[int] = Field(examples=[[]])
     whole: bool = False
     """Whether reports count it under `plays`: it is no fragment, and has no rival."""
+    differences: list[SongRange] = Field(default=[], examples=[[]])
+    exact: bool | None = Field(default=None, examples=[True])
+    """Null if an earlier release logged it."""
+    source: Source = "monitor"
+    rejected: bool = False
+    note: str | None = None
+    stream_name: str | None = Field(default=None, examples=["Harbour FM"])
 
 
 class PlayPage(Record):
@@ -172,6 +178,7 @@ class Outage(Record):
     ended_at: datetime = Field(examples=["2026-01-31T12:00:41Z"])
     """Of one that goes on: how far it has come."""
     detail: str = Field(examples=["The server answered 404 (Not Found)."])
+    stream_name: str | None = Field(default=None, examples=["Harbour FM"])
 
 
 class OutagePage(Record):
@@ -194,6 +201,8 @@ class ReportRow(Record):
     day: date | None = None
     plays: int = Field(examples=[14])
     """Whole airings, with no rival."""
+    exact: int = Field(default=0, examples=[13])
+    """How many of those were exact."""
     fragments: int = Field(examples=[2])
     contested: int = Field(examples=[0])
     """Plays that have `rivals`, whole or not."""
@@ -217,11 +226,11 @@ class Report(Record):
         counts = "plays", "fragments", "contested", "airtime_seconds"
         keys = {"song": SONG_COLUMNS, "stream": ["stream_id", "stream_name"], "day": ["day"]}
         empty = ReportRow(**dict.fromkeys(counts, 0), outages=self.outages)
-        rows: list[list[object]] = [[*keys[self.by], *counts, *Unheard.model_fields]]
+        rows: list[list[object]] = [[*keys[self.by], *counts, *Unheard.model_fields, "exact"]]
         for row in self.items or [empty]:
             fields = dict(row) | song_cells(row.song)
             cells = [fields[name] for name in (*keys[self.by], *counts)]
-            rows.append([*cells, *dict(row.outages).values()])
+            rows.append([*cells, *dict(row.outages).values(), row.exact])
         return csv_text(rows)
 
 
@@ -229,7 +238,7 @@ def plays_as_csv(plays: Iterable[Play], timezone: str, *, header: bool = True) -
     rows: list[list[object]] = [list(_PLAY_COLUMNS)] if header else []
     zone = ZoneInfo(timezone)
     for play in plays:
-        fields = dict(play) | song_cells(play.song) | {"rivals": " ".join(map(str, play.rivals))}
+        fields = dict(play) | song_cells(play.song) | likeness_cells(play)
         for name in "started_at", "ended_at":
             fields[name] = fields[name].astimezone(zone).isoformat("T", "milliseconds")
         rows.append([fields[name] for name in _PLAY_COLUMNS])
@@ -240,5 +249,5 @@ def plays_as_csv(plays: Iterable[Play], timezone: str, *, header: bool = True) -
 _PLAY_COLUMNS = (
     *("id", "stream_id", "started_at", "ended_at", "song_start_seconds", "song_end_seconds"),
     *("confidence", "tempo_ratio", "pitch_ratio", "coverage", "fidelity", "rivals"),
-    *SONG_COLUMNS,
+    *(*SONG_COLUMNS, "exact", "differences", "source", "note", "stream_name"),
 )

@@ -6,6 +6,7 @@ from typing import Literal, Self, TypedDict
 from pydantic import Field, model_validator
 
 from earmark.models.base import AudioOptions, Record
+from earmark.models.differences import SongRange
 from earmark.models.matches import MAX_CHANGE, Change, Match
 from earmark.models.plays import Id, Time
 from earmark.models.songs import Song
@@ -68,6 +69,10 @@ class Segment(Record):
     """The share of its peaks there that were heard: low under talk, or if only a bed is shared."""
     rivals: list[int] = Field(default=[], examples=[[]])
     """The ids of other songs that fit the same stretch equally well."""
+    differences: list[SongRange] = Field(default=[], examples=[[]])
+    """The parts of the song's sound that were missing, replaced or covered."""
+    exact: bool | None = Field(default=None, examples=[True])
+    """It has no rival, and differs at most in the song's first and last second."""
 
 
 class Scan(Record):
@@ -75,6 +80,8 @@ class Scan(Record):
     """In order of their start. They may overlap."""
     duration_seconds: float = Field(examples=[3600.0])
     warnings: list[str] = Field(examples=[[]])
+    clock_offset_seconds: float | None = Field(default=None, examples=[None])
+    """Of a scan that fills a gap: what was added to `started_at`. Null if nothing could tell."""
 
 
 class ProgressEvent(Record):

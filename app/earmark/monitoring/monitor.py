@@ -6,7 +6,8 @@ import threading
 import time
 from math import ceil
 
-from earmark.airplay.writer import NO_MONITOR, LogWriter, close_overdue
+from earmark.airplay.play_writer import close_overdue
+from earmark.airplay.writer import NO_MONITOR, LogWriter
 from earmark.engine.runtime import Runtime
 from earmark.errors import StorageUnavailableError
 from earmark.monitoring.delivery import WebhookSender

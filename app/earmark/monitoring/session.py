@@ -9,8 +9,9 @@ from earmark.airplay.detections import detection_of
 from earmark.airplay.writer import Cause, LogWriter
 from earmark.audio.silence import Silences
 from earmark.engine.recognizer import StreamUpdate
-from earmark.models.plays import Detection
+from earmark.models.detections import Detection
 from earmark.models.scans import Segment
+from earmark.models.songs import Song
 from earmark.monitoring.radio import RATE, Sound
 
 GAP: Cause = "down", "Audio was missing from the stream."
@@ -53,16 +54,14 @@ class Session:
     def _plays(self, update: StreamUpdate) -> Iterator[LogEntry]:
         for segment in update.withdrawn:
             detection = self._detection(segment, update.seconds, goes_on=False)
-            yield partial(LogWriter.withdraw, song=segment.song, detection=detection)
+            yield partial(_withdraw, segment.song, detection)
         for segment in update.over:
             detection = self._detection(segment, update.seconds, goes_on=False)
             may_resume = update.is_last and detection.is_cut_off
-            yield partial(
-                LogWriter.note, song=segment.song, detection=detection, goes_on=may_resume
-            )
+            yield partial(_note, segment.song, detection, may_resume)
         for segment in update.playing:
             detection = self._detection(segment, update.seconds, goes_on=True)
-            yield partial(LogWriter.note, song=segment.song, detection=detection, goes_on=True)
+            yield partial(_note, segment.song, detection, True)
 
     def _detection(self, segment: Segment, seconds: float, *, goes_on: bool) -> Detection:
         number = self._playing.setdefault(segment.song.id, next(self._numbers))
@@ -72,3 +71,11 @@ class Session:
 
     def _aired_at(self, seconds: float) -> float:
         return self._clock.aired_at(self._origin + seconds)
+
+
+def _note(song: Song, detection: Detection, goes_on: bool, log: LogWriter) -> None:
+    log.plays.note(song, detection, goes_on=goes_on)
+
+
+def _withdraw(song: Song, detection: Detection, log: LogWriter) -> None:
+    log.plays.withdraw(song, detection)

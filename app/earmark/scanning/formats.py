@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 
+from earmark.models.differences import likeness_cells
 from earmark.models.scans import Segment
 from earmark.models.songs import SONG_COLUMNS, song_cells
 from earmark.support.tables import csv_text
@@ -11,13 +12,12 @@ from earmark.support.tables import csv_text
 _COLUMNS = (
     *("start_seconds", "end_seconds", "song_start_seconds", "song_end_seconds", "confidence"),
     *("tempo_ratio", "pitch_ratio", *SONG_COLUMNS, "coverage", "fidelity", "rivals"),
+    *("exact", "differences"),
 )
 
 
 def as_csv(segments: Iterable[Segment]) -> str:
-    rows = (
-        dict(x) | song_cells(x.song) | {"rivals": " ".join(map(str, x.rivals))} for x in segments
-    )
+    rows = (dict(x) | song_cells(x.song) | likeness_cells(x) for x in segments)
     return csv_text([_COLUMNS, *([row[name] for name in _COLUMNS] for row in rows)])
 
 

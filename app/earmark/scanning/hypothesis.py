@@ -5,10 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from earmark.fingerprint.peaks import Peaks
+from earmark.index.segment import SongPeaks
 from earmark.matching.evidence import Evidence
 from earmark.matching.search import Finding
-from earmark.scanning.steering import CELL_FRAMES, Cell, Overlay, Position, Steering, follow
+from earmark.scanning.steering import (
+    CELL_FRAMES,
+    Cell,
+    Overlay,
+    Position,
+    Steering,
+    StreamPeaks,
+    follow,
+)
 
 _SAME = Position(song_frame=3, tempo=0.02, pitch=0.006)
 _ANCHOR_FRAMES = 64
@@ -22,7 +30,7 @@ class EvidenceWindow(NamedTuple):
     """What is kept of a searched window, for following a song back from where it was found."""
 
     evidence: Evidence
-    peaks: Peaks
+    stream: StreamPeaks
     first_frame: int
     frames: int
     core: range
@@ -34,15 +42,17 @@ class EvidenceWindow(NamedTuple):
 
 
 class Hypothesis:
-    def __init__(self, finding: Finding, window: EvidenceWindow, sound: range) -> None:
+    def __init__(self, finding: Finding, window: EvidenceWindow, song_peaks: SongPeaks) -> None:
         """It is ready to follow the window after `window`."""
         self.finding, self.found_at = finding, window.first_frame
-        self.sound = sound
+        self.song_peaks, t = song_peaks, song_peaks.t
+        self.sound = (
+            range(int(t[0]), int(t[-1]) + 1) if len(t) else range(finding.alignment.song.frames)
+        )
         """The song's frames, from its first peak through its last."""
         self.cells: dict[int, Cell] = {}
         """Those outside the song are absent."""
-        # Evidence trails a plucked note, and the finding's peaks have shown by how much.
-        self._lag = finding.check.offset - finding.alignment.offset
+        self.lag = finding.check.offset - finding.alignment.offset
         # The finding's speed may hold for only a moment, so start where it fits best.
         anchor = (window.first_frame + _best_moment(finding, window)) // CELL_FRAMES
         _, offset, tempo, pitch = finding.alignment
@@ -75,7 +85,7 @@ class Hypothesis:
     def song_frame(self, cell: int, share: float) -> float:
         """Where in the song it is, that share of the way through the cell."""
         seen = self.cells[cell]
-        return seen.song_frame + self._lag + (share - 0.5) * CELL_FRAMES * seen.tempo
+        return seen.song_frame + self.lag + (share - 0.5) * CELL_FRAMES * seen.tempo
 
     def evidence(self, span: range) -> float:
         return sum(self.cells[cell].evidence for cell in span if cell in self.cells)
@@ -92,11 +102,10 @@ class Hypothesis:
         here = round(steering.position.song_frame)
         reach = round(window.frames * steering.position.tempo) + _STRAY_FRAMES
         peaks = self.finding.alignment.song.peaks_between(here - reach, here + reach)
-        overlay = Overlay(
-            window.evidence.values, *np.array([peaks.t, peaks.f, peaks.weights], np.float32)
-        )
+        t, f, weights = np.array([peaks.t, peaks.f, peaks.weights], np.float32)
+        overlay = Overlay(window.evidence.values, t, f, weights, float(self.lag))
         starts = np.array(span, np.int64) * CELL_FRAMES - window.first_frame
-        cells, steering = follow(overlay, window.peaks, steering, starts, span.step)
+        cells, steering = follow(overlay, window.stream, steering, starts, span.step)
         first, last = self.sound.start - CELL_FRAMES, self.sound.stop + CELL_FRAMES
         self.cells |= {
             n: x for n, x in zip(span, cells, strict=True) if first < x.song_frame < last

@@ -2,19 +2,22 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from math import exp
 from typing import NamedTuple, Self
 
 import numpy as np
 
+from earmark.index.segment import SongPeaks
 from earmark.matching.alignment import z_score
+from earmark.matching.differences import Difference, Tally, differences, merged
 from earmark.scanning.hypothesis import Hypothesis
 from earmark.scanning.steering import CELL_FRAMES, Cell
 
 # 3 s: over this, a hypothesis that fits as well as another is a repeat within the song.
 _COMPARED_CELLS = 12
 # Places in a song that differ by less than half a second are the same.
-_SLACK_FRAMES = 2 * CELL_FRAMES
+_SLACK_FRAMES, _NUDGE_FRAMES = 2 * CELL_FRAMES, 1.5
 # An edit leaves out at most half as much as it plays. More, and these are two excerpts.
 _MAX_SKIPPED_SHARE = 0.5
 # 10 s. Less could be one phrase, which a speaker says alike each time.
@@ -49,7 +52,10 @@ class TrackedPlay:
 
     span: range
     cells: np.ndarray
-    """The fields of a `Cell` for each of the span's; zeros where the song was not followed."""
+    """The fields of a `Cell` for each of the span's; zeros where the song was not followed.
+
+    Their song frames are on the stretches' count.
+    """
     stretches: list[Stretch]
     hypothesis: Hypothesis
     """The last that it followed."""
@@ -62,6 +68,7 @@ class TrackedPlay:
     def along(cls, hypothesis: Hypothesis, span: range) -> Self:
         start, stop = hypothesis.song_frame(span.start, 0), hypothesis.song_frame(span.stop - 1, 1)
         cells = np.array([hypothesis.cells.get(cell, _UNHEARD) for cell in span], _CELL_COLUMNS)
+        cells["song_frame"] += hypothesis.lag
         frames = range(span.start * CELL_FRAMES, span.stop * CELL_FRAMES)
         return cls(span, cells, [Stretch(frames, start, stop)], hypothesis, stop, stop - start)
 
@@ -107,6 +114,19 @@ class TrackedPlay:
             covered += song_frames - self.song_stop
         return min(max(covered / song_frames, 0), 1)
 
+    def differences(self, edges: Iterable[float]) -> list[Difference]:
+        """In the song's frames. Each side of the `edges` must show a difference by itself."""
+        cells = self.cells[self.cells["tempo"] > 0]
+        half = cells["tempo"] * CELL_FRAMES / 2
+        starts, stops = cells["song_frame"] - half, cells["song_frame"] + half
+        followed = Tally(starts, stops, cells["weight"], cells["absent"])
+        tally = followed.joined(_left_out(self.hypothesis.song_peaks, followed))
+        middles, found = (tally.starts + tally.stops) / 2, []
+        for first, last in pairwise([-np.inf, *edges, np.inf]):
+            within = differences(tally.where((first <= middles) & (middles < last)))
+            found += [Difference(max(start, first), min(stop, last)) for start, stop in within]
+        return merged(found, gap=CELL_FRAMES)
+
     def overlaps(self, span: range) -> bool:
         return span.start < self.span.stop and self.span.start < span.stop
 
@@ -150,7 +170,7 @@ class TrackedPlay:
         return replace(
             later,
             span=range(self.span.start, later.span.stop),
-            cells=np.concatenate([self.cells, gap, later.cells]),
+            cells=np.r_[_moved(self.cells, -overrun), gap, _moved(later.cells, shift - overrun)],
             stretches=[stretch.moved(-overrun) for stretch in (*before, *middle, *after)],
             song_frames_heard=self.song_frames_heard + seam + later.song_frames_heard,
             confidence=max(self.confidence, later.confidence),
@@ -163,3 +183,19 @@ class TrackedPlay:
         if ours is theirs:
             return False
         return theirs.is_comparable(ours, before) or ours.is_comparable(theirs, after)
+
+
+def _moved(cells: np.ndarray, song_frames: float) -> np.ndarray:
+    moved = cells.copy()
+    moved["song_frame"] += song_frames
+    return moved
+
+
+def _left_out(peaks: SongPeaks, followed: Tally) -> Tally:
+    """The peaks that no cell has reached, even with a nudge."""
+    order = np.argsort(followed.starts)
+    reached = np.r_[-np.inf, np.maximum.accumulate(followed.stops[order])]
+    last_begun = np.searchsorted(followed.starts[order] - _NUDGE_FRAMES, peaks.t)
+    missed = peaks.t > reached[last_begun] + _NUDGE_FRAMES
+    t, weights = peaks.t[missed], peaks.weights[missed]
+    return Tally(t - 0.5, t + 0.5, weights, weights)

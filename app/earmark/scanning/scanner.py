@@ -7,11 +7,12 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from earmark.matching.differences import absence_map
 from earmark.scanning.hypothesis import EvidenceWindow
 from earmark.scanning.play import TrackedPlay
 from earmark.scanning.rivalry import is_outdone, rivals_of
 from earmark.scanning.song_tracker import SongTracker
-from earmark.scanning.steering import CELL_FRAMES
+from earmark.scanning.steering import CELL_FRAMES, StreamPeaks
 from earmark.scanning.windows import SearchedWindow
 
 # The dropout that a play outlasts. Listeners want to hear soon that a song has stopped.
@@ -23,7 +24,10 @@ _RECENT_CELLS = 8
 
 class Event(NamedTuple):
     kind: Literal["begun", "over", "withdrawn"]
-    """A play that has begun is later over; or withdrawn, if later audio shows that it was none."""
+    """A play that has begun is later over; or withdrawn, if later audio shows that it was none.
+
+    One that another song explains better from the start is withdrawn without having begun.
+    """
     play: TrackedPlay
     rivals: Sequence[int] = ()
 
@@ -56,16 +60,12 @@ class Scanner:
             int(np.bitwise_count(play.cells["matched"][max(start - play.span.start, 0) :]).sum())
             for play in self._announced.values()
         )
-        return matched_count / max(len(window.peaks.within(recent).t), 1)
+        return matched_count / max(len(window.stream.peaks.within(recent).t), 1)
 
     def feed(self, searched: SearchedWindow) -> Iterator[Event]:
         if not searched.core:
             return
-        clip, self.frames = searched.clip, searched.core.stop
-        peaks = clip.peaks(clip.parameters.density)
-        window = EvidenceWindow(
-            clip.evidence((0,)), peaks, searched.first_frame, clip.frames, searched.core
-        )
+        self.frames, window = searched.core.stop, _kept_of(searched)
         self._history.append(window)
         while self._history[0].core.stop < self.frames - _HISTORY_FRAMES:
             self._history.popleft()
@@ -115,9 +115,17 @@ class Scanner:
     def _conclude(self, play: TrackedPlay, others: list[TrackedPlay]) -> Iterator[Event]:
         was_announced = self._announced.pop(play.song_id, None)
         if is_outdone(play, others):
-            if was_announced:
-                yield Event("withdrawn", play)
+            yield Event("withdrawn", play)
             return
         if not was_announced:
             yield Event("begun", play)
         yield Event("over", play, rivals_of(play, others))
+
+
+def _kept_of(searched: SearchedWindow) -> EvidenceWindow:
+    clip, first_frame, core, _ = searched
+    # A frame more, for a peak that is rounded up to it.
+    rows = range(core.start - first_frame, min(core.stop + 1 - first_frame, clip.frames))
+    absence = absence_map(clip.spectrogram(), rows, clip.parameters)
+    stream = StreamPeaks(clip.peaks(clip.parameters.density), absence, rows.start)
+    return EvidenceWindow(clip.evidence((0,)), stream, first_frame, clip.frames, core)

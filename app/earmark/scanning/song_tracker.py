@@ -35,8 +35,7 @@ class SongTracker:
     def __init__(
         self, song: IndexedSong, first_cell: int, gap_cells: int, min_confidence: float
     ) -> None:
-        t = song.peaks_between(0, song.frames).t
-        self._sound = range(int(t[0]), int(t[-1]) + 1) if len(t) else range(song.frames)
+        self._song_peaks = song.peaks_between(0, song.frames)
         self._hypotheses: list[Hypothesis] = []
         self.open: list[TrackedPlay] = []
         """The plays that may still be going on, or be joined."""
@@ -56,7 +55,7 @@ class SongTracker:
         first, last = window.first_frame, window.first_frame + window.frames
         span = range(first // CELL_FRAMES, last // CELL_FRAMES + 1)
         self._hits.append(SearchHit(span, finding.confidence))
-        new = Hypothesis(finding, window, self._sound)
+        new = Hypothesis(finding, window, self._song_peaks)
         for known in self._hypotheses:
             if known.agrees_with(new):
                 if finding.confidence > known.finding.confidence:

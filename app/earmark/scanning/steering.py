@@ -6,6 +6,7 @@ import numpy as np
 
 from earmark.fingerprint.peaks import Peaks
 from earmark.matching.alignment import z_score
+from earmark.matching.differences import FULLY_ABSENT
 from earmark.matching.evidence import MARGIN
 from earmark.support.arrays import Floats, Ints
 from earmark.support.jit import also_in_kernels, kernel
@@ -49,6 +50,16 @@ class Overlay(NamedTuple):
     t: Floats
     f: Floats
     weights: Floats
+    lag: float
+    """Evidence trails a plucked note. Its peak lies this many frames further in the song."""
+
+
+class StreamPeaks(NamedTuple):
+    """Where a window has peaks; and in its core, where it surely has none."""
+
+    peaks: Peaks
+    absence: np.ndarray
+    core_start: int
 
 
 class Cell(NamedTuple):
@@ -64,11 +75,14 @@ class Cell(NamedTuple):
     peak_count: int
     matched: int
     """A bit for each of the stream's peaks that is one of the song's."""
+    weight: float
+    absent: float
+    """The weight of the song's peaks, and the part of it that the stream lacks."""
 
 
 @kernel
 def follow(
-    overlay: Overlay, stream_peaks: Peaks, steering: Steering, starts: Ints, direction: int
+    overlay: Overlay, stream: StreamPeaks, steering: Steering, starts: Ints, direction: int
 ) -> tuple[list[Cell], Steering]:
     """Steer through the cells that begin at the frames `starts`, and on to the next."""
     cells, (position, last_nudge, frames_since_nudge, cells_since_clear) = [], steering
@@ -89,9 +103,11 @@ def follow(
             skip = _skip(overlay, Position(song_frame, tempo, pitch), middle, direction)
         position = Position(song_frame + skip, tempo, pitch)
         total, power, count = _evidence(overlay, position, middle, start, start + CELL_FRAMES)
-        matched = _matched(overlay, position, start, stream_peaks)
+        matched = _matched(overlay, position, start, stream.peaks)
+        weight, absent = _absent(overlay, position, start, stream)
         total -= _SKIP_COST * (skip != 0)
-        cells.append(Cell(position.song_frame, tempo, pitch, total, power, count, matched))
+        cell = Cell(position.song_frame, tempo, pitch, total, power, count, matched, weight, absent)
+        cells.append(cell)
         position = _moved(position, direction * CELL_FRAMES * tempo)
         frames_since_nudge += direction * CELL_FRAMES
         cells_since_clear = 0 if is_clear or skip else cells_since_clear + 1
@@ -148,6 +164,22 @@ def _matched(overlay: Overlay, position: Position, start: int, stream: Peaks) ->
     return bits
 
 
+@kernel
+def _absent(
+    overlay: Overlay, position: Position, start: int, stream: StreamPeaks
+) -> tuple[float, float]:
+    (frames, bins), half = stream.absence.shape, CELL_FRAMES / 2
+    song_middle, tempo = position.song_frame + overlay.lag, position.tempo
+    weight = absent = 0.0
+    for peak in range(*_between(overlay.t, song_middle - half * tempo, song_middle + half * tempo)):
+        at = start + half + (overlay.t[peak] - song_middle) / tempo - stream.core_start
+        row, column = int(max(at + 0.5, 0)), int(overlay.f[peak] * position.pitch + 0.5)
+        if row < frames and column < bins:
+            weight += overlay.weights[peak]
+            absent += overlay.weights[peak] * stream.absence[row, column] / FULLY_ABSENT
+    return weight, absent
+
+
 @also_in_kernels
 def _between(t: Floats | Ints, start: float, stop: float) -> tuple[int, int]:
     return int(np.searchsorted(t, start)), int(np.searchsorted(t, stop))
@@ -182,7 +214,7 @@ def _evidence(
     overlay: Overlay, position: Position, middle: float, start: float, stop: float
 ) -> tuple[float, float, int]:
     """The total at the song's peaks that fall in those frames, their power and their number."""
-    (values, t, f, weights), (song_frame, tempo, pitch) = overlay, position
+    (values, t, f, weights, _), (song_frame, tempo, pitch) = overlay, position
     first, last = _between(
         t, song_frame + (start - middle) * tempo, song_frame + (stop - middle) * tempo
     )

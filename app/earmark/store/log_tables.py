@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import sqlalchemy as sa
 
-from earmark.models.plays import Detection
+from earmark.models.detections import Correction, Detection
+from earmark.models.plays import Source
 from earmark.store.tables import Id, schema
 
 _OPEN = sa.text("open_until IS NOT NULL")
@@ -42,10 +43,15 @@ streams = sa.Table(
 
 
 class Kind(IntEnum):
+    """How reports count a play. An exact one is whole too."""
+
     WHOLE = 0
     FRAGMENT = 1
     CONTESTED = 2
     OPEN = 3
+    EXACT = 4
+    PRE_ROLL = 5
+    REJECTED = 6
 
 
 class PlayRow(NamedTuple):
@@ -58,6 +64,8 @@ class PlayRow(NamedTuple):
     kind: Kind
     open_until: float | None
     detections: list[Detection]
+    source: Source = "monitor"
+    correction: Correction | None = None
 
 
 plays = sa.Table(
@@ -74,6 +82,8 @@ plays = sa.Table(
     # While it may yet go on: when it is closed unless more of it is heard.
     sa.Column("open_until", sa.Double),
     sa.Column("pieces", sa.JSON, nullable=False, key="detections"),
+    sa.Column("source", sa.Text, nullable=False, server_default="monitor"),
+    sa.Column("correction", sa.JSON(none_as_null=True)),
     # A report reads nothing else.
     sa.Index(
         "ix_plays_by_time",
@@ -104,6 +114,7 @@ play_totals = sa.Table(
     sa.Column("fragments", sa.Integer, nullable=False),
     sa.Column("contested", sa.Integer, nullable=False),
     sa.Column("airtime_ms", sa.BigInteger, nullable=False),
+    sa.Column("exact", sa.Integer, nullable=False, server_default="0"),
     sqlite_with_rowid=False,
 )
 

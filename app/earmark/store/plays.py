@@ -5,17 +5,22 @@ from collections.abc import Collection
 from typing import Any
 
 import sqlalchemy as sa
+from pydantic import TypeAdapter
 
-from earmark.models.plays import Detection, PlayFilter
+from earmark.errors import PlayNotFoundError
+from earmark.models.detections import Correction, Detection
+from earmark.models.plays import PlayListFilter
 from earmark.models.songs import Song
 from earmark.store.database import Database
 from earmark.store.ids import next_number
 from earmark.store.log_tables import Kind, PlayRow, aired_songs, plays
 from earmark.store.songs import SongStore
+from earmark.store.tables import MAX_ID
 from earmark.store.totals import add_to_totals, chosen
 from earmark.support import clock
 
 _SONGS_AT_ONCE = 5000
+_DETECTIONS = TypeAdapter(list[Detection])
 
 
 _ROWS = sa.select(*(plays.c[name] for name in PlayRow._fields))
@@ -52,16 +57,28 @@ class PlayStore:
                 connection.execute(plays.update().where(this), new._asdict())
                 add_to_totals(connection, self._collection_id, new, 1)
 
+    def get(self, play_id: int) -> PlayRow:
+        if not (0 < play_id <= MAX_ID and (rows := self._rows(_ROWS.filter_by(id=play_id)))):
+            raise PlayNotFoundError(f"There is no play with id {play_id}. List the plays.")
+        return rows[0]
+
+    def of_stream(self, stream_id: int, start_ms: int, end_ms: int) -> list[PlayRow]:
+        """Those that start in that time, open ones too."""
+        query = _ROWS.filter_by(stream_id=stream_id)
+        return self._rows(query.where(plays.c.start_ms.between(start_ms, end_ms)))
+
     def of_song(self, stream_id: int, song_id: int, start_ms: int, end_ms: int) -> list[PlayRow]:
         """Those that start in that time, open ones too."""
         query = _ROWS.filter_by(stream_id=stream_id, song_id=song_id)
         return self._rows(query.where(plays.c.start_ms.between(start_ms, end_ms)))
 
-    def closed(self, wanted: PlayFilter, after: tuple[int, int], limit: int) -> list[PlayRow]:
+    def closed(self, wanted: PlayListFilter, after: tuple[int, int], limit: int) -> list[PlayRow]:
         """In order of their start, and then of id."""
-        start, end = wanted.bounds()
+        start, end, conditions = *wanted.bounds(), chosen(wanted)
+        if wanted.rejected or wanted.source == "pre_roll":
+            conditions = chosen(wanted, [Kind.REJECTED if wanted.rejected else Kind.PRE_ROLL])
         query = _ROWS.where(
-            *chosen(wanted),
+            *conditions,
             plays.c.start_ms >= max(after[0], round(1000 * (start or 0))),
             sa.true() if end is None else plays.c.start_ms < round(1000 * end),
             (plays.c.start_ms > after[0]) | (plays.c.id > after[1]),
@@ -114,5 +131,7 @@ def open_plays(database: Database, *, overdue: bool = False) -> list[tuple[int, 
 def _play(row: sa.Row[*tuple[Any, ...]]) -> PlayRow:
     found = PlayRow._make(row[: len(PlayRow._fields)])
     return found._replace(
-        kind=Kind(row.kind), detections=[Detection(*detection) for detection in row.detections]
+        kind=Kind(found.kind),
+        detections=_DETECTIONS.validate_python(found.detections),
+        correction=found.correction and Correction(*found.correction),
     )

@@ -3,8 +3,8 @@
 Whole periods are read from running totals, and only the rest from the plays themselves.
 """
 
-from collections import defaultdict
-from collections.abc import Iterator
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import sqlalchemy as sa
@@ -18,22 +18,30 @@ QUARTER_MS, _DAY_MS = 900_000, 86_400_000
 PERIODS_MS = {"quarter": QUARTER_MS, "stream": _DAY_MS, "song": 8 * _DAY_MS}
 # So that no statement outlasts the database's timeout.
 _READ_AT_ONCE_MS = 32 * _DAY_MS
-_SUMS = ("plays", "fragments", "contested", "airtime_ms")
+_COUNTED = Kind.WHOLE, Kind.EXACT, Kind.FRAGMENT, Kind.CONTESTED
+_COUNTS = {
+    "plays": (Kind.WHOLE, Kind.EXACT),
+    "exact": (Kind.EXACT,),
+    "fragments": (Kind.FRAGMENT,),
+    "contested": (Kind.CONTESTED,),
+}
+_SUMS = (*_COUNTS, "airtime_ms")
 
 
-def chosen(wanted: PlayFilter) -> list[sa.ColumnElement[bool]]:
-    """The closed plays that pass the filter, whatever their time."""
-    conditions = [plays.c.kind != Kind.OPEN.value, plays.c.coverage >= wanted.min_coverage]
-    for column in plays.c.stream_id, plays.c.song_id:
+def chosen(wanted: PlayFilter, kinds: Sequence[Kind] = _COUNTED) -> list[sa.ColumnElement[bool]]:
+    """The plays of those kinds that pass the filter, whatever their time."""
+    kinds = [kind for kind in kinds if wanted.exact in (None, kind is Kind.EXACT)]
+    conditions = [_is_one_of(kinds), plays.c.coverage >= wanted.min_coverage]
+    for column in plays.c.stream_id, plays.c.song_id, plays.c.source:
         if (value := getattr(wanted, column.name)) is not None:
             conditions.append(column == value)
     return conditions
 
 
 def add_to_totals(connection: sa.Connection, collection_id: int, play: PlayRow, sign: int) -> None:
-    if play.kind is Kind.OPEN:
+    if play.kind not in _COUNTED:
         return
-    sums = dict.fromkeys(_SUMS, 0) | {_SUMS[play.kind]: sign}
+    sums = {name: sign * (play.kind in kinds) for name, kinds in _COUNTS.items()}
     sums["airtime_ms"] = sign * (play.end_ms - play.start_ms)
     keys = {"quarter": play.start_ms // QUARTER_MS, "stream": play.stream_id, "song": play.song_id}
     for dimension, key in keys.items():
@@ -46,14 +54,14 @@ def add_to_totals(connection: sa.Connection, collection_id: int, play: PlayRow, 
 
 def totals(
     database: Database, collection_id: int, dimension: str, wanted: PlayFilter, time_ms: range
-) -> dict[int, list[int]]:
-    """Whole plays, fragments, contested ones and milliseconds, for each key that has any."""
-    found = defaultdict[int, list[int]](lambda: [0] * len(_SUMS))
+) -> dict[int, Counter[str]]:
+    """The counts that a report's row has, and `airtime_ms`, for each key that has any."""
+    found = defaultdict[int, Counter[str]](Counter)
     with database.snapshot() as connection:
         for query in _queries(collection_id, dimension, wanted, time_ms):
             for key, *sums in connection.execute(query):
-                found[key] = [old + int(new) for old, new in zip(found[key], sums, strict=True)]
-    return {key: sums for key, sums in found.items() if any(sums)}
+                found[key].update(dict(zip(_SUMS, map(int, sums), strict=True)))
+    return {key: sums for key, sums in found.items() if any(sums.values())}
 
 
 def _queries(
@@ -61,7 +69,8 @@ def _queries(
 ) -> Iterator[sa.Select[Any]]:
     length = PERIODS_MS[dimension]
     periods, rests = range(-(-time_ms.start // length), time_ms.stop // length), [time_ms]
-    is_filtered = wanted.min_coverage or (wanted.stream_id, wanted.song_id) != (None, None)
+    filters = wanted.stream_id, wanted.song_id, wanted.exact, wanted.source
+    is_filtered = wanted.min_coverage or any(x is not None for x in filters)
     if periods and not is_filtered:
         rests = [
             range(time_ms.start, periods.start * length),
@@ -75,9 +84,7 @@ def _queries(
         )
     quarter = plays.c.start_ms // sa.literal_column(str(QUARTER_MS), sa.Integer)
     key = quarter if dimension == "quarter" else plays.c[f"{dimension}_id"]
-    counts = (
-        sa.func.count().filter(plays.c.kind == kind.value) for kind in Kind if kind < Kind.OPEN
-    )
+    counts = (sa.func.count().filter(_is_one_of(kinds)) for kinds in _COUNTS.values())
     # Adding zero keeps SQLite from walking the whole index of songs or streams, for its order.
     group = key + sa.literal_column("0")
     sums = sa.select(group, *counts, sa.func.sum(plays.c.end_ms - plays.c.start_ms)).group_by(group)
@@ -86,3 +93,7 @@ def _queries(
         for start in rest[::_READ_AT_ONCE_MS]:
             last = min(start + _READ_AT_ONCE_MS, rest.stop) - 1
             yield sums.where(plays.c.start_ms.between(start, last))
+
+
+def _is_one_of(kinds: Sequence[Kind]) -> sa.ColumnElement[bool]:
+    return plays.c.kind.in_([kind.value for kind in kinds])

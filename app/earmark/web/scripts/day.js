@@ -3,7 +3,7 @@
 import { every } from "./api.js";
 import { hourOf, period } from "./calendar.js";
 import { el } from "./dom.js";
-import { clock, count, details, percent, timeOfDay, title } from "./format.js";
+import { clock, count, details, likeness, percent, timeOfDay, title } from "./format.js";
 
 // A whole day on one line would make a song a hair's width.
 const LINE_HOURS = 6;
@@ -50,12 +50,11 @@ const timesOf = ({ started_at, ended_at }) => ({
 const swatch = (kind) => el("i", { className: `kind ${kind}` });
 
 function ofPlay(play) {
-  const isContested = play.rivals.length > 0;
   return {
     ...timesOf(play),
     kind: play.whole ? "whole" : "partial",
     name: title(play.song),
-    about: details(`${percent(play.coverage)} heard`, isContested && "another song fits as well"),
+    about: details(`${percent(play.coverage)} heard`, likeness(play)),
   };
 }
 

@@ -1,9 +1,19 @@
 // The dialog that lists whole copies, and songs which share a passage.
 
 import { call } from "./api.js";
-import { action, byId, el, newestOnly, track } from "./dom.js";
+import { action, byId, el, newestOnly, notice, track } from "./dom.js";
 import { confirmDelete } from "./editing.js";
-import { clock, count, details, moment, percent, span, speedChange, title } from "./format.js";
+import {
+  clock,
+  count,
+  details,
+  differs,
+  moment,
+  percent,
+  span,
+  speedChange,
+  title,
+} from "./format.js";
 import { may } from "./session.js";
 
 const [dialog, status, list] = ["duplicates-dialog", "duplicates-status", "duplicates"].map(byId);
@@ -35,7 +45,7 @@ function onEvent(event) {
     const copies = event.items.filter((group) => group.kind === "copies").length;
     const passages = event.items.length - copies;
     status.textContent = event.items.length
-      ? `${count(copies, "set")} of whole copies, and ${count(passages, "shared passage")}.`
+      ? `${count(copies, "set")} of whole copies, and ${count(passages, "related pair")}.`
       : "No shared audio was found.";
     for (const group of event.items) list.append(row(group));
   }
@@ -51,10 +61,17 @@ function row(group) {
   return el(
     "li",
     { className: "group" },
-    el("h3", {}, whole ? "Whole copies" : "Shared passage"),
+    el("h3", {}, heading(group)),
     ...group.members.map((member, side) => entry(member, !whole && sides[side])),
     speed && el("p", { className: "muted" }, `The second is ${speed}.`),
   );
+}
+
+function heading({ relation, ranges: [range], differences }) {
+  if (relation === "altered") return `Not the same: the second ${differs(differences)}`;
+  if (relation === "cut_short") return `The second is cut short at ${clock(range.other_end_seconds)}`;
+  if (relation === "excerpt") return "The second is an excerpt of the first";
+  return { same: "Whole copies", other_speed: "At another speed" }[relation] ?? "Shared passage";
 }
 
 /** `ranges` are the seconds that it shares, unless it is a whole copy. */
@@ -83,6 +100,7 @@ function entry({ song, files, share }, ranges) {
     el("p", { className: "muted" }, details(facts, added)),
     ranges && track(ranges, song.duration_seconds),
     ranges && el("p", { className: "muted" }, `Shares ${percent(share)}: ${shared}`),
+    ...song.warnings.map((warning) => notice("", warning)),
     ...files.map((file) => el("p", { className: "path" }, describe(file))),
   );
 }

@@ -19,6 +19,21 @@ export const moment = (time) =>
 export const timeOfDay = (time) => new Date(time).toLocaleTimeString([], { hourCycle: "h23" });
 export const stem = (file) => file.name.replace(/\.[^.]*$/, "");
 
+/** Such as "differs from 0:08 to 0:52"; empty if there are none. */
+export function differs(differences) {
+  const words = ({ song_start_seconds: start, song_end_seconds: end }) =>
+    `from ${clock(Math.floor(start))} to ${clock(Math.ceil(end))}`;
+  const shown = differences.slice(0, 3).map(words);
+  if (differences.length > 3) shown.push(`and in ${count(differences.length - 3, "more place")}`);
+  return shown.length ? `differs ${shown.join(", ")}` : "";
+}
+
+/** Of a segment or a play: whether it was exact, or else why not. */
+export function likeness({ exact, rivals, differences }) {
+  const contested = rivals.length && `${count(rivals.length, "other song")} may be it`;
+  return exact ? "exact" : details(contested, differs(differences));
+}
+
 /** Never 100%, which no match deserves. */
 export function confidence(share) {
   return share >= 0.9999 ? "Over 99.99%" : `${(Math.floor(10_000 * share) / 100).toFixed(2)}%`;

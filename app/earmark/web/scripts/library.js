@@ -61,7 +61,7 @@ function row(song) {
   const button = (verb, onclick) => action(verb, title(song), onclick, `${verb}-${song.id}`);
   return entry(
     title(song),
-    details(clock(song.duration_seconds), song.artist, song.album),
+    details(clock(song.duration_seconds), song.artist, song.album, ...song.warnings),
     may("write") && button("Edit", () => edit(song, enter)),
     button("Duplicates", () => showDuplicates(song, enter)),
     may("write") && button("Delete", () => confirmDelete(song, enter)),

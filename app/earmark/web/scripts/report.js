@@ -62,10 +62,11 @@ function content(report, days) {
 }
 
 function table({ by: grouping, items }) {
-  const headings = [HEADINGS[grouping], "Whole", "Fragments", "Contested", "Airtime"];
+  const headings = [HEADINGS[grouping], "Whole", "Exact", "Fragments", "Contested", "Airtime"];
   const row = (item) => {
     const name = item.song ? title(item.song) : (item.stream_name ?? item.day);
-    const numbers = [item.plays, item.fragments, item.contested, clock(item.airtime_seconds)];
+    const counts = [item.plays, item.exact, item.fragments, item.contested];
+    const numbers = [...counts, clock(item.airtime_seconds)];
     return el(
       "tr",
       {},

@@ -1,7 +1,7 @@
 // A scan's segments, as bars over time and as a list.
 
 import { byId, el } from "./dom.js";
-import { clock, count, details, percent, span, speedChange, title } from "./format.js";
+import { clock, details, likeness, percent, span, speedChange, title } from "./format.js";
 
 // Neighbours differ in lightness too, for those who see few colours.
 const COLOURS = ["#7cc4f2", "#f2b134", "#2fb990", "#f7ea6b", "#d98fbb", "#bfe3a3", "#f08a5d", "#c9c3f5"];
@@ -56,8 +56,8 @@ export class Timeline {
       el("span", {}, el("b", {}, String(number)), el("bdi", {}, ` ${title(song)}`)),
     );
     const heard = `${percent(segment.coverage)} of the song`;
-    const rivals = segment.rivals.length && `${count(segment.rivals.length, "other song")} may be it`;
-    const words = details(span(start, end), song.artist, heard, speedChange(segment), rivals);
+    const changes = details(speedChange(segment), likeness(segment));
+    const words = details(span(start, end), song.artist, heard, changes);
     const row = el(
       "button",
       { onclick },

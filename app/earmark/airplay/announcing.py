@@ -1,0 +1,22 @@
+"""Telling a collection's webhooks. Call it within the transaction that makes the event so."""
+
+import json
+
+from earmark.models.plays import moment_at
+from earmark.models.streams import EventType
+from earmark.store.collections import CollectionStore
+from earmark.store.database import Database
+from earmark.store.webhooks import WebhookStore
+from earmark.support import clock
+
+
+def announce(
+    database: Database, collection_id: int, event: EventType, data: dict[str, object]
+) -> None:
+    message = {
+        "type": event,
+        "timestamp": moment_at(clock.now()).isoformat(),
+        "collection": CollectionStore(database).name_of(collection_id),
+        "data": data,
+    }
+    WebhookStore(database, collection_id).announce(event, json.dumps(message))

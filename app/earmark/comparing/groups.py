@@ -1,0 +1,67 @@
+"""Each song's duplicates, as groups that name every relation once."""
+
+from earmark.models.duplicates import Duplicate, DuplicateGroup, Duplicates, Member, SharedRange
+from earmark.models.files import FileFacts
+from earmark.models.songs import Song
+
+Found = tuple[Song, Duplicates]
+
+
+def grouped(found: list[Found]) -> list[DuplicateGroup]:
+    """The sets of copies, and then one group for each two sets that share audio."""
+    sets = _sets_of_copies(found)
+    copies = [
+        DuplicateGroup(
+            kind="copies", relation="same", members=[members[x] for x in sorted(members)]
+        )
+        for first, members in sorted(sets.items())
+        if first == min(members) and (len(members) > 1 or len(members[first].files) > 1)
+    ]
+    pairs: dict[frozenset[int], DuplicateGroup] = {}
+    for song, duplicates in found:
+        for other in (x for x in duplicates.items if x.relation != "same"):
+            pair = frozenset({min(sets[song.id]), min(sets[other.song.id])})
+            if pair not in pairs:
+                pairs[pair] = _pair(song, duplicates.files, other)
+    return copies + sorted(pairs.values(), key=lambda x: -max(m.share for m in x.members))
+
+
+def _pair(song: Song, files: list[FileFacts], other: Duplicate) -> DuplicateGroup:
+    ranges, members = other.ranges, [Member(song=song, files=files, share=other.share)]
+    members.append(Member(song=other.song, files=other.files, share=other.other_share))
+    if other.relation in ("cut_short", "excerpt") and not other.is_part:
+        ranges, members = [_from_the_other_side(x) for x in ranges], members[::-1]
+    likeness = other.model_dump(include={"tempo_ratio", "pitch_ratio", "relation", "differences"})
+    return DuplicateGroup(kind="passage", members=members, ranges=ranges, **likeness)
+
+
+def _from_the_other_side(shared: SharedRange) -> SharedRange:
+    return SharedRange(
+        start_seconds=shared.other_start_seconds,
+        end_seconds=shared.other_end_seconds,
+        other_start_seconds=shared.start_seconds,
+        other_end_seconds=shared.end_seconds,
+    )
+
+
+def _sets_of_copies(found: list[Found]) -> dict[int, dict[int, Member]]:
+    """For each song's id, itself and its copies by theirs.
+
+    A poor encoding may pass for a copy of two versions, so a set never takes in two that differ.
+    """
+    sets: dict[int, dict[int, Member]] = {}
+    pairs = [(song, duplicates, other) for song, duplicates in found for other in duplicates.items]
+    differing = {frozenset({song.id, x.song.id}) for song, _, x in pairs if x.relation != "same"}
+
+    def set_of(song: Song, files: list[FileFacts]) -> dict[int, Member]:
+        return sets.setdefault(song.id, {song.id: Member(song=song, files=files, share=1)})
+
+    for song, duplicates in found:
+        set_of(song, duplicates.files)
+    for song, duplicates, other in pairs:
+        ours, theirs = set_of(song, duplicates.files), set_of(other.song, other.files)
+        joined = (frozenset({x, y}) for x in ours for y in theirs)
+        if other.relation == "same" and theirs is not ours and differing.isdisjoint(joined):
+            ours |= theirs
+            sets |= dict.fromkeys(theirs, ours)
+    return sets

@@ -1,0 +1,45 @@
+"""The parts of a song that a recording lacks."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+from pydantic import Field
+
+from earmark.models.base import Record
+
+if TYPE_CHECKING:
+    from earmark.models.plays import Play
+    from earmark.models.scans import Segment
+
+# Neighbours may overlap this much of a song's start and end.
+EDGE_SECONDS = 1
+
+
+class SongRange(Record):
+    song_start_seconds: float = Field(examples=[12.25])
+    song_end_seconds: float = Field(examples=[13.5])
+
+
+def song_ranges(pairs: Iterable[tuple[float, float]]) -> list[SongRange]:
+    return [SongRange(song_start_seconds=start, song_end_seconds=end) for start, end in pairs]
+
+
+def only_at_the_edges(differences: Iterable[SongRange], song_seconds: float) -> bool:
+    last_second = round(song_seconds - EDGE_SECONDS, 3)
+    return all(
+        x.song_end_seconds <= EDGE_SECONDS or x.song_start_seconds >= last_second
+        for x in differences
+    )
+
+
+def ranges_cell(differences: Iterable[SongRange]) -> str:
+    """For a table."""
+    return " ".join(f"{x.song_start_seconds:.2f}..{x.song_end_seconds:.2f}" for x in differences)
+
+
+def likeness_cells(play: "Segment | Play") -> dict[str, str | None]:
+    return {
+        "rivals": " ".join(map(str, play.rivals)),
+        "exact": None if play.exact is None else str(play.exact).lower(),
+        "differences": ranges_cell(play.differences),
+    }

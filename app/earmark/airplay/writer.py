@@ -65,6 +65,9 @@ class LogWriter:
             total = self._stream().skipped_seconds + seconds
             self._streams.update(self._stream_id, skipped_seconds=round(total, 3))
 
+    def set_notice(self, notice: str | None) -> None:
+        self._streams.update(self._stream_id, notice=notice)
+
     def set_state(self, state: State, error: str | None = None) -> None:
         with self._database.writing():
             stream = self._stream()

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from earmark.audio import ffmpeg, sndfile
+from earmark.audio.bare_frames import opening_format
 from earmark.audio.chains import links, ogg_cut_off, past_junk
 from earmark.audio.chunks import CUT_OFF, DAMAGED, Block, Chunk, DecoderRefusedError, Limits, Warn
 from earmark.audio.diagnosis import describe_unreadable
@@ -17,6 +18,7 @@ from earmark.support.arrays import Floats
 
 # Each block is a message between processes, so they should be few.
 _BLOCK_SECONDS = 16
+_FRONT_BYTES = 1 << 16
 _USUAL_LIMITS = Limits()
 
 Decoder = Callable[[Limits, Warn], Iterator[Chunk]]
@@ -91,6 +93,8 @@ def _decoders(link: ByteRange, wav: WavLayout | None, track: int | None) -> Iter
     yield from _decoders_from_start(link, wav, track)
     if rest := past_junk(link):
         yield from _decoders_from_start(rest, wav_layout(rest), track)
+    if format := opening_format(link.peek(0, _FRONT_BYTES)):
+        yield partial(ffmpeg.decode, link, ignore_length=False, track=track, format=format)
 
 
 def _decoders_from_start(

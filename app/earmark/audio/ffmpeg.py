@@ -65,10 +65,10 @@ _SAMPLE_FORMATS = {
 }
 
 
-def open_container(file: Readable, **options: str) -> InputContainer:
+def open_container(file: Readable, format: str | None = None, **options: str) -> InputContainer:
     try:
         container: InputContainer = av.open(
-            file, "r", container_options=_OPTIONS | options, **ANY_TAGS
+            file, "r", format, container_options=_OPTIONS | options, **ANY_TAGS
         )
     except av.FFmpegError as error:
         raise DecoderRefusedError from error
@@ -82,6 +82,7 @@ def decode_live(
     on_frame: Callable[[], None],
     *,
     is_wav: bool,
+    format: str | None,
     track: int | None,
 ) -> Iterator[Chunk]:
     def frames() -> Iterator[av.AudioFrame | float]:
@@ -90,18 +91,24 @@ def decode_live(
             yield frame
 
     # Whoever writes a WAV header to a pipe cannot know the length.
-    with open_container(pipe, **_AT_ONCE, **(_ANY_LENGTH if is_wav else {})) as container:
+    with open_container(pipe, format, **_AT_ONCE, **(_ANY_LENGTH if is_wav else {})) as container:
         yield from _chunks(frames(), LIVE_CHUNK_SECONDS, limits)
 
 
 def decode(
-    data: ByteRange, limits: Limits, warn: Warn, *, ignore_length: bool, track: int | None
+    data: ByteRange,
+    limits: Limits,
+    warn: Warn,
+    *,
+    ignore_length: bool,
+    track: int | None,
+    format: str | None = None,
 ) -> Iterator[Chunk]:
     options = dict(_ANY_LENGTH) if ignore_length else {}
     if data.peek(0, 4) == b"OggS":
         # Its packets are whole and its pages timed, so parsing each tiny packet again is wasted.
         options["fflags"] = "-genpts+nofillin+noparse"
-    with open_container(data.part(), **options) as container:
+    with open_container(data.part(), format, **options) as container:
         stream = _audio_stream(container, track, warn)
         seconds = 0.0
         for chunk in _chunks(_frames(container, stream, warn), CHUNK_SECONDS, limits):

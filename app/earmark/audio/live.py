@@ -7,6 +7,7 @@ from tempfile import SpooledTemporaryFile
 from typing import IO
 
 from earmark.audio import ffmpeg
+from earmark.audio.bare_frames import FORMATS, RUN_BYTES, first_run, opening_format
 from earmark.audio.chains import HEADER_BYTES, SIGNATURES, id3_length, ogg_page_end, signature_of
 from earmark.audio.chunks import Chunk, DecoderRefusedError, Limits, Warn
 from earmark.audio.decoding import decode_link
@@ -51,7 +52,7 @@ def live_chunks(
 def _decode(link: "_Link", limits: Limits, warn: Warn, track: int | None) -> Iterator[Chunk]:
     with suppress(DecoderRefusedError):
         yield from ffmpeg.decode_live(
-            link, limits, warn, link.mark_heard, is_wav=link.is_wav, track=track
+            link, limits, warn, link.mark_heard, is_wav=link.is_wav, format=link.format, track=track
         )
     # Some files can be read only whole, such as an MP4 with its index at the end.
     if whole := link.whole():
@@ -96,14 +97,21 @@ class _Link:
         # A container may hold another's signature, as Ogg holds FLAC's. Junk may come before any.
         signature = signature_of(front)
         self._endings = [signature] if signature else SIGNATURES
+        self.format = None if signature else opening_format(stream.peek(RUN_BYTES))
+        # A station's pre-roll may be in another format than its stream, with nothing between them.
+        is_radio = self.format or front.startswith(b"OggS")
+        self._other_formats = [x for x in FORMATS if is_radio and x != self.format]
+        self._recent, self._has_ended = b"", False
         self._own_bytes = max(self._opening_pages_end(), 1)
         """How many of the stream's next bytes are known to be this link's."""
         self._unheard_bytes, self._heard = 0, False
         self._kept = SpooledTemporaryFile(_PIECE_BYTES << 4)  # noqa: SIM115
 
     def read(self, count: int) -> bytes:
+        if self._has_ended:
+            return b""
         self._own_bytes = self._own_bytes or self._look_ahead()
-        data = self._stream.take(min(count, self._own_bytes))
+        data = self._before_another_format(self._stream.take(min(count, self._own_bytes)))
         self._own_bytes -= len(data)
         self._unheard_bytes += len(data)
         if not self._heard and self._unheard_bytes <= _MAX_KEPT_BYTES:
@@ -127,6 +135,18 @@ class _Link:
 
     def close(self) -> None:
         self._kept.close()
+
+    def _before_another_format(self, data: bytes) -> bytes:
+        """A run of frames may have begun in what was read before. The next link gets all of it."""
+        if not self._other_formats:
+            return data
+        recent = self._recent + data
+        self._recent = recent[-RUN_BYTES:]
+        if (run := first_run(recent, self._other_formats)) is None or not run.start:
+            return data
+        self._stream.held[:0] = recent[run.start :]
+        self._has_ended = True
+        return data[: max(run.start - len(recent) + len(data), 0)]
 
     def _opening_pages_end(self) -> int:
         """The streams of one Ogg link, such as video and audio, open on adjacent pages."""

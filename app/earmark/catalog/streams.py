@@ -107,4 +107,4 @@ def _detail(row: StreamRow, has_monitor: bool) -> str | None:
         return "No monitor is running. Start `earmark monitor`."
     if row.lag_seconds > _BEHIND_SECONDS:
         return "Its monitor cannot keep up. Start another, or give it more cores."
-    return {"waiting": "Connecting.", "down": row.last_error}.get(row.state)
+    return {"waiting": "Connecting.", "down": row.last_error}.get(row.state, row.notice)

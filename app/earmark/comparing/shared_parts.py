@@ -8,7 +8,7 @@ import numpy as np
 from earmark.comparing.waveforms import Mapping, refined, split_at_cuts, with_true_ends
 from earmark.fingerprint.parameters import DEFAULT
 from earmark.matching.differences import (
-    ALLOWANCE,
+    VANISHED,
     Tally,
     differences,
     merged,
@@ -35,7 +35,8 @@ def shared_parts(play: TrackedPlay, ours: Floats, theirs: Floats) -> Iterator[Pa
     for stretch in play.stretches:
         tally = _tally(play, stretch.frames)
         usual = np.median(tally.absent / np.maximum(tally.weight, 1e-9)) if len(tally.weight) else 0
-        found = merged(differences(tally, ALLOWANCE + _NOISE_FACTOR * float(usual)), CELL_FRAMES)
+        test = VANISHED._replace(allowance=VANISHED.allowance + _NOISE_FACTOR * float(usual))
+        found = merged(differences(tally, test), CELL_FRAMES)
         for frames in remainder(stretch.frames, found):
             samples = range(_HOP * frames.start, min(_HOP * frames.stop, len(ours)))
             if len(samples) < least:
@@ -66,7 +67,7 @@ def _tally(play: TrackedPlay, frames: range) -> Tally:
 
 def _is_clear(play: TrackedPlay, frames: range) -> bool:
     tally = _tally(play, frames)
-    return bool(tally.absent.sum() < ALLOWANCE / 2 * tally.weight.sum())
+    return bool(tally.absent.sum() < VANISHED.allowance / 2 * tally.weight.sum())
 
 
 def _guess(stretch: Stretch) -> Mapping:

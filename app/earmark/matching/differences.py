@@ -5,24 +5,21 @@ recording find no partner. But it seldom makes a strong peak vanish. Other sound
 in a row. A peak is sought in the other's spectrogram, or, if only that is left, among its peaks.
 """
 
-from itertools import product
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from earmark.fingerprint.parameters import Parameters
+from earmark.fingerprint.peaks import Peaks
 from earmark.fingerprint.spectrogram import Spectrogram
 from earmark.index.segment import SongPeaks
 from earmark.matching.alignment import Alignment
+from earmark.matching.clip import Clip
 from earmark.matching.runs import surplus_runs
 from earmark.matching.verify import coincide
-from earmark.support.arrays import Mask
+from earmark.support.arrays import Ints, Mask
 
-# The share of the peaks' weight that may be absent without adding up to a difference.
-ALLOWANCE = 0.15
-# In peaks of usual weight. A heavily compressed station reaches a third of this, and a second of
-# other words mostly four times as much.
-_LEAST_SURPLUS = 2.5
 # In nepers: a point's contrast, less how far it lies below its highest neighbour.
 _PRESENT, _ABSENT = 0.3, -1.0
 _NEIGHBOUR_FRAMES, _NEIGHBOUR_BINS = 2, 4
@@ -31,22 +28,24 @@ _LOWEST_HZ = 200
 FULLY_ABSENT = 255
 
 
-class _PeakTest(NamedTuple):
-    """For when both recordings are only peaks. Each counts as 1."""
-
-    hertz: tuple[float, float]
-    least_pairings: int
+class Test(NamedTuple):
     allowance: float
+    """The share of the peaks' weight that may be absent without adding up to a difference."""
     least_surplus: float
 
 
-# Few peaks are left where sound is muted or replaced. Both sides count together.
-_REPLACED = _PeakTest((0, np.inf), least_pairings=0, allowance=0.6, least_surplus=5.5)
+# A song's peaks in a spectrogram. A heavily compressed station reaches a third of this surplus, and
+# a second of other words mostly four times as much.
+VANISHED = Test(allowance=0.15, least_surplus=2.5)
+# The most prominent peaks in a voice's band, among a song's. A voice hides few of the music's.
+TALKED_OVER = Test(allowance=0.35, least_surplus=4.5)
+_VOICE_HERTZ, _PROMINENT_PER_SECOND = (190, 780), 6
+
+# For two lists of peaks. Few have a partner where sound is muted or replaced.
+_REPLACED = Test(allowance=0.6, least_surplus=5.5)
 # A quiet voice or instrument adds a few strong peaks for long. Codecs spare a voice's band.
-_ADDED = (
-    _PeakTest((190, 780), least_pairings=2, allowance=0.13, least_surplus=5.5),
-    _PeakTest((0, np.inf), least_pairings=4, allowance=0.3, least_surplus=6.0),
-)
+_VOICE_ADDED, _INSTRUMENT_ADDED = Test(0.13, 5.5), Test(0.3, 6.0)
+_STRONG_PAIRINGS, _STRONGEST_PAIRINGS = 2, 4
 
 
 class Tally(NamedTuple):
@@ -73,12 +72,21 @@ class Difference(NamedTuple):
     stop: float
 
 
-def differences(
-    tally: Tally, allowance: float = ALLOWANCE, least: float = _LEAST_SURPLUS
-) -> list[Difference]:
-    gains = (tally.absent - allowance * tally.weight).astype(np.float64)
-    runs = surplus_runs(gains, least, least)
+def differences(tally: Tally, test: Test) -> list[Difference]:
+    gains = (tally.absent - test.allowance * tally.weight).astype(np.float64)
+    runs = surplus_runs(gains, test.least_surplus, test.least_surplus)
     return [Difference(float(tally.starts[x.first]), float(tally.stops[x.last])) for x in runs]
+
+
+def in_clip(clip: Clip, alignment: Alignment) -> Tally:
+    """For each of the song's peaks that lie in the clip."""
+    t, f, weights = alignment.expected_peaks(range(clip.frames))
+    absence = absence_map(clip.spectrogram(), range(clip.frames), clip.parameters)
+    rows, columns = (
+        np.rint(t).astype(int),
+        np.rint(f).astype(int).clip(max=clip.parameters.bins - 1),
+    )
+    return Tally(t, t + 1, weights, weights * absence[rows, columns] / FULLY_ABSENT)
 
 
 def between_peaks(
@@ -86,23 +94,20 @@ def between_peaks(
 ) -> list[Difference]:
     """Where, within those of our frames, we differ from the aligned song."""
     around = range(frames.start - 2, frames.stop + 2)
-    (t, f, _), pairings = alignment.expected_peaks(around), alignment.song_peaks(around).pairings
+    (t, f, _), theirs = alignment.expected_peaks(around), alignment.song_peaks(around)
     has_partner, is_partner, _ = coincide(t, f, ours.t, ours.f, _NEIGHBOUR_BINS + 0.5)
-    bin_hertz = parameters.sample_rate / parameters.window
-
-    def tally(side: SongPeaks, is_present: Mask, test: _PeakTest) -> Tally:
-        (lowest, highest), hertz = test.hertz, side.f * bin_hertz
-        counts = (side.pairings >= test.least_pairings) & (lowest <= hertz) & (hertz < highest)
-        counts &= (frames.start <= side.t) & (side.t < frames.stop)
-        return Tally(side.t, side.t + 1, np.ones(len(side.t)), ~is_present).where(counts)
-
-    sides = (ours, is_partner), (SongPeaks(t, f, pairings), has_partner)  # type: ignore[arg-type]
-    own, theirs = (tally(*side, _REPLACED) for side in sides)
-    found = differences(own.joined(theirs), _REPLACED.allowance, _REPLACED.least_surplus)
-    for test, side in product(_ADDED, sides):
-        added = differences(tally(*side, test), test.allowance, test.least_surplus)
+    sides, found = [], []
+    for peaks, times, is_present in (ours, ours.t, is_partner), (theirs, t, has_partner):
+        tally = Tally(times, times + 1, np.ones(len(times)), ~is_present)
+        within = (frames.start <= times) & (times < frames.stop)
+        voice = _in_a_voices_band(peaks.f, parameters) & (peaks.pairings >= _STRONG_PAIRINGS)
+        strongest = peaks.pairings >= _STRONGEST_PAIRINGS
+        added = differences(tally.where(within & voice), _VOICE_ADDED)
+        added += differences(tally.where(within & strongest), _INSTRUMENT_ADDED)
         # One drumbeat can hold that many peaks.
         found += [x for x in added if x.stop - x.start >= parameters.context_frames]
+        sides.append(tally.where(within))
+    found += differences(Tally.joined(*sides), _REPLACED)
     return merged(found, gap=parameters.context_frames)
 
 
@@ -124,6 +129,11 @@ def remainder(frames: range, found: list[Difference]) -> list[range]:
     return list(filter(None, map(range, starts, stops)))
 
 
+def prominent_peaks(clip: Clip) -> Peaks:
+    peaks = clip.peaks(replace(clip.parameters.density, peaks_per_second=_PROMINENT_PER_SECOND))
+    return peaks.where(_in_a_voices_band(peaks.f, clip.parameters))
+
+
 def absence_map(spectrogram: Spectrogram, frames: range, parameters: Parameters) -> np.ndarray:
     """Shape (frames, bins): how surely there is no peak at each point, up to `FULLY_ABSENT`."""
     level, contrast = (values[frames.start : frames.stop] for values in spectrogram)
@@ -134,6 +144,11 @@ def absence_map(spectrogram: Spectrogram, frames: range, parameters: Parameters)
     share = (_PRESENT - contrast + highest - level) / (_PRESENT - _ABSENT)
     share[:, : _LOWEST_HZ * parameters.window // parameters.sample_rate] = 0
     return np.ascontiguousarray(FULLY_ABSENT * share.clip(0, 1), np.uint8)
+
+
+def _in_a_voices_band(bins: Ints, parameters: Parameters) -> Mask:
+    (lowest, highest), hertz = _VOICE_HERTZ, bins * parameters.sample_rate / parameters.window
+    return (lowest <= hertz) & (hertz < highest)
 
 
 def _sliding_max(values: np.ndarray, count: int) -> np.ndarray:

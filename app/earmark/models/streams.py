@@ -54,7 +54,7 @@ class Stream(Record):
     paused: bool
     state: State
     detail: str | None = Field(examples=[None])
-    """Why it is not live, or that its monitor is falling behind."""
+    """Why it is not live, that its monitor is falling behind, or that its clock is wrong."""
     last_error: str | None = Field(examples=[None])
     now_playing: Play | None
     """It is not final, and its end is how far it has come."""

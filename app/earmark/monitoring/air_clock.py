@@ -2,15 +2,13 @@
 
 import threading
 from bisect import bisect_left
-from itertools import pairwise, takewhile
+from itertools import pairwise
 from typing import NamedTuple
 
 # A burst on connecting, or the catching up after a stall, is over within this.
 _LOOK_AHEAD_SECONDS = 10
 # Arrivals that are closer than this share a mark.
 _MARK_SECONDS = 1
-# A stream's own clock that differs by more says nothing of when we were listening.
-_PLAUSIBLE_SECONDS = 300
 _LEAST_LOSS_SECONDS = 0.9
 
 
@@ -47,24 +45,22 @@ class AirClock:
 
     def aired_at(self, position: float) -> float:
         """By the stream's own clock, where it has one."""
-        ours, streams = self._offsets(position)
-        return position + (ours if streams is None else streams)
-
-    def listened_at(self, position: float) -> float:
-        """The same, unless that clock is far from ours."""
-        ours, streams = self._offsets(position)
-        if streams is None or abs(streams - ours) >= _PLAUSIBLE_SECONDS:
-            return position + ours
-        return position + streams
+        with self._lock:
+            first = self._index(position)
+            marks = self._marks[first : first + _LOOK_AHEAD_SECONDS // _MARK_SECONDS + 1]
+        if marks[0].stream_offset is not None:
+            return position + marks[0].stream_offset
+        until = marks[0].arrived + _LOOK_AHEAD_SECONDS
+        return position + min(mark.arrival_offset for mark in marks if mark.arrived <= until)
 
     def periods(self, start: float, end: float) -> list[tuple[float, float]]:
-        """When the audio between those positions was listened to: several, if some was lost."""
+        """When the audio between those positions aired: several, if some was lost."""
         with self._lock:
             marks = self._marks[self._index(start) : self._index(end)]
         between = [mark.position for mark in marks if mark.position > start]
         found: list[tuple[float, float]] = []
         for first, last in pairwise([start, *between, end]):
-            until = self.listened_at(last)
+            until = self.aired_at(last)
             since = until - (last - first)
             if found:
                 earlier_since, earlier_until = found[-1]
@@ -81,15 +77,6 @@ class AirClock:
     def _index(self, position: float) -> int:
         index = bisect_left(self._marks, position, key=lambda mark: mark.position)
         return min(index, len(self._marks) - 1)
-
-    def _offsets(self, position: float) -> tuple[float, float | None]:
-        """By our clock, and by the stream's."""
-        with self._lock:
-            first = self._index(position)
-            marks = self._marks[first : first + _LOOK_AHEAD_SECONDS // _MARK_SECONDS + 1]
-        until = marks[0].arrived + _LOOK_AHEAD_SECONDS
-        soon = takewhile(lambda mark: mark.arrived <= until, marks)
-        return min(mark.arrival_offset for mark in soon), marks[0].stream_offset
 
 
 def _can_merge(last: _Mark, new: _Mark) -> bool:

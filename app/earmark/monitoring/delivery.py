@@ -10,8 +10,8 @@ from http import HTTPStatus
 from standardwebhooks import Webhook
 
 from earmark.engine.runtime import Runtime
-from earmark.errors import EarmarkError, StorageUnavailableError
-from earmark.monitoring.fetching import Fetcher
+from earmark.errors import StorageUnavailableError
+from earmark.monitoring.fetching import Fetcher, FetchError
 from earmark.store.webhooks import Delivery, WebhookRow, WebhookStore, with_messages_due
 from earmark.support import clock
 
@@ -55,10 +55,12 @@ class WebhookSender:
             ):
                 try:
                     self._send(webhook, message)
-                except EarmarkError as error:
+                except FetchError as error:
                     _note_failure(store, webhook, message, error)
-                    return
-                store.delivered(webhook.id, message)
+                    if error.status is None:  # It is the receiver that fails, not the message.
+                        return
+                else:
+                    store.delivered(webhook.id, message)
         except StorageUnavailableError as error:  # What was claimed comes due again.
             logger.warning("%s", error)
 
@@ -74,12 +76,14 @@ class WebhookSender:
 
 
 def _note_failure(
-    store: WebhookStore, webhook: WebhookRow, message: Delivery, error: EarmarkError
+    store: WebhookStore, webhook: WebhookRow, message: Delivery, error: FetchError
 ) -> None:
     logger.warning("Webhook %s of collection %s: %s", webhook.id, webhook.collection_id, error)
-    if getattr(error, "status", None) == HTTPStatus.GONE:
+    if error.status == HTTPStatus.GONE:
         store.disable(webhook.id, str(error))
         return
+    if error.retry_after:
+        store.pause(webhook.id, clock.now() + min(error.retry_after, _LONGEST_WAIT_SECONDS))
     wait = min(FIRST_WAIT_SECONDS * 3**message.attempts, _LONGEST_WAIT_SECONDS)
     due_at = clock.now() + wait * random.uniform(0.9, 1.1)
     store.failed(

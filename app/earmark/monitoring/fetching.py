@@ -10,9 +10,12 @@ import ssl
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
+from datetime import UTC
+from email.utils import parsedate_to_datetime
 from functools import cache, partial
 from http import HTTPStatus
 from http.client import HTTPConnection, HTTPException, HTTPResponse, HTTPSConnection
+from http.cookiejar import CookieJar
 from ipaddress import ip_address
 from typing import Any, NamedTuple
 from urllib import request
@@ -21,10 +24,10 @@ from urllib.parse import quote, unquote_to_bytes, urljoin
 
 from earmark import __version__
 from earmark.errors import EarmarkError, InvalidInputError
-from earmark.support import addresses
+from earmark.support import addresses, clock
 
 STALL_SECONDS = 15.0
-_MAX_REDIRECTS = 8
+_MAX_REDIRECTS, _MAX_COOKIES = 8, 200
 _REDIRECTS, _PASSING_STATUSES = (301, 302, 303, 307, 308), (408, 429)
 _KEPT_IN_URLS = "/%:@!$&'()*+,;=?~[]"
 
@@ -32,9 +35,16 @@ _KEPT_IN_URLS = "/%:@!$&'()*+,;=?~[]"
 class FetchError(EarmarkError):
     """`lasting` if trying again is unlikely to help."""
 
-    def __init__(self, message: str, *, lasting: bool = False, status: int | None = None) -> None:
+    def __init__(
+        self,
+        message: str,
+        *,
+        lasting: bool = False,
+        status: int | None = None,
+        retry_after: float = 0,
+    ) -> None:
         super().__init__(message)
-        self.lasting, self.status = lasting, status
+        self.lasting, self.status, self.retry_after = lasting, status, retry_after
 
 
 class Reply(NamedTuple):
@@ -51,6 +61,7 @@ class Fetcher:
         self._networks = networks
         self._open: set[socket.socket] = set()
         self.stopped = threading.Event()
+        self._cookies = CookieJar()
 
     def stop(self) -> None:
         """Any thread may call it. What is being read ends."""
@@ -62,13 +73,15 @@ class Fetcher:
         self, url: str, *, seconds: float, headers: Mapping[str, str] | None = None
     ) -> Iterator[Reply]:
         """The whole reply must come within `seconds`."""
+        if len(self._cookies) > _MAX_COOKIES:
+            self._cookies.clear()
         for _ in range(_MAX_REDIRECTS):
             with self._exchange(url, None, headers or {}, seconds) as answer:
                 reply = answer.body
                 if reply.status in _REDIRECTS and (location := reply.getheader("Location")):
                     url = joined(url, quote(location, _KEPT_IN_URLS + "#", "latin-1"))
                     continue
-                _check_status(reply.status)
+                _check_status(reply)
                 yield answer
                 return
         raise FetchError("The address redirects too often.", lasting=True)
@@ -76,7 +89,7 @@ class Fetcher:
     def post(self, url: str, body: bytes, headers: Mapping[str, str], seconds: float) -> None:
         """A redirect is a failure, as the Standard Webhooks specification has it."""
         with self._exchange(url, body, headers, seconds) as reply:
-            _check_status(reply.body.status)
+            _check_status(reply.body)
 
     @contextmanager
     def _exchange(
@@ -94,6 +107,8 @@ class Fetcher:
         watchdog.start()
         try:
             opener = _opener(None if self._networks is None else partial(self._connect, own))
+            if body is None:  # A station may need its cookies back. Webhooks share one fetcher.
+                opener.add_handler(request.HTTPCookieProcessor(self._cookies))
             with closing(opener.open(_request(url, body, headers), timeout=STALL_SECONDS)) as reply:
                 try:
                     yield Reply(url, reply, watchdog.cancel)
@@ -208,7 +223,7 @@ def joined(base: str, reference: str) -> str:
         raise FetchError(
             "It leads to an address that is not http or https.", lasting=True
         ) from None
-    same_place = (ours.hostname, ours.port) == (theirs.hostname, theirs.port)
+    same_place = len({(addresses.ascii_host(x), x.port) for x in (ours, theirs)}) == 1
     stays_secure = theirs.scheme in (ours.scheme, "https")
     if ours.username and not theirs.username and same_place and stays_secure:
         return theirs._replace(netloc=ours.netloc).geturl()
@@ -221,18 +236,31 @@ def _request(url: str, body: bytes | None, headers: Mapping[str, str]) -> reques
     if parts.username is not None:
         secret = unquote_to_bytes(f"{parts.username}:{parts.password or ''}")
         fields["Authorization"] = f"Basic {base64.b64encode(secret).decode()}"
-    host = (parts.hostname or "").encode("idna").decode()
+    host = addresses.ascii_host(parts)
     place = (f"[{host}]" if ":" in host else host) + (f":{parts.port}" if parts.port else "")
     path, query = (quote(text, _KEPT_IN_URLS) for text in (parts.path, parts.query))
     plain = parts._replace(netloc=place, path=path, query=query, fragment="")
     return request.Request(plain.geturl(), body, fields)
 
 
-def _check_status(status: int) -> None:
-    if not 200 <= status < 300:
+def _check_status(reply: HTTPResponse) -> None:
+    if not 200 <= (status := reply.status) < 300:
         phrase = next((f" ({known.phrase})" for known in HTTPStatus if known == status), "")
         lasting = status < 500 and status not in _PASSING_STATUSES
-        raise FetchError(f"The server answered {status}{phrase}.", lasting=lasting, status=status)
+        message, wait = f"The server answered {status}{phrase}.", reply.getheader("Retry-After")
+        raise FetchError(
+            message, lasting=lasting, status=status, retry_after=_seconds_until(wait or "")
+        )
+
+
+def _seconds_until(retry_after: str) -> float:
+    """It is a number of seconds, or a date."""
+    if (text := retry_after.strip()).isascii() and text.isdigit():
+        return float(text[:12])
+    with suppress(ValueError, OverflowError):
+        moment = parsedate_to_datetime(text)
+        return max(moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() - clock.now(), 0)
+    return 0
 
 
 def _describe(error: BaseException) -> str:

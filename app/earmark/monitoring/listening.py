@@ -12,7 +12,8 @@ from earmark.engine.resources import decoders_for
 from earmark.errors import AudioError, InvalidInputError, StorageUnavailableError
 from earmark.models.scans import DropEvent, ListenEvent, ListenOptions
 from earmark.monitoring.fetching import Fetcher
-from earmark.monitoring.radio import RATE, Drop, Radio, Sound
+from earmark.monitoring.pacing import RATE
+from earmark.monitoring.radio import Drop, Radio, Sound
 from earmark.settings import load_settings
 from earmark.support import clock
 

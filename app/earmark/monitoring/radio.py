@@ -3,9 +3,10 @@
 import math
 import zlib
 from collections import deque
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
 from dataclasses import dataclass, field
+from functools import partial
 from http.client import HTTPResponse
 from itertools import chain
 from typing import NamedTuple
@@ -16,15 +17,15 @@ from earmark.audio.pool import DecoderPool
 from earmark.audio.source import open_source
 from earmark.engine.resources import live_blocks
 from earmark.errors import AudioError, EarmarkError
-from earmark.fingerprint.parameters import DEFAULT
 from earmark.models.scans import ListenOptions
 from earmark.monitoring import hls, playlists
 from earmark.monitoring.air_clock import AirClock
 from earmark.monitoring.fetching import Fetcher, FetchError, joined
+from earmark.monitoring.hls_playlist import Playlist
+from earmark.monitoring.pacing import RATE, Block, FallbackError, Opening, Pacer
 from earmark.support import clock
 from earmark.support.arrays import Floats
 
-RATE = DEFAULT.sample_rate
 FIRST_WAIT_SECONDS = 1.0
 # After a connection that lasted this long, the next is tried soon.
 _STEADY_SECONDS = 10
@@ -35,6 +36,10 @@ _MAX_SEGMENT_HOURS, _MAX_BAD_SEGMENTS, _KNOWN_SEGMENTS = 0.2, 3, 4096
 _BACK_SECONDS, _MONITORED_BACK_SECONDS = 10, 60
 # Some servers declare a huge length for a live stream.
 _MAX_FILE_BYTES = 256 << 20
+# A stream that gives bytes and no audio is down after this long.
+_NO_AUDIO_SECONDS = 30
+# The bytes by which the end of one connection is known again in the opening of the next.
+_TAIL_BYTES, _OPENING_BYTES = 512, 4 << 20
 
 
 class Sound(NamedTuple):
@@ -43,6 +48,8 @@ class Sound(NamedTuple):
     """Within its connection."""
     air_clock: AirClock
     """Each connection has its own."""
+    opening: Opening | None = None
+    """Of its connection, if that may have begun with a pre-roll."""
 
 
 class Drop(NamedTuple):
@@ -50,12 +57,18 @@ class Drop(NamedTuple):
     wait_seconds: float
 
 
-class _Block(NamedTuple):
-    """The moments are those of its end."""
+class _Overlap:
+    """Looks for some bytes in the first that come, and keeps the last."""
 
-    samples: Floats
-    arrived: float
-    aired: float | None = None
+    def __init__(self, sought: bytes) -> None:
+        self._sought, self._bytes_left = sought, _OPENING_BYTES if sought else 0
+        self.is_found, self.tail = False, b""
+
+    def look_in(self, piece: bytes) -> bytes:
+        recent = self.tail + piece
+        self.is_found |= self._bytes_left > 0 and self._sought in recent
+        self.tail, self._bytes_left = recent[-_TAIL_BYTES:], self._bytes_left - len(piece)
+        return piece
 
 
 @dataclass
@@ -68,6 +81,12 @@ class Radio:
     """Then it must be live, or have a clock; it never ends; and it is tried again sooner."""
     heard_until: float = 0
     """Without a clock, no audio from before this Unix time is fetched."""
+    patience: float = _NO_AUDIO_SECONDS
+    """For how long no audio may come, with none of it lost."""
+    notice: str | None = None
+    _stream_time_heard: float = 0
+    _tail: bytes = b""
+    _follows_a_fallback: bool = False
     # A playlist that is loaded again, or comes from a cache, offers the same segments again.
     _taken: deque[tuple[int, int]] = field(default_factory=lambda: deque(maxlen=_KNOWN_SEGMENTS))
 
@@ -78,43 +97,52 @@ class Radio:
             began, air_clock, position = clock.monotonic(), AirClock(), 0.0
             self._addresses_left = _MAX_ADDRESSES
             try:
-                with closing(self._blocks(self.url, _MAX_DEPTH)) as blocks:
-                    for samples, arrived, aired in (x for x in blocks if len(x.samples)):
+                with closing(self._blocks(self.url, _MAX_DEPTH, lambda: self.url)) as blocks:
+                    for samples, arrived, aired, opening in (x for x in blocks if len(x.samples)):
                         start, position = position, position + len(samples) / RATE
                         air_clock.note(position, arrived, aired)
                         self.heard_until = arrived
-                        yield Sound(samples, start, air_clock)
+                        yield Sound(samples, start, air_clock, opening)
                 if not self.is_monitored:
                     return
                 raise FetchError("The stream has ended.")
             except (FetchError, AudioError) as error:
+                self._follows_a_fallback = isinstance(error, FallbackError)
+                if self._follows_a_fallback:  # It is reachable, and may be back at any moment.
+                    wait = FIRST_WAIT_SECONDS
                 if position and clock.monotonic() - began > _STEADY_SECONDS:
                     wait = FIRST_WAIT_SECONDS
                 yield Drop(error, wait)
             clock.wait(self.fetcher.stopped, wait)
             wait = min(2 * wait, longest_wait)
 
-    def _blocks(self, url: str, depth: int) -> Generator[_Block]:
+    def _blocks(self, url: str, depth: int, relocate: Callable[[], str]) -> Generator[Block]:
         self._addresses_left -= 1
         if depth < 0 or self._addresses_left < 0:
             raise FetchError("The playlists lead only to more playlists.", lasting=True)
         with self.fetcher.get(url, seconds=_PLAYLIST_SECONDS) as reply:
-            url, length, front = reply.url, reply.body.length, playlists.front_of(reply.body)
+            base, length, front = reply.url, reply.body.length, playlists.front_of(reply.body)
             if self.options.format or not playlists.is_text(front):
                 reply.take_your_time()
                 yield from self._from_stream(reply.body, front, length)
                 return
             text = playlists.whole_text(reply.body, front)
         if playlists.has_segments(text):
-            yield from self._from_segments(hls.Playlist(self.fetcher, url, text))
+            yield from self._from_segments(
+                hls.Follower(self.fetcher, Playlist.parsed(base, text), relocate)
+            )
         else:
-            yield from self._from_first_that_works(url, playlists.entries(text), depth - 1)
+            yield from self._from_first_that_works(url, base, playlists.entries(text), depth - 1)
 
-    def _from_first_that_works(self, base: str, entries: list[str], depth: int) -> Iterator[_Block]:
+    def _from_first_that_works(
+        self, asked: str, base: str, entries: list[str], depth: int
+    ) -> Iterator[Block]:
         failures = []
-        for entry in entries:
+        for number, entry in enumerate(entries):
             try:
-                blocks = self._blocks(joined(base, entry), depth)
+                blocks = self._blocks(
+                    joined(base, entry), depth, partial(self._entry_of, asked, number)
+                )
                 first = next(blocks, None)
             except (FetchError, AudioError) as error:
                 failures.append(error)
@@ -124,41 +152,66 @@ class Radio:
             return
         raise failures[0]
 
-    def _from_stream(
-        self, body: HTTPResponse, front: bytes, length: int | None
-    ) -> Iterator[_Block]:
+    def _entry_of(self, url: str, number: int) -> str:
+        with self.fetcher.get(url, seconds=_PLAYLIST_SECONDS) as reply:
+            entries = playlists.entries(playlists.whole_text(reply.body))
+            return joined(reply.url, entries[min(number, len(entries) - 1)])
+
+    def _from_stream(self, body: HTTPResponse, front: bytes, length: int | None) -> Iterator[Block]:
         if self.is_monitored and length is not None and length < _MAX_FILE_BYTES:
             raise FetchError("The address is a file, not a live stream. Scan it.", lasting=True)
         if not front:
             raise FetchError("The server sent nothing.")
-        block = RATE // 2 if self.is_monitored else 1  # Each message costs time.
+        self.patience, self.notice = _NO_AUDIO_SECONDS, None
         pieces = chain([front], iter(lambda: body.read1(_PIECE_BYTES), b""))
-        with closing(live_blocks(self.decoders, pieces, self.options, RATE, block)) as blocks:
-            yield from (_Block(samples, clock.now()) for samples in blocks)
+        yield from self._aired(pieces) if self.is_monitored else self._decoded_live(pieces, 1)
         if body.length != 0:
             raise FetchError("The stream stopped.")
 
-    def _from_segments(self, playlist: hls.Playlist) -> Iterator[_Block]:
+    def _aired(self, pieces: Iterator[bytes]) -> Iterator[Block]:
+        """If the opening repeats the last connection's end, all that follows it was on the air."""
+        heard_until, overlap = self.heard_until, _Overlap(self._tail)
+        pacer = Pacer(follows_a_fallback=self._follows_a_fallback)
+        # In half seconds, as each message costs time.
+        with closing(self._decoded_live(map(overlap.look_in, pieces), RATE // 2)) as blocks:
+            try:
+                for block in pacer.live(blocks):
+                    if block.opening and block.opening.seconds and overlap.is_found:
+                        block = block._replace(opening=block.opening._replace(air_from=heard_until))
+                    yield block
+            finally:
+                self._tail = overlap.tail
+
+    def _decoded_live(self, pieces: Iterator[bytes], samples: int) -> Generator[Block]:
+        with closing(live_blocks(self.decoders, pieces, self.options, RATE, samples)) as blocks:
+            yield from (Block(samples, clock.now()) for samples in blocks)
+
+    def _from_segments(self, follower: hls.Follower) -> Iterator[Block]:
         """Each is decoded by itself, so that formats and timestamps may change between any two."""
-        if self.is_monitored and playlist.has_ended and not playlist.is_timed:
+        if self.is_monitored and follower.playlist.has_ended and not follower.playlist.is_timed:
             raise FetchError("The playlist has ended, so it is no live stream.", lasting=True)
         failures, back_seconds = 0, float(_BACK_SECONDS)
         if self.is_monitored:
-            playlist.wait_until_it_grows()
-            missed = math.inf if playlist.is_timed else clock.now() - self.heard_until
+            follower.wait_until_it_grows()
+            missed = math.inf if follower.playlist.is_timed else clock.now() - self.heard_until
             back_seconds = min(missed, _MONITORED_BACK_SECONDS)
-        for segment in playlist.segments(back_seconds):
-            if (mark := (segment.number, zlib.crc32(segment.data))) in self._taken:
+        for entry, data in follower.segments(back_seconds, self._stream_time_heard):
+            self.patience, self.notice = (
+                _NO_AUDIO_SECONDS + follower.patience,
+                follower.timing.notice,
+            )
+            if (mark := (entry.number, zlib.crc32(data))) in self._taken:
                 continue
             self._taken.append(mark)
+            self._stream_time_heard = 0 if entry.aired is None else entry.aired + entry.seconds
             try:
-                samples, failures = self._decoded(segment.data), 0
+                samples, failures = self._decoded(data), 0
             except AudioError:
-                if (failures := failures + 1) == _MAX_BAD_SEGMENTS or playlist.has_ended:
+                if (failures := failures + 1) == _MAX_BAD_SEGMENTS or follower.playlist.has_ended:
                     raise
                 continue
-            end = segment.aired and segment.aired + len(samples) / RATE
-            yield _Block(samples, segment.appeared, end)
+            aired = None if entry.aired is None else entry.aired + len(samples) / RATE
+            yield Block(samples, entry.appeared, aired)
 
     def _decoded(self, data: bytes) -> Floats:
         track = self.options.audio_track

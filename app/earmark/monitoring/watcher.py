@@ -14,7 +14,8 @@ from earmark.errors import EarmarkError
 from earmark.models.scans import ListenOptions
 from earmark.models.streams import State
 from earmark.monitoring.fetching import Fetcher
-from earmark.monitoring.radio import RATE, Drop, Radio, Sound
+from earmark.monitoring.pacing import RATE
+from earmark.monitoring.radio import Drop, Radio, Sound
 from earmark.monitoring.session import GAP, LogEntry, Session
 from earmark.store.streams import StreamRow
 from earmark.support import clock
@@ -23,10 +24,6 @@ from earmark.support.arrays import Floats
 logger = logging.getLogger(__name__)
 
 MAX_LAG_SECONDS = 30.0
-# A stream that gives bytes and no audio is down after this long.
-_NO_AUDIO_SECONDS = 30
-# The first audio is timed by what follows it, so the burst must be in before it is searched.
-_BURST_SECONDS = 1.0
 _MAX_QUEUED_SECONDS = 120
 _BEHIND: Cause = "unwatched", "The monitor could not keep up."
 _FAILING: Cause = "unwatched", "The monitor could not search."
@@ -53,6 +50,7 @@ class Watcher:
         self._queue: queue.SimpleQueue[tuple[float, Sound | Drop | None]] = queue.SimpleQueue()
         self._received = self._taken = 0
         self._state: tuple[State, str | None] = "waiting", None
+        self._notice = stream.notice
         self._cause = NO_MONITOR
         """Of the time since audio was last heard."""
         self._searcher = threading.Thread(target=self._search, name="earmark-watcher", daemon=True)
@@ -138,15 +136,17 @@ class Watcher:
             sound: Sound | None = first
             while sound:
                 yield session.silences.feed(sound.samples)
-                sound = self._next(_NO_AUDIO_SECONDS)
+                sound = self._next(self._radio.patience)
             if self._cause is GAP and not self.is_stopping:
                 self._go_down("The stream gives no audio.")
 
         session, self._cause = Session(first, self._cause), GAP
-        clock.wait(self._fetcher.stopped, _BURST_SECONDS)
         try:
             for update in self._recognizer.watch(blocks(), self._semaphore):
                 self.entries.extend(session.take_in(update))
+                if self._radio.notice != self._notice:
+                    self._notice = self._radio.notice
+                    self.entries.append(partial(LogWriter.set_notice, notice=self._notice))
                 if self._cause is GAP:
                     self._set_state("silent" if session.silences.is_silent else "live")
         except EarmarkError as error:

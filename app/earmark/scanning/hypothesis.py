@@ -24,6 +24,8 @@ _ANCHOR_FRAMES = 64
 _STRAY_FRAMES = 256
 # With this share of another's evidence, it is the same music, repeated within the song.
 _COMPARABLE = 0.75
+# The share of a song's peaks that may be absent where it fits perfectly.
+_NEGLIGIBLE = 0.03
 
 
 class EvidenceWindow(NamedTuple):
@@ -95,8 +97,13 @@ class Hypothesis:
         return span.start in self.cells and span.stop - 1 in self.cells
 
     def is_comparable(self, rival: "Hypothesis", span: range) -> bool:
-        theirs = rival.evidence(span)
-        return self.covers(span) and theirs > 0 and self.evidence(span) >= _COMPARABLE * theirs
+        ours, theirs = self.evidence(span), rival.evidence(span)
+        if not self.covers(span) or min(ours, theirs) <= 0:
+            return False
+        # A sparse intro or outro has clearer peaks, and so more evidence than the true place.
+        cells = [self.cells[cell] for cell in span if cell in self.cells]
+        is_all_there = sum(x.absent for x in cells) < _NEGLIGIBLE * sum(x.weight for x in cells)
+        return ours >= _COMPARABLE * theirs or is_all_there
 
     def _steer(self, window: EvidenceWindow, span: range, steering: Steering) -> Steering:
         here = round(steering.position.song_frame)

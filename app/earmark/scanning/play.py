@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import pairwise, product
 from math import exp
 from typing import NamedTuple, Self
 
@@ -10,7 +10,14 @@ import numpy as np
 
 from earmark.index.segment import SongPeaks
 from earmark.matching.alignment import z_score
-from earmark.matching.differences import Difference, Tally, differences, merged
+from earmark.matching.differences import (
+    TALKED_OVER,
+    VANISHED,
+    Difference,
+    Tally,
+    differences,
+    merged,
+)
 from earmark.scanning.hypothesis import Hypothesis
 from earmark.scanning.steering import CELL_FRAMES, Cell
 
@@ -120,10 +127,17 @@ class TrackedPlay:
         half = cells["tempo"] * CELL_FRAMES / 2
         starts, stops = cells["song_frame"] - half, cells["song_frame"] + half
         followed = Tally(starts, stops, cells["weight"], cells["absent"])
-        tally = followed.joined(_left_out(self.hypothesis.song_peaks, followed))
-        middles, found = (tally.starts + tally.stops) / 2, []
-        for first, last in pairwise([-np.inf, *edges, np.inf]):
-            within = differences(tally.where((first <= middles) & (middles < last)))
+        foreign = cells["prominent"] - np.bitwise_count(cells["prominent_matched"])
+        tallies = {
+            VANISHED: followed.joined(_left_out(self.hypothesis.song_peaks, followed)),
+            TALKED_OVER: Tally(starts, stops, cells["prominent"], foreign),
+        }
+        found = []
+        for (test, tally), (first, last) in product(
+            tallies.items(), pairwise([-np.inf, *edges, np.inf])
+        ):
+            middles = (tally.starts + tally.stops) / 2
+            within = differences(tally.where((first <= middles) & (middles < last)), test)
             found += [Difference(max(start, first), min(stop, last)) for start, stop in within]
         return merged(found, gap=CELL_FRAMES)
 

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from earmark.matching.differences import absence_map
+from earmark.matching.differences import absence_map, prominent_peaks
 from earmark.scanning.hypothesis import EvidenceWindow
 from earmark.scanning.play import TrackedPlay
 from earmark.scanning.rivalry import is_outdone, rivals_of
@@ -127,5 +127,6 @@ def _kept_of(searched: SearchedWindow) -> EvidenceWindow:
     # A frame more, for a peak that is rounded up to it.
     rows = range(core.start - first_frame, min(core.stop + 1 - first_frame, clip.frames))
     absence = absence_map(clip.spectrogram(), rows, clip.parameters)
-    stream = StreamPeaks(clip.peaks(clip.parameters.density), absence, rows.start)
+    peaks = clip.peaks(clip.parameters.density)
+    stream = StreamPeaks(peaks, prominent_peaks(clip), absence, rows.start)
     return EvidenceWindow(clip.evidence((0,)), stream, first_frame, clip.frames, core)

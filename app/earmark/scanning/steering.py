@@ -25,6 +25,8 @@ _MAX_SKIP_FRAMES, _AHEAD_FRAMES, _RECENT_CELLS = 48, 24, 8
 _LOST_Z, _SKIP_COST = 2.5, 16.0
 # One loud accident must not outweigh a second of music.
 _MAX_EVIDENCE = 4.0
+# Compression moves the peak of a held note along it.
+_SAME_FRAME, _SAME_NOTE_FRAMES = 1.5, 4.5
 
 
 class Position(NamedTuple):
@@ -58,6 +60,7 @@ class StreamPeaks(NamedTuple):
     """Where a window has peaks; and in its core, where it surely has none."""
 
     peaks: Peaks
+    prominent: Peaks
     absence: np.ndarray
     core_start: int
 
@@ -78,6 +81,9 @@ class Cell(NamedTuple):
     weight: float
     absent: float
     """The weight of the song's peaks, and the part of it that the stream lacks."""
+    prominent: int
+    prominent_matched: int
+    """The number of the stream's prominent peaks, and a bit for each that is the song's."""
 
 
 @kernel
@@ -103,11 +109,26 @@ def follow(
             skip = _skip(overlay, Position(song_frame, tempo, pitch), middle, direction)
         position = Position(song_frame + skip, tempo, pitch)
         total, power, count = _evidence(overlay, position, middle, start, start + CELL_FRAMES)
-        matched = _matched(overlay, position, start, stream.peaks)
+        _, matched = _matched(overlay, position, start, stream.peaks, _SAME_FRAME)
+        prominent, own = _matched(overlay, position, start, stream.prominent, _SAME_NOTE_FRAMES)
         weight, absent = _absent(overlay, position, start, stream)
         total -= _SKIP_COST * (skip != 0)
-        cell = Cell(position.song_frame, tempo, pitch, total, power, count, matched, weight, absent)
-        cells.append(cell)
+        song_frame = position.song_frame
+        cells.append(
+            Cell(
+                song_frame,
+                tempo,
+                pitch,
+                total,
+                power,
+                count,
+                matched,
+                weight,
+                absent,
+                prominent,
+                own,
+            )
+        )
         position = _moved(position, direction * CELL_FRAMES * tempo)
         frames_since_nudge += direction * CELL_FRAMES
         cells_since_clear = 0 if is_clear or skip else cells_since_clear + 1
@@ -153,15 +174,18 @@ def _skip(overlay: Overlay, position: Position, middle: float, direction: int) -
 
 
 @kernel
-def _matched(overlay: Overlay, position: Position, start: int, stream: Peaks) -> int:
-    bits, reach = 0, 1.5 * position.tempo
+def _matched(
+    overlay: Overlay, position: Position, start: int, stream: Peaks, frames: float
+) -> tuple[int, int]:
+    """How many of those peaks the cell has, and a bit for each that is near one of the song's."""
+    bits, reach = 0, frames * position.tempo
     first, last = _between(stream.t, start, start + CELL_FRAMES)
     for i in range(first, min(last, first + 63)):
         at = position.song_frame + (stream.t[i] - start - CELL_FRAMES / 2) * position.tempo
         for j in range(*_between(overlay.t, at - reach, at + reach)):
             if abs(overlay.f[j] * position.pitch - stream.f[i]) < 1.5:
                 bits |= 1 << (i - first)
-    return bits
+    return last - first, bits
 
 
 @kernel

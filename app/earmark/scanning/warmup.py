@@ -19,7 +19,7 @@ def warm_up(parameters: Parameters) -> None:
     zeros, t = np.zeros((3, 2), np.float32), np.zeros(2, np.int32)
     overlay = Overlay(Evidence([zeros]).values, zeros[0], zeros[0], zeros[0], 0.0)
     steering = Steering(Position(0.0, 1.0, 1.0))
-    stream = StreamPeaks(Peaks(t, t, zeros[0]), zeros.astype(np.uint8), 0)
+    stream = StreamPeaks(peaks := Peaks(t, t, zeros[0]), peaks, zeros.astype(np.uint8), 0)
     follow(overlay, stream, steering, np.zeros(1, np.int64), 1)
     best_path(zeros, zeros, ABSENT)
     surplus_runs(np.zeros(1), 1.0, 1.0)

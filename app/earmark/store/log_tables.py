@@ -39,6 +39,8 @@ streams = sa.Table(
     sa.Column("last_error", sa.Text),
     sa.Column("lag_seconds", sa.Double, nullable=False),
     sa.Column("skipped_seconds", sa.Double, nullable=False),
+    # What is odd about it while it is heard.
+    sa.Column("notice", sa.Text),
 )
 
 
@@ -151,6 +153,8 @@ webhooks = sa.Table(
     sa.Column("abandoned", sa.Integer, nullable=False),
     sa.Column("last_error", sa.Text),
     sa.Column("disabled", sa.Boolean, nullable=False),
+    # As the receiver has asked, with Retry-After.
+    sa.Column("paused_until", sa.Double, nullable=False, server_default="0"),
 )
 
 deliveries = sa.Table(

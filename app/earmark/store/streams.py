@@ -34,6 +34,7 @@ class StreamRow(NamedTuple):
     last_error: str | None = None
     lag_seconds: float = 0
     skipped_seconds: float = 0
+    notice: str | None = None
 
     def exported(self) -> "StreamRow":
         """Without its collection, and without what only a monitor knows."""

@@ -30,6 +30,7 @@ class WebhookRow(NamedTuple):
     abandoned: int = 0
     last_error: str | None = None
     disabled: bool = False
+    paused_until: float = 0
 
 
 class Delivery(NamedTuple):
@@ -78,13 +79,13 @@ class WebhookStore:
                 connection.execute(deliveries.insert(), row | message._asdict())
 
     def claim(self, webhook_id: int, seconds: float) -> Delivery | None:
-        """The message that has been due longest. It is due again after that time."""
+        """Of the messages that have failed least, the oldest. It is due again after that time."""
         query = sa.select(*(deliveries.c[name] for name in Delivery._fields))
-        query = query.filter_by(**self._own, webhook_id=webhook_id).order_by(deliveries.c.due_at)
+        query = query.filter_by(**self._own, webhook_id=webhook_id)
+        query = query.where(_OF_ITS_WEBHOOK, _is_due())
+        query = query.order_by(deliveries.c.attempts, deliveries.c.due_at)
         with self._database.writing() as connection:
-            row = connection.execute(
-                query.where(deliveries.c.due_at <= clock.now()).limit(1)
-            ).first()
+            row = connection.execute(query.limit(1)).first()
             if row is None:
                 return None
             this = deliveries.update().filter_by(**self._own, id=row.id)
@@ -109,6 +110,9 @@ class WebhookStore:
                 webhook_id, failures=webhooks.c.failures + 1, abandoned=abandoned, last_error=error
             )
 
+    def pause(self, webhook_id: int, until: float) -> None:
+        self._update(webhook_id, paused_until=until)
+
     def disable(self, webhook_id: int, error: str) -> None:
         with self._database.writing() as connection:
             left = deliveries.delete().filter_by(**self._own, webhook_id=webhook_id)
@@ -122,9 +126,13 @@ class WebhookStore:
             )
 
 
+def _is_due() -> sa.ColumnElement[bool]:
+    return (deliveries.c.due_at <= clock.now()) & (webhooks.c.paused_until <= clock.now())
+
+
 def with_messages_due(database: Database) -> list[WebhookRow]:
     """Of all collections, those that have failed least first."""
-    due = sa.exists().where(_OF_ITS_WEBHOOK, deliveries.c.due_at <= clock.now())
+    due = sa.exists().where(_OF_ITS_WEBHOOK, _is_due())
     with database.reading() as connection:
         rows = connection.execute(webhooks.select().where(due).order_by(webhooks.c.failures))
         return [WebhookRow(*row) for row in rows]

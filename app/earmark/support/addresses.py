@@ -6,6 +6,8 @@ from contextlib import suppress
 from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network, ip_address, ip_network
 from urllib.parse import SplitResult, urlsplit
 
+import idna
+
 from earmark.errors import InvalidInputError
 
 Address = IPv4Address | IPv6Address
@@ -41,7 +43,7 @@ def split(url: str) -> SplitResult:
     """Its complaints never quote the address, which may hold a password."""
     try:
         parts = urlsplit(url)
-        (parts.hostname or "").encode("idna")
+        ascii_host(parts)
         is_whole = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
     except ValueError:
         raise InvalidInputError(_MALFORMED) from None
@@ -53,9 +55,15 @@ def split(url: str) -> SplitResult:
     return parts
 
 
+def ascii_host(parts: SplitResult) -> str:
+    """By IDNA 2008, as browsers have it. Python's own codec takes straße for strasse."""
+    host = parts.hostname or ""
+    return (host.encode("idna") if host.isascii() else idna.encode(host, uts46=True)).decode()
+
+
 def check(url: str, networks: Iterable[Network]) -> None:
     """For a quick refusal. A name is judged when it is connected to, as it may change."""
-    host = split(url).hostname or ""
+    host = ascii_host(split(url))
     if (address := _literal(host)) and not is_allowed(address, networks):
         raise InvalidInputError(not_public(host))
 

@@ -1,0 +1,71 @@
+"""Finding MP3 and AAC that has no container, as stations send it. A few frames in a row tell.
+
+FFmpeg wants a long run of them, which a station's titles interrupt.
+"""
+
+import re
+from collections.abc import Iterable
+from typing import Literal, NamedTuple
+
+Format = Literal["mp3", "aac"]
+FORMATS: tuple[Format, ...] = ("mp3", "aac")
+# Enough for a run at any bit rate.
+RUN_BYTES = 4096
+
+_FRAMES_IN_A_RUN = 3
+_SYNCS = {
+    "mp3": re.compile(rb"\xff[\xe2\xe3\xf2\xf3\xfa\xfb]"),
+    "aac": re.compile(rb"\xff[\xf0\xf1\xf8\xf9]"),
+}
+_MPEG_1_KBITS = (0, 32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320, 0)
+_MPEG_2_KBITS = (0, 8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160, 0)
+_MPEG_1_RATES = (44_100, 48_000, 32_000, 0)
+# These may hold such frames, or samples that look like them.
+_CONTAINER = re.compile(
+    rb"RIFF|riff|RF64|FORM|caff|FLV|\.snd|\.RMF|\0\0\x01\xba|\x30\x26\xb2\x75|G.{187}G", re.S
+)
+
+
+class Run(NamedTuple):
+    start: int
+    format: Format
+
+
+def opening_format(front: bytes) -> Format | None:
+    run = None if _CONTAINER.match(front) else first_run(front)
+    return run.format if run else None
+
+
+def first_run(data: bytes, formats: Iterable[Format] = FORMATS) -> Run | None:
+    runs = []
+    for name in formats:
+        starts = (sync.start() for sync in _SYNCS[name].finditer(data))
+        if (start := next((x for x in starts if _is_run(data, x, name)), None)) is not None:
+            runs.append(Run(start, name))
+    return min(runs, default=None)
+
+
+def _is_run(data: bytes, start: int, name: Format) -> bool:
+    sync = data[start : start + 2]
+    for _ in range(_FRAMES_IN_A_RUN):
+        header = data[start : start + 6]
+        if len(header) < 6 or not header.startswith(sync):
+            return False
+        if (length := _mp3_length(header) if name == "mp3" else _adts_length(header)) < 8:
+            return False
+        start += length
+    return True
+
+
+def _mp3_length(header: bytes) -> int:
+    """Of a frame of layer III. 0 if the header is not valid."""
+    version, padding = header[1] >> 3 & 3, header[2] >> 1 & 1
+    is_mpeg_1 = version == 3
+    kbits = (_MPEG_1_KBITS if is_mpeg_1 else _MPEG_2_KBITS)[header[2] >> 4]
+    rate = _MPEG_1_RATES[header[2] >> 2 & 3] // {3: 1, 2: 2, 0: 4}[version]
+    return (144_000 if is_mpeg_1 else 72_000) * kbits // rate + padding if kbits and rate else 0
+
+
+def _adts_length(header: bytes) -> int:
+    has_valid_rate = header[2] >> 2 & 15 < 13
+    return int.from_bytes(header[3:6]) >> 5 & 0x1FFF if has_valid_rate else 0

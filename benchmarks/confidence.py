@@ -4,7 +4,6 @@ import tempfile
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from statistics import median
 from typing import Annotated, NamedTuple
 
 import numpy as np
@@ -13,6 +12,7 @@ import typer
 from benchmarks.common import as_wav, load, load_music, long_enough, machine, print_table
 from benchmarks.degradations import RATE, Condition, clips, pink, room
 from earmark import Catalog, Match
+from earmark.comparing.waveforms import Mapping, refined
 from earmark.models.matches import DEFAULT_MIN_CONFIDENCE
 from earmark.support.arrays import Floats
 
@@ -30,6 +30,7 @@ class Answer(NamedTuple):
     track: int
     setting: float
     match: Match
+    samples: Floats
 
 
 def answers(catalog: Catalog, excerpts: Iterable[tuple[int, Floats]]) -> Iterator[Answer]:
@@ -41,19 +42,22 @@ def answers(catalog: Catalog, excerpts: Iterable[tuple[int, Floats]]) -> Iterato
                 match = catalog.identify(clip, min_confidence=setting).match
             if not match:
                 break
-            yield Answer(track, setting, match)
+            yield Answer(track, setting, match, samples)
 
 
-def at_default(right: list[Answer], false: list[Answer]) -> list[object]:
-    """Whether the false answers come from a few tracks, and whether `fidelity` tells them apart."""
+def shares_recorded_sound(answer: Answer, song: Floats) -> bool:
+    """Whether the waveforms line up, as they do where two tracks hold the same loop."""
+    guess = Mapping(answer.match.offset_seconds * RATE, answer.match.tempo_ratio)
+    return refined(answer.samples, song, range(len(answer.samples)), guess, RATE) is not None
+
+
+def at_default(right: list[Answer], false: list[Answer], songs: dict[int, Floats]) -> list[int]:
     right, false = (
         [x for x in found if x.setting == DEFAULT_MIN_CONFIDENCE] for found in (right, false)
     )
-    return [
-        len({x.track for x in false}),
-        f"{max((x.match.fidelity for x in false), default=0):.2f}",
-        f"{median([x.match.fidelity for x in right] or [0]):.2f}",
-    ]
+    shared = sum(shares_recorded_sound(x, songs[x.match.song.id]) for x in false)
+    exact = (sum(bool(x.match.exact) for x in found) for found in (false, right))
+    return [shared, len(false) - shared, *exact]
 
 
 def main(
@@ -76,11 +80,11 @@ def main(
             hits, errors = (Counter(x.setting for x in found) for found in (right, false))
             named.append([name, *(f"{100 * hits[x] / count:.0f}" for x in SETTINGS)])
             wrong.append([name, *(errors[x] for x in SETTINGS)])
-            details.append([name, *at_default(right, false)])
+            details.append([name, *at_default(right, false, dict(zip(ids, tracks, strict=True)))])
     print(f"{len(files)} songs and {len(strangers)} unknown, on {machine()}\n")
     print_table([f"Named, of {count} known clips (%)", *SETTINGS], named)
     print_table([f"False answers to {5 * count} unknown clips", *SETTINGS], wrong)
-    columns = "Tracks with a false answer", "Highest false fidelity", "Median right fidelity"
+    columns = "False, with shared sound", "False, without", "False and exact", "Right and exact"
     print_table([f"At {DEFAULT_MIN_CONFIDENCE}", *columns], details)
 
 

@@ -99,6 +99,7 @@ def fill(catalog: Catalog, days: int, first_ms: int) -> None:
                 key.label("key"),
                 *counts,
                 sa.func.sum(plays.end_ms - plays.start_ms),
+                sa.literal(0).label("exact"),
             )
             connection.execute(
                 log.play_totals.insert().from_select(

@@ -93,7 +93,8 @@ class DuplicateFinder:
         parameters = self._runtime.parameters
         seconds, frame = parameters.seconds, parameters.frame_seconds
         lengths = song.duration_seconds / frame, other.duration_seconds / frame
-        relation, passages, differences, is_part = relate(hashes, found, lengths, parameters)
+        likeness = relate(hashes, found, lengths, parameters)
+        relation, passages, differences, is_part, fidelity = likeness
         ranges = [
             SharedRange(
                 start_seconds=seconds(frames.start),
@@ -103,8 +104,9 @@ class DuplicateFinder:
             )
             for _, frames, (_, offset, tempo, _), _ in passages
         ]
-        longest = max(passages or found, key=lambda passage: len(passage.frames)).alignment
-        tempo_ratio, pitch_ratio = reported_ratios(1 / longest.tempo, 1 / longest.pitch)
+        longest = max(passages or found, key=lambda passage: len(passage.frames))
+        _, _, tempo, pitch = longest.alignment
+        tempo_ratio, pitch_ratio = reported_ratios(1 / tempo, 1 / pitch)
         return Duplicate(
             song=other,
             share=_share(song, [(r.start_seconds, r.end_seconds) for r in ranges]),
@@ -118,6 +120,7 @@ class DuplicateFinder:
             files=files,
             relation=relation,
             is_part=is_part,
+            fidelity=fidelity,
             differences=song_ranges((seconds(start), seconds(stop)) for start, stop in differences),
         )
 

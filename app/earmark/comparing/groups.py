@@ -1,5 +1,7 @@
 """Each song's duplicates, as groups that name every relation once."""
 
+from collections import defaultdict
+
 from earmark.models.duplicates import Duplicate, DuplicateGroup, Duplicates, Member, SharedRange
 from earmark.models.files import FileFacts
 from earmark.models.songs import Song
@@ -21,7 +23,7 @@ def grouped(found: list[Found]) -> list[DuplicateGroup]:
     for song, duplicates in found:
         for other in (x for x in duplicates.items if x.relation != "same"):
             pair = frozenset({min(sets[song.id]), min(sets[other.song.id])})
-            if pair not in pairs:
+            if len(pair) == 2 and pair not in pairs:
                 pairs[pair] = _pair(song, duplicates.files, other)
     return copies + sorted(pairs.values(), key=lambda x: -max(m.share for m in x.members))
 
@@ -51,7 +53,7 @@ def _sets_of_copies(found: list[Found]) -> dict[int, dict[int, Member]]:
     """
     sets: dict[int, dict[int, Member]] = {}
     pairs = [(song, duplicates, other) for song, duplicates in found for other in duplicates.items]
-    differing = {frozenset({song.id, x.song.id}) for song, _, x in pairs if x.relation != "same"}
+    differing = _differing([(song.id, other) for song, _, other in pairs])
 
     def set_of(song: Song, files: list[FileFacts]) -> dict[int, Member]:
         return sets.setdefault(song.id, {song.id: Member(song=song, files=files, share=1)})
@@ -65,3 +67,22 @@ def _sets_of_copies(found: list[Found]) -> dict[int, dict[int, Member]]:
             ours |= theirs
             sets |= dict.fromkeys(theirs, ours)
     return sets
+
+
+def _differing(pairs: list[tuple[int, Duplicate]]) -> set[frozenset[int]]:
+    """But for two poor encodings, each of which is a copy of one song and nearer to that."""
+    copies = defaultdict[int, dict[int, float]](dict)
+    for song_id, other in pairs:
+        if other.relation == "same" and other.fidelity:
+            copies[song_id][other.song.id] = copies[other.song.id][song_id] = other.fidelity
+
+    def have_one_source(song_id: int, other: Duplicate) -> bool:
+        ours, theirs = copies[song_id], copies[other.song.id]
+        fidelities = (min(ours[x], theirs[x]) for x in ours.keys() & theirs.keys())
+        return other.fidelity is not None and max(fidelities, default=0) > other.fidelity
+
+    return {
+        frozenset({song_id, other.song.id})
+        for song_id, other in pairs
+        if other.relation != "same" and not have_one_source(song_id, other)
+    }

@@ -12,6 +12,7 @@ from earmark.index.writing import segment_of
 from earmark.matching.alignment import Alignment
 from earmark.matching.differences import Difference, between_peaks, remainder
 from earmark.matching.speeds import reported_ratios
+from earmark.matching.verify import SAME_BIN, coincide
 from earmark.matching.vote import LocalSearch
 from earmark.models.duplicates import Relation
 
@@ -30,15 +31,32 @@ class Likeness(NamedTuple):
     differences: list[Difference]
     """Of an `altered` pair, in this song's frames."""
     other_is_part: bool = False
+    fidelity: float | None = None
 
 
 def relate(
     hashes: Hashes, passages: list[Passage], lengths: tuple[float, float], parameters: Parameters
 ) -> Likeness:
     """`lengths` are the two songs', in frames and with their silence."""
-    aligned = _of_best_alignment(passages)
-    _, _, alignment, (ours, others) = aligned[0]
-    theirs = range(*(round(_our_frame(x, alignment)) for x in (others.start, others.stop)))
+    alignments = _by_alignment(passages)
+    strongest = max(alignments, key=lambda aligned: sum(x.surplus for x in aligned))
+    likeness = _relate_along(strongest, hashes, passages, lengths, parameters)
+    # A loop lines up in many ways, and the true one need not have the most peaks in common.
+    flush = min(alignments, key=lambda aligned: _overhang(aligned[0]))
+    if likeness.relation != "same" and flush is not strongest:
+        other = _relate_along(flush, hashes, passages, lengths, parameters)
+        return other if other.relation == "same" else likeness
+    return likeness
+
+
+def _relate_along(
+    aligned: list[Passage],
+    hashes: Hashes,
+    passages: list[Passage],
+    lengths: tuple[float, float],
+    parameters: Parameters,
+) -> Likeness:
+    alignment, ours, theirs = aligned[0].alignment, aligned[0].sounds[0], _their_sound(aligned[0])
     shorter, longer = sorted([len(ours), len(theirs)])
     shared = sum(len(passage.frames) for passage in aligned)
     loosely = Likeness("shared", fewest(passages), [])
@@ -62,15 +80,18 @@ def relate(
     inner = range(both.start + edge // 2, both.stop - fade)
     differences = between_peaks(own_peaks, alignment, inner, parameters)
     whole = aligned[0]._replace(frames=both)
-    if is_aligned and (differences or shared < _EXCERPT_SHARE * shorter):
-        differences = differences or _gaps(aligned, both)
-        return Likeness(
-            "altered", [whole._replace(frames=x) for x in remainder(both, differences)], differences
-        )
-    if differences:
-        return Likeness("shared", aligned, [])
-    relation: Relation = "same" if is_aligned else "cut_short" if starts_agree else "excerpt"
-    return Likeness(relation, [whole], [], not is_aligned and len(theirs) < len(ours))
+    if not is_aligned:
+        if differences:
+            return Likeness("shared", aligned, [])
+        part: Relation = "cut_short" if starts_agree else "excerpt"
+        return Likeness(part, [whole], [], other_is_part=len(theirs) < len(ours))
+    t, f, _ = alignment.expected_peaks(both)
+    fidelity = round(float(coincide(t, f, own_peaks.t, own_peaks.f, SAME_BIN)[0].mean()), 3)
+    if not differences and shared >= _EXCERPT_SHARE * shorter:
+        return Likeness("same", [whole], [], fidelity=fidelity)
+    differences = differences or _gaps(aligned, both)
+    alike = [whole._replace(frames=x) for x in remainder(both, differences)]
+    return Likeness("altered", alike, differences, fidelity=fidelity)
 
 
 def is_same_recording(
@@ -83,12 +104,23 @@ def is_same_recording(
     return relate(new, passages, lengths, parameters).relation == "same"
 
 
-def _of_best_alignment(passages: list[Passage]) -> list[Passage]:
-    by_alignment = defaultdict[tuple[float, float], list[Passage]](list)
-    for passage in passages:
-        by_alignment[passage.alignment.offset, passage.alignment.tempo].append(passage)
-    best = max(by_alignment.values(), key=lambda found: sum(x.surplus for x in found))
-    return sorted({x.frames: x for x in best}.values(), key=lambda x: x.frames.start)
+def _by_alignment(passages: list[Passage]) -> list[list[Passage]]:
+    """Each alignment's, in order of time."""
+    found = defaultdict[tuple[float, float], dict[range, Passage]](dict)
+    for passage in sorted(passages, key=lambda x: x.frames.start):
+        found[passage.alignment.offset, passage.alignment.tempo][passage.frames] = passage
+    return [list(aligned.values()) for aligned in found.values()]
+
+
+def _their_sound(passage: Passage) -> range:
+    """In our frames."""
+    frames, alignment = passage.sounds[1], passage.alignment
+    return range(*(round(_our_frame(x, alignment)) for x in (frames.start, frames.stop)))
+
+
+def _overhang(passage: Passage) -> int:
+    ours, theirs = passage.sounds[0], _their_sound(passage)
+    return abs(ours.start - theirs.start) + abs(ours.stop - theirs.stop)
 
 
 def _our_frame(their_frame: float, alignment: Alignment) -> float:

@@ -5,10 +5,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from earmark.comparing.waveforms import Mapping, refined, split_at_cuts, with_true_ends
+from earmark.comparing.waveforms import (
+    Mapping,
+    is_only_drowned,
+    refined,
+    split_at_cuts,
+    with_true_ends,
+)
 from earmark.fingerprint.parameters import DEFAULT
 from earmark.matching.differences import (
     VANISHED,
+    Difference,
     Tally,
     differences,
     merged,
@@ -33,12 +40,8 @@ Part = tuple[range, Mapping]
 def shared_parts(play: TrackedPlay, ours: Floats, theirs: Floats) -> Iterator[Part]:
     least = min(_MIN_SECONDS * _RATE, min(len(ours), len(theirs)) / 2)
     for stretch in play.stretches:
-        tally = _tally(play, stretch.frames)
-        usual = np.median(tally.absent / np.maximum(tally.weight, 1e-9)) if len(tally.weight) else 0
-        test = VANISHED._replace(allowance=VANISHED.allowance + _NOISE_FACTOR * float(usual))
-        found = merged(differences(tally, test), CELL_FRAMES)
-        for frames in remainder(stretch.frames, found):
-            samples = range(_HOP * frames.start, min(_HOP * frames.stop, len(ours)))
+        for frames in remainder(stretch.frames, _differences(play, stretch, ours, theirs)):
+            samples = _samples(frames.start, frames.stop, ours)
             if len(samples) < least:
                 continue
             guess = _guess(stretch)
@@ -46,6 +49,27 @@ def shared_parts(play: TrackedPlay, ours: Floats, theirs: Floats) -> Iterator[Pa
                 yield from _between_cuts(ours, theirs, samples, mapping)
             elif len(samples) >= _MIN_UNCLEAR_SECONDS * _RATE or _is_clear(play, frames):
                 yield _within(samples, guess, len(theirs))
+
+
+def _differences(
+    play: TrackedPlay, stretch: Stretch, ours: Floats, theirs: Floats
+) -> list[Difference]:
+    tally = _tally(play, stretch.frames)
+    usual = np.median(tally.absent / np.maximum(tally.weight, 1e-9)) if len(tally.weight) else 0
+    test = VANISHED._replace(allowance=VANISHED.allowance + _NOISE_FACTOR * float(usual))
+    found = merged(differences(tally, test), CELL_FRAMES)
+    whole = _samples(stretch.frames.start, stretch.frames.stop, ours)
+    if not found or not (mapping := refined(ours, theirs, whole, _guess(stretch), _RATE)):
+        return found
+    return [
+        x
+        for x in found
+        if not is_only_drowned(ours, theirs, _samples(*x, ours), whole, mapping, _RATE)
+    ]
+
+
+def _samples(start: float, stop: float, ours: Floats) -> range:
+    return range(round(_HOP * start), min(round(_HOP * stop), len(ours)))
 
 
 def _between_cuts(ours: Floats, theirs: Floats, samples: range, mapping: Mapping) -> Iterator[Part]:

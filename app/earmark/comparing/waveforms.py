@@ -13,6 +13,8 @@ _CLEAR_PEAK = 7
 # Windows that agree lie within this of one line. Sound takes as long for a metre.
 _AGREEMENT_SECONDS = 0.003
 _END_SECONDS, _ALIKE = 1.5, 0.5
+# The correlation that a codec leaves, and a room does not; in so many windows.
+_COPY_LIKENESS, _PROBES = 0.8, 9
 _CUT_SECONDS, _WINDOWS_OF_A_CUT = 0.01, 3
 
 
@@ -68,6 +70,32 @@ def split_at_cuts(
             start = cut
     parts.append((range(start, stretch.stop), lasting[-1][-1][1] if lasting else 0))
     return [(part, mapping._replace(offset=mapping.offset + shift)) for part, shift in parts]
+
+
+def is_only_drowned(
+    own: Floats, other: Floats, doubtful: range, whole: range, mapping: Mapping, sample_rate: int
+) -> bool:
+    """Whether these are two microphones' recordings, and both have the sound in that stretch.
+
+    Between copies that proves nothing, as other words over the same music would pass.
+    """
+    window = _WINDOW_SECONDS * sample_rate
+    starts = np.linspace(whole.start, max(whole.stop - window, whole.start), _PROBES).astype(int)
+    probes = (np.arange(start, min(start + window, whole.stop)) for start in starts)
+    if np.median([_likeness(own, other, places, mapping) for places in probes]) >= _COPY_LIKENESS:
+        return False
+    # A shorter window is never clear in such noise.
+    first = max(min(doubtful.start, (doubtful.start + doubtful.stop - window) // 2), 0)
+    steps = list(range(first, max(doubtful.stop - window, first) + 1, window))
+    steps = [min(start, len(own) - window) for start in steps if len(own) >= window]
+    points = _points(own, other, steps, window, mapping, sample_rate)
+    shifts = np.array([theirs - mapping(ours) for ours, theirs in points])
+    return 2 * int(np.sum(np.abs(shifts) < _AGREEMENT_SECONDS * sample_rate)) > len(steps)
+
+
+def _likeness(own: Floats, other: Floats, places: np.ndarray, mapping: Mapping) -> float:
+    x, y = np.diff(own[places]), np.diff(_resampled(other, mapping.offset + mapping.rate * places))
+    return abs(float(x @ y)) / (float(np.linalg.norm(x) * np.linalg.norm(y)) + 1e-12)
 
 
 def with_true_ends(

@@ -9,6 +9,7 @@ from earmark.audio.recording import Recording
 from earmark.errors import EarmarkError
 from earmark.fingerprint.parameters import Parameters
 from earmark.matching.clip import MAX_CLIP_SECONDS, Clip
+from earmark.matching.differences import in_clip
 from earmark.matching.hits import NO_HITS, Explanation, shared_hashes
 from earmark.matching.search import Finding, search
 from earmark.matching.speeds import reported_ratios
@@ -60,7 +61,7 @@ class Recognizer:
         clip, index = Clip.read(recording, self._parameters), self._catch_up()
         findings = search(clip, index, options)
         songs = self._songs.get_many([found.song_id for found in findings]) if findings else {}
-        matches = [self._match(f, songs[f.song_id]) for f in findings if f.song_id in songs]
+        matches = [self._judged(f, songs[f.song_id], clip) for f in findings if f.song_id in songs]
         if recording.duration_seconds > MAX_CLIP_SECONDS:
             recording.warnings.append(
                 f"Only the first {MAX_CLIP_SECONDS} s were searched. Scan it."
@@ -84,7 +85,7 @@ class Recognizer:
         if song_id is None:
             return Explanation(None, None, NO_HITS, seconds)
         song = self._songs.get(song_id)
-        match = next((self._match(found, song) for found in sure if found.song_id == song_id), None)
+        match = next((self._judged(f, song, clip) for f in sure if f.song_id == song_id), None)
         speed = (match.tempo_ratio, match.pitch_ratio) if match else (1, 1)
         hits = shared_hashes(clip, self._songs.hashes(song_id), *speed)
         return Explanation(song, match, hits, seconds)
@@ -180,6 +181,10 @@ class Recognizer:
 
     def _scanner(self, gap_seconds: float, options: ScanOptions) -> Scanner:
         return Scanner(round(gap_seconds / self._parameters.frame_seconds), options.min_confidence)
+
+    def _judged(self, finding: Finding, song: Song, clip: Clip) -> Match:
+        differences = in_clip(clip, finding.alignment._replace(offset=finding.check.offset))
+        return self._match(finding, song).model_copy(update={"exact": not differences})
 
     def _match(self, finding: Finding, song: Song, frames_later: int = 0) -> Match:
         tempo, pitch = finding.alignment.tempo, finding.alignment.pitch

@@ -7,6 +7,7 @@ songs: clean, in noise, in rooms and under speech, and 1 to 12 s long.
 from math import exp, log, sqrt
 from typing import NamedTuple
 
+from earmark.matching.alignment import Alignment
 from earmark.matching.verify import Verification
 
 # The clarity of a clip that is all noise, and of a clean one; the frames of a usual clip, 10 s.
@@ -23,6 +24,12 @@ _SIZE_EXPONENT = 0.25
 # The false answers that a search may give are shared out: 75% to passes 1 and 2, 25% to pass 3.
 _UNCHANGED_CHANCES, _ANY_SPEED_CHANCES = 1.45, 12
 
+# A theme that is played again at another tempo, in its key and on its instruments, stays below this
+# fidelity and z. A stretched recording that is as clear passes one of them, even under talk.
+_REPLAYED_FIDELITY, _REPLAYED_Z, _REPLAYED_CLARITY = 0.35, 18, 1.1
+_OTHER_TEMPO, _SAME_KEY = 0.05, 0.01
+REPLAYED_CONFIDENCE = 0.9
+
 
 class Kind(NamedTuple):
     """Of a clip. Clear sound more easily resembles other music, and so does a short stretch."""
@@ -38,6 +45,12 @@ def merit(check: Verification, votes: int, background: int) -> float:
     lead = min(sqrt(votes) - sqrt(background), 5)
     recall = check.fidelity * check.peaks / (check.peaks + 5)
     return evidence + lead + 18 * recall**2
+
+
+def may_be_replayed(check: Verification, alignment: Alignment) -> bool:
+    is_stretched = abs(alignment.tempo - 1) > _OTHER_TEMPO and abs(alignment.pitch - 1) < _SAME_KEY
+    is_faint = check.fidelity < _REPLAYED_FIDELITY and check.z < _REPLAYED_Z
+    return is_stretched and is_faint and check.clarity > _REPLAYED_CLARITY
 
 
 def confidence(merit: float, kind: Kind, *, any_speed: bool, hours: float, sections: int) -> float:

@@ -5,7 +5,9 @@ recording find no partner. But it seldom makes a strong peak vanish. Other sound
 in a row. A peak is sought in the other's spectrogram, or, if only that is left, among its peaks.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
@@ -46,6 +48,15 @@ _REPLACED = Test(allowance=0.6, least_surplus=5.5)
 # A quiet voice or instrument adds a few strong peaks for long. Codecs spare a voice's band.
 _VOICE_ADDED, _INSTRUMENT_ADDED = Test(0.13, 5.5), Test(0.3, 6.0)
 _STRONG_PAIRINGS, _STRONGEST_PAIRINGS = 2, 4
+# In noisy music an encoder costs both sides up to this share more, but about alike.
+_NOISE_SHARE, _ONE_SIDED, _FEWEST_ADDED = 0.2, 1.4, 8
+
+
+class Difference(NamedTuple):
+    """In frames."""
+
+    start: float
+    stop: float
 
 
 class Tally(NamedTuple):
@@ -57,19 +68,19 @@ class Tally(NamedTuple):
     absent: np.ndarray
     """The part of that weight which the other recording lacks."""
 
+    @property
+    def absent_share(self) -> float:
+        return float(self.absent.sum() / max(self.weight.sum(), 1))
+
     def where(self, keep: np.ndarray) -> "Tally":
         return Tally(*(column[keep] for column in self))
+
+    def within(self, stretch: Difference) -> "Tally":
+        return self.where((stretch.start <= self.starts) & (self.starts < stretch.stop))
 
     def joined(self, other: "Tally") -> "Tally":
         both = Tally(*map(np.concatenate, zip(self, other, strict=True)))
         return both.where(np.argsort(both.starts, kind="stable"))
-
-
-class Difference(NamedTuple):
-    """In frames."""
-
-    start: float
-    stop: float
 
 
 def differences(tally: Tally, test: Test) -> list[Difference]:
@@ -78,15 +89,13 @@ def differences(tally: Tally, test: Test) -> list[Difference]:
     return [Difference(float(tally.starts[x.first]), float(tally.stops[x.last])) for x in runs]
 
 
-def in_clip(clip: Clip, alignment: Alignment) -> Tally:
-    """For each of the song's peaks that lie in the clip."""
+def in_clip(clip: Clip, alignment: Alignment) -> list[Difference]:
+    """Where the clip lacks the aligned song's peaks."""
     t, f, weights = alignment.expected_peaks(range(clip.frames))
     absence = absence_map(clip.spectrogram(), range(clip.frames), clip.parameters)
-    rows, columns = (
-        np.rint(t).astype(int),
-        np.rint(f).astype(int).clip(max=clip.parameters.bins - 1),
-    )
-    return Tally(t, t + 1, weights, weights * absence[rows, columns] / FULLY_ABSENT)
+    rows, columns = np.rint(t).astype(int), np.rint(f).astype(int)
+    absent = absence[rows, columns.clip(max=clip.parameters.bins - 1)] / FULLY_ABSENT
+    return differences(Tally(t, t + 1, weights, weights * absent), VANISHED)
 
 
 def between_peaks(
@@ -96,19 +105,31 @@ def between_peaks(
     around = range(frames.start - 2, frames.stop + 2)
     (t, f, _), theirs = alignment.expected_peaks(around), alignment.song_peaks(around)
     has_partner, is_partner, _ = coincide(t, f, ours.t, ours.f, _NEIGHBOUR_BINS + 0.5)
-    sides, found = [], []
+    everything, voices, strongest = [], [], []
     for peaks, times, is_present in (ours, ours.t, is_partner), (theirs, t, has_partner):
         tally = Tally(times, times + 1, np.ones(len(times)), ~is_present)
         within = (frames.start <= times) & (times < frames.stop)
         voice = _in_a_voices_band(peaks.f, parameters) & (peaks.pairings >= _STRONG_PAIRINGS)
-        strongest = peaks.pairings >= _STRONGEST_PAIRINGS
-        added = differences(tally.where(within & voice), _VOICE_ADDED)
-        added += differences(tally.where(within & strongest), _INSTRUMENT_ADDED)
-        # One drumbeat can hold that many peaks.
-        found += [x for x in added if x.stop - x.start >= parameters.context_frames]
-        sides.append(tally.where(within))
-    found += differences(Tally.joined(*sides), _REPLACED)
+        everything.append(tally.where(within))
+        voices.append(tally.where(within & voice))
+        strongest.append(tally.where(within & (peaks.pairings >= _STRONGEST_PAIRINGS)))
+    added = [*_added(voices, _VOICE_ADDED), *_added(strongest, _INSTRUMENT_ADDED)]
+    # One drumbeat can hold that many peaks.
+    found = [x for x in added if x.stop - x.start >= parameters.context_frames]
+    found += differences(Tally.joined(*everything), _REPLACED)
     return merged(found, gap=parameters.context_frames)
+
+
+def _added(sides: list[Tally], test: Test) -> Iterator[Difference]:
+    for side, other in permutations(sides):
+        for difference in differences(side, test):
+            ours, theirs = side.within(difference), other.within(difference)
+            is_one_sided = (
+                ours.absent_share >= _ONE_SIDED * theirs.absent_share
+                and ours.absent.sum() - theirs.absent.sum() >= _FEWEST_ADDED
+            )
+            if is_one_sided or ours.absent_share >= test.allowance + _NOISE_SHARE:
+                yield difference
 
 
 def merged(found: list[Difference], gap: float) -> list[Difference]:

@@ -8,7 +8,13 @@ import numpy as np
 from earmark.matching.alignment import Alignment, fit_offset, fit_speed, polish
 from earmark.matching.ballots import BINS_PER_SONG
 from earmark.matching.clip import Clip
-from earmark.matching.confidence import Kind, confidence, merit
+from earmark.matching.confidence import (
+    REPLAYED_CONFIDENCE,
+    Kind,
+    confidence,
+    may_be_replayed,
+    merit,
+)
 from earmark.matching.passes import PASSES, Pass, narrowed, propose
 from earmark.matching.verify import Verification, verify
 from earmark.matching.vote import Searchable
@@ -105,6 +111,8 @@ def run_pass(clip: Clip, section: range, index: Searchable, plan: Pass) -> Itera
                 hours=index.frames * clip.parameters.frame_seconds / 3600,
                 sections=len(clip.sections),
             )
+            if may_be_replayed(check, alignment):
+                sureness = min(sureness, REPLAYED_CONFIDENCE)
             yield Finding(alignment, section, check, votes, sureness)
 
 

@@ -59,6 +59,8 @@ class Duplicate(Record):
     """Where an `altered` pair differs, in the song that was asked about."""
     is_part: bool = False
     """Of `cut_short` and `excerpt`: whether the other song is the shorter one."""
+    fidelity: float | None = Field(default=None, examples=[0.82])
+    """Of `same` and `altered`: the share of the other song's peaks that this one has too."""
 
 
 class Duplicates(Record):

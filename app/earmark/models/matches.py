@@ -43,6 +43,9 @@ class Match(Record):
     """1.04 if the clip is 4% faster than the song."""
     pitch_ratio: float = Field(examples=[1.0])
     """1.04 if the clip is 4% higher than the song."""
+    exact: bool | None = Field(default=None, examples=[True])
+    """No stretch of the clip lacks the song's sound. False for a related track that shares loops
+    with it, and also in noise or under talk. Null in `listen`, where the `end` event tells."""
 
 
 Reason = Literal["silent", "too_short", "empty_catalog", "unknown"]

@@ -3,7 +3,6 @@
 import csv
 import io
 from collections import Counter
-from datetime import UTC, datetime
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -18,37 +17,10 @@ from earmark.errors import (
     WebhookNotFoundError,
 )
 from earmark.models.base import every
-from earmark.models.detections import Detection
 from earmark.models.plays import moment_at
+from tests.helpers.logs import NOON, URL, detection, spans
 from tests.helpers.servers import assert_problem, new_key, operations
 from tests.helpers.sounds import cut, music, silence, wav
-
-URL = "https://me:secret@radio.example/secret?token=secret"
-NOON = datetime(2025, 10, 26, 12, tzinfo=UTC).timestamp()
-
-
-def detection(session, start, end, song_start, length=30, number=0, rivals=()):
-    heard = end - start
-    return Detection(
-        session,
-        number,
-        NOON + start,
-        NOON + end,
-        song_start,
-        song_start + heard,
-        1,
-        1,
-        1,
-        heard / length,
-        0.7,
-        [*rivals],
-        was_under_way=song_start > 0,
-        is_cut_off=song_start + heard < length,
-    )
-
-
-def spans(entries):
-    return [(x.started_at.timestamp() - NOON, x.ended_at.timestamp() - NOON) for x in entries]
 
 
 def test_streams_and_webhooks_are_managed(any_catalog):

@@ -6,7 +6,7 @@ from earmark import compare
 from earmark.audio.demo import RATE, add_noise
 from tests.helpers.commands import run_command
 from tests.helpers.servers import assert_problem, environment, serving
-from tests.helpers.sounds import cut, music, silence, talk, wav
+from tests.helpers.sounds import cut, music, replaced, silence, talk, wav
 
 
 def ranges(comparison):
@@ -38,6 +38,19 @@ def test_a_shared_intro_and_the_two_sides_of_a_cut_are_ranges_of_their_own():
     result = compare(wav(np.concatenate([cut(whole, 0, 20), cut(whole, 27, 33)])), wav(whole))
     np.testing.assert_allclose(ranges(result), [[0, 20, 0, 20], [20, 53, 27, 60]], atol=0.6)
     assert result.offset_seconds == pytest.approx(7, abs=0.001)
+
+
+@pytest.mark.parametrize(
+    ("edit", "wanted"),
+    [
+        (lambda x: np.r_[cut(x, 0, 15), cut(x, 15.1, 15)], [[0, 15, 0, 15], [15, 29.9, 15.1, 30]]),
+        (lambda x: replaced(x, 12, music(2, 5)), [[0, 12, 0, 12], [17, 30, 17, 30]]),
+    ],
+    ids=["a tenth of a second cut", "an advert swapped"],
+)
+def test_a_range_ends_wherever_the_two_differ(edit, wanted):
+    show = music(1, 30)
+    np.testing.assert_allclose(ranges(compare(wav(edit(show)), wav(show))), wanted, atol=0.3)
 
 
 @pytest.mark.parametrize("other", [music(2, 10), silence(5), silence(0.01)], ids=len)

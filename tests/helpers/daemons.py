@@ -34,8 +34,10 @@ def daemon(port, files, *command):
 
     with tempfile.TemporaryDirectory() as folder:
         Path(folder).chmod(0o777)
-        for name, text in files.items():
-            Path(folder, name).write_text(text)
+        for name, content in files.items():
+            path = Path(folder, name)
+            path.write_bytes(content.encode() if isinstance(content, str) else content)
+            path.chmod(0o644)
         user = "nobody" if os.geteuid() == 0 else None
         process = subprocess.Popen([find(command[0]), *command[1:]], cwd=folder, user=user)
         with stopping(process):

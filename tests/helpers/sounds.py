@@ -38,6 +38,11 @@ def cut(samples, start, seconds):
     return samples[round(start * RATE) : round((start + seconds) * RATE)]
 
 
+def replaced(samples, start, others):
+    first = round(start * RATE)
+    return np.concatenate([samples[:first], others, samples[first + len(others) :]])
+
+
 def silence(seconds):
     return np.zeros(round(seconds * RATE), np.float32)
 

@@ -208,6 +208,31 @@ def test_webhooks_verify_and_outlast_failures_and_restarts(catalog, site, monkey
         assert b"secret" not in request.body
 
 
+def test_refused_messages_delay_no_other_and_retry_after_is_obeyed(
+    sqlite_catalog, site, fast_clock
+):
+    def picky(request):
+        arrivals[request.path].append(clock.now())
+        return [reply(status=200 if b"Good" in request.body else 400)]
+
+    def busy(request):
+        arrivals[request.path].append(clock.now())
+        return [reply(status=200 if arrivals["/busy"][1:] else 429, **{"Retry-After": 12})]
+
+    catalog, arrivals = sqlite_catalog, {"/picky": [], "/busy": []}
+    site.pages |= {"/picky": picky, "/busy": busy}
+    for path in site.pages:
+        catalog.webhooks.add(site.url + path)
+    for name in *"abcdefghijklmnopqrst", "Good":
+        stream = catalog.streams.add("https://radio.example", name=name, paused=True)
+        LogWriter(catalog._runtime.database, 0, stream.id).set_state("down", "Gone.")
+    with monitoring(catalog):
+        wait_for(lambda: [x.pending for x in catalog.webhooks.list().items] == [20, 0])
+    bodies = [x.body for x in site.requests if x.path == "/picky"]
+    assert b"Good" in b"".join(bodies[:21])
+    assert arrivals["/busy"][1] - arrivals["/busy"][0] >= 12
+
+
 @pytest.mark.slow
 def test_a_servers_monitor_comes_back_and_ends_with_it(sqlite_settings):
     def monitors():

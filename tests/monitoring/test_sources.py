@@ -7,7 +7,6 @@ import ssl
 import subprocess
 from contextlib import closing
 from datetime import UTC, datetime
-from ipaddress import ip_network
 from itertools import takewhile
 
 import av
@@ -19,34 +18,27 @@ from benchmarks.degradations import frame_of
 from benchmarks.stations import as_stream
 from earmark.audio.demo import RATE
 from earmark.cli import app
-from earmark.engine.resources import decoders_for
-from earmark.models.scans import ListenOptions
 from earmark.monitoring import fetching
 from earmark.monitoring.air_clock import AirClock
 from earmark.monitoring.fetching import Fetcher
-from earmark.monitoring.radio import Drop, Radio
-from earmark.settings import Settings
+from earmark.monitoring.radio import Drop
+from earmark.support import clock
+from earmark.support.addresses import ascii_host, split
 from tests.helpers.daemons import daemon, needs
 from tests.helpers.servers import free_port, wait_for
 from tests.helpers.sites import reply, website
-from tests.helpers.sounds import cut, encode, mp3, music, wav
+from tests.helpers.sounds import cut, decode, encode, mp3, music, wav
 
 LIVE = b"HTTP/1.0 200 OK\r\n\r\n" + as_stream(music(1, 6))
 NOON = datetime(2026, 1, 31, 12, tzinfo=UTC)
 
 
-@pytest.fixture(scope="module")
-def decoders():
-    with closing(decoders_for(Settings())) as decoders:
-        yield decoders
-
-
 @pytest.fixture
-def tune(decoders):
+def tune(radio):
     def until_it_drops(url, seconds=np.inf):
         """The sounds of one connection, and why it ended."""
-        fetcher, sounds = Fetcher([ip_network("127.0.0.1/32")]), []
-        with closing(Radio(url, fetcher, decoders, ListenOptions(), True).tune_in()) as items:
+        sounds = []
+        with closing(radio(url).tune_in()) as items:
             for item in items:
                 if isinstance(item, Drop):
                     return sounds, str(item.error)
@@ -82,6 +74,18 @@ def test_playlists_redirects_passwords_and_accents_lead_to_shoutcast(site, tune)
     sounds, error = tune(site.url.replace("//", "//me:p%40ss@") + "/rádio")
     assert (seconds_of(sounds), error) == (pytest.approx(6, abs=0.2), "The stream stopped.")
     assert tune(f"{site.url}/;") == ([], "The server answered 401 (Unauthorized).")
+
+
+def test_a_host_name_is_encoded_as_browsers_do():
+    assert ascii_host(split("http://me:secret@straße.example/")) == "xn--strae-oqa.example"
+
+
+def test_an_mp3_may_start_mid_frame_and_hold_titles(site, tune):
+    audio, title = as_stream(music(1, 6))[777:], b"\2" + b"StreamTitle='A - B';".ljust(32, b"\0")
+    audio = title.join(audio[n : n + 4096] for n in range(0, len(audio), 4096))
+    site.pages["/"] = b"HTTP/1.0 200 OK\r\n\r\n" + audio
+    lengths = seconds_of(tune(site.url)[0]), len(decode(audio)[0]) / 8000
+    assert lengths == pytest.approx((6, 6), abs=0.6)
 
 
 def test_a_password_does_not_go_to_another_server(site, tune):
@@ -248,11 +252,12 @@ def test_a_live_playlist_through_a_change_of_format_a_stale_copy_and_a_restart(
     site, tune, fast_clock, monkeypatch
 ):
     def playlist(first, names, second):
-        stamp = datetime.fromtimestamp(NOON.timestamp() + second, UTC).isoformat()
+        stamp = datetime.fromtimestamp(began + second, UTC).isoformat()
         head = f"#EXTM3U\n#EXT-X-TARGETDURATION:1\n#EXT-X-MEDIA-SEQUENCE:{first}\n"
         entries = "".join(f"#EXT-X-DISCONTINUITY\n#EXTINF:1,\n{name}\n" for name in names)
         return reply(f"{head}#EXT-X-PROGRAM-DATE-TIME:{stamp}\n{entries}")
 
+    began = clock.now() - 2
     timestamp = b"PRIV\0\0\0\x35\0\0com.apple.streaming.transportStreamTimestamp\0" + bytes(8)
     bare = b"ID3\4\0\0\0\0\0\x3f" + timestamp + encode(cut(music(1), 0, 1), "adts", "aac")
     site.pages = {f"/{name}": reply(bare) for name in "abdef"}
@@ -263,21 +268,19 @@ def test_a_live_playlist_through_a_change_of_format_a_stale_copy_and_a_restart(
         playlist(71, "bc", 1),
         playlist(70, "ab", 0),
     ]
-    loads += [playlist(72, "cxd", 2), playlist(0, "e", 30), playlist(0, "ef", 30)]
+    loads += [playlist(72, "cxd", 2), playlist(0, "e", 8), playlist(0, "ef", 8)]
     site.pages["/"] = lambda _: [loads.pop(0) if len(loads) > 1 else loads[0]]
     monkeypatch.setattr(fetching, "STALL_SECONDS", 8)
     sounds, error = tune(site.url)
-    assert "".join(x.path[1:] for x in site.requests) == "abcxdef"
-    aired = [x.air_clock.aired_at(x.start_seconds + 0.01) - NOON.timestamp() for x in sounds]
+    assert "".join(x.path[1:] for x in site.requests) == "abcxdxef"
+    aired = [x.air_clock.aired_at(x.start_seconds + 0.01) - began for x in sounds]
     assert (aired, error) == (
-        pytest.approx([0, 1, 2, 4, 30, 31], abs=0.05),
+        pytest.approx([0, 1, 2, 4, 8, 9], abs=0.05),
         "The playlist has stopped growing.",
     )
 
 
-def test_a_frozen_playlist_is_down_and_is_never_heard_twice(
-    site, decoders, fast_clock, monkeypatch
-):
+def test_a_frozen_playlist_is_down_and_is_never_heard_twice(site, radio, fast_clock, monkeypatch):
     def playlist(_):
         entries = "".join(f"#EXTINF:1,\n{name}\n" for name in names)
         # It grows for the next load, before this one is answered and the test can go on.
@@ -292,8 +295,7 @@ def test_a_frozen_playlist_is_down_and_is_never_heard_twice(
     site.pages = {f"/{x}": reply(encode(music(n, 1), "adts", "aac")) for n, x in enumerate("abc")}
     site.pages["/"] = playlist
     monkeypatch.setattr(fetching, "STALL_SECONDS", 4)
-    radio = Radio(site.url, Fetcher([ip_network("127.0.0.1/32")]), decoders, ListenOptions(), True)
-    with closing(radio.tune_in()) as items:
+    with closing(radio(site.url).tune_in()) as items:
         assert [until_it_drops(), until_it_drops()] == [2, 0]
         coming.append("c")
         assert until_it_drops() == 1

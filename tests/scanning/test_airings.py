@@ -4,15 +4,8 @@ import numpy as np
 import pytest
 
 from earmark import Catalog
-from earmark.audio.demo import RATE, add_noise
-from tests.helpers.sounds import cut, mp3, music, silence, talk, wav
-
-
-def spoken(seed, seconds, bed=None):
-    voice = talk(seed, seconds)
-    voice = 0.1 * voice / voice.std()
-    return voice if bed is None else voice + 0.04 * bed / bed.std()
-
+from tests.helpers.airings import both_ways, on_air, scanned, spoken
+from tests.helpers.sounds import cut, mp3, music, silence, wav
 
 BED, BODY, FULL = music(30, 12), spoken(20, 10, music(31, 10)), spoken(21, 20, music(32))
 PHRASES = [spoken(seed, 2) for seed in range(40, 48)]
@@ -39,26 +32,8 @@ def catalog(tmp_path_factory):
         yield catalog
 
 
-def on_air(*parts):
-    return add_noise(np.concatenate([spoken(1, 3)[:-1000], *parts, spoken(2, 3)]), 25, seed=0)
-
-
-def scanned(catalog, samples):
-    return catalog.scan(wav(samples), max_change=0).segments
-
-
-def heard(catalog, samples):
-    events = list(catalog.listen([samples.tobytes()], format="f32le", rate=RATE, max_change=0))
-    matched = sorted(event.match.song.id for event in events if event.event == "match")
-    assert matched == sorted(event.segment.song.id for event in events if event.event != "match")
-    return [event.segment for event in events if event.event == "end"]
-
-
 def titles(segments):
     return [segment.song.title for segment in segments]
-
-
-both_ways = pytest.mark.parametrize("segments_of", [scanned, heard])
 
 
 @both_ways

@@ -1,14 +1,17 @@
 """The handle on a collection's log: plays, outages and reports."""
 
-from typing import Any, Unpack
+from collections.abc import Callable
+from typing import Any, TypeVar, Unpack
 from zoneinfo import ZoneInfo
 
 from earmark.airplay.detections import as_play
 from earmark.airplay.play_writer import PlayWriter, close_overdue
 from earmark.airplay.reports import Sums, by_day, by_song, by_stream, cut_to, unheard
+from earmark.airplay.statement import statement
 from earmark.airplay.writer import account_for_unwatched
 from earmark.engine.runtime import Runtime
-from earmark.models.base import paged
+from earmark.errors import InvalidInputError
+from earmark.models.base import MAX_PAGE_SIZE, paged
 from earmark.models.detections import Correction
 from earmark.models.plays import (
     Outage,
@@ -18,6 +21,7 @@ from earmark.models.plays import (
     Play,
     PlayChanges,
     PlayFields,
+    PlayFilter,
     PlayPage,
     PlayQuery,
     Report,
@@ -30,6 +34,11 @@ from earmark.store.streams import StreamRow, StreamStore
 from earmark.store.totals import totals
 from earmark.support import clock
 
+_MAX_CHOSEN_SONGS, _NO_SONG = 20_000, 0
+_MAX_STATED = 20_000
+
+Filter = TypeVar("Filter", bound=PlayFilter)
+
 
 class Airplay:
     """Filters are the routes' fields, with `start` and `end` for `from` and `to`."""
@@ -37,10 +46,11 @@ class Airplay:
     def __init__(self, runtime: Runtime, collection_id: int) -> None:
         self._database, self._collection_id = runtime.database, collection_id
         self._plays = PlayStore(runtime.database, collection_id)
+        self._songs = runtime.songs(collection_id)
 
     def plays(self, **filters: Any) -> PlayPage:
         """A page of those that have ended, in the order in which they aired."""
-        query = PlayQuery.from_keywords(filters)
+        query = self._with_song_ids(PlayQuery.from_keywords(filters))
         names = {stream.id: stream.name for stream in self._streams(query)}
         close_overdue(self._database)
         rows = self._plays.closed(query, query.after(), query.limit + 1)
@@ -76,14 +86,15 @@ class Airplay:
 
     def report(self, **filters: Any) -> Report:
         """Counts and airtime `by` song, stream or day. A play counts where it starts."""
-        query = ReportQuery.from_keywords(filters)
+        query = self._with_song_ids(ReportQuery.from_keywords(filters))
         streams = self._streams(query)
         close_overdue(self._database)
         time_ms = self._time_ms(query, streams)
         outages, sums = self._outages(streams, time_ms), self._sums(query, time_ms)
         if query.by == "song":
-            songs = self._plays.songs(sums.keys() if query.song_id is None else [query.song_id])
-            items = by_song(sums, unheard(outages), songs)
+            songs = self._plays.songs(query.song_id or sums.keys())
+            searched_from = {song.id: song.created_at for song in songs.values()}
+            items = by_song(sums, unheard(outages), songs, searched_from)
         elif query.by == "stream":
             items = by_stream(sums, outages, streams, time_ms)
         else:
@@ -97,10 +108,27 @@ class Airplay:
             outages=unheard(outages),
         )
 
+    def statement(self, **filters: Any) -> str:
+        """One printable page of HTML, with the chosen songs' plays. It takes a report's filters."""
+        report = self.report(**filters | {"by": "song"})
+        wanted = ReportQuery.from_keywords(filters).model_dump(exclude={"by"})
+        period = {name: wanted[name] for name in Period.model_fields}
+        stations = [stream.name for stream in self._streams(Period(**period))]
+        return statement(report, stations, _few(self.plays, wanted), _few(self.outages, period))
+
     def _streams(self, period: Period) -> list[StreamRow]:
         store = StreamStore(self._database, self._collection_id)
-        stream_id = period.stream_id
-        return store.all() if stream_id is None else [store.get(stream_id, deleted=True)]
+        return [store.get(x, deleted=True) for x in sorted(set(period.stream_id))] or store.all()
+
+    def _with_song_ids(self, wanted: Filter) -> Filter:
+        """With the songs that its words and metadata choose."""
+        if not (wanted.q or wanted.metadata):
+            return wanted
+        ids = self._songs.matching(wanted.q, wanted.metadata)
+        ids = sorted(set(ids) & set(wanted.song_id)) if wanted.song_id else ids
+        if len(ids) > _MAX_CHOSEN_SONGS:
+            raise InvalidInputError(f"q: It chooses over {_MAX_CHOSEN_SONGS} songs. Narrow it.")
+        return wanted.model_copy(update={"song_id": ids or [_NO_SONG]})
 
     def _time_ms(self, period: Period, streams: list[StreamRow]) -> range:
         """By default, from the first stream or play until now."""
@@ -122,6 +150,18 @@ class Airplay:
         store = OutageStore(self._database, self._collection_id)
         found = store.during([stream.id for stream in streams], time_ms.start, time_ms.stop)
         return [cut_to(outage, time_ms.start, time_ms.stop) for outage in found]
+
+
+def _few(listing: Callable[..., PlayPage | OutagePage], filters: dict[str, Any]) -> list[Any]:
+    items, cursor = list[Any](), None
+    while len(items) < _MAX_STATED:
+        page = listing(**filters, limit=MAX_PAGE_SIZE, cursor=cursor)
+        items += page.items
+        if not (cursor := page.next_cursor):
+            return items
+    raise InvalidInputError(
+        f"A statement lists at most {_MAX_STATED} plays or outages. Choose fewer songs or days."
+    )
 
 
 def _outage(row: OutageRow, stream_name: str) -> Outage:

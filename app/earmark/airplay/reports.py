@@ -6,6 +6,7 @@ from datetime import date, datetime, timedelta
 from typing import Any
 from zoneinfo import ZoneInfo
 
+from earmark.airplay.writer import NOT_ADDED
 from earmark.errors import InvalidInputError
 from earmark.models.plays import ReportRow, Unheard
 from earmark.models.songs import Song
@@ -18,8 +19,13 @@ _MAX_DAYS = 4000
 Sums = dict[int, Counter[str]]
 
 
-def by_song(sums: Sums, outages: Unheard, songs: dict[int, Song]) -> list[ReportRow]:
-    rows = [_row(sums.get(x, Counter()), outages, song=songs[x]) for x in sorted(songs)]
+def by_song(
+    sums: Sums, outages: Unheard, songs: dict[int, Song], searched_from: dict[int, datetime]
+) -> list[ReportRow]:
+    rows = [
+        _row(sums.get(x, Counter()), outages, song=songs[x], searched_from=searched_from[x])
+        for x in sorted(songs)
+    ]
     return sorted(rows, key=lambda row: (-row.plays, -row.airtime_seconds))
 
 
@@ -68,6 +74,8 @@ def unheard(outages: list[OutageRow]) -> Unheard:
     lengths = Counter[str]()
     for outage in outages:
         lengths[outage.kind] += outage.end_ms - outage.start_ms
+        if (outage.kind, outage.detail) == NOT_ADDED:
+            lengths["not_added"] += outage.end_ms - outage.start_ms
     return Unheard(**{f"{kind}_seconds": ms / 1000 for kind, ms in lengths.items()})
 
 

@@ -14,6 +14,7 @@ Cause = tuple[OutageKind, str]
 
 NO_MONITOR: Cause = "unwatched", "No monitor was watching."
 PAUSED: Cause = "unwatched", "The stream was paused."
+NOT_ADDED: Cause = "unwatched", "It was not added yet."
 _SILENT: Cause = "silent", "The stream carried no sound."
 # The clock wobbles by less.
 _LEAST_GAP_SECONDS, _LEAST_OVERLAP_SECONDS = 1.0, 0.25

@@ -1,10 +1,10 @@
 """The log: plays, outages and reports."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Query, Request, Response
-from fastapi.responses import PlainTextResponse, StreamingResponse
+from fastapi.responses import HTMLResponse, PlainTextResponse, StreamingResponse
 
 from earmark.api.callers import Access, catalog_for, needs
 from earmark.api.dependencies import Accept, CatalogDep
@@ -15,13 +15,16 @@ from earmark.models.collections import CollectionChoice
 from earmark.models.plays import (
     OutagePage,
     OutageQuery,
+    Period,
     Play,
     PlayChanges,
+    PlayFilter,
     PlayListFilter,
     PlayPage,
     PlayQuery,
     Report,
     ReportQuery,
+    outages_as_csv,
     plays_as_csv,
 )
 
@@ -36,6 +39,10 @@ class _Formatted(Input):
 
 
 class PlayListFields(_Formatted, PlayQuery):
+    pass
+
+
+class OutageListFields(_Formatted, OutageQuery):
     pass
 
 
@@ -63,14 +70,7 @@ def list_plays(
 def list_plays_as_csv(catalog: CatalogDep, wanted: Annotated[PlayListFilter, Query()]) -> Response:
     """All of them, not a page, with their times in `timezone`."""
 
-    def lines(page: PlayPage) -> Iterator[str]:
-        yield plays_as_csv(page.items, wanted.timezone)
-        while page.next_cursor:
-            page = catalog.airplay.plays(**filters, cursor=page.next_cursor)
-            yield plays_as_csv(page.items, wanted.timezone, header=False)
-
-    filters = wanted.model_dump(include=set(PlayListFilter.model_fields)) | {"limit": MAX_PAGE_SIZE}
-    return StreamingResponse(lines(catalog.airplay.plays(**filters)), media_type="text/csv")
+    return _all_as_csv(catalog.airplay.plays, plays_as_csv, wanted, PlayListFilter)
 
 
 @router.patch("/plays/{id}")
@@ -81,11 +81,22 @@ def update_play(request: Request, play_id: Id, edit: PlayEdit) -> Play:
     return catalog_for(request, edit.collection).airplay.update_play(play_id, **fields)
 
 
-@router.get("/outages")
+@router.get("/outages", response_model=OutagePage, responses=_AS_CSV)
 @needs(Access.READ)
-def list_outages(catalog: CatalogDep, query: Annotated[OutageQuery, Query()]) -> OutagePage:
+def list_outages(
+    catalog: CatalogDep, fields: Annotated[OutageListFields, Query()], accept: Accept = ""
+) -> OutagePage | Response:
     """When streams were down, silent or not watched."""
-    return catalog.airplay.outages(**dict(query))
+    if fields.format == "csv" or "text/csv" in accept:
+        return list_outages_as_csv(catalog, fields)
+    return catalog.airplay.outages(**fields.model_dump(exclude={"format"}))
+
+
+@router.get("/outages/csv", response_class=StreamingResponse, responses=_AS_CSV)
+@needs(Access.READ)
+def list_outages_as_csv(catalog: CatalogDep, wanted: Annotated[Period, Query()]) -> Response:
+    """All of them, not a page, with their times in `timezone`."""
+    return _all_as_csv(catalog.airplay.outages, outages_as_csv, wanted, Period)
 
 
 @router.get("/reports/airplay", response_model=Report, responses=_AS_CSV)
@@ -104,3 +115,23 @@ def report_airplay(
 @needs(Access.READ)
 def report_airplay_as_csv(catalog: CatalogDep, query: Annotated[ReportQuery, Query()]) -> Response:
     return report_airplay(catalog, ReportFields(**dict(query), format="csv"))
+
+
+@router.get("/reports/statement", response_class=HTMLResponse)
+@needs(Access.READ)
+def report_statement(catalog: CatalogDep, wanted: Annotated[PlayFilter, Query()]) -> Response:
+    """One printable page for an advertiser: plays, outages, and what was not searched."""
+    return HTMLResponse(catalog.airplay.statement(**dict(wanted)))
+
+
+def _all_as_csv(
+    listing: Callable[..., Any], as_csv: Callable[..., str], wanted: Period, kind: type[Period]
+) -> Response:
+    def lines(page: PlayPage | OutagePage) -> Iterator[str]:
+        yield as_csv(page.items, wanted.timezone)
+        while page.next_cursor:
+            page = listing(**filters, cursor=page.next_cursor)
+            yield as_csv(page.items, wanted.timezone, header=False)
+
+    filters = wanted.model_dump(include=set(kind.model_fields)) | {"limit": MAX_PAGE_SIZE}
+    return StreamingResponse(lines(listing(**filters)), media_type="text/csv")

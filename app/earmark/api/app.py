@@ -6,7 +6,7 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, closing, suppress
 
 import anyio.to_thread
-from fastapi import FastAPI
+from fastapi import Depends, FastAPI
 from fastapi.middleware.cors import CORSMiddleware
 from starlette.routing import BaseRoute
 
@@ -34,6 +34,7 @@ from earmark.api.callers import Access, declared_access
 from earmark.api.lanes import Lane
 from earmark.api.limits import BodyLimit, ReplyLimit
 from earmark.api.observe import Observe
+from earmark.api.single_values import check_query
 from earmark.catalog import Catalog
 from earmark.catalog.rate_limiter import RateLimiter
 from earmark.engine.runtime import Runtime
@@ -133,6 +134,8 @@ def _add_routes(app: FastAPI) -> list[tuple[BaseRoute, Access]]:
     routes: list[BaseRoute] = [*pages.ROUTES]
     app.routes.extend(routes)
     for module in _MODULES:
-        app.include_router(module.router, responses=problems.RESPONSES)
+        app.include_router(
+            module.router, responses=problems.RESPONSES, dependencies=[Depends(check_query)]
+        )
         routes += module.router.routes
     return [(route, declared_access(route)) for route in routes]

@@ -12,6 +12,7 @@ from starlette.datastructures import UploadFile
 from earmark.api.callers import caller_of, catalog_for, check_key_again
 from earmark.api.forms import SPOOL_BYTES, Form, Part, read_form
 from earmark.api.lanes import Lane
+from earmark.api.single_values import one_each
 from earmark.catalog import Catalog
 from earmark.errors import InvalidInputError
 
@@ -47,7 +48,7 @@ def _upload_in(lane_name: str, *more_files: str) -> Callable[[Request], AsyncIte
         caller, request.state.is_upload = caller_of(request), True
         with lane.admission(caller), ExitStack() as stack:
             form = await _received(request, ["file", *more_files], stack)
-            given = [*request.query_params.items(), *form.fields.items()]
+            given = [*request.query_params.items(), *one_each(form.fields).items()]
             fields = {field: value for field, value in given if value}
             part, name = _only_file(form, "file"), fields.pop("collection", None)
             others = [_only_file(form, field).file for field in more_files]

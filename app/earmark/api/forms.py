@@ -30,7 +30,7 @@ class Part:
 @dataclass
 class Form:
     files: list[Part] = field(default_factory=list)
-    fields: dict[str, str] = field(default_factory=dict)
+    fields: list[tuple[str, str]] = field(default_factory=list)
 
 
 async def read_form(request: Request, file_fields: Collection[str], stack: ExitStack) -> Form:
@@ -112,11 +112,11 @@ class _Reader:
         if part.name in self._file_fields:
             self.form.files.append(part)
         elif part.filename:  # JSON that is sent as a file; or audio in the wrong field, cut short.
-            self.form.fields[part.name] = part.file.read().decode("utf-8-sig", "replace")
+            self.form.fields.append((part.name, part.file.read().decode("utf-8-sig", "replace")))
         elif size > self._max_field_bytes:
             raise HTTPException(400, f"The field {part.name[:100]} is too long.")
         else:
-            self.form.fields[part.name] = self._text(part.file.read())
+            self.form.fields.append((part.name, self._text(part.file.read())))
 
     def _text(self, data: bytes) -> str:
         try:

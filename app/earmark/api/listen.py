@@ -16,6 +16,7 @@ from earmark.api.callers import Access, caller_of, catalog_for, check_key_again,
 from earmark.api.limits import IDLE_SECONDS
 from earmark.api.openapi import one_of
 from earmark.api.problems import error_event, problem
+from earmark.api.single_values import one_each
 from earmark.catalog import Catalog
 from earmark.errors import (
     EarmarkError,
@@ -66,7 +67,7 @@ async def _converse(socket: WebSocket, catalog: Catalog) -> None:
     watching = asyncio.create_task(_watch_key(socket, backlog))
     with _until_disconnected(socket), closing(backlog):
         try:
-            options = ListenOptions.checked(dict(socket.query_params))
+            options = ListenOptions.checked(one_each(socket.query_params.multi_items()))
             # A thread of its own: it lives as long as the socket, and must not starve requests.
             await anyio.to_thread.run_sync(
                 _listen, socket, backlog, catalog, options, limiter=anyio.CapacityLimiter(1)

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import Unpack
 
 from earmark.airplay.detections import as_play
-from earmark.airplay.writer import account_for_unwatched
+from earmark.airplay.writer import NOT_ADDED, account_for_unwatched
 from earmark.engine.runtime import Runtime
 from earmark.errors import CollectionFullError
 from earmark.models.base import DEFAULT_PAGE_SIZE, paged
@@ -46,7 +46,7 @@ class Streams:
                     "Delete one, or raise EARMARK_MAX_STREAMS."
                 )
             row = self._store.add(StreamRow(0, 0, name, new.url, new.paused, now, None, now))
-            before = OutageRow(row.id, 0, round(1000 * now), "unwatched", "It was not added yet.")
+            before = OutageRow(row.id, 0, round(1000 * now), *NOT_ADDED)
             OutageStore(self._database, self._collection_id).put(before)
         return self._records([row])[0]
 

@@ -31,6 +31,7 @@ from earmark.cli import (
     songs,
     streams,
 )
+from earmark.cli.options import WatchfulCommand
 from earmark.cli.output import EXIT_ERROR, complain, show_logs
 from earmark.errors import EarmarkError
 from earmark.support.host import refuse_windows
@@ -72,7 +73,7 @@ for command in (
     maintenance.check,
     demo.demo,
 ):
-    app.command(command.__name__.rstrip("_"))(command)
+    app.command(command.__name__.rstrip("_"), cls=WatchfulCommand)(command)
 app.add_typer(streams.app, name="streams")
 app.add_typer(collections.app, name="collections")
 app.add_typer(keys.app, name="keys")

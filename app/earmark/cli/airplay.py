@@ -12,7 +12,6 @@ from earmark.cli.opening import CollectionOption, opened
 from earmark.cli.options import given, with_flags
 from earmark.cli.output import (
     JsonFlag,
-    clock,
     complain,
     likeness,
     print_json,
@@ -20,6 +19,7 @@ from earmark.cli.output import (
     say,
     song_name,
 )
+from earmark.support.text import clock
 
 if TYPE_CHECKING:
     from earmark.models.plays import Outage, Play, ReportRow, Unheard
@@ -31,8 +31,15 @@ class Format(StrEnum):
     CSV = "csv"
 
 
+class ReportFormat(StrEnum):
+    TABLE = "table"
+    JSON = "json"
+    CSV = "csv"
+    HTML = "html"
+
+
 _PERIOD = {
-    "stream_id": Annotated[int | None, typer.Option("--stream-id", "--stream")],
+    "stream_id": Annotated[list[int] | None, typer.Option("--stream-id", "--stream")],
     "start": Annotated[str | None, typer.Option("--from", help="A date or a moment.")],
     "end": Annotated[str | None, typer.Option("--to", help="The first that is left out.")],
     "timezone": Annotated[
@@ -40,7 +47,11 @@ _PERIOD = {
     ],
 }
 _FILTERS = _PERIOD | {
-    "song_id": Annotated[int | None, typer.Option("--song-id", "--song")],
+    "song_id": Annotated[list[int] | None, typer.Option("--song-id", "--song")],
+    "q": Annotated[
+        str | None, typer.Option("--words", "--q", "-q", help="Only the songs with these.")
+    ],
+    "metadata": Annotated[list[str] | None, typer.Option(help="Only the songs with KEY=VALUE.")],
     "min_coverage": Annotated[float | None, typer.Option(help="From 0 to 1.")],
     "exact": Annotated[bool | None, typer.Option("--exact/--not-exact", help="Only those.")],
     "source": Annotated[str | None, typer.Option(help="monitor, scan, look_back or pre_roll.")],
@@ -93,15 +104,22 @@ def _correct(ids: list[int], collection: str | None, verb: str, **fields: Any) -
 
 
 @with_flags(_PERIOD)
-def outages(collection: CollectionOption = None, json: JsonFlag = False, **flags: Any) -> None:
+def outages(
+    format: Format = Format.TABLE,
+    collection: CollectionOption = None,
+    json: JsonFlag = False,
+    **flags: Any,
+) -> None:
     """List when streams were down, silent or not watched."""
     from earmark.models.base import every
-    from earmark.models.plays import OutagePage
+    from earmark.models.plays import OutagePage, outages_as_csv
 
     with opened(collection) as catalog:
         found = every(catalog.airplay.outages, **given(**flags))
-    if json:
+    if json or format is Format.JSON:
         print_json(OutagePage(items=found, next_cursor=None))
+    elif format is Format.CSV:
+        sys.stdout.buffer.write(outages_as_csv(found, flags["timezone"] or "UTC").encode())
     elif found:
         rows = (
             (*_when(x, flags["timezone"] or "UTC"), _stream(x), x.kind, x.detail) for x in found
@@ -114,28 +132,36 @@ def outages(collection: CollectionOption = None, json: JsonFlag = False, **flags
 @with_flags(_FILTERS)
 def report(
     by: Annotated[str, typer.Option(help="song, stream or day.")] = "song",
-    format: Format = Format.TABLE,
+    format: ReportFormat = ReportFormat.TABLE,
     collection: CollectionOption = None,
     json: JsonFlag = False,
     **flags: Any,
 ) -> None:
     """Count the plays and their airtime, and state the time that was not heard."""
     with opened(collection) as catalog:
+        if format is ReportFormat.HTML:
+            sys.stdout.buffer.write(catalog.airplay.statement(**given(**flags)).encode())
+            return
         result = catalog.airplay.report(by=by, **given(**flags))
-    if json or format is Format.JSON:
+    if json or format is ReportFormat.JSON:
         print_json(result)
-    elif format is Format.CSV:
+    elif format is ReportFormat.CSV:
         sys.stdout.buffer.write(result.as_csv().encode())
     else:
         headings = by.title(), "Whole", "Exact", "Fragments", "Contested", "Airtime"
-        print_table((*headings, "" if by == "song" else "Not heard"), map(_row, result.items))
+        rows = (_row(row, result.timezone) for row in result.items)
+        print_table((*headings, "Searched from" if by == "song" else "Not heard"), rows)
         say(f"Not heard in all: {_unheard(result.outages)}.")
 
 
 def _when(entry: Any, zone: str) -> tuple[str, str]:
     start: datetime = entry.started_at
     length = (entry.ended_at - start).total_seconds()
-    return start.astimezone(ZoneInfo(zone)).isoformat(" ", "seconds"), clock(length)
+    return _local(start, zone), clock(length)
+
+
+def _local(moment: datetime, zone: str) -> str:
+    return moment.astimezone(ZoneInfo(zone)).isoformat(" ", "seconds")
 
 
 def _stream(entry: "Play | Outage | ReportRow") -> str:
@@ -147,13 +173,18 @@ def _play_row(play: "Play", zone: str) -> tuple[object, ...]:
     return play.id, *_when(play, zone), *names, coverage, likeness(play), play.note
 
 
-def _row(row: "ReportRow") -> tuple[object, ...]:
+def _row(row: "ReportRow", zone: str) -> tuple[object, ...]:
     key = song_name(row.song) if row.song else row.day or _stream(row)
-    unheard = "" if row.song else _unheard(row.outages)
+    remark = _local(row.searched_from, zone) if row.searched_from else _unheard(row.outages)
     counts = row.plays, row.exact, row.fragments, row.contested
-    return key, *counts, clock(row.airtime_seconds), unheard
+    return key, *counts, clock(row.airtime_seconds), remark
 
 
 def _unheard(outages: "Unheard") -> str:
-    kinds = [f"{clock(x)} {name.removesuffix('_seconds')}" for name, x in outages if x]
-    return ", ".join(kinds) or "none"
+    lengths = {
+        "down": outages.down_seconds,
+        "silent": outages.silent_seconds,
+        "unwatched": round(outages.unwatched_seconds - outages.not_added_seconds, 3),
+        "before being added": outages.not_added_seconds,
+    }
+    return ", ".join(f"{clock(x)} {name}" for name, x in lengths.items() if x) or "none"

@@ -8,8 +8,9 @@ import typer
 
 from earmark.cli.opening import CollectionOption, opened
 from earmark.cli.options import AudioArgument, AudioTrack, audio_source, given, with_flags
-from earmark.cli.output import JsonFlag, clock, complain, print_json, print_table, say
+from earmark.cli.output import JsonFlag, complain, print_json, print_table, say
 from earmark.errors import InvalidInputError
+from earmark.support.text import clock
 
 
 def _flag(kind: type, help: str) -> Any:

@@ -6,8 +6,9 @@ import typer
 
 from earmark.cli.opening import opened
 from earmark.cli.options import Yes, command_group, confirm
-from earmark.cli.output import JsonFlag, clock, complain, print_json, print_table, say
+from earmark.cli.output import JsonFlag, complain, print_json, print_table, say
 from earmark.errors import InvalidInputError
+from earmark.support.text import clock
 
 MaxSongs = Annotated[int | None, typer.Option(help="The most songs that it takes.")]
 

@@ -6,7 +6,8 @@ import typer
 
 from earmark.cli.opening import is_remote, opened
 from earmark.cli.options import AudioArgument, MaxChange, audio_source, given
-from earmark.cli.output import EXIT_NO_MATCH, JsonFlag, clock, complain, print_json, say
+from earmark.cli.output import EXIT_NO_MATCH, JsonFlag, complain, print_json, say
+from earmark.support.text import clock
 
 if TYPE_CHECKING:
     from earmark.models.comparisons import Comparison

@@ -8,7 +8,8 @@ from typing import Annotated
 import typer
 
 from earmark.cli.identify import show
-from earmark.cli.output import clock, complain, say
+from earmark.cli.output import complain, say
+from earmark.support.text import clock
 
 
 def demo(

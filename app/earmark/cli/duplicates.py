@@ -10,7 +10,6 @@ from earmark.cli.opening import AnyCatalog, CollectionOption, opened
 from earmark.cli.options import given
 from earmark.cli.output import (
     EXIT_NO_MATCH,
-    clock,
     complain,
     differs,
     print_json,
@@ -19,6 +18,7 @@ from earmark.cli.output import (
     song_name,
     speed_changes,
 )
+from earmark.support.text import clock
 
 if TYPE_CHECKING:
     from earmark.models.duplicates import DuplicateGroup, DuplicateGroups, Member

@@ -15,7 +15,6 @@ from earmark.cli.output import (
     EXIT_ERROR,
     EXIT_NO_MATCH,
     JsonFlag,
-    clock,
     complain,
     print_json,
     progress_bar,
@@ -25,7 +24,7 @@ from earmark.cli.output import (
 )
 from earmark.errors import AudioError, EarmarkError, InternalError, InvalidInputError
 from earmark.folders.walking import walk
-from earmark.support.text import storable
+from earmark.support.text import clock, storable
 from earmark.support.threads import in_threads
 
 if TYPE_CHECKING:

@@ -15,7 +15,8 @@ import typer
 
 from earmark.cli.opening import AnyCatalog, CollectionOption, opened
 from earmark.cli.options import AudioTrack, MaxChange, MinConfidence, given
-from earmark.cli.output import EXIT_NO_MATCH, JsonFlag, clock, complain, likeness, say, song_name
+from earmark.cli.output import EXIT_NO_MATCH, JsonFlag, complain, likeness, say, song_name
+from earmark.support.text import clock
 
 if TYPE_CHECKING:
     from earmark.models.scans import DropEvent, ListenEvent

@@ -1,13 +1,16 @@
 """Arguments that several commands share."""
 
 import sys
+from collections import Counter
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from inspect import Parameter, Signature, signature
 from typing import IO, Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
+from earmark.cli.output import complain
 from earmark.errors import InvalidInputError
 
 Command = Callable[..., None]
@@ -21,6 +24,17 @@ MaxChange = Annotated[
 ]
 AudioTrack = Annotated[int | None, typer.Option(help="Which sound track to read, from 1.")]
 Yes = Annotated[bool, typer.Option("--yes", "-y", help="Do not ask first.")]
+
+
+class WatchfulCommand(TyperCommand):
+    """It says so when an option that takes one value is given several."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        _, _, given_in_order = self.make_parser(ctx).parse_args(args=list(args))
+        for option, times in Counter(given_in_order).items():
+            if times > 1 and not option.multiple:
+                complain(f"Warning: {option.opts[0]} was given {times} times. The last is used.")
+        return super().parse_args(ctx, args)
 
 
 def confirm(question: str) -> None:
@@ -73,5 +87,5 @@ def command_group(listing: Command, *others: Command) -> typer.Typer:
     group = typer.Typer(help=listing.__doc__, rich_markup_mode=None)
     group.callback(invoke_without_command=True)(list_by_default)
     for command in (listing, *others):
-        group.command(command.__name__.rstrip("_"))(command)
+        group.command(command.__name__.rstrip("_"), cls=WatchfulCommand)(command)
     return group

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from earmark.support.text import storable
+from earmark.support.text import clock, storable
 
 if TYPE_CHECKING:
     from rich.progress import Progress
@@ -83,14 +83,6 @@ def progress_bar() -> "Progress":
         disable=not console.is_terminal,
         redirect_stdout=sys.stdout.isatty(),
     )
-
-
-def clock(seconds: float) -> str:
-    """Such as 1:05.3, or 2:01:05.3."""
-    minutes, tenths = divmod(round(abs(seconds) * 10), 600)
-    hours, minutes = divmod(minutes, 60)
-    sign = "-" if seconds <= -0.05 else ""
-    return sign + (f"{hours}:{minutes:02}" if hours else str(minutes)) + f":{tenths / 10:04.1f}"
 
 
 def speed_changes(found: "Match | Segment | DuplicateGroup") -> list[str]:

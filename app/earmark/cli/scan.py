@@ -18,7 +18,6 @@ from earmark.cli.options import (
 from earmark.cli.output import (
     EXIT_NO_MATCH,
     JsonFlag,
-    clock,
     complain,
     likeness,
     print_json,
@@ -27,6 +26,7 @@ from earmark.cli.output import (
     song_name,
     speed_changes,
 )
+from earmark.support.text import clock
 
 if TYPE_CHECKING:
     from earmark.models.scans import Segment

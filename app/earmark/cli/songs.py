@@ -6,7 +6,8 @@ import typer
 
 from earmark.cli.opening import CollectionOption, is_remote, opened
 from earmark.cli.options import AudioArgument, AudioTrack, Yes, audio_source, confirm
-from earmark.cli.output import JsonFlag, clock, complain, print_json, print_table, say, song_name
+from earmark.cli.output import JsonFlag, complain, print_json, print_table, say, song_name
+from earmark.support.text import clock
 
 
 def songs(

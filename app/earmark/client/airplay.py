@@ -85,6 +85,10 @@ class Airplay:
     def report(self, **filters: Any) -> Report:
         return self._server.get(Report, "/v1/reports/airplay", **_query(ReportQuery, filters))
 
+    def statement(self, **filters: Any) -> str:
+        query = _query(ReportQuery, filters) | {"by": None}
+        return self._server.send("GET", "/v1/reports/statement", query=query).text
+
 
 def _query(kind: type[Period], filters: dict[str, Any]) -> dict[str, Any]:
     return kind.from_keywords(filters).model_dump(mode="json", by_alias=True)

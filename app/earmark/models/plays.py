@@ -11,7 +11,7 @@ from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_v
 from earmark.errors import InvalidInputError
 from earmark.models.base import DEFAULT_PAGE_SIZE, Input, PageSize, Record, Text
 from earmark.models.differences import SongRange, likeness_cells
-from earmark.models.songs import SONG_COLUMNS, Song, song_cells
+from earmark.models.songs import MAX_QUERY_LENGTH, SONG_COLUMNS, Song, song_cells
 from earmark.support.tables import csv_text
 
 # The share of a song that must be heard for an airing to count as whole.
@@ -46,6 +46,15 @@ def _in_our_era(moment: datetime) -> datetime:
 Time = Annotated[datetime, BeforeValidator(_as_typed), AfterValidator(_in_our_era)]
 
 
+def _as_a_list(value: object) -> object:
+    return [] if value is None else [value] if isinstance(value, int | str) else value
+
+
+# One, or any of several.
+Ids = Annotated[list[Id], Field(max_length=1000), BeforeValidator(_as_a_list)]
+_Pair = Annotated[str, Field(pattern="=", max_length=2000)]
+
+
 def moment_at(seconds: float) -> datetime:
     return datetime.fromtimestamp(round(seconds, 3), UTC)
 
@@ -53,7 +62,7 @@ def moment_at(seconds: float) -> datetime:
 class Period(Input):
     model_config = ConfigDict(populate_by_name=True, extra="ignore")
 
-    stream_id: Id | None = None
+    stream_id: Ids = Field(default=[])
     start: Time | None = Field(default=None, alias="from")
     """A moment or a date. Without an offset, it is in `timezone`."""
     end: Time | None = Field(default=None, alias="to")
@@ -85,7 +94,13 @@ class Period(Input):
 
 
 class PlayFilter(Period):
-    song_id: Id | None = None
+    song_id: Ids = Field(default=[])
+    q: str | None = Field(default=None, max_length=MAX_QUERY_LENGTH)
+    """Only the songs that have all these words, as in the list of songs."""
+    metadata: Annotated[list[_Pair], Field(max_length=32), BeforeValidator(_as_a_list)] = Field(
+        default=[]
+    )
+    """Only the songs whose metadata have each KEY=VALUE."""
     min_coverage: float = Field(default=0, ge=0, le=1)
     exact: bool | None = None
     """Only the whole plays that were exact, or only all others."""
@@ -192,6 +207,8 @@ class Unheard(Record):
     down_seconds: float = 0
     silent_seconds: float = 0
     unwatched_seconds: float = 0
+    not_added_seconds: float = 0
+    """The part of `unwatched_seconds` that lies before the streams were added."""
 
 
 class ReportRow(Record):
@@ -199,6 +216,8 @@ class ReportRow(Record):
     stream_id: int | None = None
     stream_name: str | None = None
     day: date | None = None
+    searched_from: datetime | None = None
+    """Of a song: from when on an airing would have been found, wherever it was heard."""
     plays: int = Field(examples=[14])
     """Whole airings, with no rival."""
     exact: int = Field(default=0, examples=[13])
@@ -226,26 +245,38 @@ class Report(Record):
         counts = "plays", "fragments", "contested", "airtime_seconds"
         keys = {"song": SONG_COLUMNS, "stream": ["stream_id", "stream_name"], "day": ["day"]}
         empty = ReportRow(**dict.fromkeys(counts, 0), outages=self.outages)
-        rows: list[list[object]] = [[*keys[self.by], *counts, *Unheard.model_fields, "exact"]]
+        outages = "down_seconds", "silent_seconds", "unwatched_seconds"
+        columns = *keys[self.by], *counts, *outages, "exact", "not_added_seconds", "searched_from"
+        rows: list[list[object]] = [list(columns)]
         for row in self.items or [empty]:
-            fields = dict(row) | song_cells(row.song)
-            cells = [fields[name] for name in (*keys[self.by], *counts)]
-            rows.append([*cells, *dict(row.outages).values(), row.exact])
+            fields = dict(row) | song_cells(row.song) | dict(row.outages)
+            rows.append(_cells(fields, columns, self.timezone))
         return csv_text(rows)
+
+
+def _cells(fields: dict[str, Any], columns: Iterable[str], timezone: str) -> list[object]:
+    zone = ZoneInfo(timezone)
+    return [
+        x.astimezone(zone).isoformat("T", "milliseconds") if isinstance(x, datetime) else x
+        for x in map(fields.__getitem__, columns)
+    ]
+
+
+def outages_as_csv(outages: Iterable[Outage], timezone: str, *, header: bool = True) -> str:
+    rows: list[list[object]] = [list(_OUTAGE_COLUMNS)] if header else []
+    return csv_text(rows + [_cells(dict(x), _OUTAGE_COLUMNS, timezone) for x in outages])
 
 
 def plays_as_csv(plays: Iterable[Play], timezone: str, *, header: bool = True) -> str:
     rows: list[list[object]] = [list(_PLAY_COLUMNS)] if header else []
-    zone = ZoneInfo(timezone)
     for play in plays:
         fields = dict(play) | song_cells(play.song) | likeness_cells(play)
-        for name in "started_at", "ended_at":
-            fields[name] = fields[name].astimezone(zone).isoformat("T", "milliseconds")
-        rows.append([fields[name] for name in _PLAY_COLUMNS])
+        rows.append(_cells(fields, _PLAY_COLUMNS, timezone))
     return csv_text(rows)
 
 
 # Programs read the columns by their place, so new ones go last.
+_OUTAGE_COLUMNS = "stream_id", "stream_name", "kind", "started_at", "ended_at", "detail"
 _PLAY_COLUMNS = (
     *("id", "stream_id", "started_at", "ended_at", "song_start_seconds", "song_end_seconds"),
     *("confidence", "tempo_ratio", "pitch_ratio", "coverage", "fidelity", "rivals"),

@@ -1,5 +1,6 @@
 """Finding songs by their words, and listing them in order, a page at a time."""
 
+import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -26,11 +27,24 @@ def search_text(details: Mapping[str, Any]) -> str:
     return folded(" ".join(details[name] or "" for name in _SEARCHED))
 
 
+def has_words(words: str | None) -> list[sa.ColumnElement[bool]]:
+    return [
+        songs.c.search_text.contains(word, autoescape=True)
+        for word in set(folded(words or "").split())
+    ]
+
+
+def has_pair(metadata: Mapping[str, Any], pair: str) -> bool:
+    """`pair` is KEY=VALUE. A value that is not text is written as in JSON."""
+    key, _, text = pair.partition("=")
+    value = metadata.get(key)
+    return key in metadata and text == (value if isinstance(value, str) else json.dumps(value))
+
+
 def page_of(connection: sa.Connection, query: sa.Select[Any], wanted: SongQuery) -> SongPage:
     """A cursor is the last id, or in an order other than by id, the count of songs so far."""
     cursor = min(int(wanted.cursor or 0), MAX_ID)
-    for word in set(folded(wanted.q or "").split()):
-        query = query.where(songs.c.search_text.contains(word, autoescape=True))
+    query = query.where(*has_words(wanted.q))
     by_id = wanted.sort in ("oldest", "newest")
     if not by_id:
         query = query.offset(cursor)

@@ -14,7 +14,7 @@ from earmark.store.collections import row_of
 from earmark.store.database import Database
 from earmark.store.log_tables import aired_songs
 from earmark.store.packing import WORD, Block, count_hashes, unpack
-from earmark.store.song_search import page_of, search_text
+from earmark.store.song_search import has_pair, has_words, page_of, search_text
 from earmark.store.tables import MAX_ID, hash_blocks, songs
 from earmark.support.text import storable
 
@@ -138,6 +138,12 @@ class SongStore:
             query = query.where(_keyed(wanted.external_id))
         with self._database.reading() as connection:
             return page_of(connection, query, wanted)
+
+    def matching(self, words: str | None, pairs: Sequence[str]) -> list[int]:
+        query = sa.select(songs.c.id, songs.c.metadata).where(self._own, *has_words(words))
+        with self._database.reading() as connection:
+            rows = connection.execute(query)
+            return [id for id, metadata in rows if all(has_pair(metadata, x) for x in pairs)]
 
     def ids(self) -> list[int]:
         with self._database.reading() as connection:

@@ -32,9 +32,11 @@ def chosen(wanted: PlayFilter, kinds: Sequence[Kind] = _COUNTED) -> list[sa.Colu
     """The plays of those kinds that pass the filter, whatever their time."""
     kinds = [kind for kind in kinds if wanted.exact in (None, kind is Kind.EXACT)]
     conditions = [_is_one_of(kinds), plays.c.coverage >= wanted.min_coverage]
-    for column in plays.c.stream_id, plays.c.song_id, plays.c.source:
-        if (value := getattr(wanted, column.name)) is not None:
-            conditions.append(column == value)
+    for column, values in (plays.c.stream_id, wanted.stream_id), (plays.c.song_id, wanted.song_id):
+        if values:
+            conditions.append(column.in_(values))
+    if wanted.source:
+        conditions.append(plays.c.source == wanted.source)
     return conditions
 
 
@@ -69,8 +71,8 @@ def _queries(
 ) -> Iterator[sa.Select[Any]]:
     length = PERIODS_MS[dimension]
     periods, rests = range(-(-time_ms.start // length), time_ms.stop // length), [time_ms]
-    filters = wanted.stream_id, wanted.song_id, wanted.exact, wanted.source
-    is_filtered = wanted.min_coverage or any(x is not None for x in filters)
+    filters = wanted.stream_id, wanted.song_id, wanted.source, wanted.min_coverage
+    is_filtered = any(filters) or wanted.exact is not None
     if periods and not is_filtered:
         rests = [
             range(time_ms.start, periods.start * length),

@@ -42,3 +42,11 @@ def readable(fields: Mapping[str, str], encoding: str | None = None) -> tuple[di
 def folded(text: str) -> str:
     """`text` without case or accents. The databases' own rules for those differ."""
     return _LATIN_ACCENTS.sub("", unicodedata.normalize("NFKD", storable(text)).casefold())
+
+
+def clock(seconds: float) -> str:
+    """Such as 1:05.3, or 2:01:05.3."""
+    minutes, tenths = divmod(round(abs(seconds) * 10), 600)
+    hours, minutes = divmod(minutes, 60)
+    sign = "-" if seconds <= -0.05 else ""
+    return sign + (f"{hours}:{minutes:02}" if hours else str(minutes)) + f":{tenths / 10:04.1f}"

@@ -1,0 +1,24 @@
+"""Refusing a field that takes one value and is given several, as all but one would be dropped."""
+
+from collections.abc import Iterable
+
+from starlette.requests import HTTPConnection
+
+from earmark.errors import InvalidInputError
+
+
+def one_each(pairs: Iterable[tuple[str, str]]) -> dict[str, str]:
+    fields: dict[str, str] = {}
+    for name, value in pairs:
+        if fields.setdefault(name, value) != value:
+            raise InvalidInputError(f"{name[:100]}: Is given twice, but takes one value.")
+    return fields
+
+
+async def check_query(connection: HTTPConnection) -> None:
+    pairs = connection.query_params.multi_items()
+    if connection.scope["type"] == "http" and len(pairs) > len(connection.query_params):
+        path, method = connection.scope["route"].path, connection.scope["method"].lower()
+        operation = connection.app.openapi()["paths"].get(path, {}).get(method, {})
+        lists = {x["name"] for x in operation.get("parameters", ()) if "items" in x["schema"]}
+        one_each(pair for pair in pairs if pair[0] not in lists)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from earmark import Catalog
+from earmark.airplay.anchoring import Airing, Anchoring
 from earmark.airplay.writer import LogWriter
 from earmark.errors import PlayNotFoundError
 from earmark.models.plays import moment_at
@@ -53,6 +54,53 @@ def test_a_loggers_clock_is_corrected_from_the_plays_that_the_log_has(logged, er
         [[5, 17], [29, 37], [45, 57]],
         [("unwatched", 17, 29)],
     )
+
+
+def airing(song_id, start, seconds=30):
+    return Airing(song_id, start, start, start + seconds)
+
+
+@pytest.mark.parametrize(
+    ("recorded", "logged", "offset"),
+    [
+        ([airing(1, 1100)], [airing(2, 950, 6), airing(1, 3000)], None),
+        ([airing(1, 990)], [airing(1, 980, 20)], -10),
+        ([airing(1, 910), airing(2, 1100)], [airing(1, 910), airing(3, 950), airing(3, 1320)], 0),
+        ([airing(1, 1350), airing(2, 1100)], [airing(1, -2250), airing(2, -2500)], -3600),
+    ],
+    ids=["another airing", "cut off by the outage", "the logger failed too", "a wrong zone"],
+)
+def test_only_an_offset_that_settles_a_conflict_is_taken(recorded, logged, offset):
+    def is_missed(airing):
+        return airing.end < 1000 or airing.start > 1300
+
+    assert Anchoring(recorded, logged, (900, 1400), is_missed).offset() == offset
+
+
+def test_a_scan_with_a_wrong_time_can_be_rejected_and_done_again(logged):
+    scan(logged, cut(AIR, 0, 20), 100)
+    logged.airplay.update_play(1, rejected=True)
+    scan(logged, cut(AIR, 0, 20), 0)
+    assert state(logged)[:2] == ([(1, True)], [[5, 17]])
+
+
+def test_a_later_note_on_a_copy_does_not_undo_a_rejection(logged, tmp_path):
+    scan(logged, cut(AIR, 0, 20), 0)
+    logged.export_to(tmp_path / "backup")
+    logged.airplay.update_play(1, rejected=True)
+    with Catalog.open(data_dir=tmp_path / "copy") as copy:
+        copy.import_from(tmp_path / "backup")
+        copy.airplay.update_play(1, note="Invoice 12")
+        copy.export_to(tmp_path / "noted")
+    logged.import_from(tmp_path / "noted")
+    assert logged.airplay.plays().items == []
+
+
+def test_a_scan_of_a_part_leaves_an_earlier_releases_whole_play(logged):
+    log = LogWriter(logged._runtime.database, 0, 1)
+    log.plays.note(logged.get(1), detection("a", 5, 17, 0, 12), goes_on=False)
+    scan(logged, cut(AIR, 7.5, 12), 7.5)
+    assert state(logged)[:2] == ([(1, True)], [[5, 17]])
 
 
 def test_an_import_merges_as_the_log_does_whichever_is_newer(logged, tmp_path):

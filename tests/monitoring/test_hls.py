@@ -133,6 +133,14 @@ def test_an_ended_playlist_is_not_downloaded_again(site, radio):
     assert [x.path for x in site.requests] == ["/", "/a", "/", "/"][: len(site.requests)]
 
 
+def test_an_ended_playlist_whose_clock_is_fast_is_not_heard(site, radio):
+    aired = datetime.fromtimestamp(clock.now() + 7200, UTC).isoformat()
+    head = f"#EXTM3U\n#EXT-X-TARGETDURATION:2\n#EXT-X-PROGRAM-DATE-TIME:{aired}\n"
+    site.pages["/"] = reply(f"{head}#EXTINF:2,\na\n#EXT-X-ENDLIST")
+    with closing(radio(site.url).tune_in()) as items:
+        assert "no live stream" in str(next(items).error)
+
+
 def test_what_a_playlist_unpacks_to_is_bounded(site, radio):
     site.pages["/"] = reply(gzip.compress(b"#EXTM3U\n" + b"#\n" * 20_000_000))
     with closing(radio(site.url).tune_in()) as items:

@@ -78,3 +78,19 @@ def test_an_airing_goes_to_a_version_that_is_stored_later(sqlite_catalog):
     assert counts() == counts() == [(new.id, 1, 1)]
     (outdone,) = catalog.airplay.plays(rejected=True).items
     assert (outdone.song, outdone.note) == (old, f"Song {new.id} fits this airing better.")
+
+
+@pytest.mark.parametrize(
+    ("edit", "counted"),
+    [({"note": "Invoice 12"}, [2]), ({"rejected": False}, [1]), ({"rejected": True}, [])],
+    ids=str,
+)
+def test_a_persons_verdict_on_an_airing_outlasts_a_better_version(sqlite_catalog, edit, counted):
+    catalog, stream = sqlite_catalog, sqlite_catalog.streams.add("https://radio.example")
+    where = {"stream_id": stream.id, "started_at": "2025-10-26T12:00", "max_change": 0}
+    catalog.add(wav(ADVERT))
+    catalog.scan(wav(on_air(NEW_PRICE)), **where)
+    catalog.airplay.update_play(1, **edit)
+    catalog.add(wav(NEW_PRICE))
+    catalog.scan(wav(on_air(NEW_PRICE)), **where)
+    assert [play.song.id for play in catalog.airplay.plays().items] == counted

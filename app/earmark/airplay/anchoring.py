@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 # A logger's clock may be this far off: more than a wrong time zone's hour.
 MAX_ERROR_SECONDS = 3900
-_SAME_SECONDS = 1.5
+_SAME_SECONDS, _FINDABLE_SECONDS = 1.5, 3
 
 
 class Airing(NamedTuple):
@@ -18,6 +18,19 @@ class Airing(NamedTuple):
     """When the song's first second aired, or would have."""
     start: float
     end: float
+
+
+class _Fit(NamedTuple):
+    offsets: list[float]
+    """The exact one of each shared play."""
+    paired: set[Airing]
+    missed: set[Airing]
+    """Those that only the recording has, though the stream was heard."""
+    unrecorded: set[Airing]
+
+    @property
+    def lead(self) -> int:
+        return len(self.offsets) - len(self.missed) - len(self.unrecorded)
 
 
 class Anchoring:
@@ -39,35 +52,35 @@ class Anchoring:
         """What to add to the recording's clock. None if no shared play tells.
 
         An advert airs again and again, so a shared song proves little. The stated clock holds
-        unless the log contradicts it, and another offset leaves more plays in step than not.
+        unless another offset settles one of its conflicts, and leaves more plays in step than not.
         """
-        offsets = sorted({round(x) for x in self._offsets()}, key=abs)
-        stated_shared, stated_conflicts = self._fit(0)
-        if stated_conflicts == 0:
-            return median(stated_shared) if stated_shared else None
-        fits = (self._fit(offset) for offset in offsets)
-        shared, conflicts = max(fits, key=lambda fit: len(fit[0]) - fit[1], default=([], 0))
-        return median(shared) if len(shared) > conflicts else None
+        stated = self._fit(0)
+        conflicts = stated.missed | stated.unrecorded
+        fits = map(self._fit, sorted({round(x) for x in self._offsets()}, key=abs))
+        better = (x for x in fits if x.paired & conflicts and x.lead > max(stated.lead, 0))
+        best = max(better, key=lambda fit: fit.lead, default=stated)
+        # A recording may lack plays, as a logger fails too.
+        is_credible = best.offsets and len(best.offsets) >= len(best.missed)
+        return median(best.offsets) if is_credible else None
 
     def _offsets(self) -> list[float]:
         pairs = ((x, y) for x in self._recorded for y in self._logged.get(x.song_id, ()))
         offsets = (logged.song_began - recorded.song_began for recorded, logged in pairs)
         return [offset for offset in offsets if abs(offset) <= MAX_ERROR_SECONDS]
 
-    def _fit(self, offset: float) -> tuple[list[float], int]:
-        """The exact offset of each shared play, and the number that only one side has."""
-        shared, paired, conflicts = [], set(), 0
+    def _fit(self, offset: float) -> _Fit:
+        fit = _Fit([], set(), set(), set())
         for airing in self._recorded:
             began, start, end = (x + offset for x in (airing.song_began, airing.start, airing.end))
             same_song = self._logged.get(airing.song_id, ())
-            partners = [x for x in same_song if abs(x.song_began - began) <= _SAME_SECONDS]
-            if partners:
-                shared.append(partners[0].song_began - airing.song_began)
-                paired.update(partners)
-            else:
-                conflicts += self._is_missed(Airing(airing.song_id, began, start, end))
+            if partners := [x for x in same_song if abs(x.song_began - began) <= _SAME_SECONDS]:
+                fit.offsets.append(partners[0].song_began - airing.song_began)
+                fit.paired.update([airing, *partners])
+            elif self._is_missed(Airing(airing.song_id, began, start, end)):
+                fit.missed.add(airing)
         start, end = (x + offset for x in self._period)
-        logged = (x for airings in self._logged.values() for x in airings)
-        return shared, conflicts + sum(
-            start <= x.start and x.end <= end and x not in paired for x in logged
+        logged = (x for airings in self._logged.values() for x in airings if x not in fit.paired)
+        fit.unrecorded.update(
+            x for x in logged if min(x.end, end) - max(x.start, start) > _FINDABLE_SECONDS
         )
+        return fit

@@ -6,12 +6,14 @@ from functools import partial
 
 from earmark.airplay.anchoring import MAX_ERROR_SECONDS, Airing, Anchoring
 from earmark.airplay.detections import detection_of, song_began
+from earmark.airplay.superseding import log_segments
 from earmark.airplay.writer import LogWriter
 from earmark.audio.silence import Silences
 from earmark.engine.runtime import Runtime
 from earmark.errors import InvalidInputError
-from earmark.models.detections import Correction, Detection
+from earmark.models.detections import Detection
 from earmark.models.scans import ScanDoneEvent, Segment
+from earmark.store.log_tables import Kind
 from earmark.store.outages import OutageRow, OutageStore
 from earmark.store.plays import PlayStore
 from earmark.store.streams import StreamStore
@@ -59,10 +61,8 @@ class Backfill:
         offset, missed = self._anchor(scan)
         start = self._start + (offset or 0)
         detection = partial(self._detection, start=start, length=length)
-        for segment in (x for x in scan.segments if x not in missed):
-            self._log.plays.note(segment.song, detection(segment), goes_on=False)
-        for segment in self.outdone:
-            self._supersede(segment, detection(segment), scan.segments, (start, start + length))
+        segments = [x for x in scan.segments if x not in missed]
+        log_segments(self._database, self._log.plays, segments, self.outdone, detection)
         with self._database.writing():
             reached = 0.0
             # Where the recording is silent, the logger may have failed too: the log stays as it is.
@@ -86,14 +86,17 @@ class Backfill:
         logged = [
             _airing(row.song_id, max(row.detections, key=lambda x: x.seconds))
             for row in rows
-            if row.song_id in stored and row.source != "pre_roll"
+            if row.song_id in stored and row.kind not in (Kind.PRE_ROLL, Kind.REJECTED)
         ]
         # A version that the log has, and the scan finds outdone, tells the time as well.
         recorded = [
             _airing(x.song.id, self._detection(x, start, scan.duration_seconds))
             for x in (*scan.segments, *self.outdone)
         ]
-        added_at = {x.song.id: x.song.created_at.timestamp() for x in scan.segments}
+        # A rejected play may be a scan's with a wrong clock, so it speaks neither for nor against.
+        doubted = {row.song_id for row in rows if row.kind is Kind.REJECTED}
+        songs = (x.song for x in scan.segments if x.song.id not in doubted)
+        added_at = {song.id: song.created_at.timestamp() for song in songs}
         is_missed = partial(
             self._is_missed, added_at, self._outages.during([self._stream.id], first, last)
         )
@@ -113,32 +116,6 @@ class Backfill:
             for x in outages
         )
         return was_sought and not is_unheard
-
-    def _supersede(
-        self,
-        outdone: Segment,
-        detection: Detection,
-        segments: list[Segment],
-        period: tuple[float, float],
-    ) -> None:
-        """Reject what was logged for it, unless a person has judged that, or it goes on unheard."""
-
-        def overlap(other: Segment) -> float:
-            end = min(other.end_seconds, outdone.end_seconds)
-            return end - max(other.start_seconds, outdone.start_seconds)
-
-        winner = max(segments, key=overlap, default=None)
-        if winner is None or winner.song.id == outdone.song.id or overlap(winner) <= 0:
-            return
-        note = f"Song {winner.song.id} fits this airing better."
-        with self._database.writing():
-            for row in self._log.plays.rows_for(outdone.song, detection):
-                is_within = (
-                    period[0] - 1 < row.start_ms / 1000 and row.end_ms / 1000 < period[1] + 1
-                )
-                is_this_one = row.end_ms - row.start_ms < 2000 * detection.seconds
-                if is_within and is_this_one and row.correction is None:
-                    self._log.plays.correct(row, Correction(True, note, clock.now()))
 
     def _detection(self, segment: Segment, start: float, length: float) -> Detection:
         session, number = (

@@ -14,6 +14,7 @@ _CLOCK_SECONDS, _RECONNECT_SECONDS = 3, 30
 _MAX_GAP_SECONDS, _EDGE_SECONDS = 60, 4
 # Two that meet may leave a cell between them.
 _SEAM_SECONDS = 0.3
+_COVERAGE_WOBBLE = 0.03
 
 
 def detection_of(
@@ -78,7 +79,12 @@ def knows_better(detection: Detection, others: Sequence[Detection]) -> bool:
     )
     has_new_rivals = bool(set(detection.rivals) - set(_rivals(others)))
     knows_differences = detection.differences is not None and _differences(others) is None
-    return covers and (has_new_rivals or knows_differences)
+    # The song has been given the audio that really aired.
+    fits_now = (
+        detection.source == "look_back" and not detection.differences and _differences(others)
+    )
+    is_as_whole = detection.coverage >= _coverage(others) - _COVERAGE_WOBBLE
+    return covers and is_as_whole and (has_new_rivals or knows_differences or bool(fits_now))
 
 
 def row_of(row: PlayRow, detections: list[Detection], open_until: float | None) -> PlayRow:

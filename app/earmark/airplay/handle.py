@@ -64,12 +64,11 @@ class Airplay:
         changes = PlayChanges.checked(fields)
         with self._database.writing():
             row = self._plays.get(play_id)
-            rejected, note, _ = row.correction or (False, None, 0)
-            correction = Correction(
-                rejected if changes.rejected is None else changes.rejected,
-                changes.note if "note" in changes.model_fields_set else note,
-                made_at=clock.now(),
-            )
+            correction = row.correction or Correction(False, None, made_at=0)
+            if changes.rejected is not None:
+                correction = Correction(changes.rejected, correction.note, clock.now())
+            if "note" in changes.model_fields_set:
+                correction = correction._replace(note=changes.note)
             writer = PlayWriter(self._database, self._collection_id, row.stream_id)
             return writer.correct(row, correction)
 

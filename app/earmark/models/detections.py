@@ -49,4 +49,5 @@ class Correction(NamedTuple):
     rejected: bool
     note: str | None
     made_at: float
-    """A Unix time. Of two, the later holds."""
+    """The Unix time of the verdict, or 0 if there is only a note. Of two, the later holds."""
+    by_a_scan: bool = False

@@ -69,6 +69,12 @@ class Playlist(NamedTuple):
         return any(entry.aired is not None for entry in self.entries)
 
     @property
+    def is_past(self) -> bool:
+        """Whether it has a clock, by which it has aired."""
+        starts = [entry.aired for entry in self.entries if entry.aired is not None]
+        return bool(starts) and max(starts) < self.loaded_at
+
+    @property
     def seconds(self) -> float:
         return sum(entry.seconds for entry in self.entries)
 

@@ -66,6 +66,10 @@ class Pacer:
         self._live_edge: _Held | None = None
         """The first block that settled at the lowest offset."""
 
+    @property
+    def has_heard_the_air(self) -> bool:
+        return bool(self._opening and self._position > self._opening.seconds + _SETTLING_SECONDS)
+
     def live(self, blocks: Iterable[Block]) -> Iterator[Block]:
         """Raises `FallbackError` once a file comes in place of the stream."""
         try:

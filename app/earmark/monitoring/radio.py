@@ -179,8 +179,8 @@ class Radio:
                     if block.opening and block.opening.seconds and overlap.is_found:
                         block = block._replace(opening=block.opening._replace(air_from=heard_until))
                     yield block
-            finally:
-                self._tail = overlap.tail
+            finally:  # The end of a pre-roll would be found again, and prove nothing.
+                self._tail = overlap.tail if pacer.has_heard_the_air else b""
 
     def _decoded_live(self, pieces: Iterator[bytes], samples: int) -> Generator[Block]:
         with closing(live_blocks(self.decoders, pieces, self.options, RATE, samples)) as blocks:
@@ -188,7 +188,8 @@ class Radio:
 
     def _from_segments(self, follower: hls.Follower) -> Iterator[Block]:
         """Each is decoded by itself, so that formats and timestamps may change between any two."""
-        if self.is_monitored and follower.playlist.has_ended and not follower.playlist.is_timed:
+        playlist = follower.playlist
+        if self.is_monitored and playlist.has_ended and (self.notice or not playlist.is_past):
             raise FetchError("The playlist has ended, so it is no live stream.", lasting=True)
         failures, back_seconds = 0, float(_BACK_SECONDS)
         if self.is_monitored:
@@ -200,10 +201,10 @@ class Radio:
                 _NO_AUDIO_SECONDS + follower.patience,
                 follower.timing.notice,
             )
+            self._stream_time_heard = 0 if entry.aired is None else entry.aired + entry.seconds
             if (mark := (entry.number, zlib.crc32(data))) in self._taken:
                 continue
             self._taken.append(mark)
-            self._stream_time_heard = 0 if entry.aired is None else entry.aired + entry.seconds
             try:
                 samples, failures = self._decoded(data), 0
             except AudioError:

@@ -50,7 +50,7 @@ class Watcher:
         self._queue: queue.SimpleQueue[tuple[float, Sound | Drop | None]] = queue.SimpleQueue()
         self._received = self._taken = 0
         self._state: tuple[State, str | None] = "waiting", None
-        self._notice = stream.notice
+        self._notice = self._radio.notice = stream.notice
         self._cause = NO_MONITOR
         """Of the time since audio was last heard."""
         self._searcher = threading.Thread(target=self._search, name="earmark-watcher", daemon=True)

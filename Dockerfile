@@ -11,7 +11,7 @@ FROM python:3.13-slim
 RUN apt-get update && apt-get install --yes --no-install-recommends fonts-noto-core \
     && rm -r /var/lib/apt/lists
 # Open to all, as the container may be run as any user.
-RUN useradd --create-home --uid 1000 earmark && install -d -o earmark -m 1777 /data
+RUN useradd --create-home --uid 1000 earmark && install -d -o earmark -m 1777 /data /data/audio
 COPY --from=build /opt/earmark /opt/earmark
 USER earmark
 ENV PATH=/opt/earmark/bin:$PATH EARMARK_DATA_DIR=/data NUMBA_CACHE_DIR=/home/earmark/kernels \
@@ -19,7 +19,7 @@ ENV PATH=/opt/earmark/bin:$PATH EARMARK_DATA_DIR=/data NUMBA_CACHE_DIR=/home/ear
 # Compile the kernels now. On another kind of processor, as another user or with a read-only root,
 # they compile again at the first start.
 RUN EARMARK_DATA_DIR=/tmp/warm python -c \
-    "import earmark.catalog.describing.pictures; from earmark import Catalog; \
+    "import earmark.describing.pictures; from earmark import Catalog; \
     c = Catalog.open(); c.ready(); c.close()" && rm -r /tmp/warm
 VOLUME /data
 EXPOSE 8000

@@ -8,6 +8,12 @@ x-shared-settings: &shared-settings
   EARMARK_MAX_SAMPLE_RATE: ${EARMARK_MAX_SAMPLE_RATE:-}
   EARMARK_DECODER_TIMEOUT_SECONDS: ${EARMARK_DECODER_TIMEOUT_SECONDS:-}
   EARMARK_ALLOWED_NETWORKS: ${EARMARK_ALLOWED_NETWORKS:-}
+  EARMARK_AUDIO_STORE: ${EARMARK_AUDIO_STORE:-}
+  # For an audio store on S3. Those that you have not set stay unset.
+  AWS_ACCESS_KEY_ID:
+  AWS_SECRET_ACCESS_KEY:
+  AWS_REGION:
+  AWS_ENDPOINT_URL:
   # Apart from the URL, where some characters would need escaping.
   PGPASSWORD: ${POSTGRES_PASSWORD:?Set POSTGRES_PASSWORD}
 
@@ -41,6 +47,7 @@ services:
       EARMARK_MAX_METADATA_KB: ${EARMARK_MAX_METADATA_KB:-}
       EARMARK_MAX_METADATA_DEPTH: ${EARMARK_MAX_METADATA_DEPTH:-}
       EARMARK_MAX_STREAMS: ${EARMARK_MAX_STREAMS:-}
+      EARMARK_MAX_KEEP_DAYS: ${EARMARK_MAX_KEEP_DAYS:-}
       EARMARK_MAX_SOCKETS: ${EARMARK_MAX_SOCKETS:-}
       EARMARK_MAX_QUEUED: ${EARMARK_MAX_QUEUED:-}
       FORWARDED_ALLOW_IPS: ${FORWARDED_ALLOW_IPS:-127.0.0.1}
@@ -48,6 +55,7 @@ services:
       - "127.0.0.1:8000:8000"
     volumes:
       - index:/data
+      - audio:/data/audio
     depends_on:
       postgres:
         condition: service_healthy
@@ -65,6 +73,7 @@ services:
       EARMARK_CLUSTER_WAIT_SECONDS: ${EARMARK_CLUSTER_WAIT_SECONDS:-}
     volumes:
       - index:/data
+      - audio:/data/audio
     depends_on:
       postgres:
         condition: service_healthy
@@ -108,4 +117,5 @@ services:
 
 volumes:
   index:
+  audio:
   database:

@@ -127,6 +127,12 @@ class PlayNotFoundError(EarmarkError, LookupError):
     code = "play_not_found"
 
 
+class AudioNotKeptError(EarmarkError, LookupError):
+    """None of the stream's audio of that time is kept."""
+
+    code = "audio_not_kept"
+
+
 class WebhookNotFoundError(EarmarkError, LookupError):
     """No webhook has this id."""
 

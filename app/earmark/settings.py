@@ -36,6 +36,12 @@ def _path_prefix(path: str) -> str:
     return "".join(f"/{name}" for name in names)
 
 
+def _folder_or_bucket(place: str) -> str:
+    if "://" in place and not re.match(r"s3://[^/@]+(/|$)", place):
+        raise ValueError("must be a folder, or s3://bucket/prefix")
+    return place
+
+
 Item = TypeVar("Item")
 CommaSeparated = Annotated[tuple[Item, ...], NoDecode, BeforeValidator(_split)]
 Site = Annotated[str, BeforeValidator(lambda site: site.lower().rstrip("/"))]
@@ -50,6 +56,7 @@ class Settings(BaseSettings):
     database_url: str | None = Field(default=None, repr=False)
     database_connections: Count = 4
     database_timeout_seconds: float = Field(default=10, ge=2, le=86_400)
+    audio_store: Annotated[str, AfterValidator(_folder_or_bucket)] = ""
     preset: Preset | None = None
     cores: int = Field(default_factory=usable_cores, gt=0)
     root_path: Annotated[str, AfterValidator(_path_prefix)] = ""
@@ -73,6 +80,7 @@ class Settings(BaseSettings):
     max_metadata_kb: Count = Field(default=64, le=4096)
     max_metadata_depth: Count = Field(default=32, le=100)
     max_streams: int = Field(default=100, ge=0)
+    max_keep_days: float = Field(default=90, ge=0, le=36_500)
     max_sockets: Count = 32
     max_queued: int = Field(default=64, ge=0)
     decoder_timeout_seconds: Positive = 60
@@ -84,6 +92,15 @@ class Settings(BaseSettings):
             return self.data_dir.expanduser().absolute()
         except RuntimeError:
             raise InvalidInputError("The user has no home folder. Set EARMARK_DATA_DIR.") from None
+
+    @property
+    def audio_place(self) -> Path | str:
+        """A folder, or an address on S3."""
+        if self.audio_store.startswith("s3://"):
+            return self.audio_store
+        if self.audio_store:
+            return Path(self.audio_store).expanduser().absolute()
+        return self.data_folder / "audio"
 
     @property
     def has_keys(self) -> bool:

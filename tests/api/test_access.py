@@ -149,6 +149,7 @@ def test_every_route_is_guarded_before_its_body_is_read(sqlite_settings):
         }
     assert allowed["none"] == {"GET /healthz", "GET /readyz"}
     assert allowed["identify"] - allowed["none"] == {"POST /v1/identify", "GET /v1/listen"}
+    assert {"GET /v1/plays/1/audio", "GET /v1/streams/1/audio"} < allowed["read"]
     assert allowed["environment"] == allowed["read"] | {"GET /metrics"}
     assert allowed["write"] - allowed["read"] == {
         *("POST /v1/songs", "PATCH /v1/songs/1", "DELETE /v1/songs/1", "PUT /v1/songs/1/audio"),

@@ -19,6 +19,7 @@ import soxr
 
 from benchmarks.stations import Station, Transmitter, as_stream
 from tests.helpers.checkout import examples
+from tests.helpers.kept import lag_of
 from tests.helpers.servers import client_for, environment, free_port, wait_for
 from tests.helpers.sounds import RATE, cut, encode, mp3, music, wav
 
@@ -93,18 +94,32 @@ def test_recognising_clips_from_an_app(terminal):
 def test_monitoring_radio(terminal):
     def whole_plays():
         terminal.run(f"sleep 4\n{report}")
-        return [row for row in terminal.rows("airplay.csv") if row["plays"] != "0" and row["title"]]
+        return [row for row in terminal.rows("airplay.csv") if row["exact"] != "0" and row["title"]]
 
+    def first_stated_play():
+        terminal.run(f"sleep 4\n{state}")
+        exact = (terminal.home / "statement.html").read_text().split("<h2>")[2]
+        return re.search(r"Winter Tyres.*?<td>(\d+)</td>", exact)
+
+    late = music(3, 8)
     terminal.save("adverts/Sofa Sale.wav", wav(music(1, 8)))
-    programme = as_stream(np.tile(np.concatenate([music(2, 14), music(1, 8)]), 15))
-    add, monitor, look, report = examples("docs/guides/radio.md", "sh")
+    terminal.save("late/Winter Tyres.wav", wav(late))
+    # It airs once, before it is stored.
+    programme = as_stream(np.r_[music(2, 30), late, np.tile(np.r_[music(1, 8), music(2, 14)], 15)])
+    add, monitor, look, report, add_late, state, prove = examples("docs/guides/radio.md", "sh")
     with Transmitter() as transmitter:
-        address = transmitter.air(Station(programme, time.time()))
+        address = transmitter.air(station := Station(programme, time.time(), away=[(0, np.inf)]))
         terminal.run(re.sub(r"https?://\S+", address, add))
         with terminal.running(monitor):
-            row = wait_for(whole_plays, 300)[0]
+            wait_for(lambda: "down" in terminal.run("earmark streams"), 300)
+            station.began_at, station.away = time.time() - 10, []
+            assert wait_for(whole_plays, 300)[0]["title"] == "Sofa Sale"
             assert re.search(r"Harbour FM.*live.*Sofa Sale", terminal.run(look), re.DOTALL)
-    assert row["title"] == "Sofa Sale"
+            terminal.run(add_late)
+            play_id = wait_for(first_stated_play, 300)[1]
+    terminal.run(prove.replace("audio 12", f"audio {play_id}"))
+    assert lag_of(terminal.home / "proof.wav", late) == pytest.approx((2, 1), abs=0.5)
+    assert "Sofa" not in (terminal.home / "statement.html").read_text()
 
 
 @pytest.mark.slow

@@ -12,6 +12,7 @@ from benchmarks.stations import Station, Transmitter, as_stream
 from earmark import Catalog
 from earmark.airplay.writer import LogWriter
 from earmark.models.detections import Detection
+from earmark.models.plays import moment_at
 from tests.helpers.browser import (
     MARKUP,
     browsing,
@@ -22,8 +23,9 @@ from tests.helpers.browser import (
     needs_chromium,
     shows,
 )
-from tests.helpers.servers import bearer, monitoring, new_key, serving
-from tests.helpers.sounds import music, wav
+from tests.helpers.kept import keep_aired
+from tests.helpers.servers import bearer, monitoring, new_key, serving, wait_for
+from tests.helpers.sounds import music, replaced, wav
 
 pytestmark = needs_chromium
 
@@ -156,7 +158,7 @@ def test_a_stream_its_day_and_its_report(admin, sqlite_settings, monkeypatch):
         expect(page.locator(".log li")).to_contain_text(["23:30:00", "09:00:00"])
         expect(page.locator(".hours .whole, .hours .partial")).to_have_count(2)
         expect(page.locator("#report tbody td")).to_have_text(["1", "0", "1", "0", "0:42"])
-        shows(page, re.compile("not watched for 2[345]:"))
+        shows(page, re.compile("not yet added for 2[345]:"))
         inspect(page, "radio-day")
         with page.expect_download() as saved:
             button(page, "Report as CSV").click()
@@ -164,3 +166,46 @@ def test_a_stream_its_day_and_its_report(admin, sqlite_settings, monkeypatch):
         button(page, f"Remove: {MARKUP}").click()
         button(page, "Remove").click()
         shows(page, "No stream is watched yet")
+
+
+def test_a_play_is_zoomed_to_heard_and_rejected(sqlite_catalog, sqlite_settings):
+    def heard_seconds():
+        return wait_for(
+            lambda: page.locator(".player audio").evaluate("x => x.currentTime && x.duration")
+        )
+
+    catalog, advert = sqlite_catalog, music(1, 12)
+    start = 86_400 * (time.time() // 86_400 - 1) + 12 * 3600
+    air = np.r_[music(8, 6), replaced(advert, 5, music(2, 2)), music(9, 6)]
+    catalog.add(wav(advert), title=MARKUP)
+    catalog.streams.add("https://radio.example", name="Hill", paused=True, keep_days=3)
+    keep_aired(catalog, 1, start, air)
+    catalog.scan(wav(air), stream_id=1, started_at=moment_at(start), max_change=0)
+    with serving(sqlite_settings) as http, browsing(f"{http.base_url}#radio") as page:
+        page.get_by_label("Day", exact=True).fill(f"{moment_at(start):%Y-%m-%d}")
+        expect(page.locator(".minutes .partial")).to_have_text(MARKUP)
+        for _ in range(2):
+            button(page, "Zoom in").click()
+        expect(page.locator(".ticks span")).to_have_text(
+            ["11:59:45", "12:00:00", "12:00:15", "12:00:30"]
+        )
+        page.locator(".minutes .partial").click()
+        assert heard_seconds() == pytest.approx(12, abs=0.5)
+        expect(page.locator(".player")).to_contain_text(
+            re.compile("differs from 0:0[45] to 0:0[78]")
+        )
+        inspect(page, "radio-play")
+        button(page, f"Reject: {MARKUP}").click()
+        page.get_by_label("Note").fill("The old price")
+        button(page, "Reject").click()
+        expect(page.locator(".minutes .rejected")).to_have_count(1)
+        assert catalog.airplay.plays(rejected=True).items[0].note == "The old price"
+
+        strip = page.locator(".minutes")
+        strip.click(position={"x": strip.bounding_box()["width"] / 3, "y": 2})
+        shows(page, re.compile("From 12:00:0[12]"))
+        assert heard_seconds() == 120
+        button(page, "Keep: Hill").click()
+        page.get_by_label("Days to keep").fill("7")
+        button(page, "Save").click()
+        shows(page, "Kept for 7 days")

@@ -1,18 +1,21 @@
 """The handle on a collection's log: plays, outages and reports."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar, Unpack
+from typing import Any, BinaryIO, TypeVar, Unpack
 from zoneinfo import ZoneInfo
 
 from earmark.airplay.detections import as_play
+from earmark.airplay.looking_back import searched_from
 from earmark.airplay.play_writer import PlayWriter, close_overdue
 from earmark.airplay.reports import Sums, by_day, by_song, by_stream, cut_to, unheard
 from earmark.airplay.statement import statement
 from earmark.airplay.writer import account_for_unwatched
 from earmark.engine.runtime import Runtime
 from earmark.errors import InvalidInputError
+from earmark.keeping.hearing import kept_audio
 from earmark.models.base import MAX_PAGE_SIZE, paged
 from earmark.models.detections import Correction
+from earmark.models.kept import Margin
 from earmark.models.plays import (
     Outage,
     OutagePage,
@@ -28,7 +31,9 @@ from earmark.models.plays import (
     ReportQuery,
     moment_at,
 )
+from earmark.store.look_backs import LookBackStore
 from earmark.store.outages import OutageRow, OutageStore
+from earmark.store.pieces import plays_with_audio
 from earmark.store.plays import PlayStore
 from earmark.store.streams import StreamRow, StreamStore
 from earmark.store.totals import totals
@@ -44,7 +49,8 @@ class Airplay:
     """Filters are the routes' fields, with `start` and `end` for `from` and `to`."""
 
     def __init__(self, runtime: Runtime, collection_id: int) -> None:
-        self._database, self._collection_id = runtime.database, collection_id
+        self._runtime, self._database = runtime, runtime.database
+        self._collection_id = collection_id
         self._plays = PlayStore(runtime.database, collection_id)
         self._songs = runtime.songs(collection_id)
 
@@ -57,7 +63,7 @@ class Airplay:
         page = paged(rows, query.limit, lambda row: f"{row.start_ms}_{row.id}")
         songs = self._plays.songs([row.song_id for row in rows])
         items = [as_play(x, songs[x.song_id], names.get(x.stream_id, "")) for x in page["items"]]
-        return PlayPage(items=items, next_cursor=page["next_cursor"])
+        return PlayPage(items=self._with_has_audio(items), next_cursor=page["next_cursor"])
 
     def update_play(self, play_id: int, **fields: Unpack[PlayFields]) -> Play:
         """Reject a play, so that it counts nowhere, or restore it; and say why in a `note`."""
@@ -70,7 +76,15 @@ class Airplay:
             if "note" in changes.model_fields_set:
                 correction = correction._replace(note=changes.note)
             writer = PlayWriter(self._database, self._collection_id, row.stream_id)
-            return writer.correct(row, correction)
+            return self._with_has_audio([writer.correct(row, correction)])[0]
+
+    def audio(self, play_id: int, *, margin_seconds: float = 0) -> BinaryIO:
+        """What aired then, as a WAV file. What was not kept is silence."""
+        row, margin = self._plays.get(play_id), Margin.of(margin_seconds=margin_seconds)
+        stream = StreamStore(self._database, self._collection_id).get(row.stream_id, deleted=True)
+        start, end = row.start_ms / 1000, row.end_ms / 1000
+        more = margin.margin_seconds
+        return kept_audio(self._runtime, stream, start - more, end + more)
 
     def outages(self, **filters: Any) -> OutagePage:
         """A page of them, cut to the period, in order of their start."""
@@ -92,8 +106,12 @@ class Airplay:
         outages, sums = self._outages(streams, time_ms), self._sums(query, time_ms)
         if query.by == "song":
             songs = self._plays.songs(query.song_id or sums.keys())
-            searched_from = {song.id: song.created_at for song in songs.values()}
-            items = by_song(sums, unheard(outages), songs, searched_from)
+            jobs = LookBackStore(self._database).of_collection(self._collection_id)
+            watched = [
+                x for x in streams if x.deleted_at is None or 1000 * x.deleted_at > time_ms.start
+            ]
+            starts = {x.id: searched_from(x, jobs.get(x.id), watched) for x in songs.values()}
+            items = by_song(sums, unheard(outages), songs, starts)
         elif query.by == "stream":
             items = by_stream(sums, outages, streams, time_ms)
         else:
@@ -114,6 +132,11 @@ class Airplay:
         period = {name: wanted[name] for name in Period.model_fields}
         stations = [stream.name for stream in self._streams(Period(**period))]
         return statement(report, stations, _few(self.plays, wanted), _few(self.outages, period))
+
+    def _with_has_audio(self, plays: list[Play]) -> list[Play]:
+        ids = [play.id for play in plays if play.source != "pre_roll"]
+        kept = plays_with_audio(self._database, self._collection_id, ids)
+        return [x.model_copy(update={"has_audio": True}) if x.id in kept else x for x in plays]
 
     def _streams(self, period: Period) -> list[StreamRow]:
         store = StreamStore(self._database, self._collection_id)

@@ -21,11 +21,14 @@ def log_segments(
     for segment in segments:
         # Together, so that no report counts both versions.
         with database.writing():
-            writer.note(segment.song, detection(segment), goes_on=False)
-            for loser in (x for x in outdone if _winner(x, segments) is segment):
-                for row in writer.rows_for(loser.song, heard := detection(loser)):
-                    if row.end_ms - row.start_ms < 2000 * heard.seconds:
-                        _settle(writer, row, writer.rows_for(segment.song, detection(segment))[0])
+            writer.note(segment.song, heard := detection(segment), goes_on=False)
+            # The search may not have come upon the other version at all.
+            losers = writer.inexact_rows_filling(heard) if segment.exact else []
+            for other in (x for x in outdone if _winner(x, segments) is segment):
+                rows = writer.rows_for(other.song, lost := detection(other))
+                losers += [x for x in rows if x.end_ms - x.start_ms < 2000 * lost.seconds]
+            for row in {x.id: x for x in losers if x.song_id != segment.song.id}.values():
+                _settle(writer, row, writer.rows_for(segment.song, heard)[0])
 
 
 def _winner(loser: Segment, segments: Sequence[Segment]) -> Segment | None:

@@ -17,6 +17,7 @@ from earmark.api import (
     collections,
     duplicates,
     files,
+    hearing,
     identify,
     keys,
     listen,
@@ -39,13 +40,14 @@ from earmark.catalog import Catalog
 from earmark.catalog.rate_limiter import RateLimiter
 from earmark.engine.runtime import Runtime
 from earmark.errors import ClusterUnavailableError, StorageUnavailableError
+from earmark.keeping.upkeep import sweeping
 from earmark.settings import Settings, load_settings
 
 logger = logging.getLogger(__name__)
 
 # In the order in which /docs shows them.
 _MODULES = (
-    *(identify, scan, listen, duplicates, songs, files, streams, airplay, analysis),
+    *(identify, scan, listen, duplicates, songs, files, streams, airplay, hearing, analysis),
     *(maintenance, collections, keys, system),
 )
 _SAVE_USAGE_SECONDS = 1
@@ -71,7 +73,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         }
         # On top of the usual threads, which stay free for health checks and listings.
         anyio.to_thread.current_default_thread_limiter().total_tokens += 2 * running
-        with closing(Runtime(settings)) as runtime:
+        with closing(Runtime(settings)) as runtime, sweeping(runtime):
             app.state.runtime, app.state.settings = runtime, settings
             app.state.catalog, app.state.rate_limiter = Catalog(runtime), RateLimiter(runtime)
             with suppress(ClusterUnavailableError):  # It may come up later. /readyz tells.

@@ -47,6 +47,7 @@ def _of_monitors(health: Health) -> Iterator[Metric]:
     for state in get_args(State):
         streams.add_metric([state], health.states[state])
     yield streams
+    yield GaugeMetricFamily("earmark_streams_not_kept", "Though they should be.", health.not_kept)
     yield GaugeMetricFamily("earmark_monitors", "Those that are running.", health.monitors)
     yield GaugeMetricFamily("earmark_monitor_lag_seconds", "The most of any.", health.lag_seconds)
     yield GaugeMetricFamily(

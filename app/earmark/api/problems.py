@@ -30,6 +30,7 @@ _STATUSES = {
     errors.KeyNotFoundError: 404,
     errors.StreamNotFoundError: 404,
     errors.PlayNotFoundError: 404,
+    errors.AudioNotKeptError: 404,
     errors.WebhookNotFoundError: 404,
     errors.SongConflictError: 409,
     errors.CollectionExistsError: 409,
@@ -49,6 +50,7 @@ _HTTP_CODES = {
     405: "method_not_allowed",
     408: "request_timeout",
     413: "too_large",
+    416: "range_not_satisfiable",
 }
 _HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 503: {"Retry-After": "5"}}
 

@@ -46,7 +46,7 @@ class WebhookToAdd(CollectionChoice, NewWebhook):
 def add_stream(request: Request, new: StreamToAdd) -> Stream:
     """A monitor begins to watch it within seconds."""
     streams = catalog_for(request, new.collection).streams
-    return streams.add(new.url, name=new.name, paused=new.paused)
+    return streams.add(new.url, name=new.name, paused=new.paused, keep_days=new.keep_days)
 
 
 @router.get("/streams")
@@ -71,7 +71,7 @@ def update_stream(request: Request, stream_id: Id, edit: StreamEdit) -> Stream:
 @router.delete("/streams/{id}", status_code=204)
 @needs(Access.WRITE)
 def remove_stream(catalog: CatalogDep, stream_id: Id) -> None:
-    """Its plays and outages stay in the log."""
+    """Its plays and outages stay in the log, and its kept audio goes."""
     catalog.streams.remove(stream_id)
 
 

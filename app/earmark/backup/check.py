@@ -1,6 +1,8 @@
-"""Comparing a collection's songs with themselves, and its index with them."""
+"""Comparing a collection's songs with themselves, and its index and kept audio with its rows."""
 
 from earmark.engine.runtime import Runtime
+from earmark.errors import StorageUnavailableError
+from earmark.keeping.upkeep import check_pieces
 from earmark.models.maintenance import CheckReport
 
 
@@ -9,8 +11,12 @@ def check(runtime: Runtime, collection_id: int, repair: bool) -> CheckReport:
         f"Song {song_id} is incomplete in the database. Remove it, and add it again."
         for song_id in runtime.songs(collection_id).incomplete()
     ]
-    of_index = runtime.engine.check(collection_id, repair=repair)
+    repairable = runtime.engine.check(collection_id, repair=repair)
+    try:
+        repairable += check_pieces(runtime, collection_id, repair=repair)
+    except StorageUnavailableError as error:
+        faults.append(str(error))
     if not repair:
-        return CheckReport(faults=faults + of_index, repaired=[])
+        return CheckReport(faults=faults + repairable, repaired=[])
     runtime.collections.purge()  # In case a deletion was interrupted.
-    return CheckReport(faults=faults, repaired=of_index)
+    return CheckReport(faults=faults, repaired=repairable)

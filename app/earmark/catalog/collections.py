@@ -4,6 +4,7 @@ from typing import Unpack
 
 from earmark.engine.runtime import Runtime
 from earmark.errors import InvalidInputError
+from earmark.keeping.upkeep import sweep
 from earmark.models.base import DEFAULT_PAGE_SIZE, paged
 from earmark.models.collections import (
     DEFAULT_COLLECTION,
@@ -42,9 +43,10 @@ class Collections:
         return self._store.update(checked_name(name), changes.model_dump(exclude_unset=True))
 
     def remove(self, name: str) -> None:
-        """Delete it, with its songs and keys."""
+        """Delete it, with its songs, keys and kept audio."""
         if name == DEFAULT_COLLECTION:
             raise InvalidInputError("The default collection cannot be deleted. Remove its songs.")
         self._store.remove(checked_name(name))
         self._store.purge()
         self._runtime.engine.forget_deleted()
+        sweep(self._runtime)

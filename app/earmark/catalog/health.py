@@ -14,6 +14,8 @@ class Health(NamedTuple):
     lag_seconds: float
     """The most of any stream."""
     skipped_seconds: float
+    not_kept: int
+    """The streams whose audio should be kept, and is not."""
 
 
 def health(runtime: Runtime, *, of_all_collections: bool) -> Health:
@@ -28,4 +30,5 @@ def health(runtime: Runtime, *, of_all_collections: bool) -> Health:
         Counter(stream.shown_state for stream in streams),
         max((stream.lag_seconds for stream in streams if stream.is_leased), default=0),
         sum(stream.skipped_seconds for stream in streams),
+        sum(bool(x.is_wanted and x.keep_days and x.keep_error) for x in streams),
     )

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 StreamId = Annotated[int, typer.Argument(help="As `earmark streams` shows it.")]
 Name = Annotated[str | None, typer.Option(help="For reports.")]
+KeepDays = Annotated[float | None, typer.Option(help="For how long to keep its audio; 0 for none.")]
 
 
 def list_(collection: CollectionOption = None, json: JsonFlag = False) -> None:
@@ -26,8 +27,8 @@ def list_(collection: CollectionOption = None, json: JsonFlag = False) -> None:
     if json:
         print_json(StreamPage(items=found, next_cursor=None))
     elif found:
-        rows = ((x.id, x.name, origin(x.url), x.state, _news(x)) for x in found)
-        print_table(("Id", "Name", "Host", "State", "Now"), rows)
+        rows = ((x.id, x.name, origin(x.url), x.state, _news(x), _kept(x)) for x in found)
+        print_table(("Id", "Name", "Host", "State", "Now", "Kept"), rows)
     else:
         complain("No streams yet. Try: earmark streams add URL")
 
@@ -35,12 +36,13 @@ def list_(collection: CollectionOption = None, json: JsonFlag = False) -> None:
 def add(
     url: Annotated[str, typer.Argument(help="Icecast, Shoutcast, HLS, .m3u or .pls.")],
     name: Name = None,
+    keep_days: KeepDays = None,
     collection: CollectionOption = None,
     json: JsonFlag = False,
 ) -> None:
     """Have a stream watched."""
     with opened(collection) as catalog:
-        _show(catalog.streams.add(url, name=name), json)
+        _show(catalog.streams.add(url, name=name, **given(keep_days=keep_days)), json)
 
 
 def edit(
@@ -48,16 +50,22 @@ def edit(
     name: Name = None,
     url: str | None = None,
     paused: Annotated[bool | None, typer.Option("--pause/--resume", show_default=False)] = None,
+    keep_days: KeepDays = None,
     collection: CollectionOption = None,
     json: JsonFlag = False,
 ) -> None:
-    """Rename, move, pause or resume a stream."""
+    """Rename, move, pause or resume a stream, or choose for how long it is kept."""
     with opened(collection) as catalog:
-        _show(catalog.streams.update(id, **given(name=name, url=url, paused=paused)), json)
+        _show(
+            catalog.streams.update(
+                id, **given(name=name, url=url, paused=paused, keep_days=keep_days)
+            ),
+            json,
+        )
 
 
 def remove(id: StreamId, yes: Yes = False, collection: CollectionOption = None) -> None:
-    """Stop watching a stream for good. Its plays stay in the log."""
+    """Stop watching a stream for good. Its plays stay in the log, and its kept audio goes."""
     with opened(collection) as catalog:
         name = catalog.streams.get(id).name
         if not yes:
@@ -76,6 +84,12 @@ def _show(stream: "Stream", json: bool) -> None:
 
 def _news(stream: "Stream") -> str:
     return stream.detail or (song_name(stream.now_playing.song) if stream.now_playing else "")
+
+
+def _kept(stream: "Stream") -> str:
+    days = f"{stream.keep_days:g} d" if stream.keep_days else "no"
+    count = stream.songs_to_look_back
+    return f"{days}; songs to look back for: {count}" if count else days
 
 
 app = command_group(list_, add, edit, remove)

@@ -1,10 +1,13 @@
 """A server's streams, webhooks and log, with the methods of a catalogue's."""
 
+import io
 from collections.abc import Iterable
-from typing import Any, Unpack
+from datetime import datetime
+from typing import Any, BinaryIO, Unpack
 
 from earmark.client.connection import Connection
 from earmark.models.base import DEFAULT_PAGE_SIZE
+from earmark.models.kept import AudioPeriod, Margin
 from earmark.models.plays import (
     OutagePage,
     OutageQuery,
@@ -35,8 +38,11 @@ class Streams:
     def __init__(self, server: Connection) -> None:
         self._server = server
 
-    def add(self, url: str, *, name: str | None = None, paused: bool = False) -> Stream:
-        body = dict(NewStream.of(url=url, name=name, paused=paused))
+    def add(
+        self, url: str, *, name: str | None = None, paused: bool = False, keep_days: float = 0
+    ) -> Stream:
+        new = NewStream.of(url=url, name=name, paused=paused, keep_days=keep_days)
+        body = new.model_dump(exclude_defaults=True)
         return self._server.ask(Stream, "POST", "/v1/streams", json=body)
 
     def get(self, stream_id: int) -> Stream:
@@ -46,8 +52,12 @@ class Streams:
         return self._server.get(StreamPage, "/v1/streams", limit=limit, cursor=cursor)
 
     def update(self, stream_id: int, **fields: Unpack[StreamFields]) -> Stream:
-        body = dict(StreamChanges.checked(fields))
+        body = StreamChanges.checked(fields).model_dump(exclude_none=True)
         return self._server.ask(Stream, "PATCH", f"/v1/streams/{stream_id:d}", json=body)
+
+    def audio(self, stream_id: int, start: datetime | str, end: datetime | str) -> BinaryIO:
+        query = AudioPeriod.of(start=start, end=end).model_dump(mode="json", by_alias=True)
+        return _download(self._server, f"/v1/streams/{stream_id:d}/audio", query)
 
     def remove(self, stream_id: int) -> None:
         self._server.send("DELETE", f"/v1/streams/{stream_id:d}")
@@ -79,6 +89,10 @@ class Airplay:
         body = PlayChanges.checked(fields).model_dump(exclude_unset=True)
         return self._server.ask(Play, "PATCH", f"/v1/plays/{play_id:d}", json=body)
 
+    def audio(self, play_id: int, *, margin_seconds: float = 0) -> BinaryIO:
+        query = dict(Margin.of(margin_seconds=margin_seconds))
+        return _download(self._server, f"/v1/plays/{play_id:d}/audio", query)
+
     def outages(self, **filters: Any) -> OutagePage:
         return self._server.get(OutagePage, "/v1/outages", **_query(OutageQuery, filters))
 
@@ -88,6 +102,10 @@ class Airplay:
     def statement(self, **filters: Any) -> str:
         query = _query(ReportQuery, filters) | {"by": None}
         return self._server.send("GET", "/v1/reports/statement", query=query).text
+
+
+def _download(server: Connection, path: str, query: dict[str, Any]) -> BinaryIO:
+    return io.BytesIO(server.send("GET", path, query=query).content)
 
 
 def _query(kind: type[Period], filters: dict[str, Any]) -> dict[str, Any]:

@@ -27,6 +27,10 @@ class Part(NamedTuple):
         return cls(label, segment, np.ones(len(segment.song_ids), bool))
 
     @classmethod
+    def of(cls, segment: Segment) -> Self:
+        return cls.whole(_FROM_NO_LOG, segment)
+
+    @classmethod
     def in_memory(cls, songs: Mapping[int, Hashes], label: Label = _FROM_NO_LOG) -> Self:
         return cls.whole(label, segment_of(songs))
 

@@ -179,6 +179,8 @@ class Play(Record):
     rejected: bool = False
     note: str | None = None
     stream_name: str | None = Field(default=None, examples=["Harbour FM"])
+    has_audio: bool = False
+    """Whether any of it is kept, and can be heard."""
 
 
 class PlayPage(Record):

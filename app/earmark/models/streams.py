@@ -10,6 +10,7 @@ from earmark.models.plays import Play
 from earmark.support.addresses import MAX_URL_LENGTH
 
 Url = Annotated[str, Field(max_length=MAX_URL_LENGTH), AfterValidator(str.strip)]
+Days = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 State = Literal["waiting", "live", "silent", "down", "paused"]
 EventType = Literal["play.started", "play.ended", "stream.down", "stream.up"]
 EVENTS: tuple[EventType, ...] = get_args(EventType)
@@ -19,6 +20,7 @@ class StreamFields(TypedDict, total=False):
     name: str
     url: str
     paused: bool
+    keep_days: float
 
 
 class NewStream(Input):
@@ -28,6 +30,8 @@ class NewStream(Input):
     name: Text | None = Field(default=None, examples=["Harbour FM"])
     """By default, the address's host."""
     paused: bool = False
+    keep_days: Days = 0
+    """For how long its audio is kept."""
 
 
 class StreamChanges(Input):
@@ -38,6 +42,8 @@ class StreamChanges(Input):
     url: Url | None = None
     name: Text | None = None
     paused: bool | None = None
+    keep_days: Days | None = None
+    """Audio that is older is deleted at once."""
 
 
 class ListQuery(Input):
@@ -63,6 +69,11 @@ class Stream(Record):
     skipped_seconds: float = Field(examples=[0.0])
     """All the audio that monitors have had to skip, as they could not keep up."""
     created_at: datetime = Field(examples=["2026-01-31T12:00:00Z"])
+    keep_days: float = 0
+    keep_error: str | None = None
+    """Why its audio is not being kept, though it should be."""
+    songs_to_look_back: int = 0
+    """For how many songs its kept audio is yet to be searched."""
 
 
 class StreamPage(Record):

@@ -4,13 +4,17 @@ import logging
 import secrets
 import threading
 import time
+from contextlib import ExitStack, closing
 from math import ceil
 
 from earmark.airplay.play_writer import close_overdue
 from earmark.airplay.writer import NO_MONITOR, LogWriter
 from earmark.engine.runtime import Runtime
 from earmark.errors import StorageUnavailableError
+from earmark.keeping.upkeep import sweeping
+from earmark.monitoring.background import Background
 from earmark.monitoring.delivery import WebhookSender
+from earmark.monitoring.keeper import Keeper
 from earmark.monitoring.watcher import Watcher
 from earmark.scanning.warmup import warm_up
 from earmark.store.streams import Leases, StreamRow, StreamStore
@@ -36,26 +40,32 @@ class Monitor:
     def run(self, stopped: threading.Event) -> None:
         warm_up(self._runtime.parameters)
         logger.info("The monitor is running.")
-        sender = WebhookSender(self._runtime)
-        try:
-            while True:
-                try:
-                    self._round(takes_more=True)
-                    sender.dispatch()
-                except StorageUnavailableError as error:  # The entries wait for the next round.
-                    logger.warning("%s", error)
-                if clock.wait(stopped, _ROUND_SECONDS):
-                    break
+        with ExitStack() as stack:
+            sender = stack.enter_context(closing(WebhookSender(self._runtime)))
+            self._keeper = stack.enter_context(closing(Keeper(self._runtime)))
+            stack.enter_context(sweeping(self._runtime))
+            stack.callback(self._stop_watchers)
+            with closing(Background(self._runtime, self._lag_seconds)):
+                while True:
+                    try:
+                        self._round(takes_more=True)
+                        sender.dispatch()
+                    except StorageUnavailableError as error:  # The entries wait for the next round.
+                        logger.warning("%s", error)
+                    if clock.wait(stopped, _ROUND_SECONDS):
+                        break
             self._hand_over()
-        finally:
-            for watcher in self._watchers.values():
-                watcher.stop()
-            sender.close()
+
+    def _lag_seconds(self) -> float:
+        return max((watcher.lag_seconds for watcher in list(self._watchers.values())), default=0)
+
+    def _stop_watchers(self) -> None:
+        for watcher in self._watchers.values():
+            watcher.stop()
 
     def _hand_over(self) -> None:
         deadline = time.monotonic() + _STOP_SECONDS
-        for watcher in self._watchers.values():
-            watcher.stop()
+        self._stop_watchers()
         while self._watchers and time.monotonic() < deadline:
             time.sleep(0.1)
             self._round(takes_more=False)
@@ -81,13 +91,14 @@ class Monitor:
                 watcher.entries.popleft()
             if key not in own or key in stopped:
                 self._watchers.pop(key).stop()
-            elif not own[key].is_wanted or own[key].url != watcher.url:
+            elif not own[key].is_wanted or not watcher.suits(own[key]):
                 watcher.stop()
             elif spare < 0 and not watcher.is_stopping:  # One a round, for a monitor that has come.
                 watcher.stop()
                 spare = 0
         self._watchers |= {
-            stream.key: Watcher(self._runtime, stream, self._semaphore) for stream in taken
+            stream.key: Watcher(self._runtime, stream, self._semaphore, self._keeper)
+            for stream in taken
         }
 
     def _write(self, stream: StreamRow, count: int) -> None:

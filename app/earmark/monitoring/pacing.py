@@ -45,6 +45,7 @@ class Block(NamedTuple):
     aired: float | None = None
     opening: Opening | None = None
     """Of its connection."""
+    to_keep: Floats | None = None
 
 
 class _Held(NamedTuple):

@@ -12,11 +12,13 @@ from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
+import soxr
 
 from earmark.audio.pool import DecoderPool
 from earmark.audio.source import open_source
 from earmark.engine.resources import live_blocks
 from earmark.errors import AudioError, EarmarkError
+from earmark.models.kept import KEPT_RATE
 from earmark.models.scans import ListenOptions
 from earmark.monitoring import hls, playlists
 from earmark.monitoring.air_clock import AirClock
@@ -50,6 +52,8 @@ class Sound(NamedTuple):
     """Each connection has its own."""
     opening: Opening | None = None
     """Of its connection, if that may have begun with a pre-roll."""
+    to_keep: Floats | None = None
+    """The same at the rate at which it is kept, if it is."""
 
 
 class Drop(NamedTuple):
@@ -84,6 +88,7 @@ class Radio:
     patience: float = _NO_AUDIO_SECONDS
     """For how long no audio may come, with none of it lost."""
     notice: str | None = None
+    is_kept: bool = False
     _stream_time_heard: float = 0
     _tail: bytes = b""
     _follows_a_fallback: bool = False
@@ -98,11 +103,11 @@ class Radio:
             self._addresses_left = _MAX_ADDRESSES
             try:
                 with closing(self._blocks(self.url, _MAX_DEPTH, lambda: self.url)) as blocks:
-                    for samples, arrived, aired, opening in (x for x in blocks if len(x.samples)):
+                    for samples, arrived, aired, opening, to_keep in filter(_has_sound, blocks):
                         start, position = position, position + len(samples) / RATE
                         air_clock.note(position, arrived, aired)
                         self.heard_until = arrived
-                        yield Sound(samples, start, air_clock, opening)
+                        yield Sound(samples, start, air_clock, opening, to_keep)
                 if not self.is_monitored:
                     return
                 raise FetchError("The stream has ended.")
@@ -164,7 +169,7 @@ class Radio:
             raise FetchError("The server sent nothing.")
         self.patience, self.notice = _NO_AUDIO_SECONDS, None
         pieces = chain([front], iter(lambda: body.read1(_PIECE_BYTES), b""))
-        yield from self._aired(pieces) if self.is_monitored else self._decoded_live(pieces, 1)
+        yield from self._aired(pieces) if self.is_monitored else self._decoded_live(pieces, 0)
         if body.length != 0:
             raise FetchError("The stream stopped.")
 
@@ -173,7 +178,7 @@ class Radio:
         heard_until, overlap = self.heard_until, _Overlap(self._tail)
         pacer = Pacer(follows_a_fallback=self._follows_a_fallback)
         # In half seconds, as each message costs time.
-        with closing(self._decoded_live(map(overlap.look_in, pieces), RATE // 2)) as blocks:
+        with closing(self._decoded_live(map(overlap.look_in, pieces), 0.5)) as blocks:
             try:
                 for block in pacer.live(blocks):
                     if block.opening and block.opening.seconds and overlap.is_found:
@@ -182,9 +187,15 @@ class Radio:
             finally:  # The end of a pre-roll would be found again, and prove nothing.
                 self._tail = overlap.tail if pacer.has_heard_the_air else b""
 
-    def _decoded_live(self, pieces: Iterator[bytes], samples: int) -> Generator[Block]:
-        with closing(live_blocks(self.decoders, pieces, self.options, RATE, samples)) as blocks:
-            yield from (Block(samples, clock.now()) for samples in blocks)
+    def _decoded_live(self, pieces: Iterator[bytes], block_seconds: float) -> Generator[Block]:
+        least = max(round(block_seconds * self._rate), 1)
+        narrowed = soxr.ResampleStream(KEPT_RATE, RATE, 1).resample_chunk
+        with closing(live_blocks(self.decoders, pieces, self.options, self._rate, least)) as blocks:
+            for samples in blocks:
+                if self.is_kept:
+                    yield Block(narrowed(samples), clock.now(), to_keep=samples)
+                else:
+                    yield Block(samples, clock.now())
 
     def _from_segments(self, follower: hls.Follower) -> Iterator[Block]:
         """Each is decoded by itself, so that formats and timestamps may change between any two."""
@@ -206,18 +217,29 @@ class Radio:
                 continue
             self._taken.append(mark)
             try:
-                samples, failures = self._decoded(data), 0
+                block, failures = self._decoded(data, entry.appeared), 0
             except AudioError:
                 if (failures := failures + 1) == _MAX_BAD_SEGMENTS or follower.playlist.has_ended:
                     raise
                 continue
-            aired = None if entry.aired is None else entry.aired + len(samples) / RATE
-            yield Block(samples, entry.appeared, aired)
+            aired = None if entry.aired is None else entry.aired + len(block.samples) / RATE
+            yield block._replace(aired=aired)
 
-    def _decoded(self, data: bytes) -> Floats:
+    def _decoded(self, data: bytes, arrived: float) -> Block:
         track = self.options.audio_track
         with (
             open_source(data) as source,
-            self.decoders.recording(source, RATE, _MAX_SEGMENT_HOURS, track) as recording,
+            self.decoders.recording(source, self._rate, _MAX_SEGMENT_HOURS, track) as recording,
         ):
-            return np.concatenate([np.empty(0, np.float32), *recording])
+            samples = np.concatenate([np.empty(0, np.float32), *recording])
+        if not self.is_kept:
+            return Block(samples, arrived)
+        return Block(soxr.resample(samples, KEPT_RATE, RATE), arrived, to_keep=samples)
+
+    @property
+    def _rate(self) -> int:
+        return KEPT_RATE if self.is_kept else RATE
+
+
+def _has_sound(block: Block) -> bool:
+    return len(block.samples) > 0

@@ -14,6 +14,7 @@ from earmark.errors import EarmarkError
 from earmark.models.scans import ListenOptions
 from earmark.models.streams import State
 from earmark.monitoring.fetching import Fetcher
+from earmark.monitoring.keeper import Cutter, Keeper
 from earmark.monitoring.pacing import RATE
 from earmark.monitoring.radio import Drop, Radio, Sound
 from earmark.monitoring.session import GAP, LogEntry, Session
@@ -32,8 +33,10 @@ _FAILING: Cause = "unwatched", "The monitor could not search."
 class Watcher:
     """One thread receives, so that audio is timed as it comes, and another searches."""
 
-    def __init__(self, runtime: Runtime, stream: StreamRow, semaphore: threading.Semaphore) -> None:
-        self.url = stream.url
+    def __init__(
+        self, runtime: Runtime, stream: StreamRow, semaphore: threading.Semaphore, keeper: Keeper
+    ) -> None:
+        self._keep = partial(keeper.take, stream.key)
         self._name = f"Stream {stream.id} of collection {stream.collection_id}"
         self.entries: deque[LogEntry] = deque()
         """For the monitor to write, in this order."""
@@ -42,6 +45,7 @@ class Watcher:
         self._radio = Radio(
             stream.url, self._fetcher, runtime.decoders, ListenOptions(), is_monitored=True
         )
+        self._radio.is_kept = stream.keep_days > 0
         self._radio.heard_until = clock.now() if stream.state == "down" else stream.accounted_until
         catch_up = partial(runtime.engine.catch_up, stream.collection_id)
         self._recognizer = Recognizer(
@@ -64,6 +68,9 @@ class Watcher:
     @property
     def has_stopped(self) -> bool:
         return not self._searcher.is_alive()
+
+    def suits(self, stream: StreamRow) -> bool:
+        return (self._radio.url, self._radio.is_kept) == (stream.url, stream.keep_days > 0)
 
     def stop(self) -> None:
         """What has come is still searched."""
@@ -135,12 +142,15 @@ class Watcher:
         def blocks() -> Iterator[Floats]:
             sound: Sound | None = first
             while sound:
+                if sound.to_keep is not None:
+                    cutter.feed(sound.to_keep)
                 yield session.silences.feed(sound.samples)
                 sound = self._next(self._radio.patience)
             if self._cause is GAP and not self.is_stopping:
                 self._go_down("The stream gives no audio.")
 
         session, self._cause = Session(first, self._cause), GAP
+        cutter = Cutter(first, self._keep)
         try:
             for update in self._recognizer.watch(blocks(), self._semaphore):
                 self.entries.extend(session.take_in(update))
@@ -153,6 +163,7 @@ class Watcher:
             logger.warning("%s: %s", self._name, error)
             self._cause = _FAILING
             self._set_state("waiting", _FAILING[1])
+        cutter.finish()
 
     def _go_down(self, error: str) -> None:
         self._cause = "down", error

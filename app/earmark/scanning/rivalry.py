@@ -18,6 +18,8 @@ _SHARED = 0.45
 # that over some stretch, and this many are about a second of clean audio.
 _ENCODING_FACTOR, _CHANCE_PER_CELL, _MIN_LEAD = 2, 0.5, 12
 _WHOLE, _COVERAGE_MARGIN = 0.9, 0.1
+# Neighbours may overlap a second of each end.
+_EDGE_FRAMES = 31
 
 
 def is_outdone(play: TrackedPlay, others: Iterable[TrackedPlay]) -> bool:
@@ -61,7 +63,14 @@ def _beats(play: TrackedPlay, other: TrackedPlay) -> bool:
         return lead > deficit
     # The whole of a short version is likelier than just that part of a long one.
     whole, other_whole = (x.coverage(x.hypothesis.sound.stop) for x in (play, other))
-    return whole >= _WHOLE and other_whole < whole - _COVERAGE_MARGIN
+    if whole < _WHOLE:
+        return False
+    return other_whole < whole - _COVERAGE_MARGIN or (_differs(other) and not _differs(play))
+
+
+def _differs(play: TrackedPlay) -> bool:
+    first, last = sorted([_EDGE_FRAMES, play.hypothesis.sound.stop - _EDGE_FRAMES])
+    return any(first < x.stop and x.start < last for x in play.differences([first, last]))
 
 
 def _lead(ours: np.ndarray, theirs: np.ndarray) -> float:

@@ -23,6 +23,7 @@ _SMALL_ROWS = (
     log.aired_songs.c.id,
     log.outages.c.end_ms,
     log.deliveries.c.id,
+    log.look_backs.c.song_id,
 )
 
 

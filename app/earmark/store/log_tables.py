@@ -41,6 +41,34 @@ streams = sa.Table(
     sa.Column("skipped_seconds", sa.Double, nullable=False),
     # What is odd about it while it is heard.
     sa.Column("notice", sa.Text),
+    sa.Column("keep_days", sa.Double, nullable=False, server_default="0"),
+    sa.Column("keep_error", sa.Text),
+)
+
+# They outlast their stream and their collection, until their files are gone.
+kept_pieces = sa.Table(
+    "kept_pieces",
+    schema,
+    sa.Column("collection_id", Id, primary_key=True, autoincrement=False),
+    sa.Column("stream_id", Id, primary_key=True, autoincrement=False),
+    sa.Column("start_ms", sa.BigInteger, primary_key=True, autoincrement=False),
+    sa.Column("end_ms", sa.BigInteger, nullable=False),
+    sa.Column("size", sa.Integer, nullable=False),
+    sqlite_with_rowid=False,
+)
+
+look_backs = sa.Table(
+    "look_backs",
+    schema,
+    sa.Column("collection_id", Id, primary_key=True, autoincrement=False),
+    sa.Column("song_id", Id, primary_key=True, autoincrement=False),
+    sa.Column("stored_at", sa.Double, nullable=False),
+    # Null once it is done. A monitor claims it by putting this off.
+    sa.Column("due_at", sa.Double),
+    sa.Column("has_begun", sa.Boolean, nullable=False),
+    # By the stream's id.
+    sa.Column("searched_from", sa.JSON, nullable=False),
+    sa.Index("ix_look_backs_due", "due_at"),
 )
 
 

@@ -34,6 +34,13 @@ def pack(hashes: Hashes) -> Iterator[Block]:
         first += len(elapsed)
 
 
+def words_of(hashes: Hashes) -> bytes:
+    """As one block from frame 0, which holds up to a minute."""
+    return (
+        (to_keys(hashes).astype(WORD) | hashes.t1.astype(WORD) << KEY_BITS).astype(WORD).tobytes()
+    )
+
+
 def unpack(blocks: Sequence[Block]) -> Hashes:
     words = np.frombuffer(b"".join(block.data for block in blocks), WORD)
     starts = np.array([block.start_frame for block in blocks], np.int32)

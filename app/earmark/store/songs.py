@@ -9,7 +9,7 @@ import sqlalchemy as sa
 from earmark.errors import CollectionFullError, SongConflictError, SongNotFoundError
 from earmark.fingerprint.pairs import Hashes
 from earmark.models.songs import Song, SongDetails, SongPage, SongQuery
-from earmark.store import changes, ids, tables
+from earmark.store import changes, ids, look_backs, tables
 from earmark.store.collections import row_of
 from earmark.store.database import Database
 from earmark.store.log_tables import aired_songs
@@ -130,6 +130,7 @@ class SongStore:
             aired = aired_songs.update().filter_by(collection_id=self.collection_id, id=song_id)
             connection.execute(aired, {"record": record})
             connection.execute(songs.delete().filter_by(id=song_id))
+            look_backs.forget(connection, self.collection_id, song_id)
             changes.record(connection, self.collection_id, "remove", song_id)
 
     def search(self, wanted: SongQuery) -> SongPage:
@@ -247,6 +248,8 @@ class SongStore:
         rows = [{"song_id": song_id, **block._asdict()} for block in audio.blocks]
         connection.execute(hash_blocks.insert(), rows)
         changes.record(connection, self.collection_id, action, song_id)
+        replaces = action == "replace"
+        look_backs.note_new_audio(connection, self.collection_id, song_id, replaces=replaces)
 
 
 def blocks_of(connection: sa.Connection, song_id: int) -> list[Block]:

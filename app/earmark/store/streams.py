@@ -17,6 +17,7 @@ _ONE = (streams.c.collection_id == sa.bindparam("collection")) & (
     streams.c.id == sa.bindparam("stream")
 )
 _GET, _UPDATE = streams.select().where(_ONE), streams.update().where(_ONE)
+_NEVER = 1e12
 
 
 class StreamRow(NamedTuple):
@@ -35,10 +36,14 @@ class StreamRow(NamedTuple):
     lag_seconds: float = 0
     skipped_seconds: float = 0
     notice: str | None = None
+    keep_days: float = 0
+    keep_error: str | None = None
 
     def exported(self) -> "StreamRow":
         """Without its collection, and without what only a monitor knows."""
-        return self._replace(collection_id=0, **self._field_defaults)
+        return self._replace(
+            **self._field_defaults | {"collection_id": 0, "keep_days": self.keep_days}
+        )
 
     @property
     def key(self) -> tuple[int, int]:
@@ -47,6 +52,13 @@ class StreamRow(NamedTuple):
     @property
     def is_wanted(self) -> bool:
         return not self.paused and self.deleted_at is None
+
+    @property
+    def kept_from(self) -> float:
+        """Audio that ended before this Unix time is gone, or about to go."""
+        if not self.keep_days or self.deleted_at is not None:
+            return _NEVER
+        return clock.now() - 86_400 * self.keep_days
 
     @property
     def is_leased(self) -> bool:

@@ -2,10 +2,10 @@
 
 import { call, every } from "./api.js";
 import { today } from "./calendar.js";
-import { dayOfStream } from "./day.js";
+import { Day } from "./day.js";
 import { ask, confirm } from "./dialogs.js";
 import { action, byId, el, failure, newestOnly, refill } from "./dom.js";
-import { details, timeOfDay, title } from "./format.js";
+import { count, details, timeOfDay, title } from "./format.js";
 import { showReport } from "./report.js";
 import { may } from "./session.js";
 
@@ -61,23 +61,21 @@ function show(streams) {
 
 class Card {
   #head = el("div", { className: "stack tight" });
-  #log = el("div");
-  #newest = newestOnly();
-  #id;
+  #day;
   #fold;
   #shown;
   #readAt = -Infinity;
 
   constructor(id, open) {
-    this.#id = id;
+    this.#day = new Day(id, showReport);
     const ontoggle = () => this.readDay();
-    this.#fold = el("details", { open, ontoggle }, el("summary", {}, "The day"), this.#log);
+    this.#fold = el("details", { open, ontoggle }, el("summary", {}, "The day"), this.#day.element);
     this.element = el("article", { className: "card" }, this.#head, this.#fold);
     list.append(this.element);
   }
 
   show(stream) {
-    const [now, about] = [doing(stream), [stream.name, stream.state, stream.paused]];
+    const [now, about] = [doing(stream), [stream.name, stream.state, stream.paused, stream.keep_days]];
     if (this.#shown !== JSON.stringify([now, about])) {
       this.#shown = JSON.stringify([now, about]);
       refill(this.#head, [heading(stream), el("p", { className: "muted" }, now)]);
@@ -86,25 +84,26 @@ class Card {
     if (performance.now() - this.#readAt > DAY_MS) this.readDay();
   }
 
-  async readDay() {
+  readDay() {
     if (!this.#fold.open || !day.value) return;
-    const signal = this.#newest();
     this.#readAt = performance.now();
-    const content = await dayOfStream(this.#id, day.value, signal).catch((x) => [failure(x)]);
-    if (signal.aborted) return;
-    const scrolled = this.#log.querySelector("ol")?.scrollTop;
-    refill(this.#log, content);
-    this.#log.querySelector("ol")?.scrollTo(0, scrolled);
+    this.#day.read(day.value);
   }
 }
 
-function heading({ id, name, state, paused }) {
+function heading({ id, name, state, paused, keep_days }) {
   const path = `v1/streams/${id}`;
   const pause = () =>
     call("PATCH", path, { json: { paused: !paused } }).then(refresh, (error) =>
       byId("radio-error").replaceChildren(failure(error)),
     );
-  const consequence = "It is no longer watched. Its plays and outages stay in the reports.";
+  const keep = () => {
+    const dialog = byId("keep-dialog");
+    const send = (fields) => call("PATCH", path, { json: { keep_days: Number(fields.keep_days) } });
+    dialog.querySelector("input").value = keep_days;
+    ask(dialog, send, refresh);
+  };
+  const consequence = "Its kept audio is deleted. Its plays and outages stay in the reports.";
   const remove = () =>
     confirm({ verb: "Remove", subject: name, consequence }, () => call("DELETE", path), refresh);
   return el(
@@ -121,14 +120,20 @@ function heading({ id, name, state, paused }) {
         "div",
         { className: "row actions" },
         action(paused ? "Resume" : "Pause", name, pause, `pause-${id}`),
+        action("Keep", name, keep, `keep-${id}`),
         action("Remove", name, remove, `remove-${id}`),
       ),
   );
 }
 
-function doing({ state, detail, now_playing: play }) {
+function doing({ state, detail, now_playing: play, keep_days, songs_to_look_back: pending }) {
   const playing = play && `Playing ${title(play.song)}, since ${timeOfDay(play.started_at)}`;
-  return details(playing || (state === "live" && "No song of the library is playing"), detail);
+  return details(
+    playing || (state === "live" && "No song of the library is playing"),
+    detail,
+    keep_days && `Kept for ${count(keep_days, "day")}`,
+    pending && `Looking back for ${count(pending, "song")}`,
+  );
 }
 
 day.onchange = () => cards.forEach((card) => card.readDay());

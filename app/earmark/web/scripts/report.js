@@ -9,7 +9,7 @@ const SHOWN_ROWS = 200;
 const HEADINGS = { song: "Song", stream: "Stream", day: "Day" };
 
 const [form, place] = ["report-form", "report"].map(byId);
-const { from, through, by } = form.elements;
+const { from, through, by, q } = form.elements;
 const newest = newestOnly();
 
 export function showReport() {
@@ -18,7 +18,7 @@ export function showReport() {
   if (!form.checkValidity()) return;
   const [signal, days] = [newest(), period(from.value, through.value)];
   const read = async () => {
-    const query = new URLSearchParams({ ...days, by: by.value });
+    const query = new URLSearchParams({ ...days, q: q.value, by: by.value });
     return content(await call("GET", `v1/reports/airplay?${query}`, { signal }), days);
   };
   fill(place, "Counting…", read, signal);
@@ -26,17 +26,20 @@ export function showReport() {
 
 function content(report, days) {
   const { items, outages } = report;
+  const unwatched = outages.unwatched_seconds - outages.not_added_seconds;
+  const chosen = { ...days, q: q.value };
   const unheard = details(
     outages.down_seconds && `down for ${clock(outages.down_seconds)}`,
     outages.silent_seconds && `silent for ${clock(outages.silent_seconds)}`,
-    outages.unwatched_seconds && `not watched for ${clock(outages.unwatched_seconds)}`,
+    unwatched >= 1 && `not watched for ${clock(unwatched)}`,
+    outages.not_added_seconds && `not yet added for ${clock(outages.not_added_seconds)}`,
   );
-  const name = `${from.value}-to-${through.value}.csv`;
+  const name = `${from.value}-to-${through.value}`;
   const saver = (words, path, query, filename) => {
     const address = `${path}?${new URLSearchParams(query)}`;
     const onclick = () =>
       call("GET", address, { blob: true }).then(
-        (blob) => download(new Blob(["\ufeff", blob], { type: "text/csv" }), filename),
+        (blob) => download(new Blob(["\ufeff", blob], { type: blob.type }), filename),
         (error) => place.append(failure(error)),
       );
     return el("button", { onclick }, words);
@@ -55,13 +58,21 @@ function content(report, days) {
     el(
       "div",
       { className: "row wrap" },
-      saver("Report as CSV", "v1/reports/airplay/csv", { ...days, by: report.by }, `report-${name}`),
-      saver("Every play as CSV", "v1/plays/csv", days, `plays-${name}`),
+      saver("Report as CSV", "v1/reports/airplay/csv", { ...chosen, by: report.by }, `report-${name}.csv`),
+      saver("Every play as CSV", "v1/plays/csv", chosen, `plays-${name}.csv`),
+      saver("Outages as CSV", "v1/outages/csv", days, `outages-${name}.csv`),
+      saver("Statement", "v1/reports/statement", chosen, `statement-${name}.html`),
     ),
   );
 }
 
-function table({ by: grouping, items }) {
+function lateness({ searched_from }, start) {
+  const moment = new Date(searched_from ?? start);
+  const words = `Looked for from ${moment.toLocaleString([], { hourCycle: "h23" })}`;
+  return moment > new Date(start) && el("small", { className: "muted" }, words);
+}
+
+function table({ by: grouping, items, started_at }) {
   const headings = [HEADINGS[grouping], "Whole", "Exact", "Fragments", "Contested", "Airtime"];
   const row = (item) => {
     const name = item.song ? title(item.song) : (item.stream_name ?? item.day);
@@ -70,7 +81,7 @@ function table({ by: grouping, items }) {
     return el(
       "tr",
       {},
-      el("th", { scope: "row" }, el("bdi", {}, name)),
+      el("th", { scope: "row" }, el("bdi", {}, name), lateness(item, started_at)),
       ...numbers.map((number) => el("td", {}, String(number))),
     );
   };

@@ -1,0 +1,84 @@
+"""Kept audio, whole or by ranges."""
+
+import io
+import re
+from collections.abc import Iterator
+from itertools import chain
+from typing import Annotated, Any, BinaryIO
+
+from fastapi import APIRouter, Header, Query, Response
+from fastapi.responses import StreamingResponse
+from starlette.exceptions import HTTPException
+
+from earmark.api.callers import Access, needs
+from earmark.api.dependencies import CatalogDep
+from earmark.api.streams import Id
+from earmark.models.kept import AudioPeriod, Margin
+
+router = APIRouter(prefix="/v1", tags=["monitoring"])
+
+_WAV = {"content": {"audio/wav": {"schema": {"type": "string", "format": "binary"}}}}
+_AS_WAV: dict[int | str, dict[str, Any]] = {200: _WAV, 206: _WAV | {"description": "A range."}}
+_PIECE_BYTES = 1 << 18
+
+Range = Annotated[str, Header(include_in_schema=False)]
+
+
+@router.get("/plays/{id}/audio", response_class=StreamingResponse, responses=_AS_WAV)
+@needs(Access.READ)
+def hear_play(
+    catalog: CatalogDep, play_id: Id, margin: Annotated[Margin, Query()], range: Range = ""
+) -> Response:
+    """What aired, if the stream is kept."""
+    return _reply(catalog.airplay.audio(play_id, **dict(margin)), f"play-{play_id}", range)
+
+
+@router.get("/streams/{id}/audio", response_class=StreamingResponse, responses=_AS_WAV)
+@needs(Access.READ)
+def hear_stream(
+    catalog: CatalogDep, stream_id: Id, period: Annotated[AudioPeriod, Query()], range: Range = ""
+) -> Response:
+    """Up to 4 hours. What was not kept is silence."""
+    name = f"stream-{stream_id}-{period.start:%Y%m%d-%H%M%S}"
+    return _reply(catalog.streams.audio(stream_id, period.start, period.end), name, range)
+
+
+def _reply(file: BinaryIO, name: str, range_header: str) -> Response:
+    size = file.seek(0, io.SEEK_END)
+    headers = {
+        "Accept-Ranges": "bytes",
+        "Cache-Control": "private, no-cache",
+        "Content-Disposition": f'inline; filename="{name}.wav"',
+    }
+    if part := _wanted_part(range_header, size):
+        headers["Content-Range"] = f"bytes {part.start}-{part.stop - 1}/{size}"
+    headers["Content-Length"] = str(len(part or range(size)))
+    pieces = _pieces(file, part or range(size))
+    # The first is read now, so that a dead store gives an error and no broken reply.
+    return StreamingResponse(
+        chain([next(pieces)], pieces), 206 if part else 200, headers, "audio/wav"
+    )
+
+
+def _wanted_part(header: str, size: int) -> range | None:
+    """Several ranges, or a malformed one, get the whole, as RFC 9110 allows."""
+    match = re.fullmatch(r"bytes=([0-9]{0,18})-([0-9]{0,18})", header)
+    first, last = match.groups() if match else ("", "")
+    if not (first or last) or (first and last and int(last) < int(first)):
+        return None
+    if not first:
+        part = range(max(size - int(last), 0), size)
+    else:
+        part = range(int(first), min(int(last) + 1, size) if last else size)
+    if not part:
+        raise HTTPException(
+            416, f"The audio has {size} bytes.", {"Content-Range": f"bytes */{size}"}
+        )
+    return part
+
+
+def _pieces(file: BinaryIO, part: range) -> Iterator[bytes]:
+    with file:
+        file.seek(part.start)
+        for start in part[::_PIECE_BYTES]:
+            yield file.read(min(_PIECE_BYTES, part.stop - start))

@@ -1,0 +1,56 @@
+"""A piece's samples to its files and its row, and back."""
+
+import logging
+from contextlib import suppress
+
+import numpy as np
+import soxr
+
+from earmark.engine.resources import Resources
+from earmark.errors import AudioError, StorageUnavailableError
+from earmark.fingerprint.pairs import Hashes
+from earmark.fingerprint.stream import fingerprint
+from earmark.keeping.files import KINDS, AudioFiles
+from earmark.models.kept import KEPT_RATE
+from earmark.store.packing import Block, unpack, words_of
+from earmark.store.pieces import Piece, PieceStore, StreamKey
+from earmark.support.arrays import Floats
+
+logger = logging.getLogger(__name__)
+
+
+def keep(resources: Resources, stream: StreamKey, start_ms: int, samples: Floats) -> None:
+    """The row comes last, so that every listed piece can be played."""
+    from earmark.audio.opus import as_opus
+
+    files, parameters, audio = AudioFiles(resources), resources.parameters, as_opus(samples)
+    narrow = soxr.resample(samples, KEPT_RATE, parameters.sample_rate)
+    piece = Piece(*stream, start_ms, start_ms + round(1000 * len(samples) / KEPT_RATE), len(audio))
+    files.write(piece, "opus", audio)
+    try:
+        files.write(piece, "hashes", words_of(Hashes.join(fingerprint([narrow], parameters))))
+        PieceStore(resources.database, stream).add(piece)
+    except StorageUnavailableError:
+        with suppress(StorageUnavailableError):
+            files.delete([files.name(piece, kind) for kind in KINDS])
+        raise
+
+
+def samples_of(resources: Resources, piece: Piece, rate: int) -> Floats | None:
+    """Exactly as many as it lasts. None if it is lost."""
+    if (data := AudioFiles(resources).read(piece, "opus")) is None:
+        return None
+    samples = np.zeros((piece.end_ms - piece.start_ms) * rate // 1000, np.float32)
+    try:
+        with resources.recording(data, None, rate) as recording:
+            decoded = np.concatenate([samples[:0], *recording])[: len(samples)]
+    except AudioError as error:
+        logger.warning("A kept piece of stream %s is damaged. %s", piece.stream_id, error)
+        return None
+    samples[: len(decoded)] = decoded
+    return samples
+
+
+def hashes_of(files: AudioFiles, piece: Piece) -> Hashes:
+    data = files.read(piece, "hashes") or b""
+    return unpack([Block(0, data[: len(data) // 4 * 4])])

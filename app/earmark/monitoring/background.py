@@ -1,0 +1,98 @@
+"""What a monitor does when its streams leave it time: looking back, and indexing kept hours."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+
+from earmark.airplay.looking_back import LookingBack
+from earmark.engine.runtime import Runtime
+from earmark.errors import EarmarkError, StorageUnavailableError
+from earmark.keeping.hours import HourIndexes
+from earmark.store.look_backs import LookBack, LookBackStore
+from earmark.store.pieces import streams_with_pieces
+from earmark.store.streams import StreamStore
+from earmark.support import clock
+
+logger = logging.getLogger(__name__)
+
+_IDLE_SECONDS, _CLAIM_SECONDS, _INDEXING_SECONDS = 1, 30, 300
+_SONGS_AT_ONCE = 16
+# By then, the audio that aired before a song was stored has been written.
+_WRITTEN_SECONDS = 75
+_MAX_LAG_SECONDS = 2
+
+
+class _StoppedError(Exception):
+    pass
+
+
+class Background:
+    """`lag_seconds` tells how long the most delayed stream's audio waits."""
+
+    def __init__(self, runtime: Runtime, lag_seconds: Callable[[], float]) -> None:
+        self._runtime, self._lag_seconds = runtime, lag_seconds
+        self._store, self._stopped = LookBackStore(runtime.database), threading.Event()
+        self._renewed_at = self._indexed_at = 0.0
+        self._thread = threading.Thread(target=self._run, name="earmark-background", daemon=True)
+        self._thread.start()
+
+    def close(self) -> None:
+        self._stopped.set()
+        self._thread.join(10)
+
+    def _run(self) -> None:
+        while not self._stopped.is_set():
+            try:
+                if jobs := self._store.claim(_SONGS_AT_ONCE, _CLAIM_SECONDS):
+                    self._look_back(jobs)
+                    continue
+                if clock.now() - self._indexed_at > _INDEXING_SECONDS:
+                    self._indexed_at = clock.now()
+                    self._index()
+            except _StoppedError:
+                return
+            except EarmarkError as error:  # What was claimed comes due again.
+                logger.warning("Looking back: %s", error)
+            except Exception:
+                logger.exception("Looking back has failed.")
+            clock.wait(self._stopped, _IDLE_SECONDS)
+
+    def _look_back(self, jobs: list[LookBack]) -> None:
+        began = self._renewed_at = clock.now()
+        streams = StreamStore(self._runtime.database, jobs[0].collection_id).all()
+        is_writing = any(stream.keep_days and stream.is_leased for stream in streams)
+        try:
+            searched_from = LookingBack(self._runtime, jobs, partial(self._give_way, jobs)).run()
+        except _StoppedError:
+            with suppress(StorageUnavailableError):
+                self._store.update(jobs, due_at=clock.now())
+            raise
+        for job in jobs:
+            if is_writing and began < (written_at := job.stored_at + _WRITTEN_SECONDS):
+                self._store.update([job], due_at=written_at, has_begun=True)
+            else:
+                self._store.update([job], due_at=None, searched_from=searched_from)
+
+    def _index(self) -> None:
+        """For a few seconds, so that no song waits."""
+        indexes, deadline = HourIndexes(self._runtime), time.monotonic() + 5
+        for stream in streams_with_pieces(self._runtime.database):
+            for hour in indexes.missing(stream):
+                self._give_way([])
+                indexes.of_hour(stream, hour)
+                if time.monotonic() > deadline:
+                    self._indexed_at -= _INDEXING_SECONDS - 5
+                    return
+
+    def _give_way(self, jobs: list[LookBack]) -> None:
+        while not self._stopped.is_set():
+            if jobs and clock.now() - self._renewed_at > _CLAIM_SECONDS / 3:
+                self._renewed_at = clock.now()
+                self._store.update(jobs, due_at=clock.now() + _CLAIM_SECONDS)
+            if self._lag_seconds() <= _MAX_LAG_SECONDS:
+                return
+            clock.wait(self._stopped, _IDLE_SECONDS)
+        raise _StoppedError

@@ -1,0 +1,29 @@
+"""Kept audio, as if a monitor had heard it."""
+
+import numpy as np
+import soundfile
+import soxr
+
+from earmark.airplay.writer import NO_MONITOR, LogWriter
+from earmark.audio.demo import RATE
+from earmark.keeping.pieces import keep
+from earmark.models.kept import KEPT_RATE
+
+
+def keep_aired(catalog, stream_id, start, samples, piece_seconds=10):
+    runtime, stream = catalog._runtime, (catalog._id, stream_id)
+    wide = soxr.resample(samples, RATE, KEPT_RATE)
+    for first in range(0, len(wide), piece_seconds * KEPT_RATE):
+        piece = wide[first : first + piece_seconds * KEPT_RATE]
+        keep(runtime, stream, round(1000 * (start + first / KEPT_RATE)), piece)
+    LogWriter(runtime.database, *stream).listened(start, start + len(samples) / RATE, NO_MONITOR)
+
+
+def lag_of(file, samples):
+    """How many seconds into the file those samples begin, and how alike the two are there."""
+    heard, rate = soundfile.read(file, dtype="float32")
+    wanted = soxr.resample(samples, RATE, rate)
+    size = len(heard) + len(wanted)
+    scores = np.fft.irfft(np.fft.rfft(heard, size) * np.fft.rfft(wanted, size).conj(), size)
+    best = int(scores.argmax())
+    return (best - size * (best > len(heard))) / rate, float(scores[best] / (wanted @ wanted))

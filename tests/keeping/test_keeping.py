@@ -3,19 +3,17 @@
 import os
 import time
 
-import numpy as np
 import pytest
 import soundfile
 
-from earmark import Catalog, Client
+from earmark import Client
 from earmark.audio.demo import add_noise
-from earmark.errors import AudioNotKeptError, InvalidInputError, StorageUnavailableError
-from earmark.keeping.files import AudioFiles
+from earmark.errors import AudioNotKeptError, InvalidInputError
 from earmark.keeping.hours import HourIndexes
 from earmark.keeping.upkeep import sweep
 from earmark.models.plays import moment_at
 from tests.helpers.commands import run_command
-from tests.helpers.kept import keep_aired, lag_of
+from tests.helpers.kept import ADVERT, aired, files_of, keep_aired, lag_of
 from tests.helpers.logs import URL
 from tests.helpers.servers import (
     ADMIN_KEY,
@@ -26,24 +24,7 @@ from tests.helpers.servers import (
     serving,
     wait_for,
 )
-from tests.helpers.sounds import cut, music, wav
-
-ADVERT = music(1, 8)
-AIR = np.r_[music(8, 6), ADVERT, music(9, 6)]
-
-
-def aired(catalog, hours_ago=3):
-    """A kept stream with one play, 6 s after the moment that is returned."""
-    start = round(time.time()) - 3600 * hours_ago
-    catalog.add(wav(ADVERT))
-    stream = catalog.streams.add(URL, keep_days=1)
-    keep_aired(catalog, stream.id, start, AIR)
-    catalog.scan(wav(AIR), stream_id=stream.id, started_at=moment_at(start), max_change=0)
-    return start
-
-
-def files_of(catalog):
-    return AudioFiles(catalog._runtime).of_collection(catalog._id)
+from tests.helpers.sounds import cut, music
 
 
 def test_a_play_and_a_period_are_heard_and_gaps_stay_gaps(catalog):
@@ -141,21 +122,3 @@ def test_an_hour_takes_under_15_mb(sqlite_catalog, sqlite_settings):
     keep_aired(sqlite_catalog, 1, 3600 * hour, add_noise(music(1, 40), 0, seed=1) / 2, 40)
     audio = sum(file.size for file in files_of(sqlite_catalog).values())
     assert 5e6 < 90 * audio < 12.5e6
-
-
-@pytest.mark.slow
-def test_s3_holds_the_audio_and_its_failure_is_reported(s3, sqlite_settings):
-    with Catalog(sqlite_settings.model_copy(update={"audio_store": s3.place})) as catalog:
-        start = aired(catalog)
-        assert lag_of(catalog.airplay.audio(1), ADVERT) == pytest.approx((0, 1), abs=0.15)
-        assert (len(files_of(catalog)), catalog.check().faults) == (4, [])
-        files = AudioFiles(catalog._runtime)
-        files.delete([min(x for x in files_of(catalog) if x.endswith("opus"))])
-        assert catalog.airplay.audio(1).read()
-        assert "lost kept pieces: 1" in catalog.check(repair=True).repaired[0]
-        catalog.streams.update(1, keep_days=0)
-        assert files_of(catalog) == {}
-        s3.stop()
-        with pytest.raises(StorageUnavailableError, match="audio store"):
-            keep_aired(catalog, 1, start, AIR)
-    assert not (sqlite_settings.data_dir / "audio").exists()

@@ -45,6 +45,9 @@ def test_songs_are_chosen_by_ids_words_and_metadata(any_catalog):
         rows = any_catalog.airplay.report(**DAY, **filters).items
         assert {row.song.id: row.plays for row in rows} == wanted
         assert len(any_catalog.airplay.plays(**filters).items) == sum(wanted.values())
+    any_catalog.remove(1)
+    rows = any_catalog.airplay.report(**DAY, q="sofa", metadata="spot=7").items
+    assert [(row.song.id, row.plays) for row in rows] == [(1, 3)]
     assert "Cars" not in any_catalog.airplay.statement(q="sofa")
 
 

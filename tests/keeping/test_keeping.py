@@ -10,7 +10,7 @@ from earmark import Client
 from earmark.audio.demo import add_noise
 from earmark.errors import AudioNotKeptError, InvalidInputError
 from earmark.keeping.hours import HourIndexes
-from earmark.keeping.upkeep import sweep
+from earmark.keeping.sweeping import sweep
 from earmark.models.plays import moment_at
 from tests.helpers.commands import run_command
 from tests.helpers.kept import ADVERT, aired, files_of, keep_aired, lag_of
@@ -110,9 +110,10 @@ def test_check_finds_lost_and_stray_pieces(sqlite_catalog, sqlite_settings):
     assert lag_of(sqlite_catalog.airplay.audio(1), cut(ADVERT, 4, 4))[0] == pytest.approx(
         4, abs=0.15
     )
-    lost, strays = sqlite_catalog.check().faults
+    second.with_suffix(".hashes").unlink()
+    lost, unhashed, strays = sqlite_catalog.check().faults
     assert ("lost kept pieces: 1" in lost, "stray files: 1" in strays) == (True, True)
-    assert sqlite_catalog.check(repair=True).repaired == [lost, strays]
+    assert sqlite_catalog.check(repair=True).repaired == [lost, unhashed, strays]
     assert (sqlite_catalog.check().faults, stray.exists(), second.exists()) == ([], False, True)
 
 

@@ -7,9 +7,11 @@ import pytest
 
 from benchmarks.degradations import change
 from benchmarks.stations import Station, Transmitter, as_stream
+from earmark import Catalog
 from earmark.airplay.writer import NO_MONITOR, LogWriter
 from earmark.keeping import files
 from earmark.models.plays import moment_at
+from earmark.store.tables import hash_blocks
 from earmark.support import clock
 from tests.helpers.airings import spoken
 from tests.helpers.kept import keep_aired, lag_of
@@ -108,3 +110,46 @@ def test_a_monitor_keeps_on_the_logs_clock_and_logs_though_the_disk_is_full(
     ]
     for play, samples in (first, late), (second, song):
         assert lag_of(catalog.airplay.audio(play.id), samples)[0] == pytest.approx(0, abs=0.5)
+
+
+def test_an_airing_counts_once_through_removals_and_replacements(sqlite_catalog):
+    def counted():
+        return [(x.song.id, x.exact) for x in looked_back(catalog)]
+
+    catalog = sqlite_catalog
+    catalog.streams.add(URL, paused=True, keep_days=1)
+    keep_aired(catalog, 1, time.time() - 7200, np.r_[music(8, 6), NEW_PRICE, music(9, 6)])
+    catalog.add(wav(ADVERT))
+    assert counted() == [(1, False)]
+    catalog.add(wav(NEW_PRICE))
+    assert counted() == [(2, True)]
+    catalog.remove(2)
+    catalog.replace_audio(1, wav(NEW_PRICE))
+    assert counted() == [(1, True)]
+    catalog.remove(1)
+    catalog.add(wav(NEW_PRICE))
+    assert counted() == [(3, True)]
+
+
+def test_what_could_not_be_searched_is_not_claimed(sqlite_catalog, sqlite_settings, tmp_path):
+    catalog, start = sqlite_catalog, time.time() - 7200
+    catalog.streams.add(URL, paused=True, keep_days=1)
+    catalog.streams._store.update(1, created_at=start)
+    keep_aired(catalog, 1, start, np.r_[music(8, 6), ADVERT, music(9, 6)])
+    (store := sqlite_settings.data_dir / "audio").rename(tmp_path / "unmounted")
+    store.mkdir()
+    song, incomplete = catalog.add(wav(ADVERT)), catalog.add(wav(music(3, 4)))
+    with catalog._runtime.database.writing() as connection:
+        connection.execute(hash_blocks.delete().filter_by(song_id=incomplete.id))
+    assert looked_back(catalog) == []
+    catalog.remove(incomplete.id)
+    assert catalog.airplay.report(song_id=song.id).items[0].searched_from > moment_at(start + 20)
+    assert "none of the kept pieces" in catalog.check(repair=True).faults[0]
+    (tmp_path / "unmounted").replace(store)
+    catalog.replace_audio(song.id, wav(ADVERT / 2))
+    assert len(looked_back(catalog)) == 1
+
+    catalog.export_to(tmp_path / "backup")
+    with Catalog.open(data_dir=tmp_path / "restored") as restored:
+        restored.import_from(tmp_path / "backup")
+        assert restored.airplay.report().items[0].searched_from > song.created_at

@@ -25,8 +25,10 @@ def watch(handle):
             called.add(method.__qualname__) or method(*args, **keywords)
         )
 
-    methods = {k: v for k, v in inspect.getmembers(handle, inspect.ismethod) if k[0] != "_"}
-    vars(handle).update({name: noting(method) for name, method in methods.items()})
+    kind = type(handle)
+    methods = {k: v for k, v in inspect.getmembers(kind, inspect.isfunction) if k[0] != "_"}
+    for name, method in methods.items():
+        setattr(kind, name, noting(method))
     return {method.__qualname__ for method in methods.values()}
 
 

@@ -62,7 +62,9 @@ class Backfill:
         start = self._start + (offset or 0)
         detection = partial(self._detection, start=start, length=length)
         segments = [x for x in scan.segments if x not in missed]
-        log_segments(self._database, self._log.plays, segments, self.outdone, detection)
+        log_segments(
+            self._database, self._songs, self._log.plays, segments, self.outdone, detection
+        )
         with self._database.writing():
             reached = 0.0
             # Where the recording is silent, the logger may have failed too: the log stays as it is.

@@ -35,6 +35,7 @@ from earmark.store.look_backs import LookBackStore
 from earmark.store.outages import OutageRow, OutageStore
 from earmark.store.pieces import plays_with_audio
 from earmark.store.plays import PlayStore
+from earmark.store.song_search import matches
 from earmark.store.streams import StreamRow, StreamStore
 from earmark.store.totals import totals
 from earmark.support import clock
@@ -147,6 +148,7 @@ class Airplay:
         if not (wanted.q or wanted.metadata):
             return wanted
         ids = self._songs.matching(wanted.q, wanted.metadata)
+        ids += [x.id for x in self._plays.removed_songs() if matches(x, wanted.q, wanted.metadata)]
         ids = sorted(set(ids) & set(wanted.song_id)) if wanted.song_id else ids
         if len(ids) > _MAX_CHOSEN_SONGS:
             raise InvalidInputError(f"q: It chooses over {_MAX_CHOSEN_SONGS} songs. Narrow it.")

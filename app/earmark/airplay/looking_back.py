@@ -39,7 +39,8 @@ class LookingBack:
     ) -> None:
         self._runtime, self._give_way = runtime, give_way
         self._database, self._collection_id = runtime.database, jobs[0].collection_id
-        store = runtime.songs(self._collection_id)
+        self._store = store = runtime.songs(self._collection_id)
+        self._searched_from: dict[str, float] = {}
         self._songs, self._sought = store.get_many([x.song_id for x in jobs]), dict[int, Sought]()
         self._jobs = {job.song_id: job for job in jobs}
         for song_id in list(self._songs):
@@ -53,13 +54,12 @@ class LookingBack:
     def run(self) -> dict[str, float]:
         """Returns from when on each stream's heard time was searched. It may be repeated."""
         streams = StreamStore(self._database, self._collection_id).all()
-        searched_from = {}
         for stream in (x for x in streams if x.keep_days and x.deleted_at is None):
-            searched_from[str(stream.id)] = self._kept_without_a_gap_from(stream)
+            self._searched_from[str(stream.id)] = self._kept_without_a_gap_from(stream)
             for start, end in _merged(self._periods(stream)):
                 for run in runs(self._runtime, stream.key, start, end):
                     self._scan(stream, run)
-        return searched_from
+        return self._searched_from
 
     def _periods(self, stream: StreamRow) -> Iterator[tuple[float, float]]:
         indexes = HourIndexes(self._runtime)
@@ -68,7 +68,9 @@ class LookingBack:
             songs = [x for x in self._songs.values() if hour in self._hours_to_search(x)]
             if not songs:
                 continue
-            index = indexes.of_hour(stream.key, hour)
+            index, is_whole = indexes.of_hour(stream.key, hour)
+            if not is_whole:
+                self._note_unread(stream, 3600 * (hour + 1))
             for song in songs:
                 longest = (1 + MAX_CHANGE) * song.duration_seconds
                 for seconds in {round(x) for x in self._sought[song.id].beginnings(index)}:
@@ -103,7 +105,13 @@ class LookingBack:
         # The other songs were watched for. But a new rival contests their plays.
         segments = [x for x in found if self._songs.keys() & {x.song.id, *x.rivals}]
         writer = PlayWriter(self._database, *stream.key)
-        log_segments(self._database, writer, segments, outdone, detection)
+        log_segments(self._database, self._store, writer, segments, outdone, detection)
+        if not run.is_whole:
+            self._note_unread(stream, run.aired_at(run.seconds))
+
+    def _note_unread(self, stream: StreamRow, until: float) -> None:
+        key = str(stream.id)
+        self._searched_from[key] = max(self._searched_from[key], until)
 
     def _kept_without_a_gap_from(self, stream: StreamRow) -> float:
         """What was not heard need not be kept."""

@@ -89,14 +89,14 @@ class PlayWriter:
         same = (x for x in near if any(is_same_airing(y, detection, length) for y in x.detections))
         return sorted(same, key=lambda row: row.id)
 
-    def inexact_rows_filling(self, detection: Detection) -> list[PlayRow]:
-        """The plays of any song that lie within its time, and fill over half of that."""
+    def rows_filling(self, detection: Detection) -> list[PlayRow]:
+        """The closed plays of any song that lie within its time, and fill over half of that."""
         start_ms = round(1000 * (detection.started_at - _CLOCK_WOBBLE_SECONDS))
         end_ms = round(1000 * (detection.ended_at + _CLOCK_WOBBLE_SECONDS))
         return [
             row
             for row in self._plays.of_stream(self._stream_id, start_ms, end_ms)
-            if row.kind in (Kind.WHOLE, Kind.FRAGMENT, Kind.REJECTED)
+            if row.kind not in (Kind.OPEN, Kind.PRE_ROLL)
             and row.start_ms + 500 * detection.seconds < row.end_ms <= end_ms
         ]
 

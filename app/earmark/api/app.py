@@ -40,7 +40,7 @@ from earmark.catalog import Catalog
 from earmark.catalog.rate_limiter import RateLimiter
 from earmark.engine.runtime import Runtime
 from earmark.errors import ClusterUnavailableError, StorageUnavailableError
-from earmark.keeping.upkeep import sweeping
+from earmark.keeping.sweeping import sweeping
 from earmark.settings import Settings, load_settings
 
 logger = logging.getLogger(__name__)

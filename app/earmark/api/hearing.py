@@ -12,12 +12,13 @@ from starlette.exceptions import HTTPException
 
 from earmark.api.callers import Access, needs
 from earmark.api.dependencies import CatalogDep
+from earmark.api.openapi import BINARY, BYTES
 from earmark.api.streams import Id
 from earmark.models.kept import AudioPeriod, Margin
 
 router = APIRouter(prefix="/v1", tags=["monitoring"])
 
-_WAV = {"content": {"audio/wav": {"schema": {"type": "string", "format": "binary"}}}}
+_WAV = {"content": {kind: {"schema": BINARY} for kind in (BYTES, "audio/wav")}}
 _AS_WAV: dict[int | str, dict[str, Any]] = {200: _WAV, 206: _WAV | {"description": "A range."}}
 _PIECE_BYTES = 1 << 18
 

@@ -2,7 +2,7 @@
 
 from earmark.engine.runtime import Runtime
 from earmark.errors import StorageUnavailableError
-from earmark.keeping.upkeep import check_pieces
+from earmark.keeping.check import check_pieces
 from earmark.models.maintenance import CheckReport
 
 

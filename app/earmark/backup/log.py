@@ -13,6 +13,7 @@ from earmark.errors import BadExportError
 from earmark.models.detections import Correction, Detection
 from earmark.models.songs import Song
 from earmark.store.database import Database
+from earmark.store.look_backs import LookBackStore
 from earmark.store.outages import OutageRow, OutageStore
 from earmark.store.plays import PlayStore
 from earmark.store.songs import SongStore
@@ -32,6 +33,8 @@ class LogLine(BaseModel):
     """Its id, its stream's, its song's, and its detections."""
     correction: Correction | None = None
     """Of that play."""
+    stored_at: tuple[int, float] | None = None
+    """A song's id, and when it was given its audio, if that is recorded apart."""
 
 
 def log_lines(database: Database, collection_id: int, *, with_webhooks: bool) -> Iterator[LogLine]:
@@ -40,6 +43,8 @@ def log_lines(database: Database, collection_id: int, *, with_webhooks: bool) ->
         yield LogLine(stream=(row.exported(), sorted(outages)))
     for webhook in WebhookStore(database, collection_id).all() if with_webhooks else ():
         yield LogLine(webhook=webhook._replace(collection_id=0))
+    for song_id, job in sorted(LookBackStore(database).of_collection(collection_id).items()):
+        yield LogLine(stored_at=(song_id, job.stored_at))
     plays, last_id, written = PlayStore(database, collection_id), 0, set[int]()
     while rows := plays.after(last_id, _PLAYS_AT_ONCE):
         new = sorted({row.song_id for row in rows} - written)
@@ -73,6 +78,10 @@ class LogImport:
                         self._add_webhook(line.webhook)
                     elif line.song:
                         self._songs[line.song.id] = self._as_stored(line.song)
+                    elif line.stored_at and (song_id := self._song_ids.get(line.stored_at[0])):
+                        LookBackStore(self._database).restore(
+                            self._collection_id, song_id, line.stored_at[1]
+                        )
                     elif line.play:
                         self._add_play(*line.play, line.correction)
             self._database.let_others_write()

@@ -4,7 +4,7 @@ from typing import Unpack
 
 from earmark.engine.runtime import Runtime
 from earmark.errors import InvalidInputError
-from earmark.keeping.upkeep import sweep
+from earmark.keeping.sweeping import sweep
 from earmark.models.base import DEFAULT_PAGE_SIZE, paged
 from earmark.models.collections import (
     DEFAULT_COLLECTION,

@@ -9,7 +9,7 @@ from earmark.airplay.writer import NOT_ADDED, account_for_unwatched
 from earmark.engine.runtime import Runtime
 from earmark.errors import CollectionFullError, InvalidInputError
 from earmark.keeping.hearing import kept_audio
-from earmark.keeping.upkeep import sweep
+from earmark.keeping.sweeping import sweep
 from earmark.models.base import DEFAULT_PAGE_SIZE, paged
 from earmark.models.kept import AudioPeriod
 from earmark.models.plays import moment_at

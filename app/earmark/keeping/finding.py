@@ -21,8 +21,8 @@ _SPEEDS = [
     *((ratio, 1.0) for ratio in ratios(0, MAX_CHANGE, 2 * _SPEED_STEP)),
 ]
 _BUDGET, _CANDIDATES, _MIN_VOTES = 20_000, 400, 7
-# A heavily processed airing has a third of its peaks in common, and other music seldom a sixth.
-_LEAST_RECALL, _FEWEST_PEAKS = 0.22, 12
+# A heavily processed airing has a third of its peaks in common, and music that is alike a quarter.
+_ALIKE_RECALL, _LEAST_SURPLUS = 0.25, 6
 
 
 class Sought:
@@ -53,7 +53,7 @@ class Sought:
             own = self._song.peaks_between(section.start, section.stop)
             t, f, _ = alignment.expected_peaks(range(section.start, int(own.t[-1]) + 1))
             in_common = int(coincide(t, f, own.t, own.f, SAME_BIN)[0].sum())
-            if in_common >= max(_LEAST_RECALL * len(t), _FEWEST_PEAKS):
+            if in_common - _ALIKE_RECALL * len(t) >= _LEAST_SURPLUS:
                 yield alignment.song.id / 1000 + alignment.offset * self._frame_seconds
 
 

@@ -32,17 +32,23 @@ class HourIndexes:
         self._database, self._files = resources.database, AudioFiles(resources)
         self._folder = resources.settings.data_folder / "kept-index" / resources.uid
 
-    def of_hour(self, stream: StreamKey, hour: int) -> Segment:
+    def of_hour(self, stream: StreamKey, hour: int) -> tuple[Segment, bool]:
+        """And whether every piece is in it. If not, it is not cached, as they may come back."""
         path = self._path(stream, hour)
         with suppress(OSError, ValueError, DamagedSegmentError), path.open("rb") as file:
-            return decode(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))
+            return decode(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)), True
         start_ms = hour * HOUR_MS
         pieces = PieceStore(self._database, stream).during(start_ms, start_ms + HOUR_MS)
-        every = {x.start_ms - start_ms: hashes_of(self._files, x) for x in pieces}
-        songs = {start: x for start, x in every.items() if start >= 0 and len(x.t1)}
-        if _has_settled(hour):
+        every = {
+            x.start_ms - start_ms: hashes_of(self._files, x)
+            for x in pieces
+            if x.start_ms >= start_ms
+        }
+        songs = {start: x for start, x in every.items() if x is not None and len(x.t1)}
+        is_whole = all(x is not None for x in every.values())
+        if is_whole and _has_settled(hour):
             self._save(path, songs)
-        return segment_of(songs)
+        return segment_of(songs), is_whole
 
     def missing(self, stream: StreamKey) -> list[int]:
         hours = PieceStore(self._database, stream).hours()

@@ -23,12 +23,11 @@ def keep(resources: Resources, stream: StreamKey, start_ms: int, samples: Floats
     """The row comes last, so that every listed piece can be played."""
     from earmark.audio.opus import as_opus
 
-    files, parameters, audio = AudioFiles(resources), resources.parameters, as_opus(samples)
-    narrow = soxr.resample(samples, KEPT_RATE, parameters.sample_rate)
+    files, audio = AudioFiles(resources), as_opus(samples)
     piece = Piece(*stream, start_ms, start_ms + round(1000 * len(samples) / KEPT_RATE), len(audio))
     files.write(piece, "opus", audio)
     try:
-        files.write(piece, "hashes", words_of(Hashes.join(fingerprint([narrow], parameters))))
+        write_hashes(resources, piece, samples)
         PieceStore(resources.database, stream).add(piece)
     except StorageUnavailableError:
         with suppress(StorageUnavailableError):
@@ -51,6 +50,12 @@ def samples_of(resources: Resources, piece: Piece, rate: int) -> Floats | None:
     return samples
 
 
-def hashes_of(files: AudioFiles, piece: Piece) -> Hashes:
-    data = files.read(piece, "hashes") or b""
-    return unpack([Block(0, data[: len(data) // 4 * 4])])
+def hashes_of(files: AudioFiles, piece: Piece) -> Hashes | None:
+    data = files.read(piece, "hashes")
+    return None if data is None else unpack([Block(0, data[: len(data) // 4 * 4])])
+
+
+def write_hashes(resources: Resources, piece: Piece, samples: Floats) -> None:
+    narrow = soxr.resample(samples, KEPT_RATE, resources.parameters.sample_rate)
+    hashes = Hashes.join(fingerprint([narrow], resources.parameters))
+    AudioFiles(resources).write(piece, "hashes", words_of(hashes))

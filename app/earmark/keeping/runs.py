@@ -24,6 +24,8 @@ class Run:
             range(max(x.start_ms, time_ms.start), min(x.end_ms, time_ms.stop)) for x in pieces
         ]
         self._positions_ms = [0, *accumulate(map(len, self._parts))]
+        self.is_whole = True
+        """Whether every piece so far could be read."""
         self.seconds = self._positions_ms[-1] / 1000
 
     def aired_at(self, seconds: float) -> float:
@@ -37,6 +39,7 @@ class Run:
         ):
             first, count = (part.start - piece.start_ms) * rate // 1000, len(part) * rate // 1000
             samples = samples_of(self._resources, piece, rate)
+            self.is_whole &= samples is not None
             samples = np.zeros(count, np.float32) if samples is None else samples[first:][:count]
             yield Block(samples, end_ms / 1000, end_ms / 1000 / self.seconds, [])
 

@@ -5,7 +5,7 @@ recording find no partner. But it seldom makes a strong peak vanish. Other sound
 in a row. A peak is sought in the other's spectrogram, or, if only that is left, among its peaks.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import permutations
 from typing import NamedTuple
@@ -45,11 +45,13 @@ _VOICE_HERTZ, _PROMINENT_PER_SECOND = (190, 780), 6
 
 # For two lists of peaks. Few have a partner where sound is muted or replaced.
 _REPLACED = Test(allowance=0.6, least_surplus=5.5)
-# A quiet voice or instrument adds a few strong peaks for long. Codecs spare a voice's band.
-_VOICE_ADDED, _INSTRUMENT_ADDED = Test(0.13, 5.5), Test(0.3, 6.0)
-_STRONG_PAIRINGS, _STRONGEST_PAIRINGS = 2, 4
-# In noisy music an encoder costs both sides up to this share more, but about alike.
-_NOISE_SHARE, _ONE_SIDED, _FEWEST_ADDED = 0.2, 1.4, 8
+# Another voice or instrument puts its strong peaks in the place of the first one's.
+_OTHER_VOICE, _OTHER_INSTRUMENT = Test(0.33, 5.5), Test(0.5, 6.0)
+# A quiet one adds a few for long, to one side. An encoder costs both sides alike, so for these the
+# other side's losses are taken off. Codecs spare a voice's band, and most of all its lower half.
+_LOW_VOICE_ADDED, _VOICE_ADDED, _INSTRUMENT_ADDED = Test(0.05, 4.5), Test(0.05, 6.5), Test(0.2, 6.0)
+_LOW_VOICE_HERTZ, _OTHER_SIDES_WEIGHT = (187, 468), 1.5
+_STRONG_PAIRINGS, _STRONGER_PAIRINGS, _STRONGEST_PAIRINGS = 2, 3, 4
 
 
 class Difference(NamedTuple):
@@ -68,15 +70,8 @@ class Tally(NamedTuple):
     absent: np.ndarray
     """The part of that weight which the other recording lacks."""
 
-    @property
-    def absent_share(self) -> float:
-        return float(self.absent.sum() / max(self.weight.sum(), 1))
-
     def where(self, keep: np.ndarray) -> "Tally":
         return Tally(*(column[keep] for column in self))
-
-    def within(self, stretch: Difference) -> "Tally":
-        return self.where((stretch.start <= self.starts) & (self.starts < stretch.stop))
 
     def joined(self, other: "Tally") -> "Tally":
         both = Tally(*map(np.concatenate, zip(self, other, strict=True)))
@@ -105,31 +100,36 @@ def between_peaks(
     around = range(frames.start - 2, frames.stop + 2)
     (t, f, _), theirs = alignment.expected_peaks(around), alignment.song_peaks(around)
     has_partner, is_partner, _ = coincide(t, f, ours.t, ours.f, _NEIGHBOUR_BINS + 0.5)
-    everything, voices, strongest = [], [], []
+    sides = []
     for peaks, times, is_present in (ours, ours.t, is_partner), (theirs, t, has_partner):
-        tally = Tally(times, times + 1, np.ones(len(times)), ~is_present)
+        tally = Tally(times, times + 1, np.ones(len(times)), (~is_present).astype(np.float64))
+        kinds = (
+            True,
+            (peaks.pairings >= _STRONGER_PAIRINGS)
+            & _in_band(peaks.f, _LOW_VOICE_HERTZ, parameters),
+            (peaks.pairings >= _STRONG_PAIRINGS) & _in_band(peaks.f, _VOICE_HERTZ, parameters),
+            peaks.pairings >= _STRONGEST_PAIRINGS,
+        )
         within = (frames.start <= times) & (times < frames.stop)
-        voice = _in_a_voices_band(peaks.f, parameters) & (peaks.pairings >= _STRONG_PAIRINGS)
-        everything.append(tally.where(within))
-        voices.append(tally.where(within & voice))
-        strongest.append(tally.where(within & (peaks.pairings >= _STRONGEST_PAIRINGS)))
-    added = [*_added(voices, _VOICE_ADDED), *_added(strongest, _INSTRUMENT_ADDED)]
+        sides.append([tally.where(within & kind) for kind in kinds])
+    every, low_voices, voices, strongest = zip(*sides, strict=True)
+    added = [
+        *_one_sided(low_voices, _LOW_VOICE_ADDED),
+        *_one_sided(voices, _VOICE_ADDED),
+        *_one_sided(strongest, _INSTRUMENT_ADDED),
+        *(x for side in voices for x in differences(side, _OTHER_VOICE)),
+        *(x for side in strongest for x in differences(side, _OTHER_INSTRUMENT)),
+    ]
     # One drumbeat can hold that many peaks.
     found = [x for x in added if x.stop - x.start >= parameters.context_frames]
-    found += differences(Tally.joined(*everything), _REPLACED)
+    found += differences(Tally.joined(*every), _REPLACED)
     return merged(found, gap=parameters.context_frames)
 
 
-def _added(sides: list[Tally], test: Test) -> Iterator[Difference]:
+def _one_sided(sides: Sequence[Tally], test: Test) -> Iterator[Difference]:
     for side, other in permutations(sides):
-        for difference in differences(side, test):
-            ours, theirs = side.within(difference), other.within(difference)
-            is_one_sided = (
-                ours.absent_share >= _ONE_SIDED * theirs.absent_share
-                and ours.absent.sum() - theirs.absent.sum() >= _FEWEST_ADDED
-            )
-            if is_one_sided or ours.absent_share >= test.allowance + _NOISE_SHARE:
-                yield difference
+        losses = other._replace(weight=0 * other.weight, absent=-_OTHER_SIDES_WEIGHT * other.absent)
+        yield from differences(side.joined(losses), test)
 
 
 def merged(found: list[Difference], gap: float) -> list[Difference]:
@@ -152,7 +152,7 @@ def remainder(frames: range, found: list[Difference]) -> list[range]:
 
 def prominent_peaks(clip: Clip) -> Peaks:
     peaks = clip.peaks(replace(clip.parameters.density, peaks_per_second=_PROMINENT_PER_SECOND))
-    return peaks.where(_in_a_voices_band(peaks.f, clip.parameters))
+    return peaks.where(_in_band(peaks.f, _VOICE_HERTZ, clip.parameters))
 
 
 def absence_map(spectrogram: Spectrogram, frames: range, parameters: Parameters) -> np.ndarray:
@@ -167,8 +167,8 @@ def absence_map(spectrogram: Spectrogram, frames: range, parameters: Parameters)
     return np.ascontiguousarray(FULLY_ABSENT * share.clip(0, 1), np.uint8)
 
 
-def _in_a_voices_band(bins: Ints, parameters: Parameters) -> Mask:
-    (lowest, highest), hertz = _VOICE_HERTZ, bins * parameters.sample_rate / parameters.window
+def _in_band(bins: Ints, band: tuple[int, int], parameters: Parameters) -> Mask:
+    (lowest, highest), hertz = band, bins * parameters.sample_rate / parameters.window
     return (lowest <= hertz) & (hertz < highest)
 
 

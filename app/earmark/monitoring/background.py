@@ -70,6 +70,16 @@ class Background:
             with suppress(StorageUnavailableError):
                 self._store.update(jobs, due_at=clock.now())
             raise
+        except EarmarkError:
+            raise
+        except Exception:  # Such as a song that is incomplete. It must not hold up the others.
+            if len(jobs) > 1:
+                for job in jobs:
+                    self._look_back([job])
+            else:
+                logger.exception("Looking back for song %s has failed.", jobs[0].song_id)
+                self._store.update(jobs, due_at=None)
+            return
         for job in jobs:
             if is_writing and began < (written_at := job.stored_at + _WRITTEN_SECONDS):
                 self._store.update([job], due_at=written_at, has_begun=True)

@@ -11,7 +11,7 @@ from earmark.airplay.play_writer import close_overdue
 from earmark.airplay.writer import NO_MONITOR, LogWriter
 from earmark.engine.runtime import Runtime
 from earmark.errors import StorageUnavailableError
-from earmark.keeping.upkeep import sweeping
+from earmark.keeping.sweeping import sweeping
 from earmark.monitoring.background import Background
 from earmark.monitoring.delivery import WebhookSender
 from earmark.monitoring.keeper import Keeper

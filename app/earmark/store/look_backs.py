@@ -65,6 +65,14 @@ class LookBackStore:
                 own = {"collection_id": collection_id, "song_id": song_id, "stored_at": stored_at}
                 connection.execute(look_backs.update().filter_by(**own), values)
 
+    def restore(self, collection_id: int, song_id: int, stored_at: float) -> None:
+        """When an imported song was given its audio, unless that is known here."""
+        own = look_backs.select().filter_by(collection_id=collection_id, song_id=song_id)
+        with self._database.writing() as connection:
+            if not self._rows(own):
+                row = LookBack(collection_id, song_id, stored_at, None, False, {})
+                connection.execute(look_backs.insert(), row._asdict())
+
     def pending(self, collection_id: int) -> int:
         query = sa.select(sa.func.count()).where(
             look_backs.c.collection_id == collection_id, look_backs.c.due_at.is_not(None)

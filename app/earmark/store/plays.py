@@ -15,7 +15,7 @@ from earmark.store.database import Database
 from earmark.store.ids import next_number
 from earmark.store.log_tables import Kind, PlayRow, aired_songs, plays
 from earmark.store.songs import SongStore
-from earmark.store.tables import MAX_ID
+from earmark.store.tables import MAX_ID, songs
 from earmark.store.totals import add_to_totals, chosen
 from earmark.support import clock
 
@@ -113,6 +113,15 @@ class PlayStore:
                     rows = connection.execute(query.where(aired_songs.c.id.in_(removed)))
                     found |= {row.id: Song(**row.record) for row in rows}
         return found
+
+    def removed_songs(self) -> list[Song]:
+        """Those that have aired."""
+        is_stored = sa.exists().where(
+            songs.c.id == aired_songs.c.id, songs.c.collection_id == self._collection_id
+        )
+        query = sa.select(aired_songs.c.record).filter_by(collection_id=self._collection_id)
+        with self._database.reading() as connection:
+            return [Song(**record) for record in connection.scalars(query.where(~is_stored))]
 
     def _rows(self, query: sa.Select[Any]) -> list[PlayRow]:
         with self._database.reading() as connection:

@@ -41,6 +41,12 @@ def has_pair(metadata: Mapping[str, Any], pair: str) -> bool:
     return key in metadata and text == (value if isinstance(value, str) else json.dumps(value))
 
 
+def matches(song: Song, words: str | None, pairs: Sequence[str]) -> bool:
+    text = search_text(dict(song))
+    has_every_word = all(word in text for word in folded(words or "").split())
+    return has_every_word and all(has_pair(song.metadata, pair) for pair in pairs)
+
+
 def page_of(connection: sa.Connection, query: sa.Select[Any], wanted: SongQuery) -> SongPage:
     """A cursor is the last id, or in an order other than by id, the count of songs so far."""
     cursor = min(int(wanted.cursor or 0), MAX_ID)

@@ -1,4 +1,4 @@
-"""Deleting the audio whose days are up, and comparing the files with the database."""
+"""Deleting the audio whose days are up."""
 
 import logging
 import math
@@ -11,7 +11,6 @@ from earmark.engine.resources import Resources
 from earmark.errors import StorageUnavailableError
 from earmark.keeping.files import KINDS, AudioFiles
 from earmark.keeping.hours import HourIndexes
-from earmark.models.plays import moment_at
 from earmark.store.pieces import Piece, PieceStore, streams_with_pieces
 from earmark.store.streams import Leases
 from earmark.support import clock
@@ -19,8 +18,6 @@ from earmark.support import clock
 logger = logging.getLogger(__name__)
 
 _SWEEP_SECONDS, _AT_ONCE = 20, 250
-# A piece's files come before its row, but not by this much.
-_WRITING_SECONDS = 120
 _ALL_TIME_MS = 1 << 62
 
 
@@ -35,7 +32,7 @@ def sweep(resources: Resources, seconds: float = 5) -> None:
             moment_ms = round(min(1000 * kept_from.get(key, math.inf), _ALL_TIME_MS))
             pieces = PieceStore(database, key)
             while time.monotonic() < deadline and (old := pieces.ended_by(moment_ms, _AT_ONCE)):
-                _delete(resources, old)
+                delete_pieces(resources, old)
         HourIndexes(resources).prune({key: kept_from[key] for key in keys if key in kept_from})
     except (StorageUnavailableError, OSError) as error:
         logger.warning("Old audio is not deleted yet. %s", error)
@@ -56,35 +53,7 @@ def sweeping(resources: Resources) -> Iterator[None]:
         thread.join(10)
 
 
-def check_pieces(resources: Resources, collection_id: int, *, repair: bool) -> list[str]:
-    """A repair forgets the lost ones, and deletes the strays."""
-    files, database, faults = AudioFiles(resources), resources.database, []
-    keys = [key for key in streams_with_pieces(database) if key[0] == collection_id]
-    listed = {key: list(PieceStore(database, key).all()) for key in keys}
-    found = files.of_collection(collection_id)
-    for key, pieces in listed.items():
-        broken = set()
-        for piece in pieces:
-            audio, hashes = (found.pop(files.name(piece, kind), None) for kind in KINDS)
-            if not (audio and hashes and audio.size == piece.size):
-                broken.add(piece)
-        # Not those that a sweep has deleted meanwhile.
-        if lost := [x for x in PieceStore(database, key).all() if x in broken] if broken else []:
-            first = moment_at(lost[0].start_ms / 1000).isoformat(timespec="seconds")
-            faults.append(
-                f"Stream {key[1]} has lost kept pieces: {len(lost)}, the first at {first}."
-            )
-            for start in range(0, len(lost) if repair else 0, _AT_ONCE):
-                _delete(resources, lost[start : start + _AT_ONCE])
-    long_ago = time.time() - _WRITING_SECONDS
-    if strays := sorted(name for name, file in found.items() if file.written_at < long_ago):
-        faults.append(f"The audio store has stray files: {len(strays)}, such as {strays[0]}.")
-        if repair:
-            files.delete(strays)
-    return faults
-
-
-def _delete(resources: Resources, pieces: list[Piece]) -> None:
+def delete_pieces(resources: Resources, pieces: list[Piece]) -> None:
     """The files go first, as only their rows tell of them."""
     files, (collection_id, stream_id, *_) = AudioFiles(resources), pieces[0]
     files.delete([files.name(piece, kind) for piece in pieces for kind in KINDS])

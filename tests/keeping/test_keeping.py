@@ -93,6 +93,7 @@ def test_audio_goes_with_its_days_its_stream_and_its_collection(catalog):
         catalog.streams.add(URL, keep_days=91)
 
 
+@pytest.mark.slow
 def test_a_server_deletes_old_audio_with_no_monitor(sqlite_catalog, sqlite_settings, fast_clock):
     aired(sqlite_catalog, hours_ago=25)
     with pytest.raises(AudioNotKeptError):

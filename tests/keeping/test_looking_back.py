@@ -79,6 +79,7 @@ def test_new_audio_is_looked_for_and_reports_say_from_when(sqlite_catalog):
     assert (kept, both > start + 7000) == (start, True)
 
 
+@pytest.mark.slow
 def test_a_monitor_keeps_on_the_logs_clock_and_logs_though_the_disk_is_full(
     sqlite_catalog, sqlite_settings, fast_clock, monkeypatch
 ):
@@ -112,6 +113,7 @@ def test_a_monitor_keeps_on_the_logs_clock_and_logs_though_the_disk_is_full(
         assert lag_of(catalog.airplay.audio(play.id), samples)[0] == pytest.approx(0, abs=0.5)
 
 
+@pytest.mark.slow
 def test_an_airing_counts_once_through_removals_and_replacements(sqlite_catalog):
     def counted():
         return [(x.song.id, x.exact) for x in looked_back(catalog)]
@@ -131,6 +133,7 @@ def test_an_airing_counts_once_through_removals_and_replacements(sqlite_catalog)
     assert counted() == [(3, True)]
 
 
+@pytest.mark.slow
 def test_what_could_not_be_searched_is_not_claimed(sqlite_catalog, sqlite_settings, tmp_path):
     catalog, start = sqlite_catalog, time.time() - 7200
     catalog.streams.add(URL, paused=True, keep_days=1)

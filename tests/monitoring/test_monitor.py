@@ -208,6 +208,7 @@ def test_webhooks_verify_and_outlast_failures_and_restarts(catalog, site, monkey
         assert b"secret" not in request.body
 
 
+@pytest.mark.slow
 def test_refused_messages_delay_no_other_and_retry_after_is_obeyed(
     sqlite_catalog, site, fast_clock
 ):

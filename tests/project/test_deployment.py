@@ -89,7 +89,9 @@ def test_compose_passes_every_setting_on():
     services = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
     variables = services["earmark"]["environment"]
     names = {f"EARMARK_{name.upper()}" for name in Settings.model_fields} - {"EARMARK_DATA_DIR"}
-    assert {name for name, value in variables.items() if value.startswith(f"${{{name}:")} >= names
+    assert {
+        name for name, value in variables.items() if str(value).startswith(f"${{{name}:")
+    } >= names
     assert not any("KEYS" in name for name in services["worker"]["environment"])
 
 

@@ -168,6 +168,7 @@ def test_a_stream_its_day_and_its_report(admin, sqlite_settings, monkeypatch):
         shows(page, "No stream is watched yet")
 
 
+@pytest.mark.slow
 def test_a_play_is_zoomed_to_heard_and_rejected(sqlite_catalog, sqlite_settings):
     def heard_seconds():
         return wait_for(

@@ -20,5 +20,9 @@ async def check_query(connection: HTTPConnection) -> None:
     if connection.scope["type"] == "http" and len(pairs) > len(connection.query_params):
         path, method = connection.scope["route"].path, connection.scope["method"].lower()
         operation = connection.app.openapi()["paths"].get(path, {}).get(method, {})
-        lists = {x["name"] for x in operation.get("parameters", ()) if "items" in x["schema"]}
+        lists = {
+            parameter["name"]
+            for parameter in operation.get("parameters", ())
+            if any("items" in x for x in parameter["schema"].get("anyOf", [parameter["schema"]]))
+        }
         one_each(pair for pair in pairs if pair[0] not in lists)

@@ -6,7 +6,15 @@ from datetime import UTC, date, datetime
 from typing import Annotated, Any, Literal, Self, TypedDict
 from zoneinfo import ZoneInfo
 
-from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    TypeAdapter,
+    WithJsonSchema,
+    model_validator,
+)
 
 from earmark.errors import InvalidInputError
 from earmark.models.base import DEFAULT_PAGE_SIZE, Input, PageSize, Record, Text
@@ -51,7 +59,12 @@ def _as_a_list(value: object) -> object:
 
 
 # One, or any of several.
-Ids = Annotated[list[Id], Field(max_length=1000), BeforeValidator(_as_a_list)]
+_SomeIds = Annotated[list[Id], Field(max_length=1000)]
+Ids = Annotated[
+    _SomeIds,
+    BeforeValidator(_as_a_list),
+    WithJsonSchema(TypeAdapter(Id | _SomeIds | None).json_schema()),
+]
 _Pair = Annotated[str, Field(pattern="=", max_length=2000)]
 
 
@@ -62,7 +75,7 @@ def moment_at(seconds: float) -> datetime:
 class Period(Input):
     model_config = ConfigDict(populate_by_name=True, extra="ignore")
 
-    stream_id: Ids = Field(default=[])
+    stream_id: Ids = Field(default_factory=list)
     start: Time | None = Field(default=None, alias="from")
     """A moment or a date. Without an offset, it is in `timezone`."""
     end: Time | None = Field(default=None, alias="to")
@@ -94,7 +107,7 @@ class Period(Input):
 
 
 class PlayFilter(Period):
-    song_id: Ids = Field(default=[])
+    song_id: Ids = Field(default_factory=list)
     q: str | None = Field(default=None, max_length=MAX_QUERY_LENGTH)
     """Only the songs that have all these words, as in the list of songs."""
     metadata: Annotated[list[_Pair], Field(max_length=32), BeforeValidator(_as_a_list)] = Field(

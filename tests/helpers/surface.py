@@ -51,7 +51,8 @@ def _routes():
         yield from (
             f"{name} {rule}={json.dumps(schema[rule])}" for rule in _RULES if rule in schema
         )
-        yield from (f"{name} may be {value}" for value in schema.get("enum", ()))
+        if "const" not in schema:  # Older versions of Pydantic list it as a choice too.
+            yield from (f"{name} may be {value}" for value in schema.get("enum", ()))
         for choice in schema.get("anyOf", ()):
             yield from facts(name, choice)
         if "items" in schema:

@@ -1,12 +1,13 @@
 from contextlib import closing
 from ipaddress import ip_network
 
+import numpy as np
 import pytest
 
 from earmark.engine.resources import decoders_for
 from earmark.models.scans import ListenOptions
 from earmark.monitoring.fetching import Fetcher
-from earmark.monitoring.radio import Radio
+from earmark.monitoring.radio import Drop, Radio
 from earmark.settings import Settings
 from tests.helpers.sites import website
 
@@ -29,3 +30,20 @@ def radio():
 def site():
     with website() as site:
         yield site
+
+
+@pytest.fixture
+def tune(radio):
+    def until_it_drops(url, seconds=np.inf):
+        """The sounds of one connection, and why it ended."""
+        sounds = []
+        with closing(radio(url).tune_in()) as items:
+            for item in items:
+                if isinstance(item, Drop):
+                    return sounds, str(item.error)
+                sounds.append(item)
+                if item.start_seconds > seconds:
+                    break
+        return sounds, None
+
+    return until_it_drops

@@ -1,6 +1,6 @@
 """Logging the airings that a song had before it was stored, from the kept audio."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from datetime import datetime
 from functools import partial
 
@@ -14,6 +14,7 @@ from earmark.errors import SongNotFoundError
 from earmark.keeping.finding import MAX_CHANGE, Sought
 from earmark.keeping.hours import HourIndexes
 from earmark.keeping.runs import Run, runs
+from earmark.matching.differences import merged
 from earmark.models.detections import Detection
 from earmark.models.plays import moment_at
 from earmark.models.scans import ScanOptions, Segment, SegmentEvent
@@ -56,7 +57,7 @@ class LookingBack:
         streams = StreamStore(self._database, self._collection_id).all()
         for stream in (x for x in streams if x.keep_days and x.deleted_at is None):
             self._searched_from[str(stream.id)] = self._kept_without_a_gap_from(stream)
-            for start, end in _merged(self._periods(stream)):
+            for start, end in merged(self._periods(stream), gap=0):
                 for run in runs(self._runtime, stream.key, start, end):
                     self._scan(stream, run)
         return self._searched_from
@@ -137,12 +138,3 @@ def searched_from(song: Song, job: LookBack | None, streams: Sequence[StreamRow]
     late = [start for stream, start in starts.items() if start > stream.created_at]
     earliest = min([job.stored_at, *(stream.created_at for stream in streams)])
     return moment_at(max(late, default=earliest))
-
-
-def _merged(periods: Iterable[tuple[float, float]]) -> list[tuple[float, float]]:
-    merged: list[tuple[float, float]] = []
-    for start, end in sorted(periods):
-        if merged and start <= merged[-1][1]:
-            start, end = merged[-1][0], max(merged.pop()[1], end)
-        merged.append((start, end))
-    return merged

@@ -1,14 +1,13 @@
 """A page to send to an advertiser. It names no song but the chosen ones, and no address."""
 
 from collections.abc import Sequence
-from datetime import datetime
-from zoneinfo import ZoneInfo
+from functools import partial
 
 import jinja2
 
 from earmark.airplay.writer import NOT_ADDED
 from earmark.models.plays import Outage, Play, Report
-from earmark.support.text import clock
+from earmark.support.text import clock, local_time
 
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("earmark.airplay", "."),
@@ -22,9 +21,6 @@ _TEMPLATES = jinja2.Environment(
 def statement(
     report: Report, stations: Sequence[str], plays: Sequence[Play], outages: Sequence[Outage]
 ) -> str:
-    def local(moment: datetime) -> str:
-        return moment.astimezone(ZoneInfo(report.timezone)).isoformat(" ", "seconds")
-
     before = [x for x in outages if (x.kind, x.detail) == NOT_ADDED]
     return _TEMPLATES.get_template("statement.html").render(
         report=report,
@@ -38,6 +34,6 @@ def statement(
             for row in report.items
             if (row.searched_from or report.started_at) > report.started_at
         ],
-        local=local,
+        local=partial(local_time, zone=report.timezone),
         clock=clock,
     )

@@ -4,7 +4,6 @@ import sys
 from datetime import datetime
 from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated, Any
-from zoneinfo import ZoneInfo
 
 import typer
 
@@ -19,7 +18,7 @@ from earmark.cli.output import (
     say,
     song_name,
 )
-from earmark.support.text import clock
+from earmark.support.text import clock, local_time
 
 if TYPE_CHECKING:
     from earmark.models.plays import Outage, Play, ReportRow, Unheard
@@ -157,11 +156,7 @@ def report(
 def _when(entry: Any, zone: str) -> tuple[str, str]:
     start: datetime = entry.started_at
     length = (entry.ended_at - start).total_seconds()
-    return _local(start, zone), clock(length)
-
-
-def _local(moment: datetime, zone: str) -> str:
-    return moment.astimezone(ZoneInfo(zone)).isoformat(" ", "seconds")
+    return local_time(start, zone), clock(length)
 
 
 def _stream(entry: "Play | Outage | ReportRow") -> str:
@@ -175,7 +170,7 @@ def _play_row(play: "Play", zone: str) -> tuple[object, ...]:
 
 def _row(row: "ReportRow", zone: str) -> tuple[object, ...]:
     key = song_name(row.song) if row.song else row.day or _stream(row)
-    remark = _local(row.searched_from, zone) if row.searched_from else _unheard(row.outages)
+    remark = local_time(row.searched_from, zone) if row.searched_from else _unheard(row.outages)
     counts = row.plays, row.exact, row.fragments, row.contested
     return key, *counts, clock(row.airtime_seconds), remark
 

@@ -1,7 +1,6 @@
 """Deleting the audio whose days are up."""
 
 import logging
-import math
 import threading
 import time
 from collections.abc import Iterator
@@ -12,24 +11,24 @@ from earmark.errors import StorageUnavailableError
 from earmark.keeping.files import KINDS, AudioFiles
 from earmark.keeping.hours import HourIndexes
 from earmark.store.pieces import Piece, PieceStore, streams_with_pieces
-from earmark.store.streams import Leases
+from earmark.store.streams import NEVER, Leases
 from earmark.support import clock
 
 logger = logging.getLogger(__name__)
 
 _SWEEP_SECONDS, _AT_ONCE = 20, 250
-_ALL_TIME_MS = 1 << 62
+_MOST_SECONDS = 5
 
 
-def sweep(resources: Resources, seconds: float = 5) -> None:
-    """For about that long. What is left, or fails, is for the next sweep."""
-    database, deadline = resources.database, time.monotonic() + seconds
+def sweep(resources: Resources) -> None:
+    """For a few seconds. What is left, or fails, is for the next sweep."""
+    database, deadline = resources.database, time.monotonic() + _MOST_SECONDS
     try:
         # In this order, so that no stream is taken for deleted because it is new.
         keys = streams_with_pieces(database)
         kept_from = {x.key: x.kept_from for x in Leases(database).streams()} if keys else {}
         for key in keys:
-            moment_ms = round(min(1000 * kept_from.get(key, math.inf), _ALL_TIME_MS))
+            moment_ms = round(1000 * kept_from.get(key, NEVER))
             pieces = PieceStore(database, key)
             while time.monotonic() < deadline and (old := pieces.ended_by(moment_ms, _AT_ONCE)):
                 delete_pieces(resources, old)

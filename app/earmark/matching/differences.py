@@ -5,7 +5,7 @@ recording find no partner. But it seldom makes a strong peak vanish. Other sound
 in a row. A peak is sought in the other's spectrogram, or, if only that is left, among its peaks.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import permutations
 from typing import NamedTuple
@@ -132,7 +132,7 @@ def _one_sided(sides: Sequence[Tally], test: Test) -> Iterator[Difference]:
         yield from differences(side.joined(losses), test)
 
 
-def merged(found: list[Difference], gap: float) -> list[Difference]:
+def merged(found: Iterable[tuple[float, float]], gap: float) -> list[Difference]:
     """In order, and as one where no more than `gap` lies between them."""
     kept: list[Difference] = []
     for start, stop in sorted(found):

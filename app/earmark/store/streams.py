@@ -17,7 +17,8 @@ _ONE = (streams.c.collection_id == sa.bindparam("collection")) & (
     streams.c.id == sa.bindparam("stream")
 )
 _GET, _UPDATE = streams.select().where(_ONE), streams.update().where(_ONE)
-_NEVER = 1e12
+# A Unix time that no audio reaches.
+NEVER = 1e12
 
 
 class StreamRow(NamedTuple):
@@ -57,7 +58,7 @@ class StreamRow(NamedTuple):
     def kept_from(self) -> float:
         """Audio that ended before this Unix time is gone, or about to go."""
         if not self.keep_days or self.deleted_at is not None:
-            return _NEVER
+            return NEVER
         return clock.now() - 86_400 * self.keep_days
 
     @property

@@ -3,6 +3,8 @@
 import re
 import unicodedata
 from collections.abc import Mapping
+from datetime import datetime
+from zoneinfo import ZoneInfo
 
 from earmark.support.code_pages import decoded, guess
 
@@ -50,3 +52,7 @@ def clock(seconds: float) -> str:
     hours, minutes = divmod(minutes, 60)
     sign = "-" if seconds <= -0.05 else ""
     return sign + (f"{hours}:{minutes:02}" if hours else str(minutes)) + f":{tenths / 10:04.1f}"
+
+
+def local_time(moment: datetime, zone: str) -> str:
+    return moment.astimezone(ZoneInfo(zone)).isoformat(" ", "seconds")

@@ -14,8 +14,8 @@ import typer
 from earmark.audio import decoding
 from earmark.audio.recording import Recording
 from earmark.audio.source import open_source
+from earmark.audio.walking import walk
 from earmark.errors import AudioError
-from earmark.folders.walking import walk
 from earmark.support.arrays import Floats
 from earmark.support.cores import usable_cores
 

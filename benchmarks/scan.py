@@ -4,20 +4,17 @@ Of its items, half are stored songs, some under noise or changed. The rest is un
 """
 
 import json
-import subprocess
 import tempfile
-import time
 from pathlib import Path
 from typing import Annotated, NamedTuple
 
 import av
 import numpy as np
-import psutil
 import typer
 
 from benchmarks.common import excerpt, load, load_music, long_enough, machine, print_table
 from benchmarks.degradations import RATE, change, frame_of, pink
-from benchmarks.service import EARMARK, environment
+from benchmarks.service import EARMARK, environment, measured
 from earmark import Catalog
 from earmark.support.arrays import Floats
 
@@ -70,17 +67,9 @@ def score(plays: list[Play], found: list[Play]) -> tuple[int, int]:
 
 
 def scan(path: Path, plays: list[Play], repeats: int, variables: dict[str, str]) -> list[object]:
-    report, start, memory = path.with_suffix(".json"), time.perf_counter(), 0
-    with report.open("wb") as output:
-        command = subprocess.Popen([*EARMARK, "scan", "--json", path], env=variables, stdout=output)
-    while command.poll() is None:
-        try:
-            process = psutil.Process(command.pid)
-            memory = max(memory, sum(p.memory_info().rss for p in (process, *process.children())))
-        except psutil.NoSuchProcess:
-            continue
-        time.sleep(0.1)
-    elapsed, result = time.perf_counter() - start, json.loads(report.read_text())
+    report = path.with_suffix(".json")
+    elapsed, megabytes = measured([*EARMARK, "scan", "--json", path], variables, report)
+    result = json.loads(report.read_text())
     seconds = result["duration_seconds"]
     shifts = [seconds * number / repeats for number in range(repeats)]
     plays = [Play(name, start + x, end + x) for x in shifts for name, start, end in plays]
@@ -90,7 +79,7 @@ def scan(path: Path, plays: list[Play], repeats: int, variables: dict[str, str])
     ]
     placed, extra = score(plays, found)
     speed = f"{seconds / elapsed:.0f}x"
-    return [f"{seconds / 3600:.1f}", f"{placed} of {len(plays)}", extra, speed, memory >> 20]
+    return [f"{seconds / 3600:.1f}", f"{placed} of {len(plays)}", extra, speed, megabytes]
 
 
 def main(

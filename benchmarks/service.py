@@ -7,10 +7,12 @@ import socket
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
+
+import psutil
 
 EARMARK = [sys.executable, "-m", "earmark"]
 _START_SECONDS = 1800
@@ -26,6 +28,20 @@ def timed(action: Callable[[], object]) -> float:
     start = time.perf_counter()
     action()
     return time.perf_counter() - start
+
+
+def measured(
+    command: Sequence[str | Path], variables: Mapping[str, str], output: Path
+) -> tuple[float, int]:
+    """Its seconds, and the most megabytes that it and its children held."""
+    start, memory = time.perf_counter(), 0
+    with output.open("wb") as file:
+        process = psutil.Popen(command, env=variables, stdout=file)
+    while process.poll() is None:
+        with suppress(psutil.NoSuchProcess):
+            memory = max(memory, sum(x.memory_info().rss for x in (process, *process.children())))
+        time.sleep(0.1)
+    return time.perf_counter() - start, memory >> 20
 
 
 class Client:

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from earmark.models.matches import Identification, Match
     from earmark.models.scans import Scan, Segment
     from earmark.models.songs import Song
+    from earmark.repeating.files import repeats
 
 __all__ = [
     "Analysis",
@@ -32,6 +33,7 @@ __all__ = [
     "Segment",
     "Song",
     "compare",
+    "repeats",
 ]
 __version__ = "0.1.0"
 
@@ -44,6 +46,7 @@ _MODULES = {
     "EarmarkError": "errors",
     "Song": "models.songs",
     "compare": "comparing.recordings",
+    "repeats": "repeating.files",
 }
 
 

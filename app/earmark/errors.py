@@ -127,6 +127,12 @@ class PlayNotFoundError(EarmarkError, LookupError):
     code = "play_not_found"
 
 
+class RepeatNotFoundError(EarmarkError, LookupError):
+    """No repeat on the kept streams has this id."""
+
+    code = "repeat_not_found"
+
+
 class AudioNotKeptError(EarmarkError, LookupError):
     """None of the stream's audio of that time is kept."""
 

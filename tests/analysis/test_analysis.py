@@ -9,7 +9,7 @@ import soxr
 
 from earmark import Catalog
 from earmark.analysis.passage import Passage
-from earmark.analysis.tonality import PITCH_CLASSES
+from earmark.analysis.pitch_classes import PITCH_CLASSES
 from earmark.errors import InvalidInputError
 from tests.helpers.scores import RATE, cadence, groove, hz, line, mix, noise, pluck
 from tests.helpers.servers import assert_problem, serving

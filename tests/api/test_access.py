@@ -157,6 +157,7 @@ def test_every_route_is_guarded_before_its_body_is_read(sqlite_settings):
         *("GET /v1/files", "POST /v1/files", "DELETE /v1/files/1"),
         *("POST /v1/streams", "PATCH /v1/streams/1", "DELETE /v1/streams/1"),
         *("POST /v1/webhooks", "DELETE /v1/webhooks/1", "PATCH /v1/plays/1"),
+        *("POST /v1/repeats/1/song", "DELETE /v1/repeats/1"),
     }
     assert routes - allowed["write"] == {
         *(route for route in routes if "/v1/keys" in route or "/v1/collections" in route),

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from earmark.audio.demo import RATE
-from earmark.folders.walking import walk
+from earmark.audio.walking import walk
 from tests.helpers.servers import EARMARK
 from tests.helpers.sounds import bare_mp3, cut, music, silence, wav
 

@@ -109,6 +109,15 @@ def film(tracks, format, delay=0):
     return buffer.getvalue()
 
 
+def chapters_in(data):
+    """As FFmpeg reads them: each one's title, start and end."""
+    with av.open(io.BytesIO(data)) as container:
+        return [
+            (x["metadata"]["title"], *(float(x[end] * x["time_base"]) for end in ("start", "end")))
+            for x in container.chapters()
+        ]
+
+
 def decode(source):
     """The 8 kHz samples, and the recording that gave them."""
     with open_source(source) as data:

@@ -20,8 +20,9 @@ import soxr
 from benchmarks.stations import Station, Transmitter, as_stream
 from tests.helpers.checkout import examples
 from tests.helpers.kept import lag_of
+from tests.helpers.series import item, series
 from tests.helpers.servers import client_for, environment, free_port, wait_for
-from tests.helpers.sounds import RATE, cut, encode, mp3, music, wav
+from tests.helpers.sounds import RATE, chapters_in, cut, encode, mp3, music, wav
 
 
 class Terminal:
@@ -136,6 +137,19 @@ def test_tidying_a_folder(terminal):
     terminal.run(prune)
     assert "track01" not in terminal.run("earmark songs")
     assert "Glass Orchard" in terminal.run(name)
+
+
+@pytest.mark.slow
+def test_finding_the_adverts_in_a_series(terminal):
+    for name, (audio, _) in series().items():
+        terminal.save(f"Series/{name}.mp3", mp3(audio))
+    find, hear, skip = examples("docs/guides/series.md", "sh")
+    assert len(terminal.run(find).splitlines()) == 1 + 12
+    terminal.run(hear)
+    assert lag_of(terminal.home / "clips/repeat-1.wav", item("intro"))[1] > 0.5
+    terminal.run(skip)
+    assert len((terminal.home / "Series/one.edl").read_text().splitlines()) == 3
+    assert chapters_in((terminal.home / "chapters/one.ffmetadata").read_bytes())[0][0] == "Repeat 1"
 
 
 @pytest.mark.slow

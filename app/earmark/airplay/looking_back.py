@@ -24,6 +24,7 @@ from earmark.store.look_backs import LookBack
 from earmark.store.outages import OutageStore
 from earmark.store.pieces import PieceStore
 from earmark.store.plays import PlayStore
+from earmark.store.repeats import RepeatStore
 from earmark.store.streams import StreamRow, StreamStore
 from earmark.support.arrays import Floats
 
@@ -107,8 +108,17 @@ class LookingBack:
         segments = [x for x in found if self._songs.keys() & {x.song.id, *x.rivals}]
         writer = PlayWriter(self._database, *stream.key)
         log_segments(self._database, self._store, writer, segments, outdone, detection)
+        for heard in (detection(x) for x in segments if x.exact):
+            self._forget_repeats(stream, heard)
         if not run.is_whole:
             self._note_unread(stream, run.aired_at(run.seconds))
+
+    def _forget_repeats(self, stream: StreamRow, heard: Detection) -> None:
+        """What lies within a stored song is no unknown repeat."""
+        store = RepeatStore(self._database, self._collection_id)
+        start_ms, end_ms = round(1000 * (heard.started_at - 1)), round(1000 * (heard.ended_at + 1))
+        rows = store.during(stream.id, start_ms, end_ms)
+        store.forget({x.repeat_id for x in rows if start_ms <= x.start_ms and x.end_ms <= end_ms})
 
     def _note_unread(self, stream: StreamRow, until: float) -> None:
         key = str(stream.id)

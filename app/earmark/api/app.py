@@ -25,6 +25,7 @@ from earmark.api import (
     openapi,
     pages,
     problems,
+    repeats,
     scan,
     songs,
     streams,
@@ -47,8 +48,8 @@ logger = logging.getLogger(__name__)
 
 # In the order in which /docs shows them.
 _MODULES = (
-    *(identify, scan, listen, duplicates, songs, files, streams, airplay, hearing, analysis),
-    *(maintenance, collections, keys, system),
+    *(identify, scan, listen, duplicates, songs, files, streams, airplay, hearing),
+    *(repeats, analysis, maintenance, collections, keys, system),
 )
 _SAVE_USAGE_SECONDS = 1
 _DESCRIPTION = """

@@ -15,6 +15,7 @@ from earmark.api.lanes import Lane
 from earmark.api.single_values import one_each
 from earmark.catalog import Catalog
 from earmark.errors import InvalidInputError
+from earmark.models.repeats import MAX_UPLOADED_FILES
 
 _MAX_NAME_BYTES = 1024
 
@@ -28,7 +29,7 @@ class Upload(NamedTuple):
     filename: str | None
     fields: dict[str, Any]
     """From the form and the query string. An empty one counts as absent, as in HTML forms."""
-    more_files: list[IO[bytes]]
+    more_files: list[Part]
 
 
 def _catalog(request: Request) -> Catalog:
@@ -42,16 +43,20 @@ async def _catalog_in_slot(request: Request) -> AsyncIterator[Catalog]:
             yield await _catalog_after_waiting(request, None)
 
 
-def _upload_in(lane_name: str, *more_files: str) -> Callable[[Request], AsyncIterator[Upload]]:
+def _upload_in(
+    lane_name: str, *more_fields: str, most: int = 1
+) -> Callable[[Request], AsyncIterator[Upload]]:
+    """The field `file` may be given `most` times."""
+
     async def upload(request: Request) -> AsyncIterator[Upload]:
         lane: Lane = request.app.state.lanes[lane_name]
         caller, request.state.is_upload = caller_of(request), True
         with lane.admission(caller), ExitStack() as stack:
-            form = await _received(request, ["file", *more_files], stack)
+            form = await _received(request, ["file", *more_fields], stack, most - 1)
             given = [*request.query_params.items(), *one_each(form.fields).items()]
             fields = {field: value for field, value in given if value}
-            part, name = _only_file(form, "file"), fields.pop("collection", None)
-            others = [_only_file(form, field).file for field in more_files]
+            (part, *others), name = _files(form, "file", most), fields.pop("collection", None)
+            others += [x for field in more_fields for x in _files(form, field, 1)]
             # A slot is taken only once the body is in, so that slow senders hold up nobody.
             async with lane.slot(caller):
                 catalog = await _catalog_after_waiting(request, name)
@@ -69,9 +74,11 @@ async def _catalog_after_waiting(request: Request, name: str | None) -> Catalog:
     return await run_in_threadpool(look_up) if asks_database else look_up()
 
 
-async def _received(request: Request, file_fields: list[str], stack: ExitStack) -> Form:
+async def _received(
+    request: Request, file_fields: list[str], stack: ExitStack, more_files: int
+) -> Form:
     if request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
-        form = await read_form(request, file_fields, stack)
+        form = await read_form(request, file_fields, stack, more_files)
         return Form([part for part in form.files if not _is_only_a_name(part)], form.fields)
     spool = stack.enter_context(SpooledTemporaryFile(SPOOL_BYTES))  # noqa: SIM115
     body = UploadFile(spool)  # type: ignore[arg-type]
@@ -86,13 +93,14 @@ def _is_only_a_name(part: Part) -> bool:
     return part.is_text and len(start) < _MAX_NAME_BYTES and b"\0" not in start
 
 
-def _only_file(form: Form, field: str) -> Part:
+def _files(form: Form, field: str, most: int) -> list[Part]:
     parts = [part for part in form.files if part.name == field]
-    if len(parts) != 1:
+    if not 1 <= len(parts) <= most:
+        files = "one audio file" if most == 1 else f"1 to {most} audio files"
         raise InvalidInputError(
-            f"{field}: Send one audio file in this field, as in curl -F {field}=@song.mp3."
+            f"{field}: Send {files} in this field, as in curl -F {field}=@song.mp3."
         )
-    return parts[0]
+    return parts
 
 
 Accept = Annotated[str, Header(include_in_schema=False)]
@@ -102,4 +110,5 @@ BulkCatalogDep = Annotated[Catalog, Depends(_catalog_in_slot)]
 # Clips have a lane of their own, so that no import or scan keeps them waiting.
 ClipDep = Annotated[Upload, Depends(_upload_in("clips"))]
 UploadDep = Annotated[Upload, Depends(_upload_in("bulk"))]
+SeriesDep = Annotated[Upload, Depends(_upload_in("bulk", most=MAX_UPLOADED_FILES))]
 PairDep = Annotated[Upload, Depends(_upload_in("bulk", "other"))]

@@ -62,4 +62,4 @@ async def find_duplicates_as_csv(
 def compare(upload: PairDep) -> Comparison:
     """The offset, drift and shared ranges of two recordings. It uses no stored song."""
     (other,), options = upload.more_files, CompareOptions.checked(upload.fields)
-    return upload.catalog.compare(upload.file, other, **dict(options))
+    return upload.catalog.compare(upload.file, other.file, **dict(options))

@@ -33,13 +33,16 @@ class Form:
     fields: list[tuple[str, str]] = field(default_factory=list)
 
 
-async def read_form(request: Request, file_fields: Collection[str], stack: ExitStack) -> Form:
+async def read_form(
+    request: Request, file_fields: Collection[str], stack: ExitStack, more_files: int = 0
+) -> Form:
     """The parts named in `file_fields` become temporary files, which `stack` closes."""
     _, options = parse_options_header(request.headers["content-type"])
     if b"boundary" not in options:
         raise HTTPException(400, "The multipart body names no boundary.")
     charset = options.get(b"charset", b"utf-8").decode("latin-1")
     reader = _Reader(file_fields, request.app.state.settings.max_field_bytes, charset, stack)
+    reader.max_parts += more_files
     parser = MultipartParser(
         options[b"boundary"],
         {
@@ -70,15 +73,15 @@ class _Reader:
     ) -> None:
         self._file_fields, self._max_field_bytes = file_fields, max_field_bytes
         self._charset, self._stack = charset, stack
-        self.form, self._count = Form(), 0
+        self.form, self._count, self.max_parts = Form(), 0, _MAX_PARTS
         self._header_name = self._header_value = b""
         self._headers: dict[bytes, bytes] = {}
         self._part: Part
 
     def begin_part(self) -> None:
         self._count, self._headers = self._count + 1, {}
-        if self._count > _MAX_PARTS:
-            raise HTTPException(400, f"The form has over {_MAX_PARTS} fields.")
+        if self._count > self.max_parts:
+            raise HTTPException(400, f"The form has over {self.max_parts} fields and files.")
 
     def take_header_name(self, data: bytes, start: int, end: int) -> None:
         self._header_name = _short(self._header_name + data[start:end])

@@ -19,32 +19,32 @@ from earmark.models.kept import AudioPeriod, Margin
 router = APIRouter(prefix="/v1", tags=["monitoring"])
 
 _WAV = {"content": {kind: {"schema": BINARY} for kind in (BYTES, "audio/wav")}}
-_AS_WAV: dict[int | str, dict[str, Any]] = {200: _WAV, 206: _WAV | {"description": "A range."}}
+AS_WAV: dict[int | str, dict[str, Any]] = {200: _WAV, 206: _WAV | {"description": "A range."}}
 _PIECE_BYTES = 1 << 18
 
 Range = Annotated[str, Header(include_in_schema=False)]
 
 
-@router.get("/plays/{id}/audio", response_class=StreamingResponse, responses=_AS_WAV)
+@router.get("/plays/{id}/audio", response_class=StreamingResponse, responses=AS_WAV)
 @needs(Access.READ)
 def hear_play(
     catalog: CatalogDep, play_id: Id, margin: Annotated[Margin, Query()], range: Range = ""
 ) -> Response:
     """What aired, if the stream is kept."""
-    return _reply(catalog.airplay.audio(play_id, **dict(margin)), f"play-{play_id}", range)
+    return wav_reply(catalog.airplay.audio(play_id, **dict(margin)), f"play-{play_id}", range)
 
 
-@router.get("/streams/{id}/audio", response_class=StreamingResponse, responses=_AS_WAV)
+@router.get("/streams/{id}/audio", response_class=StreamingResponse, responses=AS_WAV)
 @needs(Access.READ)
 def hear_stream(
     catalog: CatalogDep, stream_id: Id, period: Annotated[AudioPeriod, Query()], range: Range = ""
 ) -> Response:
     """Up to 4 hours. What was not kept is silence."""
     name = f"stream-{stream_id}-{period.start:%Y%m%d-%H%M%S}"
-    return _reply(catalog.streams.audio(stream_id, period.start, period.end), name, range)
+    return wav_reply(catalog.streams.audio(stream_id, period.start, period.end), name, range)
 
 
-def _reply(file: BinaryIO, name: str, range_header: str) -> Response:
+def wav_reply(file: BinaryIO, name: str, range_header: str) -> Response:
     size = file.seek(0, io.SEEK_END)
     headers = {
         "Accept-Ranges": "bytes",

@@ -11,6 +11,7 @@ from earmark.api.problems import Problem
 from earmark.models.base import Input
 from earmark.models.collections import CollectionChoice
 from earmark.models.duplicates import DuplicateEvent
+from earmark.models.repeats import RepeatEvent
 from earmark.models.scans import ListenEvent, ScanEvent
 
 Schema = dict[str, Any]
@@ -20,7 +21,15 @@ BINARY = {"type": "string", "format": "binary"}
 TEXT = {"type": "string"}
 _FORM = "multipart/form-data"
 _REFERENCE = "#/components/schemas/{model}"
-_OF_ONE_COLLECTION = {"recognition", "songs", "analysis", "catalogue", "files", "monitoring"}
+_OF_ONE_COLLECTION = {
+    "recognition",
+    "songs",
+    "analysis",
+    "catalogue",
+    "files",
+    "monitoring",
+    "repeats",
+}
 
 
 def upload_schema(options: type[Input], *more_files: str) -> Schema:
@@ -37,6 +46,13 @@ def upload_schema(options: type[Input], *more_files: str) -> Schema:
     content = {_FORM: {"schema": form}, BYTES: {"schema": BINARY}}
     # Not `required`: with two kinds of body, openapi-python-client would write code that fails.
     return {"requestBody": {"content": content}}
+
+
+def series_schema(options: type[Input]) -> Schema:
+    """Like `upload_schema`, for a route that takes `file` many times."""
+    form = upload_schema(options)["requestBody"]["content"][_FORM]["schema"]
+    form["properties"]["file"] = {"type": "array", "items": BINARY}
+    return {"requestBody": {"required": True, "content": {_FORM: {"schema": form}}}}
 
 
 def one_of(models: Any) -> Schema:
@@ -60,7 +76,8 @@ def _completed(document: Schema, has_keys: bool) -> Schema:
             "HTTPBearer": {"type": "http", "scheme": "bearer"}
         }
         document["security"] = [{"HTTPBearer": []}]
-    unseen: list[type[BaseModel]] = [Problem, *get_args(ListenEvent | ScanEvent | DuplicateEvent)]
+    events = ListenEvent | ScanEvent | DuplicateEvent | RepeatEvent
+    unseen: list[type[BaseModel]] = [Problem, *get_args(events)]
     _, found = models_json_schema([(x, "serialization") for x in unseen], ref_template=_REFERENCE)
     schemas = found["$defs"] | document["components"]["schemas"]
     document["components"]["schemas"] = dict(sorted(schemas.items()))

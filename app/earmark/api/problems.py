@@ -30,6 +30,7 @@ _STATUSES = {
     errors.KeyNotFoundError: 404,
     errors.StreamNotFoundError: 404,
     errors.PlayNotFoundError: 404,
+    errors.RepeatNotFoundError: 404,
     errors.AudioNotKeptError: 404,
     errors.WebhookNotFoundError: 404,
     errors.SongConflictError: 409,

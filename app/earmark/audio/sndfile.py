@@ -1,10 +1,11 @@
-"""Decoding with libsndfile.
+"""Decoding with libsndfile, and writing WAV.
 
 It opens plain WAV thirty times faster than FFmpeg, and reads Ogg files that FFmpeg refuses over a
 bad comment header.
 """
 
-from collections.abc import Iterator
+import io
+from collections.abc import Iterable, Iterator
 
 import soundfile
 
@@ -19,6 +20,7 @@ from earmark.audio.chunks import (
 )
 from earmark.audio.source import ByteRange
 from earmark.audio.wav import WavLayout
+from earmark.support.arrays import Floats
 
 # Some formats make libsndfile look for a second file, and its MPEG decoder writes to stderr.
 _SAFE_SIGNATURES = (b"OggS", b"RIFF", b"RIFX", b"RF64", b"riff", b"FORM", b"fLaC", b"caff", b".snd")
@@ -43,6 +45,13 @@ def decode_pcm(wav: WavLayout, limits: Limits, warn: Warn) -> Iterator[Chunk]:
         wav.samples, "r", wav.rate, wav.channels, wav.encoding, "LITTLE", "RAW"
     )
     yield from _chunks(file, limits, warn)
+
+
+def as_wav(blocks: Iterable[Floats], rate: int) -> bytes:
+    with soundfile.SoundFile(buffer := io.BytesIO(), "w", rate, 1, "PCM_16", format="WAV") as file:
+        for samples in blocks:
+            file.write(samples.clip(-1, 1))
+    return buffer.getvalue()
 
 
 def _chunks(file: soundfile.SoundFile, limits: Limits, warn: Warn) -> Iterator[Chunk]:

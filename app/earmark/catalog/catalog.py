@@ -16,6 +16,7 @@ from earmark.backup.check import check
 from earmark.catalog.collections import Collections
 from earmark.catalog.files import Files
 from earmark.catalog.keys import Keys
+from earmark.catalog.repeats import RepeatFinder
 from earmark.catalog.streams import Streams
 from earmark.catalog.webhooks import Webhooks
 from earmark.comparing.duplicates import DuplicateFinder
@@ -84,6 +85,7 @@ class Catalog:
         self._finder = DuplicateFinder(runtime, collection_id, shows_paths=shows_secrets)
         self.collections, self.keys = Collections(runtime), Keys(runtime, collection_id)
         self.files, self.airplay = Files(runtime, collection_id), Airplay(runtime, collection_id)
+        self.repeats = RepeatFinder(runtime, collection_id)
         self.streams = Streams(runtime, collection_id, shows_secrets=shows_secrets)
         self.webhooks = Webhooks(runtime, collection_id, shows_secrets=shows_secrets)
 

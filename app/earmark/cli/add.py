@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from earmark.audio.walking import Walk
 from earmark.cli.opening import AnyCatalog, CollectionOption, opened
 from earmark.cli.options import AudioTrack, Yes, confirm
 from earmark.cli.output import (
@@ -18,7 +19,6 @@ from earmark.cli.output import (
     song_name,
 )
 from earmark.errors import InvalidInputError
-from earmark.folders.walking import Walk
 
 if TYPE_CHECKING:
     from earmark.folders.sync import Missing, Result

@@ -37,7 +37,7 @@ class ReportFormat(StrEnum):
     HTML = "html"
 
 
-_PERIOD = {
+PERIOD = {
     "stream_id": Annotated[list[int] | None, typer.Option("--stream-id", "--stream")],
     "start": Annotated[str | None, typer.Option("--from", help="A date or a moment.")],
     "end": Annotated[str | None, typer.Option("--to", help="The first that is left out.")],
@@ -45,7 +45,7 @@ _PERIOD = {
         str | None, typer.Option(help="Such as Europe/Berlin. UTC unless given.")
     ],
 }
-_FILTERS = _PERIOD | {
+_FILTERS = PERIOD | {
     "song_id": Annotated[list[int] | None, typer.Option("--song-id", "--song")],
     "q": Annotated[
         str | None, typer.Option("--words", "--q", "-q", help="Only the songs with these.")
@@ -102,7 +102,7 @@ def _correct(ids: list[int], collection: str | None, verb: str, **fields: Any) -
             say(f"{verb} play {play.id} of {song_name(play.song)}.")
 
 
-@with_flags(_PERIOD)
+@with_flags(PERIOD)
 def outages(
     format: Format = Format.TABLE,
     collection: CollectionOption = None,

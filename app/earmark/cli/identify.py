@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from earmark.audio.walking import walk
 from earmark.cli.opening import AnyCatalog, CollectionOption, opened
 from earmark.cli.options import AudioTrack, MaxChange, MinConfidence, audio_source, given
 from earmark.cli.output import (
@@ -23,7 +24,6 @@ from earmark.cli.output import (
     speed_changes,
 )
 from earmark.errors import AudioError, EarmarkError, InternalError, InvalidInputError
-from earmark.folders.walking import walk
 from earmark.support.text import clock, storable
 from earmark.support.threads import in_threads
 

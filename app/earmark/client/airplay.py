@@ -1,6 +1,5 @@
 """A server's streams, webhooks and log, with the methods of a catalogue's."""
 
-import io
 from collections.abc import Iterable
 from datetime import datetime
 from typing import Any, BinaryIO, Unpack
@@ -57,7 +56,7 @@ class Streams:
 
     def audio(self, stream_id: int, start: datetime | str, end: datetime | str) -> BinaryIO:
         query = AudioPeriod.of(start=start, end=end).model_dump(mode="json", by_alias=True)
-        return _download(self._server, f"/v1/streams/{stream_id:d}/audio", query)
+        return self._server.download(f"/v1/streams/{stream_id:d}/audio", **query)
 
     def remove(self, stream_id: int) -> None:
         self._server.send("DELETE", f"/v1/streams/{stream_id:d}")
@@ -83,7 +82,7 @@ class Airplay:
         self._server = server
 
     def plays(self, **filters: Any) -> PlayPage:
-        return self._server.get(PlayPage, "/v1/plays", **_query(PlayQuery, filters))
+        return self._server.get(PlayPage, "/v1/plays", **period_query(PlayQuery, filters))
 
     def update_play(self, play_id: int, **fields: Unpack[PlayFields]) -> Play:
         body = PlayChanges.checked(fields).model_dump(exclude_unset=True)
@@ -91,22 +90,18 @@ class Airplay:
 
     def audio(self, play_id: int, *, margin_seconds: float = 0) -> BinaryIO:
         query = dict(Margin.of(margin_seconds=margin_seconds))
-        return _download(self._server, f"/v1/plays/{play_id:d}/audio", query)
+        return self._server.download(f"/v1/plays/{play_id:d}/audio", **query)
 
     def outages(self, **filters: Any) -> OutagePage:
-        return self._server.get(OutagePage, "/v1/outages", **_query(OutageQuery, filters))
+        return self._server.get(OutagePage, "/v1/outages", **period_query(OutageQuery, filters))
 
     def report(self, **filters: Any) -> Report:
-        return self._server.get(Report, "/v1/reports/airplay", **_query(ReportQuery, filters))
+        return self._server.get(Report, "/v1/reports/airplay", **period_query(ReportQuery, filters))
 
     def statement(self, **filters: Any) -> str:
-        query = _query(ReportQuery, filters) | {"by": None}
+        query = period_query(ReportQuery, filters) | {"by": None}
         return self._server.send("GET", "/v1/reports/statement", query=query).text
 
 
-def _download(server: Connection, path: str, query: dict[str, Any]) -> BinaryIO:
-    return io.BytesIO(server.send("GET", path, query=query).content)
-
-
-def _query(kind: type[Period], filters: dict[str, Any]) -> dict[str, Any]:
+def period_query(kind: type[Period], filters: dict[str, Any]) -> dict[str, Any]:
     return kind.from_keywords(filters).model_dump(mode="json", by_alias=True)

@@ -13,6 +13,7 @@ from earmark.audio.source import AudioSource, file_name, file_stem, open_source
 from earmark.client.airplay import Airplay, Streams, Webhooks
 from earmark.client.connection import Connection, http_client, parsed
 from earmark.client.handles import Collections, Files, Keys
+from earmark.client.repeats import RepeatFinder
 from earmark.models.analysis import Analysis, AnalysisOptions, NoteOptions, Notes
 from earmark.models.base import DEFAULT_PAGE_SIZE
 from earmark.models.collections import checked_name
@@ -160,7 +161,7 @@ class Client:
             min_confidence=min_confidence, max_change=max_change, audio_track=audio_track, **where
         )
         with open_source(audio) as data:
-            files = {"file": (None, data)}
+            files = [("file", None, data)]
             for event in self._server.events(
                 "POST", "/v1/scan", form=options.model_dump(mode="json"), files=files
             ):
@@ -212,7 +213,7 @@ class Client:
         self, audio: AudioSource, other: AudioSource, *, max_change: float = MAX_CHANGE
     ) -> Comparison:
         with open_source(audio) as first, open_source(other) as second:
-            files = {"file": (None, first), "other": (None, second)}
+            files = [("file", None, first), ("other", None, second)]
             form = {"max_change": max_change}
             return self._server.ask(Comparison, "POST", "/v1/compare", form=form, files=files)
 
@@ -283,9 +284,8 @@ class Client:
     def _attach(self, server: Connection) -> None:
         self._server = server
         self.collections, self.keys, self.files = Collections(server), Keys(server), Files(server)
-        self.streams = Streams(server)
-        self.webhooks = Webhooks(server)
-        self.airplay = Airplay(server)
+        self.streams, self.webhooks = Streams(server), Webhooks(server)
+        self.airplay, self.repeats = Airplay(server), RepeatFinder(server)
 
     def _upload(
         self,
@@ -297,4 +297,4 @@ class Client:
         filename: str | None = None,
     ) -> httpx.Response:
         with open_source(audio) as data:
-            return self._server.send(method, path, form=form, files={"file": (filename, data)})
+            return self._server.send(method, path, form=form, files=[("file", filename, data)])

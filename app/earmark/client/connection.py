@@ -1,12 +1,13 @@
 """Requests to one server, tried again while it asks for patience."""
 
+import io
 import json
 import random
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
-from typing import IO, Any, TypeVar, cast
+from typing import IO, Any, BinaryIO, TypeVar, cast
 
 import httpx
 from pydantic import ValidationError
@@ -52,6 +53,9 @@ class Connection:
     def ask(self, kind: type[Reply], method: str, path: str, **options: Any) -> Reply:
         return parsed(kind, self.send(method, path, **options).content)
 
+    def download(self, path: str, **query: Any) -> BinaryIO:
+        return io.BytesIO(self.send("GET", path, query=query).content)
+
     def send(self, method: str, path: str, **options: Any) -> httpx.Response:
         with self.stream(method, path, **options) as reply:
             reply.read()
@@ -78,14 +82,17 @@ class Connection:
         *,
         query: Mapping[str, Any] | None = None,
         form: Mapping[str, Any] | None = None,
-        files: Mapping[str, tuple[str | None, ByteRange]] | None = None,
+        files: Iterable[tuple[str, str | None, ByteRange]] = (),
         **more: Any,
     ) -> Iterator[httpx.Response]:
-        """A successful reply, not yet read. Files are sent in pieces, anew for each attempt."""
-        parts = {
-            field: (name and storable(name), cast(IO[bytes], data), _BYTES)
-            for field, (name, data) in (files or {}).items()
-        }
+        """A successful reply, not yet read. A file is its field, its name and its bytes.
+
+        Files are sent in pieces, anew for each attempt.
+        """
+        parts = [
+            (field, (name and storable(name), cast(IO[bytes], data), _BYTES))
+            for field, name, data in files
+        ]
         more |= {"params": self.query(query or {}), "data": _as_text(form or {}), "files": parts}
         patience = Patience(self.retry_seconds)
         try:

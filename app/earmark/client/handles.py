@@ -70,7 +70,7 @@ class Files:
     def add(self, audio: AudioSource, **visit: Any) -> VisitReport:
         form = {"visit": Visit.checked(visit).model_dump_json()}
         with open_source(audio) as data:
-            files = {"file": (None, data)}
+            files = [("file", None, data)]
             return self._server.ask(VisitReport, "POST", "/v1/files", form=form, files=files)
 
     def list(

@@ -5,8 +5,8 @@ import re
 from pathlib import Path, PureWindowsPath
 from typing import NamedTuple
 
+from earmark.audio.walking import may_be_audio
 from earmark.folders.texts import as_text
-from earmark.folders.walking import may_be_audio
 from earmark.models.base import MAX_TEXT_LENGTH
 from earmark.models.files import CueTrack
 from earmark.support.text import folded, one_line

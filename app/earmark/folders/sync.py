@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from earmark.audio.walking import Walk, walk
 from earmark.errors import (
     AudioError,
     CollectionFullError,
@@ -21,7 +22,6 @@ from earmark.errors import (
 from earmark.folders.cues import Album, albums_among, is_cue_sheet, read_sheet
 from earmark.folders.manifests import Manifest
 from earmark.folders.places import Presence, path_text, place_of, presences, text_path
-from earmark.folders.walking import Walk, walk
 from earmark.models.base import MAX_TEXT_LENGTH, every
 from earmark.models.files import CodePages, Filed, SongFile, VisitReport
 from earmark.models.songs import SongDetails

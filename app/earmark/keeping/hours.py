@@ -46,13 +46,13 @@ class HourIndexes:
         }
         songs = {start: x for start, x in every.items() if x is not None and len(x.t1)}
         is_whole = all(x is not None for x in every.values())
-        if is_whole and _has_settled(hour):
+        if every and is_whole and has_settled(hour):
             self._save(path, songs)
         return segment_of(songs), is_whole
 
     def missing(self, stream: StreamKey) -> list[int]:
         hours = PieceStore(self._database, stream).hours()
-        return [x for x in hours if _has_settled(x) and not self._path(stream, x).exists()]
+        return [x for x in hours if has_settled(x) and not self._path(stream, x).exists()]
 
     def prune(self, kept_from: Mapping[StreamKey, float]) -> None:
         """Leave only those streams' hours from then on."""
@@ -80,5 +80,5 @@ class HourIndexes:
         return self._folder / f"{stream[0]}-{stream[1]}" / f"{hour}.index"
 
 
-def _has_settled(hour: int) -> bool:
+def has_settled(hour: int) -> bool:
     return (hour + 1) * HOUR_MS + _SETTLED_MS < 1000 * clock.now()

@@ -55,6 +55,17 @@ def hashes_of(files: AudioFiles, piece: Piece) -> Hashes | None:
     return None if data is None else unpack([Block(0, data[: len(data) // 4 * 4])])
 
 
+def hashes_during(resources: Resources, stream: StreamKey, start_ms: int, end_ms: int) -> Hashes:
+    """With their times counted from its start."""
+    files, frame_ms, found = AudioFiles(resources), 1000 * resources.parameters.frame_seconds, []
+    for piece in PieceStore(resources.database, stream).during(start_ms, end_ms):
+        if hashes := hashes_of(files, piece):
+            t1 = hashes.t1 + round((piece.start_ms - start_ms) / frame_ms)
+            is_within = (t1 >= 0) & (t1 + hashes.dt <= (end_ms - start_ms) / frame_ms)
+            found.append(hashes._replace(t1=t1).where(is_within))
+    return Hashes.join(found)
+
+
 def write_hashes(resources: Resources, piece: Piece, samples: Floats) -> None:
     narrow = soxr.resample(samples, KEPT_RATE, resources.parameters.sample_rate)
     hashes = Hashes.join(fingerprint([narrow], resources.parameters))

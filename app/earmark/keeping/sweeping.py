@@ -11,6 +11,7 @@ from earmark.errors import StorageUnavailableError
 from earmark.keeping.files import KINDS, AudioFiles
 from earmark.keeping.hours import HourIndexes
 from earmark.store.pieces import Piece, PieceStore, streams_with_pieces
+from earmark.store.repeats import RepeatStore
 from earmark.store.streams import NEVER, Leases
 from earmark.support import clock
 
@@ -29,6 +30,7 @@ def sweep(resources: Resources) -> None:
         kept_from = {x.key: x.kept_from for x in Leases(database).streams()} if keys else {}
         for key in keys:
             moment_ms = round(1000 * kept_from.get(key, NEVER))
+            RepeatStore(database, key[0]).forget_ended_by(key[1], moment_ms)
             pieces = PieceStore(database, key)
             while time.monotonic() < deadline and (old := pieces.ended_by(moment_ms, _AT_ONCE)):
                 delete_pieces(resources, old)

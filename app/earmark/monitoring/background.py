@@ -1,6 +1,7 @@
-"""What a monitor does when its streams leave it time: looking back, and indexing kept hours."""
+"""What a monitor does when its streams leave it time: looking back, indexing, finding repeats."""
 
 import logging
+import secrets
 import threading
 import time
 from collections.abc import Callable
@@ -11,14 +12,15 @@ from earmark.airplay.looking_back import LookingBack
 from earmark.engine.runtime import Runtime
 from earmark.errors import EarmarkError, StorageUnavailableError
 from earmark.keeping.hours import HourIndexes
+from earmark.repeating.streams import StreamSearch
 from earmark.store.look_backs import LookBack, LookBackStore
 from earmark.store.pieces import streams_with_pieces
-from earmark.store.streams import StreamStore
+from earmark.store.streams import Leases, StreamStore
 from earmark.support import clock
 
 logger = logging.getLogger(__name__)
 
-_IDLE_SECONDS, _CLAIM_SECONDS, _INDEXING_SECONDS = 1, 30, 300
+_IDLE_SECONDS, _CLAIM_SECONDS, _INDEXING_SECONDS, _REPEATS_SECONDS = 1, 30, 300, 4
 _SONGS_AT_ONCE = 16
 # By then, the audio that aired before a song was stored has been written.
 _WRITTEN_SECONDS = 75
@@ -36,29 +38,59 @@ class Background:
         self._runtime, self._lag_seconds = runtime, lag_seconds
         self._store, self._stopped = LookBackStore(runtime.database), threading.Event()
         self._renewed_at = self._indexed_at = 0.0
-        self._thread = threading.Thread(target=self._run, name="earmark-background", daemon=True)
-        self._thread.start()
+        self._id, self._searches = secrets.token_hex(8), dict[int, StreamSearch]()
+        # Apart, so that no import keeps a repeat from being listed.
+        jobs = ("Looking back", self._look_back_or_index), ("Finding repeats", self._find_repeats)
+        self._threads = [
+            threading.Thread(target=self._run, args=job, name="earmark-background", daemon=True)
+            for job in jobs
+        ]
+        for thread in self._threads:
+            thread.start()
 
     def close(self) -> None:
         self._stopped.set()
-        self._thread.join(10)
+        for thread in self._threads:
+            thread.join(5)
+        with suppress(StorageUnavailableError):
+            for search in self._searches.values():
+                search.release()
 
-    def _run(self) -> None:
-        while not self._stopped.is_set():
+    def _run(self, name: str, job: Callable[[], float]) -> None:
+        """The job returns how long to wait before its next turn."""
+        while True:
+            seconds: float = _IDLE_SECONDS
             try:
-                if jobs := self._store.claim(_SONGS_AT_ONCE, _CLAIM_SECONDS):
-                    self._look_back(jobs)
-                    continue
-                if clock.now() - self._indexed_at > _INDEXING_SECONDS:
-                    self._indexed_at = clock.now()
-                    self._index()
+                seconds = job()
             except _StoppedError:
                 return
             except EarmarkError as error:  # What was claimed comes due again.
-                logger.warning("Looking back: %s", error)
+                logger.warning("%s: %s", name, error)
             except Exception:
-                logger.exception("Looking back has failed.")
-            clock.wait(self._stopped, _IDLE_SECONDS)
+                logger.exception("%s has failed.", name)
+            if clock.wait(self._stopped, seconds):
+                return
+
+    def _look_back_or_index(self) -> float:
+        if jobs := self._store.claim(_SONGS_AT_ONCE, _CLAIM_SECONDS):
+            self._look_back(jobs)
+            return 0
+        if clock.now() - self._indexed_at > _INDEXING_SECONDS:
+            self._indexed_at = clock.now()
+            self._index()
+        return _IDLE_SECONDS
+
+    def _find_repeats(self) -> float:
+        streams = Leases(self._runtime.database).streams()
+        new = partial(
+            StreamSearch, self._runtime, monitor=self._id, give_way=partial(self._give_way, [])
+        )
+        self._searches = {
+            collection_id: self._searches.get(collection_id) or new(collection_id)
+            for collection_id in {stream.collection_id for stream in streams if stream.keep_days}
+        }
+        are_behind = [search.run() for search in self._searches.values()]
+        return 0 if any(are_behind) else _REPEATS_SECONDS
 
     def _look_back(self, jobs: list[LookBack]) -> None:
         began = self._renewed_at = clock.now()

@@ -24,6 +24,9 @@ _SMALL_ROWS = (
     log.outages.c.end_ms,
     log.deliveries.c.id,
     log.look_backs.c.song_id,
+    log.repeat_airings.c.start_ms,
+    log.settled_repeats.c.id,
+    log.repeat_searches.c.monitor,
 )
 
 

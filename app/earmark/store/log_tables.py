@@ -72,6 +72,41 @@ look_backs = sa.Table(
 )
 
 
+repeat_airings = sa.Table(
+    "repeat_airings",
+    schema,
+    sa.Column("collection_id", Id, primary_key=True, autoincrement=False),
+    sa.Column("stream_id", Id, primary_key=True, autoincrement=False),
+    sa.Column("start_ms", sa.BigInteger, primary_key=True, autoincrement=False),
+    sa.Column("end_ms", sa.BigInteger, nullable=False),
+    # Where the repeat would have begun, had this airing been whole.
+    sa.Column("origin_ms", sa.BigInteger, nullable=False),
+    sa.Column("repeat_id", Id, nullable=False),
+    sa.Index("ix_repeat_airings_by_repeat", "collection_id", "repeat_id"),
+    sqlite_with_rowid=False,
+)
+
+# Those that were dismissed, or named as a song. Their hashes tell them when they air again.
+settled_repeats = sa.Table(
+    "settled_repeats",
+    schema,
+    sa.Column("collection_id", Id, primary_key=True, autoincrement=False),
+    sa.Column("id", Id, primary_key=True, autoincrement=False),
+    sa.Column("song_id", Id, sa.ForeignKey("songs.id", ondelete="CASCADE"), index=True),
+    sa.Column("hashes", sa.LargeBinary, nullable=False),
+)
+
+repeat_searches = sa.Table(
+    "repeat_searches",
+    schema,
+    sa.Column("collection_id", Id, primary_key=True, autoincrement=False),
+    sa.Column("monitor", sa.Text, nullable=False),
+    sa.Column("leased_until", sa.Double, nullable=False),
+    # By the stream's id.
+    sa.Column("searched_until_ms", sa.JSON, nullable=False),
+)
+
+
 class Kind(IntEnum):
     """How reports count a play. An exact one is whole too."""
 

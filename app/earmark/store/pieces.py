@@ -57,11 +57,18 @@ class PieceStore:
             yield from some
             last = some[-1].start_ms
 
-    def hours(self) -> list[int]:
+    def hours(self, first: int = 0) -> list[int]:
         """Those in which one starts, counted from 1970."""
         hour = pieces.c.start_ms // sa.literal_column(str(HOUR_MS), sa.Integer)
+        query = sa.select(hour).where(self._own, pieces.c.start_ms >= first * HOUR_MS)
         with self._database.reading() as connection:
-            return sorted(connection.scalars(sa.select(hour).where(self._own).distinct()))
+            return sorted(connection.scalars(query.distinct()))
+
+    def end_ms(self) -> int:
+        """That of the last one."""
+        query = sa.select(pieces.c.end_ms).where(self._own).order_by(pieces.c.start_ms.desc())
+        with self._database.reading() as connection:
+            return connection.scalar(query.limit(1)) or 0
 
     def _pieces(self, query: sa.Select[Any]) -> list[Piece]:
         with self._database.reading() as connection:

@@ -17,7 +17,7 @@ export function useCollection(name) {
 
 /**
  * Resolves to the reply's JSON, or to a Blob if `blob` is set, or to nothing if `onEvent` takes a
- * stream of events. `onSent` is told how much of `file` is uploaded, from 0 to 1, and `onStatus`
+ * stream of events. `onSent` is told how much of `file` or `files` is uploaded, from 0 to 1, and `onStatus`
  * the status.
  */
 export async function call(method, path, options = {}) {
@@ -68,7 +68,7 @@ function addressOf(path) {
 }
 
 // XMLHttpRequest, because fetch does not report the progress of an upload.
-function exchange(method, path, key, { file, json, blob, onSent, onEvent, signal }) {
+function exchange(method, path, key, { file, files = [file], json, blob, onSent, onEvent, signal }) {
   return new Promise((resolve, reject) => {
     signal?.throwIfAborted();
     const request = new XMLHttpRequest();
@@ -85,8 +85,8 @@ function exchange(method, path, key, { file, json, blob, onSent, onEvent, signal
     request.onloadend = () => signal?.removeEventListener("abort", abort);
     signal?.addEventListener("abort", abort);
     const form = new FormData();
-    if (file) form.append("file", file, file.name);
-    request.send(file ? form : json && JSON.stringify(json));
+    for (const each of files.filter(Boolean)) form.append("file", each, each.name);
+    request.send(form.has("file") ? form : json && JSON.stringify(json));
   });
 }
 

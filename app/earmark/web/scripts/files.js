@@ -2,7 +2,7 @@
 
 // What lies beside music in a folder. Every other file is tried, as content decides the format.
 const COMPANION =
-  /\.(jpe?g|png|gif|bmp|webp|tiff?|pdf|txt|md|rtf|nfo|log|cue|lrc|srt|m3u8?|pls|xspf|sfv|md5|ffp|accurip|db|ini|json|xml|html?|url|torrent|asd|reapeaks|pkf|csv|tsv|xlsx?|ods|docx?)$/i;
+  /\.(jpe?g|png|gif|bmp|webp|tiff?|pdf|txt|md|rtf|nfo|log|cue|lrc|srt|m3u8?|pls|xspf|sfv|md5|ffp|accurip|db|ini|json|xml|html?|url|torrent|asd|reapeaks|pkf|csv|tsv|xlsx?|ods|docx?|edl|ffmetadata|vtt|ass)$/i;
 // Hidden names, but not "...And Then Some"; and the folders that systems keep for themselves.
 const UNWANTED =
   /^(\.(?![.\s\d])|(#recycle|#snapshot|@eadir|@recycle|@recently-snapshot|__macosx|\$recycle\.bin|recycler|system volume information|lost\+found)$)/i;

@@ -7,10 +7,11 @@ import { droppedFiles } from "./files.js";
 import * as library from "./library.js";
 import * as listen from "./listen.js";
 import * as radio from "./radio.js";
+import * as repeats from "./repeats.js";
 import * as scan from "./scan.js";
 import { isUnchanged, may, openSession } from "./session.js";
 
-const views = new Map(Object.entries({ listen, library, scan, radio, analyse, access }));
+const views = new Map(Object.entries({ listen, library, scan, repeats, radio, analyse, access }));
 const links = [...document.querySelectorAll("nav a")];
 let current;
 

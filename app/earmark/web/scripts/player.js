@@ -10,14 +10,13 @@ const MOMENT_MS = 120_000;
 
 export class Player {
   #about = el("div", { className: "stack tight" });
-  #sound = el("div", { className: "row wrap" });
-  #newest = newestOnly();
+  #sound = new Sound();
   #streamId;
   #onChange;
 
   constructor(streamId, onChange) {
     [this.#streamId, this.#onChange] = [streamId, onChange];
-    this.element = el("div", { className: "player", hidden: true }, this.#about, this.#sound);
+    this.element = el("div", { className: "player", hidden: true }, this.#about, this.#sound.element);
   }
 
   hear(time) {
@@ -64,21 +63,30 @@ export class Player {
     });
   }
 
-  // As a blob, because an audio element cannot send the key.
-  async #load(path, filename, autoplay) {
-    const signal = this.#newest();
-    URL.revokeObjectURL(this.#sound.querySelector("audio")?.src);
+  #load(path, filename, autoplay) {
     this.element.hidden = false;
-    this.#sound.replaceChildren(el("p", { className: "muted" }, path ? "Loading…" : "No audio is kept."));
+    this.#sound.load(path, filename, autoplay);
+  }
+}
+
+export class Sound {
+  element = el("div", { className: "row wrap" });
+  #newest = newestOnly();
+
+  // As a blob, because an audio element cannot send the key.
+  async load(path, filename, autoplay) {
+    const signal = this.#newest();
+    URL.revokeObjectURL(this.element.querySelector("audio")?.src);
+    this.element.replaceChildren(el("p", { className: "muted" }, path ? "Loading…" : "No audio is kept."));
     if (!path) return;
     try {
       const blob = await call("GET", path, { blob: true, signal });
-      this.#sound.replaceChildren(
+      this.element.replaceChildren(
         el("audio", { src: URL.createObjectURL(blob), controls: true, autoplay }),
         el("button", { className: "quiet", onclick: () => download(blob, filename) }, "Download"),
       );
     } catch (error) {
-      if (!signal.aborted) this.#sound.replaceChildren(failure(error));
+      if (!signal.aborted) this.element.replaceChildren(failure(error));
     }
   }
 }

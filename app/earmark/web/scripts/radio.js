@@ -8,6 +8,7 @@ import { action, byId, el, failure, newestOnly, refill } from "./dom.js";
 import { count, details, timeOfDay, title } from "./format.js";
 import { showReport } from "./report.js";
 import { may } from "./session.js";
+import { showUnknown } from "./unknown.js";
 
 const STATE_MS = 3000;
 const DAY_MS = 30_000;
@@ -36,7 +37,11 @@ async function refresh() {
   const signal = newest();
   clearTimeout(timer);
   try {
-    if (!document.hidden) show(await every("v1/streams", {}, signal));
+    if (!document.hidden) {
+      const streams = await every("v1/streams", {}, signal);
+      show(streams);
+      await showUnknown(streams, signal, refresh);
+    }
     byId("radio-error").replaceChildren();
   } catch (error) {
     if (signal.aborted) return;

@@ -3,24 +3,20 @@
 import { call } from "./api.js";
 import { asCsv } from "./csv.js";
 import { byId, download, failure, newestOnly, notice, onChoice } from "./dom.js";
+import { Excerpts } from "./excerpts.js";
 import { clock, count, percent, stem } from "./format.js";
 import { Timeline } from "./timeline.js";
 
-const [status, progress, problems, player] = [
-  "scan-status",
-  "scan-progress",
-  "scan-error",
-  "player",
-].map(byId);
+const [status, progress, problems] = ["scan-status", "scan-progress", "scan-error"].map(byId);
 const [stopButton, csvButton] = ["scan-stop", "scan-csv"].map(byId);
-const UNPLAYABLE = "This browser cannot play the recording’s format. The scan is not affected.";
+const excerpts = new Excerpts(byId("player"), problems);
 const newest = newestOnly();
 
-export const leave = () => player.pause();
+export const leave = () => excerpts.pause();
 
 export async function take([file]) {
   if (!file) return;
-  const [signal, timeline] = [newest(), new Timeline(play)];
+  const [signal, timeline] = [newest(), new Timeline((segment) => excerpts.play(file, segment))];
   let last;
 
   function onEvent(event) {
@@ -66,8 +62,7 @@ export async function take([file]) {
 }
 
 function begin(file) {
-  URL.revokeObjectURL(player.src);
-  Object.assign(player, { src: URL.createObjectURL(file), hidden: true, ontimeupdate: null });
+  excerpts.clear();
   byId("scan-name").textContent = file.name;
   status.textContent = "Uploading…";
   status.ariaBusy = "true";
@@ -75,22 +70,6 @@ function begin(file) {
   problems.replaceChildren();
   byId("scan-result").hidden = stopButton.hidden = progress.hidden = false;
   csvButton.hidden = true;
-}
-
-async function play({ start_seconds, end_seconds }) {
-  player.currentTime = start_seconds;
-  player.ontimeupdate = () => {
-    if (player.currentTime < end_seconds) return;
-    player.ontimeupdate = null;
-    // Unless the user has moved on beyond it.
-    if (player.currentTime < end_seconds + 1) player.pause();
-  };
-  try {
-    await player.play();
-    player.hidden = false;
-  } catch (error) {
-    if (error.name !== "AbortError") problems.replaceChildren(failure(new Error(UNPLAYABLE)));
-  }
 }
 
 onChoice(byId("scan-file"), take);

@@ -10,6 +10,33 @@ const CROSSFADE_SECONDS = 8;
 
 const [bars, list, scale] = ["timeline", "segments", "scan-scale"].map(byId);
 
+const colourOf = (number) => ({ "--colour": COLOURS[(number - 1) % COLOURS.length] });
+
+/** For an element of the class `timeline`. A row offers the same to the keyboard. */
+export function barOf(number, name, { start_seconds: start, end_seconds: end }, properties) {
+  const share = (seconds) => `calc(100% * ${seconds} / var(--seconds))`;
+  const style = { ...colourOf(number), "--lane": 0, left: share(start), width: share(end - start) };
+  return el(
+    "button",
+    { style, tabIndex: -1, ...properties },
+    el("span", {}, el("b", {}, String(number)), el("bdi", {}, ` ${name}`)),
+  );
+}
+
+export function rowOf(number, name, words, onclick) {
+  return el(
+    "button",
+    { onclick },
+    el("span", { className: "swatch", style: colourOf(number) }, String(number)),
+    el("span", {}, el("span", { className: "name" }, name), el("span", { className: "muted" }, words)),
+  );
+}
+
+export function markPlaying(...buttons) {
+  for (const old of document.querySelectorAll(".playing")) old.classList.remove("playing");
+  for (const button of buttons) button.classList.add("playing");
+}
+
 export class Timeline {
   /** In order of their start. */
   segments = [];
@@ -34,41 +61,18 @@ export class Timeline {
   add(segment) {
     const { song, start_seconds: start, end_seconds: end } = segment;
     const onclick = () => {
-      for (const old of document.querySelectorAll(".playing")) old.classList.remove("playing");
-      for (const button of [bar, row]) button.classList.add("playing");
+      markPlaying(bar, row);
       this.#onChoose(segment);
     };
     if (!this.#numbers.has(song.id)) this.#numbers.set(song.id, this.#numbers.size + 1);
     const number = this.#numbers.get(song.id);
-    const colour = { "--colour": COLOURS[(number - 1) % COLOURS.length] };
-    const share = (seconds) => `calc(100% * ${seconds} / var(--seconds))`;
-    const style = {
-      ...colour,
-      "--lane": this.#laneFor(segment),
-      left: share(start),
-      width: share(end - start),
-    };
     const label = `${title(song)}, ${span(start, end)}`;
-    // The list offers the same to the keyboard.
-    const bar = el(
-      "button",
-      { style, title: label, tabIndex: -1, onclick },
-      el("span", {}, el("b", {}, String(number)), el("bdi", {}, ` ${title(song)}`)),
-    );
+    const bar = barOf(number, title(song), segment, { title: label, onclick });
+    bar.style.setProperty("--lane", this.#laneFor(segment));
     const heard = `${percent(segment.coverage)} of the song`;
     const changes = details(speedChange(segment), likeness(segment));
     const words = details(span(start, end), song.artist, heard, changes);
-    const row = el(
-      "button",
-      { onclick },
-      el("span", { className: "swatch", style: colour }, String(number)),
-      el(
-        "span",
-        {},
-        el("span", { className: "name" }, title(song)),
-        el("span", { className: "muted" }, words),
-      ),
-    );
+    const row = rowOf(number, title(song), words, onclick);
     const place = this.segments.findLastIndex((other) => other.start_seconds <= start) + 1;
     this.segments.splice(place, 0, segment);
     bars.append(bar);

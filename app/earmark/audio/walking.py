@@ -9,7 +9,8 @@ from pathlib import Path
 # What lies beside music. Every other file is tried, as content decides the format.
 _COMPANION = re.compile(
     r".*\.(jpe?g|png|gif|bmp|webp|tiff?|pdf|txt|md|rtf|nfo|log|cue|lrc|srt|m3u8?|pls|xspf|sfv|md5"
-    r"|ffp|accurip|db|ini|json|xml|html?|url|torrent|asd|reapeaks|pkf|csv|tsv|xlsx?|ods|docx?)",
+    r"|ffp|accurip|db|ini|json|xml|html?|url|torrent|asd|reapeaks|pkf|csv|tsv|xlsx?|ods|docx?"
+    r"|edl|ffmetadata|vtt|ass)",
     re.IGNORECASE | re.DOTALL,
 )
 # Not "...And Then Some", nor ".38 Special".

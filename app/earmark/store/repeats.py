@@ -1,0 +1,134 @@
+"""What repeats on one collection's kept streams. A repeat is its airings."""
+
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import sqlalchemy as sa
+
+from earmark.fingerprint.keys import from_keys, to_keys
+from earmark.fingerprint.pairs import Hashes
+from earmark.models.repeats import AiredRepeatQuery
+from earmark.store.database import Database
+from earmark.store.ids import next_number
+from earmark.store.log_tables import repeat_airings as airings
+from earmark.store.log_tables import repeat_searches as searches
+from earmark.store.log_tables import settled_repeats as settled
+from earmark.store.tables import MAX_ID
+from earmark.support import clock
+
+_LONGEST_MS = 900_000
+
+
+class AiringRow(NamedTuple):
+    stream_id: int
+    start_ms: int
+    end_ms: int
+    origin_ms: int
+    repeat_id: int
+
+    @property
+    def length_ms(self) -> int:
+        return self.end_ms - self.start_ms
+
+
+class RepeatStore:
+    def __init__(self, database: Database, collection_id: int) -> None:
+        self._database, self._own = database, {"collection_id": collection_id}
+        self._is_own = airings.c.collection_id == collection_id
+
+    def most_aired(self, wanted: AiredRepeatQuery) -> list[tuple[int, int]]:
+        """One more than a page of ids, each with how many of its airings are wanted."""
+        id_, count = airings.c.repeat_id, sa.func.count(sa.case((_is_wanted(wanted), 1)))
+        query = sa.select(id_, count).where(self._is_own).group_by(id_)
+        query = query.having(sa.func.count() > 1, count > 0)
+        if wanted.cursor:
+            last_count, last_id = map(int, wanted.cursor.split("_"))
+            query = query.having((count < last_count) | (count == last_count) & (id_ > last_id))
+        with self._database.reading() as connection:
+            rows = connection.execute(query.order_by(count.desc(), id_).limit(wanted.limit + 1))
+            return [(row[0], row[1]) for row in rows]
+
+    def airings_of(self, ids: Iterable[int]) -> list[AiringRow]:
+        """In order of time, as all lists here."""
+        return self._airings(airings.c.repeat_id.in_([x for x in ids if 0 < x <= MAX_ID]))
+
+    def during(self, stream_id: int, start_ms: int, end_ms: int) -> list[AiringRow]:
+        starts = airings.c.start_ms.between(start_ms - _LONGEST_MS, end_ms - 1)
+        return self._airings(airings.c.stream_id == stream_id, starts, airings.c.end_ms > start_ms)
+
+    def new_id(self) -> int:
+        with self._database.writing() as connection:
+            return next_number(connection, self._own["collection_id"], "repeats")
+
+    def replace(self, old: Collection[AiringRow], new: Collection[AiringRow]) -> None:
+        """A new one takes the place of any that starts with it."""
+        place = (airings.c[x] == sa.bindparam(x) for x in ("stream_id", "start_ms"))
+        with self._database.writing() as connection:
+            if changed := [x._asdict() for x in set(old) ^ set(new)]:
+                connection.execute(airings.delete().where(self._is_own, *place), changed)
+            if added := [x._asdict() | self._own for x in set(new) - set(old)]:
+                connection.execute(airings.insert(), added)
+
+    def forget(self, ids: Collection[int]) -> None:
+        self._delete(airings.c.repeat_id.in_(ids))
+
+    def forget_ended_by(self, stream_id: int, moment_ms: int) -> None:
+        old = airings.c.start_ms < moment_ms, airings.c.end_ms <= moment_ms
+        self._delete(airings.c.stream_id == stream_id, *old)
+
+    def settle(self, repeat_id: int, hashes: Hashes, song_id: int | None) -> None:
+        data = np.array([to_keys(hashes), hashes.t1], "<i4").tobytes()
+        own = self._own | {"id": repeat_id}
+        with self._database.writing() as connection:
+            self.forget([repeat_id])
+            connection.execute(settled.delete().filter_by(**own))
+            if data:
+                connection.execute(settled.insert(), own | {"song_id": song_id, "hashes": data})
+
+    def settled_ids(self) -> list[int]:
+        with self._database.reading() as connection:
+            return sorted(connection.scalars(sa.select(settled.c.id).filter_by(**self._own)))
+
+    def settled_hashes(self) -> list[Hashes]:
+        with self._database.reading() as connection:
+            rows = connection.scalars(sa.select(settled.c.hashes).filter_by(**self._own))
+            return [from_keys(*np.frombuffer(x, "<i4").reshape(2, -1)) for x in rows]
+
+    def lease(self, monitor: str, seconds: float) -> dict[int, int] | None:
+        """How far each stream is searched; or None, while another monitor has the search."""
+        values = {"monitor": monitor, "leased_until": clock.now() + seconds}
+        with self._database.writing() as connection:
+            if not (row := connection.execute(searches.select().filter_by(**self._own)).first()):
+                connection.execute(
+                    searches.insert(), self._own | values | {"searched_until_ms": {}}
+                )
+                return {}
+            if row.monitor != monitor and row.leased_until > clock.now():
+                return None
+            connection.execute(searches.update().filter_by(**self._own), values)
+        return {int(stream_id): ms for stream_id, ms in row.searched_until_ms.items()}
+
+    def note_searched(self, until_ms: Mapping[int, int]) -> None:
+        with self._database.writing() as connection:
+            update = searches.update().filter_by(**self._own)
+            connection.execute(update, {"searched_until_ms": dict(until_ms)})
+
+    def _airings(self, *conditions: sa.ColumnElement[bool]) -> list[AiringRow]:
+        query = sa.select(*(airings.c[x] for x in AiringRow._fields)).where(
+            self._is_own, *conditions
+        )
+        with self._database.reading() as connection:
+            rows = map(AiringRow._make, connection.execute(query))
+            return sorted(rows, key=lambda row: (row.start_ms, row.stream_id))
+
+    def _delete(self, *conditions: sa.ColumnElement[bool]) -> None:
+        if self._airings(*conditions):  # Mostly there is none, and no writer need wait.
+            with self._database.writing() as connection:
+                connection.execute(airings.delete().where(self._is_own, *conditions))
+
+
+def _is_wanted(query: AiredRepeatQuery) -> sa.ColumnElement[Any]:
+    start_ms = query.bounds_ms()
+    on_a_stream = [airings.c.stream_id.in_(query.stream_id)] if query.stream_id else []
+    return sa.and_(airings.c.start_ms.between(start_ms.start, start_ms.stop - 1), *on_a_stream)

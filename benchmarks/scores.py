@@ -14,12 +14,12 @@ import numpy as np
 import soxr
 
 from benchmarks.common import load, note
-from earmark.analysis.tonality import PITCH_CLASSES
+from earmark.analysis.pitch_classes import PITCH_CLASSES
 from earmark.support.arrays import Floats
 
 RATE, SECONDS = 22_050, 24
 _PLACES, _LEAD_IN_SECONDS = (0.25, 0.7), 2
-_DRUMS, _ALL_SOUND_OFF, _STEPS_PER_SECOND = 9, 120, 20
+DRUMS, _ALL_SOUND_OFF, _STEPS_PER_SECOND = 9, 120, 20
 _SCALES = {"major": [0, 2, 4, 5, 7, 9, 11], "minor": [0, 2, 3, 5, 7, 8, 10, 11]}
 _MAX_DETUNING_CENTS = 30
 
@@ -89,7 +89,7 @@ def _piano_roll(events: list[_Event]) -> np.ndarray:
     held: dict[tuple[int, int], int] = {}
     for event in events:
         message, step = event.message, int(event.seconds * _STEPS_PER_SECOND)
-        if message.type in ("note_on", "note_off") and message.channel != _DRUMS:
+        if message.type in ("note_on", "note_off") and message.channel != DRUMS:
             if (began := held.pop((message.channel, message.note), None)) is not None:
                 roll[began : step + 1, message.note] += 1
             if event.is_strike:
@@ -116,12 +116,21 @@ def _key(roll: np.ndarray, start: float) -> str | None:
 
 
 def _played(events: list[_Event], start: float, sound_font: Path) -> Floats:
-    first, track, now = start - _LEAD_IN_SECONDS, mido.MidiTrack(), 0
-    for event in events:
-        if event.seconds < start + SECONDS and (event.seconds >= first or not event.is_strike):
-            tick = round(1000 * max(event.seconds - first, 0))
-            track.append(event.message.copy(time=tick - now))
-            now = tick
+    first = start - _LEAD_IN_SECONDS
+    heard = [
+        (max(event.seconds - first, 0), event.message)
+        for event in events
+        if event.seconds < start + SECONDS and (event.seconds >= first or not event.is_strike)
+    ]
+    return rendered(heard, sound_font)[_LEAD_IN_SECONDS * RATE :][: SECONDS * RATE]
+
+
+def rendered(messages: list[tuple[float, mido.Message]], sound_font: Path) -> Floats:
+    """Each message comes with its second, in order."""
+    track, now = mido.MidiTrack(), 0
+    for seconds, message in messages:
+        track.append(message.copy(time=round(1000 * seconds) - now))
+        now = round(1000 * seconds)
     # FluidSynth plays for as long as a note is held, which may be for ever.
     track += [mido.Message("control_change", channel=x, control=_ALL_SOUND_OFF) for x in range(16)]
     with tempfile.TemporaryDirectory() as folder:
@@ -132,4 +141,4 @@ def _played(events: list[_Event], start: float, sound_font: Path) -> Floats:
         subprocess.run(
             ["fluidsynth", *options, sound_font, score], check=True, capture_output=True, timeout=60
         )
-        return load(sound, RATE)[_LEAD_IN_SECONDS * RATE :][: SECONDS * RATE]
+        return load(sound, RATE)

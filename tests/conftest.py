@@ -58,6 +58,7 @@ def _shared_decoders():
         return DecoderProcess(timeout)
 
     def hand_on(decoders):
+        decoders._retire_parent()
         with decoders._lock:
             spare[decoders._timeout] += [x for x in decoders._idle if x.running]
             decoders._idle = []

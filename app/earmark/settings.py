@@ -63,6 +63,7 @@ class Settings(BaseSettings):
 
     cluster: str | None = None
     cluster_shards: Count = Field(default=6, le=4096)
+    cluster_copies: Count = Field(default=1, le=16)
     cluster_wait_seconds: Positive = 10
 
     api_keys: CommaSeparated[SecretStr] = ()

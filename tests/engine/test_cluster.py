@@ -19,6 +19,7 @@ import soxr
 from benchmarks.local_cluster import Cluster
 from earmark import Catalog
 from earmark.audio.demo import RATE, add_noise
+from earmark.engine.cluster.worker import report
 from earmark.errors import ClusterUnavailableError, InvalidInputError, UnreadableAudioError
 from earmark.matching import search
 from earmark.models.songs import SongDetails
@@ -173,6 +174,46 @@ def test_workers_and_scheduler_come_and_go_under_load(cluster, settings):
         finally:
             done.set()
         assert [job.result() for job in jobs] == [None, None]
+
+
+def test_with_two_copies_a_workers_death_costs_no_answer(alone, cluster, settings):
+    def ask(seed):
+        while not done.is_set():
+            replies.append((seed, catalog.identify(CLIPS[seed])))
+
+    def ready_copies():
+        link = catalog._runtime.engine._link
+        survey, copies = link._survey, Counter()
+        for name in survey.topology.threads:
+            copies.update(link._run(survey.call(survey.topology.client, name, report), 30).ready)
+        return sorted(copies.values())
+
+    with Catalog(alone) as single:
+        expected = {seed: single.identify(clip) for seed, clip in CLIPS.items()}
+    cluster.scheduler()
+    workers = [cluster.worker(name) for name in "abc"]
+    done, replies = threading.Event(), []
+    with (
+        Catalog(settings.model_copy(update={"cluster_copies": 2})) as catalog,
+        ThreadPoolExecutor(3) as pool,
+    ):
+        wait_for(lambda: shares(catalog) == [2, 2, 2] and ready_copies() == 6 * [2])
+        # No lost shard can be built again, so only its copy can answer.
+        for name in "ab":
+            (index,) = (settings.data_dir.parent / name / "index").iterdir()
+            for shard in range(6):
+                if not (folder := index / f"shard-{shard}-of-6").exists():
+                    folder.touch()
+        jobs = [pool.submit(ask, seed) for seed in (1, 2, 3)]
+        try:
+            wait_for(lambda: len(replies) > 10 or any(job.done() for job in jobs))
+            workers[2].kill()
+            before = len(replies)
+            wait_for(lambda: len(replies) > before + 60 or any(job.done() for job in jobs))
+        finally:
+            done.set()
+        assert [job.result() for job in jobs] == 3 * [None]
+    assert all(reply == expected[seed] for seed, reply in replies)
 
 
 def test_a_workers_death_loses_no_song_and_stores_none_twice(cluster, settings, tmp_path):

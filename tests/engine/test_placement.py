@@ -5,19 +5,42 @@ from hypothesis import strategies as st
 from earmark.engine.cluster.placement import Status, place
 
 
-def step(workers, total, finishes=lambda: True):
+def step(workers, total, finishes=lambda: True, copies=1):
     """Workers do as they are told, and finish some of their builds."""
-    routes, holdings = place(workers, total)
+    routes, holdings = place(workers, total, copies)
     for name, held in holdings.items():
         ready = {n for n in sorted(held) if n in workers[name].ready or finishes()}
         workers[name] = Status(held, frozenset(ready), workers[name].on_disk | held)
     return routes
 
 
-def settled(workers, total):
+def settled(workers, total, copies=1):
     for _ in range(2 * total + 2):
-        routes = step(workers, total)
+        routes = step(workers, total, copies=copies)
     return routes
+
+
+@given(st.integers(1, 13), st.lists(st.sampled_from("abcde"), max_size=8), st.randoms())
+def test_with_two_copies_any_worker_may_die_at_any_time(total, toggled, random):
+    def assert_all_have_a_standby():
+        for dead in workers:
+            routes, _ = place({k: v for k, v in workers.items() if k != dead}, total, 2)
+            assert sorted(n for shards in routes.values() for n in shards) == [*range(total)]
+
+    workers = {"first": Status(), "second": Status()}
+    for name in toggled:
+        settled(workers, total, 2)
+        if not workers.pop(name, None):
+            workers[name] = Status()
+            for _ in range(4):
+                step(workers, total, lambda: random.random() < 0.3, 2)
+                assert_all_have_a_standby()
+    routes = settled(workers, total, 2)
+    assert_all_have_a_standby()
+    assert sorted(n for status in workers.values() for n in status.held) == sorted(
+        2 * [*range(total)]
+    )
+    assert step(workers, total, copies=2) == routes
 
 
 @pytest.mark.slow

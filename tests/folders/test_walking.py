@@ -4,8 +4,8 @@ import subprocess
 
 import numpy as np
 import pytest
+import soundfile
 
-from earmark.audio.demo import RATE
 from earmark.audio.walking import walk
 from tests.helpers.servers import EARMARK
 from tests.helpers.sounds import bare_mp3, cut, music, silence, wav
@@ -81,9 +81,10 @@ def test_a_cue_sheet_that_comes_changes_or_breaks(earmark, catalog, music_folder
     catalog.add(music_folder / "album.flac")
     (sheet := music_folder / "album.cue").write_text(CUE)
     assert "Removed album (song 1)" in earmark("add", "music", "--prune", "--yes")
-    beyond_the_end = f"TRACK 04 AUDIO\nINDEX 01 {len(ALBUM) // RATE + 9}:00:00"
-    sheet.write_text(CUE.replace("Война", "Peace").replace("06:00", "06:10") + beyond_the_end)
-    assert "Track 4: The audio lasts 0.00 s" in earmark("add", "music", status=2)
+    last = round(75 * soundfile.info(music_folder / "album.flac").duration) - 15
+    too_short = f"TRACK 04 AUDIO\nINDEX 01 00:{last // 75}:{last % 75}"
+    sheet.write_text(CUE.replace("Война", "Peace").replace("06:00", "06:10") + too_short)
+    assert "Track 4: The audio lasts 0.20 s" in earmark("add", "music", status=2)
     assert [(x.id, x.title) for x in catalog.songs(limit=1).items] == [(2, "Peace")]
     assert catalog.stats().song_count == 3
     sheet.write_text(CUE.replace("00:14:60", "soon"))

@@ -15,6 +15,7 @@ from earmark.api import (
     airplay,
     analysis,
     collections,
+    covers,
     duplicates,
     files,
     hearing,
@@ -49,7 +50,7 @@ logger = logging.getLogger(__name__)
 # In the order in which /docs shows them.
 _MODULES = (
     *(identify, scan, listen, duplicates, songs, files, streams, airplay, hearing),
-    *(repeats, analysis, maintenance, collections, keys, system),
+    *(repeats, covers, analysis, maintenance, collections, keys, system),
 )
 _SAVE_USAGE_SECONDS = 1
 _DESCRIPTION = """

@@ -1,4 +1,4 @@
-"""Making, listing and revoking keys."""
+"""Making, changing and revoking keys."""
 
 from typing import Annotated
 
@@ -7,20 +7,27 @@ from fastapi import APIRouter, Path, Query, Request
 from earmark.api.callers import Access, catalog_for, needs
 from earmark.api.dependencies import CatalogDep
 from earmark.errors import ForbiddenError
-from earmark.models.keys import ApiKeyPage, KeyDetails, KeyQuery, NewApiKey
+from earmark.models.keys import (
+    ApiKey,
+    ApiKeyPage,
+    KeyChanges,
+    KeyDetails,
+    KeyQuery,
+    NewApiKey,
+    Rotation,
+)
 
 router = APIRouter(prefix="/v1/keys", tags=["keys"])
+
+KeyId = Annotated[int, Path(alias="id")]
+_USUAL_ROTATION = Rotation()
 
 
 @router.post("", status_code=201)
 @needs(Access.ADMIN)
 def add_key(request: Request, details: KeyDetails) -> NewApiKey:
     """Make a key for one collection. The reply is the only place that ever shows it."""
-    if not request.app.state.settings.api_keys:
-        raise ForbiddenError(
-            "This server has no administering key, so it lets anyone in without one, and a new key "
-            "would protect nothing. Set EARMARK_API_KEYS first."
-        )
+    _check_keys_protect(request)
     return catalog_for(request, details.collection).keys.add(**dict(details))
 
 
@@ -34,8 +41,36 @@ def list_keys(
     return catalog.keys.list(**dict(query))
 
 
+@router.patch("/{id}")
+@needs(Access.ADMIN)
+def update_key(catalog: CatalogDep, key_id: KeyId, changes: KeyChanges) -> ApiKey:
+    """Change its name, limit or expiry."""
+    return catalog.keys.update(key_id, **changes.model_dump(exclude_unset=True))
+
+
+@router.post("/{id}/rotate", status_code=201)
+@needs(Access.ADMIN)
+def rotate_key(
+    request: Request, catalog: CatalogDep, key_id: KeyId, rotation: Rotation = _USUAL_ROTATION
+) -> NewApiKey:
+    """Make its successor, with the same rights and expiry. The old one expires after the grace."""
+    _check_keys_protect(request)
+    # Lest a day's grace be given where the query asked for none.
+    in_query = {name: x for name, x in request.query_params.items() if name == "grace_seconds"}
+    asked = Rotation.checked(dict(rotation) | in_query)
+    return catalog.keys.rotate(key_id, **dict(asked))
+
+
 @router.delete("/{id}", status_code=204)
 @needs(Access.ADMIN)
-def revoke_key(catalog: CatalogDep, key_id: Annotated[int, Path(alias="id")]) -> None:
+def revoke_key(catalog: CatalogDep, key_id: KeyId) -> None:
     """It fails at once on every worker, and its open sockets end within a second."""
     catalog.keys.revoke(key_id)
+
+
+def _check_keys_protect(request: Request) -> None:
+    if not request.app.state.settings.api_keys:
+        raise ForbiddenError(
+            "This server has no administering key, so it lets anyone in without one, and a new key "
+            "would protect nothing. Set EARMARK_API_KEYS first."
+        )

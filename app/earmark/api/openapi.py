@@ -10,6 +10,7 @@ from pydantic.json_schema import models_json_schema
 from earmark.api.problems import Problem
 from earmark.models.base import Input
 from earmark.models.collections import CollectionChoice
+from earmark.models.covers import CoverEvent
 from earmark.models.duplicates import DuplicateEvent
 from earmark.models.repeats import RepeatEvent
 from earmark.models.scans import ListenEvent, ScanEvent
@@ -76,7 +77,7 @@ def _completed(document: Schema, has_keys: bool) -> Schema:
             "HTTPBearer": {"type": "http", "scheme": "bearer"}
         }
         document["security"] = [{"HTTPBearer": []}]
-    events = ListenEvent | ScanEvent | DuplicateEvent | RepeatEvent
+    events = ListenEvent | ScanEvent | DuplicateEvent | RepeatEvent | CoverEvent
     unseen: list[type[BaseModel]] = [Problem, *get_args(events)]
     _, found = models_json_schema([(x, "serialization") for x in unseen], ref_template=_REFERENCE)
     schemas = found["$defs"] | document["components"]["schemas"]

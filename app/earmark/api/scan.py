@@ -1,6 +1,8 @@
 """Scanning a long recording."""
 
-from typing import Literal
+from collections.abc import Generator
+from contextlib import closing
+from typing import Literal, get_args
 
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import JSONResponse, PlainTextResponse
@@ -9,8 +11,8 @@ from earmark.api.callers import Access, caller_of, needs
 from earmark.api.dependencies import Accept, UploadDep
 from earmark.api.events import NDJSON, reply_with
 from earmark.api.openapi import TEXT, one_of, upload_schema
-from earmark.models.scans import LoggedScanOptions, Scan, ScanDoneEvent, ScanEvent
-from earmark.scanning.formats import as_audacity_labels, as_csv
+from earmark.models.scans import LoggedScanOptions, Scan, ScanDoneEvent, ScanEvent, TextFormat
+from earmark.scanning.formats import formatted
 
 router = APIRouter(prefix="/v1", tags=["recognition"])
 
@@ -18,8 +20,10 @@ _TEXTS = {"text/csv": {"schema": TEXT}, "text/plain": {"schema": TEXT}}
 
 
 class ScanFields(LoggedScanOptions):
-    format: Literal["json", "csv", "audacity"] = "json"
+    format: Literal["json", TextFormat] = "json"
     """A generated client expects JSON here, and gets text from `/v1/scan/{format}`."""
+    texts: bool = False
+    """Whether the event `done` is to have the scan in every other format too."""
 
 
 @router.post(
@@ -37,16 +41,20 @@ async def scan(request: Request, upload: UploadDep, accept: Accept = "") -> Resp
     """
 
     def present(done: ScanDoneEvent) -> Response:
-        if fields.format == "csv" or "text/csv" in accept:
-            return PlainTextResponse(as_csv(done.segments), media_type="text/csv")
-        if fields.format == "audacity":
-            return PlainTextResponse(as_audacity_labels(done.segments))
-        return JSONResponse(done.result.model_dump(mode="json"))
+        format = "csv" if "text/csv" in accept else fields.format
+        if format == "json":
+            return JSONResponse(done.result.model_dump(mode="json"))
+        kind = "text/csv" if format == "csv" else "text/plain"
+        return PlainTextResponse(formatted(done, format, upload.filename), media_type=kind)
 
     fields = ScanFields.checked(upload.fields)
     if fields.stream_id is not None:
         caller_of(request).require(Access.WRITE)
-    events = upload.catalog.scan_events(upload.file, **fields.model_dump(exclude={"format"}))
+    events = upload.catalog.scan_events(
+        upload.file, **fields.model_dump(exclude={"format", "texts"})
+    )
+    if fields.texts:
+        events = _with_texts(events, upload.filename)
     return await reply_with(request, events, ScanDoneEvent, present)
 
 
@@ -57,8 +65,16 @@ async def scan(request: Request, upload: UploadDep, accept: Accept = "") -> Resp
     openapi_extra=upload_schema(LoggedScanOptions),
 )
 @needs(Access.READ)
-async def scan_as_text(
-    request: Request, upload: UploadDep, format: Literal["csv", "audacity"]
-) -> Response:
-    """A scan as CSV, or as labels for Audacity."""
+async def scan_as_text(request: Request, upload: UploadDep, format: TextFormat) -> Response:
+    """A scan as CSV, as labels for Audacity, or as a track list."""
     return await scan(request, upload._replace(fields=upload.fields | {"format": format}))
+
+
+def _with_texts(events: Generator[ScanEvent], file_name: str | None) -> Generator[ScanEvent]:
+    with closing(events):
+        for event in events:
+            if event.event != "done":
+                yield event
+                continue
+            texts = {x: formatted(event, x, file_name) for x in get_args(TextFormat)}
+            yield event.model_copy(update={"texts": texts})

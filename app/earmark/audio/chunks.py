@@ -47,9 +47,14 @@ class Block(NamedTuple):
 
 class Probe(NamedTuple):
     tags: dict[str, str]
-    """Those of title, artist and album that the file has."""
+    """Title, artist, album, year and so on."""
     format: str | None = None
     bit_rate: int | None = None
+    seconds: float | None = None
+    """What it claims to last, or seems to."""
+    cue_sheet: str | None = None
+    chapters: tuple[tuple[float, str], ...] = ()
+    """Each one's start and title."""
 
 
 class Bug(NamedTuple):
@@ -70,7 +75,7 @@ class Limits(NamedTuple):
 class Job(NamedTuple):
     """What a decoder process is to do."""
 
-    kind: Literal["decode", "live", "probe"]
+    kind: Literal["decode", "live", "probe", "fork"]
     rate: int = 0
     track: int | None = None
     block_samples: int = 1

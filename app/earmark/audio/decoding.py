@@ -12,7 +12,7 @@ from earmark.audio.chunks import CUT_OFF, DAMAGED, Block, Chunk, DecoderRefusedE
 from earmark.audio.diagnosis import describe_unreadable
 from earmark.audio.mono import to_mono
 from earmark.audio.source import ByteRange
-from earmark.audio.wav import WavLayout, wav_layout
+from earmark.audio.wav import WavLayout, decode_odd_width, wav_layout
 from earmark.errors import EmptyAudioError, UnreadableAudioError
 from earmark.support.arrays import Floats
 
@@ -29,7 +29,7 @@ def decode(
 ) -> Iterator[Block]:
     """Mono audio at `rate` Hz. The last block has the whole duration and every warning."""
     if not data.size:
-        raise EmptyAudioError("The file is empty. Send the audio's bytes.")
+        raise EmptyAudioError("The file is empty. Check that it was saved or sent whole.")
     seconds, fraction, refused = 0.0, 0.0, False
     warnings: list[str] = []
 
@@ -103,6 +103,8 @@ def _decoders_from_start(
     first_track = track in (None, 1)  # All that libsndfile knows.
     if first_track and wav and wav.encoding:
         yield partial(sndfile.decode_pcm, wav)
+    if first_track and wav and wav.odd_width:
+        yield partial(decode_odd_width, wav)
     ignore_length = bool(wav and wav.longer_than_declared)
     yield partial(ffmpeg.decode, data, ignore_length=ignore_length, track=track)
     if first_track:

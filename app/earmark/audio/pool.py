@@ -5,19 +5,23 @@ takes the GIL for every frame, so threads would not decode in parallel.
 """
 
 import logging
+import sys
 import threading
 from collections.abc import Generator, Iterable
 from contextlib import closing, contextmanager
 from typing import Any
 
 from earmark.audio.chunks import Bug, Job, Limits, Probe
-from earmark.audio.process import DecoderProcess, Feeder
+from earmark.audio.process import Decoder, DecoderProcess, Feeder
 from earmark.audio.recording import Recording
 from earmark.audio.source import ByteRange
 from earmark.errors import EarmarkError, InternalError, UnreadableAudioError
 from earmark.support.arrays import Floats
 
 logger = logging.getLogger(__name__)
+
+# On macOS, system libraries do not survive a fork.
+_CAN_FORK = sys.platform == "linux"
 
 
 class DecoderPool:
@@ -27,7 +31,9 @@ class DecoderPool:
         """A decoder that gives nothing for `timeout` seconds is stuck."""
         self.limits, self._timeout, self._max_idle = limits, timeout, max_idle
         self._idle: list[DecoderProcess] = []
-        self._lock = threading.Lock()
+        self._lock, self._forking = threading.Lock(), threading.Lock()
+        self._parent: DecoderProcess | None = None
+        """Of the live streams' decoders."""
 
     @contextmanager
     def recording(
@@ -63,12 +69,14 @@ class DecoderPool:
             self._idle = self._idle or [DecoderProcess(self._timeout)]
 
     def close(self) -> None:
+        self._retire_parent()
         with self._lock:
             while self._idle:
                 self._idle.pop().stop()
 
     def _run(self, job: Job, source: ByteRange | Feeder) -> Generator[Any]:
-        process, finished = self._take(), False
+        process = self._fork() if isinstance(source, Feeder) and _CAN_FORK else self._take()
+        finished = False
         try:
             process.start(job, source, self.limits)
             while not isinstance(item := process.receive(source), EarmarkError | Bug | None):
@@ -101,9 +109,29 @@ class DecoderPool:
                 process.stop()
         return DecoderProcess(self._timeout)
 
-    def _give_back(self, process: DecoderProcess, finished: bool) -> None:
+    def _fork(self) -> Decoder:
+        with self._forking:
+            self._parent = self._parent or self._take()
+            try:
+                return self._parent.fork()
+            except (OSError, EOFError):  # It has died, or hangs.
+                self._parent.stop()
+                self._parent = None
+        return self._take()
+
+    def _retire_parent(self) -> None:
+        with self._forking:
+            if self._parent:
+                self._give_back(self._parent, finished=True)
+            self._parent = None
+
+    def _give_back(self, process: Decoder, finished: bool) -> None:
         with self._lock:
-            if finished and len(self._idle) < self._max_idle:
+            if (
+                finished
+                and isinstance(process, DecoderProcess)
+                and len(self._idle) < self._max_idle
+            ):
                 self._idle.append(process)
                 return
         process.stop()

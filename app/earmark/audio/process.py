@@ -1,6 +1,8 @@
 """A decoder process, as its parent sees it. No wait for it is without a bound."""
 
 import os
+import select
+import signal
 import socket
 import struct
 import subprocess
@@ -50,15 +52,69 @@ class Feeder:
             self.waiting = False
 
 
-class DecoderProcess:
-    def __init__(self, timeout: float) -> None:
-        """Its methods raise TimeoutError once it has had work, and done none, for `timeout` s."""
+class Decoder:
+    """A connection to a process that decodes.
+
+    Its methods raise TimeoutError once that has had work, and done none, for `timeout` seconds.
+    """
+
+    pid: int
+
+    def __init__(self, ours: socket.socket, timeout: float) -> None:
         self._timeout = timeout = min(timeout, _MAX_POLL_SECONDS)
-        ours, theirs = socket.socketpair()
         # A frozen process leaves a large message half sent, and `poll` does not cover that.
         limit = struct.pack("ll", int(timeout) + 1, 0)
         for option in (socket.SO_SNDTIMEO, socket.SO_RCVTIMEO):
             ours.setsockopt(socket.SOL_SOCKET, option, limit)
+        self._connection = Connection(ours.detach())
+
+    def start(self, job: Job, source: ByteRange | Feeder, limits: Limits) -> None:
+        descriptor, content, size = source.descriptor(), None, 0
+        if isinstance(source, ByteRange):
+            size = source.size
+            if descriptor is None:
+                content = source.peek(0, size)
+        self._send((job, content, size, limits), descriptor)
+
+    def receive(self, source: ByteRange | Feeder) -> Any:
+        if isinstance(source, Feeder):
+            self._wait_while_starved(source)
+        elif not self._connection.poll(self._timeout):
+            raise TimeoutError
+        try:
+            return self._connection.recv()
+        except BlockingIOError:
+            raise TimeoutError from None
+
+    def exit_status(self) -> int | None:
+        """Of a process that has hung up, if it is known. It is negative after a signal."""
+        return None
+
+    def stop(self) -> None:
+        self._connection.close()
+
+    def _send(self, request: tuple[Any, ...], descriptor: int | None) -> None:
+        try:
+            self._connection.send(request)
+            if descriptor is not None:
+                send_handle(self._connection, descriptor, self.pid)
+        except BlockingIOError:
+            raise TimeoutError from None
+
+    def _wait_while_starved(self, feeder: Feeder) -> None:
+        """A stream may pause for long. But if it flows in both halves of the time, audio is due."""
+        busy_halves, fed_bytes = 0, feeder.fed_bytes
+        while not self._connection.poll(self._timeout / 2):
+            starved = feeder.waiting and feeder.fed_bytes == fed_bytes
+            busy_halves, fed_bytes = 0 if starved else busy_halves + 1, feeder.fed_bytes
+            if busy_halves == 2:
+                raise TimeoutError
+
+
+class DecoderProcess(Decoder):
+    def __init__(self, timeout: float) -> None:
+        ours, theirs = socket.socketpair()
+        super().__init__(ours, timeout)
         with theirs:
             # -P, or a module in the current folder could pose as one of ours.
             command = [sys.executable, "-P", "-m", "earmark.audio.worker", str(theirs.fileno())]
@@ -73,37 +129,20 @@ class DecoderProcess:
                 stdout=subprocess.DEVNULL,
                 env=inherited | {"OPENBLAS_NUM_THREADS": "1", "PYTHONPATH": paths},
             )
-        self._connection = Connection(ours.detach())
+        self.pid = self._process.pid
 
     @property
     def running(self) -> bool:
         return self._process.poll() is None
 
-    def start(self, job: Job, source: ByteRange | Feeder, limits: Limits) -> None:
-        descriptor, content, size = source.descriptor(), None, 0
-        if isinstance(source, ByteRange):
-            size = source.size
-            if descriptor is None:
-                content = source.peek(0, size)
-        try:
-            self._connection.send((job, content, size, limits))
-            if descriptor is not None:
-                send_handle(self._connection, descriptor, self._process.pid)
-        except BlockingIOError:
-            raise TimeoutError from None
-
-    def receive(self, source: ByteRange | Feeder) -> Any:
-        if isinstance(source, Feeder):
-            self._wait_while_starved(source)
-        elif not self._connection.poll(self._timeout):
-            raise TimeoutError
-        try:
-            return self._connection.recv()
-        except BlockingIOError:
-            raise TimeoutError from None
+    def fork(self) -> "ForkedDecoder":
+        ours, theirs = socket.socketpair()
+        with ours:
+            with theirs:
+                self._send((Job("fork"),), theirs.fileno())
+            return ForkedDecoder(ours, self._timeout)
 
     def exit_status(self) -> int | None:
-        """Of a process that has hung up. It is negative after a signal."""
         with suppress(subprocess.TimeoutExpired):
             self._process.wait(_EXIT_SECONDS)
         return self._process.returncode
@@ -111,13 +150,23 @@ class DecoderProcess:
     def stop(self) -> None:
         self._process.kill()
         self.exit_status()
-        self._connection.close()
+        super().stop()
 
-    def _wait_while_starved(self, feeder: Feeder) -> None:
-        """A stream may pause for long. But if it flows in both halves of the time, audio is due."""
-        busy_halves, fed_bytes = 0, feeder.fed_bytes
-        while not self._connection.poll(self._timeout / 2):
-            starved = feeder.waiting and feeder.fed_bytes == fed_bytes
-            busy_halves, fed_bytes = 0 if starved else busy_halves + 1, feeder.fed_bytes
-            if busy_halves == 2:
-                raise TimeoutError
+
+class ForkedDecoder(Decoder):
+    """It takes a tenth of a new process's memory, and crashes or hangs as much by itself."""
+
+    def __init__(self, ours: socket.socket, timeout: float) -> None:
+        super().__init__(ours, timeout)
+        if not self._connection.poll(self._timeout):
+            raise TimeoutError
+        self.pid = self._connection.recv()
+
+    def stop(self) -> None:
+        # Only while it holds its end is the id surely its own.
+        hang_ups = select.poll()
+        hang_ups.register(self._connection, select.POLLHUP)
+        with suppress(ProcessLookupError):
+            if not hang_ups.poll(0):
+                os.kill(self.pid, signal.SIGKILL)
+        super().stop()

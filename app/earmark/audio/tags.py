@@ -1,16 +1,35 @@
-"""What a file says of itself: its title, artist and album, its format and its bit rate."""
+"""What a file says of itself: its tags and chapters, its format and its bit rate."""
 
+import re
 from contextlib import suppress
 from typing import BinaryIO, cast
 
+import av
 from av.container import InputContainer
 from tinytag import TinyTag, TinyTagException
 
 from earmark.audio import ffmpeg, sndfile
+from earmark.audio.ape import ape_tags
 from earmark.audio.chunks import DecoderRefusedError, Probe
 from earmark.audio.source import ByteRange
+from earmark.audio.wav import wav_layout
 
-_NAMES = ("title", "artist", "album")
+# What FFmpeg, TinyTag, libsndfile and APEv2 call each, the best first.
+_NAMES = {
+    "title": ["title"],
+    "artist": ["artist"],
+    "album": ["album"],
+    "year": ["year", "date", "wm/year"],
+    "genre": ["genre"],
+    "isrc": ["isrc", "tsrc", "wm/isrc"],
+    "track": ["track", "tracknumber"],
+    "album_artist": ["album_artist", "albumartist", "album artist"],
+    "composer": ["composer"],
+    "label": ["label", "publisher", "organization"],
+}
+# A WAV's field "ISRC" names the recording's source, so the code is told by its form.
+_FORMS = {"year": r"\d{4}", "track": r"[^/]+", "isrc": r"[A-Z]{2}[A-Z0-9]{3}\d{7}"}
+_BETWEEN_VALUES = "; "
 _MAY_HAVE_ID3 = {"mp3", "aac", "wav", "aiff"}
 _FORMAT_NAMES = {"mp3float": "mp3", "mp2float": "mp2", "libopus": "opus", "wmav2": "wma"}
 
@@ -20,18 +39,38 @@ def probe(data: ByteRange) -> Probe:
     with suppress(DecoderRefusedError), ffmpeg.open_container(data.part()) as container:
         # Ogg keeps its tags with the stream. Elsewhere a stream's title is "Stereo" or such.
         in_stream = container.format.name == "ogg" and container.streams.audio
-        tags = _wanted((container.streams.audio[0] if in_stream else container).metadata)
+        raw = (container.streams.audio[0] if in_stream else container).metadata
+        tags = _wanted(raw)
         if container.format.name in _MAY_HAVE_ID3:
-            tags = _with_id3(data, tags)
-        return Probe(tags, *_format_and_bit_rate(container))
+            tags, ape = _with_id3(data, tags), _wanted(ape_tags(data))
+            # ID3v1 cuts its texts short, so it comes last.
+            tags = ape | tags if data.peek(0, 3) == b"ID3" else tags | ape
+        sheet = next((text for name, text in raw.items() if name.lower() == "cuesheet"), None)
+        seconds = container.duration / av.time_base if container.duration else None
+        return Probe(tags, *_format_and_bit_rate(container), seconds, sheet, _chapters(container))
     with suppress(DecoderRefusedError), sndfile.open_file(data) as file:
         return Probe(_wanted(file.copy_metadata()), file.format.lower())
-    return Probe({})
+    return Probe({}, "wav" if wav_layout(data) else None)
 
 
 def _wanted(tags: dict[str, str]) -> dict[str, str]:
-    lowered = {name.lower(): value for name, value in tags.items()}
-    return {name: lowered[name] for name in _NAMES if lowered.get(name, "").strip()}
+    lowered = {name.lower(): text.strip("\0") for name, text in tags.items()}
+    found = {}
+    for name, spellings in _NAMES.items():
+        text = next((lowered[x] for x in spellings if lowered.get(x, "").strip()), "")
+        if name in _FORMS:
+            text = text.replace("-", "").upper() if name == "isrc" else text
+            text = part[0] if (part := re.search(_FORMS[name], text, re.ASCII)) else ""
+        if text:
+            found[name] = text.replace("\0", _BETWEEN_VALUES)
+    return found
+
+
+def _chapters(container: InputContainer) -> tuple[tuple[float, str], ...]:
+    return tuple(
+        (float(x["start"] * (x["time_base"] or 1)), x["metadata"].get("title", ""))
+        for x in container.chapters()
+    )
 
 
 def _format_and_bit_rate(container: InputContainer) -> tuple[str | None, int | None]:
@@ -45,17 +84,22 @@ def _format_and_bit_rate(container: InputContainer) -> tuple[str | None, int | N
 
 
 def _with_id3(data: ByteRange, tags: dict[str, str]) -> dict[str, str]:
-    """FFmpeg skips ID3v1 where there is any ID3v2, and believes a frame that claims Latin-1."""
-    if len(tags) == len(_NAMES) and all(text.isascii() for text in tags.values()):
-        return tags
+    """FFmpeg skips ID3v1 where there is any ID3v2, believes a frame that claims Latin-1, and keeps
+    only the first of several values."""
+    western = _read_id3(data, "latin-1")
     # Text that reads differently in two code pages was not stored as Unicode.
-    western, other = _read_id3(data, "latin-1"), _read_id3(data, "cp866")
+    other = western if all(map(str.isascii, western.values())) else _read_id3(data, "cp866")
     legacy = {
         name: text.encode("latin-1", "replace").decode("ascii", "surrogateescape")
         for name, text in western.items()
         if text != other.get(name)
     }
-    return western | tags | legacy
+    longer = {
+        name: text
+        for name, text in western.items()
+        if name in tags and text.startswith(tags[name] + _BETWEEN_VALUES)
+    }
+    return western | tags | longer | legacy
 
 
 def _read_id3(data: ByteRange, encoding: str) -> dict[str, str]:
@@ -63,4 +107,5 @@ def _read_id3(data: ByteRange, encoding: str) -> dict[str, str]:
         tag = TinyTag.get(file_obj=cast(BinaryIO, data.part()), duration=False, encoding=encoding)
     except TinyTagException:
         return {}
-    return _wanted({name: getattr(tag, name) or "" for name in _NAMES})
+    lists = {name: x if isinstance(x, list) else [x] for name, x in tag.as_dict().items()}
+    return _wanted({name: "\0".join(map(str, values)) for name, values in lists.items()})

@@ -8,7 +8,9 @@ import struct
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from earmark.audio.chunks import TAG_MARKS
+import numpy as np
+
+from earmark.audio.chunks import CHUNK_SECONDS, TAG_MARKS, Chunk, Limits, Warn, chunk_length
 from earmark.audio.source import ByteRange
 
 # libsndfile's names, by format tag and bits per sample.
@@ -33,6 +35,8 @@ class WavLayout:
     channels: int
     encoding: str | None
     """None unless the samples are plain PCM."""
+    odd_width: int | None
+    """The bytes of a sample, if it is an integer of 33 to 56 bits, which no library reads."""
     samples: ByteRange
     longer_than_declared: bool
     cut_off: bool
@@ -54,6 +58,16 @@ def wav_layout(data: ByteRange) -> WavLayout | None:
     return None
 
 
+def decode_odd_width(wav: WavLayout, limits: Limits, _: Warn) -> Iterator[Chunk]:
+    width = wav.odd_width or 0
+    frame_bytes, file = width * wav.channels, wav.samples.part()
+    length = chunk_length(CHUNK_SECONDS, wav.rate, wav.channels, limits)
+    while frames := len(data := file.read(length * frame_bytes)) // frame_bytes:
+        samples = np.frombuffer(data, np.uint8, frames * frame_bytes).reshape(-1, width)
+        highest = np.ascontiguousarray(samples[:, -4:]).view("<i4").reshape(frames, -1)
+        yield Chunk(list((highest / 2**31).astype(np.float32).T), wav.rate)
+
+
 def _chunks(data: ByteRange) -> Iterator[tuple[bytes, int, int]]:
     position = 12
     for _ in range(_MAX_CHUNKS):
@@ -72,10 +86,12 @@ def _layout(data: ByteRange, fields: bytes, start: int, length: int) -> WavLayou
     longer = end < data.size and not any(_metadata_at(data, at) for at in (end, end + length % 2))
     # A DTS disc poses as PCM, and would be read as noise.
     plain = frame_bytes * 8 == bits * channels and not _DTS_SYNC.search(data.peek(start, 8192))
+    width = frame_bytes // max(channels, 1)
     return WavLayout(
         rate=rate,
         channels=channels,
         encoding=_PLAIN_ENCODINGS.get((tag, bits)) if plain else None,
+        odd_width=width if tag == 1 and width in (5, 6, 7) else None,
         samples=data.part(start, None if longer else end),
         longer_than_declared=longer,
         cut_off=end > data.size and length not in _PLACEHOLDER_LENGTHS,

@@ -3,6 +3,7 @@
 A job's audio comes as bytes or a descriptor. Its results are followed by None, an error or a bug.
 """
 
+import gc
 import io
 import os
 import resource
@@ -81,6 +82,29 @@ def _run(parent: Connection, request: tuple[Any, ...]) -> EarmarkError | Bug | N
     return None
 
 
+def _fork(parent: Connection) -> None:
+    """The copy shares this process's memory, and serves the connection that it is sent."""
+    with Connection(recv_handle(parent)) as own:
+        signal.signal(signal.SIGCHLD, signal.SIG_IGN)
+        gc.freeze()  # Or the copy's collector would write to every page.
+        if not os.fork():
+            try:
+                parent.close()
+                own.send(os.getpid())
+                _serve(own)
+            finally:
+                os._exit(0)
+
+
+def _serve(parent: Connection) -> None:
+    with suppress(EOFError, ConnectionError):
+        while True:
+            if (request := parent.recv())[0].kind == "fork":
+                _fork(parent)
+            else:
+                parent.send(_run(parent, request))
+
+
 def main() -> None:
     keep_freed_memory()
     with suppress(ValueError, OSError):  # A lower limit may be in force, or none supported.
@@ -88,9 +112,8 @@ def main() -> None:
     # The terminal's signals reach the whole group, but the parent may want running jobs finished.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
-    with suppress(EOFError, ConnectionError), Connection(int(sys.argv[1])) as parent:
-        while True:
-            parent.send(_run(parent, parent.recv()))
+    with Connection(int(sys.argv[1])) as parent:
+        _serve(parent)
 
 
 if __name__ == "__main__":

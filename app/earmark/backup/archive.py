@@ -65,6 +65,7 @@ class _SongLine(BaseModel):
     blocks: list[tuple[Annotated[int, Field(ge=0, lt=2**30)], _BlockBytes]] = Field(min_length=1)
     """Each one's start frame and length."""
     files: list[SongFile] = []
+    tags: dict[Text, Text] = {}
 
 
 def write(
@@ -82,13 +83,14 @@ def write(
     put(_Header(version=VERSION, parameters=asdict(parameters), collection_count=len(collections)))
     for contents, log in collections:
         put(_CollectionLine(**contents._asdict()))
-        for audio, details, origin, files in contents.entries:
+        for audio, details, origin, files, tags in contents.entries:
             blocks = [(block.start_frame, len(block.data)) for block in audio.blocks]
             line = _SongLine(
                 **origin._asdict(),
                 **audio._asdict() | {"blocks": blocks},
                 details=details,
                 files=files,
+                tags=tags,
             )
             put(line, b"".join(block.data for block in audio.blocks))
         for entry in log:
@@ -145,7 +147,7 @@ class Reader:
         if not self._plausible(blocks, song.duration_seconds):
             raise _damaged()
         audio = SongAudio(song.sha256, song.duration_seconds, song.warnings, blocks)
-        return Entry(audio, song.details, Origin(song.id, song.created_at), song.files)
+        return Entry(audio, song.details, Origin(song.id, song.created_at), song.files, song.tags)
 
     def _line(self) -> bytes:
         self._digest.update(line := self._file.readline(_MAX_LINE_BYTES))

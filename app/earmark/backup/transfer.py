@@ -134,7 +134,7 @@ class Import:
     def _store_song(self, songs: SongStore, entry: Entry) -> tuple[int, bool]:
         files = FileStore(self._runtime.database, songs.collection_id)
         with self._runtime.database.writing():
-            song, is_new = songs.add(entry.audio, entry.details, entry.origin)
+            song, is_new = songs.add(entry.audio, entry.details, entry.origin, entry.tags)
             for file in (file for file in entry.files if not files.get(file.id)):
                 files.put(file.model_copy(update={"song_id": song.id}))
         return song.id, is_new

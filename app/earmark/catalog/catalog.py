@@ -6,7 +6,7 @@ from contextlib import closing
 from dataclasses import asdict
 from functools import partial
 from itertools import repeat
-from typing import Any, Self, Unpack
+from typing import TYPE_CHECKING, Any, Self, Unpack
 
 from earmark.airplay.backfill import Backfill
 from earmark.airplay.handle import Airplay
@@ -29,6 +29,7 @@ from earmark.models.analysis import Analysis, AnalysisOptions, NoteOptions, Note
 from earmark.models.base import DEFAULT_PAGE_SIZE
 from earmark.models.collections import DEFAULT_COLLECTION, checked_name
 from earmark.models.comparisons import Comparison
+from earmark.models.covers import CoverEvent, Covers
 from earmark.models.duplicates import (
     DuplicateEvent,
     DuplicateGroups,
@@ -60,6 +61,9 @@ from earmark.scanning.warmup import warm_up
 from earmark.settings import CallerSettings, Preset, Settings, load_settings
 from earmark.store.tables import DEFAULT_COLLECTION_ID
 from earmark.support.export_files import ExportFile, open_export, save_export
+
+if TYPE_CHECKING:
+    from earmark.covering.finder import CoverFinder
 
 
 class Catalog:
@@ -290,7 +294,24 @@ class Catalog:
             self._runtime.decoders, self._runtime.settings, audio, other, max_change
         )
 
-    # These three import late, as librosa and Matplotlib take seconds to load.
+    def covers(self, source: int | AudioSource, *, audio_track: int | None = None) -> Covers:
+        """Other performances of the piece: of a stored song's id, or of 30 s of audio or more."""
+        events = self.cover_events(source, audio_track=audio_track)
+        (result,) = (event.result for event in events if event.event == "done")
+        return result
+
+    def cover_events(
+        self, source: int | AudioSource, *, audio_track: int | None = None
+    ) -> Generator[CoverEvent]:
+        """Like `covers`, as `progress` events on first use, and then `done`."""
+        return self._cover_finder().events(source, audio_track)
+
+    # These import late, as Numba, librosa and Matplotlib take seconds to load.
+
+    def _cover_finder(self) -> "CoverFinder":
+        from earmark.covering.finder import CoverFinder
+
+        return CoverFinder(self._runtime, self._id)
 
     def analyze(self, audio: AudioSource, **options: Any) -> Analysis:
         """Tempo, key and timbre of the middle 24 s. The options are those of the HTTP route."""
@@ -308,9 +329,11 @@ class Catalog:
 
     def plot(self, kind: str, audio: AudioSource, **options: Any) -> bytes:
         """A PNG of an analysis, of the fingerprint, or of why a clip matched."""
-        from earmark.describing.pictures import picture
+        from earmark.describing.pictures import cover_picture, picture
 
         request = PlotRequest.checked(options | {"kind": kind}).titled(file_name(audio))
+        if request.kind == "cover":
+            return cover_picture(self._cover_finder(), audio, request)
         opener = partial(self._runtime.recording, audio, request.audio_track)
         return picture(opener, request, self._runtime.parameters, self._recognizer)
 

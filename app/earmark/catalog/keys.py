@@ -2,13 +2,25 @@
 
 import hashlib
 import secrets
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from typing import Unpack
 
 from earmark.engine.runtime import Runtime
 from earmark.errors import InvalidInputError, UnauthorizedError
 from earmark.models.base import DEFAULT_PAGE_SIZE, paged
-from earmark.models.keys import KEY_PREFIX, ApiKeyPage, KeyDetails, KeyFields, KeyQuery, NewApiKey
+from earmark.models.keys import (
+    GRACE_SECONDS,
+    KEY_PREFIX,
+    ApiKey,
+    ApiKeyPage,
+    KeyChangeFields,
+    KeyChanges,
+    KeyDetails,
+    KeyFields,
+    KeyQuery,
+    NewApiKey,
+    Rotation,
+)
 from earmark.store.keys import KeyStore, LiveKey
 
 __all__ = ["NO_VALID_KEY", "Keys", "LiveKey", "digest_of", "valid_key"]
@@ -46,9 +58,33 @@ class Keys:
         found = self._store.search(query, query.limit + 1)
         return ApiKeyPage(**paged(found, query.limit, lambda key: key.id))
 
+    def update(self, key_id: int, **fields: Unpack[KeyChangeFields]) -> ApiKey:
+        """Change its name, limit or expiry. None clears one."""
+        changes = KeyChanges.checked(fields).model_dump(exclude_unset=True)
+        with self._runtime.database.writing():
+            return self._store.update(self._unrevoked(key_id).id, changes)
+
+    def rotate(self, key_id: int, *, grace_seconds: float = GRACE_SECONDS) -> NewApiKey:
+        """Make its successor, with the same rights and expiry. The old one expires soon."""
+        now, grace = datetime.now(UTC), Rotation.of(grace_seconds=grace_seconds).grace_seconds
+        end = now + timedelta(seconds=grace)
+        with self._runtime.database.writing():
+            old = self._unrevoked(key_id)
+            if old.expires_at and old.expires_at <= now:
+                raise InvalidInputError(
+                    f"Key {key_id} has expired. Change its expiry, or add a key."
+                )
+            self._store.update(key_id, {"expires_at": min(old.expires_at or end, end)})
+            return self.add(**old.model_dump(include=set(KeyDetails.model_fields)))
+
     def revoke(self, key_id: int) -> None:
         """Its usage is kept."""
         self._store.revoke(key_id)
+
+    def _unrevoked(self, key_id: int) -> ApiKey:
+        if (key := self._store.get(key_id)).revoked_at:
+            raise InvalidInputError(f"Key {key_id} has been revoked, for good. Add a key.")
+        return key
 
 
 def valid_key(runtime: Runtime, digest: str) -> LiveKey:

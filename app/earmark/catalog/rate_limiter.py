@@ -18,7 +18,8 @@ class RateLimiter:
 
     def __init__(self, runtime: Runtime) -> None:
         self._store = KeyStore(runtime.database)
-        self._rested_at: dict[str, float] = {}
+        self._rested_at: dict[tuple[str, int], float] = {}
+        """By digest and limit, as a new limit starts afresh."""
         self._unsaved: dict[str, Tally] = {}
         self._counting, self._saving = threading.Lock(), threading.Lock()
 
@@ -29,7 +30,8 @@ class RateLimiter:
             tally = self._unsaved.setdefault(key.digest, Tally(first=now, last=now))
             tally.last = now
             if limit:
-                rested_at = max(self._rested_at.get(key.digest, 0), key.rested_at, now) + 60 / limit
+                known = self._rested_at.get((key.digest, limit), 0)
+                rested_at = max(known, key.rested_at, now) + 60 / limit
                 # Less a millisecond, lest rounding refuse the last of a burst.
                 if (wait := rested_at - now - 60.001) > 0:
                     tally.rate_limited += 1
@@ -37,7 +39,7 @@ class RateLimiter:
                         f"This key may make {limit} requests a minute. Try again shortly.",
                         retry_after=math.ceil(wait),
                     )
-                self._rested_at[key.digest] = rested_at
+                self._rested_at[key.digest, limit] = rested_at
             tally.requests += 1
 
     def save_usage(self) -> None:

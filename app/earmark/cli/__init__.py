@@ -20,6 +20,7 @@ from earmark.cli import (
     audio,
     collections,
     compare,
+    covers,
     demo,
     duplicates,
     identify,
@@ -36,6 +37,7 @@ from earmark.cli import (
 from earmark.cli.options import WatchfulCommand
 from earmark.cli.output import EXIT_ERROR, complain, show_logs
 from earmark.errors import EarmarkError
+from earmark.support.faults import FaultsError
 from earmark.support.host import refuse_windows
 from earmark.support.memory import keep_freed_memory
 
@@ -69,6 +71,7 @@ for command in (
     songs.replace,
     songs.remove,
     duplicates.duplicates,
+    covers.covers,
     analysis.analyze,
     analysis.notes,
     analysis.plot,
@@ -105,6 +108,10 @@ def run(arguments: list[str] | None = None) -> None:
         refuse_windows()
         keep_freed_memory()
         app(arguments, prog_name="earmark")
+    except FaultsError as error:
+        for line in f"Error: {error}".split("\n"):
+            complain(line)
+        sys.exit(EXIT_ERROR)
     except (EarmarkError, OSError) as error:
         complain(f"Error: {error}")
         sys.exit(EXIT_ERROR)

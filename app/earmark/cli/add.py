@@ -43,6 +43,9 @@ def add(
     tag_encoding: Annotated[
         str | None, typer.Option(help="The code page of old tags and cue sheets, such as cp1251.")
     ] = None,
+    chapters: Annotated[
+        bool, typer.Option("--chapters", help="Each chapter of a file becomes a song.")
+    ] = False,
     prune: Annotated[
         bool, typer.Option("--prune", help="Remove the songs whose files are gone. It asks first.")
     ] = False,
@@ -66,13 +69,15 @@ def add(
     found, sheet = gather(paths or [], manifest, pages)
     report = _Report(if_new, json)
     report.walked(found, show_skipped)
+    if sheet:
+        complain(f"Columns: {sheet.how_it_was_read()}.")
     if not found.files and not (prune and found.folders):
         raise InvalidInputError("There are no audio files there.")
     if len(found.files) > 1 and (title or external_id):
         raise InvalidInputError("--title and --external-id fit only a single file.")
     with opened(collection, create=True) as catalog:
-        sync = FolderSync(catalog, if_new, audio_track, pages.tag_encoding, sheet)
-        with progress_bar() as bar:
+        sync = FolderSync(catalog, if_new, audio_track, pages.tag_encoding, sheet, chapters)
+        with progress_bar(amid_results=True) as bar:
             results = sync.store(found.files)
             for path, result in bar.track(results, len(found.files), description="Adding"):
                 report.stored(catalog, path, result)

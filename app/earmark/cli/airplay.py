@@ -80,7 +80,7 @@ def plays(
         sys.stdout.buffer.write(plays_as_csv(found, zone).encode())
     elif found:
         headings = "Id", "Start", "Length", "Stream", "Song", "Coverage", "Likeness", "Note"
-        print_table(headings, (_play_row(play, zone) for play in found))
+        print_table(headings, (_play_row(play, zone) for play in found), ["Coverage"])
     else:
         complain("No plays. `earmark outages` tells whether anything was heard.")
 

@@ -52,7 +52,7 @@ _PLOT_FLAGS = _NOTE_FLAGS | {
 _KINDS = (
     "spectrogram, log-spectrogram, constellation, match, mel, mfcc, spectrum-histogram, "
     "similarity, rhythm-index, autocorrelation, rhythm-over-time, periodicity, tempo, chroma, key, "
-    "gabor or notes."
+    "gabor, notes or cover."
 )
 
 

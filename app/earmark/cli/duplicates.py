@@ -18,10 +18,11 @@ from earmark.cli.output import (
     song_name,
     speed_changes,
 )
+from earmark.cli.scripts import print_script, setting_aside
 from earmark.support.text import clock
 
 if TYPE_CHECKING:
-    from earmark.models.duplicates import DuplicateGroup, DuplicateGroups, Member
+    from earmark.models.duplicates import DuplicateGroup, DuplicateGroups, GroupFile, Member
     from earmark.models.files import FileFacts
 
 
@@ -29,6 +30,7 @@ class Format(StrEnum):
     TEXT = "text"
     JSON = "json"
     CSV = "csv"
+    SCRIPT = "script"
 
 
 def duplicates(
@@ -67,7 +69,7 @@ def _search(
 ) -> "DuplicateGroups":
     from earmark.models.duplicates import Duplicates
 
-    with progress_bar() as bar:
+    with progress_bar(amid_results=json) as bar:
         task = bar.add_task("Comparing", total=None)
         for event in catalog.duplicate_events(ids, max_change=max_change):
             if event.event == "progress":
@@ -84,6 +86,8 @@ def _show(groups: "DuplicateGroups", format: Format) -> None:
         print_json(groups)
     elif format is Format.CSV:
         sys.stdout.buffer.write(groups.as_csv().encode())
+    elif format is Format.SCRIPT:
+        print_script(setting_aside(groups))
     else:
         for number, group in enumerate(groups.items):
             if number:
@@ -117,7 +121,11 @@ def _heading(group: "DuplicateGroup") -> str:
 
 def _files(member: "Member") -> list[str]:
     unknown = f"No file is known ({clock(member.song.duration_seconds)})"
-    return [f"{_place(file)} ({_facts(file)})" for file in member.files] or [unknown]
+    return [f"{_place(x)} ({_facts(x)}){_verdict(x)}" for x in member.files] or [unknown]
+
+
+def _verdict(file: "GroupFile") -> str:
+    return f": keep, as it is {file.keep_reason}" if file.keep else ""
 
 
 def _place(file: "FileFacts") -> str:

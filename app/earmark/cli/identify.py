@@ -3,6 +3,7 @@
 import os
 from collections import Counter
 from contextlib import closing
+from enum import StrEnum
 from json import dumps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -10,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from earmark.audio.walking import walk
-from earmark.cli.opening import AnyCatalog, CollectionOption, opened
+from earmark.cli.opening import AnyCatalog, CollectionOption, is_remote, opened
 from earmark.cli.options import AudioTrack, MaxChange, MinConfidence, audio_source, given
 from earmark.cli.output import (
     EXIT_ERROR,
@@ -23,19 +24,33 @@ from earmark.cli.output import (
     song_name,
     speed_changes,
 )
-from earmark.errors import AudioError, EarmarkError, InternalError, InvalidInputError
+from earmark.cli.scripts import print_script, renaming
+from earmark.errors import (
+    AudioError,
+    EarmarkError,
+    ForbiddenError,
+    InternalError,
+    InvalidInputError,
+)
 from earmark.support.text import clock, storable
 from earmark.support.threads import in_threads
 
 if TYPE_CHECKING:
     from earmark.models.matches import Identification, Match
 
+_THREADS_UNASKED = 2
 _REASONS = {
     "silent": "the clip is silent",
     "too_short": "the clip is too short; send a few seconds",
-    "empty_catalog": "the catalogue is empty; add songs first",
+    "empty_catalog": "the catalogue is empty; add songs to {} first",
     "unknown": "the clip is like no stored song",
 }
+
+
+class Format(StrEnum):
+    TEXT = "text"
+    JSON = "json"
+    SCRIPT = "script"
 
 
 def identify(
@@ -48,6 +63,9 @@ def identify(
     ] = None,
     max_change: MaxChange = None,
     audio_track: AudioTrack = None,
+    format: Annotated[
+        Format, typer.Option(help="A script gives files their songs' names.")
+    ] = Format.TEXT,
     collection: CollectionOption = None,
     json: JsonFlag = False,
 ) -> None:
@@ -55,20 +73,28 @@ def identify(
     options = given(
         min_confidence=min_confidence, max_change=max_change, audio_track=audio_track, passes=passes
     )
+    format = Format.JSON if json else format
+    if format is Format.SCRIPT and "-" in clips:
+        raise InvalidInputError("A script can rename only files, not standard input.")
     with opened(collection) as catalog:
-        if len(clips) > 1 or os.path.isdir(clips[0]):  # noqa: PTH112 (Path's can raise.)
-            raise typer.Exit(_identify_many(catalog, clips, options, json))
+        is_folder = os.path.isdir(clips[0])  # noqa: PTH112 (Path's can raise.)
+        if len(clips) > 1 or is_folder or format is Format.SCRIPT:
+            raise typer.Exit(_identify_many(catalog, clips, options, format, collection))
         result = catalog.identify(audio_source(clips[0]), **options)
-        if json:
+        if format is Format.JSON:
             print_json(result)
         else:
-            show(result)
+            show(result, collection=collection)
     if not result.match:
         raise typer.Exit(EXIT_NO_MATCH)
 
 
 def _identify_many(
-    catalog: AnyCatalog, clips: list[str], options: dict[str, Any], json: bool
+    catalog: AnyCatalog,
+    clips: list[str],
+    options: dict[str, Any],
+    format: Format,
+    collection: str | None,
 ) -> int:
     """Returns the exit status."""
 
@@ -84,44 +110,59 @@ def _identify_many(
         complain(f"Failed: {folder}: {cause}")
     if not found.files:
         raise InvalidInputError("There are no audio files there.")
-    results = in_threads(ask, found.files, catalog.parallel_adds())
-    with closing(results), progress_bar() as bar:
+    results, matches = in_threads(ask, found.files, _threads(catalog)), []
+    with closing(results), progress_bar(amid_results=format is not Format.SCRIPT) as bar:
         for path, result in zip(bar.track(found.files, description="Naming"), results, strict=True):
-            tally[_report(path, result, json)] += 1
+            tally[_report(path, result, format, collection)] += 1
+            if not isinstance(result, EarmarkError) and result.match:
+                matches.append((path, result.match))
+    if format is Format.SCRIPT:
+        print_script(renaming(matches))
     complain(f"{tally['named']} named, {tally['unnamed']} with no match, {tally['failed']} failed.")
     if tally["failed"]:
         return EXIT_ERROR
     return 0 if tally["named"] else EXIT_NO_MATCH
 
 
-def _report(path: Path, result: "Identification | EarmarkError", json: bool) -> str:
+def _threads(catalog: AnyCatalog) -> int:
+    try:
+        return catalog.parallel_adds()
+    except ForbiddenError:  # A key that only identifies may not ask.
+        return _THREADS_UNASKED
+
+
+def _report(
+    path: Path, result: "Identification | EarmarkError", format: Format, collection: str | None
+) -> str:
     """Returns what to count it as."""
     if isinstance(result, EarmarkError):
         complain(f"Failed: {path}: {result}")
-        if json:
+        if format is Format.JSON:
             _print_line(
                 path, match=None, error={"code": result.code, "detail": storable(str(result))}
             )
         return "failed"
-    if json:
+    if format is Format.JSON:
         _print_line(path, **result.model_dump(mode="json"))
-    else:
-        show(result, f"{path}: ")
+    elif format is Format.TEXT:
+        show(result, f"{path}: ", collection)
     return "named" if result.match else "unnamed"
 
 
 def _print_line(path: Path, **fields: object) -> None:
     line = dumps({"file": storable(str(path)), **fields}, ensure_ascii=False, separators=(",", ":"))
-    typer.echo(line.encode())
+    print_json(line)
 
 
-def show(result: "Identification", prefix: str = "") -> None:
+def show(result: "Identification", prefix: str = "", collection: str | None = None) -> None:
     for warning in result.warnings:
         complain(f"Warning: {prefix}{warning}")
     if result.match:
         say(prefix + _describe(result.match))
     else:
-        say(f"{prefix}No match: {_REASONS[str(result.reason)]}.")
+        where = "the key's collection" if is_remote() and not collection else None
+        where = where or f"the collection {collection or 'default'}"
+        say(f"{prefix}No match: {_REASONS[str(result.reason)].format(where)}.")
     for match in result.alternatives:
         say(f"{prefix}Also: {_describe(match)}")
 

@@ -1,7 +1,10 @@
 """Results go to standard output, and all else to standard error."""
 
 import logging
+import os
 import re
+import shutil
+import stat
 import sys
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Annotated
@@ -36,7 +39,9 @@ def printable(text: str) -> str:
 
 def say(line: str) -> None:
     encoding = sys.stdout.encoding or "utf-8"  # Under a progress bar, the stream names none.
-    typer.echo(printable(line).encode(encoding, "backslashreplace").decode(encoding))
+    # Not Typer's echo, which would write past a progress bar and into it.
+    sys.stdout.write(printable(line).encode(encoding, "backslashreplace").decode(encoding) + "\n")
+    sys.stdout.flush()
 
 
 def complain(line: str) -> None:
@@ -57,30 +62,40 @@ def show_logs() -> None:
     logger.setLevel(logging.INFO if sys.stderr.isatty() else logging.WARNING)
 
 
-def print_json(record: "Record") -> None:
-    typer.echo(record.model_dump_json().encode())
+def print_json(record: "Record | str") -> None:
+    line = record if isinstance(record, str) else record.model_dump_json()
+    if sys.stdout.isatty():
+        say(line)
+    else:
+        typer.echo(line.encode())
 
 
-def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """One line a row whatever the terminal's width, so that it can be piped."""
-    from rich.cells import cell_len
+def print_table(
+    headings: Sequence[str], rows: Iterable[Sequence[object]], spare: Sequence[str] = ()
+) -> None:
+    """In a pipe, a row is one line. A narrow terminal goes without the `spare` columns first."""
+    from earmark.cli.tables import laid_out
 
-    lines = [headings, *([printable("" if x is None else str(x)) for x in row] for row in rows)]
-    widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
+    cells = [[printable("" if x is None else str(x)) for x in row] for row in rows]
+    width = shutil.get_terminal_size().columns if sys.stdout.isatty() else None
+    lines, left_out = laid_out(headings, cells, width, spare)
     for line in lines:
-        cells = zip(line, widths, strict=True)
-        say("  ".join(cell + " " * (width - cell_len(cell)) for cell, width in cells).rstrip())
+        say(line)
+    if left_out:
+        complain(f"A wider terminal, or a pipe, also shows: {', '.join(left_out)}.")
 
 
-def progress_bar() -> "Progress":
+def progress_bar(*, amid_results: bool = False) -> "Progress":
     from rich.console import Console
     from rich.progress import Progress
 
     console = Console(stderr=True, soft_wrap=True)
+    # What is at a pipe's other end may write to this terminal, and into the bar.
+    collides = amid_results and console.is_terminal and stat.S_ISFIFO(os.fstat(1).st_mode)
     return Progress(
         console=console,
         transient=True,
-        disable=not console.is_terminal,
+        disable=collides or not console.is_terminal,
         redirect_stdout=sys.stdout.isatty(),
     )
 

@@ -2,7 +2,7 @@
 
 import sys
 from enum import StrEnum
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, cast
 
 import typer
 
@@ -29,7 +29,7 @@ from earmark.cli.output import (
 from earmark.support.text import clock
 
 if TYPE_CHECKING:
-    from earmark.models.scans import Segment
+    from earmark.models.scans import Segment, TextFormat
 
 
 _HEADINGS = ("Start", "End", "In the song", "Song", "Change", "Coverage", "Fidelity", "Likeness")
@@ -40,6 +40,9 @@ class Format(StrEnum):
     JSON = "json"
     CSV = "csv"
     AUDACITY = "audacity"
+    CUE = "cue"
+    FFMETADATA = "ffmetadata"
+    TEXT = "text"
 
 
 def scan(
@@ -56,7 +59,8 @@ def scan(
     json: JsonFlag = False,
 ) -> None:
     """Find every play of every stored song in a long recording."""
-    from earmark.scanning.formats import as_audacity_labels, as_csv
+    from earmark.scanning.formats import formatted
+    from earmark.scanning.track_lists import FEWEST_CHAPTERS
 
     options = given(min_confidence=min_confidence, max_change=max_change, audio_track=audio_track)
     options |= given(stream_id=stream_id, started_at=started_at)
@@ -74,10 +78,12 @@ def scan(
     if json or format is Format.JSON:
         print_json(result)
     elif format is not Format.TABLE:
-        write = as_csv if format is Format.CSV else as_audacity_labels
-        sys.stdout.buffer.write(write(result.segments).encode())
+        text = formatted(result, cast("TextFormat", format), None if file == "-" else file)
+        sys.stdout.buffer.write(text.encode())
+        if format is Format.TEXT and text.count("\n") < FEWEST_CHAPTERS:
+            complain(f"Warning: YouTube shows chapters only from {FEWEST_CHAPTERS} up.")
     elif result.segments:
-        print_table(_HEADINGS, map(_row, result.segments))
+        print_table(_HEADINGS, map(_row, result.segments), ("Fidelity", "In the song", "Coverage"))
     if not result.segments:
         complain("No stored song plays in it.")
         raise typer.Exit(EXIT_NO_MATCH)

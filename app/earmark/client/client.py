@@ -12,12 +12,14 @@ from pydantic import TypeAdapter
 from earmark.audio.source import AudioSource, file_name, file_stem, open_source
 from earmark.client.airplay import Airplay, Streams, Webhooks
 from earmark.client.connection import Connection, http_client, parsed
+from earmark.client.covers import cover_events
 from earmark.client.handles import Collections, Files, Keys
 from earmark.client.repeats import RepeatFinder
 from earmark.models.analysis import Analysis, AnalysisOptions, NoteOptions, Notes
 from earmark.models.base import DEFAULT_PAGE_SIZE
 from earmark.models.collections import checked_name
 from earmark.models.comparisons import Comparison
+from earmark.models.covers import CoverEvent, Covers
 from earmark.models.duplicates import DuplicateEvent, DuplicateGroups, Duplicates, GroupOptions
 from earmark.models.keys import Grant
 from earmark.models.maintenance import SONG_COUNT_HEADER, CheckReport, ImportReport, Stats
@@ -216,6 +218,16 @@ class Client:
             files = [("file", None, first), ("other", None, second)]
             form = {"max_change": max_change}
             return self._server.ask(Comparison, "POST", "/v1/compare", form=form, files=files)
+
+    def covers(self, source: int | AudioSource, *, audio_track: int | None = None) -> Covers:
+        events = self.cover_events(source, audio_track=audio_track)
+        (result,) = (event.result for event in events if event.event == "done")
+        return result
+
+    def cover_events(
+        self, source: int | AudioSource, *, audio_track: int | None = None
+    ) -> Generator[CoverEvent]:
+        return cover_events(self._server, source, audio_track)
 
     def analyze(self, audio: AudioSource, **options: Any) -> Analysis:
         form = dict(AnalysisOptions.checked(options))

@@ -15,7 +15,17 @@ from earmark.models.collections import (
     checked_name,
 )
 from earmark.models.files import FilePage, Visit, VisitReport, checked_file_id
-from earmark.models.keys import ApiKeyPage, KeyDetails, KeyFields, NewApiKey
+from earmark.models.keys import (
+    GRACE_SECONDS,
+    ApiKey,
+    ApiKeyPage,
+    KeyChangeFields,
+    KeyChanges,
+    KeyDetails,
+    KeyFields,
+    NewApiKey,
+    Rotation,
+)
 
 
 class Collections:
@@ -58,6 +68,14 @@ class Keys:
     ) -> ApiKeyPage:
         server = replace(self._server, collection=collection)
         return server.get(ApiKeyPage, "/v1/keys", revoked=revoked, limit=limit, cursor=cursor)
+
+    def update(self, key_id: int, **fields: Unpack[KeyChangeFields]) -> ApiKey:
+        body = KeyChanges.checked(fields).model_dump(mode="json", exclude_unset=True)
+        return self._server.ask(ApiKey, "PATCH", f"/v1/keys/{key_id:d}", json=body)
+
+    def rotate(self, key_id: int, *, grace_seconds: float = GRACE_SECONDS) -> NewApiKey:
+        body = dict(Rotation.of(grace_seconds=grace_seconds))
+        return self._server.ask(NewApiKey, "POST", f"/v1/keys/{key_id:d}/rotate", json=body)
 
     def revoke(self, key_id: int) -> None:
         self._server.send("DELETE", f"/v1/keys/{key_id:d}")

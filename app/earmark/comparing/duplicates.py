@@ -6,6 +6,7 @@ from collections.abc import Generator
 from contextlib import closing
 
 from earmark.comparing.groups import Found, grouped
+from earmark.comparing.keepers import with_keeper
 from earmark.comparing.passages import Passage, shared_passages
 from earmark.comparing.relations import relate
 from earmark.engine.runtime import Runtime
@@ -17,13 +18,14 @@ from earmark.models.duplicates import (
     ComparedEvent,
     Duplicate,
     DuplicateEvent,
+    DuplicateGroup,
     Duplicates,
     FoundEvent,
     GroupOptions,
     GroupsEvent,
     SharedRange,
 )
-from earmark.models.files import FileFacts
+from earmark.models.files import FileFacts, SongFile
 from earmark.models.matches import MAX_CHANGE
 from earmark.models.songs import Song
 from earmark.store.files import FileStore
@@ -77,15 +79,25 @@ class DuplicateFinder:
                 if time.monotonic() - last_told > _PROGRESS_SECONDS:
                     last_told = time.monotonic()
                     yield ComparedEvent(compared=count, total=len(ids))
-        yield GroupsEvent(items=grouped(found), song_count=len(ids), max_change=max_change)
+        groups = [self._marked(x) if x.kind == "copies" else x for x in grouped(found)]
+        yield GroupsEvent(items=groups, song_count=len(ids), max_change=max_change)
+
+    def _marked(self, group: DuplicateGroup) -> DuplicateGroup:
+        return with_keeper(group, self._files_of([member.song.id for member in group.members]))
 
     def _facts(self, song_ids: list[int]) -> dict[int, list[FileFacts]]:
-        facts = defaultdict[int, list[FileFacts]](list)
-        for file in self._files.of_songs(song_ids):
-            if not file.replaced:
+        files = self._files_of(song_ids)
+        return {x: [FileFacts(**dict(file)) for file in files[x]] for x in song_ids}
+
+    def _files_of(self, song_ids: list[int]) -> dict[int, list[SongFile]]:
+        """Hard links are one file."""
+        found, seen = defaultdict[int, list[SongFile]](list), set[object]()
+        for file in (file for file in self._files.of_songs(song_ids) if not file.replaced):
+            if (identity := (file.memo.place.identity or file.id, file.sha256)) not in seen:
+                seen.add(identity)
                 path = file.path if self._shows_paths else None
-                facts[file.song_id].append(FileFacts(**dict(file, path=path)))
-        return facts
+                found[file.song_id].append(file.model_copy(update={"path": path}))
+        return found
 
     def _duplicate(
         self, song: Song, hashes: Hashes, other: Song, found: list[Passage], files: list[FileFacts]

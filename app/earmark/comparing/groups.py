@@ -2,7 +2,14 @@
 
 from collections import defaultdict
 
-from earmark.models.duplicates import Duplicate, DuplicateGroup, Duplicates, Member, SharedRange
+from earmark.models.duplicates import (
+    Duplicate,
+    DuplicateGroup,
+    Duplicates,
+    GroupFile,
+    Member,
+    SharedRange,
+)
 from earmark.models.files import FileFacts
 from earmark.models.songs import Song
 
@@ -29,12 +36,16 @@ def grouped(found: list[Found]) -> list[DuplicateGroup]:
 
 
 def _pair(song: Song, files: list[FileFacts], other: Duplicate) -> DuplicateGroup:
-    ranges, members = other.ranges, [Member(song=song, files=files, share=other.share)]
-    members.append(Member(song=other.song, files=other.files, share=other.other_share))
+    ranges, members = other.ranges, [Member(song=song, files=_listed(files), share=other.share)]
+    members.append(Member(song=other.song, files=_listed(other.files), share=other.other_share))
     if other.relation in ("cut_short", "excerpt") and not other.is_part:
         ranges, members = [_from_the_other_side(x) for x in ranges], members[::-1]
     likeness = other.model_dump(include={"tempo_ratio", "pitch_ratio", "relation", "differences"})
     return DuplicateGroup(kind="passage", members=members, ranges=ranges, **likeness)
+
+
+def _listed(files: list[FileFacts]) -> list[GroupFile]:
+    return [GroupFile(**dict(file)) for file in files]
 
 
 def _from_the_other_side(shared: SharedRange) -> SharedRange:
@@ -56,7 +67,7 @@ def _sets_of_copies(found: list[Found]) -> dict[int, dict[int, Member]]:
     differing = _differing([(song.id, other) for song, _, other in pairs])
 
     def set_of(song: Song, files: list[FileFacts]) -> dict[int, Member]:
-        return sets.setdefault(song.id, {song.id: Member(song=song, files=files, share=1)})
+        return sets.setdefault(song.id, {song.id: Member(song=song, files=_listed(files), share=1)})
 
     for song, duplicates in found:
         set_of(song, duplicates.files)

@@ -4,8 +4,13 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from earmark.analysis.frames import RATE
 from earmark.analysis.passage import Passage
+from earmark.audio.source import AudioSource
+from earmark.covering.finder import CoverFinder
+from earmark.covering.recurrence import IDENTICAL
 from earmark.describing.stretch import USUAL_SECONDS, Opener, read_all, read_middle
 from earmark.describing.transcription import isolate, notes_of
 from earmark.engine.recognizer import Recognizer
@@ -17,6 +22,7 @@ from earmark.fingerprint.spectrogram import magnitudes, spectrogram
 from earmark.models.plots import PlotRequest
 from earmark.plots import fingerprint, notes, rhythm, timbre, tonality
 from earmark.plots.canvas import Drawing, render
+from earmark.plots.cover import cover
 
 # Over a longer stretch, the lines between peaks merge into a thicket.
 _CONSTELLATION_SECONDS = 8
@@ -48,6 +54,16 @@ def picture(
         drawing = _of_the_fingerprint(opener, request, _parameters(preset, request))
     else:
         drawing = _of_the_music(opener, request)
+    return render(drawing, request.title, request.theme, request.layout)
+
+
+def cover_picture(finder: CoverFinder, audio: AudioSource, request: PlotRequest) -> bytes:
+    if request.song_id is None:
+        raise InvalidInputError("song_id: Name the song to compare with, as `covers` lists it.")
+    song, line_up = finder.line_up(audio, request.audio_track, request.song_id)
+    corners = line_up.seconds(np.outer(line_up.similarity.shape, [0, 1]))
+    paths, name = list(map(line_up.seconds, line_up.paths)), song.title or f"song {song.id}"
+    drawing = cover(name, line_up.similarity / IDENTICAL, corners, paths, line_up.semitones)
     return render(drawing, request.title, request.theme, request.layout)
 
 

@@ -5,6 +5,7 @@ import numpy as np
 from earmark.analysis import timbre, tonality
 from earmark.analysis.frames import RATE
 from earmark.analysis.passage import Passage
+from earmark.analysis.pitch_classes import PITCH_CLASSES
 from earmark.describing.stretch import Opener, read_middle
 from earmark.models.analysis import Analysis, AnalysisOptions, Array
 from earmark.support.arrays import Floats
@@ -45,7 +46,7 @@ def _array(name: str, values: Floats, start: float) -> Array:
         | {"time_seconds": start + (steps + 0.5) * len(values) * timbre.HOP_SECONDS},
         "chroma": {"time_seconds": start + (steps + 1) * tonality.HOP_SECONDS},
     }.get(name, lags)
-    classes = {"pitch_class": list(tonality.PITCH_CLASSES)} if name == "chroma" else {}
+    classes = {"pitch_class": list(PITCH_CLASSES)} if name == "chroma" else {}
     # Unchecked, as checking would copy millions of numbers.
     return Array.model_construct(
         axes=classes | {unit: _rounded(axis, 4).tolist() for unit, axis in axes.items()},

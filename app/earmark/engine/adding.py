@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 from pathlib import PurePosixPath
-from typing import Any
+from typing import Any, NamedTuple
 
 from earmark.audio.chunks import Probe
 from earmark.audio.source import AudioSource, ByteRange, file_stem, open_source
 from earmark.engine.runtime import Runtime
 from earmark.models.base import MAX_TEXT_LENGTH, AudioOptions
+from earmark.models.files import TAGS
 from earmark.models.songs import Song, SongDetails, SongFields
 from earmark.support.text import readable
 
@@ -36,9 +37,8 @@ class Adder:
             reading = self._runtime.engine.read_song(data, sha256, track)
         # Old browsers send whole paths, with either kind of separator.
         stem = PurePosixPath(filename.replace("\\", "/")).stem if filename else file_stem(audio)
-        added = self._songs.add(
-            reading.audio, with_defaults(given, tags_of(reading.probe, stem)[0])
-        )
+        names, tags, _ = tags_of(reading.probe, stem)
+        added = self._songs.add(reading.audio, with_defaults(given, names), tags=tags)
         self._runtime.engine.notify(self._songs.collection_id)
         return added
 
@@ -54,13 +54,20 @@ class Adder:
         return song
 
 
-def tags_of(
-    probe: Probe, name: str | None, encoding: str | None = None
-) -> tuple[dict[str, str], bool]:
-    """With the file's name for a missing title; and whether their code page was clear."""
+class Tags(NamedTuple):
+    names: dict[str, str]
+    """Title, artist and album."""
+    others: dict[str, str]
+    is_clear: bool
+    """Whether their code page was."""
+
+
+def tags_of(probe: Probe, name: str | None, encoding: str | None = None) -> Tags:
+    """With the file's name for a missing title."""
     tags, is_clear = readable(probe.tags, encoding)
     found = readable({"title": name or ""}, encoding)[0] | tags
-    return {field: text[:MAX_TEXT_LENGTH] for field, text in found.items()}, is_clear
+    found = {field: text[:MAX_TEXT_LENGTH] for field, text in found.items()}
+    return Tags({field: found.pop(field) for field in TAGS if field in found}, found, is_clear)
 
 
 def with_defaults(given: SongDetails, tags: dict[str, str]) -> SongDetails:

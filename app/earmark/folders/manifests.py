@@ -7,14 +7,16 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
+from earmark.audio.walking import walk
 from earmark.errors import InvalidInputError
 from earmark.folders.sheets import Row, readings
 from earmark.models.songs import SongDetails
 from earmark.settings import Settings
+from earmark.support.faults import FaultsError
 from earmark.support.text import one_line
 
 _FIELDS = {
@@ -26,7 +28,8 @@ _FIELDS = {
 }
 _ROWS_ABOVE_THE_HEADER, _FAULTS_SHOWN = 50, 10
 # What a spreadsheet makes of a long number, or of a formula that fails.
-_MANGLED = re.compile(r"\d[.,]\d+E\+\d+|#(N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!)")
+_MANGLED = re.compile(r"\d[.,]\d+E\+\d+")
+_FAILED = re.compile(r"#(N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!|SPILL!|CALC!)")
 
 
 class Manifest:
@@ -47,7 +50,7 @@ class Manifest:
         self._left_off: dict[int, tuple[str, ...]] = {}
         """For rows with a path from another machine: the folders that stand for ours."""
         header, rows = self._table(code_page)
-        self._columns = self._columns_of(header)
+        self._headings, self._columns = header.cells, self._columns_of(header)
         faults = []
         for row in rows:
             try:
@@ -62,8 +65,13 @@ class Manifest:
     def refusal(self, faults: Sequence[tuple[int, str]]) -> InvalidInputError:
         shown = [f"Row {number}: {fault}" for number, fault in faults[:_FAULTS_SHOWN]]
         more = [f"And {len(faults) - len(shown)} more rows."] if len(faults) > len(shown) else []
-        return InvalidInputError(
-            " ".join([f"Nothing was stored. In {self._sheet}:", *shown, *more])
+        return FaultsError([f"Nothing was stored. In {self._sheet}:", *shown, *more])
+
+    def how_it_was_read(self) -> str:
+        return ", ".join(
+            f'"{one_line(heading)}" as {name if name in _FIELDS.values() else "metadata"}'
+            for heading, name in zip(self._headings, self._columns, strict=True)
+            if name
         )
 
     def _table(self, code_page: str | None) -> tuple[Row, list[Row]]:
@@ -144,6 +152,10 @@ class Manifest:
                         f"{text[:40]!r} is in a column with no heading. Give it one, or put "
                         "quotation marks around a cell that holds the separator."
                     )
+                if _FAILED.fullmatch(text):
+                    raise InvalidInputError(
+                        f"Its {self._columns[place]} is {text}, a formula's error. Mend it."
+                    )
                 cells[self._columns[place]] = text
         return cells
 
@@ -159,7 +171,20 @@ class Manifest:
                     if windows.drive:
                         self._left_off[row] = windows.parts[: -len(parts)]
                     return file
+        below = self._files_below.get(_caseless(name), {})
+        if len(below) > 1:
+            raise InvalidInputError(f"{name} could be {' or '.join(map(str, below.values()))}.")
+        if below:
+            return next(iter(below.values()))
         raise InvalidInputError(f"There is no file {name}, beside the sheet or in a folder given.")
+
+    @cached_property
+    def _files_below(self) -> dict[str, dict[Path, Path]]:
+        """By name, and then by real path. Beside the sheet, if no folder was given."""
+        found = defaultdict[str, dict[Path, Path]](dict)
+        for file in filter(os.path.isfile, walk(self._bases[1:] or self._bases).files):
+            found[_caseless(file.name)].setdefault(file.resolve(), file)
+        return found
 
     def _in_any_case(self, path: Path, parts: Sequence[str]) -> Path | None:
         for part in parts:

@@ -31,7 +31,10 @@ def text_path(text: str | None) -> Path:
 def place_of(path: Path) -> Place:
     """For a real path."""
     mount = next(folder for folder in path.parents if os.path.ismount(folder))
-    return Place(mount=path_text(mount), inodes=[folder.stat().st_ino for folder in path.parents])
+    inodes, own = [folder.stat().st_ino for folder in path.parents], path.stat()
+    # Some network drives give all files one inode, but then they count no links.
+    identity = f"{own.st_dev} {own.st_ino}" if own.st_nlink > 1 else None
+    return Place(mount=path_text(mount), inodes=inodes, identity=identity)
 
 
 def presences(files: Iterable[SongFile]) -> dict[str, Presence]:

@@ -3,12 +3,13 @@
 import csv
 import io
 import re
+import zipfile
 from collections.abc import Iterator
-from datetime import datetime, time
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from earmark.errors import InvalidInputError
+from earmark.folders.cells import shown
 from earmark.folders.texts import as_text
 
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -67,34 +68,47 @@ def _unwrapped(cell: str) -> str:
 
 
 def _sheets(path: Path, data: bytes) -> Iterator[Iterator[Row]]:
-    import openpyxl
-
     try:
-        workbook = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-        tables = []
-        for sheet in workbook.worksheets:
-            if sheet.sheet_state == "visible":
-                sheet.reset_dimensions()  # Some programs write wrong ones.
-                tables.append([[_shown(cell) for cell in row] for row in sheet.iter_rows()])
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            # Programs that cannot calculate ask for it, and store a 0 for every formula.
+            books = (archive.read(x) for x in archive.namelist() if x.endswith("workbook.xml"))
+            is_calculated = not any(b'fullCalcOnLoad="1"' in book for book in books)
+        tables = [
+            [
+                _row(number, *pair, is_calculated)
+                for number, pair in enumerate(zip(*both, strict=True), 1)
+            ]
+            for both in zip(_cells(data, values=True), _cells(data, values=False), strict=True)
+        ]
     except Exception as error:  # A damaged file can raise anything in there.
         raise InvalidInputError(
             f"{path} is damaged, locked by a password, or not in the xlsx format. "
             "Save it again as xlsx or CSV."
         ) from error
-    for table in tables:
-        yield (Row(number, cells) for number, cells in enumerate(table, 1))
+    yield from map(iter, tables)
 
 
-def _shown(cell: Any) -> str:
-    value = cell.value
-    if value is None:
-        return ""
-    if isinstance(value, bool):
-        return str(value).upper()
-    if isinstance(value, datetime):
-        return (value.date() if value.time() == time() else value).isoformat()
-    if isinstance(value, int | float) and value == int(value):
-        # An id such as 007 is often the number 7, in a format that pads it.
-        zeros = cell.number_format if re.fullmatch("0+", cell.number_format or "") else ""
-        return str(int(value)).zfill(len(zeros))
-    return str(value)
+def _cells(data: bytes, *, values: bool) -> Iterator[Iterator[tuple[Any, ...]]]:
+    """The rows of each visible sheet, with the formulas or their values."""
+    import openpyxl
+
+    workbook = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=values)
+    for sheet in (x for x in workbook.worksheets if x.sheet_state == "visible"):
+        sheet.reset_dimensions()  # Some programs write wrong ones.
+        yield sheet.iter_rows()
+
+
+def _row(number: int, cells: tuple[Any, ...], sources: tuple[Any, ...], is_calculated: bool) -> Row:
+    texts, fault = [], None
+    for cell, source in zip(cells, sources, strict=True):
+        try:
+            has_no_value = cell.value is None and cell.data_type != "str"
+            if source.data_type == "f" and (
+                has_no_value or (cell.value == 0 and not is_calculated)
+            ):
+                raise ValueError("is a formula with no stored value. Save it from a spreadsheet")
+            texts.append(shown(cell.value, cell.number_format))
+        except ValueError as error:
+            texts.append("")
+            fault = fault or f"Cell {source.coordinate} {error}."
+    return Row(number, texts, fault)

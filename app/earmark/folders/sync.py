@@ -32,6 +32,9 @@ if TYPE_CHECKING:
     from earmark import Catalog, Client
 
 
+# It changes when more is read of a file, so that each is visited once more.
+_READING = "v2"
+
 # The ids of the songs of a file that was not read.
 Unchanged = list[int]
 Result = VisitReport | Unchanged | Exception
@@ -48,6 +51,11 @@ class Missing:
     """Those with no file in reach, which may yet come back."""
 
 
+def _real(path: Path) -> Path:
+    """Before Python 3.13, `resolve` raises for a link that loops."""
+    return Path(os.path.realpath(path))
+
+
 def gather(paths: list[Path], sheet: Path | None, pages: CodePages) -> tuple[Walk, Manifest | None]:
     """The files to store. A cue sheet that is named stands for its albums."""
     named: list[Path] = []
@@ -59,7 +67,7 @@ def gather(paths: list[Path], sheet: Path | None, pages: CodePages) -> tuple[Wal
         return found, None
     folders = list(filter(os.path.isdir, paths))
     manifest = Manifest(sheet, folders, pages.manifest_encoding, load_settings())
-    found.files = [*manifest.files, *(x for x in found.files if x.resolve() not in manifest.songs)]
+    found.files = [*manifest.files, *(x for x in found.files if _real(x) not in manifest.songs)]
     return found, manifest
 
 
@@ -70,6 +78,7 @@ class FolderSync:
     audio_track: int | None
     tag_encoding: str | None
     manifest: Manifest | None
+    chapters: bool = False
 
     def __post_init__(self) -> None:
         self._known: list[SongFile] = every(self.catalog.files.list)
@@ -89,7 +98,7 @@ class FolderSync:
         jobs: list[tuple[Path, Result | Future[VisitReport]]] = []
         try:
             for path in files:
-                if (real := Path(os.path.realpath(path))) in self._seen:
+                if (real := _real(path)) in self._seen:
                     continue
                 self._seen.add(real)
                 visit = self._visit(path, real, albums.get(path))
@@ -168,10 +177,11 @@ class FolderSync:
         )
         tracks = album.tracks if album and not is_one_song else []
         # The time of the last change of any kind, as taggers can put the other one back.
-        stamp = f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
+        stamp = f"{_READING} {status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
         if tracks:
             stamp += f" {hashlib.sha256(repr(tracks).encode()).hexdigest()[:16]}"
-        if len(known) == max(len(tracks), 1) and all(self._is_as(x, stamp, listed) for x in known):
+        is_whole = known and len(known) == known[0].memo.part_count
+        if is_whole and all(self._is_as(x, stamp, listed) for x in known):
             return [x.song_id for x in sorted(known, key=lambda x: x.cue_track or 0)]
         name = readable({"name": path.stem}, self.tag_encoding)[0].get("name", "")
         return {
@@ -181,6 +191,7 @@ class FolderSync:
             "audio_track": self.audio_track,
             "tag_encoding": self.tag_encoding,
             "cue_tracks": tracks,
+            "chapters": self.chapters,
             "if_new": self.if_new,
             "listed": listed,
         }
@@ -189,6 +200,7 @@ class FolderSync:
         memo = file.memo
         return (
             memo.stamp == stamp
+            and (memo.chapters or not self.chapters)
             and self.tag_encoding in (None, memo.tag_encoding)
             and (listed is None or listed.model_dump(exclude_none=True) == memo.listed)
             # Or else the catalogue must see it, to refuse an id that is not the song's.

@@ -22,6 +22,11 @@ _IDLE_SECONDS, _SWEEP_SECONDS = 600, 60
 _FOLDER_NAME = re.compile(r"collection-(\d+)")
 
 
+def folder_of(path: Path, collection_id: int) -> Path:
+    """It is deleted with the collection."""
+    return path if collection_id == DEFAULT_COLLECTION_ID else path / f"collection-{collection_id}"
+
+
 class IndexCache:
     """The default collection's files lie in `path` itself, and its index always stays open."""
 
@@ -46,7 +51,7 @@ class IndexCache:
             if collection_id in self._open:
                 index, _ = self._open.pop(collection_id)
             else:
-                index = self._new_index(collection_id, self._path / f"collection-{collection_id}")
+                index = self._new_index(collection_id, folder_of(self._path, collection_id))
             self._open[collection_id] = index, time.monotonic()
             if len(self._open) > self._room:
                 self._let_go([next(iter(self._open))])

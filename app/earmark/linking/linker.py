@@ -1,10 +1,7 @@
 """Deciding which song a file is, and what its tags and its row in a manifest change."""
 
 import hashlib
-import math
 from collections.abc import Sequence
-from itertools import pairwise
-from typing import NamedTuple
 
 from earmark.audio.chunks import Probe
 from earmark.audio.source import ByteRange
@@ -12,26 +9,20 @@ from earmark.comparing.relations import is_same_recording
 from earmark.engine.adding import Adder, identity_of, tags_of, with_defaults
 from earmark.engine.ingest import read_stretches
 from earmark.engine.runtime import Runtime
-from earmark.errors import InvalidInputError, SongConflictError, UnfindableSongError
+from earmark.errors import SongConflictError, UnfindableSongError
 from earmark.linking import retagging
+from earmark.linking.parts import PAST_THE_END, Part, parts_of, runs_past, tracks_within
 from earmark.models.files import CueTrack, Filed, Memo, SongFile, Visit, VisitReport
 from earmark.models.songs import Song
+from earmark.store.conflicts import stored_under_another_id
 from earmark.store.files import FileStore, file_id
 from earmark.store.packing import Block, unpack
-from earmark.store.songs import SongAudio, stored_under_another_id
+from earmark.store.songs import SongAudio
 
 _UNCLEAR = (
     "The code page of its tags is not clear, so they may be garbled. "
     "Name it, as in --tag-encoding cp1251."
 )
-
-
-class _Part(NamedTuple):
-    """One song's share of the file."""
-
-    sha256: str
-    cue: CueTrack | None = None
-    stretch: tuple[float, float] = (0, math.inf)
 
 
 class Linker:
@@ -48,11 +39,13 @@ class Linker:
         self._adder = Adder(runtime, collection_id)
         self._listed = visit.listed.model_dump(exclude_none=True) if visit.listed else {}
         self._given = self._adder.details(visit.if_new.model_dump() | self._listed)
-        self._whole = _Part(identity_of(data, visit.audio_track))
-        self._parts = _parts(self._whole.sha256, visit.cue_tracks) or [self._whole]
+        self._whole = Part(identity_of(data, visit.audio_track))
         self._probed: Probe | None = None
         self._decoded: dict[str, SongAudio | UnfindableSongError] = {}
         self._warnings: dict[str, None] = {}
+        known = [x.memo for x in self._files.at(visit.path) if x.audio_track == visit.audio_track]
+        self._by_chapters = visit.chapters or any(memo.chapters for memo in known)
+        self._parts = parts_of(self._whole.sha256, self._tracks(known)) or [self._whole]
 
     def run(self) -> VisitReport:
         songs, failures = [], []
@@ -68,7 +61,28 @@ class Linker:
         self._runtime.engine.notify(self._songs.collection_id)
         return VisitReport(songs=songs, failures=failures, warnings=list(self._warnings))
 
-    def _file(self, part: _Part) -> Filed:
+    def _tracks(self, known: list[Memo]) -> list[CueTrack]:
+        """With a title or an id of its own, the file is one song."""
+        visit, tracks = self._visit, self._visit.cue_tracks
+        rows = [dict(self._given), *(memo.listed for memo in known if visit.listed is None)]
+        if not tracks and not any(row.get("title") or row.get("external_id") for row in rows):
+            encoding = visit.tag_encoding or next((memo.tag_encoding for memo in known), None)
+            try:
+                tracks = tracks_within(self._probe(), encoding, chapters=self._by_chapters)
+            except ValueError as error:
+                self._warnings[f"Its own list of tracks cannot be used: {error}."] = None
+        if tracks and runs_past(tracks, self._probe(), self._measure):
+            self._warnings[PAST_THE_END] = None
+            return []
+        return tracks
+
+    def _measure(self) -> float:
+        runtime, track = self._runtime, self._visit.audio_track
+        rate, hours = runtime.parameters.sample_rate, runtime.settings.max_song_hours
+        with runtime.decoders.recording(self._data, rate, hours, track) as recording:
+            return sum(map(len, recording)) / rate
+
+    def _file(self, part: Part) -> Filed:
         # Decoding and comparing take long, so they come before the transaction.
         is_recoded = not self._with_bytes(part) and self._is_recoded(part)
         self._probe()
@@ -84,19 +98,20 @@ class Linker:
             others = [file.memo for file in files]
             memo = self._memo(part, song, next(iter(others), None))
             if song is None:
-                song, _ = self._songs.add(self._audio(part), with_defaults(self._given, memo.tags))
+                details = with_defaults(self._given, memo.tags)
+                song, _ = self._songs.add(self._audio(part), details, tags=memo.other_tags)
                 filed = Filed(outcome="added", song=song)
             else:
                 filed = self._bring_in_step(part, song, memo, others, is_known=before is not None)
             self._files.put(self._record(part, filed.song, memo))
         return filed
 
-    def _with_bytes(self, part: _Part) -> Song | None:
+    def _with_bytes(self, part: Part) -> Song | None:
         if song := self._songs.already_stored(part.sha256, None):
             return song
         return next((self._songs.get(x.song_id) for x in self._files.with_bytes(part.sha256)), None)
 
-    def _is_recoded(self, part: _Part) -> bool:
+    def _is_recoded(self, part: Part) -> bool:
         """Whether it is another encoding of a song that has no file but the one at this path."""
         blocks, before = self._audio(part).blocks, self._files.get(self._id(part))
         if before is None or before.memo.hashes_digest == _digest(blocks):
@@ -112,7 +127,7 @@ class Linker:
         )
         return is_same_recording(unpack(blocks), old, seconds, self._runtime.parameters)
 
-    def _stored_song(self, part: _Part, before: SongFile | None) -> Song | None:
+    def _stored_song(self, part: Part, before: SongFile | None) -> Song | None:
         own_id = before.song_id if before else None
         if song := self._with_bytes(part):
             if self._is_called_otherwise(song, own_id):
@@ -131,17 +146,19 @@ class Linker:
             return False
         return not ("external_id" in self._listed and (song.id == own_id or not song.external_id))
 
-    def _memo(self, part: _Part, song: Song | None, last: Memo | None) -> Memo:
+    def _memo(self, part: Part, song: Song | None, last: Memo | None) -> Memo:
         """The code page and the manifest's row are remembered, also through a move."""
         visit, probe = self._visit, self._probe()
         encoding = visit.tag_encoding or (last.tag_encoding if last else None)
-        tags, is_clear = tags_of(probe, visit.name, encoding)
+        tags, others, is_clear = tags_of(probe, visit.name, encoding)
         if not is_clear:
             self._warnings[_UNCLEAR] = None
         if part.cue:  # The file's own title is the album's.
             album = tags.get("album") or tags.get("title")
             tags |= {"title": f"Track {part.cue.number}"} | ({"album": album} if album else {})
             tags |= part.cue.tags
+            others = {x: text for x, text in others.items() if x != "isrc"}
+            others |= {"track": str(part.cue.number)} | part.cue.other_tags
         if song is None or part.sha256 in self._decoded:
             digest = _digest(self._audio(part).blocks)
         else:
@@ -154,10 +171,13 @@ class Linker:
             is_titled="title" in (part.cue.tags if part.cue else probe.tags),
             listed=last.listed if last and visit.listed is None else self._listed,
             hashes_digest=digest,
+            other_tags=others,
+            chapters=self._by_chapters,
+            part_count=len(self._parts),
         )
 
     def _bring_in_step(
-        self, part: _Part, song: Song, memo: Memo, others: list[Memo], *, is_known: bool
+        self, part: Part, song: Song, memo: Memo, others: list[Memo], *, is_known: bool
     ) -> Filed:
         """`others` is how a known file was, or else how the song's other files are."""
         if is_known:
@@ -167,12 +187,15 @@ class Linker:
         else:
             changes = self._adopt(part, song, memo)
         changes |= retagging.from_a_manifest(song, others[0].listed if others else {}, memo.listed)
-        if any(getattr(song, field) != value for field, value in changes.items()):
-            changed = self._songs.update(song.id, self._adder.details(changes))
-            return Filed(outcome="updated", song=changed)
+        files = self._files.of_songs([song.id])
+        copies = [x.memo for x in files if not x.replaced and x.id != self._id(part)]
+        tags = retagging.further_tags(song, memo, copies, is_known=is_known)
+        if tags != song.tags or any(getattr(song, x) != value for x, value in changes.items()):
+            self._songs.update(song.id, self._adder.details(changes))
+            return Filed(outcome="updated", song=self._songs.retag(song.id, tags))
         return Filed(outcome="unchanged" if is_known else "linked", song=song)
 
-    def _adopt(self, part: _Part, song: Song, memo: Memo) -> retagging.Changes:
+    def _adopt(self, part: Part, song: Song, memo: Memo) -> retagging.Changes:
         """For a song that was stored without a file."""
         # A file that was stored again after a retagging has a twin. Pruning will offer that.
         for twin in self._songs.with_hashes(self._songs.blocks(song.id)):
@@ -188,7 +211,7 @@ class Linker:
                 self._warnings[f"The {field} of song {song.id} was {old!r}."] = None
         return dict(memo.real_tags)
 
-    def _record(self, part: _Part, song: Song, memo: Memo) -> SongFile:
+    def _record(self, part: Part, song: Song, memo: Memo) -> SongFile:
         return SongFile(
             id=self._id(part),
             song_id=song.id,
@@ -211,15 +234,14 @@ class Linker:
             for file in self._files.at(visit.path):
                 if file.audio_track == visit.audio_track and file.id not in ids:
                     self._files.retire(file)
-            album = (
-                self._songs.already_stored(self._whole.sha256, None) if visit.cue_tracks else None
-            )
+            is_divided = self._parts != [self._whole]
+            album = self._songs.already_stored(self._whole.sha256, None) if is_divided else None
             if album and not self._files.of_songs([album.id]):
                 self._files.retire(
                     self._record(self._whole, album, self._memo(self._whole, album, None))
                 )
 
-    def _id(self, part: _Part) -> str:
+    def _id(self, part: Part) -> str:
         visit = self._visit
         return file_id(visit.path, visit.audio_track, part.cue.number if part.cue else None)
 
@@ -227,7 +249,7 @@ class Linker:
         self._probed = self._probed or self._runtime.decoders.probe(self._data)
         return self._probed
 
-    def _audio(self, part: _Part) -> SongAudio:
+    def _audio(self, part: Part) -> SongAudio:
         """The file is decoded when this is first needed."""
         runtime, data, track = self._runtime, self._data, self._visit.audio_track
         if not self._decoded and part.cue:
@@ -244,14 +266,3 @@ class Linker:
 
 def _digest(blocks: Sequence[Block]) -> str:
     return hashlib.sha256(b"".join(block.data for block in blocks)).hexdigest()[:32]
-
-
-def _parts(sha256: str, tracks: list[CueTrack]) -> list[_Part]:
-    stretches = list(pairwise([*(track.start_seconds for track in tracks), math.inf]))
-    numbers = {track.number for track in tracks}
-    if any(start >= end for start, end in stretches) or len(numbers) < len(tracks):
-        raise InvalidInputError("cue_tracks: must be in order, and each have its own number.")
-    return [
-        _Part(f"{sha256}@{start:.3f}-{end:.3f}", track, (start, end))
-        for track, (start, end) in zip(tracks, stretches, strict=True)
-    ]

@@ -46,6 +46,14 @@ def after_a_better_reading(
     }
 
 
+def further_tags(song: Song, new: Memo, copies: list[Memo], *, is_known: bool) -> dict[str, str]:
+    """All of them, and not only the changes. A new copy only fills in."""
+    if not is_known:
+        return new.other_tags | song.tags
+    theirs = {name: text for memo in copies for name, text in memo.other_tags.items()}
+    return theirs | new.other_tags
+
+
 def from_a_manifest(song: Song, old: Mapping[str, Any], new: Mapping[str, Any]) -> Changes:
     """Only the cells that have changed."""
     changes = _changed(old, new)
@@ -63,7 +71,7 @@ def _following(song: Song, old: Mapping[str, str], new: Mapping[str, str], memo:
 
 
 def _misreadings(raw: str) -> set[str]:
-    found = {storable(raw).strip()}
+    found = {storable(raw).strip(), storable(raw).partition("; ")[0].strip()}
     with suppress(UnicodeError):
         found.add(raw.encode("utf-8", "surrogateescape").decode("latin-1").strip())
     return found

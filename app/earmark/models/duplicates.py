@@ -71,9 +71,17 @@ class Duplicates(Record):
     """This song's own. Several are copies of each other."""
 
 
+class GroupFile(FileFacts):
+    audio_track: int | None = None
+    """Which of its sound tracks this is, if one was chosen."""
+    keep: bool = False
+    """In a group of copies: whether this is the one that is best to keep."""
+    keep_reason: str | None = Field(default=None, examples=["lossless"])
+
+
 class Member(Record):
     song: Song
-    files: list[FileFacts]
+    files: list[GroupFile]
     """Empty for a song that did not come from `earmark add`."""
     share: float = Field(examples=[1.0])
     """How much of it is shared, from 0 to 1."""
@@ -106,16 +114,19 @@ class DuplicateGroups(Record):
     def as_csv(self) -> str:
         """A row for each file, or for a song that has none."""
         rows: list[list[object]] = [["group", "kind", *SONG_COLUMNS, "share", *_FILE, "ranges"]]
-        rows[0] += ["relation", "differences", "warnings"]
+        rows[0] += ["relation", "differences", "warnings", "keep", "keep_reason"]
         for number, group in enumerate(self.items, 1):
             for side, member in enumerate(group.members):
-                song = song_cells(member.song).values()
+                song = [song_cells(member.song)[name] for name in SONG_COLUMNS]
                 length = {"duration_seconds": member.song.duration_seconds}
                 warnings = " ".join(member.song.warnings)
                 likeness = group.relation, ranges_cell(group.differences), warnings
                 for file in map(dict, member.files) if member.files else [length]:
                     facts = [*map(file.get, _FILE), " ".join(x._span(side) for x in group.ranges)]
-                    rows.append([number, group.kind, *song, member.share, *facts, *likeness])
+                    verdict = file.get("keep"), file.get("keep_reason")
+                    rows.append(
+                        [number, group.kind, *song, member.share, *facts, *likeness, *verdict]
+                    )
         return csv_text(rows)
 
 

@@ -37,12 +37,15 @@ class Place(Record):
     mount: PathText = "/"
     inodes: list[int] = Field(default=[], max_length=2048)
     """Of the folders above it, the nearest first."""
+    identity: Text | None = None
+    """Its device and its own inode, which hard links share."""
 
 
 class CueTrack(Input):
     number: int = Field(ge=0, le=MAX_CUE_TRACKS)
     start_seconds: _Seconds
     tags: dict[str, Text] = Field(default={})
+    other_tags: dict[Text, Text] = Field(default={}, max_length=8)
 
     @field_validator("tags")
     @classmethod
@@ -66,6 +69,8 @@ class Visit(AudioOptions):
     tag_encoding: Encoding | None = None
     cue_tracks: list[CueTrack] = Field(default=[], max_length=MAX_CUE_TRACKS)
     """In order. Each is a song, and lasts until the next."""
+    chapters: bool = False
+    """Whether its chapters are songs."""
     if_new: SongDetails = SongDetails()
     """Fields that take the place of the tags, if the song is new."""
     listed: SongDetails | None = None
@@ -83,6 +88,10 @@ class Memo(Record):
     """Whether its title is a tag, and not its name."""
     listed: dict[str, Any]
     hashes_digest: str
+    other_tags: dict[str, Text] = Field(default={})
+    chapters: bool = False
+    part_count: int = 1
+    """How many songs the file was to give."""
 
     @property
     def real_tags(self) -> dict[str, str]:

@@ -9,6 +9,7 @@ from earmark.models.base import DEFAULT_PAGE_SIZE, IdCursor, Input, Moment, Page
 from earmark.models.collections import CollectionName
 
 KEY_PREFIX = "emk_"
+GRACE_SECONDS = 86_400.0
 
 KeyAccess = Literal["identify", "read", "write"]
 RequestsPerMinute = Annotated[int, Field(ge=1, le=10**6)]
@@ -37,6 +38,30 @@ class KeyDetails(Input):
     requests_per_minute: RequestsPerMinute | None = None
     expires_at: Moment | None = None
     """Without an offset, it is in UTC."""
+
+
+class KeyChangeFields(TypedDict, total=False):
+    name: str | None
+    requests_per_minute: int | None
+    expires_at: datetime | str | None
+
+
+class KeyChanges(Input):
+    """Leave a field out to keep it; null clears it."""
+
+    model_config = ConfigDict(extra="forbid", json_schema_extra={"examples": [{"name": "Kiosk"}]})
+
+    name: Text | None = None
+    requests_per_minute: RequestsPerMinute | None = None
+    expires_at: Moment | None = None
+    """Without an offset, it is in UTC. A moment in the past ends the key until it is changed."""
+
+
+class Rotation(Input):
+    model_config = ConfigDict(extra="forbid")
+
+    grace_seconds: float = Field(default=GRACE_SECONDS, ge=0, le=366 * 86_400)
+    """How long the old key still works, at most."""
 
 
 class KeyQuery(Input):

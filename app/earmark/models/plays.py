@@ -262,6 +262,7 @@ class Report(Record):
         empty = ReportRow(**dict.fromkeys(counts, 0), outages=self.outages)
         outages = "down_seconds", "silent_seconds", "unwatched_seconds"
         columns = *keys[self.by], *counts, *outages, "exact", "not_added_seconds", "searched_from"
+        columns += ("isrc",) if self.by == "song" else ()
         rows: list[list[object]] = [list(columns)]
         for row in self.items or [empty]:
             fields = dict(row) | song_cells(row.song) | dict(row.outages)
@@ -295,5 +296,5 @@ _OUTAGE_COLUMNS = "stream_id", "stream_name", "kind", "started_at", "ended_at", 
 _PLAY_COLUMNS = (
     *("id", "stream_id", "started_at", "ended_at", "song_start_seconds", "song_end_seconds"),
     *("confidence", "tempo_ratio", "pitch_ratio", "coverage", "fidelity", "rivals"),
-    *(*SONG_COLUMNS, "exact", "differences", "source", "note", "stream_name"),
+    *(*SONG_COLUMNS, "exact", "differences", "source", "note", "stream_name", "isrc"),
 )

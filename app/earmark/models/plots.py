@@ -27,6 +27,7 @@ PlotKind = Literal[
     "key",
     "gabor",
     "notes",
+    "cover",
 ]
 
 
@@ -52,7 +53,7 @@ class PlotOptions(NoteOptions):
     max_df: int | None = Field(default=None, ge=0, le=512)
     """It reaches this many bins above and below."""
     song_id: int | None = None
-    """For `match`: the song to compare with, in place of the one that is found."""
+    """The song to compare with. `cover` needs it, and `match` has the one that is found."""
 
     @field_validator("grid")
     @classmethod

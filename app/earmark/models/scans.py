@@ -13,6 +13,7 @@ from earmark.models.songs import Song
 
 # A recording has many more chances than a clip to resemble a song.
 DEFAULT_SCAN_CONFIDENCE = 0.9999
+TextFormat = Literal["csv", "audacity", "cue", "ffmetadata", "text"]
 PcmFormat = Literal["s16le", "f32le"]
 
 
@@ -99,6 +100,8 @@ class SegmentEvent(Record):
 
 class ScanDoneEvent(Scan):
     event: Literal["done"] = "done"
+    texts: dict[str, str] = Field(default={}, examples=[{}])
+    """If they were asked for: the scan in each other format, by its name."""
 
     @property
     def result(self) -> Scan:

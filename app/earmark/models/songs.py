@@ -98,6 +98,8 @@ class Song(Record):
     created_at: datetime = Field(examples=["2026-01-31T12:00:00Z"])
     warnings: list[str] = Field(examples=[[]])
     """What was wrong with the file, if only a part of it could be read."""
+    tags: dict[str, str] = Field(default={}, examples=[{"year": "2024", "isrc": "GBAYE0601498"}])
+    """Those of year, genre, isrc, track, album_artist, composer and label that its file has."""
 
 
 def ignored_fields(given: Mapping[str, Any], stored: Song) -> str | None:
@@ -113,11 +115,11 @@ def ignored_fields(given: Mapping[str, Any], stored: Song) -> str | None:
 
 def song_cells(song: Song | None) -> dict[str, object]:
     """Its columns in a table."""
-    texts = "external_id", "title", "artist", "album"
-    return {"song_id": song and song.id} | {name: getattr(song, name, None) for name in texts}
+    cells = {"song_id": song and song.id, "isrc": song and song.tags.get("isrc")}
+    return cells | {name: getattr(song, name, None) for name in SONG_COLUMNS[1:]}
 
 
-SONG_COLUMNS = tuple(song_cells(None))
+SONG_COLUMNS = "song_id", "external_id", "title", "artist", "album"
 
 
 class SongPage(Record):

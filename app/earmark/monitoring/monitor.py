@@ -4,6 +4,7 @@ import logging
 import secrets
 import threading
 import time
+from collections.abc import Callable
 from contextlib import ExitStack, closing
 from math import ceil
 
@@ -29,8 +30,9 @@ _TAKEN_IN_A_ROUND = 8
 
 
 class Monitor:
-    def __init__(self, runtime: Runtime) -> None:
-        self._runtime = runtime
+    def __init__(self, runtime: Runtime, on_count: Callable[[int], None] = lambda _: None) -> None:
+        """`on_count` is told in each round how many streams are wanted in all."""
+        self._runtime, self._on_count = runtime, on_count
         self._database = runtime.database
         self._leases = Leases(runtime.database)
         self._id = secrets.token_hex(8)
@@ -86,6 +88,8 @@ class Monitor:
             close_overdue(self._database)
             spare = self._share(streams) - sum(not x.is_stopping for x in self._watchers.values())
             taken = self._take(streams, min(spare, _TAKEN_IN_A_ROUND)) if takes_more else []
+        if takes_more:
+            self._on_count(sum(stream.is_wanted for stream in streams))
         for key, watcher in list(self._watchers.items()):
             for _ in range(written[key]):
                 watcher.entries.popleft()

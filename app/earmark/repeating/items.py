@@ -19,8 +19,8 @@ from earmark.repeating.timeline import PeaksAt, StretchMap, frames_in, moved
 _SLACK = frames_in(0.35)
 _SAME_PLACE, _SAME_END = 8, frames_in(1.2)
 # Where a few places part from the rest and the music goes on, they were only cut short.
-_GOES_ON, _SONG_GOES_ON, _SHORTEST_SONG = 0.4, 0.25, frames_in(90)
-_FEW = 1 / 8
+_GOES_ON, _SONG_GOES_ON, _SHORTEST_SONG = 0.4, 0.2, frames_in(90)
+_FEW, _LONGEST_FADE = 1 / 8, frames_in(15)
 
 
 class Occurrence(NamedTuple):
@@ -110,20 +110,23 @@ class _Grouping:
             end, left = median_low(leaving), left[len(leaving) :]
             if not left:
                 break
-            place, share = places[longest.one], len(leaving) / (len(leaving) + len(left) + 1)
-            within = moved(longest.frames, place)
-            if not self._were_cut_short(place + direction * end, within, share):
+            going_on = (edge for edge in edges if _reach(edge, direction) >= left[0])
+            one, _, frames = max(going_on, key=lambda edge: len(edge.frames), default=longest)
+            position, within = places[one] + direction * end, moved(frames, places[one])
+            share = len(leaving) / (len(leaving) + len(left) + 1)
+            if not self._were_cut_short(position, within, direction, share):
                 break
         own = (reaches[number] for number in range(len(places)))
         return end, [end if reach > end - _SAME_END else reach for reach in own]
 
-    def _were_cut_short(self, position: int, within: range, share: float) -> bool:
+    def _were_cut_short(self, position: int, within: range, direction: int, share: float) -> bool:
         """Of that share of an item's places, which end at the position while the rest go on."""
         if share <= _FEW:
             return True
+        rest = within.stop - position if direction > 0 else position - within.start
         kinship = kinship_across(self._peaks_at, position, within)
-        if len(within) > _SHORTEST_SONG:
-            return kinship > _SONG_GOES_ON
+        if len(within) > max(_SHORTEST_SONG, 2 * rest):
+            return rest < _LONGEST_FADE or kinship > _SONG_GOES_ON
         return share < 1 / 2 and kinship > _GOES_ON
 
 

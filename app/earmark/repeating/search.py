@@ -1,5 +1,6 @@
 """Finding links: short sections vote in the index, and each likely place is followed."""
 
+import heapq
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
@@ -28,7 +29,7 @@ BATCH_FRAMES = _AT_ONCE * _SECTION
 _FAN_OUT, _BUDGET, _CANDIDATES, _MIN_VOTES = 5, 150_000, 2000, 8
 # Each airing is linked to the first few, and not to every other: pairs would be too many.
 _ENOUGH_LINKS = 3
-_SAME_SHIFT = 2
+_SAME_SHIFT, _MOST_MISSES, _MOST_COMPARED = 2, 4, 100
 
 
 class LinkSearch:
@@ -36,7 +37,6 @@ class LinkSearch:
         self._peaks_at, self._parameters = peaks_at, parameters
         self._linker = Linker(peaks_at, parameters)
         self._found: list[Link] = []
-        # These two hold each link from both ends.
         self._links, self._refused = StretchMap[Link](), StretchMap[Link]()
         self._targets, self._music = StretchMap[Link](), StretchMap[range]()
 
@@ -51,10 +51,13 @@ class LinkSearch:
         sections = [x for x in sections if not (self._is_known(x) or skips(x))]
         groups = (sections[x : x + _AT_ONCE] for x in range(0, len(sections), _AT_ONCE))
         batches = [(self._queries(group), group) for group in groups]
+        # For each section, a heap of the most votes that led to no link.
+        misses = {section: [0] * _MOST_MISSES for section in sections}
         for reel in reels if batches else ():
-            for section, shift in _likely_shifts(batches, reel):
-                if not self._is_settled(section, shift):
-                    self._follow(section, shift)
+            for votes, section, shift in _likely_shifts(batches, reel):
+                is_promising = votes > misses[section][0] and not self._is_settled(section, shift)
+                if is_promising and not self._follow(section, shift):
+                    heapq.heapreplace(misses[section], votes)
 
     def links(self) -> list[Link]:
         return [x for x in self._found if not (self._lies_in_music(x) or self._lies_in_another(x))]
@@ -85,15 +88,18 @@ class LinkSearch:
             for x in self._links.overlapping(section)
         )
 
-    def _follow(self, section: range, shift: float) -> None:
+    def _follow(self, section: range, shift: float) -> bool:
+        """Returns whether both are the same there, be it only as a chorus."""
         link, is_same = self._linker.follow(section, shift)
-        if is_same and abs(shift) < LONGEST_ITEM:
-            is_same = self._is_apart(link if shift > 0 else link.reversed())
-        for end in link, link.reversed():
-            (self._links if is_same else self._refused).add(end.here, end)
-        if is_same:
+        is_near = abs(shift) < LONGEST_ITEM
+        if is_same and (not is_near or self._is_apart(link if shift > 0 else link.reversed())):
             self._found.append(link)
             self._targets.add(link.there, link)
+            self._links.add(link.here, link)
+            self._links.add(link.there, link.reversed())
+        elif link.here != section:
+            self._refused.add(link.here, link)
+        return is_same
 
     def _is_apart(self, link: Link) -> bool:
         """Whether its two ends, which are near each other, are not in one piece of music."""
@@ -112,19 +118,35 @@ class LinkSearch:
         )
 
     def _lies_in_another(self, link: Link) -> bool:
-        """As does the one from a song's first chorus to the second of another airing."""
-        return any(
-            (len(x.here), abs(x.shift)) > (len(link.here), abs(link.shift))
-            and 2 * len(overlap(x.here, link.here)) > len(link.here)
-            and 2 * len(overlap(x.there, link.there)) > len(link.here)
-            for x in self._links.overlapping(link.here)
+        """As does the one from a song's first chorus to the second of another airing.
+
+        Longer links join those two airings, be it by way of a third.
+        """
+        ours, theirs = (self._longer_than(end) for end in (link, link.reversed()))
+        more = len(link.here) + min(_SECTION, len(link.here) // 2)
+        return any(2 * len(overlap(x.there, link.there)) > len(link.here) for x in ours) or any(
+            len(overlap(x.there, y.there)) > more for x in ours for y in theirs
         )
+
+    def _longer_than(self, link: Link) -> list[Link]:
+        """Those that hold most of its near end, the longest few."""
+        found = (
+            x
+            for x in self._links.overlapping(link.here[len(link.here) // 2 :][:1])
+            if (len(x.here), abs(x.shift)) > (len(link.here), abs(link.shift))
+            and 2 * len(overlap(x.here, link.here)) > len(link.here)
+        )
+        return heapq.nlargest(_MOST_COMPARED, found, key=lambda x: len(x.here))
 
 
 def _likely_shifts(
     batches: Iterable[tuple[Queries, list[range]]], reel: Reel
-) -> Iterator[tuple[range, float]]:
+) -> Iterator[tuple[int, range, float]]:
     index = LocalSearch(Snapshot([Part.of(reel.segment)]))
     for queries, sections in batches:
-        for _, found, row in index.vote([queries], _BUDGET, _CANDIDATES, None, _MIN_VOTES):
-            yield sections[row], reel.start_of(found.song.id) - sections[row].start + found.offset
+        for votes, found, row in index.vote([queries], _BUDGET, _CANDIDATES, None, _MIN_VOTES):
+            yield (
+                votes,
+                sections[row],
+                reel.start_of(found.song.id) - sections[row].start + found.offset,
+            )

@@ -1,11 +1,9 @@
 """A scan's segments for other programs."""
 
-import re
-from collections.abc import Iterable
-
 from earmark.models.differences import likeness_cells
-from earmark.models.scans import Segment
+from earmark.models.scans import Scan, TextFormat
 from earmark.models.songs import SONG_COLUMNS, song_cells
+from earmark.scanning.track_lists import as_chapters, as_cue_sheet, as_text, label
 from earmark.support.tables import csv_text
 
 # Programs read the columns by their place, so new ones go last.
@@ -16,16 +14,19 @@ _COLUMNS = (
 )
 
 
-def as_csv(segments: Iterable[Segment]) -> str:
-    rows = (dict(x) | song_cells(x.song) | likeness_cells(x) for x in segments)
+def formatted(scan: Scan, format: TextFormat, file_name: str | None) -> str:
+    if format == "cue":
+        return as_cue_sheet(scan, file_name)
+    writers = {"csv": _as_csv, "audacity": _as_labels, "ffmetadata": as_chapters, "text": as_text}
+    return writers[format](scan)
+
+
+def _as_csv(scan: Scan) -> str:
+    rows = (dict(x) | song_cells(x.song) | likeness_cells(x) for x in scan.segments)
     return csv_text([_COLUMNS, *([row[name] for name in _COLUMNS] for row in rows)])
 
 
-def as_audacity_labels(segments: Iterable[Segment]) -> str:
-    lines = []
-    for segment in segments:
-        song = segment.song
-        label = " - ".join(filter(None, [song.artist, song.title])) or f"Song {song.id}"
-        label = re.sub(r"[\s\x00-\x1f\x7f-\x9f]+", " ", label)
-        lines.append(f"{segment.start_seconds:.3f}\t{segment.end_seconds:.3f}\t{label}\n")
-    return "".join(lines)
+def _as_labels(scan: Scan) -> str:
+    return "".join(
+        f"{x.start_seconds:.3f}\t{x.end_seconds:.3f}\t{label(x.song)}\n" for x in scan.segments
+    )

@@ -21,6 +21,7 @@ class Entry(NamedTuple):
     details: SongDetails
     origin: Origin
     files: list[SongFile]
+    tags: dict[str, str]
 
 
 class Contents(NamedTuple):
@@ -66,4 +67,6 @@ def _entry(connection: sa.Connection, song_id: int) -> Entry:
         row.sha256, row.duration_seconds, row.warnings, blocks_of(connection, song_id)
     )
     details = SongDetails(**{name: getattr(row, name) for name in SongDetails.model_fields})
-    return Entry(audio, details, Origin(song_id, row.created_at), files_of(connection, [song_id]))
+    return Entry(
+        audio, details, Origin(song_id, row.created_at), files_of(connection, [song_id]), row.tags
+    )

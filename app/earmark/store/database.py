@@ -15,6 +15,7 @@ from earmark.store.sqlite import Sqlite
 
 _URL_FORMS = "Use sqlite:///path/to/file.db or postgresql://user:password@host/name."
 # A writer that waits for SQLite looks again every 0.1 s.
+_LOCK_NOT_AVAILABLE = "55P03"
 _TURN_SECONDS = 0.11
 
 
@@ -102,6 +103,11 @@ def storage_errors() -> Iterator[None]:
     except (sa.exc.IntegrityError, sa.exc.DataError):
         raise
     except sa.exc.DBAPIError as error:
+        if getattr(error.orig, "sqlstate", None) == _LOCK_NOT_AVAILABLE:
+            raise StorageUnavailableError(
+                "Another session holds a lock that this change or upgrade needs, as a backup or a "
+                "long query does. Nothing was changed. Let it finish, or end it, and try again."
+            ) from error
         cause = str(error.orig).partition("\n")[0].rstrip(".")
         raise StorageUnavailableError(
             f"The database cannot be used: {cause}. Check it and EARMARK_DATABASE_URL."

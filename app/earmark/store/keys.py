@@ -81,13 +81,24 @@ class KeyStore:
             rows = connection.execute(wanted.order_by(api_keys.c.id).limit(limit))
             return [_key(row).record for row in rows]
 
-    def revoke(self, key_id: int) -> None:
-        moment = sa.literal(datetime.now(UTC), api_keys.c.revoked_at.type)
-        revoke = api_keys.update().filter_by(id=key_id)
-        revoke = revoke.values(revoked_at=sa.func.coalesce(api_keys.c.revoked_at, moment))
-        with self._database.writing() as connection:
-            if not (0 < key_id <= MAX_ID and connection.execute(revoke).rowcount):
+    def get(self, key_id: int) -> ApiKey:
+        with self._database.reading() as connection:
+            query = _KEYS.where(api_keys.c.id == key_id)
+            if not (0 < key_id <= MAX_ID and (row := connection.execute(query).first())):
                 raise KeyNotFoundError(f"There is no key with id {key_id}. List the keys.")
+        return _key(row).record
+
+    def update(self, key_id: int, values: Mapping[str, Any]) -> ApiKey:
+        # A debt that was run up under another limit would outlast it.
+        rested = {"rested_at": 0} if "requests_per_minute" in values else {}
+        with self._database.writing() as connection:
+            if self.get(key_id) and values:
+                connection.execute(api_keys.update().filter_by(id=key_id), {**values, **rested})
+            return self.get(key_id)
+
+    def revoke(self, key_id: int) -> None:
+        with self._database.writing():
+            self.update(key_id, {"revoked_at": self.get(key_id).revoked_at or datetime.now(UTC)})
 
     def add_usage(self, tallies: Mapping[str, Tally]) -> None:
         """By digest."""

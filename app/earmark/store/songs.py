@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
-from earmark.errors import CollectionFullError, SongConflictError, SongNotFoundError
+from earmark.errors import CollectionFullError, SongNotFoundError
 from earmark.fingerprint.pairs import Hashes
 from earmark.models.songs import Song, SongDetails, SongPage, SongQuery
 from earmark.store import changes, ids, look_backs, tables
 from earmark.store.collections import row_of
+from earmark.store.conflicts import already_stored_as, key_taken, stored_under_another_id
 from earmark.store.database import Database
 from earmark.store.log_tables import aired_songs
 from earmark.store.packing import WORD, Block, count_hashes, unpack
@@ -72,10 +73,14 @@ class SongStore:
             self._check_room(connection, count)
 
     def add(
-        self, audio: SongAudio, details: SongDetails, origin: Origin | None = None
+        self,
+        audio: SongAudio,
+        details: SongDetails,
+        origin: Origin | None = None,
+        tags: Mapping[str, str] | None = None,
     ) -> tuple[Song, bool]:
         """The song, and whether it is new. It keeps its origin's id if that is free."""
-        values = _columns(details.model_dump()) | _audio_columns(audio)
+        values = _columns(details.model_dump()) | _audio_columns(audio) | {"tags": tags or {}}
         values["created_at"] = origin.created_at if origin else datetime.now(UTC)
         with self._database.writing() as connection:
             if stored := self._already_stored(connection, audio.sha256, details.external_id):
@@ -119,8 +124,15 @@ class SongStore:
             fields |= details.model_dump(exclude_unset=True)
             holder = self._find(connection, _keyed(details.external_id))
             if holder and holder.id != song_id:
-                raise _key_taken(holder)
+                raise key_taken(holder)
             connection.execute(songs.update().filter_by(id=song_id), _columns(fields))
+            return self._get(connection, song_id)
+
+    def retag(self, song_id: int, tags: Mapping[str, str]) -> Song:
+        with self._database.writing() as connection:
+            connection.execute(
+                songs.update().where(self._own).filter_by(id=song_id), {"tags": tags}
+            )
             return self._get(connection, song_id)
 
     def remove(self, song_id: int) -> None:
@@ -216,7 +228,7 @@ class SongStore:
             return song
         holder = self._find(connection, _keyed(external_id))
         if holder and (song is None or holder.id < song.id):
-            raise _key_taken(holder)
+            raise key_taken(holder)
         if song:
             raise stored_under_another_id(song)
         return None
@@ -225,10 +237,7 @@ class SongStore:
         self._get(connection, song_id)
         holder = self._find(connection, songs.c.sha256 == sha256)
         if holder and holder.id != song_id:
-            raise SongConflictError(
-                f"This file is already stored as {_named(holder)}. Remove that song first.",
-                holder.id,
-            )
+            raise already_stored_as(holder)
         return holder is not None
 
     def _check_room(self, connection: sa.Connection, count: int) -> None:
@@ -274,23 +283,3 @@ def _keyed(external_id: str | None) -> sa.ColumnElement[bool]:
     if external_id is None or storable(external_id) != external_id:
         return sa.false()
     return songs.c.external_id == external_id
-
-
-def stored_under_another_id(song: Song) -> SongConflictError:
-    return SongConflictError(
-        f"This file is already stored as {_named(song)}, with external_id "
-        f"{song.external_id!r}. Edit that song to change its external_id.",
-        song.id,
-    )
-
-
-def _key_taken(song: Song) -> SongConflictError:
-    return SongConflictError(
-        f"The external_id {song.external_id!r} belongs to other audio: {_named(song)}. "
-        "Remove that song, or use another external_id.",
-        song.id,
-    )
-
-
-def _named(song: Song) -> str:
-    return f"song {song.id} ({song.title})" if song.title else f"song {song.id}"

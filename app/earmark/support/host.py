@@ -59,3 +59,12 @@ def _private_temporary_folder() -> Path | None:
             if found.st_uid == os.getuid() and stat.S_IMODE(found.st_mode) == 0o700:
                 return folder
     return None
+
+
+def allow_many_files() -> None:
+    """A stream holds five open, and the usual limit is 1,024."""
+    import resource
+
+    _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+    with suppress(ValueError, OSError):
+        resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))

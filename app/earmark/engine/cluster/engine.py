@@ -94,5 +94,7 @@ class ClusterEngine:
             if self._open_link is None:
                 settings = self._resources.settings
                 identity = worker.Identity(self._resources.uid, settings.cluster_shards)
-                self._open_link = Link(self._address, identity, settings.cluster_wait_seconds)
+                self._open_link = Link(
+                    self._address, identity, settings.cluster_copies, settings.cluster_wait_seconds
+                )
             return self._open_link

@@ -8,7 +8,7 @@ from contextlib import suppress
 from functools import partial
 from typing import Any, TypeVar
 
-from earmark.engine.cluster.survey import HURRIED_PAUSE_SECONDS, Survey, Topology
+from earmark.engine.cluster.survey import HURRIED_PAUSE_SECONDS, NOTICE_SECONDS, Survey, Topology
 from earmark.engine.cluster.worker import Identity
 from earmark.errors import ClusterUnavailableError, StorageUnavailableError
 
@@ -28,8 +28,10 @@ class _FailedError(Exception):
 class Link:
     """Dask's client runs on an event loop of its own, where any call can be given up."""
 
-    def __init__(self, address: str, identity: Identity, wait_seconds: float) -> None:
-        self._survey, self._wait_seconds = Survey(address, identity), wait_seconds
+    def __init__(self, address: str, identity: Identity, copies: int, wait_seconds: float) -> None:
+        self._survey = Survey(address, identity, copies)
+        # A standby can answer only once a silent worker has been given up.
+        self._wait_seconds = wait_seconds + (NOTICE_SECONDS if copies > 1 else 0)
         self._loop = asyncio.new_event_loop()
         self._keeper = self._loop.create_task(self._survey.keep())
         self._thread = threading.Thread(target=self._serve, name="earmark-cluster", daemon=True)

@@ -24,37 +24,50 @@ class Placement(NamedTuple):
     routes: Shares
     """Who answers for each shard now. One that nobody has ready is missing."""
     holdings: Shares
-    """What each is to hold: its share, and what it answers for until its successor is ready."""
+    """What each is to hold: its share, and what it has ready until its successor has."""
 
 
-def place(workers: Mapping[str, Status], total: int) -> Placement:
+def place(workers: Mapping[str, Status], total: int, copies: int = 1) -> Placement:
     healthy = {name: status for name, status in workers.items() if not status.fault}
-    owners, answering = _owners(healthy or workers, total), {}
-    for shard, owner in owners.items():
-        if able := [name for name in (owner, *sorted(workers)) if shard in workers[name].ready]:
-            answering[shard] = able[0]
-    routes = {name: _shards_of(name, answering) for name in set(answering.values())}
-    holdings = {name: _shards_of(name, owners) | _shards_of(name, answering) for name in workers}
-    return Placement(routes, holdings)
+    owners = _owners(healthy or workers, total, copies)
+    holdings, routes = ({name: set[int]() for name in workers} for _ in range(2))
+    for shard, own in sorted(owners.items()):
+        others = [name for name in sorted(workers) if name not in own]
+        ready = [name for name in (*own, *others) if shard in workers[name].ready][:copies]
+        for name in *own, *ready:
+            holdings[name].add(shard)
+        if ready:
+            routes[min(ready, key=lambda name: (name not in own, len(routes[name])))].add(shard)
+    return Placement(
+        {name: frozenset(shards) for name, shards in routes.items() if shards},
+        {name: frozenset(shards) for name, shards in holdings.items()},
+    )
 
 
-def _owners(workers: Mapping[str, Status], total: int) -> dict[int, str]:
-    """Even shares, with as few shards moved as can be."""
+def _owners(workers: Mapping[str, Status], total: int, copies: int) -> dict[int, list[str]]:
+    """Even shares, with as few shards moved as can be. No worker has a shard twice."""
+    copies = min(copies, len(workers))
     fewest_first = sorted(workers, key=lambda name: (len(workers[name].held), name))
-    room = {name: (total + rank) // len(workers) for rank, name in enumerate(fewest_first)}
-    owners: dict[int, str] = {}
+    room = {name: (total * copies + rank) // len(workers) for rank, name in enumerate(fewest_first)}
+    owners: dict[int, list[str]] = {shard: [] for shard in range(total)}
+
+    def may_take(name: str, shard: int) -> bool:
+        return len(owners[shard]) < copies and name not in owners[shard]
+
     # Newcomers choose first, so that they keep the shards which they are taking over.
     for wishes in (
         {name: status.held for name, status in workers.items()},
         {name: status.on_disk for name, status in workers.items()},
-        dict.fromkeys(workers, frozenset(range(total))),
+        dict.fromkeys(workers, frozenset(owners)),
     ):
         for name in fewest_first:
-            taken = sorted(wishes[name] - owners.keys())[: room[name]]
-            owners |= dict.fromkeys(taken, name)
-            room[name] -= len(taken)
+            free = (x for x in wishes[name] & owners.keys() if may_take(name, x))
+            for shard in sorted(free, key=lambda x: (len(owners[x]), x))[: room[name]]:
+                owners[shard].append(name)
+                room[name] -= 1
+    # The only worker with room left may have that shard already.
+    for shard, own in owners.items():
+        while able := [name for name in fewest_first if may_take(name, shard)]:
+            own.append(max(able, key=lambda name: (shard in workers[name].held, room[name])))
+            room[own[-1]] -= 1
     return owners
-
-
-def _shards_of(name: str, workers: Mapping[int, str]) -> frozenset[int]:
-    return frozenset(shard for shard, worker in workers.items() if worker == name)

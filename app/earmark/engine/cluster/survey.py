@@ -22,6 +22,7 @@ HURRIED_PAUSE_SECONDS = 0.2
 _CONNECT_SECONDS = 3
 # A worker that takes longer to report is taken for lost. Its first report has to import Earmark.
 _REPORT_SECONDS = 8
+NOTICE_SECONDS = _PAUSE_SECONDS + _REPORT_SECONDS
 
 
 class Topology(NamedTuple):
@@ -36,8 +37,8 @@ class Topology(NamedTuple):
 class Survey:
     """It lives on one event loop."""
 
-    def __init__(self, address: str, identity: worker.Identity) -> None:
-        self._address, self._identity = address, identity
+    def __init__(self, address: str, identity: worker.Identity, copies: int) -> None:
+        self._address, self._identity, self._copies = address, identity, copies
         self._client: Client | None = None
         self.topology = Topology(None, {}, {})
         self.trouble = "The cluster has not answered yet."
@@ -112,7 +113,7 @@ class Survey:
 
         statuses = await asyncio.gather(*(ask(name, worker.report) for name in threads))
         sound = {name: status for name, status in zip(threads, statuses, strict=True) if status}
-        routes, holdings = place(sound, total := self._identity.shards)
+        routes, holdings = place(sound, total := self._identity.shards, self._copies)
         stale = (name for name, x in sound.items() if x.held != holdings[name] or x.fault)
         await asyncio.gather(*(ask(name, worker.hold, holdings[name]) for name in stale))
         missing = total - sum(map(len, routes.values()))

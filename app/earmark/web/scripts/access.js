@@ -47,7 +47,13 @@ function keyRow({ id, name, access, requests_per_minute, expires_at, usage }) {
       : "never used",
     usage.rate_limited && `${usage.rate_limited} over its limit`,
   );
-  return entry(subject, about, action("Revoke", subject, revoke, `revoke-${id}`));
+  const rotate = () =>
+    confirm(
+      { verb: "Rotate", subject, consequence: "You get a new key with the same rights. The old one works for one more day." },
+      () => call("POST", `v1/keys/${id}/rotate`),
+      showOnce,
+    );
+  return entry(subject, about, action("Rotate", subject, rotate, `rotate-${id}`), action("Revoke", subject, revoke, `revoke-${id}`));
 }
 
 function collectionRow({ name, song_count, max_songs, key_count }) {

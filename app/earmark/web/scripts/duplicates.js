@@ -101,7 +101,9 @@ function entry({ song, files, share }, ranges) {
     ranges && track(ranges, song.duration_seconds),
     ranges && el("p", { className: "muted" }, `Shares ${percent(share)}: ${shared}`),
     ...song.warnings.map((warning) => notice("", warning)),
-    ...files.map((file) => el("p", { className: "path" }, describe(file))),
+    ...files.map((file) =>
+      el("p", { className: "path" }, file.keep && el("strong", {}, `Keep, as it is ${file.keep_reason}: `), describe(file)),
+    ),
   );
 }
 

@@ -1,6 +1,7 @@
 // The Library view. It holds one page of songs at a time, so its size does not matter.
 
 import { call } from "./api.js";
+import { showCovers } from "./covers.js";
 import { action, byId, entry, failure, newestOnly, onChoice, refill } from "./dom.js";
 import { showDuplicates } from "./duplicates.js";
 import { confirmDelete, edit } from "./editing.js";
@@ -64,6 +65,7 @@ function row(song) {
     details(clock(song.duration_seconds), song.artist, song.album, ...song.warnings),
     may("write") && button("Edit", () => edit(song, enter)),
     button("Duplicates", () => showDuplicates(song, enter)),
+    button("Covers", () => showCovers(song)),
     may("write") && button("Delete", () => confirmDelete(song, enter)),
   );
 }

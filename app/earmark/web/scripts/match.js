@@ -1,8 +1,9 @@
 // What a clip turned out to be.
 
+import { offerCovers } from "./covers.js";
 import { el, facts, notice, track } from "./dom.js";
 import { clock, confidence, details, span, speedChange, title } from "./format.js";
-import { showPicture } from "./pictures.js";
+import { why } from "./pictures.js";
 import { may } from "./session.js";
 
 const REASONS = {
@@ -25,6 +26,7 @@ export function identification(result, clip, isRecorded) {
     { className: "stack" },
     el("p", { className: "muted source" }, el("bdi", {}, source)),
     match ? card(match, duration_seconds, clip) : noMatch(reason, isRecorded),
+    reason === "unknown" && may("read") && offerCovers(clip, duration_seconds),
     alternatives.length &&
       notice("It also matches", details(...alternatives.map(({ song }) => title(song)))),
     ...warnings.map((warning) => notice("", warning)),
@@ -57,23 +59,13 @@ function card(match, seconds, clip) {
       Confidence: confidence(match.confidence),
       Speed: speedChange(match),
     }),
-    ...(may("read") ? why(song, clip) : []),
+    ...(may("read") ? whyItMatched(song, clip) : []),
   );
 }
 
-function why(song, file) {
-  const place = el("div");
+function whyItMatched(song, file) {
   const caption =
     "Each dot is a hash in both the clip and the song. In a match, many agree on one offset.";
-  const figure = el("figure", { hidden: true }, place);
-  figure.append(el("figcaption", { className: "muted" }, caption));
-  const button = el("button", { ariaExpanded: "false" }, "Why it matched");
-  button.onclick = () => {
-    figure.hidden = !figure.hidden;
-    button.ariaExpanded = String(!figure.hidden);
-    if (figure.hidden || place.querySelector("img")) return;
-    const alt = "Shared hashes by time, and the histogram of their offsets";
-    showPicture(place, { kind: "match", query: { song_id: song.id }, file, alt });
-  };
-  return [button, figure];
+  const alt = "Shared hashes by time, and the histogram of their offsets";
+  return why("Why it matched", caption, { kind: "match", query: { song_id: song.id }, file, alt });
 }

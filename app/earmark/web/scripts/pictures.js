@@ -26,6 +26,19 @@ export function showPicture(place, { kind, query = "", file, alt }) {
   draw();
 }
 
+/** A button, and the picture that it shows and hides. */
+export function why(words, caption, picture) {
+  const place = el("div");
+  const figure = el("figure", { hidden: true }, place, el("figcaption", { className: "muted" }, caption));
+  const button = el("button", { ariaExpanded: "false" }, words);
+  button.onclick = () => {
+    figure.hidden = !figure.hidden;
+    button.ariaExpanded = String(!figure.hidden);
+    if (!figure.hidden && !place.querySelector("img")) showPicture(place, picture);
+  };
+  return [button, figure];
+}
+
 dark.onchange = narrow.onchange = () => {
   for (const [place, { draw }] of shown) {
     if (place.isConnected) draw();

@@ -1,14 +1,19 @@
 // The Scan view: what played when in a long recording.
 
 import { call } from "./api.js";
-import { asCsv } from "./csv.js";
-import { byId, download, failure, newestOnly, notice, onChoice } from "./dom.js";
+import { byId, download, el, failure, newestOnly, notice, onChoice } from "./dom.js";
 import { Excerpts } from "./excerpts.js";
 import { clock, count, percent, stem } from "./format.js";
 import { Timeline } from "./timeline.js";
 
 const [status, progress, problems] = ["scan-status", "scan-progress", "scan-error"].map(byId);
-const [stopButton, csvButton] = ["scan-stop", "scan-csv"].map(byId);
+const [stopButton, downloads] = ["scan-stop", "scan-downloads"].map(byId);
+const FORMATS = {
+  csv: ["Download CSV", "csv"],
+  text: ["Track list", "txt"],
+  cue: ["Cue sheet", "cue"],
+  ffmetadata: ["Chapters", "ffmetadata"],
+};
 const excerpts = new Excerpts(byId("player"), problems);
 const newest = newestOnly();
 
@@ -33,8 +38,6 @@ export async function take([file]) {
     status.textContent = summary;
     status.ariaBusy = "false";
     stopButton.hidden = progress.hidden = true;
-    csvButton.hidden = !timeline.segments.length;
-    csvButton.onclick = () => download(asCsv(timeline.segments), `${stem(file)}.csv`);
   }
 
   begin(file);
@@ -45,13 +48,14 @@ export async function take([file]) {
   try {
     const onSent = (share) =>
       (status.textContent = share < 1 ? `Uploading: ${percent(share)}` : "Scanning…");
-    await call("POST", "v1/scan", { file, signal, onSent, onEvent });
+    await call("POST", "v1/scan?texts=true", { file, signal, onSent, onEvent });
     if (last?.event !== "done") throw new Error(last?.detail ?? "The scan was cut off. Try again.");
     timeline.stretchTo(last.duration_seconds);
     const plays = last.segments.length
       ? count(last.segments.length, "play")
       : "No song of the library plays";
     finish(`${plays} in ${clock(last.duration_seconds)}`);
+    if (last.segments.length) offer(last.texts, file);
     problems.append(...last.warnings.map((warning) => notice("", warning)));
   } catch (error) {
     if (signal.aborted) return;
@@ -69,7 +73,15 @@ function begin(file) {
   progress.value = 0;
   problems.replaceChildren();
   byId("scan-result").hidden = stopButton.hidden = progress.hidden = false;
-  csvButton.hidden = true;
+  downloads.replaceChildren();
+}
+
+function offer(texts, file) {
+  for (const [format, [words, extension]] of Object.entries(FORMATS)) {
+    // Without the byte order mark, Excel misreads every letter beyond ASCII.
+    const blob = new Blob([format === "csv" ? "\ufeff" : "", texts[format]]);
+    downloads.append(el("button", { onclick: () => download(blob, `${stem(file)}.${extension}`) }, words));
+  }
 }
 
 onChoice(byId("scan-file"), take);

@@ -1,0 +1,44 @@
+"""Covers and live versions."""
+
+from typing import Any
+
+from fastapi import APIRouter, Request, Response
+
+from earmark.api.callers import Access, needs
+from earmark.api.dependencies import BulkCatalogDep, UploadDep
+from earmark.api.events import NDJSON, reply_with
+from earmark.api.openapi import one_of, upload_schema
+from earmark.api.songs import SongId
+from earmark.models.base import AudioOptions
+from earmark.models.covers import CoverEvent, Covers, CoversEvent
+
+router = APIRouter(prefix="/v1", tags=["recognition"])
+
+_EVENTS: dict[int | str, dict[str, Any]] = {
+    200: {"content": {NDJSON: {"schema": one_of(CoverEvent)}}}
+}
+
+
+@router.get("/songs/{id}/covers", response_model=Covers, responses=_EVENTS)
+@needs(Access.READ)
+async def get_covers(request: Request, catalog: BulkCatalogDep, song_id: SongId) -> Response:
+    """The stored songs that are likely to be other performances of the same piece.
+
+    With `Accept: application/x-ndjson`, the reply is a line for each `progress` event of the
+    collection's first search, and then `done` with the result, or `error`.
+    """
+    return await reply_with(request, catalog.cover_events(song_id), CoversEvent, _as_json)
+
+
+@router.post(
+    "/covers", response_model=Covers, responses=_EVENTS, openapi_extra=upload_schema(AudioOptions)
+)
+@needs(Access.READ)
+async def find_covers(request: Request, upload: UploadDep) -> Response:
+    """The same for a file of 30 s or more."""
+    events = upload.catalog.cover_events(upload.file, **dict(AudioOptions.checked(upload.fields)))
+    return await reply_with(request, events, CoversEvent, _as_json)
+
+
+def _as_json(done: CoversEvent) -> Response:
+    return Response(done.result.model_dump_json(), media_type="application/json")

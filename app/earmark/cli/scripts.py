@@ -1,0 +1,100 @@
+"""Shell scripts that tidy files, for the user to read and then run. None deletes or overwrites."""
+
+import os
+import re
+import shlex
+import sys
+from collections.abc import Iterable, Iterator
+from itertools import count
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from earmark.cli.output import printable
+from earmark.errors import InvalidInputError
+
+if TYPE_CHECKING:
+    from earmark.models.duplicates import DuplicateGroups
+    from earmark.models.matches import Match
+
+_MAX_STEM_BYTES = 200
+# Windows and its drives refuse these.
+_UNSAFE_IN_A_NAME = re.compile(r'[/\\:*?"<>|]')
+
+_MOVE = """
+status=0
+leave() { printf 'Left %s: %s\\n' "$1" "$2" >&2; status=1; }
+move() {
+  if [ ! -e "$1" ]; then leave "$1" "it is gone"
+  elif [ -e "$2" ] || [ -L "$2" ]; then leave "$1" "$2 exists"
+  else mkdir -p -- "${2%/*}/" && mv -n -- "$1" "$2" || status=1
+  fi
+}"""
+_SET_ASIDE = """#!/bin/sh
+# Moves copies into a folder, each below its old path. Name one outside your music:
+#   sh THIS-FILE FOLDER
+into=${1:-earmark-copies}
+set_aside() {
+  if [ ! -s "$kept" ]; then leave "$1" "the file to keep is gone"
+  elif [ "$1" -ef "$kept" ]; then leave "$1" "it is the file to keep"
+  else move "$1" "$into$1"
+  fi
+}"""
+_RENAME = "#!/bin/sh\n# Gives files their songs' names, in the folders where they are."
+
+
+def print_script(lines: Iterable[str]) -> None:
+    """As bytes, as a path need not be text."""
+    sys.stdout.buffer.writelines(os.fsencode(x) + b"\n" for x in (*lines, "", 'exit "$status"'))
+
+
+def setting_aside(groups: "DuplicateGroups") -> Iterator[str]:
+    from earmark.folders.places import text_path
+
+    copies = [
+        [file for member in group.members for file in member.files]
+        for group in groups.items
+        if group.kind == "copies"
+    ]
+    if any(file.path is None for files in copies for file in files):
+        raise InvalidInputError("Only a key that may write sees the files' paths.")
+    yield _SET_ASIDE + _MOVE
+    for files in (files for files in copies if len(files) > 1):
+        (kept,) = (file for file in files if file.keep)
+        yield f"\n# Keep, as it is {kept.keep_reason}.\nkept={_quoted(text_path(kept.path))}"
+        for file in (file for file in files if not file.keep):
+            if file.cue_track is None and file.audio_track is None:
+                yield f"set_aside {_quoted(text_path(file.path))}"
+            else:
+                yield _comment(f"Left, as it holds other tracks too: {file.path}")
+
+
+def renaming(matches: Iterable[tuple[Path, "Match"]]) -> Iterator[str]:
+    yield _RENAME + _MOVE + "\n"
+    planned: set[str] = set()
+    for given, match in matches:
+        path, song = Path(os.path.abspath(given)), match.song  # noqa: PTH100
+        stem = _safe_stem(" - ".join(filter(None, [song.artist, song.title]))) or f"Song {song.id}"
+        if not match.exact:
+            yield _comment(f"Left, as it is like {stem} but not the same: {path}")
+            continue
+        names = (f"{stem}{f' ({x})' if x > 1 else ''}{path.suffix}" for x in count(1))
+        for target in map(path.with_name, names):
+            if target == path:
+                break
+            if not os.path.lexists(target) and str(target).casefold() not in planned:
+                planned.add(str(target).casefold())
+                yield f"move {_quoted(path)} {_quoted(target)}"
+                break
+
+
+def _safe_stem(name: str) -> str:
+    stem = _UNSAFE_IN_A_NAME.sub("_", printable(name)).lstrip(" .-")
+    return stem.encode()[:_MAX_STEM_BYTES].decode(errors="ignore").rstrip(" .")
+
+
+def _quoted(path: Path) -> str:
+    return shlex.quote(str(path.absolute()))
+
+
+def _comment(text: str) -> str:
+    return f"# {printable(text)}"

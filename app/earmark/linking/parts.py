@@ -1,0 +1,64 @@
+"""The songs that one file holds: by a cue sheet beside it or in its tags, or by its chapters."""
+
+import math
+from collections.abc import Callable
+from itertools import pairwise
+from typing import NamedTuple
+
+from earmark.audio.chunks import Probe
+from earmark.errors import InvalidInputError
+from earmark.linking.cue_sheets import parse_sheet
+from earmark.models.base import MAX_TEXT_LENGTH
+from earmark.models.files import MAX_CUE_TRACKS, CueTrack
+from earmark.support.text import readable
+
+PAST_THE_END = "Its cue sheet runs past its end, so that is not its own. It is stored whole."
+# The length of these may be a guess from their first bit rate.
+_GUESSED, _SURE_SHARE = ("mp3", "mp2", "aac"), 0.5
+
+
+class Part(NamedTuple):
+    """One song's share of the file."""
+
+    sha256: str
+    cue: CueTrack | None = None
+    stretch: tuple[float, float] = (0, math.inf)
+
+
+def parts_of(sha256: str, tracks: list[CueTrack]) -> list[Part]:
+    stretches = list(pairwise([*(track.start_seconds for track in tracks), math.inf]))
+    numbers = {track.number for track in tracks}
+    if any(start >= end for start, end in stretches) or len(numbers) < len(tracks):
+        raise InvalidInputError("cue_tracks: must be in order, and each have its own number.")
+    return [
+        Part(f"{sha256}@{start:.3f}-{end:.3f}", track, (start, end))
+        for track, (start, end) in zip(tracks, stretches, strict=True)
+    ]
+
+
+def tracks_within(probe: Probe, encoding: str | None, *, chapters: bool) -> list[CueTrack]:
+    """Those that the file itself lists. Raises ValueError if its cue sheet cannot be used."""
+    lines = {str(number): x for number, x in enumerate((probe.cue_sheet or "").splitlines())}
+    text = "\n".join(readable(lines, encoding)[0].values())
+    if len(files := list(parse_sheet(text).values())) == 1 and len(files[0]) > 1:
+        return files[0]
+    titles = {round(max(start, 0), 3): title for start, title in sorted(probe.chapters)}
+    if not chapters or len(titles) < 2:
+        return []
+    if len(titles) > MAX_CUE_TRACKS:
+        raise ValueError(f"it has over {MAX_CUE_TRACKS} chapters")
+    return [
+        CueTrack(
+            number=number,
+            start_seconds=start,
+            tags=readable({"title": title[:MAX_TEXT_LENGTH]}, encoding)[0],
+        )
+        for number, (start, title) in enumerate(titles.items(), 1)
+    ]
+
+
+def runs_past(tracks: list[CueTrack], probe: Probe, measure: Callable[[], float]) -> bool:
+    """`measure` decodes the file."""
+    last = tracks[-1].start_seconds
+    sure_seconds = (probe.seconds or 0) * (_SURE_SHARE if probe.format in _GUESSED else 1)
+    return last >= sure_seconds and last >= measure()

@@ -1,0 +1,13 @@
+"""An error that has several things to say."""
+
+from collections.abc import Iterable
+
+from earmark.errors import InvalidInputError
+from earmark.support.text import one_line
+
+
+class FaultsError(InvalidInputError):
+    """Its message has a line for each."""
+
+    def __init__(self, lines: Iterable[str]) -> None:
+        super().__init__("\n".join(map(one_line, lines)))

@@ -22,6 +22,7 @@ from benchmarks.decoys import constellation_of, decoy
 from benchmarks.degradations import RATE
 from earmark.covering.chroma import Chroma, chroma_of
 from earmark.covering.pairs import Sought
+from earmark.covering.sameness import is_duplicate
 from earmark.covering.search import Likely, likely_covers, shortlist
 from earmark.covering.shelf import Batch
 from earmark.fingerprint.pairs import Hashes
@@ -34,8 +35,8 @@ from earmark.support.cores import usable_cores
 _DECOYS, _BATCH, _DECOY_SOURCES = 10_000, 1024, 60
 
 
-def chroma_of_file(path: Path) -> Chroma:
-    return chroma_of(Hashes.join(fingerprint([load(path, DEFAULT.sample_rate)], DEFAULT)), DEFAULT)
+def hashes_of(path: Path) -> Hashes:
+    return Hashes.join(fingerprint([load(path, DEFAULT.sample_rate)], DEFAULT))
 
 
 def decoy_chroma(sources: list[Peaks], number: int) -> Chroma:
@@ -43,9 +44,10 @@ def decoy_chroma(sources: list[Peaks], number: int) -> Chroma:
 
 
 class Collection:
-    def __init__(self, known: list[Chroma], decoys: list[Chroma], count: int, folder: str) -> None:
+    def __init__(self, hashes: list[Hashes], decoys: list[Chroma], count: int, folder: str) -> None:
         """Beyond the decoys, it has the same ones again, each begun at another place."""
-        self.count, self._known, self._paths = count, known, []
+        known = [chroma_of(x, DEFAULT) for x in hashes]
+        self.count, self._hashes, self._known, self._paths = count, hashes, known, []
         for first in range(0, count, _BATCH):
             songs = {
                 n: known[n]
@@ -63,7 +65,14 @@ class Collection:
         short = shortlist(sought, batches, self.count, cores)
         short.songs.pop(number, None)
         short.songs.update({} if also is None else {also: self._known[also]})
-        return likely_covers(sought, short, self.count, cores)
+        likely = likely_covers(sought, short, self.count, cores)
+        return [x for x in likely if not self._is_duplicate(number, x)]
+
+    def _is_duplicate(self, number: int, other: Likely) -> bool:
+        if other.song_id >= len(self._hashes):
+            return False
+        both = self._hashes[number], self._hashes[other.song_id]
+        return is_duplicate(*both, other.line_up, DEFAULT)
 
     @staticmethod
     def _read(path: Path) -> Batch:
@@ -129,7 +138,7 @@ def main(
         constellation_of(load(x, RATE)) for x in tracks[:: len(tracks) // _DECOY_SOURCES or 1]
     ]
     with ProcessPoolExecutor() as pool:
-        known = list(pool.map(chroma_of_file, [*performances, *tracks]))
+        known = list(pool.map(hashes_of, [*performances, *tracks]))
         decoys = list(pool.map(partial(decoy_chroma, sources), range(_DECOYS), chunksize=500))
     rows = []
     with TemporaryDirectory() as scratch:

@@ -16,7 +16,6 @@ import sqlalchemy as sa
 
 from earmark import Catalog, Client
 from earmark.audio import pool
-from earmark.audio.process import DecoderProcess
 from earmark.settings import Settings
 from earmark.store.database import Database
 from earmark.store.setup import prepare
@@ -27,7 +26,7 @@ hypothesis.settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=40
 )
 hypothesis.settings.load_profile("seeded")
-CLOSE_DECODERS = pool.DecoderPool.close
+TAKE_DECODER, CLOSE_DECODERS = pool.DecoderPool._take, pool.DecoderPool.close
 
 
 def pytest_collection_finish():
@@ -52,10 +51,10 @@ def _shared_decoders():
     """A catalogue that closes hands its idle decoders on, as each takes 0.2 s to start."""
     spare = defaultdict(list)
 
-    def take(timeout):
-        with suppress(IndexError):
-            return spare[timeout].pop()
-        return DecoderProcess(timeout)
+    def take(decoders):
+        with decoders._lock, suppress(IndexError):
+            decoders._idle = decoders._idle or [spare[decoders._timeout].pop()]
+        return TAKE_DECODER(decoders)
 
     def hand_on(decoders):
         decoders._retire_parent()
@@ -64,7 +63,7 @@ def _shared_decoders():
             decoders._idle = []
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(pool, "DecoderProcess", take)
+        patch.setattr(pool.DecoderPool, "_take", take)
         patch.setattr(pool.DecoderPool, "close", hand_on)
         yield
     for process in chain(*spare.values()):
@@ -81,7 +80,7 @@ def _shared_browsers():
 @pytest.fixture
 def own_decoders(monkeypatch):
     """For a test that tampers with them."""
-    monkeypatch.setattr(pool, "DecoderProcess", DecoderProcess)
+    monkeypatch.setattr(pool.DecoderPool, "_take", TAKE_DECODER)
     monkeypatch.setattr(pool.DecoderPool, "close", CLOSE_DECODERS)
 
 

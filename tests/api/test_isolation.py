@@ -20,6 +20,7 @@ from tests.helpers.sounds import music, wav
 OURS, THEIRS = wav(music(1, 4)), wav(music(2, 4))
 PERIOD = {"from": "2020-01-01", "to": "2020-01-03"}
 BOTH = wav(np.r_[music(1, 4), music(2, 4)])
+LONG = wav(np.r_[music(1, 4), music(2, 26)])
 
 
 def ask(client, method, path, operation, song_id, headers, **fields):
@@ -27,7 +28,7 @@ def ask(client, method, path, operation, song_id, headers, **fields):
     path = path.format(id=song_id, kind="match", format="csv", name="theirs")
     content = operation.get("requestBody", {}).get("content", {})
     if form := content.get("multipart/form-data"):
-        files = dict.fromkeys(form["schema"]["required"], BOTH)
+        files = dict.fromkeys(form["schema"]["required"], LONG if "covers" in path else BOTH)
         return client.request(method, path, files=files, data=fields, headers=headers)
     needs_url = content and method == "POST" and path in ("/v1/streams", "/v1/webhooks")
     body = ({"url": "https://radio.example"} if needs_url else {}) if content else None

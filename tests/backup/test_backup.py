@@ -111,7 +111,7 @@ def test_an_export_sees_one_moment(catalog):
     with contents(catalog._runtime.database, 0) as (default,):
         with ThreadPoolExecutor() as others:
             others.submit(lambda: [catalog.remove(songs[1].id), catalog.add(song(3))]).result()
-        assert [origin.id for audio, _, origin, _ in default.entries if audio.blocks] == [1, 2]
+        assert [entry.origin.id for entry in default.entries if entry.audio.blocks] == [1, 2]
 
 
 @pytest.mark.slow

@@ -79,7 +79,7 @@ def test_broken_text_is_mended_alike_on_both_databases(catalog, tmp_path):
     latin_1 = encode(music(1, 2), "ogg", "flac", tags={"title": os.fsdecode(b"Apn\xe9e")})
     assert catalog.add(latin_1).title == "Apnée"
     with_nul = mp3(music(2, 2), tags={"title": "one#two"}).replace(b"one#two", b"one\0two")
-    assert catalog.add(with_nul).title == "one"
+    assert catalog.add(with_nul).title == "one; two"
     assert catalog.add(short(3), title="one\0two\0").title == "one two"
     (path := tmp_path / os.fsdecode(b"Caf\xe9.take 2.wav")).write_bytes(short(4))
     assert catalog.add(path).title == "Café.take 2"

@@ -58,7 +58,7 @@ def browsing(address, microphone=None, allowed=True, **context):
         page.on("console", lambda line: "Policy" in line.text and faults.append(line.text))
         page.on("request", lambda request: requests.append(request.url))
         page.goto(str(address))
-        page.wait_for_selector("section:visible, dialog[open], .swagger-ui")
+        page.wait_for_selector("section:visible, dialog[open], .swagger-ui, body > button")
         yield page
         origin = page.evaluate("location.origin")
     assert faults == []

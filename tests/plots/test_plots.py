@@ -27,6 +27,7 @@ def client(tmp_path_factory):
 
 
 def draw(client, kind, audio=CLIP, **options):
+    options = ({"song_id": 1} if kind == "cover" else {}) | options
     reply = client.post(f"/v1/plots/{kind}", content=audio, params=options)
     assert reply.headers["content-type"] == "image/png", reply.text
     return reply.content

@@ -18,6 +18,7 @@ import pytest
 import soxr
 
 from benchmarks.stations import Station, Transmitter, as_stream
+from tests.helpers.browser import browsing, button, needs_chromium, shows
 from tests.helpers.checkout import examples
 from tests.helpers.kept import lag_of
 from tests.helpers.series import item, series
@@ -72,23 +73,33 @@ def terminal(tmp_path, sqlite_settings):
 
 @pytest.mark.slow
 @pytest.mark.skipif(not all(map(shutil.which, ["curl", "openssl"])), reason="Needs curl, openssl.")
+@needs_chromium
 def test_recognising_clips_from_an_app(terminal):
-    def is_up():
+    def is_up(port, path):
         try:
-            return client.get("/readyz").is_success
+            with client_for(port) as client:
+                return client.get(path).is_success
         except httpx.TransportError:
             return False
 
     terminal.save("Music/Night Tram.mp3", mp3(music(1)))
     terminal.save("clip.m4a", encode(cut(music(1), 7, 5), "ipod", "aac"))
-    port = free_port()
-    serve, fill, ask = examples("docs/guides/app.md", "sh", port)
-    (program,) = examples("docs/guides/app.md", "python", port)
-    with terminal.running(serve), client_for(port) as client:
-        wait_for(is_up)
+    guide, port = "docs/guides/app.md", free_port()
+    site = str(free_port())
+    serve, fill, ask, publish = (x.replace("8080", site) for x in examples(guide, "sh", port))
+    (program,), (page,) = examples(guide, "python", port), examples(guide, "html", port)
+    terminal.save("page.html", page.encode())
+    terminal.save("room.wav", wav(music(1)))
+    with terminal.running(serve):
+        wait_for(lambda: is_up(port, "/readyz"))
         terminal.run(fill)
         assert '"title":"Night Tram"' in terminal.run(ask)
         assert terminal.run(program, "python") == "Night Tram, at 7 s\n"
+        with terminal.running(publish):
+            wait_for(lambda: is_up(site, "/"))
+            with browsing(f"http://127.0.0.1:{site}", terminal.home / "room.wav") as browser:
+                button(browser, "Listen").click()
+                shows(browser, "Night Tram")
 
 
 @pytest.mark.slow
@@ -136,7 +147,12 @@ def test_tidying_a_folder(terminal):
     assert paths == {"Night Tram.wav", "track01.mp3"}
     terminal.run(prune)
     assert "track01" not in terminal.run("earmark songs")
-    assert "Glass Orchard" in terminal.run(name)
+    terminal.run(name)
+    left = {str(x.relative_to(terminal.home)) for x in terminal.home.rglob("*.[mw][pa][3v]")}
+    assert left == {
+        *("Music/Night Tram.wav", "Music/Glass Orchard.wav", "unnamed/Glass Orchard.mp3"),
+        f"Copies{terminal.home.resolve()}/Music/old/track01.mp3",
+    }
 
 
 @pytest.mark.slow
@@ -158,10 +174,15 @@ def test_listing_a_dj_set(terminal):
     terminal.save("Music/Second.wav", wav(music(2, 30)))
     faster = soxr.resample(music(2, 30), 1.04 * RATE, RATE)
     mix = np.pad(music(1, 30), (0, len(faster) - 4 * RATE)) + np.pad(faster, (26 * RATE, 0))
-    terminal.save("set.mp3", mp3(mix / 2))
-    add, scan, save = examples("docs/guides/dj-set.md", "sh")
+    terminal.save("set.mp3", mp3(np.r_[mix / 2, music(3)]))
+    add, scan, publish, save = examples("docs/guides/dj-set.md", "sh")
     terminal.run(add)
     assert re.search(r"First.*\n.*Second", terminal.run(scan))
+    terminal.run(publish)
+    listed = (terminal.home / "tracks.txt").read_text()
+    assert re.fullmatch(r"0:00 First\n0:2[789] Second\n0:5[3-6] ID\n", listed)
+    terminal.run("earmark add set.mp3 --collection set")  # It reads the sheet beside it.
+    assert re.search(r"First(?s:.*)Second(?s:.*)ID", terminal.run("earmark songs --collection set"))
     terminal.run(save)
     starts = {row["title"]: float(row["start_seconds"]) for row in terminal.rows("tracks.csv")}
     assert starts == pytest.approx({"First": 0, "Second": 26}, abs=2)

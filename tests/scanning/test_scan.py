@@ -11,7 +11,8 @@ from earmark import Catalog
 from earmark.audio.demo import RATE
 from earmark.audio.pool import DecoderPool
 from earmark.matching import search
-from earmark.scanning.formats import as_audacity_labels, as_csv
+from earmark.models.scans import Scan
+from earmark.scanning.formats import formatted
 from earmark.settings import Settings
 from tests.helpers.servers import assert_problem, serving, wait_for
 from tests.helpers.sounds import cut, film, music, silence, talk, video, wav
@@ -207,10 +208,12 @@ def test_other_formats_keep_text_as_text(catalog):
     (segment,) = catalog.scan(wav(JINGLE)).segments
     text = {"title": "=1+1", "artist": ' @x,"y"\n\tz', "album": "a;-2", "external_id": "Plain 曲"}
     segment = segment.model_copy(update={"song": segment.song.model_copy(update=text)})
-    (row,) = csv.DictReader(io.StringIO(as_csv([segment])))
+    scan = Scan(segments=[segment], duration_seconds=segment.end_seconds, warnings=[])
+    (row,) = csv.DictReader(io.StringIO(formatted(scan, "csv", None)))
     assert [row[name] for name in text] == ["'=1+1", '\' @x,"y"\n\tz', "a;'-2", "Plain 曲"]
     assert float(row["end_seconds"]) == segment.end_seconds
-    assert as_audacity_labels([segment]) == f'0.000\t{segment.end_seconds:.3f}\t @x,"y" z - =1+1\n'
+    labels = formatted(scan, "audacity", None)
+    assert labels == f'0.000\t{segment.end_seconds:.3f}\t@x,"y" z - =1+1\n'
 
 
 def test_scanning_over_http(settings):
@@ -222,7 +225,7 @@ def test_scanning_over_http(settings):
         assert client.post("/v1/scan", content=b"text", headers=ndjson).status_code == 415
     *events, done = map(json.loads, lines)
     fractions = [event["fraction"] for event in events if event["event"] == "progress"]
-    assert done == whole | {"event": "done"}
+    assert done == whole | {"event": "done", "texts": {}}
     assert [event["segment"] for event in events[:-1] if "segment" in event] == whole["segments"]
     assert fractions == sorted(fractions)
     assert fractions[0] < 0.2 < 0.9 < fractions[-1]
@@ -233,13 +236,13 @@ def test_scanning_over_http(settings):
 def test_the_work_stops_when_the_client_goes_away(settings, monkeypatch, accept):
     started, finished = [], []
     take, give_back = DecoderPool._take, DecoderPool._give_back
-    monkeypatch.setattr(DecoderPool, "_take", lambda pool: started.append(1) or take(pool))
-    monkeypatch.setattr(
-        DecoderPool, "_give_back", lambda *args: finished.append(args[2]) or give_back(*args)
-    )
     body = wav(np.tile(music(50), 60))
     head = f"POST /v1/scan HTTP/1.1\r\nHost: localhost\r\nAccept: {accept}\r\n"
     with serving(settings) as client:
+        monkeypatch.setattr(DecoderPool, "_take", lambda pool: started.append(1) or take(pool))
+        monkeypatch.setattr(
+            DecoderPool, "_give_back", lambda *args: finished.append(args[2]) or give_back(*args)
+        )
         with socket.create_connection(("127.0.0.1", client.base_url.port)) as connection:
             connection.sendall(f"{head}Content-Length: {len(body)}\r\n\r\n".encode() + body)
             wait_for(lambda: started)

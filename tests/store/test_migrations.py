@@ -6,12 +6,14 @@ import subprocess
 import sys
 from contextlib import closing
 
+import psycopg
 import pytest
 import sqlalchemy as sa
 from alembic import command
 from alembic.config import Config
 
 from earmark import Catalog
+from earmark.errors import StorageUnavailableError
 from earmark.store.database import Database
 from earmark.store.setup import migrations_folder
 from tests.helpers.checkout import RELEASED
@@ -55,6 +57,16 @@ def where_the_hashes_lie(settings, sql):
     if settings.database_url:
         return sql("SELECT pg_relation_filenode(tableoid), ctid::text, xmin::text FROM hash_blocks")
     return sql("SELECT rootpage FROM sqlite_master WHERE tbl_name = 'hash_blocks'")
+
+
+@pytest.mark.parametrize("settings", ["postgres"], indirect=True)
+def test_behind_a_long_reader_it_says_so_and_changes_nothing(released):
+    with psycopg.connect(released.database_url) as reader:
+        reader.execute("SELECT count(*) FROM songs")
+        with pytest.raises(StorageUnavailableError, match=r"holds a lock.*Let it finish"):
+            Catalog(released.model_copy(update={"database_timeout_seconds": 1}))
+    with Catalog(released) as catalog:
+        assert catalog.stats().song_count == 2
 
 
 @pytest.mark.slow

@@ -150,7 +150,14 @@ def test_filling_and_tending_the_library(client, tmp_path):
         (mix,) = client.get("/v1/songs?q=mix").json()["items"]
         client.patch(f"/v1/songs/{mix['id']}", json={"external_id": "taken"})
         button(page, "Edit: <b>copy").click()
-        page.get_by_label("Title").fill(MARKUP)
+        page.get_by_role("textbox", name="Title").fill(MARKUP)
+        for metadata in '{"client": ', "[1]", '{"spot": 9007199254740993}':
+            page.get_by_label("Metadata").fill(metadata)
+            button(page, "Save").click()
+            expect(page.locator("#edit-dialog .problem")).to_contain_text(
+                re.compile("[Mm]etadata:")
+            )
+        page.get_by_label("Metadata").fill('{"client": "Acme"}')
         page.get_by_label("Your own id").fill("taken")
         button(page, "Save").click()
         shows(page, "belongs to other audio")
@@ -158,6 +165,8 @@ def test_filling_and_tending_the_library(client, tmp_path):
         page.get_by_label("Your own id").fill("")
         page.keyboard.press("Enter")
         expect(button(page, f"Edit: {MARKUP}")).to_be_focused()
+        (edited,) = client.get("/v1/songs?q=bold").json()["items"]
+        assert edited["metadata"] == {"client": "Acme"}
 
         for answer, left in ("Cancel", 2), ("Delete", 1):
             if answer == "Cancel":
@@ -165,6 +174,7 @@ def test_filling_and_tending_the_library(client, tmp_path):
             else:
                 button(page, "Find duplicates").click()
                 page.get_by_role("button", name=f"Delete: {MARKUP}, song").click()
+            shows(page, "earmark add")
             inspect(page, "delete")
             button(page, answer).click()
             expect(page.locator("#songs li")).to_have_count(left)
@@ -220,6 +230,11 @@ def test_scanning(stocked):
         ours, servers = (list(csv.reader(io.StringIO(re.sub(r"\.0,", ",", t)))) for t in tables)
         assert ours == servers
         assert ours[1][9] == f"'{MARKUP}"
+        for number, format in enumerate(["text", "cue", "ffmetadata"], 1):
+            with page.expect_download() as saved:
+                page.locator("#scan-downloads button").nth(number).click()
+            reply = stocked.post(f"/v1/scan/{format}", files={"file": ("radio show.wav", show)})
+            assert saved.value.path().read_text("utf-8") == reply.text
         page.set_input_files("#scan-file", file("notes.txt", b"words " * 50))
         expect(page.get_by_role("alert")).to_contain_text("audio")
 
@@ -238,7 +253,7 @@ def test_analysing(client):
         expect(page.get_by_alt_text("Tempo of Cadence.wav")).to_be_visible()
         offered = page.locator("#picture-kind option").evaluate_all("all => all.map(o => o.value)")
     route = client.get("/openapi.json").json()["paths"]["/v1/plots/{kind}"]["post"]
-    assert {*offered, "match"} == set(route["parameters"][0]["schema"]["enum"])
+    assert {*offered, "match", "cover"} == set(route["parameters"][0]["schema"]["enum"])
 
 
 @pytest.mark.slow

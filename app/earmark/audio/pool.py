@@ -65,8 +65,7 @@ class DecoderPool:
         return found
 
     def warm_up(self) -> None:
-        with self._lock:
-            self._idle = self._idle or [DecoderProcess(self._timeout)]
+        self._give_back(self._take(), finished=True)
 
     def close(self) -> None:
         self._retire_parent()
@@ -127,11 +126,8 @@ class DecoderPool:
 
     def _give_back(self, process: Decoder, finished: bool) -> None:
         with self._lock:
-            if (
-                finished
-                and isinstance(process, DecoderProcess)
-                and len(self._idle) < self._max_idle
-            ):
+            has_room = len(self._idle) < self._max_idle
+            if finished and has_room and isinstance(process, DecoderProcess):
                 self._idle.append(process)
                 return
         process.stop()

@@ -26,7 +26,7 @@ _FAN_OUT = 16
 _BUDGET, _CANDIDATES, _MIN_VOTES = 200_000, 40, 8
 _QUICK_SECTION_FRAMES, _QUICK_BUDGET = 480, 20_000
 # Two encodings have well over half their peaks in common, and one composer's works under a fifth.
-_SHARED_RECALL = 0.3
+SHARED_RECALL = 0.3
 # Peaks in common beyond that share: about 3 s of the same audio. A lesser deficit is bridged.
 _MIN_SURPLUS, _LEAST_SURPLUS = 35, 10
 _MAX_DEFICIT = 30.0
@@ -64,7 +64,7 @@ def shared_passages(
     thorough: bool = True,
 ) -> dict[int, list[Passage]]:
     """By the other song's id, in all alignments. Unless `thorough`, a brief one may be missed."""
-    peaks, found = _peaks_of(hashes), defaultdict[int, list[Passage]](list)
+    peaks, found = peaks_of(hashes), defaultdict[int, list[Passage]](list)
     sections = _paired_anew(peaks, parameters) if thorough else _as_stored(hashes)
     budget = _BUDGET if thorough else _QUICK_BUDGET
     for alignment in _alignments(song_id, sections, index, budget):
@@ -78,7 +78,7 @@ def shared_passages(
     return {other: passages for other, passages in found.items() if passages}
 
 
-def _peaks_of(hashes: Hashes) -> Peaks:
+def peaks_of(hashes: Hashes) -> Peaks:
     t, f = np.r_[hashes.t1, hashes.t1 + hashes.dt].astype(np.int64), np.r_[hashes.f1, hashes.f2]
     points = np.sort(t << BIN_BITS | f)
     t, f = np.divmod(points[np.diff(points, prepend=-1) > 0], 1 << BIN_BITS)
@@ -142,7 +142,7 @@ def _refined(peaks: Peaks, alignment: Alignment, section: range) -> Alignment | 
         own, (t, f, _) = peaks.within(stretch), alignment.song_peaks(stretch)
         song, offset, tempo, pitch = alignment
         ours, theirs = _neighbours(own.t, own.f, (t - offset) / tempo, f * pitch)
-        if reach == len(section) // 2 and len(ours) < _SHARED_RECALL * min(len(own.t), len(t)):
+        if reach == len(section) // 2 and len(ours) < SHARED_RECALL * min(len(own.t), len(t)):
             return None
         if len(ours) >= _MIN_VOTES and np.ptp(own.t[ours]):
             tempo, offset = np.polyfit(own.t[ours], t[theirs], 1).tolist()
@@ -178,8 +178,8 @@ def _passages(peaks: Peaks, alignment: Alignment) -> Iterator[Passage]:
     both = peaks.within(range(ceil(t[0] - 1), floor(t[-1] + 1) + 1))
     _, in_common, lag = coincide(t, f, both.t, both.f, SAME_BIN)
     # The first peak in common is not counted, as every run has one.
-    first_gain = 1 - _SHARED_RECALL
-    runs = surplus_runs(in_common - _SHARED_RECALL, _LEAST_SURPLUS + first_gain, _MAX_DEFICIT)
+    first_gain = 1 - SHARED_RECALL
+    runs = surplus_runs(in_common - SHARED_RECALL, _LEAST_SURPLUS + first_gain, _MAX_DEFICIT)
     if not runs:
         return
     # A jingle has too few peaks for the usual surplus, so there most of them must do.

@@ -6,10 +6,10 @@ from functools import partial
 from typing import NamedTuple
 
 from earmark.audio.source import AudioSource
-from earmark.comparing.passages import fewest, shared_passages
 from earmark.covering.chroma import FRAME_SECONDS, MAX_SECONDS, chroma_of
 from earmark.covering.pairs import LineUp, Sought
 from earmark.covering.recurrence import STACK
+from earmark.covering.sameness import is_duplicate
 from earmark.covering.search import likely_covers, shortlist
 from earmark.covering.shelf import Shelf
 from earmark.engine.runtime import Runtime
@@ -17,20 +17,15 @@ from earmark.errors import InvalidInputError, SongNotFoundError
 from earmark.fingerprint.pairs import Hashes
 from earmark.fingerprint.stream import fingerprint
 from earmark.index.cache import folder_of
-from earmark.index.snapshot import Part, Snapshot
-from earmark.matching.vote import LocalSearch
 from earmark.models.base import AudioOptions
 from earmark.models.covers import MIN_COVER_SECONDS, Cover, CoverEvent, CoversEvent, PreparingEvent
 from earmark.models.duplicates import SharedRange
-from earmark.models.matches import MAX_CHANGE
 from earmark.models.songs import Song
 from earmark.store.changes import ChangeLog
 from earmark.support.threads import in_threads
 
 # Encoders take a moment off a file of just the least length.
 _SLACK_SECONDS = 0.5
-# With this share of what corresponds as the very same audio, it is a duplicate.
-_SAME_RECORDING = 0.5
 
 
 class _Asked(NamedTuple):
@@ -42,12 +37,17 @@ class _Asked(NamedTuple):
 class CoverFinder:
     def __init__(self, runtime: Runtime, collection_id: int) -> None:
         self._runtime, self._songs = runtime, runtime.songs(collection_id)
-        self._log = ChangeLog(runtime.database, collection_id)
+        self._log, self._parameters = ChangeLog(runtime.database, collection_id), runtime.parameters
         self._folder = folder_of(runtime.index_folder, collection_id) / "covers"
 
     def events(self, source: int | AudioSource, track: int | None) -> Generator[CoverEvent]:
         asked, cores = self._read(source, track), self._runtime.settings.cores
-        shelf = Shelf(self._log, self._folder, self._runtime.parameters)
+        if not isinstance(source, int) and asked.seconds < MIN_COVER_SECONDS - _SLACK_SECONDS:
+            raise InvalidInputError(
+                f"The audio lasts {asked.seconds:.0f} s. "
+                f"A cover can be told only from {MIN_COVER_SECONDS} s or more."
+            )
+        shelf = Shelf(self._log, self._folder, self._parameters)
         if unbuilt := shelf.unbuilt():
             yield PreparingEvent(fraction=0)
             with closing(in_threads(shelf.batch, unbuilt, cores)) as built:
@@ -60,51 +60,30 @@ class CoverFinder:
         items = []
         for song_id, score, line_up in likely_covers(sought, short, count, cores):
             with suppress(SongNotFoundError):  # It was removed meanwhile.
-                cover = _cover(self._songs.get(song_id), score, line_up, asked.seconds)
-                items += [] if self._is_duplicate(asked.hashes, cover) else [cover]
+                hashes = self._songs.hashes(song_id)
+                if not is_duplicate(asked.hashes, hashes, line_up, self._parameters):
+                    items.append(_cover(self._songs.get(song_id), score, line_up, asked.seconds))
         yield CoversEvent(items=items, warnings=asked.warnings)
 
     def line_up(self, audio: AudioSource, track: int | None, song_id: int) -> tuple[Song, LineUp]:
-        song, chroma = (
-            self._songs.get(song_id),
-            chroma_of(self._songs.hashes(song_id), self._runtime.parameters),
-        )
-        return song, self._sought(self._read(audio, track)).lined_up_with(chroma)
+        song, sought = self._songs.get(song_id), self._sought(self._read(audio, track))
+        return song, sought.lined_up_with(chroma_of(self._songs.hashes(song_id), self._parameters))
 
     def _read(self, source: int | AudioSource, track: int | None) -> _Asked:
         if isinstance(source, int):
             asked = _Asked(self._songs.hashes(source), self._songs.get(source).duration_seconds, [])
         else:
-            with self._runtime.recording(
-                source, AudioOptions.of(audio_track=track).audio_track
-            ) as heard:
-                hashes = Hashes.join(fingerprint(heard, self._runtime.parameters))
-            if heard.duration_seconds < MIN_COVER_SECONDS - _SLACK_SECONDS:
-                raise InvalidInputError(
-                    f"The audio lasts {heard.duration_seconds:.0f} s. "
-                    f"A cover can be told only from {MIN_COVER_SECONDS} s or more."
-                )
+            track = AudioOptions.of(audio_track=track).audio_track
+            with self._runtime.recording(source, track) as heard:
+                hashes = Hashes.join(fingerprint(heard, self._parameters))
             asked = _Asked(hashes, heard.duration_seconds, heard.warnings)
         if asked.seconds > MAX_SECONDS:
             asked.warnings.append(f"Only the first {MAX_SECONDS} s were compared.")
-        frames = MAX_SECONDS / self._runtime.parameters.frame_seconds
+        frames = MAX_SECONDS / self._parameters.frame_seconds
         return asked._replace(hashes=asked.hashes.where(asked.hashes.t1 < frames))
 
     def _sought(self, asked: _Asked) -> Sought:
-        return Sought(chroma_of(asked.hashes, self._runtime.parameters))
-
-    def _is_duplicate(self, hashes: Hashes, cover: Cover) -> bool:
-        parameters = self._runtime.parameters
-        index = LocalSearch(Snapshot([Part.in_memory({1: self._songs.hashes(cover.song.id)})]))
-        passages = shared_passages(0, hashes, index, parameters, MAX_CHANGE).get(1)
-        same_seconds = (
-            sum(len(x.frames) for x in fewest(passages)) * parameters.frame_seconds
-            if passages
-            else 0
-        )
-        return same_seconds > _SAME_RECORDING * max(
-            x.end_seconds - x.start_seconds for x in cover.ranges
-        )
+        return Sought(chroma_of(asked.hashes, self._parameters))
 
 
 def _cover(song: Song, score: float, line_up: LineUp, seconds: float) -> Cover:

@@ -48,6 +48,9 @@ class Batch(NamedTuple):
     def songs(self) -> dict[int, Chroma]:
         return {song_id: self.chroma(number) for number, song_id in enumerate(self.ids.tolist())}
 
+    def without(self, song_ids: set[int]) -> Self:
+        return self.of({k: v for k, v in self.songs().items() if k not in song_ids})
+
     def as_bytes(self) -> bytes:
         body: bytes = np.r_[len(self.ids), self.ids, self.starts].astype("<i8").tobytes()
         body += self.frames.tobytes()
@@ -91,11 +94,7 @@ class Shelf:
         batch, until = self._read(span)
         dead = {x for x in batch.ids.tolist() if self._removed.get(x, 0) > until}
         if until >= span.stop and len(dead) <= _MOST_DEAD * len(batch.ids):
-            return (
-                Batch.of({k: v for k, v in batch.songs().items() if k not in dead})
-                if dead
-                else batch
-            )
+            return batch.without(dead) if dead else batch
         with storage_errors():
             self._folder.mkdir(parents=True, exist_ok=True)
             lock = FileLock(self._folder / f"{span.start}.lock")

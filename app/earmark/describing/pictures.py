@@ -63,7 +63,8 @@ def cover_picture(finder: CoverFinder, audio: AudioSource, request: PlotRequest)
     song, line_up = finder.line_up(audio, request.audio_track, request.song_id)
     corners = line_up.seconds(np.outer(line_up.similarity.shape, [0, 1]))
     paths, name = list(map(line_up.seconds, line_up.paths)), song.title or f"song {song.id}"
-    drawing = cover(name, line_up.similarity / IDENTICAL, corners, paths, line_up.semitones)
+    cosines = np.divide(line_up.similarity, IDENTICAL, dtype=np.float32)
+    drawing = cover(name, cosines, corners, paths, line_up.semitones)
     return render(drawing, request.title, request.theme, request.layout)
 
 

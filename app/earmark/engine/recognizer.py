@@ -131,7 +131,7 @@ class Recognizer:
             failures: list[EarmarkError] = []
             audio = _until_it_fails(blocks, failures)
             search = self._search(options)
-            windows = search.of_live_stream(audio, LISTENER, scanner.explained, nullcontext())
+            windows = search.of_live_stream(audio, LISTENER, scanner, nullcontext())
             for window in _until_it_fails(windows, failures):
                 yield from scanner.feed(window)
             yield from scanner.finish()
@@ -172,7 +172,7 @@ class Recognizer:
             return StreamUpdate(seconds, playing, **ended, is_last=is_last)
 
         search = self._search(options)
-        for window in search.of_live_stream(blocks, MONITOR, scanner.explained, semaphore):
+        for window in search.of_live_stream(blocks, MONITOR, scanner, semaphore):
             yield update(scanner.feed(window), is_last=False)
         yield update(scanner.finish(), is_last=True)
 

@@ -1,19 +1,24 @@
 """The index at one moment. It never changes, so a search needs no lock."""
 
+import io
 from collections.abc import Iterable, Mapping
+from itertools import accumulate, count
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from earmark.fingerprint.pairs import Hashes
+from earmark.index.encoding import decode
 from earmark.index.folder import Label
 from earmark.index.segment import Segment
 from earmark.index.spans import Span
-from earmark.index.writing import segment_of
+from earmark.index.writing import segment_of, write_merged
 from earmark.store.changes import BEGINNING, Stamp
 from earmark.support.arrays import Mask
 
 _FROM_NO_LOG = Label(Span(0, 0), BEGINNING)
+# 15 hours of music, which take 20 MB and a tenth of a second to join.
+_SEARCHES_BEFORE_JOINING, _MOST_JOINED_HASHES = 12, 5_000_000
 
 
 class Part(NamedTuple):
@@ -61,6 +66,18 @@ class Snapshot:
         self.parts, self.head, self.removed = tuple(parts), head, removed or {}
         self.frames = sum(part.frames for part in self.parts)
         """The length of the songs that are alive, roughly."""
+        self._searches, self._joined = count(1), self.parts
+
+    def parts_to_search(self) -> tuple[Part, ...]:
+        """Each part costs a search a look-up of every key. So once it has been searched often, and
+        seems to last, the small ones are joined in memory."""
+        if next(self._searches) == _SEARCHES_BEFORE_JOINING:
+            parts = sorted(self.parts, key=lambda part: len(part.segment.postings))
+            totals = accumulate(len(part.segment.postings) for part in parts)
+            if (small := sum(total <= _MOST_JOINED_HASHES for total in totals)) > 1:
+                write_merged(buffer := io.BytesIO(), [(x.segment, x.alive) for x in parts[:small]])
+                self._joined = Part.of(decode(buffer.getvalue())), *parts[small:]
+        return self._joined
 
     def followed_by(
         self, parts: Iterable[Part], head: Stamp, gone: Mapping[int, int]

@@ -21,6 +21,7 @@ _LEAST_TEXTURE = 0.12
 # Zeros before and after the clip, in frames: more than any search for an offset reaches.
 MARGIN = 32
 _TRANSPOSED_FRAMES = 8
+_PACKED_ONE = np.float32(12)
 
 
 def evidence_map(contrast: Floats) -> Floats:
@@ -62,6 +63,25 @@ class Evidence:
         # On a parabola, so that the result does not depend on where the frames happen to fall.
         x = place - nearest
         return np.asarray(at + x * (after - before + x * (after + before - 2 * at)) / 2)
+
+
+class PackedEvidence(Evidence):
+    """In a quarter of the memory, for what is kept long and seldom read."""
+
+    def __init__(self, evidence: Evidence) -> None:
+        self.steps, self._bytes = evidence.steps, _packed(evidence.values)
+
+    @property
+    def values(self) -> Floats:  # type: ignore[override]
+        return np.asarray(self._bytes * (1 / _PACKED_ONE))
+
+
+@kernel
+def _packed(values: Floats) -> np.ndarray:
+    flat, packed = values.ravel(), np.empty(values.size, np.int8)
+    for i in range(len(flat)):
+        packed[i] = np.int32(min(max(np.rint(_PACKED_ONE * flat[i]), -127), 127))
+    return packed.reshape(values.shape)
 
 
 @kernel

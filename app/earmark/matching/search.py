@@ -66,9 +66,16 @@ def search(clip: Clip, index: Searchable, options: SearchOptions) -> list[Findin
 
 
 def find(
-    clip: Clip, index: Searchable, passes: Sequence[Pass], options: SearchOptions | ScanOptions
+    clip: Clip,
+    index: Searchable,
+    passes: Sequence[Pass],
+    options: SearchOptions | ScanOptions,
+    known: Collection[int] = (),
 ) -> Findings:
-    """Run the passes, up to the first that leaves no more to find."""
+    """Run the passes, up to the first that leaves no more to find.
+
+    Songs that are `known` to play end the search only if they account for most of the clip.
+    """
     found = Findings(sure=[], doubtful=[])
     if clip.too_short or not index.frames:
         return found
@@ -79,7 +86,9 @@ def find(
                     found.sure.append(_at_true_speed(clip, plan, finding, options.max_change))
                 elif plan.number == 2:
                     found.doubtful.append(finding)
-        if found.sure and _explained(found.sure) >= _ENOUGH_EXPLAINED[plan.number]:
+        is_news = any(finding.song_id not in known for finding in found.sure)
+        enough = _ENOUGH_EXPLAINED[plan.number if is_news else 1]
+        if found.sure and _explained(found.sure) >= enough:
             break
     return found
 

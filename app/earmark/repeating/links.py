@@ -19,7 +19,7 @@ _LOWEST_HZ, _LEAST_PAIRINGS = 200, 2
 # Of the other peaks, two stations' airings share over 0.7, and two voices over one bed under 0.3.
 _SAME_SHARE, _ALIKE_SHARE, _SAME_BED = 0.5, 0.12, 0.25
 # In peaks: under a second of the same audio, or of other audio.
-_LEAST_SURPLUS, _MAX_DEFICIT = 12.0, 12.0
+_LEAST_SURPLUS, _MAX_DEFICIT = 12.0, 8.0
 _BRIEF_GAP, _LONGEST_ADVERT = frames_in(4), frames_in(65)
 _LONGEST_BARE_BED, _CONTEXT = frames_in(10), frames_in(5)
 # A hum has few pitches, and fits nearly as well a moment later.

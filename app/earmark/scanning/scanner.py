@@ -1,13 +1,14 @@
 """From searched windows to plays, in constant memory."""
 
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from math import ceil
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from earmark.matching.differences import absence_map, prominent_peaks
+from earmark.matching.evidence import PackedEvidence
 from earmark.scanning.hypothesis import EvidenceWindow
 from earmark.scanning.play import TrackedPlay
 from earmark.scanning.rivalry import is_outdone, rivals_of
@@ -50,6 +51,10 @@ class Scanner:
         """Those that have begun and are not over, as far as they have come."""
         return list(self._announced.values())
 
+    @property
+    def song_ids(self) -> Collection[int]:
+        return self._trackers.keys()
+
     def explained(self) -> float:
         """The share of the last two seconds' peaks that the best of the plays accounts for."""
         if not self._announced:
@@ -66,6 +71,9 @@ class Scanner:
         if not searched.core:
             return
         self.frames, window = searched.core.stop, _kept_of(searched)
+        if self._history:
+            last = self._history.pop()
+            self._history.append(last._replace(evidence=PackedEvidence(last.evidence)))
         self._history.append(window)
         while self._history[0].core.stop < self.frames - _HISTORY_FRAMES:
             self._history.popleft()

@@ -1,9 +1,10 @@
 """A stream as a series of searched windows. A recording wants throughput, a live stream latency."""
 
-from collections.abc import Callable, Iterable, Iterator
+import math
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from earmark.fingerprint.parameters import Parameters
 from earmark.fingerprint.stream import Window, windows
@@ -48,8 +49,11 @@ class Pace(NamedTuple):
     noisy_every: int
     changed_every: int
     edited_every: int
+    brisk_windows: float = math.inf
+    """After so many, two are searched as one: the first answer is the one that is waited for."""
 
     def passes_due(self, number: int, explained: float) -> tuple[Pass, ...]:
+        """`explained` is the least share since the last search of more than clean audio."""
         if number % self.noisy_every != 0 or explained >= _ALL_EXPLAINED:
             return _FOR_CLEAN_AUDIO
         if number % self.changed_every != 0 or explained >= _MOSTLY_EXPLAINED:
@@ -57,10 +61,21 @@ class Pace(NamedTuple):
         return _FOR_SMALL_CHANGES if number % self.edited_every != 0 else _FOR_EVERYTHING
 
 
-# Two searches a second look at the last 2 s. One in 4 s looks harder, and one in 8 s for anything.
-LISTENER = Pace(16, 4, 56, noisy_every=8, changed_every=8, edited_every=16)
+# Two searches a second, and later one, look at the last 2 s. One in 4 s looks harder, and one in
+# 8 s for anything.
+LISTENER = Pace(16, 4, 56, noisy_every=8, changed_every=8, edited_every=16, brisk_windows=8)
 # A search every 2 s. A song that only a rarer search finds is followed back from there.
-MONITOR = Pace(64, 24, 64, noisy_every=4, changed_every=8, edited_every=16)
+MONITOR = Pace(64, 24, 64, noisy_every=4, changed_every=4, edited_every=16)
+
+
+class Followed(Protocol):
+    """The songs that have been heard in a stream lately."""
+
+    @property
+    def song_ids(self) -> Collection[int]: ...
+
+    def explained(self) -> float:
+        """The share of the latest peaks that they account for."""
 
 
 class SearchedWindow(NamedTuple):
@@ -92,27 +107,36 @@ class WindowSearch:
         self,
         blocks: Iterable[Floats],
         pace: Pace,
-        explained: Callable[[], float],
+        followed: Followed,
         semaphore: AbstractContextManager[object],
     ) -> Iterator[SearchedWindow]:
-        """`explained` gives the share of the latest peaks that known songs account for."""
         before = _THOROUGH_FRAMES - pace.frames - pace.frames_after
         stream = windows(blocks, self.parameters, pace.frames, before, pace.frames_after)
+        reached, least_explained = 0, 1.0
         for number, window in enumerate(stream, 1):
+            if number > pace.brisk_windows and number % 2 and not window.last:
+                continue
+            least_explained = min(least_explained, followed.explained())
             # The last window is searched as thoroughly as any.
-            passes = pace.passes_due(pace.edited_every if window.last else number, explained())
+            passes = pace.passes_due(pace.edited_every if window.last else number, least_explained)
+            least_explained = least_explained if number % pace.noisy_every else 1
+            samples, first_frame = window.samples, window.first_frame
             if passes is _FOR_CLEAN_AUDIO:
-                skipped = max(0, window.core.start - pace.frames_before - window.first_frame)
-                samples = window.samples[skipped * self.parameters.hop :].copy()
-                window = Window(samples, window.first_frame + skipped, window.core)
+                first_frame = max(first_frame, window.core.start - pace.frames_before)
+                samples = samples[(first_frame - window.first_frame) * self.parameters.hop :].copy()
+            core, reached = range(reached, window.core.stop), window.core.stop
             with semaphore:
-                searched = self._search(window, passes)
+                searched = self._search(
+                    Window(samples, first_frame, core), passes, followed.song_ids
+                )
             yield searched
 
-    def _search(self, window: Window, passes: tuple[Pass, ...]) -> SearchedWindow:
+    def _search(
+        self, window: Window, passes: tuple[Pass, ...], known: Collection[int] = ()
+    ) -> SearchedWindow:
         clip = Clip(window.samples, self.parameters)
         passes_left = narrowed(passes, self.options.max_change)
-        findings, doubtful = find(clip, self.catch_up(), passes_left, self.options)
+        findings, doubtful = find(clip, self.catch_up(), passes_left, self.options, known)
         candidates = [x for x in doubtful if x.confidence >= _CANDIDATE_CONFIDENCE]
         if candidates and not findings and clip.has_pauses:
             likeliest = max(candidates, key=lambda finding: finding.confidence)

@@ -16,7 +16,6 @@ import typer
 
 from benchmarks.common import as_wav, excerpt, load, long_enough, machine, note, print_table
 from benchmarks.degradations import RATE
-from benchmarks.scale import private_mb
 from benchmarks.service import EARMARK, environment
 from benchmarks.stations import Station, Transmitter, as_stream
 from earmark import Catalog
@@ -45,7 +44,6 @@ class Sample(NamedTuple):
     minute: float
     lag: float
     megabytes: float
-    with_decoders: float
     cores: float
 
 
@@ -81,10 +79,13 @@ def programme(
     return as_stream(np.concatenate(parts, dtype=np.float32)), airings
 
 
-def watch(catalog: Catalog, variables: dict[str, str], seconds: float, log: Path) -> list[Sample]:
-    """The monitor is killed after one third of the time, and after two."""
+def watch(
+    catalog: Catalog, variables: dict[str, str], seconds: float, kills: int, log: Path
+) -> list[Sample]:
+    """The monitor is killed at even intervals. Memory that processes share counts once."""
     began, samples = time.time(), []
-    for until in (began + seconds / 3, began + 2 * seconds / 3, began + seconds + _SETTLE_SECONDS):
+    *deaths, end = np.linspace(began, began + seconds, kills + 2)[1:]
+    for until in (*deaths, end + _SETTLE_SECONDS):
         with log.open("ab") as output:
             child = subprocess.Popen(
                 [*EARMARK, "monitor"], env=variables, stderr=output, start_new_session=True
@@ -95,16 +96,12 @@ def watch(catalog: Catalog, variables: dict[str, str], seconds: float, log: Path
                 time.sleep(_SAMPLE_SECONDS)
                 lag = max(stream.lag_seconds for stream in every(catalog.streams.list))
                 with suppress(psutil.NoSuchProcess):  # A decoder has just ended.
-                    family = [process, *process.children()]
+                    family = [process, *process.children(recursive=True)]
                     before, used = used, sum(sum(each.cpu_times()[:4]) for each in family)
-                    memory = private_mb(process), sum(map(private_mb, family))
+                    megabytes = sum(each.memory_full_info().pss for each in family) / 1e6
+                    minute, last = (time.time() - began) / 60, samples[-1].minute if samples else 0
                     samples.append(
-                        Sample(
-                            (time.time() - began) / 60,
-                            lag,
-                            *memory,
-                            (used - before) / _SAMPLE_SECONDS,
-                        )
+                        Sample(minute, lag, megabytes, (used - before) / (minute - last) / 60)
                     )
             note(samples[-1])
         finally:
@@ -139,6 +136,8 @@ def main(
     unknown: Path,
     streams: int = 50,
     minutes: float = 60,
+    kills: int = 2,
+    keep_days: float = 1,
     log: Annotated[Path, typer.Option(help="For the monitor's log.")] = Path(os.devnull),
 ) -> None:
     print(machine(), end="\n\n")
@@ -158,9 +157,10 @@ def main(
             starts = began + rng.uniform(0, seconds, round(minutes / 10) or 1)
             away = [(start, start + rng.choice([1, 3, 10, 40])) for start in starts]
             station = Station(audio, began - _STAGGER_SECONDS * number, 8 * (number % 2), away)
-            stations[catalog.streams.add(transmitter.air(station)).id] = station
+            stream = catalog.streams.add(transmitter.air(station), keep_days=keep_days)
+            stations[stream.id] = station
         variables = environment(Path(data)) | {"EARMARK_ALLOWED_NETWORKS": "127.0.0.0/8"}
-        samples = watch(catalog, variables, seconds, log)
+        samples = watch(catalog, variables, seconds, kills, log)
 
         tally, errors = Counter[str](), []
         for stream_id, station in stations.items():
@@ -192,13 +192,13 @@ def main(
     print_table((f"{streams} streams, {minutes:g} minutes", ""), rows)
     parts = [x for x in np.array_split(np.array(samples), 12) if len(x)]
     print_table(
-        ("Until minute", "Most lag (s)", "Monitor's MB", "With decoders", "Cores"),
+        ("Until minute", "Most lag (s)", "MB, with the decoders", "Cores"),
         (
             [
                 f"{x[-1, 0]:.0f}",
                 x[:, 1].max(),
-                *np.median(x[:, 2:4], axis=0).round(),
-                f"{np.median(x[:, 4]):.2f}",
+                round(np.median(x[:, 2])),
+                f"{np.median(x[:, 3]):.2f}",
             ]
             for x in parts
         ),

@@ -58,7 +58,7 @@ def test_only_the_two_performances_have_a_cover(stored):
     assert found == {n: [] for n in range(2, 9)} | {1: [9], 9: [1]}
 
 
-@pytest.mark.parametrize(("semitones", "tempo"), [(-5, 0.6), (6, 1.6), (0, 1), (-2, 0.9)])
+@pytest.mark.parametrize(("semitones", "tempo"), [(-5, 0.6), (6, 1.6), (1, 1.07), (-2, 0.9)])
 def test_any_key_and_tempo(stored, semitones, tempo):
     (cover,) = stored[0].covers(performance(4, semitones, tempo, "reed")).items
     assert (cover.song.id, (cover.semitones + semitones) % 12) == (4, 0)
@@ -147,12 +147,12 @@ def test_the_rough_search_keeps_the_cover(stored, monkeypatch):
 
 
 def test_the_picture_shows_the_path(stored):
-    def straightness(song_id):
+    def width_of_the_path(song_id):
         png = stored[0].plot("cover", cover_of(3), song_id=song_id)
         pixels = np.array(Image.open(io.BytesIO(png)).convert("RGB"))
-        return -np.corrcoef(np.all(pixels == (0xEA, 0x58, 0x0C), axis=2).nonzero())[0, 1]
+        return np.all(pixels == (0xEA, 0x58, 0x0C), axis=2).any(axis=0).mean()
 
-    assert straightness(3) > 0.99 > straightness(4)
+    assert width_of_the_path(3) > 0.7 > width_of_the_path(4)
     with pytest.raises(InvalidInputError, match="song_id"):
         stored[0].plot("cover", cover_of(3))
 
@@ -162,7 +162,7 @@ def test_the_command(stored, tmp_path):
         return run_command(["covers", source], tmp_path, environment(stored[1]), status=status)
 
     (tmp_path / "live.wav").write_bytes(cover_of(2))
-    assert re.search(r"Live.* -3 +\+2\d% +0:0\d to ", covers(1)[0])
+    assert re.search(r"Live.* -3 +\+2\d% +0:00.0 to ", covers(1)[0])
     assert "Piece 2" in covers("live.wav")[0]
     assert "No stored song" in covers(2, status=1)[1]
     assert "99" in covers(99, status=2)[1]

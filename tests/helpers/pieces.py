@@ -28,12 +28,12 @@ def performance(piece, semitones=0, tempo=1, timbre="harp", verses=(0, 1, 2)):
     """As a WAV file."""
     beat, key = BEAT / tempo, 55 + piece % 7 + semitones
     rng = np.random.default_rng([piece, len(timbre), key])
-    # No two performances keep the same time.
+    # No two performances keep the same time, or the same octaves.
     lateness = np.convolve(rng.uniform(0, 0.6, 200), np.ones(3) / 3, "same")
     notes = [
         (
             (4 * VERSE_BARS * place + at) * beat + lateness[4 * VERSE_BARS * place + at],
-            rng.uniform(0.5, 1) * pluck(midi, beats * beat, _TIMBRES[timbre]),
+            rng.uniform(0.5, 1) * pluck(midi + rng.choice([0, 12]), beats * beat, _TIMBRES[timbre]),
         )
         for place, verse in enumerate(verses)
         for at, midi, beats in _verse([piece, verse], key)

@@ -6,6 +6,7 @@ import numpy as np
 
 from earmark.covering.chroma import FRAME_SECONDS, Chroma, by_class, unit_frames
 from earmark.covering.recurrence import (
+    CHANCE_GROWTH,
     IDENTICAL,
     STACK,
     best_path,
@@ -25,8 +26,8 @@ _ROUGH_TEMPI = 0.72, 1.0, 1.39
 _LEAST_SIMILARITY = 0.36 * IDENTICAL
 # A loop is at most so many seconds of music, which come at least so often.
 _LOOP_SECONDS, _LOOP_REPEATS = 12, 8
-# The share of a path that the twelve-bar form accounts for: 0.54 in a blues, and 0.22 otherwise.
-_BLUES_SHARE, _BLUES_ROOTS, _BAR_FRAMES = 0.37, (0, 0, 0, 0, 5, 5, 0, 0, 7, 5, 0, 0), (3, 4, 5, 7)
+# The twelve-bar form fits a blues with about 2.7, and other music with 1.
+_BLUES, _BLUES_ROOTS, _BAR_FRAMES = 1.6, (0, 0, 0, 0, 5, 5, 0, 0, 7, 5, 0, 0), (3, 4, 5, 7)
 # The evidence of changes that an ordinary cover has, and the most that counts.
 _USUAL_EVIDENCE, _MOST_EVIDENCE = 1.8, 2.8
 _LEAST_MARKS, _LEAST_SHARE_OF_THE_BEST, _MOST_PATHS = 15, 0.25, 8
@@ -72,7 +73,11 @@ class LineUp(NamedTuple):
 
     @property
     def tempo_ratio(self) -> float:
-        ours, theirs = self.seconds(self.paths[0])
+        """A path runs straight where it can, so the nearest ridge is followed instead."""
+        rows, columns = self.paths[0]
+        beside = (columns[:, None] + np.arange(-2, 3)).clip(0, self.similarity.shape[1] - 1)
+        ridge = beside[np.arange(len(rows)), self.similarity[rows[:, None], beside].argmax(axis=1)]
+        ours, theirs = self.seconds(np.array([rows, ridge]))
         return float(np.polyfit(theirs, ours, 1)[0])
 
     def weight(self) -> float:
@@ -87,22 +92,21 @@ class LineUp(NamedTuple):
         )
         distinct = float(np.sum(1 / repeats))
         is_loop = FRAME_SECONDS * distinct < _LOOP_SECONDS and np.median(repeats) > _LOOP_REPEATS
-        if is_loop or self._blues_share() > _BLUES_SHARE:
+        if is_loop or self._is_blues():
             return 0
         middles = rows + STACK // 2, columns + STACK // 2
         changes = np.sum(_changes(self.one)[middles[0]] * _changes(self.other)[middles[1]], axis=1)
         evidence = np.sum(changes / repeats) / np.sqrt(distinct)
         return float(np.sqrt(np.clip(evidence, 0, _MOST_EVIDENCE) / _USUAL_EVIDENCE))
 
-    def _blues_share(self) -> float:
-        """Of the two songs added up, in which their own tunes count less."""
+    def _is_blues(self) -> bool:
+        """By the two songs added up, in which their own tunes count less; and as a short path
+        tells little, by all of the longer song."""
         rows, columns = self.paths[0]
         theirs = np.arange(columns[0], columns[-1] + STACK)
         ours = theirs + np.interp(theirs - STACK // 2, columns, rows - columns).round().astype(int)
-        both = _without_its_key(self.one.take(ours, 1, mode="clip").T + self.other.T[theirs])
-        forms = (_without_its_key(_blues(bar, len(theirs))) for bar in _BAR_FRAMES)
-        tries = (similarities(both, form, key, STACK) for form in forms for key in range(12))
-        return max(map(most_marks, tries)) / (len(theirs) - STACK + 1)
+        both = self.one.take(ours, 1, mode="clip").T + self.other.T[theirs]
+        return (_blues_fit(both) + _blues_fit(max(self.one.T, self.other.T, key=len))) / 2 > _BLUES
 
 
 def _paths(similarity: Ints) -> list[Ints]:
@@ -125,6 +129,13 @@ def _changes(song: Floats) -> Floats:
     """Shape (frames, 12): how each differs from the 6 s around it. Held chords say little."""
     frames = np.ascontiguousarray(song.T)
     return unit_frames(frames - mean_over_frames(frames, STACK + 1))
+
+
+def _blues_fit(frames: Floats) -> float:
+    forms = (_without_its_key(_blues(bar, len(frames))) for bar in _BAR_FRAMES)
+    song = _without_its_key(frames)
+    marks = max(most_marks(similarities(song, x, key, STACK)) for x in forms for key in range(12))
+    return float(marks / (len(frames) - STACK + 1) ** (2 * CHANCE_GROWTH))
 
 
 def _without_its_key(frames: Floats) -> Floats:

@@ -18,7 +18,7 @@ MARK, _GAP = 5, -3
 _ONE_IN = 10
 _KEYS_TRIED = 2
 # Longer songs have longer paths by chance.
-_CHANCE_GROWTH = 0.35
+CHANCE_GROWTH = 0.35
 
 
 @kernel
@@ -30,7 +30,7 @@ def best_try(
     for semitones in _likeliest_keys(tempi[len(tempi) // 2], other):
         for number, one in enumerate(tempi):
             marks = most_marks(similarities(one, other, semitones, stack))
-            chance = max(one.shape[1] * other.shape[1], 1) ** _CHANCE_GROWTH
+            chance = max(one.shape[1] * other.shape[1], 1) ** CHANCE_GROWTH
             if weights[number] * marks / chance > best[0]:
                 best = weights[number] * marks / chance, number, semitones
     return best
@@ -47,7 +47,7 @@ def rough_scores(sought: Floats, frames: Ints, starts: Ints) -> Floats:
         other = pooled(frames[starts[song] : starts[song + 1]])
         for semitones in _likeliest_keys(other, sought):
             marks = most_marks(similarities(other, sought, semitones, STACK // POOL))
-            scores[song] = max(scores[song], marks / max(other.shape[1], 1) ** _CHANCE_GROWTH)
+            scores[song] = max(scores[song], marks / max(other.shape[1], 1) ** CHANCE_GROWTH)
     return scores
 
 

@@ -88,7 +88,9 @@ class Searchable(Protocol):
 
 
 class LocalSearch:
-    def __init__(self, *snapshots: Snapshot) -> None:
+    def __init__(self, *snapshots: Snapshot, cores: int = 1) -> None:
+        """A heavy vote may use so many cores, if they are free."""
+        self._cores = min(cores, _MOST_CORES)
         self.frames = sum(snapshot.frames for snapshot in snapshots)
         # The small parts first: they set a height that lets the large ones skip most of their bins.
         parts = (part for x in snapshots for part in x.parts_to_search() if len(part.alive))
@@ -131,8 +133,8 @@ class LocalSearch:
                     candidates.append(Candidate(votes, alignment, query))
             return candidates
 
-        is_heavy = len(placings) > 1 and sum(x.keys.size for x in batches) >= _KEYS_WORTH_A_CORE
-        with spare_cores(min(len(placings), _MOST_CORES) - 1 if is_heavy else 0) as cores:
+        is_heavy = sum(batch.keys.size for batch in batches) >= _KEYS_WORTH_A_CORE
+        with spare_cores(min(len(placings), self._cores) - 1 if is_heavy else 0) as cores:
             found = cores.map(tally, _in_shares(batches, cores.number))
         return sorted(chain(*found), key=Candidate.rank)[:count]
 

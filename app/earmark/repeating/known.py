@@ -1,7 +1,7 @@
 """Adding new links to the repeats that are stored, so that those keep their ids."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from earmark.models.repeats import MIN_REPEAT_SECONDS
 from earmark.repeating.items import Item, items_of
@@ -17,27 +17,35 @@ from earmark.repeating.timeline import (
 )
 from earmark.store.repeats import AiringRow, RepeatStore
 
+# A few airings can split a song wrongly, so a young repeat's links are followed out again.
+_YOUNG_AIRINGS, _MOST_STEPS = 16, 3
+
 
 class KnownRepeats:
-    """Those that the links touch."""
+    """Those that the links touch, and their neighbours. `extended` follows a link to its ends."""
 
-    def __init__(self, store: RepeatStore, links: list[Link]) -> None:
-        self._store, self._links = store, links
-        ends = (end for link in links for end in (link.here, link.there))
-        self._ids = {
-            row.repeat_id
-            for end in ends
-            for row in store.during(recording_at(end.start), ms_at(end.start), ms_at(end.stop))
-        }
-        self._rows, self._items = store.airings_of(self._ids), list[Item]()
+    def __init__(
+        self, store: RepeatStore, links: list[Link], extended: Callable[[Link], Link]
+    ) -> None:
+        self._store, self._ids, self._items = store, set[int](), list[Item]()
+        self._rows, self.links = list[AiringRow](), list[Link]()
+        for steps_left in reversed(range(_MOST_STEPS)):
+            ids, links = self._touched_by(links) - self._ids, []
+            self._ids |= ids
+            self._rows += (rows := store.airings_of(ids))
+            for own in _as_links(rows):
+                if steps_left and len(own) < _YOUNG_AIRINGS:
+                    links += (own := list(map(extended, own)))
+                self.links += own
 
-    def regroup(self, relays: list[Link], taken: list[range], peaks_at: PeaksAt) -> None:
-        links = [*self._as_links(), *self._links]
+    def regroup(
+        self, links: list[Link], relays: list[Link], taken: list[range], peaks_at: PeaksAt
+    ) -> None:
         self._items = items_of(links, relays, taken, peaks_at, MIN_REPEAT_SECONDS)
 
     def save(self) -> bool:
         """Within a transaction. Not if one of them was named or dismissed meanwhile."""
-        if self._store.airings_of(self._ids) != self._rows:
+        if set(self._store.airings_of(self._ids)) != set(self._rows):
             return False
         ids, rows, covered = self._inherited_ids(), [], StretchMap[range]()
         for number, item in enumerate(self._items):
@@ -51,19 +59,15 @@ class KnownRepeats:
             old = _stretch(row)
             return 4 * sum(len(overlap(x, old)) for x in covered.overlapping(old)) > len(old)
 
-        self._store.replace([x for x in self._rows if is_regrouped(x)], rows)
+        # Two brief items can start at one moment, which the longer then keeps.
+        by_start = {(x.stream_id, x.start_ms): x for x in sorted(rows, key=lambda x: x.length_ms)}
+        self._store.replace([x for x in self._rows if is_regrouped(x)], list(by_start.values()))
         return True
 
-    def _as_links(self) -> Iterator[Link]:
-        """From each repeat's longest airing to its others."""
-        by_repeat = defaultdict[int, list[AiringRow]](list)
-        for row in sorted(self._rows, key=lambda row: -row.length_ms):
-            by_repeat[row.repeat_id].append(row)
-        for longest, *others in by_repeat.values():
-            for other in others:
-                shift = _origin(other) - _origin(longest)
-                if shared := overlap(_stretch(longest), moved(_stretch(other), -shift)):
-                    yield Link(shared, shift)
+    def _touched_by(self, links: list[Link]) -> set[int]:
+        ends = {end for link in links for end in (link.here, link.there)}
+        times = ((recording_at(x.start), ms_at(x.start), ms_at(x.stop)) for x in ends)
+        return {row.repeat_id for time in times for row in self._store.during(*time)}
 
     def _inherited_ids(self) -> dict[int, int]:
         """By the item's number. A repeat that comes apart leaves its id to the greater part."""
@@ -81,6 +85,17 @@ class KnownRepeats:
             if number not in ids and repeat_id not in ids.values():
                 ids[number] = repeat_id
         return ids
+
+
+def _as_links(rows: list[AiringRow]) -> Iterator[list[Link]]:
+    """For each repeat, from its longest airing to its others."""
+    by_repeat = defaultdict[int, list[AiringRow]](list)
+    for row in sorted(rows, key=lambda row: -row.length_ms):
+        by_repeat[row.repeat_id].append(row)
+    for longest, *others in by_repeat.values():
+        shifts = ((other, _origin(other) - _origin(longest)) for other in others)
+        links = (Link(overlap(_stretch(longest), moved(_stretch(x), -by)), by) for x, by in shifts)
+        yield [link for link in links if link.here]
 
 
 def _stretch(row: AiringRow) -> range:

@@ -59,6 +59,18 @@ class LinkSearch:
                 if is_promising and not self._follow(section, shift):
                     heapq.heapreplace(misses[section], votes)
 
+    def add(self, link: Link) -> None:
+        self._found.append(link)
+        self._targets.add(link.there, link)
+        self._links.add(link.here, link)
+        self._links.add(link.there, link.reversed())
+
+    def extended(self, link: Link) -> Link:
+        """As far as it holds, unless that makes it another kind of link."""
+        whole, is_same = self._linker.follow(link.here, link.shift)
+        is_longer = len(link.here) < len(whole.here) <= min(LONGEST_ITEM, abs(link.shift))
+        return whole if is_same and is_longer else link
+
     def links(self) -> list[Link]:
         return [x for x in self._found if not (self._lies_in_music(x) or self._lies_in_another(x))]
 
@@ -93,10 +105,7 @@ class LinkSearch:
         link, is_same = self._linker.follow(section, shift)
         is_near = abs(shift) < LONGEST_ITEM
         if is_same and (not is_near or self._is_apart(link if shift > 0 else link.reversed())):
-            self._found.append(link)
-            self._targets.add(link.there, link)
-            self._links.add(link.here, link)
-            self._links.add(link.there, link.reversed())
+            self.add(link)
         elif link.here != section:
             self._refused.add(link.here, link)
         return is_same

@@ -106,21 +106,28 @@ class StreamSearch:
 
         search = LinkSearch(self._timeline.peaks_at, self._resources.parameters)
         search.search(stretches, self._patiently(self._timeline.reels(hours)), is_a_song)
-        own, relays, taken = list[Link](), list[Link](), list[range]()
-        for link in search.links():
-            ends = link.here, link.there
-            if recording_at(link.there.start) == SETTLED:
-                taken.append(link.here)
-            elif _is_simulcast(link) or len(link.here) > LONGEST_ITEM:
-                relays.append(link)
-            elif not any(self._is_open(recording_at(x.start), ms_at(x.stop)) for x in ends):
-                own.append(link)
-        taken += [
-            x for link in own for end in (link.here, link.there) for x in self._songs_during(end)
-        ]
-        known = KnownRepeats(self._store, own)
-        known.regroup(relays, taken, self._timeline.peaks_at)
+
+        def extended(link: Link) -> Link:
+            self._give_way()
+            return link if _is_relay(whole := search.extended(link)) else whole
+
+        known = KnownRepeats(
+            self._store, list(filter(self._may_be_an_item, search.links())), extended
+        )
+        for link in known.links:
+            search.add(link)
+        links = search.links()
+        own = list(filter(self._may_be_an_item, links))
+        taken = [link.here for link in links if _is_settled(link)]
+        for end in {end for link in own for end in (link.here, link.there)}:
+            taken += self._songs_during(end)
+        known.regroup(own, list(filter(_is_relay, links)), taken, self._timeline.peaks_at)
         return known
+
+    def _may_be_an_item(self, link: Link) -> bool:
+        ends = link.here, link.there
+        is_open = any(self._is_open(recording_at(x.start), ms_at(x.stop)) for x in ends)
+        return not (is_open or _is_settled(link) or _is_relay(link))
 
     def _patiently(self, reels: Iterable[Reel]) -> Iterator[Reel]:
         for reel in reels:
@@ -136,6 +143,14 @@ class StreamSearch:
             if row.end_ms > start_ms and row.kind not in (Kind.REJECTED, Kind.PRE_ROLL):
                 for heard in filter(_is_the_song, row.detections):
                     yield stretch_of(stream_id, *_with_its_fades_ms(heard))
+
+
+def _is_settled(link: Link) -> bool:
+    return recording_at(link.there.start) == SETTLED
+
+
+def _is_relay(link: Link) -> bool:
+    return not _is_settled(link) and (_is_simulcast(link) or len(link.here) > LONGEST_ITEM)
 
 
 def _is_simulcast(link: Link) -> bool:

@@ -83,7 +83,7 @@ def watch(
     catalog: Catalog, variables: dict[str, str], seconds: float, kills: int, log: Path
 ) -> list[Sample]:
     """The monitor is killed at even intervals. Memory that processes share counts once."""
-    began, samples = time.time(), []
+    began, samples = time.time(), list[Sample]()
     *deaths, end = np.linspace(began, began + seconds, kills + 2)[1:]
     for until in (*deaths, end + _SETTLE_SECONDS):
         with log.open("ab") as output:

@@ -23,6 +23,10 @@ def test_a_key_is_changed_and_rotated(admin, tmp_path):
         grace = client.keys.list().items[0].expires_at - datetime.now(UTC)
         assert timedelta(minutes=55) < grace < timedelta(hours=1)
         assert (status(old["key"]), status(new.key)) == (200, 200)
+        with pytest.raises(InvalidInputError, match=f"successor, key {new.id}"):
+            client.keys.rotate(old["id"])
+        with pytest.raises(InvalidInputError, match="must be a date"):
+            client.keys.update(new.id, expires_at="2030")
 
         env = {"EARMARK_SERVER": str(admin.base_url), "EARMARK_KEY": ADMIN_KEY}
         run_command(["keys", "edit", new.id, "--no-limit", "--no-expiry"], tmp_path, env)

@@ -31,22 +31,26 @@ def test_copies_are_set_aside_and_the_best_stays(earmark, tmp_path):
     (folder / "bare.wav").write_bytes(wav(music(1, 8)))
     for name in NAMES:
         (folder / name).write_bytes(copy)
+    os.link(folder / "bare.wav", folder / "bare too.wav")
+    tags = {"title": "Tram", "artist": "Ana"}
+    (folder / "narrow.flac").write_bytes(encode(music(1, 8), "flac", "flac", 8000, tags=tags))
+    (folder / "phone.wav").write_bytes(wav(music(1, 8), subtype="ULAW"))
     (folder / "alone.wav").write_bytes(wav(music(2, 8)))
     os.link(folder / "alone.wav", folder / "linked.wav")
     earmark("add", "music")
     (group,) = json.loads(earmark("duplicates", "--format", "json")[0])["items"]
     files = [file for member in group["members"] for file in member["files"]]
     assert [(x["path"], x["keep_reason"]) for x in files if x["keep"]] == [
-        (str(best), "lossless and best tagged")
+        (str(best), "lossless and of the highest bit rate and best tagged")
     ]
 
     script, aside = earmark("duplicates", "--format", "script")[0], tmp_path / "-aside"
     best.rename(tmp_path / "away")
-    assert run(script, tmp_path, "-aside", status=1).count("the file to keep is gone") == 5
+    assert run(script, tmp_path, "-aside", status=1).count("the file to keep is gone") == 8
     (tmp_path / "away").rename(best)
     run(script, tmp_path, "-aside")
     assert names_in(folder) == {best.name, "alone.wav", "linked.wav"}
-    assert names_in(aside) == {*NAMES, "bare.wav"}
+    assert names_in(aside) == {*NAMES, "bare.wav", "bare too.wav", "narrow.flac", "phone.wav"}
     (folder / "bare.wav").write_bytes(b"new")
     assert "exists" in run(script, tmp_path, "-aside", status=1)
     assert (folder / "bare.wav").read_bytes() == b"new"
@@ -54,6 +58,8 @@ def test_copies_are_set_aside_and_the_best_stays(earmark, tmp_path):
 
 def test_strays_get_their_songs_names(earmark, tmp_path):
     (tmp_path / "song.wav").write_bytes(wav(music(1, 8)))
+    (tmp_path / "track01.mp3").write_bytes(mp3(music(1, 8)))
+    earmark("add", "track01.mp3")
     earmark("add", "song.wav", "--artist", "-AC/DC", "--title", "$(touch pwned)'")
     (folder := tmp_path / "-strays").mkdir()
     for name in NAMES:

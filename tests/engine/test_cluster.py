@@ -102,6 +102,23 @@ def test_every_answer_is_the_single_machines(alone, cluster, settings, monkeypat
     assert not (settings.data_dir / "index").exists()
 
 
+def test_a_collection_is_indexed_by_the_workers_that_no_search_reaches(alone, cluster, settings):
+    cluster.scheduler()
+    cluster.worker("a")
+    cluster.worker("b")
+    with (
+        Catalog(alone) as single,
+        Catalog(settings.model_copy(update={"cluster_copies": 2})) as two,
+    ):
+        wait_for(lambda: shares(two) == [3, 3])
+        theirs = single.in_collection(single.collections.add("theirs").name)
+        for number in range(201):
+            blocks = list(pack(random_hashes(number, 50)))
+            theirs._songs.add(SongAudio(str(number), 9, [], blocks), SongDetails())
+        root = settings.data_dir.parent
+        wait_for(lambda: len({x.parent for x in root.glob("[ab]/index/*/shard*/coll*/*")}) == 12)
+
+
 def test_collections_have_their_own_shards(alone, cluster, settings):
     cluster.scheduler()
     cluster.worker("a")

@@ -21,6 +21,9 @@ from tests.helpers.sounds import music, wav
         (-5, "0_);[Red](0)", "(5)"),
         (0.125, "0.0%", "12.5%"),
         (100, "@", "100"),
+        ("43", '"AD-"@', "AD-43"),
+        ("43", '_(* #,##0_);_(* (#,##0);_(* "-"_);_(@_)', "43"),
+        ("_xD83D__xDE00_", "General", "\U0001f600"),
         ("Night_x000D_\nTram", "General", "Night\r\nTram"),
     ],
 )

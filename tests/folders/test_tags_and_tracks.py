@@ -13,7 +13,7 @@ from earmark.audio.demo import RATE
 from earmark.folders import sync
 from earmark.models.plays import plays_as_csv
 from tests.helpers.logs import URL
-from tests.helpers.sounds import bare_mp3, encode, music, wav
+from tests.helpers.sounds import bare_mp3, encode, mp3, music, wav
 from tests.helpers.tags import apev2, id3v1, id3v2
 
 ISRC = "GBAYE0601498"
@@ -89,9 +89,15 @@ def test_a_rerun_fills_tags_in_and_they_reach_reports_and_exports(
         assert other.get(1).tags == TAGS
 
 
-def test_a_cue_sheet_in_the_tags_gives_tracks(catalog, earmark, music_folder):
-    tags = {"CUESHEET": SHEET.format("00:04:00")}
-    (music_folder / "album.flac").write_bytes(encode(ALBUM, "flac", "flac", tags=tags))
+@pytest.mark.parametrize("kind", ["FLAC", "APEv2, naming no file"])
+def test_a_cue_sheet_in_the_tags_gives_tracks(catalog, earmark, music_folder, kind):
+    sheet = SHEET.format("00:04:00")
+    if kind == "FLAC":
+        audio = encode(ALBUM, "flac", "flac", tags={"CUESHEET": sheet})
+    else:
+        audio = mp3(ALBUM) + apev2(Cuesheet=sheet.replace("FILE", "REM").encode())
+    (music_folder / "album.flac").write_bytes(audio)
+    (music_folder / "album.cue").write_text(SHEET.format("03:35:00"))
     earmark("add", music_folder)
     assert "0 added, 2 already stored" in earmark("add", music_folder)
     assert titles(catalog) == ["All I Want", "Blue"]
@@ -103,19 +109,32 @@ def test_a_cue_sheet_in_the_tags_gives_tracks(catalog, earmark, music_folder):
     }
 
 
+def test_so_does_a_flacs_cue_sheet_block(catalog, earmark, music_folder):
+    def track(number, sample, indexes):
+        return struct.pack(">QB12s14xB", sample, number, b"", indexes) + indexes * index
+
+    flac, index = wav(ALBUM, format="FLAC"), struct.pack(">QB3x", 0, 1)
+    block = bytes(395) + b"\3" + track(1, 0, 1) + track(2, 4 * RATE, 1) + track(255, 8 * RATE, 0)
+    header = b"\5" + len(block).to_bytes(3)
+    (music_folder / "album.flac").write_bytes(flac[:42] + header + block + flac[42:])
+    earmark("add", music_folder)
+    assert titles(catalog) == ["Track 1", "Track 2"]
+
+
 def test_chapters_become_songs_if_asked_and_stay_so(catalog, earmark, music_folder):
+    starts = 0, 37, 40, 80
     with av.open(str(book := music_folder / "book.m4b"), "w", "ipod") as output:
         stream = output.add_stream("aac", RATE, layout="mono")
         output.set_chapters(
             [
                 {
                     "id": n,
-                    "start": 4 * n,
-                    "end": 4 * n + 4,
-                    "time_base": Fraction(1),
+                    "start": starts[n],
+                    "end": starts[n + 1],
+                    "time_base": Fraction(1, 10),
                     "metadata": {"title": title},
                 }
-                for n, title in enumerate(["One", "Two"])
+                for n, title in enumerate(["One", "Blip", "Two"])
             ]
         )
         frame = av.AudioFrame.from_ndarray(ALBUM[None], "flt", "mono")

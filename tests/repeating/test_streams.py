@@ -10,9 +10,9 @@ from earmark.repeating.streams import StreamSearch
 from tests.helpers.commands import run_command
 from tests.helpers.kept import keep_aired, lag_of
 from tests.helpers.logs import URL
-from tests.helpers.series import episode, item
+from tests.helpers.series import episode, item, played
 from tests.helpers.servers import environment, monitoring, serving, wait_for
-from tests.helpers.sounds import cut, wav
+from tests.helpers.sounds import cut, silence, wav
 
 START = 3600 * (int(time.time()) // 3600 - 6) - 9
 
@@ -73,6 +73,47 @@ def test_one_programme_on_two_stations_is_no_repeat(sqlite_catalog):
     assert listed(catalog) == {}
     air(catalog, 1, 100, "bank")
     assert listed(catalog) == {1: (8, [(1, 5), (2, 11), (1, 6005)])}
+    catalog.streams.add(URL, paused=True, keep_days=1)
+    for stream_id, minute in (3, 125), (1, 140), (2, 140.1):
+        air(catalog, stream_id, minute, "intro")
+    assert len(listed(catalog)) == 2
+    catalog.streams.remove(3)
+    assert list(listed(catalog)) == [1]
+
+
+def test_a_live_programme_that_pauses_at_a_pieces_end_is_no_repeat(sqlite_catalog):
+    catalog, now = with_streams(sqlite_catalog), round(time.time()) - 100
+    audio, _ = episode(3, 17.5, silence(2.5), 70)
+    search = StreamSearch(catalog._runtime, 0, "test", lambda: None)
+    for first in range(0, 120, 20):
+        for stream_id, delay in (1, 0), (2, 20):
+            if first >= delay and len(piece := cut(audio, first - delay, 20)):
+                keep_aired(catalog, stream_id, now + first, piece)
+        while search.run():
+            pass
+    assert listed(catalog) == {}
+
+
+def test_what_is_dismissed_during_a_search_stays_so(sqlite_catalog):
+    def dismiss():
+        for repeat_id in listed(catalog):
+            catalog.repeats.dismiss(repeat_id)
+
+    catalog = with_streams(sqlite_catalog)
+    for minute in 0, 70:
+        air(catalog, 1, minute, "bank")
+    keep_aired(catalog, 2, START + 9000, episode(5, 5, "bank", 5)[0])
+    search = StreamSearch(catalog._runtime, 0, "test", dismiss)
+    while search.run():
+        pass
+    assert listed(catalog) == {}
+
+
+def test_a_song_that_was_split_by_a_fade_becomes_whole(sqlite_catalog):
+    catalog, song = with_streams(sqlite_catalog), played(60, 100)
+    for number, seconds in enumerate([100, 70, 100, 70, 100, 100, 100]):
+        air(catalog, 1 + number % 2, 10 + 30 * number, cut(song, 0, seconds))
+    assert [(length, len(x)) for length, x in listed(catalog).values()] == [(100, 7)]
 
 
 def test_naming_logs_the_past_and_dismissing_outlasts_the_audio(catalog, settings):

@@ -54,6 +54,8 @@ class Probe(NamedTuple):
     """What it claims to last, or seems to."""
     cue_sheet: str | None = None
     chapters: tuple[tuple[float, str], ...] = ()
+    samples_per_second: int = 0
+    """Of all its channels."""
     """Each one's start and title."""
 
 

@@ -42,12 +42,15 @@ def probe(data: ByteRange) -> Probe:
         raw = (container.streams.audio[0] if in_stream else container).metadata
         tags = _wanted(raw)
         if container.format.name in _MAY_HAVE_ID3:
-            tags, ape = _with_id3(data, tags), _wanted(ape_tags(data))
+            raw = (at_the_end := ape_tags(data)) | raw
+            tags, ape = _with_id3(data, tags), _wanted(at_the_end)
             # ID3v1 cuts its texts short, so it comes last.
             tags = ape | tags if data.peek(0, 3) == b"ID3" else tags | ape
         sheet = next((text for name, text in raw.items() if name.lower() == "cuesheet"), None)
         seconds = container.duration / av.time_base if container.duration else None
-        return Probe(tags, *_format_and_bit_rate(container), seconds, sheet, _chapters(container))
+        format, bit_rate, samples_per_second = _encoding(container)
+        chapters = _chapters(container)
+        return Probe(tags, format, bit_rate, seconds, sheet, chapters, samples_per_second)
     with suppress(DecoderRefusedError), sndfile.open_file(data) as file:
         return Probe(_wanted(file.copy_metadata()), file.format.lower())
     return Probe({}, "wav" if wav_layout(data) else None)
@@ -73,14 +76,16 @@ def _chapters(container: InputContainer) -> tuple[tuple[float, str], ...]:
     )
 
 
-def _format_and_bit_rate(container: InputContainer) -> tuple[str | None, int | None]:
+def _encoding(container: InputContainer) -> tuple[str | None, int | None, int]:
+    """Its format, bits a second and samples a second."""
     stream = container.streams.best("audio")
-    if stream is None or stream.codec_context is None:
-        return None, None
+    if not isinstance(stream, av.AudioStream) or stream.codec_context is None:
+        return None, None, 0
     codec = stream.codec_context.name
-    name = container.format.name.split(",")[0] if codec.startswith("pcm_") else codec
+    is_plain = codec.startswith("pcm_") and not codec.endswith("law")
+    name = container.format.name.split(",")[0] if is_plain else codec
     bit_rate = stream.codec_context.bit_rate or container.bit_rate
-    return _FORMAT_NAMES.get(name, name), bit_rate or None
+    return _FORMAT_NAMES.get(name, name), bit_rate or None, stream.rate * stream.channels
 
 
 def _with_id3(data: ByteRange, tags: dict[str, str]) -> dict[str, str]:

@@ -61,21 +61,27 @@ class Keys:
     def update(self, key_id: int, **fields: Unpack[KeyChangeFields]) -> ApiKey:
         """Change its name, limit or expiry. None clears one."""
         changes = KeyChanges.checked(fields).model_dump(exclude_unset=True)
+        changes |= {"successor_id": None} if "expires_at" in changes else {}
         with self._runtime.database.writing():
             return self._store.update(self._unrevoked(key_id).id, changes)
 
     def rotate(self, key_id: int, *, grace_seconds: float = GRACE_SECONDS) -> NewApiKey:
         """Make its successor, with the same rights and expiry. The old one expires soon."""
         now, grace = datetime.now(UTC), Rotation.of(grace_seconds=grace_seconds).grace_seconds
-        end = now + timedelta(seconds=grace)
+        end, rights = now + timedelta(seconds=grace), set(KeyDetails.model_fields)
         with self._runtime.database.writing():
             old = self._unrevoked(key_id)
             if old.expires_at and old.expires_at <= now:
                 raise InvalidInputError(
                     f"Key {key_id} has expired. Change its expiry, or add a key."
                 )
-            self._store.update(key_id, {"expires_at": min(old.expires_at or end, end)})
-            return self.add(**old.model_dump(include=set(KeyDetails.model_fields)))
+            if successor := self._store.successor_id(key_id):
+                raise InvalidInputError(
+                    f"Key {key_id} has been rotated already. Rotate its successor, key {successor}."
+                )
+            new, end = self.add(**old.model_dump(include=rights)), min(old.expires_at or end, end)
+            self._store.update(key_id, {"expires_at": end, "successor_id": new.id})
+            return new
 
     def revoke(self, key_id: int) -> None:
         """Its usage is kept."""

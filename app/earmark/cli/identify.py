@@ -110,14 +110,14 @@ def _identify_many(
         complain(f"Failed: {folder}: {cause}")
     if not found.files:
         raise InvalidInputError("There are no audio files there.")
-    results, matches = in_threads(ask, found.files, _threads(catalog)), []
+    results, named = in_threads(ask, found.files, _threads(catalog)), []
     with closing(results), progress_bar(amid_results=format is not Format.SCRIPT) as bar:
         for path, result in zip(bar.track(found.files, description="Naming"), results, strict=True):
             tally[_report(path, result, format, collection)] += 1
             if not isinstance(result, EarmarkError) and result.match:
-                matches.append((path, result.match))
+                named.append((path, result))
     if format is Format.SCRIPT:
-        print_script(renaming(matches))
+        print_script(renaming(named))
     complain(f"{tally['named']} named, {tally['unnamed']} with no match, {tally['failed']} failed.")
     if tally["failed"]:
         return EXIT_ERROR

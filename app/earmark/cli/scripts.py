@@ -14,7 +14,8 @@ from earmark.errors import InvalidInputError
 
 if TYPE_CHECKING:
     from earmark.models.duplicates import DuplicateGroups
-    from earmark.models.matches import Match
+    from earmark.models.matches import Identification
+    from earmark.models.songs import Song
 
 _MAX_STEM_BYTES = 200
 # Windows and its drives refuse these.
@@ -63,20 +64,24 @@ def setting_aside(groups: "DuplicateGroups") -> Iterator[str]:
         yield f"\n# Keep, as it is {kept.keep_reason}.\nkept={_quoted(text_path(kept.path))}"
         for file in (file for file in files if not file.keep):
             if file.cue_track is None and file.audio_track is None:
-                yield f"set_aside {_quoted(text_path(file.path))}"
+                for name in file.path, *file.hard_links:
+                    yield f"set_aside {_quoted(text_path(name))}"
             else:
                 yield _comment(f"Left, as it holds other tracks too: {file.path}")
 
 
-def renaming(matches: Iterable[tuple[Path, "Match"]]) -> Iterator[str]:
+def renaming(results: Iterable[tuple[Path, "Identification"]]) -> Iterator[str]:
     yield _RENAME + _MOVE + "\n"
     planned: set[str] = set()
-    for given, match in matches:
-        path, song = Path(os.path.abspath(given)), match.song  # noqa: PTH100
-        stem = _safe_stem(" - ".join(filter(None, [song.artist, song.title]))) or f"Song {song.id}"
-        if not match.exact:
-            yield _comment(f"Left, as it is like {stem} but not the same: {path}")
+    for given, result in results:
+        path = Path(os.path.abspath(given))  # noqa: PTH100
+        matches = [result.match, *result.alternatives] if result.match else []
+        if not (copies := [match.song for match in matches if match.exact]):
+            for match in matches[:1]:
+                yield _comment(f"Left, as it is like {_stem(match.song)} but not the same: {path}")
             continue
+        # An untagged copy's title is only its file's name.
+        stem = _stem(max(copies, key=lambda song: (bool(song.artist), _stem(song) == path.stem)))
         names = (f"{stem}{f' ({x})' if x > 1 else ''}{path.suffix}" for x in count(1))
         for target in map(path.with_name, names):
             if target == path:
@@ -87,9 +92,10 @@ def renaming(matches: Iterable[tuple[Path, "Match"]]) -> Iterator[str]:
                 break
 
 
-def _safe_stem(name: str) -> str:
-    stem = _UNSAFE_IN_A_NAME.sub("_", printable(name)).lstrip(" .-")
-    return stem.encode()[:_MAX_STEM_BYTES].decode(errors="ignore").rstrip(" .")
+def _stem(song: "Song") -> str:
+    name = " - ".join(filter(None, [song.artist, song.title]))
+    safe = _UNSAFE_IN_A_NAME.sub("_", printable(name)).lstrip(" .-")
+    return safe.encode()[:_MAX_STEM_BYTES].decode(errors="ignore").rstrip(" .") or f"Song {song.id}"
 
 
 def _quoted(path: Path) -> str:

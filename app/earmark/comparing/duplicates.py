@@ -87,16 +87,16 @@ class DuplicateFinder:
 
     def _facts(self, song_ids: list[int]) -> dict[int, list[FileFacts]]:
         files = self._files_of(song_ids)
-        return {x: [FileFacts(**dict(file)) for file in files[x]] for x in song_ids}
+        return {x: [FileFacts(**dict(file)) for file, *_ in files[x]] for x in song_ids}
 
-    def _files_of(self, song_ids: list[int]) -> dict[int, list[SongFile]]:
-        """Hard links are one file."""
-        found, seen = defaultdict[int, list[SongFile]](list), set[object]()
+    def _files_of(self, song_ids: list[int]) -> dict[int, list[list[SongFile]]]:
+        """By song. Hard links are one file, whose names are in one list."""
+        found, names = defaultdict[int, list[list[SongFile]]](list), dict[object, list[SongFile]]()
         for file in (file for file in self._files.of_songs(song_ids) if not file.replaced):
-            if (identity := (file.memo.place.identity or file.id, file.sha256)) not in seen:
-                seen.add(identity)
-                path = file.path if self._shows_paths else None
-                found[file.song_id].append(file.model_copy(update={"path": path}))
+            if (identity := (file.memo.place.identity or file.id, file.sha256)) not in names:
+                found[file.song_id].append(names.setdefault(identity, []))
+            path = file.path if self._shows_paths else None
+            names[identity].append(file.model_copy(update={"path": path}))
         return found
 
     def _duplicate(

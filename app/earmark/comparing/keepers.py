@@ -20,16 +20,18 @@ _MERITS: dict[str, Callable[[Song, SongFile], float]] = {
     "whole": lambda song, _: all(_WHOLE_BUT_FOR in x for x in song.warnings),
     "lossless": lambda _, file: file.format in _LOSSLESS,
     "of the highest bit rate": lambda _, file: (
-        file.format not in _LOSSLESS and round((file.bit_rate or 0) / _BIT_RATE_STEP)
+        file.memo.samples_per_second
+        if file.format in _LOSSLESS
+        else round((file.bit_rate or 0) / _BIT_RATE_STEP)
     ),
     "best tagged": lambda _, file: len(file.memo.real_tags) + len(file.memo.other_tags),
     "the largest of equals": lambda _, file: file.cue_track is not None or file.size_bytes,
 }
 
 
-def with_keeper(group: DuplicateGroup, files: dict[int, list[SongFile]]) -> DuplicateGroup:
-    """`files` are by their song's id."""
-    left = [(member.song, file) for member in group.members for file in files[member.song.id]]
+def with_keeper(group: DuplicateGroup, files: dict[int, list[list[SongFile]]]) -> DuplicateGroup:
+    """`files` are by their song's id, each under all its names."""
+    left = [(member.song, file) for member in group.members for file, *_ in files[member.song.id]]
     reasons = []
     for reason, merit in _MERITS.items():
         most = max((merit(*pair) for pair in left), default=0)
@@ -41,8 +43,13 @@ def with_keeper(group: DuplicateGroup, files: dict[int, list[SongFile]]) -> Dupl
 
     def marked(member: Member) -> Member:
         listed = [
-            GroupFile(**dict(file), keep=file is kept, keep_reason=why if file is kept else None)
-            for file in files[member.song.id]
+            GroupFile(
+                **dict(file),
+                hard_links=[link.path for link in links if link.path],
+                keep=file is kept,
+                keep_reason=why if file is kept else None,
+            )
+            for file, *links in files[member.song.id]
         ]
         return member.model_copy(update={"files": listed})
 

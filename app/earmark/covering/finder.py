@@ -3,6 +3,7 @@
 from collections.abc import Generator
 from contextlib import closing, suppress
 from functools import partial
+from itertools import takewhile
 from typing import NamedTuple
 
 from earmark.audio.source import AudioSource
@@ -26,6 +27,8 @@ from earmark.support.threads import in_threads
 
 # Encoders take a moment off a file of just the least length.
 _SLACK_SECONDS = 0.5
+# No decoded block is as long as the difference.
+_READ_SECONDS = MAX_SECONDS + 60
 
 
 class _Asked(NamedTuple):
@@ -75,7 +78,8 @@ class CoverFinder:
         else:
             track = AudioOptions.of(audio_track=track).audio_track
             with self._runtime.recording(source, track) as heard:
-                hashes = Hashes.join(fingerprint(heard, self._parameters))
+                opening = takewhile(lambda _: heard.duration_seconds < _READ_SECONDS, heard)
+                hashes = Hashes.join(fingerprint(opening, self._parameters))
             asked = _Asked(hashes, heard.duration_seconds, heard.warnings)
         if asked.seconds > MAX_SECONDS:
             asked.warnings.append(f"Only the first {MAX_SECONDS} s were compared.")

@@ -20,18 +20,26 @@ def shown(value: object, number_format: str | None) -> str:
         return str(value).upper()
     if isinstance(value, datetime):
         return (value.date() if value.time() == time() else value).isoformat()
-    if not isinstance(value, int | float):
-        return _ESCAPE.sub(lambda code: chr(int(code[1], 16)), str(value))
-    if abs(value) >= _MOST_EXACT:
-        raise ValueError("has over 15 digits, of which the last are lost. Enter it again as text")
     sections: list[list[str]] = [[]]
     for token in _TOKEN.findall(number_format or "General"):
         sections += [[]] if token == ";" else []
         sections[-1] += [] if token == ";" else [token]
+    if not isinstance(value, int | float):
+        return _as_text(str(value), sections[-1])
+    if abs(value) >= _MOST_EXACT:
+        raise ValueError("has over 15 digits, of which the last are lost. Enter it again as text")
     own = 1 if value < 0 else 2 if value == 0 else 0
     is_signed = value < 0 and len(sections) == 1
     tokens = sections[own if own < len(sections) else 0]
     return "-" * is_signed + _formatted(Decimal(f"{abs(value):.15g}"), tokens).strip()
+
+
+def _as_text(stored: str, tokens: list[str]) -> str:
+    halves = _ESCAPE.sub(lambda code: chr(int(code[1], 16)), stored)
+    text = halves.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
+    if "@" not in tokens or not text:
+        return text
+    return "".join(text if token == "@" else _literal(token, Decimal(), tokens) for token in tokens)
 
 
 def _formatted(number: Decimal, tokens: list[str]) -> str:

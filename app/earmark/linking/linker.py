@@ -63,14 +63,18 @@ class Linker:
 
     def _tracks(self, known: list[Memo]) -> list[CueTrack]:
         """With a title or an id of its own, the file is one song."""
-        visit, tracks = self._visit, self._visit.cue_tracks
+        visit, tracks = self._visit, self._if_they_fit(self._visit.cue_tracks)
         rows = [dict(self._given), *(memo.listed for memo in known if visit.listed is None)]
         if not tracks and not any(row.get("title") or row.get("external_id") for row in rows):
             encoding = visit.tag_encoding or next((memo.tag_encoding for memo in known), None)
             try:
-                tracks = tracks_within(self._probe(), encoding, chapters=self._by_chapters)
+                own = tracks_within(self._probe(), encoding, chapters=self._by_chapters)
+                tracks = self._if_they_fit(own)
             except ValueError as error:
                 self._warnings[f"Its own list of tracks cannot be used: {error}."] = None
+        return tracks
+
+    def _if_they_fit(self, tracks: list[CueTrack]) -> list[CueTrack]:
         if tracks and runs_past(tracks, self._probe(), self._measure):
             self._warnings[PAST_THE_END] = None
             return []
@@ -172,6 +176,7 @@ class Linker:
             listed=last.listed if last and visit.listed is None else self._listed,
             hashes_digest=digest,
             other_tags=others,
+            samples_per_second=probe.samples_per_second,
             chapters=self._by_chapters,
             part_count=len(self._parts),
         )

@@ -1,6 +1,7 @@
 """The songs that one file holds: by a cue sheet beside it or in its tags, or by its chapters."""
 
 import math
+import re
 from collections.abc import Callable
 from itertools import pairwise
 from typing import NamedTuple
@@ -12,9 +13,12 @@ from earmark.models.base import MAX_TEXT_LENGTH
 from earmark.models.files import MAX_CUE_TRACKS, CueTrack
 from earmark.support.text import readable
 
-PAST_THE_END = "Its cue sheet runs past its end, so that is not its own. It is stored whole."
+PAST_THE_END = "A cue sheet runs past its end, so that is not its own, and was not used."
 # The length of these may be a guess from their first bit rate.
 _GUESSED, _SURE_SHARE = ("mp3", "mp2", "aac"), 0.5
+# A shorter one could not be found, and stays with the one before it.
+_SHORTEST_CHAPTER_SECONDS = 1
+_ISRC = re.compile(r"([A-Z0-9]{12})?")
 
 
 class Part(NamedTuple):
@@ -40,10 +44,18 @@ def tracks_within(probe: Probe, encoding: str | None, *, chapters: bool) -> list
     """Those that the file itself lists. Raises ValueError if its cue sheet cannot be used."""
     lines = {str(number): x for number, x in enumerate((probe.cue_sheet or "").splitlines())}
     text = "\n".join(readable(lines, encoding)[0].values())
-    if len(files := list(parse_sheet(text).values())) == 1 and len(files[0]) > 1:
+    files = [tracks for tracks in parse_sheet(f"FILE itself\n{text}").values() if tracks]
+    if len(files) == 1 and len(files[0]) > 1:
         return files[0]
-    titles = {round(max(start, 0), 3): title for start, title in sorted(probe.chapters)}
-    if not chapters or len(titles) < 2:
+    # FFmpeg gives a FLAC's cue sheet block as chapters, whose titles are empty or ISRCs.
+    is_block = probe.format == "flac" and all(_ISRC.fullmatch(x) for _, x in probe.chapters)
+    marks = [*sorted(probe.chapters), (probe.seconds or math.inf, "")]
+    titles = {
+        round(max(start, 0), 3): "" if is_block else title
+        for (start, title), (end, _) in pairwise(marks)
+        if end - start >= _SHORTEST_CHAPTER_SECONDS
+    }
+    if not (chapters or is_block) or len(titles) < 2:
         return []
     if len(titles) > MAX_CUE_TRACKS:
         raise ValueError(f"it has over {MAX_CUE_TRACKS} chapters")

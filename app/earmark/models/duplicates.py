@@ -74,6 +74,8 @@ class Duplicates(Record):
 class GroupFile(FileFacts):
     audio_track: int | None = None
     """Which of its sound tracks this is, if one was chosen."""
+    hard_links: list[str] = Field(default=[], examples=[[]])
+    """The same file's other paths."""
     keep: bool = False
     """In a group of copies: whether this is the one that is best to keep."""
     keep_reason: str | None = Field(default=None, examples=["lossless"])

@@ -89,6 +89,8 @@ class Memo(Record):
     listed: dict[str, Any]
     hashes_digest: str
     other_tags: dict[str, Text] = Field(default={})
+    samples_per_second: int = 0
+    """Of all its channels."""
     chapters: bool = False
     part_count: int = 1
     """How many songs the file was to give."""

@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import Annotated, Literal, TypedDict
 
-from pydantic import ConfigDict, Field
+from pydantic import ConfigDict, Field, field_validator
 
 from earmark.models.base import DEFAULT_PAGE_SIZE, IdCursor, Input, Moment, PageSize, Record, Text
 from earmark.models.collections import CollectionName
@@ -55,6 +55,14 @@ class KeyChanges(Input):
     requests_per_minute: RequestsPerMinute | None = None
     expires_at: Moment | None = None
     """Without an offset, it is in UTC. A moment in the past ends the key until it is changed."""
+
+    @field_validator("expires_at")
+    @classmethod
+    def _is_no_bare_year(cls, moment: datetime | None) -> datetime | None:
+        """A number counts as seconds from 1970."""
+        if moment and moment.year == 1970:
+            raise ValueError("must be a date, such as 2030-01-31")
+        return moment
 
 
 class Rotation(Input):

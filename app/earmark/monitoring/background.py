@@ -4,8 +4,8 @@ import logging
 import secrets
 import threading
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import partial
 
 from earmark.airplay.looking_back import LookingBack
@@ -29,6 +29,18 @@ _MAX_LAG_SECONDS = 2
 
 class _StoppedError(Exception):
     pass
+
+
+@contextmanager
+def _logging_faults(name: str) -> Iterator[None]:
+    try:
+        yield
+    except _StoppedError:
+        raise
+    except EarmarkError as error:  # What was claimed comes due again.
+        logger.warning("%s: %s", name, error)
+    except Exception:
+        logger.exception("%s has failed.", name)
 
 
 class Background:
@@ -60,14 +72,8 @@ class Background:
         """The job returns how long to wait before its next turn."""
         while True:
             seconds: float = _IDLE_SECONDS
-            try:
+            with suppress(_StoppedError), _logging_faults(name):
                 seconds = job()
-            except _StoppedError:
-                return
-            except EarmarkError as error:  # What was claimed comes due again.
-                logger.warning("%s: %s", name, error)
-            except Exception:
-                logger.exception("%s has failed.", name)
             if clock.wait(self._stopped, seconds):
                 return
 
@@ -89,7 +95,10 @@ class Background:
             collection_id: self._searches.get(collection_id) or new(collection_id)
             for collection_id in {stream.collection_id for stream in streams if stream.keep_days}
         }
-        are_behind = [search.run() for search in self._searches.values()]
+        are_behind = []
+        for search in self._searches.values():
+            with _logging_faults("Finding repeats"):  # One collection's must not stop the rest.
+                are_behind.append(search.run())
         return 0 if any(are_behind) else _REPEATS_SECONDS
 
     def _look_back(self, jobs: list[LookBack]) -> None:

@@ -37,6 +37,7 @@ class Monitor:
         self._leases = Leases(runtime.database)
         self._id = secrets.token_hex(8)
         self._semaphore = threading.Semaphore(runtime.settings.cores)
+        self._others_lag_seconds = 0.0
         self._watchers: dict[tuple[int, int], Watcher] = {}
 
     def run(self, stopped: threading.Event) -> None:
@@ -59,7 +60,8 @@ class Monitor:
             self._hand_over()
 
     def _lag_seconds(self) -> float:
-        return max((watcher.lag_seconds for watcher in list(self._watchers.values())), default=0)
+        own = (watcher.lag_seconds for watcher in list(self._watchers.values()))
+        return max([self._others_lag_seconds, *own])
 
     def _stop_watchers(self) -> None:
         for watcher in self._watchers.values():
@@ -88,6 +90,8 @@ class Monitor:
             close_overdue(self._database)
             spare = self._share(streams) - sum(not x.is_stopping for x in self._watchers.values())
             taken = self._take(streams, min(spare, _TAKEN_IN_A_ROUND)) if takes_more else []
+        others = (x for x in streams if x.is_leased and x.key not in own)
+        self._others_lag_seconds = max((stream.lag_seconds for stream in others), default=0)
         if takes_more:
             self._on_count(sum(stream.is_wanted for stream in streams))
         for key, watcher in list(self._watchers.items()):

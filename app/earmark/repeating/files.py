@@ -11,7 +11,7 @@ from earmark.audio.pool import DecoderPool
 from earmark.audio.recording import Parts, Recording
 from earmark.audio.source import AudioSource, open_source
 from earmark.engine.resources import decoders_for
-from earmark.errors import AudioError, EarmarkError, InternalError
+from earmark.errors import AudioError, EarmarkError, InternalError, InvalidInputError
 from earmark.fingerprint.parameters import DEFAULT
 from earmark.fingerprint.stream import fingerprint
 from earmark.models.repeats import (
@@ -140,7 +140,7 @@ class FileSearch:
                 self._recordings[number] = recording
                 blocks = takewhile(lambda _: not self._stopped.is_set(), recording)
                 return indexed(number, fingerprint(blocks, DEFAULT, PIECE_FRAMES))
-        except (AudioError, InternalError) as error:
+        except (AudioError, InternalError, InvalidInputError) as error:
             self._failures[number] = error
             return None
 

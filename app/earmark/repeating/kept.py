@@ -23,7 +23,7 @@ class KeptTimeline:
         self._indexes = HourIndexes(resources)
         self._past_hour = lru_cache(_OPEN_HOURS)(self._read)
         self._growing: dict[tuple[int, int], Reel] = {}
-        self._settled_ids, self._settled = list[int](), list[Reel]()
+        self.settled_ids, self._settled = list[int](), list[Reel]()
         self.ends_ms: dict[int, int] = {}
         """Where each stream's kept audio ends."""
 
@@ -32,15 +32,15 @@ class KeptTimeline:
         self._growing = {
             (stream_id, hour): reel
             for (stream_id, hour), reel in self._growing.items()
-            if not has_settled(hour) and ends_ms.get(stream_id) == self.ends_ms[stream_id]
+            if not has_settled(hour) and ends_ms.get(stream_id, -1) == self.ends_ms.get(stream_id)
         }
         self.ends_ms = ends_ms
         self._past_hour.cache_clear()
         store = RepeatStore(self._database, self._collection_id)
-        if (ids := store.settled_ids()) != self._settled_ids:
+        if (ids := store.settled_ids()) != self.settled_ids:
             songs = {HOUR_MS * number: x for number, x in enumerate(store.settled_hashes())}
             self._settled = [Reel(segment_of(songs), position_of(SETTLED, 0))] if songs else []
-            self._settled_ids = ids
+            self.settled_ids = ids
 
     def pieces(self, stream_id: int) -> PieceStore:
         return PieceStore(self._database, (self._collection_id, stream_id))

@@ -1,5 +1,6 @@
 """Searching a collection's newly kept audio for what has aired before."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 
 from earmark.engine.resources import Resources
@@ -13,7 +14,7 @@ from earmark.repeating.timeline import Reel, StretchMap, recording_at
 from earmark.store.log_tables import Kind
 from earmark.store.pieces import HOUR_MS
 from earmark.store.plays import PlayStore
-from earmark.store.repeats import RepeatStore
+from earmark.store.repeats import SAME_MOMENT_MS, RepeatStore
 from earmark.store.streams import StreamStore
 from earmark.support import clock
 
@@ -21,9 +22,9 @@ from earmark.support import clock
 SEARCHED_HOURS = 500
 _LEASE_SECONDS, _MOST_MS_A_ROUND = 30, 1_800_000
 # What reaches the end of a live stream's audio may go on, so it is left to the next round.
-_LIVE_MS, _OPEN_END_MS, _AGAIN_MS = 120_000, 1500, 10_000
+_LIVE_MS, _OPEN_END_MS, _PAUSE_MS, _AGAIN_MS = 120_000, 1500, 6000, 10_000
 # Two stations' streams of one programme lie seconds apart, or over a minute if one is HLS.
-_SAME_MOMENT_MS, _LONGEST_DELAY_MS, _LONGEST_ADVERT_MS = 10_000, 90_000, 65_000
+_LONGEST_DELAY_MS, _LONGEST_ADVERT_MS = 90_000, 65_000
 _LONGEST_PLAY_MS = 1_200_000
 
 
@@ -57,7 +58,8 @@ class StreamSearch:
             x: ms.stop - _AGAIN_MS * self._is_open(x, ms.stop) for x, ms in new_ms.items()
         }
         with self._resources.database.writing():
-            if self._lease() is None or not known.save():
+            is_outdated = self._store.settled_ids() != self._timeline.settled_ids
+            if is_outdated or self._lease() is None or not known.save():
                 return True
             self._store.note_searched(searched_ms)
         self._seen_ms |= {x: ms.stop for x, ms in new_ms.items()}
@@ -75,9 +77,9 @@ class StreamSearch:
         seen_ms = self._seen_ms.get(stream_id, 0)
         return seen_ms if self._is_open(stream_id, seen_ms) else searched_ms.get(stream_id, 0)
 
-    def _is_open(self, stream_id: int, moment_ms: int) -> bool:
+    def _is_open(self, stream_id: int, moment_ms: int, margin_ms: int = _OPEN_END_MS) -> bool:
         end_ms = self._timeline.ends_ms.get(stream_id, 0)
-        return end_ms > 1000 * clock.now() - _LIVE_MS and moment_ms > end_ms - _OPEN_END_MS
+        return end_ms > 1000 * clock.now() - _LIVE_MS and moment_ms > end_ms - margin_ms
 
     def _latest_hours(self) -> list[tuple[int, int]]:
         found = [
@@ -125,8 +127,10 @@ class StreamSearch:
         return known
 
     def _may_be_an_item(self, link: Link) -> bool:
+        # What may yet prove to be one programme is given time to go on after a pause.
+        margin_ms = _PAUSE_MS if _delay_ms(link) < _LONGEST_DELAY_MS else _OPEN_END_MS
         ends = link.here, link.there
-        is_open = any(self._is_open(recording_at(x.start), ms_at(x.stop)) for x in ends)
+        is_open = any(self._is_open(recording_at(x.start), ms_at(x.stop), margin_ms) for x in ends)
         return not (is_open or _is_settled(link) or _is_relay(link))
 
     def _patiently(self, reels: Iterable[Reel]) -> Iterator[Reel]:
@@ -154,11 +158,15 @@ def _is_relay(link: Link) -> bool:
 
 
 def _is_simulcast(link: Link) -> bool:
+    is_long = ms_at(link.here.stop) - ms_at(link.here.start) > _LONGEST_ADVERT_MS
+    return _delay_ms(link) < (_LONGEST_DELAY_MS if is_long else SAME_MOMENT_MS)
+
+
+def _delay_ms(link: Link) -> float:
+    """Between two streams."""
     if recording_at(link.here.start) == recording_at(link.there.start):
-        return False
-    start_ms, other_ms = ms_at(link.here.start), ms_at(link.there.start)
-    is_long = ms_at(link.here.stop) - start_ms > _LONGEST_ADVERT_MS
-    return abs(other_ms - start_ms) < (_LONGEST_DELAY_MS if is_long else _SAME_MOMENT_MS)
+        return math.inf
+    return abs(ms_at(link.there.start) - ms_at(link.here.start))
 
 
 def _is_the_song(heard: Detection) -> bool:

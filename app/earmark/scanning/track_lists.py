@@ -70,7 +70,7 @@ def as_text(scan: Scan) -> str:
 def as_cue_sheet(scan: Scan, file_name: str | None) -> str:
     path = PurePath(one_line(file_name or "") or "recording.wav")
     kind = _CUE_TYPES.get(path.suffix.lower(), "WAVE")
-    lines = [f"TITLE {_quoted(path.stem)}", f'FILE "{path.name}" {kind}']
+    lines = [f"TITLE {_quoted(path.stem)}", f"FILE {_quoted(path.name)} {kind}"]
     for number, track in enumerate(tracks_of(scan), 1):
         seconds, frames = divmod(round(track.start * _CUE_FRAMES), _CUE_FRAMES)
         title = _either([song.title or f"Song {song.id}" for song in track.songs]) or UNKNOWN
@@ -84,7 +84,10 @@ def as_cue_sheet(scan: Scan, file_name: str | None) -> str:
 def _played(scan: Scan) -> list[Track]:
     """A track that starts again is one, and so are those that lie within each other."""
     tracks: list[Track] = []
-    for segment in sorted(scan.segments, key=lambda x: (x.start_seconds, x.song.id)):
+    # An untagged copy's title is only its file's name.
+    tagged = {x.song.id for x in scan.segments if x.song.artist}
+    segments = (x for x in scan.segments if x.song.artist or tagged.isdisjoint(x.rivals))
+    for segment in sorted(segments, key=lambda x: (x.start_seconds, x.song.id)):
         new = Track(segment.start_seconds, segment.end_seconds, [segment.song])
         if not tracks or not _belongs(new, segment.rivals, tracks[-1]):
             tracks.append(new)

@@ -96,6 +96,10 @@ class KeyStore:
                 connection.execute(api_keys.update().filter_by(id=key_id), {**values, **rested})
             return self.get(key_id)
 
+    def successor_id(self, key_id: int) -> int | None:
+        with self._database.reading() as connection:
+            return connection.scalar(sa.select(api_keys.c.successor_id).filter_by(id=key_id))
+
     def revoke(self, key_id: int) -> None:
         with self._database.writing():
             self.update(key_id, {"revoked_at": self.get(key_id).revoked_at or datetime.now(UTC)})

@@ -18,6 +18,8 @@ from earmark.store.tables import MAX_ID
 from earmark.support import clock
 
 _LONGEST_MS = 900_000
+# Stations that air the same within this time carry one programme.
+SAME_MOMENT_MS = 10_000
 
 
 class AiringRow(NamedTuple):
@@ -41,7 +43,10 @@ class RepeatStore:
         """One more than a page of ids, each with how many of its airings are wanted."""
         id_, count = airings.c.repeat_id, sa.func.count(sa.case((_is_wanted(wanted), 1)))
         query = sa.select(id_, count).where(self._is_own).group_by(id_)
-        query = query.having(sa.func.count() > 1, count > 0)
+        # Airings go with their audio, and what is left may be no repeat.
+        span_ms = sa.func.max(airings.c.origin_ms) - sa.func.min(airings.c.origin_ms)
+        twice_on_one = sa.func.count() > sa.func.count(airings.c.stream_id.distinct())
+        query = query.having((span_ms >= SAME_MOMENT_MS) | twice_on_one, count > 0)
         if wanted.cursor:
             last_count, last_id = map(int, wanted.cursor.split("_"))
             query = query.having((count < last_count) | (count == last_count) & (id_ > last_id))

@@ -76,6 +76,8 @@ api_keys = sa.Table(
     sa.Column("last_used_at", _Moment),
     # The Unix time at which its whole allowance of requests is back.
     sa.Column("rested_at", sa.Double, nullable=False),
+    # Set while its expiry is only the end of a grace period.
+    sa.Column("successor_id", Id),
     sqlite_autoincrement=True,
 )
 

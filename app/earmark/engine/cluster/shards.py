@@ -23,6 +23,7 @@ from earmark.store.tables import DEFAULT_COLLECTION_ID
 _BUILDS_AT_ONCE = 2
 # After a failed build, a worker is passed over for this long.
 _FAULT_SECONDS = 60
+_WARMING_SECONDS = 10
 # A search takes in this many changes itself. More are left to a builder, and waited for briefly,
 # or one large collection would hold every thread that searches.
 _QUICK_CHANGES, _PATIENCE_SECONDS = 200, 0.5
@@ -30,6 +31,8 @@ _QUICK_CHANGES, _PATIENCE_SECONDS = 200, 0.5
 
 class _Held(NamedTuple):
     indexes: IndexCache
+    revisions: dict[int, int]
+    """By collection, up to which it was last indexed unasked."""
     built: Future[None]
 
     @property
@@ -50,12 +53,17 @@ class Shards:
         self._builders = ThreadPoolExecutor(_BUILDS_AT_ONCE, "earmark-shards")
         self._fault, self._fault_until = "", 0.0
         self._catching_up: WeakKeyDictionary[LiveIndex, Future[None]] = WeakKeyDictionary()
-        self._lock = threading.Lock()
+        self._lock, self._warm_at = threading.Lock(), 0.0
+        self._warming: Future[None] | None = None
 
     def status(self) -> Status:
         held = self._held
         for fault in filter(None, (shard.fault for shard in held.values())):
             self._fault, self._fault_until = str(fault), time.monotonic() + _FAULT_SECONDS
+        if time.monotonic() > self._warm_at and (not self._warming or self._warming.done()):
+            ready = [(shard.indexes, shard.revisions) for shard in held.values() if shard.ready]
+            self._warm_at = time.monotonic() + _WARMING_SECONDS
+            self._warming = self._builders.submit(self._warm, ready)
         return Status(
             held=frozenset(held),
             ready=frozenset(number for number, shard in held.items() if shard.ready),
@@ -70,7 +78,7 @@ class Shards:
         self._held = kept | {n: self._open(n) for n in sorted(numbers) if n not in kept}
         for shard in (old[number] for number in old.keys() - kept.keys()):
             shard.built.cancel()
-            self._builders.submit(_close, shard)
+            self._builders.submit(_close, shard, self._warming)
 
     def indexes(self, numbers: Collection[int], collection_id: int) -> list[LiveIndex]:
         held = self._held
@@ -105,18 +113,26 @@ class Shards:
         def build() -> None:
             warm_up_search(parameters)
             indexes.get(DEFAULT_COLLECTION_ID).current()
-            for collection_id in CollectionStore(database).ids():
-                if ChangeLog(database, collection_id).head().revision > _QUICK_CHANGES:
-                    indexes.get(collection_id).current()
+            self._warm([(indexes, revisions)])
 
-        return _Held(indexes, self._builders.submit(build))
+        revisions: dict[int, int] = {}
+        return _Held(indexes, revisions, self._builders.submit(build))
+
+    def _warm(self, shards: Collection[tuple[IndexCache, dict[int, int]]]) -> None:
+        """Index the collections that have grown. No search does that for a spare copy."""
+        database = self._resources.database
+        for collection_id in CollectionStore(database).ids():
+            head = ChangeLog(database, collection_id).head().revision
+            for indexes, revisions in shards:
+                if head - revisions.get(collection_id, 0) > _QUICK_CHANGES:
+                    indexes.get(collection_id).current()
+                    revisions[collection_id] = head
 
     def _folder(self, number: int) -> Path:
         return self._resources.index_folder / f"shard-{number}-of-{self._total}"
 
 
-def _close(shard: _Held) -> None:
+def _close(shard: _Held, warming: Future[None] | None) -> None:
     """A build that has begun cannot be stopped, and would bring the index back to life."""
-    if not shard.built.cancelled():
-        shard.built.exception()
+    wait([job for job in (shard.built, warming) if job and not job.cancelled()])
     shard.indexes.close()

@@ -50,17 +50,6 @@ def rerun(scratch: Path, tracks: list[Floats], count: int) -> None:
     print_table((f"{count} files of 2 s", "Seconds"), rows)
 
 
-def many_clips(data: Path, folder: Path, material: Material) -> None:
-    folder.mkdir()
-    for number, (_, clip) in enumerate(clips := material.clips["noise"]):
-        (folder / f"{number}.wav").write_bytes(clip)
-    rows = [
-        (name, f"{earmark(data, 'identify', str(folder), **variables)[0]:.1f}")
-        for name, variables in (("One core", {"EARMARK_CORES": "1"}), ("All cores", {}))
-    ]
-    print_table((f"`earmark identify` on {len(clips)} noisy clips", "Seconds"), rows)
-
-
 def plant(
     catalog: Catalog, names: list[str], tracks: list[Floats]
 ) -> dict[str, set[tuple[str, str]]]:
@@ -128,7 +117,6 @@ def main(
     cameras(tracks[::2])
     with tempfile.TemporaryDirectory() as scratch:
         duplicates(Path(scratch, "library"), material, tracks, count)
-        many_clips(Path(scratch, "library"), Path(scratch, "clips"), material)
         rerun(Path(scratch), tracks, count)
 
 

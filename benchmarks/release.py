@@ -12,6 +12,7 @@ import tempfile
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
 from functools import partial
+from itertools import chain, cycle, islice
 from pathlib import Path
 from statistics import median
 from typing import Annotated, Any, NamedTuple
@@ -25,7 +26,7 @@ from benchmarks.scan import write_programme
 from benchmarks.service import EARMARK, Client, environment, serving, timed
 
 _PROJECT = Path(__file__).parents[1]
-_CLIP_RATE, _CLIPS, _LIVE_SECONDS = 44_100, 30, 600
+_CLIP_RATE, _CLIPS, _BATCH, _LIVE_SECONDS = 44_100, 30, 500, 600
 _FILL = """
 import sys, pathlib, benchmarks.decoys as decoys
 songs, unknown, folder = map(pathlib.Path, sys.argv[1:4])
@@ -108,6 +109,16 @@ def command(pair: Pair, name: str, rounds: int, *words: object) -> Row:
     return in_turns(f"{name} (s)", rounds * [turn], 1)
 
 
+def on_all_cores(variables: Variables, clips: list[bytes], folder: Path) -> Row:
+    """Here the first column is the working tree on one core."""
+    folder.mkdir(exist_ok=True)
+    for number, clip in enumerate(islice(cycle(clips), _BATCH)):
+        (folder / f"{number}.wav").write_bytes(clip)
+    words = *EARMARK, "identify", folder
+    turn = [partial(timed, partial(run, variables, *x, *words)) for x in (["taskset", "1"], [])]
+    return in_turns(f"`earmark identify` on {_BATCH} clips: one core, and all (s)", 5 * [turn], 1)
+
+
 def listening(pair: Pair, programme: Path) -> list[Row]:
     def cpu(variables: Variables, *how: Any) -> float:
         script = Path(__file__).with_name("listening.py")
@@ -116,7 +127,7 @@ def listening(pair: Pair, programme: Path) -> list[Row]:
     samples = programme.with_suffix(".f32")
     load(programme, RATE)[: _LIVE_SECONDS * RATE].tofile(samples)
     turn = [partial(cpu, variables) for variables in pair]
-    listen = in_turns("CPU for a second of `listen` (ms)", [turn], 1e3 / _LIVE_SECONDS)
+    listen = in_turns("CPU for a second of `listen` (ms)", 3 * [turn], 1e3 / _LIVE_SECONDS)
     monitor = cpu(pair.tree, "monitor") * 1e3 / _LIVE_SECONDS
     return [listen, Row("The same, at a monitor's pace", listen.release, monitor)]
 
@@ -139,6 +150,7 @@ def measure(work: Path, songs: Path, unknown: Path, large: int) -> list[Row]:
     }
     rows = [
         *identifying(small, clips),
+        on_all_cores(small.tree, list(chain(*clips.values())), work / "clips"),
         *listening(small, hour),
         command(small, "`earmark scan` of an hour", 2, "scan", hour),
         command(small, "`earmark songs`", 9, "songs"),

@@ -184,7 +184,7 @@ class Catalog:
             audio_track=audio_track,
         )
         with self._runtime.clip(audio, options.audio_track) as recording:
-            return self._recognizer.identify(recording, options)
+            return self._recognizer.identify(recording, options, self._runtime.settings.cores)
 
     def scan(
         self,

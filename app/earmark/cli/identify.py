@@ -2,7 +2,6 @@
 
 import os
 from collections import Counter
-from contextlib import closing
 from enum import StrEnum
 from json import dumps
 from pathlib import Path
@@ -11,7 +10,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from earmark.audio.walking import walk
-from earmark.cli.opening import AnyCatalog, CollectionOption, is_remote, opened
+from earmark.cli.batches import Result, identifying
+from earmark.cli.opening import CollectionOption, is_remote, opened
 from earmark.cli.options import AudioTrack, MaxChange, MinConfidence, audio_source, given
 from earmark.cli.output import (
     EXIT_ERROR,
@@ -26,19 +26,14 @@ from earmark.cli.output import (
 )
 from earmark.cli.scripts import print_script, renaming
 from earmark.errors import (
-    AudioError,
     EarmarkError,
-    ForbiddenError,
-    InternalError,
     InvalidInputError,
 )
 from earmark.support.text import clock, storable
-from earmark.support.threads import in_threads
 
 if TYPE_CHECKING:
     from earmark.models.matches import Identification, Match
 
-_THREADS_UNASKED = 2
 _REASONS = {
     "silent": "the clip is silent",
     "too_short": "the clip is too short; send a few seconds",
@@ -76,10 +71,10 @@ def identify(
     format = Format.JSON if json else format
     if format is Format.SCRIPT and "-" in clips:
         raise InvalidInputError("A script can rename only files, not standard input.")
+    is_folder = os.path.isdir(clips[0])  # noqa: PTH112 (Path's can raise.)
+    if len(clips) > 1 or is_folder or format is Format.SCRIPT:
+        raise typer.Exit(_identify_many(clips, options, format, collection))
     with opened(collection) as catalog:
-        is_folder = os.path.isdir(clips[0])  # noqa: PTH112 (Path's can raise.)
-        if len(clips) > 1 or is_folder or format is Format.SCRIPT:
-            raise typer.Exit(_identify_many(catalog, clips, options, format, collection))
         result = catalog.identify(audio_source(clips[0]), **options)
         if format is Format.JSON:
             print_json(result)
@@ -90,28 +85,20 @@ def identify(
 
 
 def _identify_many(
-    catalog: AnyCatalog,
-    clips: list[str],
-    options: dict[str, Any],
-    format: Format,
-    collection: str | None,
+    clips: list[str], options: dict[str, Any], format: Format, collection: str | None
 ) -> int:
     """Returns the exit status."""
-
-    def ask(path: Path) -> "Identification | EarmarkError":
-        try:
-            return catalog.identify(audio_source(str(path)), **options)
-        except (AudioError, InternalError) as error:
-            return error
-
     found = walk(map(Path, clips))
     tally = Counter(failed=len(found.failed))
     for folder, cause in found.failed:
         complain(f"Failed: {folder}: {cause}")
     if not found.files:
         raise InvalidInputError("There are no audio files there.")
-    results, named = in_threads(ask, found.files, _threads(catalog)), []
-    with closing(results), progress_bar(amid_results=format is not Format.SCRIPT) as bar:
+    named = []
+    with (
+        identifying(found.files, collection, options) as results,
+        progress_bar(amid_results=format is not Format.SCRIPT) as bar,
+    ):
         for path, result in zip(bar.track(found.files, description="Naming"), results, strict=True):
             tally[_report(path, result, format, collection)] += 1
             if not isinstance(result, EarmarkError) and result.match:
@@ -124,16 +111,7 @@ def _identify_many(
     return 0 if tally["named"] else EXIT_NO_MATCH
 
 
-def _threads(catalog: AnyCatalog) -> int:
-    try:
-        return catalog.parallel_adds()
-    except ForbiddenError:  # A key that only identifies may not ask.
-        return _THREADS_UNASKED
-
-
-def _report(
-    path: Path, result: "Identification | EarmarkError", format: Format, collection: str | None
-) -> str:
+def _report(path: Path, result: Result, format: Format, collection: str | None) -> str:
     """Returns what to count it as."""
     if isinstance(result, EarmarkError):
         complain(f"Failed: {path}: {result}")

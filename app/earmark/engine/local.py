@@ -20,8 +20,7 @@ class LocalEngine:
         return self._resources.settings.cores
 
     def catch_up(self, collection_id: int) -> Searchable:
-        snapshot = self.indexes.get(collection_id).current()
-        return LocalSearch(snapshot, cores=self._resources.settings.cores)
+        return LocalSearch(self.indexes.get(collection_id).current())
 
     def notify(self, collection_id: int) -> None:
         self.indexes.get(collection_id).maintainer.notify(is_searched=False)

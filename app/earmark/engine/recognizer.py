@@ -57,9 +57,9 @@ class Recognizer:
     ) -> None:
         self._parameters, self._songs, self._catch_up = parameters, songs, catch_up
 
-    def identify(self, recording: Recording, options: SearchOptions) -> Identification:
+    def identify(self, recording: Recording, options: SearchOptions, cores: int) -> Identification:
         clip, index = Clip.read(recording, self._parameters), self._catch_up()
-        findings = search(clip, index, options)
+        findings = search(clip, index, options, cores)
         songs = self._songs.get_many([found.song_id for found in findings]) if findings else {}
         matches = [self._judged(f, songs[f.song_id], clip) for f in findings if f.song_id in songs]
         if recording.duration_seconds > MAX_CLIP_SECONDS:

@@ -96,8 +96,16 @@ CHANGED_APART = replace(
     speeds=[(1.0, ratio) for ratio in (1.0, *ratios(0, SMALL_CHANGE, step=0.005))],
     leeway=(SMALL_CHANGE, 0),
 )
+# A video's music is often sped up under a voice, whose peaks then give most of the best hashes.
+SPED_UP = replace(
+    CHANGED,
+    queries=partial(at_speeds, hashes=2500),
+    budget=12_000,
+    candidates=20,
+    speeds=[(tempo, pitch) for tempo, pitch in EDITED.speeds if tempo == pitch > 1],
+)
 
-PASSES = (CLEAN, NOISY, TUNED, CHANGED, EDITED, CHANGED_APART)
+PASSES = (CLEAN, NOISY, TUNED, CHANGED, EDITED, CHANGED_APART, SPED_UP)
 
 
 @lru_cache

@@ -1,6 +1,7 @@
 """Running the passes over a clip until one is sure."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Generator, Iterator, Sequence
+from contextlib import closing
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +21,9 @@ from earmark.matching.verify import Verification, verify
 from earmark.matching.vote import Searchable
 from earmark.models.matches import SearchOptions
 from earmark.models.scans import ScanOptions
+from earmark.support.threads import Headcount, in_threads
 
+_SEARCHING, _MOST_THREADS = Headcount(), 3
 _MAX_SONGS = 10
 _APART_FRAMES = 16
 # At most. Where a song overlaps only the edge of a clip, the clip is as good as short.
@@ -56,11 +59,16 @@ class Findings(NamedTuple):
     """The candidates of pass 2 that fell short."""
 
 
-def search(clip: Clip, index: Searchable, options: SearchOptions) -> list[Finding]:
-    """The songs in the clip, each once; the one that accounts for most of it first."""
+def search(clip: Clip, index: Searchable, options: SearchOptions, cores: int = 1) -> list[Finding]:
+    """The songs in the clip, each once; the one that accounts for most of it first.
+
+    It shares the cores with the other clips that are being searched.
+    """
     found: dict[int, Finding] = {}
     passes = narrowed(tuple(x for x in PASSES if x.number <= options.passes), options.max_change)
-    for finding in find(clip, index, passes, options).sure:
+    with _SEARCHING:
+        sure = find(clip, index, passes, options, cores=cores).sure
+    for finding in sure:
         found[finding.song_id] = _better(finding, found.get(finding.song_id, finding))
     return sorted(found.values(), key=lambda finding: -finding.check.score)[:_MAX_SONGS]
 
@@ -71,6 +79,7 @@ def find(
     passes: Sequence[Pass],
     options: SearchOptions | ScanOptions,
     known: Collection[int] = (),
+    cores: int = 1,
 ) -> Findings:
     """Run the passes, up to the first that leaves no more to find.
 
@@ -79,18 +88,31 @@ def find(
     found = Findings(sure=[], doubtful=[])
     if clip.too_short or not index.frames:
         return found
-    for plan in passes:
-        for section in clip.sections:
-            for finding in run_pass(clip, section, index, plan):
+    with closing(_results(clip, index, passes, cores)) as results:
+        for plan, findings in zip(passes, results, strict=True):
+            for finding in findings:
                 if finding.confidence >= options.min_confidence:
                     found.sure.append(_at_true_speed(clip, plan, finding, options.max_change))
                 elif plan.number == 2:
                     found.doubtful.append(finding)
-        is_news = any(finding.song_id not in known for finding in found.sure)
-        enough = _ENOUGH_EXPLAINED[plan.number if is_news else 1]
-        if found.sure and _explained(found.sure) >= enough:
-            break
+            is_news = any(finding.song_id not in known for finding in found.sure)
+            enough = _ENOUGH_EXPLAINED[plan.number if is_news else 1]
+            if found.sure and _explained(found.sure) >= enough:
+                break
     return found
+
+
+def _results(
+    clip: Clip, index: Searchable, passes: Sequence[Pass], cores: int
+) -> Generator[list[Finding]]:
+    """Of each pass. Most clips need only the first; spare cores then run ahead on the others."""
+
+    def run(plan: Pass) -> list[Finding]:
+        return [x for section in clip.sections for x in run_pass(clip, section, index, plan)]
+
+    yield from map(run, passes[:1])
+    threads = min(cores // max(_SEARCHING.count, 1), _MOST_THREADS)
+    yield from in_threads(run, passes[1:], threads) if threads > 1 else map(run, passes[1:])
 
 
 def run_pass(clip: Clip, section: range, index: Searchable, plan: Pass) -> Iterator[Finding]:

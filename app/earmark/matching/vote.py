@@ -1,7 +1,6 @@
 """Offset-histogram voting: a hit votes for its song and (time in the song - time in the clip)."""
 
 from collections.abc import Iterable, Sequence
-from itertools import accumulate, chain, pairwise
 from typing import NamedTuple, Protocol, Self
 
 import numpy as np
@@ -14,10 +13,6 @@ from earmark.matching.alignment import Alignment
 from earmark.matching.ballots import FEWEST_VOTES, new_podium, tallest_bins
 from earmark.matching.budget import affordable
 from earmark.support.arrays import Floats, Ints
-from earmark.support.threads import spare_cores
-
-# A vote with fewer is over before another core has woken.
-_KEYS_WORTH_A_CORE, _MOST_CORES = 15_000, 4
 
 Speed = tuple[float, float]
 """A ratio of tempo, and one of pitch."""
@@ -46,12 +41,6 @@ class Queries(NamedTuple):
         keys, t = to_keys(hashes)[None], (hashes.t1 - start).astype(np.int16)[None]
         return cls(
             keys, np.ones_like(keys, np.uint8), t, doubt, start + shift, [(1.0, 1.0)], bin_width
-        )
-
-    def only(self, rows: slice) -> Self:
-        keys, counts, t, speeds = self.keys, self.key_counts, self.t, self.speeds
-        return self._replace(
-            keys=keys[rows], key_counts=counts[rows], t=t[rows], speeds=speeds[rows]
         )
 
 
@@ -88,9 +77,7 @@ class Searchable(Protocol):
 
 
 class LocalSearch:
-    def __init__(self, *snapshots: Snapshot, cores: int = 1) -> None:
-        """A heavy vote may use so many cores, if they are free."""
-        self._cores = min(cores, _MOST_CORES)
+    def __init__(self, *snapshots: Snapshot) -> None:
         self.frames = sum(snapshot.frames for snapshot in snapshots)
         # The small parts first: they set a height that lets the large ones skip most of their bins.
         parts = (part for x in snapshots for part in x.parts_to_search() if len(part.alive))
@@ -111,48 +98,29 @@ class LocalSearch:
         parts = self._parts
         if without is not None:
             parts = [part.without([without]) for part in parts]
-        batches = list(queries)
-        placings = [(batch.start, speed) for batch in batches for speed in batch.speeds]
-
-        def tally(share: list[tuple[int, Queries]]) -> list[Candidate]:
-            podium, found = new_podium(count, min_votes), []
-            for first, batch in share:
-                runs = self._runs(batch.keys, batch.key_counts)
-                chosen = affordable(_costs(batch.keys, runs), batch.doubt, budget)
-                for (_, segment, alive), own in zip(parts, runs, strict=True):
-                    timeline = segment.postings, segment.song_starts, alive
-                    ballots = own, chosen, batch.t
-                    bins = tallest_bins(*timeline, *ballots, batch.bin_width, podium, first)
-                    found.append((segment, bins))
-            candidates = []
-            for segment, bins in found:
-                for _, votes, query, song, twice_offset in bins[bins[:, 0] >= podium[0]].tolist():
-                    start, (tempo, pitch) = placings[query]
-                    offset = twice_offset / 2 - start * tempo
-                    alignment = Alignment(SegmentSong(segment, song), offset, tempo, pitch)
-                    candidates.append(Candidate(votes, alignment, query))
-            return candidates
-
-        is_heavy = sum(batch.keys.size for batch in batches) >= _KEYS_WORTH_A_CORE
-        with spare_cores(min(len(placings), self._cores) - 1 if is_heavy else 0) as cores:
-            found = cores.map(tally, _in_shares(batches, cores.number))
-        return sorted(chain(*found), key=Candidate.rank)[:count]
+        podium, found = new_podium(count, min_votes), []
+        placings: list[tuple[float, Speed]] = []
+        for batch in queries:
+            runs = self._runs(batch.keys, batch.key_counts)
+            chosen = affordable(_costs(batch.keys, runs), batch.doubt, budget)
+            for (_, segment, alive), own in zip(parts, runs, strict=True):
+                timeline = segment.postings, segment.song_starts, alive
+                bins = tallest_bins(
+                    *timeline, own, chosen, batch.t, batch.bin_width, podium, len(placings)
+                )
+                found.append((segment, bins))
+            placings += [(batch.start, speed) for speed in batch.speeds]
+        candidates = []
+        for segment, bins in found:
+            for _, votes, query, song, twice_offset in bins[bins[:, 0] >= podium[0]].tolist():
+                start, (tempo, pitch) = placings[query]
+                offset = twice_offset / 2 - start * tempo
+                alignment = Alignment(SegmentSong(segment, song), offset, tempo, pitch)
+                candidates.append(Candidate(votes, alignment, query))
+        return sorted(candidates, key=Candidate.rank)[:count]
 
     def _runs(self, keys: Ints, key_counts: Ints) -> list[Ints]:
         return [part.segment.directory.look_up(keys, key_counts) for part in self._parts]
-
-
-def _in_shares(batches: list[Queries], count: int) -> list[list[tuple[int, Queries]]]:
-    """With even numbers of speeds. Each batch comes with the number of its first."""
-    firsts = [0, *accumulate(len(batch.speeds) for batch in batches)]
-    return [
-        [
-            (max(start, first), batch.only(slice(max(start - first, 0), stop - first)))
-            for first, batch in zip(firsts, batches, strict=False)
-            if first < stop and start < first + len(batch.speeds)
-        ]
-        for start, stop in pairwise(firsts[-1] * n // count for n in range(count + 1))
-    ]
 
 
 def _costs(keys: Ints, runs: list[Ints]) -> Ints:

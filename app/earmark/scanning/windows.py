@@ -9,7 +9,16 @@ from typing import NamedTuple, Protocol
 from earmark.fingerprint.parameters import Parameters
 from earmark.fingerprint.stream import Window, windows
 from earmark.matching.clip import Clip
-from earmark.matching.passes import CHANGED, CLEAN, NOISY, PASSES, TUNED, Pass, narrowed
+from earmark.matching.passes import (
+    CHANGED,
+    CHANGED_APART,
+    CLEAN,
+    EDITED,
+    NOISY,
+    TUNED,
+    Pass,
+    narrowed,
+)
 from earmark.matching.search import Finding, find
 from earmark.matching.vote import Searchable
 from earmark.models.scans import ScanOptions
@@ -26,7 +35,8 @@ _FOR_CLEAN_AUDIO = _at_several_places(CLEAN)
 _FOR_NOISE = _at_several_places(CLEAN, NOISY)
 _FOR_SMALL_CHANGES = _at_several_places(CLEAN, NOISY, CHANGED)
 _FOR_LIKELY_CHANGES = _at_several_places(CLEAN, NOISY, TUNED, CHANGED)
-_FOR_EVERYTHING = _at_several_places(*PASSES)
+# A play that is followed over many windows can do without SPED_UP.
+_FOR_EVERYTHING = _at_several_places(CLEAN, NOISY, TUNED, CHANGED, EDITED, CHANGED_APART)
 
 # Under speech, a song that is only this likely is followed too, as the audio around may confirm it.
 # Under other music it is not, as a likeness would last as well.
@@ -61,9 +71,9 @@ class Pace(NamedTuple):
         return _FOR_SMALL_CHANGES if number % self.edited_every != 0 else _FOR_EVERYTHING
 
 
-# Two searches a second, and later one, look at the last 2 s. One in 4 s looks harder, and one in
-# 8 s for anything.
-LISTENER = Pace(16, 4, 56, noisy_every=8, changed_every=8, edited_every=16, brisk_windows=8)
+# Two searches a second look at the last 2 s. One in 4 s looks harder, and one in 8 s for anything.
+# After 16 s, all are half as frequent.
+LISTENER = Pace(16, 4, 56, noisy_every=8, changed_every=8, edited_every=16, brisk_windows=32)
 # A search every 2 s. A song that only a rarer search finds is followed back from there.
 MONITOR = Pace(64, 24, 64, noisy_every=4, changed_every=4, edited_every=16)
 
@@ -113,9 +123,12 @@ class WindowSearch:
         before = _THOROUGH_FRAMES - pace.frames - pace.frames_after
         stream = windows(blocks, self.parameters, pace.frames, before, pace.frames_after)
         reached, least_explained = 0, 1.0
-        for number, window in enumerate(stream, 1):
-            if number > pace.brisk_windows and number % 2 and not window.last:
-                continue
+        due = (
+            window
+            for number, window in enumerate(stream, 1)
+            if number <= pace.brisk_windows or number % 2 == 0 or window.last
+        )
+        for number, window in enumerate(due, 1):
             least_explained = min(least_explained, followed.explained())
             # The last window is searched as thoroughly as any.
             passes = pace.passes_due(pace.edited_every if window.last else number, least_explained)

@@ -4,13 +4,10 @@ import os
 import sys
 import threading
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager, suppress
-from functools import cache
-from typing import NamedTuple, TypeVar
-
-from earmark.support.cores import usable_cores
+from contextlib import suppress
+from typing import TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -35,38 +32,19 @@ def in_threads(
         pool.shutdown(cancel_futures=True)
 
 
-class Cores(NamedTuple):
-    number: int
-    """With the caller's own."""
+class Headcount:
+    """Of the threads that are at one kind of work, as a context manager."""
 
-    def map(self, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
-        """An item for each core."""
-        jobs = [_helpers()[0].submit(function, item) for item in items[1:]]
-        return [function(items[0]), *(job.result() for job in jobs)]
+    def __init__(self) -> None:
+        self._lock, self.count = threading.Lock(), 0
 
+    def __enter__(self) -> None:
+        with self._lock:
+            self.count += 1
 
-@contextmanager
-def spare_cores(most: int) -> Iterator[Cores]:
-    """Up to so many more, for one piece of work. What other such work has is not waited for."""
-    taken, free = 0, _helpers()[1]
-    while taken < most and free.acquire(blocking=False):
-        taken += 1
-    try:
-        yield Cores(1 + taken)
-    finally:
-        if taken:
-            free.release(taken)
-
-
-@cache
-def _helpers() -> tuple[ThreadPoolExecutor, threading.Semaphore]:
-    cores = usable_cores()
-    return ThreadPoolExecutor(cores, "earmark-helper"), threading.Semaphore(cores - 1)
-
-
-# A forked child has none of the threads.
-if sys.platform != "win32":
-    os.register_at_fork(after_in_child=_helpers.cache_clear)
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self.count -= 1
 
 
 def give_way() -> None:

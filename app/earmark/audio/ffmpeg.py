@@ -12,7 +12,6 @@ from earmark.audio.chunks import (
     CHUNK_SECONDS,
     CUT_OFF,
     DAMAGED,
-    LIVE_CHUNK_SECONDS,
     TAG_MARKS,
     Chunk,
     DecoderRefusedError,
@@ -84,6 +83,7 @@ def decode_live(
     is_wav: bool,
     format: str | None,
     track: int | None,
+    seconds: float,
 ) -> Iterator[Chunk]:
     def frames() -> Iterator[av.AudioFrame | float]:
         for frame in _frames(container, _audio_stream(container, track, warn), lambda _: None):
@@ -92,7 +92,7 @@ def decode_live(
 
     # Whoever writes a WAV header to a pipe cannot know the length.
     with open_container(pipe, format, **_AT_ONCE, **(_ANY_LENGTH if is_wav else {})) as container:
-        yield from _chunks(frames(), LIVE_CHUNK_SECONDS, limits)
+        yield from _chunks(frames(), seconds, limits)
 
 
 def decode(

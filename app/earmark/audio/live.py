@@ -9,7 +9,7 @@ from typing import IO
 from earmark.audio import ffmpeg
 from earmark.audio.bare_frames import FORMATS, RUN_BYTES, first_run, opening_format
 from earmark.audio.chains import HEADER_BYTES, SIGNATURES, id3_length, ogg_page_end, signature_of
-from earmark.audio.chunks import Chunk, DecoderRefusedError, Limits, Warn
+from earmark.audio.chunks import LIVE_CHUNK_SECONDS, Chunk, DecoderRefusedError, Limits, Warn
 from earmark.audio.decoding import decode_link
 from earmark.audio.source import ByteRange
 from earmark.errors import UnreadableAudioError
@@ -31,13 +31,16 @@ _UNKNOWN = (
 
 
 def live_chunks(
-    pipe: IO[bytes], limits: Limits, warn: Warn, track: int | None = None
+    pipe: IO[bytes], limits: Limits, warn: Warn, track: int | None = None, seconds: float = 0
 ) -> Iterator[Chunk]:
-    """It goes on past what it cannot read, with a warning then and an error at the very end."""
+    """It goes on past what it cannot read, with a warning then and an error at the very end.
+
+    Longer chunks, of so many `seconds`, cost less time.
+    """
     stream, heard, skipped = _Stream(pipe), False, False
     while stream.peek(1):
         with closing(_Link(stream)) as link:
-            for chunk in _decode(link, limits, warn, track):
+            for chunk in _decode(link, limits, warn, track, max(seconds, LIVE_CHUNK_SECONDS)):
                 heard = True
                 yield chunk
             if link.lost_audio():
@@ -49,10 +52,19 @@ def live_chunks(
         raise UnreadableAudioError(f"{_SKIPPED} Check its source.")
 
 
-def _decode(link: "_Link", limits: Limits, warn: Warn, track: int | None) -> Iterator[Chunk]:
+def _decode(
+    link: "_Link", limits: Limits, warn: Warn, track: int | None, seconds: float
+) -> Iterator[Chunk]:
     with suppress(DecoderRefusedError):
         yield from ffmpeg.decode_live(
-            link, limits, warn, link.mark_heard, is_wav=link.is_wav, format=link.format, track=track
+            link,
+            limits,
+            warn,
+            link.mark_heard,
+            is_wav=link.is_wav,
+            format=link.format,
+            track=track,
+            seconds=seconds,
         )
     # Some files can be read only whole, such as an MP4 with its index at the end.
     if whole := link.whole():

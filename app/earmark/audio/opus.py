@@ -9,7 +9,8 @@ from earmark.support.arrays import Floats
 
 # With the hashes and their index, that is under 15 MB an hour.
 _BIT_RATE = 22_000
-_OPTIONS = {"vbr": "constrained", "frame_duration": "60", "compression_level": "4"}
+# More effort costs a monitor a tenth of its time, and keeps no more of the fingerprint.
+_OPTIONS = {"vbr": "constrained", "frame_duration": "60", "compression_level": "0"}
 
 
 def as_opus(samples: Floats) -> bytes:

@@ -12,11 +12,12 @@ import sys
 import traceback
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import cache
 from multiprocessing.connection import Connection
 from multiprocessing.reduction import recv_handle
 from typing import Any
 
-from earmark.audio.chunks import Bug
+from earmark.audio.chunks import Bug, Limits
 from earmark.audio.decoding import batched, decode
 from earmark.audio.live import live_chunks
 from earmark.audio.mono import to_mono
@@ -57,8 +58,8 @@ def _results(parent: Connection, request: tuple[Any, ...]) -> Iterator[Any]:
     job, content, size, limits = request
     if job.kind == "live":
         with os.fdopen(recv_handle(parent), "rb", buffering=0) as pipe:
-            blocks = to_mono(live_chunks(pipe, limits, parent.send, job.track), job.rate)
-            yield from batched(blocks, job.block_samples)
+            chunks = live_chunks(pipe, limits, parent.send, job.track, job.block_samples / job.rate)
+            yield from batched(to_mono(chunks, job.rate), (job.block_samples + 1) // 2)
         return
     file: Any = _SharedFile(recv_handle(parent)) if content is None else io.BytesIO(content)
     with file:
@@ -82,10 +83,19 @@ def _run(parent: Connection, request: tuple[Any, ...]) -> EarmarkError | Bug | N
     return None
 
 
+@cache
+def _rehearse() -> None:
+    """Decoders build tables on first use, which each copy would otherwise build for itself."""
+    silence = (b"\xff\xfb\x90\0" + bytes(413)) * 100  # As MP3.
+    for _ in to_mono(live_chunks(io.BytesIO(silence), Limits(), print), 16_000):
+        pass
+
+
 def _fork(parent: Connection) -> None:
     """The copy shares this process's memory, and serves the connection that it is sent."""
     with Connection(recv_handle(parent)) as own:
         signal.signal(signal.SIGCHLD, signal.SIG_IGN)
+        _rehearse()
         gc.freeze()  # Or the copy's collector would write to every page.
         if not os.fork():
             try:

@@ -153,7 +153,10 @@ class Recognizer:
                 yield event(seconds=now, segment=self._segment(play, ended, now, rivals))
 
     def watch(
-        self, blocks: Iterable[Floats], semaphore: AbstractContextManager[object]
+        self,
+        blocks: Iterable[Floats],
+        semaphore: AbstractContextManager[object],
+        is_behind: Callable[[], bool] = lambda: False,
     ) -> Iterator[StreamUpdate]:
         """Like `listen`, at a monitor's pace, and with a scan's patience for talk."""
         options = ScanOptions()
@@ -172,8 +175,9 @@ class Recognizer:
             return StreamUpdate(seconds, playing, **ended, is_last=is_last)
 
         search = self._search(options)
-        for window in search.of_live_stream(blocks, MONITOR, scanner, semaphore):
-            yield update(scanner.feed(window), is_last=False)
+        windows = search.of_live_stream(blocks, MONITOR, scanner, semaphore, is_behind)
+        for events in map(scanner.feed, windows):
+            yield update(events, is_last=False)
         yield update(scanner.finish(), is_last=True)
 
     def _search(self, options: ScanOptions) -> WindowSearch:

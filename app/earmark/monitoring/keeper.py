@@ -22,7 +22,7 @@ logger = logging.getLogger(__name__)
 # A kill loses a piece, and what is held until the clock has settled.
 PIECE_SECONDS, _HELD_SECONDS = 40, 4
 _CLOCK_SECONDS = 0.3
-# A piece takes 2.6 MB until it is written.
+# A piece takes 1.3 MB until it is written.
 _MAX_WAITING, _STOP_SECONDS = 64, 8
 _BEHIND = "The audio store cannot keep up."
 
@@ -37,7 +37,9 @@ class Cutter:
         self._next_start = 0.0
 
     def feed(self, samples: Floats) -> None:
-        self._held.append(samples)
+        self._held.append(
+            samples.clip(-1, 1).astype(np.float16)
+        )  # Half the memory, and finer than Opus.
         while sum(map(len, self._held)) >= (PIECE_SECONDS + _HELD_SECONDS) * KEPT_RATE:
             self._cut()
 
@@ -60,7 +62,7 @@ class Cutter:
         count, unaired = round(seconds * KEPT_RATE), max(self._air_from - start, 0)
         if seconds - unaired > _CLOCK_SECONDS:
             self._take(round(1000 * (start + unaired)), samples[round(unaired * KEPT_RATE) : count])
-        self._held, self._next_start = [samples[count:]], start + seconds
+        self._held, self._next_start = [samples[count:].copy()], start + seconds
         self._position += seconds
 
     def _aired_at(self, seconds: float) -> float:
@@ -104,7 +106,7 @@ class Keeper:
             try:
                 error = None
                 if row.keep_days:
-                    keep(self._runtime, stream, start_ms, samples)
+                    keep(self._runtime, stream, start_ms, samples.astype(np.float32))
             except StorageUnavailableError as failure:
                 error = str(failure)
             if error != row.keep_error:

@@ -25,7 +25,7 @@ from earmark.support.arrays import Floats
 logger = logging.getLogger(__name__)
 
 MAX_LAG_SECONDS = 30.0
-_MAX_QUEUED_SECONDS = 120
+_HURRIED_LAG_SECONDS, _MAX_QUEUED_SECONDS = 1, 120
 _BEHIND: Cause = "unwatched", "The monitor could not keep up."
 _FAILING: Cause = "unwatched", "The monitor could not search."
 
@@ -152,7 +152,7 @@ class Watcher:
         session, self._cause = Session(first, self._cause), GAP
         cutter = Cutter(first, self._keep)
         try:
-            for update in self._recognizer.watch(blocks(), self._semaphore):
+            for update in self._recognizer.watch(blocks(), self._semaphore, self._is_behind):
                 self.entries.extend(session.take_in(update))
                 if self._radio.notice != self._notice:
                     self._notice = self._radio.notice
@@ -164,6 +164,9 @@ class Watcher:
             self._cause = _FAILING
             self._set_state("waiting", _FAILING[1])
         cutter.finish()
+
+    def _is_behind(self) -> bool:
+        return self.lag_seconds > _HURRIED_LAG_SECONDS
 
     def _go_down(self, error: str) -> None:
         self._cause = "down", error

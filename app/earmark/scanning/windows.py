@@ -119,7 +119,12 @@ class WindowSearch:
         pace: Pace,
         followed: Followed,
         semaphore: AbstractContextManager[object],
+        is_behind: Callable[[], bool] = lambda: False,
     ) -> Iterator[SearchedWindow]:
+        """The semaphore is held until the next is asked for. Keep none: each takes up to 10 MB.
+
+        While it `is_behind`, the windows between two harder searches are searched with the later.
+        """
         before = _THOROUGH_FRAMES - pace.frames - pace.frames_after
         stream = windows(blocks, self.parameters, pace.frames, before, pace.frames_after)
         reached, least_explained = 0, 1.0
@@ -129,20 +134,19 @@ class WindowSearch:
             if number <= pace.brisk_windows or number % 2 == 0 or window.last
         )
         for number, window in enumerate(due, 1):
+            if number % pace.noisy_every and not window.last and is_behind():
+                continue
             least_explained = min(least_explained, followed.explained())
             # The last window is searched as thoroughly as any.
             passes = pace.passes_due(pace.edited_every if window.last else number, least_explained)
             least_explained = least_explained if number % pace.noisy_every else 1
             samples, first_frame = window.samples, window.first_frame
             if passes is _FOR_CLEAN_AUDIO:
-                first_frame = max(first_frame, window.core.start - pace.frames_before)
+                first_frame = max(first_frame, reached - pace.frames_before)
                 samples = samples[(first_frame - window.first_frame) * self.parameters.hop :].copy()
             core, reached = range(reached, window.core.stop), window.core.stop
             with semaphore:
-                searched = self._search(
-                    Window(samples, first_frame, core), passes, followed.song_ids
-                )
-            yield searched
+                yield self._search(Window(samples, first_frame, core), passes, followed.song_ids)
 
     def _search(
         self, window: Window, passes: tuple[Pass, ...], known: Collection[int] = ()

@@ -142,7 +142,7 @@ def main(
 ) -> None:
     print(machine(), end="\n\n")
     seconds, rng = 60 * minutes, np.random.default_rng(1)
-    os.environ["EARMARK_ALLOWED_NETWORKS"] = "127.0.0.0/8"
+    os.environ |= {"EARMARK_ALLOWED_NETWORKS": "127.0.0.0/8", "EARMARK_MAX_STREAMS": str(streams)}
     with (
         tempfile.TemporaryDirectory() as data,
         Catalog.open(data_dir=data) as catalog,

@@ -80,7 +80,7 @@ class Settings(BaseSettings):
     max_sample_rate: Count = 768_000
     max_metadata_kb: Count = Field(default=64, le=4096)
     max_metadata_depth: Count = Field(default=32, le=100)
-    max_streams: int = Field(default=250, ge=0)
+    max_streams: int = Field(default=100, ge=0)
     max_keep_days: float = Field(default=90, ge=0, le=36_500)
     max_sockets: Count = 32
     max_queued: int = Field(default=64, ge=0)

@@ -83,7 +83,7 @@ def test_broken_text_is_mended_alike_on_both_databases(catalog, tmp_path):
     assert catalog.add(short(3), title="one\0two\0").title == "one two"
     (path := tmp_path / os.fsdecode(b"Caf\xe9.take 2.wav")).write_bytes(short(4))
     assert catalog.add(path).title == "Café.take 2"
-    assert titles(catalog.songs("one\0two")) == ["one two"]
+    assert titles(catalog.songs("one\0two")) == ["one; two", "one two"]
     assert catalog.songs(external_id="a\0").items == []
 
 

@@ -2,7 +2,6 @@
 
 import hashlib
 import os
-import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -11,7 +10,9 @@ import pytest
 
 from benchmarks.release import unpack_commit
 from earmark import Catalog
+from earmark.settings import Settings
 from tests.helpers.checkout import RELEASED, ROOT
+from tests.helpers.released import restore
 from tests.helpers.servers import ADMIN_KEY, bearer, serving
 from tests.helpers.sounds import music, wav
 from tests.helpers.surface import surface
@@ -27,6 +28,8 @@ DIGESTS = {
     "2-default.db": "9ff014a84af33026",
     "2-default.earmark": "df94d8bf9fcd1571",
     "2-surface.txt": "5bcb9e7326c57bdb",
+    "3-default.db": "365e2fa46036b617",
+    "3-default.earmark": "92c47296cc03e842",
     "f6383b4-surface.txt": "20ffef5fffd17d8d",
 }
 # It opens nothing but the catalogue in those files.
@@ -89,16 +92,43 @@ def assert_holds_format_2(settings):
         assert reply.json()["match"]["song"]["id"] == 1_000_001
 
 
-def test_a_database_of_format_0004_opens_whole(sqlite_settings):
-    sqlite_settings.data_dir.mkdir(exist_ok=True)
-    shutil.copy(RELEASED / "2-default.db", sqlite_settings.data_dir / "earmark.db")
-    assert_holds_format_2(sqlite_settings)
-
-
-def test_an_export_of_version_2_imports_whole(settings):
+def assert_holds_format_3(settings):
     with Catalog(settings) as catalog:
-        catalog.import_from(RELEASED / "2-default.earmark", all_collections=True)
+        bay = catalog.in_collection("bay")
+        song = bay.identify(wav(music(11, 8))).match.song
+        assert song.tags == {"year": "2024", "isrc": "GBAYE0601498"}
+        assert bay.streams.get(1).keep_days == 30
+        (exact, altered), (rejected,) = (bay.airplay.plays(rejected=x).items for x in (False, True))
+        assert (exact.exact, altered.exact, rejected.note) == (True, False, "A test transmission")
+        assert altered.differences[0].song_start_seconds == 2.928
+        assert [(row.exact, row.fragments) for row in bay.airplay.report().items] == [(1, 1)]
     assert_holds_format_2(settings)
+
+
+@pytest.fixture(params=["sqlite", "postgres"])
+def without_tables(request, tmp_path):
+    url = request.getfixturevalue("new_postgres_url")("") if request.param == "postgres" else None
+    return Settings(data_dir=tmp_path / "data", database_url=url)
+
+
+def test_a_database_of_format_0004_opens_whole(without_tables):
+    assert_holds_format_2(restore("2-default.db", without_tables))
+
+
+def test_a_database_of_format_0008_opens_whole(without_tables):
+    with Catalog(restore("3-default.db", without_tables)) as catalog:
+        (repeat,) = catalog.in_collection("bay").repeats.list().items
+    assert (repeat.id, len(repeat.occurrences)) == (2, 2)
+    assert_holds_format_3(without_tables)
+
+
+@pytest.mark.parametrize(
+    ("version", "assert_holds"), [(2, assert_holds_format_2), (3, assert_holds_format_3)]
+)
+def test_an_export_imports_whole(settings, version, assert_holds):
+    with Catalog(settings) as catalog:
+        catalog.import_from(RELEASED / f"{version}-default.earmark", all_collections=True)
+    assert_holds(settings)
 
 
 def test_the_released_files_are_frozen():

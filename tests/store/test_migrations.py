@@ -1,26 +1,19 @@
 """A database as the first release left it, on SQLite and on Postgres."""
 
-import shutil
-import sqlite3
 import subprocess
 import sys
-from contextlib import closing
 
 import psycopg
 import pytest
 import sqlalchemy as sa
-from alembic import command
-from alembic.config import Config
 
 from earmark import Catalog
 from earmark.errors import StorageUnavailableError
-from earmark.store.database import Database
-from earmark.store.setup import migrations_folder
 from tests.helpers.checkout import RELEASED
+from tests.helpers.released import restore
 from tests.helpers.servers import environment
 from tests.helpers.sounds import music, wav
 
-TABLES = ("catalog", "songs", "hash_blocks", "changes")
 KILLED_AT_A_STATEMENT = """
 import os, signal, sys
 import sqlalchemy as sa
@@ -36,21 +29,8 @@ Catalog.open()
 
 
 @pytest.fixture
-def released(settings, tmp_path):
-    if not settings.database_url:
-        settings.data_dir.mkdir()
-        shutil.copy(RELEASED / "1-default.db", settings.data_dir / "earmark.db")
-        return settings
-    source = sqlite3.connect(shutil.copy(RELEASED / "1-default.db", tmp_path))
-    with closing(source), closing(Database(settings)) as target, target.migrating() as connection:
-        config = Config(attributes={"connection": connection})
-        config.set_main_option("script_location", str(migrations_folder()))
-        command.upgrade(config, "0001")
-        for table in TABLES:
-            for row in source.execute(f"SELECT * FROM {table}"):
-                places = ", ".join(["%s"] * len(row))
-                connection.exec_driver_sql(f"INSERT INTO {table} VALUES ({places})", row)
-    return settings
+def released(settings):
+    return restore("1-default.db", settings)
 
 
 def where_the_hashes_lie(settings, sql):

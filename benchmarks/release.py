@@ -1,10 +1,11 @@
 """What the working tree costs beside any commit, here called the release. They take turns.
 
 The release makes each catalogue, and the working tree upgrades a copy. With `--large 100000`, the
-two need 40 GB of disk and 20 GB of memory.
+two need 25 GB of disk and 10 GB of memory, as long as they can share the index's files.
 """
 
 import compileall
+import os
 import shutil
 import subprocess
 import sys
@@ -32,6 +33,7 @@ import sys, pathlib, benchmarks.decoys as decoys
 songs, unknown, folder = map(pathlib.Path, sys.argv[1:4])
 decoys.fill(folder, None, decoys.gather(songs, unknown), int(sys.argv[4]))
 """
+_BUILD_THE_INDEX = "import earmark\nwith earmark.Catalog.open() as catalog: catalog.ready()"
 
 Variables = dict[str, str]
 
@@ -70,7 +72,8 @@ def catalogues(work: Path, name: str, fill: Callable[[Variables, Path], object])
     pair = Pair(environment(old) | {"PYTHONPATH": str(work / "source/app")}, environment(new))
     if not new.exists():
         fill(pair.release, old)
-        new.mkdir()
+        run(pair.release, sys.executable, "-P", "-c", _BUILD_THE_INDEX)
+        shutil.copytree(old / "index", new / "index", copy_function=os.link)
         shutil.copy(old / "earmark.db", new)
     return pair
 

@@ -2,6 +2,10 @@
 
 import logging
 import sys
+import threading
+from collections import deque
+from contextlib import ExitStack, closing
+from itertools import islice
 
 import numpy as np
 import psutil
@@ -11,11 +15,12 @@ from earmark import Catalog
 from earmark.audio.chunks import Limits
 from earmark.audio.decoding import decode
 from earmark.audio.plain import read_plain
+from earmark.audio.pool import DecoderPool
 from earmark.audio.source import open_source
 from earmark.errors import InternalError, UnreadableAudioError
 from earmark.settings import Settings
 from tests.helpers.servers import assert_problem, serving
-from tests.helpers.sounds import mp3, music, wav
+from tests.helpers.sounds import bare_mp3, mp3, music, wav
 
 pytestmark = pytest.mark.usefixtures("own_decoders")
 
@@ -61,6 +66,34 @@ def test_a_frozen_decoder_does_not_hold_a_large_file_for_ever(tmp_path):
         decoder.suspend()
         with pytest.raises(UnreadableAudioError, match="got stuck"):
             catalog.identify(wav(music(1, 60), subtype="FLOAT"))
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="Only there are decoders forked.")
+@pytest.mark.parametrize("fate", ["kill", "suspend", "kill their parent"])
+def test_one_live_decoders_fate_costs_no_other_stream(fate):
+    def tune_in():
+        def station():
+            while not over.wait(0.01):
+                yield bare_mp3(1)
+
+        next(blocks := decoders.live(station(), 8000, None))
+        return stack.enter_context(closing(blocks))
+
+    others, over = psutil.Process().children(), threading.Event()
+    with closing(DecoderPool(Limits(), 3, 0)) as decoders, ExitStack() as stack:
+        stack.callback(over.set)
+        first = tune_in()
+        (parent,) = (child for child in psutil.Process().children() if child not in others)
+        (own,), second = parent.children(), tune_in()
+        if fate == "kill their parent":
+            parent.kill()
+        else:
+            getattr(own, fate)()
+            with pytest.raises(UnreadableAudioError):
+                deque(first, maxlen=0)
+        for stream in second, tune_in():
+            assert sum(map(len, islice(stream, 500))) > 30 * 8000
 
 
 @pytest.mark.parametrize(("rate", "channels"), [(8000, 1), (22_050, 2), (44_100, 1), (48_000, 6)])

@@ -101,6 +101,7 @@ def test_too_little_to_go_by(sqlite_catalog):
     assert ids(sqlite_catalog.covers(performance(1))) == []
 
 
+@pytest.mark.slow
 def test_what_it_needs_is_built_on_first_use_and_follows_the_songs(catalog, settings, monkeypatch):
     def files():
         return list(settings.data_dir.rglob("*.chroma1"))

@@ -27,6 +27,7 @@ from earmark.settings import Settings
 from earmark.store.packing import pack
 from earmark.store.songs import SongAudio
 from tests.helpers.hashes import random_hashes
+from tests.helpers.pieces import cover_of, performance
 from tests.helpers.servers import EARMARK, assert_problem, environment, serving, wait_for
 from tests.helpers.sounds import cut, mp3, music, wav
 
@@ -99,7 +100,9 @@ def test_every_answer_is_the_single_machines(alone, cluster, settings, monkeypat
         with pytest.raises(UnreadableAudioError):
             spread.add(b"words " * 50)
         assert spread.check().faults == []
-    assert not (settings.data_dir / "index").exists()
+        assert not (settings.data_dir / "index").exists()
+        studio, live = spread.add(performance(1)), spread.add(cover_of(1))
+        assert [cover.song for cover in spread.covers(studio.id).items] == [live]
 
 
 def test_a_collection_is_indexed_by_the_workers_that_no_search_reaches(alone, cluster, settings):

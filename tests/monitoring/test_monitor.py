@@ -235,6 +235,23 @@ def test_refused_messages_delay_no_other_and_retry_after_is_obeyed(
 
 
 @pytest.mark.slow
+def test_many_streams_get_a_second_process(sqlite_catalog, sqlite_settings):
+    def shares():
+        streams = StreamStore(sqlite_catalog._runtime.database, 0).all()
+        return sorted(Counter(x.monitor for x in streams if x.is_leased).values())
+
+    for _ in range(22):
+        sqlite_catalog.streams.add(f"http://127.0.0.1:{free_port()}")
+    env = environment(sqlite_settings, cores=2, allowed_networks="127.0.0.1/32")
+    process = subprocess.Popen([*EARMARK, "monitor"], env=env, stderr=subprocess.DEVNULL)
+    with stopping(process):
+        wait_for(lambda: shares() == [11, 11])
+        (helper,) = psutil.Process(process.pid).children()
+        process.kill()
+        wait_for(lambda: not helper.is_running() or helper.status() == "zombie")
+
+
+@pytest.mark.slow
 def test_a_servers_monitor_comes_back_and_ends_with_it(sqlite_settings):
     def monitors():
         return [

@@ -81,6 +81,7 @@ def test_one_programme_on_two_stations_is_no_repeat(sqlite_catalog):
     assert list(listed(catalog)) == [1]
 
 
+@pytest.mark.slow
 def test_a_live_programme_that_pauses_at_a_pieces_end_is_no_repeat(sqlite_catalog):
     catalog, now = with_streams(sqlite_catalog), round(time.time()) - 100
     audio, _ = episode(3, 17.5, silence(2.5), 70)
@@ -109,6 +110,7 @@ def test_what_is_dismissed_during_a_search_stays_so(sqlite_catalog):
     assert listed(catalog) == {}
 
 
+@pytest.mark.slow
 def test_a_song_that_was_split_by_a_fade_becomes_whole(sqlite_catalog):
     catalog, song = with_streams(sqlite_catalog), played(60, 100)
     for number, seconds in enumerate([100, 70, 100, 70, 100, 100, 100]):
@@ -116,6 +118,7 @@ def test_a_song_that_was_split_by_a_fade_becomes_whole(sqlite_catalog):
     assert [(length, len(x)) for length, x in listed(catalog).values()] == [(100, 7)]
 
 
+@pytest.mark.slow
 def test_naming_logs_the_past_and_dismissing_outlasts_the_audio(catalog, settings):
     for minute in 0, 70:
         air(with_streams(catalog), 1, minute, "bank", 4 + minute / 10, "sting")

@@ -1,3 +1,4 @@
+import pytest
 from playwright.sync_api import expect
 
 from tests.helpers.browser import MARKUP, browsing, button, file, inspect, needs_chromium, shows
@@ -7,6 +8,7 @@ from tests.helpers.servers import serving
 pytestmark = needs_chromium
 
 
+@pytest.mark.slow
 def test_covers_of_a_song_and_of_a_clip(sqlite_catalog, sqlite_settings):
     sqlite_catalog.add(performance(1), title="Studio")
     sqlite_catalog.add(cover_of(1), title=MARKUP)

@@ -120,6 +120,7 @@ def test_a_key_sees_only_what_it_may_use(admin):
                 expect(button(page, name)).to_have_count(actions)
 
 
+@pytest.mark.slow
 def test_a_stream_its_day_and_its_report(admin, sqlite_settings, monkeypatch):
     def aired(hour, seconds):
         start = MIDNIGHT + 3600 * hour

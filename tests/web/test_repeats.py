@@ -14,6 +14,7 @@ from tests.helpers.sounds import wav
 pytestmark = needs_chromium
 
 
+@pytest.mark.slow
 def test_episodes_get_timelines_that_play(sqlite_settings):
     names = ["e.wav", "e.wav", f"{MARKUP}.wav".replace("/", "")]
     files = [file(name, wav(x)) for name, (x, _) in zip(names, series().values(), strict=True)]
@@ -29,6 +30,7 @@ def test_episodes_get_timelines_that_play(sqlite_settings):
         inspect(page, "repeats")
 
 
+@pytest.mark.slow
 def test_an_unknown_repeat_is_heard_named_or_dismissed(sqlite_catalog, sqlite_settings):
     sqlite_catalog.streams.add(URL, name=MARKUP, paused=True, keep_days=1)
     for hours, (audio, _) in enumerate(series().values(), 2):

@@ -24,7 +24,7 @@ _IDLE_SECONDS, _CLAIM_SECONDS, _INDEXING_SECONDS, _REPEATS_SECONDS = 1, 30, 300,
 _SONGS_AT_ONCE = 16
 # By then, the audio that aired before a song was stored has been written.
 _WRITTEN_SECONDS = 75
-_MAX_LAG_SECONDS = 2
+_MAX_LAG_SECONDS = 1.5
 
 
 class _StoppedError(Exception):
@@ -88,9 +88,7 @@ class Background:
 
     def _find_repeats(self) -> float:
         streams = Leases(self._runtime.database).streams()
-        new = partial(
-            StreamSearch, self._runtime, monitor=self._id, give_way=partial(self._give_way, [])
-        )
+        new = partial(StreamSearch, self._runtime, monitor=self._id, give_way=self._wait_a_moment)
         self._searches = {
             collection_id: self._searches.get(collection_id) or new(collection_id)
             for collection_id in {stream.collection_id for stream in streams if stream.keep_days}
@@ -139,11 +137,17 @@ class Background:
                     return
 
     def _give_way(self, jobs: list[LookBack]) -> None:
-        while not self._stopped.is_set():
+        while True:
             if jobs and clock.now() - self._renewed_at > _CLAIM_SECONDS / 3:
                 self._renewed_at = clock.now()
                 self._store.update(jobs, due_at=clock.now() + _CLAIM_SECONDS)
-            if self._lag_seconds() <= _MAX_LAG_SECONDS:
+            if not self._wait_a_moment():
                 return
+
+    def _wait_a_moment(self) -> bool:
+        """If a stream lags. Returns whether one did."""
+        if lags := self._lag_seconds() > _MAX_LAG_SECONDS:
             clock.wait(self._stopped, _IDLE_SECONDS)
-        raise _StoppedError
+        if self._stopped.is_set():
+            raise _StoppedError
+        return lags

@@ -36,7 +36,10 @@ class Monitor:
         self._database = runtime.database
         self._leases = Leases(runtime.database)
         self._id = secrets.token_hex(8)
-        self._semaphore = threading.Semaphore(runtime.settings.cores)
+        # Searches in one process would only fight for Python's lock, unless they wait for workers.
+        self._semaphore = threading.Semaphore(
+            runtime.settings.cores if runtime.settings.cluster else 1
+        )
         self._others_lag_seconds = 0.0
         self._watchers: dict[tuple[int, int], Watcher] = {}
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 
 from earmark.engine.resources import Resources
+from earmark.index.segment import SongPeaks
 from earmark.models.detections import Detection
 from earmark.models.plays import WHOLE_COVERAGE
 from earmark.repeating.kept import SETTLED, KeptTimeline, ms_at, stretch_of
@@ -29,10 +30,10 @@ _LONGEST_PLAY_MS = 1_200_000
 
 
 class StreamSearch:
-    """One monitor has it at a time. `give_way` is called often, and may wait or raise."""
+    """One monitor has it at a time. `give_way` is called often, and again if it has waited."""
 
     def __init__(
-        self, resources: Resources, collection_id: int, monitor: str, give_way: Callable[[], None]
+        self, resources: Resources, collection_id: int, monitor: str, give_way: Callable[[], object]
     ) -> None:
         self._resources, self._collection_id = resources, collection_id
         self._monitor, self._give_way = monitor, give_way
@@ -106,11 +107,10 @@ class StreamSearch:
         def is_a_song(section: range) -> bool:
             return any(section.start in x and section.stop in x for x in songs.overlapping(section))
 
-        search = LinkSearch(self._timeline.peaks_at, self._resources.parameters)
+        search = LinkSearch(self._peaks_at, self._resources.parameters)
         search.search(stretches, self._patiently(self._timeline.reels(hours)), is_a_song)
 
         def extended(link: Link) -> Link:
-            self._give_way()
             return link if _is_relay(whole := search.extended(link)) else whole
 
         known = KnownRepeats(
@@ -123,7 +123,7 @@ class StreamSearch:
         taken = [link.here for link in links if _is_settled(link)]
         for end in {end for link in own for end in (link.here, link.there)}:
             taken += self._songs_during(end)
-        known.regroup(own, list(filter(_is_relay, links)), taken, self._timeline.peaks_at)
+        known.regroup(own, list(filter(_is_relay, links)), taken, self._peaks_at)
         return known
 
     def _may_be_an_item(self, link: Link) -> bool:
@@ -135,10 +135,19 @@ class StreamSearch:
 
     def _patiently(self, reels: Iterable[Reel]) -> Iterator[Reel]:
         for reel in reels:
-            self._give_way()
+            self._pause()
+            yield reel
+
+    def _peaks_at(self, stretch: range) -> SongPeaks:
+        self._pause()
+        return self._timeline.peaks_at(stretch)
+
+    def _pause(self) -> None:
+        while True:
             if clock.now() - self._leased_at > _LEASE_SECONDS / 3:
                 self._lease()
-            yield reel
+            if not self._give_way():
+                return
 
     def _songs_during(self, stretch: range) -> Iterator[range]:
         stream_id, start_ms = recording_at(stretch.start), ms_at(stretch.start)

@@ -135,6 +135,7 @@ class WindowSearch:
         )
         for number, window in enumerate(due, 1):
             if number % pace.noisy_every and not window.last and is_behind():
+                least_explained = 0  # Anything may have aired in it.
                 continue
             least_explained = min(least_explained, followed.explained())
             # The last window is searched as thoroughly as any.

@@ -6,7 +6,6 @@ It is run as a file, with a release too, so it imports nothing of the other benc
 import sys
 import time
 from collections import deque
-from contextlib import nullcontext
 from pathlib import Path
 
 from earmark import Catalog
@@ -24,7 +23,7 @@ def main(samples: bytes, rate: int, *, as_monitor: bool) -> None:
 
             runtime, options = catalog._runtime, ListenOptions(format="f32le", rate=rate)
             blocks = live_blocks(runtime.decoders, pieces, options, runtime.parameters.sample_rate)
-            deque(catalog._recognizer.watch(blocks, nullcontext()), maxlen=0)
+            deque(catalog._recognizer.watch(blocks), maxlen=0)
         else:
             deque(catalog.listen(pieces, format="f32le", rate=rate), maxlen=0)
         print(time.process_time() - start)

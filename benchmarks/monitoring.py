@@ -1,8 +1,6 @@
 """A monitor on many streams, through drops and kills, and its log against what really aired."""
 
 import os
-import signal
-import subprocess
 import tempfile
 import time
 from collections import Counter
@@ -26,7 +24,8 @@ from earmark.support.arrays import Floats
 _ADVERTS, _LONGEST_SECONDS = 15, 150
 # Each station is this much further into the one programme than the last.
 _STAGGER_SECONDS = 13
-_SAMPLE_SECONDS, _SETTLE_SECONDS = 10, 40
+# A sample takes a second of the CPU that the monitor needs.
+_SAMPLE_SECONDS, _SETTLE_SECONDS = 30, 40
 
 
 class Airing(NamedTuple):
@@ -87,11 +86,8 @@ def watch(
     *deaths, end = np.linspace(began, began + seconds, kills + 2)[1:]
     for until in (*deaths, end + _SETTLE_SECONDS):
         with log.open("ab") as output:
-            child = subprocess.Popen(
-                [*EARMARK, "monitor"], env=variables, stderr=output, start_new_session=True
-            )
+            process, used = psutil.Popen([*EARMARK, "monitor"], env=variables, stderr=output), 0.0
         try:
-            process, used = psutil.Process(child.pid), 0.0
             while time.time() + _SAMPLE_SECONDS < until:
                 time.sleep(_SAMPLE_SECONDS)
                 lag = max(stream.lag_seconds for stream in every(catalog.streams.list))
@@ -105,8 +101,10 @@ def watch(
                     )
             note(samples[-1])
         finally:
-            os.killpg(child.pid, signal.SIGKILL)
-            child.wait()
+            for each in process, *process.children(recursive=True):
+                with suppress(psutil.NoSuchProcess):
+                    each.kill()
+            process.wait(60)
     return samples
 
 

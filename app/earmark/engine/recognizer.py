@@ -131,7 +131,7 @@ class Recognizer:
             failures: list[EarmarkError] = []
             audio = _until_it_fails(blocks, failures)
             search = self._search(options)
-            windows = search.of_live_stream(audio, LISTENER, scanner, nullcontext())
+            windows = search.of_live_stream(audio, LISTENER, scanner)
             for window in _until_it_fails(windows, failures):
                 yield from scanner.feed(window)
             yield from scanner.finish()
@@ -155,7 +155,7 @@ class Recognizer:
     def watch(
         self,
         blocks: Iterable[Floats],
-        semaphore: AbstractContextManager[object],
+        turn: Callable[[], AbstractContextManager[object]] = nullcontext,
         is_behind: Callable[[], bool] = lambda: False,
     ) -> Iterator[StreamUpdate]:
         """Like `listen`, at a monitor's pace, and with a scan's patience for talk."""
@@ -175,7 +175,7 @@ class Recognizer:
             return StreamUpdate(seconds, playing, **ended, is_last=is_last)
 
         search = self._search(options)
-        windows = search.of_live_stream(blocks, MONITOR, scanner, semaphore, is_behind)
+        windows = search.of_live_stream(blocks, MONITOR, scanner, turn, is_behind)
         for events in map(scanner.feed, windows):
             yield update(events, is_last=False)
         yield update(scanner.finish(), is_last=True)

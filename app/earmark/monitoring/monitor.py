@@ -20,6 +20,7 @@ from earmark.monitoring.watcher import Watcher
 from earmark.scanning.warmup import warm_up
 from earmark.store.streams import Leases, StreamRow, StreamStore
 from earmark.support import clock
+from earmark.support.threads import Turns
 
 logger = logging.getLogger(__name__)
 
@@ -37,9 +38,7 @@ class Monitor:
         self._leases = Leases(runtime.database)
         self._id = secrets.token_hex(8)
         # Searches in one process would only fight for Python's lock, unless they wait for workers.
-        self._semaphore = threading.Semaphore(
-            runtime.settings.cores if runtime.settings.cluster else 1
-        )
+        self._turns = Turns(runtime.settings.cores if runtime.settings.cluster else 1)
         self._others_lag_seconds = 0.0
         self._watchers: dict[tuple[int, int], Watcher] = {}
 
@@ -108,7 +107,7 @@ class Monitor:
                 watcher.stop()
                 spare = 0
         self._watchers |= {
-            stream.key: Watcher(self._runtime, stream, self._semaphore, self._keeper)
+            stream.key: Watcher(self._runtime, stream, self._turns, self._keeper)
             for stream in taken
         }
 

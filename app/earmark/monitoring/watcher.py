@@ -5,6 +5,7 @@ import queue
 import threading
 from collections import deque
 from collections.abc import Iterator
+from contextlib import AbstractContextManager
 from functools import partial
 
 from earmark.airplay.writer import NO_MONITOR, Cause, LogWriter
@@ -21,6 +22,7 @@ from earmark.monitoring.session import GAP, LogEntry, Session
 from earmark.store.streams import StreamRow
 from earmark.support import clock
 from earmark.support.arrays import Floats
+from earmark.support.threads import Turns
 
 logger = logging.getLogger(__name__)
 
@@ -33,15 +35,13 @@ _FAILING: Cause = "unwatched", "The monitor could not search."
 class Watcher:
     """One thread receives, so that audio is timed as it comes, and another searches."""
 
-    def __init__(
-        self, runtime: Runtime, stream: StreamRow, semaphore: threading.Semaphore, keeper: Keeper
-    ) -> None:
+    def __init__(self, runtime: Runtime, stream: StreamRow, turns: Turns, keeper: Keeper) -> None:
         self._keep = partial(keeper.take, stream.key)
         self._name = f"Stream {stream.id} of collection {stream.collection_id}"
         self.entries: deque[LogEntry] = deque()
         """For the monitor to write, in this order."""
         self.lag_seconds = 0.0
-        self._fetcher, self._semaphore = Fetcher(runtime.settings.allowed_networks), semaphore
+        self._fetcher, self._turns = Fetcher(runtime.settings.allowed_networks), turns
         self._radio = Radio(
             stream.url, self._fetcher, runtime.decoders, ListenOptions(), is_monitored=True
         )
@@ -152,7 +152,7 @@ class Watcher:
         session, self._cause = Session(first, self._cause), GAP
         cutter = Cutter(first, self._keep)
         try:
-            for update in self._recognizer.watch(blocks(), self._semaphore, self._is_behind):
+            for update in self._recognizer.watch(blocks(), self._turn, self._is_behind):
                 self.entries.extend(session.take_in(update))
                 if self._radio.notice != self._notice:
                     self._notice = self._radio.notice
@@ -164,6 +164,9 @@ class Watcher:
             self._cause = _FAILING
             self._set_state("waiting", _FAILING[1])
         cutter.finish()
+
+    def _turn(self) -> AbstractContextManager[None]:
+        return self._turns.taken(clock.monotonic() - self.lag_seconds)
 
     def _is_behind(self) -> bool:
         return self.lag_seconds > _HURRIED_LAG_SECONDS

@@ -97,6 +97,8 @@ class StreamSearch:
         start_ms = min(
             later, default=searched_ms if searched_ms > HOUR_MS * hours[-1][1] else end_ms
         )
+        if pieces := self._timeline.pieces(stream_id).during(start_ms, start_ms + HOUR_MS):
+            start_ms = max(start_ms, pieces[0].start_ms)  # Even a gap takes time to search.
         return range(start_ms, min(start_ms + _MOST_MS_A_ROUND, end_ms))
 
     def _regrouped(self, stretches: list[range], hours: list[tuple[int, int]]) -> KnownRepeats:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Collection, Iterable, Iterator
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
 
@@ -118,10 +118,10 @@ class WindowSearch:
         blocks: Iterable[Floats],
         pace: Pace,
         followed: Followed,
-        semaphore: AbstractContextManager[object],
+        turn: Callable[[], AbstractContextManager[object]] = nullcontext,
         is_behind: Callable[[], bool] = lambda: False,
     ) -> Iterator[SearchedWindow]:
-        """The semaphore is held until the next is asked for. Keep none: each takes up to 10 MB.
+        """A `turn` is held until the next is asked for. Keep none: each takes up to 10 MB.
 
         While it `is_behind`, the windows between two harder searches are searched with the later.
         """
@@ -146,7 +146,7 @@ class WindowSearch:
                 first_frame = max(first_frame, reached - pace.frames_before)
                 samples = samples[(first_frame - window.first_frame) * self.parameters.hop :].copy()
             core, reached = range(reached, window.core.stop), window.core.stop
-            with semaphore:
+            with turn():
                 yield self._search(Window(samples, first_frame, core), passes, followed.song_ids)
 
     def _search(

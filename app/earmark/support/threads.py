@@ -1,12 +1,13 @@
 """Work on every core, in bounded memory."""
 
+import heapq
 import os
 import sys
 import threading
 from collections import deque
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from typing import TypeVar
 
 Item = TypeVar("Item")
@@ -45,6 +46,33 @@ class Headcount:
     def __exit__(self, *_: object) -> None:
         with self._lock:
             self.count -= 1
+
+
+class Turns:
+    """A semaphore that lets in whoever has the oldest work. Python's can pass one over for long."""
+
+    def __init__(self, at_once: int) -> None:
+        self._lock, self._free = threading.Lock(), at_once
+        self._waiting: list[tuple[float, int, threading.Event]] = []
+
+    @contextmanager
+    def taken(self, work_since: float) -> Iterator[None]:
+        turn = threading.Event()
+        with self._lock:
+            heapq.heappush(self._waiting, (work_since, threading.get_ident(), turn))
+            self._let_in()
+        turn.wait()
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._free += 1
+                self._let_in()
+
+    def _let_in(self) -> None:
+        if self._free and self._waiting:
+            self._free -= 1
+            heapq.heappop(self._waiting)[-1].set()
 
 
 def give_way() -> None:

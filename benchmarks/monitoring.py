@@ -86,19 +86,20 @@ def watch(
     *deaths, end = np.linspace(began, began + seconds, kills + 2)[1:]
     for until in (*deaths, end + _SETTLE_SECONDS):
         with log.open("ab") as output:
-            process, used = psutil.Popen([*EARMARK, "monitor"], env=variables, stderr=output), 0.0
+            process = psutil.Popen([*EARMARK, "monitor"], env=variables, stderr=output)
         try:
+            used: dict[int, float] = {}  # By process, as decoders come and go.
             while time.time() + _SAMPLE_SECONDS < until:
                 time.sleep(_SAMPLE_SECONDS)
                 lag = max(stream.lag_seconds for stream in every(catalog.streams.list))
                 with suppress(psutil.NoSuchProcess):  # A decoder has just ended.
                     family = [process, *process.children(recursive=True)]
-                    before, used = used, sum(sum(each.cpu_times()[:4]) for each in family)
+                    before = sum(used.values())
+                    used |= {each.pid: sum(each.cpu_times()[:2]) for each in family}
                     megabytes = sum(each.memory_full_info().pss for each in family) / 1e6
                     minute, last = (time.time() - began) / 60, samples[-1].minute if samples else 0
-                    samples.append(
-                        Sample(minute, lag, megabytes, (used - before) / (minute - last) / 60)
-                    )
+                    cores = (sum(used.values()) - before) / (minute - last) / 60
+                    samples.append(Sample(minute, lag, megabytes, cores))
             note(samples[-1])
         finally:
             for each in process, *process.children(recursive=True):

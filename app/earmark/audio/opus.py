@@ -15,12 +15,16 @@ _OPTIONS = {"vbr": "constrained", "frame_duration": "60", "compression_level": "
 
 def as_opus(samples: Floats) -> bytes:
     """A whole Ogg file."""
-    frame = av.AudioFrame.from_ndarray(samples.clip(-1, 1)[None], "flt", "mono")
-    frame.sample_rate, frame.pts = KEPT_RATE, 0
     with av.open(buffer := io.BytesIO(), "w", "ogg") as output:
         stream = output.add_stream(
             "libopus", KEPT_RATE, _OPTIONS, layout="mono", bit_rate=_BIT_RATE
         )
         assert isinstance(stream, av.AudioStream)
-        output.mux([*stream.encode(frame), *stream.encode(None)])
+        # By seconds, as PyAV holds buffers for all of a frame until the next garbage collection.
+        for start in range(0, len(samples), KEPT_RATE):
+            second = samples[None, start : start + KEPT_RATE].clip(-1, 1)
+            frame = av.AudioFrame.from_ndarray(second, "flt", "mono")
+            frame.sample_rate, frame.pts = KEPT_RATE, start
+            output.mux(stream.encode(frame))
+        output.mux(stream.encode(None))
     return buffer.getvalue()

@@ -43,6 +43,16 @@ def test_with_two_copies_any_worker_may_die_at_any_time(total, toggled, random):
     assert step(workers, total, copies=2) == routes
 
 
+@given(st.permutations("abc"), st.randoms())
+def test_with_two_copies_workers_answer_for_even_shares_however_they_joined(names, random):
+    workers = {}
+    for name in names:
+        workers[name] = Status()
+        for _ in range(random.randrange(4)):
+            step(workers, 6, lambda: random.random() < 0.5, 2)
+    assert [len(x) for x in settled(workers, 6, 2).values()] == [2, 2, 2]
+
+
 @pytest.mark.slow
 @settings(max_examples=300)
 @given(st.integers(1, 13), st.lists(st.sampled_from("abcde"), max_size=12), st.randoms())

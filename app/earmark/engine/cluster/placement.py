@@ -4,6 +4,7 @@ It is worked out from what the workers report and nothing else, so any number of
 it without talking, and one that restarts has lost nothing.
 """
 
+from collections import Counter
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -30,18 +31,29 @@ class Placement(NamedTuple):
 def place(workers: Mapping[str, Status], total: int, copies: int = 1) -> Placement:
     healthy = {name: status for name, status in workers.items() if not status.fault}
     owners = _owners(healthy or workers, total, copies)
-    holdings, routes = ({name: set[int]() for name in workers} for _ in range(2))
+    holdings, able = {name: set[int]() for name in workers}, dict[int, list[str]]()
     for shard, own in sorted(owners.items()):
         others = [name for name in sorted(workers) if name not in own]
         ready = [name for name in (*own, *others) if shard in workers[name].ready][:copies]
         for name in *own, *ready:
             holdings[name].add(shard)
         if ready:
-            routes[min(ready, key=lambda name: (name not in own, len(routes[name])))].add(shard)
-    return Placement(
-        {name: frozenset(shards) for name, shards in routes.items() if shards},
-        {name: frozenset(shards) for name, shards in holdings.items()},
-    )
+            able[shard] = [name for name in ready if name in own] or ready
+    return Placement(_routes(able), {name: frozenset(shards) for name, shards in holdings.items()})
+
+
+def _routes(able: Mapping[int, list[str]]) -> Shares:
+    """A search waits for the busiest worker, so shards move while that evens the load."""
+    chosen = {shard: names[0] for shard, names in able.items()}
+    loads, has_moved = Counter(chosen.values()), True
+    while has_moved:
+        has_moved = False
+        for shard, name in chosen.items():
+            idlest = min(able[shard], key=loads.__getitem__)
+            if loads[idlest] + 1 < loads[name]:
+                chosen[shard], has_moved = idlest, True
+                loads.update({idlest: 1, name: -1})
+    return {name: frozenset(x for x in chosen if chosen[x] == name) for name in loads}
 
 
 def _owners(workers: Mapping[str, Status], total: int, copies: int) -> dict[int, list[str]]:

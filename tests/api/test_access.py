@@ -89,6 +89,7 @@ def test_listed_sites_are_let_in(sqlite_settings, keys):
         assert answer.headers["access-control-allow-origin"] == "https://app.example"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("variables", "advice"),
     [({}, "Set EARMARK_API_KEYS"), ({"api_keys": " , "}, "EARMARK_API_KEYS: lists nothing")],

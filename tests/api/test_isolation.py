@@ -48,6 +48,7 @@ def changes_nothing(method, path):
     )
 
 
+@pytest.mark.slow
 def test_every_answer_is_the_same_with_a_neighbour_as_without(admin):
     def answers(song_ids):
         replies = {

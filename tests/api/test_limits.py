@@ -79,6 +79,7 @@ def test_every_limit(limited):
     wait_for(lambda: client.post("/v1/songs").status_code == 422)
 
 
+@pytest.mark.slow
 def test_a_client_that_stops_reading_is_given_up(sqlite_settings, monkeypatch):
     abandoned = threading.Event()
 

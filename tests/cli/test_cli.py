@@ -147,6 +147,7 @@ def test_clock(seconds, text):
     assert clock(seconds) == text
 
 
+@pytest.mark.slow
 def test_the_server_starts_without_the_analysis_libraries():
     code = "import sys, earmark.api.app, earmark.cli; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", code], text=True).split()
@@ -154,6 +155,7 @@ def test_the_server_starts_without_the_analysis_libraries():
     assert not {"librosa", "matplotlib", "mido", "distributed"} & set(modules)
 
 
+@pytest.mark.slow
 def test_analyze_notes_and_plot(earmark, tmp_path):
     tune = wav(line([(midi, 1) for midi in (60, 64, 67, 72) * 4], 0.5), 11_025)
     (tmp_path / "tune.wav").write_bytes(tune)

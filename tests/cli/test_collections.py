@@ -1,5 +1,7 @@
 import json
 
+import pytest
+
 from earmark.settings import Settings
 from tests.helpers.servers import ADMIN_KEY, serving
 from tests.helpers.sounds import music, wav
@@ -28,6 +30,7 @@ def test_a_collection_from_its_first_song_to_its_deletion(earmark, tmp_path):
     assert [(x["song_count"], x["key_count"]) for x in listed] == [(1, 1), (0, 0)]
 
 
+@pytest.mark.slow
 def test_commands_work_on_a_remote_server(earmark, settings, tmp_path):
     (folder := tmp_path / "music").mkdir()
     for seed in range(3):

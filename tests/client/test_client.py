@@ -148,6 +148,7 @@ def scripted(statuses):
             server.shutdown()
 
 
+@pytest.mark.slow
 def test_an_upload_is_streamed_and_sent_again_after_503(tmp_path):
     with (path := tmp_path / "large").open("wb") as file:
         file.truncate(40 << 20)
@@ -161,6 +162,7 @@ def test_an_upload_is_streamed_and_sent_again_after_503(tmp_path):
     assert peak < 10 << 20
 
 
+@pytest.mark.slow
 def test_it_imports_nothing_heavy(address, tmp_path):
     (tmp_path / "a.wav").write_bytes(wav(music(1, 3)))
     code = f"""

@@ -13,6 +13,7 @@ def ranges(comparison):
     return [list(part.model_dump().values()) for part in comparison.ranges]
 
 
+@pytest.mark.slow
 def test_two_cameras_line_up_to_a_millisecond():
     event = np.concatenate([music(1, 40), talk(1, 40), music(2, 40)])
     near = wav(add_noise(cut(event, 12.3456, 100), 15, seed=1))

@@ -40,6 +40,7 @@ def test_what_is_skipped_is_counted_and_named(earmark, music_folder):
     assert "Skipped: music/x/@eaDir: a system's" in earmark("add", "music", "--show-skipped")
 
 
+@pytest.mark.slow
 def test_a_folder_that_cannot_be_entered_stops_nothing_else(earmark, music_folder):
     (music_folder / "sub").mkdir()
     for seed, name in enumerate(("a.mp3", "z.mp3", "sub/x.mp3")):

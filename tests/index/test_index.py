@@ -160,6 +160,7 @@ def test_removed_songs_leave_the_files(settings):
         assert named(catalog, range(4)) == [None, 1, None, 3]
 
 
+@pytest.mark.slow
 def test_a_span_too_big_for_one_file_stays_in_several(settings, monkeypatch):
     monkeypatch.setattr(builder, "_MAX_SORTED_FRAMES", 1000)
     monkeypatch.setattr(builder, "_MAX_SEGMENT_FRAMES", 4000)

@@ -136,6 +136,7 @@ def test_regular_spans_are_nested_or_apart(shards):
     assert all(nested_or_apart(*pair) for pair in combinations(spans, 2))
 
 
+@pytest.mark.slow
 def test_a_folder_with_overlapping_files_opens_and_is_mended(world):
     world.add(6)
     world.write(Span(0, 4))

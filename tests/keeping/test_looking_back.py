@@ -36,6 +36,7 @@ def looked_back(catalog):
     return catalog.airplay.plays().items
 
 
+@pytest.mark.slow
 def test_airings_join_the_log_once_and_move_to_the_version_that_fits(catalog):
     start = 3600 * (int(time.time()) // 3600 - 3) - 12
     catalog.streams.add(URL, paused=True, keep_days=1)

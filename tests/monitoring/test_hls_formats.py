@@ -52,6 +52,7 @@ def test_listen_follows_hls_by_its_own_clock(site, sqlite_catalog, tmp_path, mon
     assert (match["event"], end["segment"]["coverage"]) == ("match", pytest.approx(1, abs=0.06))
 
 
+@pytest.mark.slow
 def test_a_live_playlist_through_a_change_of_format_a_stale_copy_and_a_restart(
     site, tune, fast_clock, monkeypatch
 ):
@@ -84,6 +85,7 @@ def test_a_live_playlist_through_a_change_of_format_a_stale_copy_and_a_restart(
     )
 
 
+@pytest.mark.slow
 def test_a_frozen_playlist_is_down_and_is_never_heard_twice(site, radio, fast_clock, monkeypatch):
     def playlist(_):
         entries = "".join(f"#EXTINF:1,\n{name}\n" for name in names)

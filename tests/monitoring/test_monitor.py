@@ -43,6 +43,7 @@ def states(catalog):
 
 
 @pytest.mark.slow
+@pytest.mark.slow
 def test_each_airing_is_logged_once_through_a_drop_a_kill_and_a_takeover(
     new_postgres_url, transmitter, site, tmp_path
 ):
@@ -97,6 +98,7 @@ def test_each_airing_is_logged_once_through_a_drop_a_kill_and_a_takeover(
     assert "secret" not in (tmp_path / "log").read_text()
 
 
+@pytest.mark.slow
 def test_each_airing_is_logged_once_through_a_drop(catalog, transmitter, fast_clock):
     advert, song = catalog.add(wav(music(1, 8))), catalog.add(wav(music(2, 20)))
     programme = as_stream(np.concatenate([music(8, 10), music(1, 8), music(2, 20), music(9, 60)]))
@@ -145,6 +147,7 @@ def test_states_and_outages_follow_the_streams_and_monitors_share_them(
     assert states(catalog) == ["waiting", "waiting", "waiting", "paused"]
 
 
+@pytest.mark.slow
 def test_a_monitor_that_cannot_keep_up_says_so(
     sqlite_settings, transmitter, fast_clock, monkeypatch
 ):
@@ -170,6 +173,7 @@ def test_a_monitor_that_cannot_keep_up_says_so(
     assert float(metrics["earmark_monitor_skipped_seconds"]) > 0
 
 
+@pytest.mark.slow
 def test_webhooks_verify_and_outlast_failures_and_restarts(catalog, site, monkeypatch):
     def answers(*statuses):
         left = list(statuses)

@@ -50,6 +50,7 @@ def stored(sqlite_catalog):
     return sqlite_catalog
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "pre_roll", [as_stream(EXTRA), encode(EXTRA, "adts", "aac", 44100)], ids=["MP3", "AAC"]
 )

@@ -46,6 +46,7 @@ def test_parallel_requests_give_the_pictures_of_single_ones(client):
         assert list(pool.map(lambda kind: draw(client, kind), KINDS)) == alone
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
 @pytest.mark.parametrize("seconds", [0.001, 2])
 def test_silence_has_every_picture(client, seconds):
@@ -64,6 +65,7 @@ def test_the_match_picture_marks_the_offset(client):
     assert not highlighted(draw(client, "match", wav(music(9, 5)))).any()
 
 
+@pytest.mark.slow
 def test_each_option_changes_the_constellation(client):
     changes = {"preset": "classic", "grid": 21, "peaks_per_second": 5, "fan_out": 1}
     changes |= {"min_dt": 20, "max_dt": 9, "max_df": 200}
@@ -78,6 +80,7 @@ def test_titles_are_text(client):
     assert headline("a\n\x1b b" + "夜" * 99) == "a b" + "夜" * 40 + "…"
 
 
+@pytest.mark.slow
 def test_a_picture_names_its_file_unless_it_is_given_a_title(client):
     def upload(**fields):
         return client.post("/v1/plots/key", files={"file": ("a.wav", CLIP)}, data=fields).content

@@ -205,6 +205,7 @@ def test_memory_stays_level(catalog):
     assert max(levels[5:]) < max(levels[:5]) + 2e6
 
 
+@pytest.mark.slow
 def test_the_command_outlasts_stalls_and_drops(settings, monkeypatch):
     done = threading.Event()
     script = iter([(1, "drop"), (None, "away"), (2, "stall"), (1, "whole")])

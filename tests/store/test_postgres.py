@@ -54,6 +54,7 @@ def test_a_silent_database_gives_503_and_does_not_hold_up_a_shutdown(url, relay,
         assert process.wait(60) == 0
 
 
+@pytest.mark.slow
 def test_silence_in_the_middle_of_a_transaction_is_an_error(url, relay):
     settings = Settings(database_url=through(relay.port, url), database_timeout_seconds=2)
 

@@ -46,6 +46,7 @@ def sections(page):
     return page.locator("nav a:visible")
 
 
+@pytest.mark.slow
 def test_a_collection_and_its_keys_from_making_to_deleting(admin):
     with browsing(f"{admin.base_url}#access") as page:
         give_key(page, "This server needs a key", ADMIN)
@@ -110,7 +111,9 @@ def test_a_key_sees_only_what_it_may_use(admin):
         expect(button(page, "Why it matched")).to_have_count(0)
         for access, actions in ("read", 0), ("write", 1):
             change_key(page, new_key(admin, access=access)["key"])
-            expect(sections(page)).to_have_text(["Listen", "Library", "Scan", "Radio", "Analyse"])
+            expect(sections(page)).to_have_text(
+                ["Listen", "Library", "Scan", "Repeats", "Radio", "Analyse"]
+            )
             page.get_by_role("link", name="Library").click()
             shows(page, "Night Tram")
             expect(button(page, "Delete: Night Tram")).to_have_count(actions)

@@ -117,6 +117,7 @@ def test_a_dropped_clip_of_another_speed_with_markup_for_a_title(stocked, tmp_pa
         expect(page.get_by_role("alert")).to_contain_text("audio")
 
 
+@pytest.mark.slow
 def test_filling_and_tending_the_library(client, tmp_path):
     (album := tmp_path / "album" / "disc").mkdir(parents=True)
     (album / '12" mix.wav').write_bytes(wav(music(1)))
@@ -204,6 +205,7 @@ def test_searching_and_paging(client):
         shows(page, "No song has those words")
 
 
+@pytest.mark.slow
 def test_scanning(stocked):
     show = wav(np.r_[silence(5), music(2, 40), music(9), cut(music(1, 40), 5, 25)])
     with browsing(f"{stocked.base_url}#scan") as page:
@@ -239,6 +241,7 @@ def test_scanning(stocked):
         expect(page.get_by_role("alert")).to_contain_text("audio")
 
 
+@pytest.mark.slow
 def test_analysing(client):
     with browsing(f"{client.base_url}#analyse") as page:
         page.set_input_files("#analyse-file", file("Cadence.wav", wav(cadence(45, True), 11_025)))

@@ -24,7 +24,7 @@ from earmark.support.arrays import Floats
 _ADVERTS, _LONGEST_SECONDS = 15, 150
 # Each station is this much further into the one programme than the last.
 _STAGGER_SECONDS = 13
-# A sample takes a second of the CPU that the monitor needs.
+# Samples are few, as they take CPU that the monitor needs.
 _SAMPLE_SECONDS, _SETTLE_SECONDS = 30, 40
 
 

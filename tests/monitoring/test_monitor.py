@@ -43,7 +43,6 @@ def states(catalog):
 
 
 @pytest.mark.slow
-@pytest.mark.slow
 def test_each_airing_is_logged_once_through_a_drop_a_kill_and_a_takeover(
     new_postgres_url, transmitter, site, tmp_path
 ):

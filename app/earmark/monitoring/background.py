@@ -88,7 +88,7 @@ class Background:
 
     def _find_repeats(self) -> float:
         streams = Leases(self._runtime.database).streams()
-        new = partial(StreamSearch, self._runtime, monitor=self._id, give_way=self._wait_a_moment)
+        new = partial(StreamSearch, self._runtime, monitor=self._id, give_way=self._give_way)
         self._searches = {
             collection_id: self._searches.get(collection_id) or new(collection_id)
             for collection_id in {stream.collection_id for stream in streams if stream.keep_days}
@@ -103,8 +103,9 @@ class Background:
         began = self._renewed_at = clock.now()
         streams = StreamStore(self._runtime.database, jobs[0].collection_id).all()
         is_writing = any(stream.keep_days and stream.is_leased for stream in streams)
+        give_way = partial(self._give_way, partial(self._renew, jobs))
         try:
-            searched_from = LookingBack(self._runtime, jobs, partial(self._give_way, jobs)).run()
+            searched_from = LookingBack(self._runtime, jobs, give_way).run()
         except _StoppedError:
             with suppress(StorageUnavailableError):
                 self._store.update(jobs, due_at=clock.now())
@@ -130,24 +131,22 @@ class Background:
         indexes, deadline = HourIndexes(self._runtime), time.monotonic() + 5
         for stream in streams_with_pieces(self._runtime.database):
             for hour in indexes.missing(stream):
-                self._give_way([])
+                self._give_way()
                 indexes.of_hour(stream, hour)
                 if time.monotonic() > deadline:
                     self._indexed_at -= _INDEXING_SECONDS - 5
                     return
 
-    def _give_way(self, jobs: list[LookBack]) -> None:
-        while True:
-            if jobs and clock.now() - self._renewed_at > _CLAIM_SECONDS / 3:
-                self._renewed_at = clock.now()
-                self._store.update(jobs, due_at=clock.now() + _CLAIM_SECONDS)
-            if not self._wait_a_moment():
-                return
+    def _renew(self, jobs: list[LookBack]) -> None:
+        if clock.now() - self._renewed_at > _CLAIM_SECONDS / 3:
+            self._renewed_at = clock.now()
+            self._store.update(jobs, due_at=clock.now() + _CLAIM_SECONDS)
 
-    def _wait_a_moment(self) -> bool:
-        """If a stream lags. Returns whether one did."""
-        if lags := self._lag_seconds() > _MAX_LAG_SECONDS:
+    def _give_way(self, renew: Callable[[], None] = lambda: None) -> None:
+        """Wait while a stream lags. `renew` keeps the caller's claim meanwhile."""
+        while not self._stopped.is_set():
+            renew()
+            if self._lag_seconds() <= _MAX_LAG_SECONDS:
+                return
             clock.wait(self._stopped, _IDLE_SECONDS)
-        if self._stopped.is_set():
-            raise _StoppedError
-        return lags
+        raise _StoppedError

@@ -30,10 +30,14 @@ _LONGEST_PLAY_MS = 1_200_000
 
 
 class StreamSearch:
-    """One monitor has it at a time. `give_way` is called often, and again if it has waited."""
+    """One monitor has it at a time. `give_way` is called often, with what renews the lease."""
 
     def __init__(
-        self, resources: Resources, collection_id: int, monitor: str, give_way: Callable[[], object]
+        self,
+        resources: Resources,
+        collection_id: int,
+        monitor: str,
+        give_way: Callable[[Callable[[], None]], None],
     ) -> None:
         self._resources, self._collection_id = resources, collection_id
         self._monitor, self._give_way = monitor, give_way
@@ -137,19 +141,16 @@ class StreamSearch:
 
     def _patiently(self, reels: Iterable[Reel]) -> Iterator[Reel]:
         for reel in reels:
-            self._pause()
+            self._give_way(self._renew)
             yield reel
 
     def _peaks_at(self, stretch: range) -> SongPeaks:
-        self._pause()
+        self._give_way(self._renew)
         return self._timeline.peaks_at(stretch)
 
-    def _pause(self) -> None:
-        while True:
-            if clock.now() - self._leased_at > _LEASE_SECONDS / 3:
-                self._lease()
-            if not self._give_way():
-                return
+    def _renew(self) -> None:
+        if clock.now() - self._leased_at > _LEASE_SECONDS / 3:
+            self._lease()
 
     def _songs_during(self, stretch: range) -> Iterator[range]:
         stream_id, start_ms = recording_at(stretch.start), ms_at(stretch.start)

@@ -201,11 +201,13 @@ def test_with_two_copies_a_workers_death_costs_no_answer(alone, cluster, setting
         while not done.is_set():
             replies.append((seed, catalog.identify(CLIPS[seed])))
 
-    def ready_copies():
+    def filed_copies():
+        """A shard answers from memory a moment before it has its folder."""
         link = catalog._runtime.engine._link
         survey, copies = link._survey, Counter()
         for name in survey.topology.threads:
-            copies.update(link._run(survey.call(survey.topology.client, name, report), 30).ready)
+            status = link._run(survey.call(survey.topology.client, name, report), 30)
+            copies.update(status.ready & status.on_disk)
         return sorted(copies.values())
 
     with Catalog(alone) as single:
@@ -217,7 +219,7 @@ def test_with_two_copies_a_workers_death_costs_no_answer(alone, cluster, setting
         Catalog(settings.model_copy(update={"cluster_copies": 2})) as catalog,
         ThreadPoolExecutor(3) as pool,
     ):
-        wait_for(lambda: shares(catalog) == [2, 2, 2] and ready_copies() == 6 * [2])
+        wait_for(lambda: shares(catalog) == [2, 2, 2] and filed_copies() == 6 * [2])
         # No lost shard can be built again, so only its copy can answer.
         for name in "ab":
             (index,) = (settings.data_dir.parent / name / "index").iterdir()

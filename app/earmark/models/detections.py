@@ -1,9 +1,8 @@
 """What the log keeps of a play. It is stored and exported as arrays, so new fields go last."""
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
-from earmark.models.plays import Source
-
+Source = Literal["monitor", "scan", "look_back", "pre_roll"]
 _NAMED_SOURCES: tuple[Source, ...] = ("scan", "look_back", "pre_roll")
 
 

@@ -18,6 +18,7 @@ from pydantic import (
 
 from earmark.errors import InvalidInputError
 from earmark.models.base import DEFAULT_PAGE_SIZE, Input, PageSize, Record, Text
+from earmark.models.detections import Source
 from earmark.models.differences import SongRange, likeness_cells
 from earmark.models.songs import MAX_QUERY_LENGTH, SONG_COLUMNS, Song, song_cells
 from earmark.support.tables import csv_text
@@ -27,7 +28,6 @@ WHOLE_COVERAGE = 0.9
 
 Id = Annotated[int, Field(ge=-(2**62), le=2**62)]
 OutageKind = Literal["down", "silent", "unwatched"]
-Source = Literal["monitor", "scan", "look_back", "pre_roll"]
 
 
 def _known_zone(name: str) -> str:

@@ -27,7 +27,7 @@ from benchmarks.scan import write_programme
 from benchmarks.service import EARMARK, Client, environment, serving, timed
 
 _PROJECT = Path(__file__).parents[1]
-_CLIP_RATE, _CLIPS, _BATCH, _LIVE_SECONDS = 44_100, 30, 500, 600
+_CLIP_RATE, _CLIPS, _BATCH, _LIVE_SECONDS = 44_100, 30, 500, 1800
 _FILL = """
 import sys, pathlib, benchmarks.decoys as decoys
 songs, unknown, folder = map(pathlib.Path, sys.argv[1:4])

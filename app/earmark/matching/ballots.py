@@ -109,11 +109,11 @@ def _sift(votes: Ints, width: int, least: int) -> Ints:
     for i in range(len(inner)):
         # All in bytes, of which a vector instruction takes the most.
         inner[i] = own[i] >= np.uint8(needed - min(max(below[i], above[i]), needed))
-    kept = 0
+    kept = np.uint64(0)
     for i in range(len(votes)):
-        if tall[np.uint32(votes[i] >> shift & mask)]:
-            votes[kept] = votes[i]
-            kept += 1
+        # With no branch, which would be guessed wrong for every vote that is kept.
+        vote = votes[kept] = votes[i]
+        kept += np.uint64(tall[np.uint32(vote >> shift & mask)])
     return votes[:kept]
 
 

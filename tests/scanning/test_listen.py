@@ -162,6 +162,15 @@ def test_a_noisy_stream_is_named_too(catalog):
     assert [event.event for event in events] == ["match", "end"]
 
 
+@pytest.mark.parametrize("change", [17, 17.5, 18, 18.5])
+def test_a_song_that_follows_another_is_named_within_three_seconds(catalog, change):
+    stream = np.r_[cut(music(1), 0, change), cut(music(2), 5, 4)]
+    events = catalog.listen([stream.tobytes()], format="f32le", rate=RATE)
+    first, second = (event for event in events if event.event == "match")
+    assert (first.match.song.title, second.match.song.title) == ("1", "2")
+    assert second.seconds - change < 3
+
+
 def test_a_song_that_is_removed_as_it_plays_still_ends(sqlite_catalog):
     song = sqlite_catalog.add(wav(music(1, 6)))
     events = sqlite_catalog.listen([music(1, 6).tobytes()], format="f32le", rate=RATE)

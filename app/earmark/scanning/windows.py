@@ -62,6 +62,10 @@ class Pace(NamedTuple):
     brisk_windows: float = math.inf
     """After so many, two are searched as one: the first answer is the one that is waited for."""
 
+    def can_wait(self, number: int, explained: float) -> bool:
+        """While a named song is all that is heard, every other search is left to the next."""
+        return number > self.brisk_windows and number % 2 == 1 and explained >= _ALL_EXPLAINED
+
     def passes_due(self, number: int, explained: float) -> tuple[Pass, ...]:
         """`explained` is the least share since the last search of more than clean audio."""
         if number % self.noisy_every != 0 or explained >= _ALL_EXPLAINED:
@@ -137,7 +141,9 @@ class WindowSearch:
             if number % pace.noisy_every and not window.last and is_behind():
                 least_explained = 0  # Anything may have aired in it.
                 continue
-            least_explained = min(least_explained, followed.explained())
+            least_explained = min(least_explained, explained := followed.explained())
+            if pace.can_wait(number, explained) and not window.last:
+                continue
             # The last window is searched as thoroughly as any.
             passes = pace.passes_due(pace.edited_every if window.last else number, least_explained)
             least_explained = least_explained if number % pace.noisy_every else 1

@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import sqlalchemy as sa
 
-from earmark.models.detections import Correction, Detection
-from earmark.models.detections import Source
+from earmark.models.detections import Correction, Detection, Source
 from earmark.store.tables import Id, schema
 
 _OPEN = sa.text("open_until IS NOT NULL")

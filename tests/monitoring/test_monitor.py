@@ -113,6 +113,7 @@ def test_each_airing_is_logged_once_through_a_drop(catalog, transmitter, fast_cl
     assert times == pytest.approx([0, 8, 8, 28], abs=2)
 
 
+@pytest.mark.slow
 def test_states_and_outages_follow_the_streams_and_monitors_share_them(
     sqlite_catalog, transmitter, fast_clock
 ):

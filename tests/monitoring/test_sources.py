@@ -120,6 +120,7 @@ def test_what_cannot_be_read_is_named(site, tune, page, words):
     assert len(site.requests) <= 16
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "start", [b"HTTP/1.0 200 OK\r\nSlow: ", b"HTTP/1.0 200 OK\r\n\r\n#EXTM3U", LIVE], ids=len
 )

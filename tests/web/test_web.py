@@ -51,6 +51,7 @@ def stocked(client):
     return client
 
 
+@pytest.mark.slow
 def test_the_microphone_hears_a_song_in_noise(stocked, tmp_path):
     (noisy := tmp_path / "noisy.wav").write_bytes(wav(add_noise(cut(music(1, 40), 12, 20), 0, 0)))
     with browsing(stocked.base_url, noisy) as page:

@@ -101,6 +101,7 @@ def watch(
                     cores = (sum(used.values()) - before) / (minute - last) / 60
                     samples.append(Sample(minute, lag, megabytes, cores))
             note(samples[-1])
+            time.sleep(max(until - time.time(), 0))  # A play is listed only once it is over.
         finally:
             for each in process, *process.children(recursive=True):
                 with suppress(psutil.NoSuchProcess):

@@ -1,5 +1,7 @@
 import json
 import queue
+import signal
+import subprocess
 import threading
 import tracemalloc
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -17,7 +19,7 @@ from earmark.errors import InvalidInputError, StorageUnavailableError
 from earmark.monitoring import fetching, radio
 from earmark.monitoring.listening import listen_to
 from earmark.settings import Settings
-from tests.helpers.servers import serving
+from tests.helpers.servers import EARMARK, environment, serving, stopping
 from tests.helpers.sounds import cut, encode, mp3, music, silence, talk, wav
 
 PROGRAMME = np.concatenate([talk(1, 6) / 4, cut(music(1), 5, 8), talk(2, 8) / 4])
@@ -245,3 +247,30 @@ def test_the_command_outlasts_stalls_and_drops(settings, monkeypatch):
     assert lines == [*first, ["drop"], ["drop"], *second, ["drop"], *first]
     assert all(f"in {wait} s" in result.stderr for wait in (0.01, 0.02, 0.04))
     assert result.exit_code == 0
+
+
+@pytest.mark.slow
+def test_an_interrupted_command_ends_without_noise(settings):
+    done = threading.Event()
+
+    class Radio(BaseHTTPRequestHandler):
+        def do_GET(self):
+            self.send_response(200)
+            self.end_headers()
+            self.wfile.write(mp3(music(1)))
+            done.wait(60)
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Radio) as server:
+        threading.Thread(target=server.serve_forever).start()
+        command = [*EARMARK, "listen", f"http://127.0.0.1:{server.server_port}/"]
+        pipe = subprocess.PIPE
+        listener = subprocess.Popen(command, env=environment(settings), stdout=pipe, stderr=pipe)
+        try:
+            with stopping(listener):
+                assert b"match" in listener.stdout.readline()
+                listener.send_signal(signal.SIGINT)
+                _, err = listener.communicate(timeout=60)
+        finally:
+            done.set()
+            server.shutdown()
+    assert b"leak" not in err

@@ -2,6 +2,7 @@ import json
 import queue
 import signal
 import subprocess
+import sys
 import threading
 import tracemalloc
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -19,10 +20,16 @@ from earmark.errors import InvalidInputError, StorageUnavailableError
 from earmark.monitoring import fetching, radio
 from earmark.monitoring.listening import listen_to
 from earmark.settings import Settings
-from tests.helpers.servers import EARMARK, environment, serving, stopping
+from tests.helpers.servers import environment, serving, stopping
 from tests.helpers.sounds import cut, encode, mp3, music, silence, talk, wav
 
 PROGRAMME = np.concatenate([talk(1, 6) / 4, cut(music(1), 5, 8), talk(2, 8) / 4])
+# Tests that a shell runs in the background would hand on a SIGINT that is ignored.
+INTERRUPTIBLE_EARMARK = """
+import signal, earmark.cli
+signal.signal(signal.SIGINT, signal.default_int_handler)
+earmark.cli.main()
+"""
 RAW = f"?format=f32le&rate={RATE}"
 FRAGMENTS = {"movflags": "empty_moov+default_base_moof", "frag_duration": "250000"}
 STREAMS = {
@@ -262,7 +269,8 @@ def test_an_interrupted_command_ends_without_noise(settings):
 
     with ThreadingHTTPServer(("127.0.0.1", 0), Radio) as server:
         threading.Thread(target=server.serve_forever).start()
-        command = [*EARMARK, "listen", f"http://127.0.0.1:{server.server_port}/"]
+        url = f"http://127.0.0.1:{server.server_port}/"
+        command = [sys.executable, "-c", INTERRUPTIBLE_EARMARK, "listen", url]
         pipe = subprocess.PIPE
         listener = subprocess.Popen(command, env=environment(settings), stdout=pipe, stderr=pipe)
         try:

@@ -6,6 +6,8 @@ from contextlib import contextmanager, suppress
 from http.client import parse_headers
 from typing import NamedTuple
 
+ENDLESS_HEADER = b"HTTP/1.0 200 OK\r\n\r\n"
+
 
 class Request(NamedTuple):
     path: str

@@ -16,10 +16,10 @@ from earmark.monitoring.fetching import Fetcher
 from earmark.support.addresses import ascii_host, split
 from tests.helpers.daemons import daemon, needs
 from tests.helpers.servers import free_port, wait_for
-from tests.helpers.sites import reply, website
+from tests.helpers.sites import ENDLESS_HEADER, reply, website
 from tests.helpers.sounds import decode, encode, mp3, music
 
-LIVE = b"HTTP/1.0 200 OK\r\n\r\n" + as_stream(music(1, 6))
+LIVE = ENDLESS_HEADER + as_stream(music(1, 6))
 NOON = datetime(2026, 1, 31, 12, tzinfo=UTC)
 
 

@@ -5,7 +5,6 @@ import subprocess
 import sys
 import threading
 import tracemalloc
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import numpy as np
 import pytest
@@ -21,6 +20,7 @@ from earmark.monitoring import fetching, radio
 from earmark.monitoring.listening import listen_to
 from earmark.settings import Settings
 from tests.helpers.servers import environment, serving, stopping
+from tests.helpers.sites import ENDLESS_HEADER, reply, website
 from tests.helpers.sounds import cut, encode, mp3, music, silence, talk, wav
 
 PROGRAMME = np.concatenate([talk(1, 6) / 4, cut(music(1), 5, 8), talk(2, 8) / 4])
@@ -225,30 +225,25 @@ def test_memory_stays_level(catalog):
 
 @pytest.mark.slow
 def test_the_command_outlasts_stalls_and_drops(settings, monkeypatch):
-    done = threading.Event()
     script = iter([(1, "drop"), (None, "away"), (2, "stall"), (1, "whole")])
 
-    class Radio(BaseHTTPRequestHandler):
-        def do_GET(self):
-            seed, fate = next(script)
-            self.send_response(404 if fate == "away" else 200)
-            data = mp3(cut(music(seed), 0, 6)) if seed else b""
-            if fate == "whole":
-                self.send_header("Content-Length", len(data))
-            self.end_headers()
-            self.wfile.write(data)
-            if fate == "stall":
-                done.wait(30)
+    def station(_):
+        seed, fate = next(script)
+        data = mp3(cut(music(seed), 0, 6)) if seed else b""
+        if fate in ("whole", "away"):
+            yield reply(data, status=404 if fate == "away" else 200)
+        else:
+            yield ENDLESS_HEADER + data
+        if fate == "stall":
+            site.closed.wait(30)
 
     monkeypatch.setattr(fetching, "STALL_SECONDS", 2)
     monkeypatch.setattr(radio, "FIRST_WAIT_SECONDS", 0.01)
     monkeypatch.setenv("EARMARK_DATA_DIR", str(settings.data_dir))
     monkeypatch.setenv("no_proxy", "127.0.0.1")
-    with ThreadingHTTPServer(("127.0.0.1", 0), Radio) as server:
-        threading.Thread(target=server.serve_forever).start()
-        result = CliRunner().invoke(app, ["listen", f"http://127.0.0.1:{server.server_port}/"])
-        done.set()
-        server.shutdown()
+    with website() as site:
+        site.pages["/"] = station
+        result = CliRunner().invoke(app, ["listen", f"{site.url}/"])
     lines = [line.split()[1:3] for line in result.stdout.splitlines()]
     first, second = ([[event, title] for event in ("match", "end")] for title in "12")
     assert lines == [*first, ["drop"], ["drop"], *second, ["drop"], *first]
@@ -258,27 +253,17 @@ def test_the_command_outlasts_stalls_and_drops(settings, monkeypatch):
 
 @pytest.mark.slow
 def test_an_interrupted_command_ends_without_noise(settings):
-    done = threading.Event()
+    def station(_):
+        yield ENDLESS_HEADER + mp3(music(1))
+        site.closed.wait(60)
 
-    class Radio(BaseHTTPRequestHandler):
-        def do_GET(self):
-            self.send_response(200)
-            self.end_headers()
-            self.wfile.write(mp3(music(1)))
-            done.wait(60)
-
-    with ThreadingHTTPServer(("127.0.0.1", 0), Radio) as server:
-        threading.Thread(target=server.serve_forever).start()
-        url = f"http://127.0.0.1:{server.server_port}/"
-        command = [sys.executable, "-c", INTERRUPTIBLE_EARMARK, "listen", url]
+    with website() as site:
+        site.pages["/"] = station
+        command = [sys.executable, "-c", INTERRUPTIBLE_EARMARK, "listen", f"{site.url}/"]
         pipe = subprocess.PIPE
         listener = subprocess.Popen(command, env=environment(settings), stdout=pipe, stderr=pipe)
-        try:
-            with stopping(listener):
-                assert b"match" in listener.stdout.readline()
-                listener.send_signal(signal.SIGINT)
-                _, err = listener.communicate(timeout=60)
-        finally:
-            done.set()
-            server.shutdown()
+        with stopping(listener):
+            assert b"match" in listener.stdout.readline()
+            listener.send_signal(signal.SIGINT)
+            _, err = listener.communicate(timeout=60)
     assert b"leak" not in err

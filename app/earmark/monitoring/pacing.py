@@ -20,7 +20,7 @@ _SETTLING_SECONDS, _WOBBLE_SECONDS = 1.0, 0.3
 # The opening is over when two blocks that are this far apart have settled at one offset.
 _STEADY_SECONDS, _SAME_OFFSET_SECONDS = 2.0, 1.0
 _MAX_LEAD_SECONDS = 2.0
-# A burst and a pre-roll together last no longer than the first. A file that loops has no end.
+# An opening is a burst and a pre-roll together. A file that loops has no end.
 _MAX_OPENING_SECONDS, _ENDLESS_SECONDS = 90, 150
 
 

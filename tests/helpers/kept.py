@@ -12,6 +12,7 @@ from earmark.keeping.files import AudioFiles
 from earmark.keeping.pieces import keep
 from earmark.models.kept import KEPT_RATE
 from earmark.models.plays import moment_at
+from earmark.repeating.streams import StreamSearch
 from tests.helpers.logs import URL
 from tests.helpers.sounds import music, wav
 
@@ -26,6 +27,13 @@ def keep_aired(catalog, stream_id, start, samples, piece_seconds=10):
         piece = wide[first : first + piece_seconds * KEPT_RATE]
         keep(runtime, stream, round(1000 * (start + first / KEPT_RATE)), piece)
     LogWriter(runtime.database, *stream).listened(start, start + len(samples) / RATE, NO_MONITOR)
+
+
+def search_for_repeats(catalog):
+    search = StreamSearch(catalog._runtime, catalog._id, "test", lambda _: None)
+    while search.run():
+        pass
+    search.release()
 
 
 def lag_of(file, samples):

@@ -11,6 +11,7 @@ import numpy as np
 
 import earmark
 from earmark.errors import SongNotFoundError
+from tests.helpers.series import series
 from tests.helpers.sounds import cut, mp3, music, silence, wav
 
 SONG, OTHER = music(1, 12), music(2, 12)
@@ -83,6 +84,30 @@ def use_the_log(client):
     client.streams.remove(stream.id)
 
 
+def use_kept_audio(bay):
+    (play,) = bay.airplay.plays().items
+    assert bay.airplay.audio(play.id, margin_seconds=1).read(4) == b"RIFF"
+    assert bay.streams.audio(play.stream_id, play.started_at, play.ended_at).read(4) == b"RIFF"
+    assert "<table" in bay.airplay.statement()
+    assert bay.airplay.update_play(play.id, rejected=True, note="A test.").rejected
+    one, other = bay.repeats.list().items
+    assert bay.repeats.audio(one.id).read(4) == b"RIFF"
+    assert bay.repeats.name(one.id, title="Bank").title == "Bank"
+    bay.repeats.dismiss(other.id)
+    assert bay.repeats.list().items == []
+
+
+def use_what_b5d31da_added(client):
+    bay = client.in_collection("bay")
+    use_kept_audio(bay)
+    episodes = {name: wav(samples) for name, (samples, _) in series().items()}
+    assert len(client.repeats.find(episodes).items) == 5
+    stored = bay.songs().items[0]
+    assert bay.covers(stored.id).items == bay.covers(wav(music(5, 30))).items == []
+    key = client.keys.update(client.keys.add(collection="bay").id, name="Phone")
+    assert client.keys.rotate(key.id).name == "Phone"
+
+
 def administer(client):
     client.collections.add("acme")
     assert client.collections.update("acme", max_songs=9) == client.collections.get("acme")
@@ -101,6 +126,9 @@ if __name__ == "__main__":
     with earmark.Client(sys.argv[1], "admin-secret") as client:
         handles = [client, *(x for name, x in vars(client).items() if name[0] != "_")]
         methods = set().union(*map(watch, handles))
+        if hasattr(client, "repeats"):
+            use_what_b5d31da_added(client)
+        client.collections.remove("bay")
         for part in use_songs, use_files, use_the_log, administer:
             part(client)
     assert called == methods, methods - called

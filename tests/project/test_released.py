@@ -12,7 +12,9 @@ from benchmarks.release import unpack_commit
 from earmark import Catalog
 from earmark.settings import Settings
 from tests.helpers.checkout import RELEASED, ROOT
+from tests.helpers.kept import aired, keep_aired, search_for_repeats
 from tests.helpers.released import restore
+from tests.helpers.series import episode
 from tests.helpers.servers import ADMIN_KEY, bearer, serving
 from tests.helpers.sounds import music, wav
 from tests.helpers.surface import surface
@@ -30,8 +32,11 @@ DIGESTS = {
     "2-surface.txt": "5bcb9e7326c57bdb",
     "3-default.db": "365e2fa46036b617",
     "3-default.earmark": "92c47296cc03e842",
+    "b5d31da-surface.txt": "c3acbe464b122e5a",
     "f6383b4-surface.txt": "20ffef5fffd17d8d",
 }
+# The first release had no client.
+RELEASES_WITH_A_CLIENT = ["f6383b4", "b5d31da"]
 # It opens nothing but the catalogue in those files.
 PHONE_KEY = "emk_sQduiohEBrCANFf86CYbDxYEBNa2c2CEYRHSiyXWarU"
 
@@ -49,21 +54,35 @@ def test_nothing_public_has_gone(name, today):
     assert sorted(released - today) == []
 
 
-def test_no_choice_in_a_reply_has_gained_a_value(today):
+@pytest.mark.parametrize("release", RELEASES_WITH_A_CLIENT)
+def test_no_choice_in_a_reply_has_gained_a_value(today, release):
     """A released client refuses a reply with a value that it does not know."""
 
     def choices(lines):
         return {tuple(x.split(" may be ")) for x in lines if " gives " in x and " may be " in x}
 
-    released = choices((RELEASED / "f6383b4-surface.txt").read_text().splitlines())
+    released = choices((RELEASED / f"{release}-surface.txt").read_text().splitlines())
     fields = {field for field, _ in released}
     assert fields
     assert sorted(x for x in choices(today) - released if x[0] in fields) == []
 
 
+def keep_a_station(settings):
+    """In the collection `bay`: one play with its audio, and two repeats that are no songs."""
+    with Catalog(settings) as catalog:
+        bay = catalog.in_collection(catalog.collections.add("bay").name)
+        start = aired(bay)
+        for minute in 10, 30:
+            audio, _ = episode(minute, 5, "bank", 5, "intro", 5)
+            keep_aired(bay, 1, start + 60 * minute, audio)
+        search_for_repeats(bay)
+
+
 @pytest.mark.slow
-def test_the_released_client_works_with_this_server(settings, tmp_path):
-    source = unpack_commit("f6383b4", tmp_path)
+@pytest.mark.parametrize("release", RELEASES_WITH_A_CLIENT)
+def test_the_released_client_works_with_this_server(settings, tmp_path, release):
+    source = unpack_commit(release, tmp_path)
+    keep_a_station(settings)
     with serving(settings, api_keys=ADMIN_KEY) as http:
         command = [sys.executable, "-m", "tests.project.released_client", str(http.base_url)]
         env = os.environ | {"PYTHONPATH": str(source / "app")}

@@ -8,7 +8,7 @@ from earmark.errors import RepeatNotFoundError
 from earmark.models.plays import moment_at
 from earmark.repeating.streams import StreamSearch
 from tests.helpers.commands import run_command
-from tests.helpers.kept import keep_aired, lag_of
+from tests.helpers.kept import keep_aired, lag_of, search_for_repeats
 from tests.helpers.logs import URL
 from tests.helpers.series import episode, item, played
 from tests.helpers.servers import environment, monitoring, serving, wait_for
@@ -21,10 +21,7 @@ def air(catalog, stream_id, minute, *parts, seed=None):
     """Between talk, and searched."""
     audio, _ = episode(seed or 1000 * stream_id + round(minute), 5, *parts, 5)
     keep_aired(catalog, stream_id, START + 60 * minute, audio)
-    search = StreamSearch(catalog._runtime, catalog._id, "test", lambda _: None)
-    while search.run():
-        pass
-    search.release()
+    search_for_repeats(catalog)
 
 
 def listed(catalog, **filters):

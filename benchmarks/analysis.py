@@ -17,7 +17,7 @@ from benchmarks.common import as_wav, load, machine, print_table
 from benchmarks.scores import RATE, SECONDS, Excerpt, excerpts
 from benchmarks.service import timed
 from earmark import Catalog
-from earmark.analysis.pitch_classes import PITCH_CLASSES
+from earmark.support.pitch_classes import PITCH_CLASSES
 
 _TEMPO_OUTCOMES = {"Right": 1, "Half": 0.5, "Double": 2}
 _KEY_OUTCOMES = ("Right", "A fifth off", "Relative", "Parallel", "Other", "Null")

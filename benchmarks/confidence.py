@@ -12,8 +12,8 @@ import typer
 from benchmarks.common import as_wav, load, load_music, long_enough, machine, print_table
 from benchmarks.degradations import RATE, Condition, clips, pink, room
 from earmark import Catalog, Match
-from earmark.comparing.waveforms import Mapping, refined
 from earmark.models.matches import DEFAULT_MIN_CONFIDENCE
+from earmark.similarity.duplicates.waveforms import Mapping, refined
 from earmark.support.arrays import Floats
 
 SETTINGS = (0.9, 0.99, 0.999, 0.9999)

@@ -20,15 +20,15 @@ from benchmarks import cover_sets
 from benchmarks.common import load, long_enough, machine, note, print_table
 from benchmarks.decoys import constellation_of, decoy
 from benchmarks.degradations import RATE
-from earmark.covering.chroma import Chroma, chroma_of
-from earmark.covering.pairs import Sought
-from earmark.covering.sameness import is_duplicate
-from earmark.covering.search import Likely, likely_covers, shortlist
-from earmark.covering.shelf import Batch
 from earmark.fingerprint.pairs import Hashes
 from earmark.fingerprint.parameters import DEFAULT
 from earmark.fingerprint.peaks import Peaks
 from earmark.fingerprint.stream import fingerprint
+from earmark.similarity.covers.alignment import Sought
+from earmark.similarity.covers.cache import Batch
+from earmark.similarity.covers.chroma import Chroma, chroma_of
+from earmark.similarity.covers.sameness import is_duplicate
+from earmark.similarity.covers.search import Likely, likely_covers, shortlist
 from earmark.store.packing import unpack
 from earmark.support.cores import usable_cores
 

@@ -30,7 +30,7 @@ from earmark.fingerprint.stream import fingerprint
 from earmark.keeping.files import AudioFiles
 from earmark.models.base import every
 from earmark.monitoring.keeper import PIECE_SECONDS
-from earmark.repeating.streams import StreamSearch
+from earmark.radio.repeats.search import StreamSearch
 from earmark.store.packing import words_of
 from earmark.store.pieces import HOUR_MS, Piece, PieceStore
 from earmark.support.arrays import Floats

@@ -14,8 +14,8 @@ import numpy as np
 import soxr
 
 from benchmarks.common import load, note
-from earmark.analysis.pitch_classes import PITCH_CLASSES
 from earmark.support.arrays import Floats
+from earmark.support.pitch_classes import PITCH_CLASSES
 
 RATE, SECONDS = 22_050, 24
 _PLACES, _LEAD_IN_SECONDS = (0.25, 0.7), 2

@@ -12,13 +12,13 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from earmark.catalog import Catalog
     from earmark.client import Client
-    from earmark.comparing.recordings import compare
     from earmark.errors import EarmarkError
     from earmark.models.analysis import Analysis, Note, Notes
     from earmark.models.matches import Identification, Match
     from earmark.models.scans import Scan, Segment
     from earmark.models.songs import Song
-    from earmark.repeating.files import repeats
+    from earmark.similarity.duplicates.recordings import compare
+    from earmark.similarity.repeats.files import repeats
 
 __all__ = [
     "Analysis",
@@ -45,8 +45,8 @@ _MODULES = {
     "Client": "client",
     "EarmarkError": "errors",
     "Song": "models.songs",
-    "compare": "comparing.recordings",
-    "repeats": "repeating.files",
+    "compare": "similarity.duplicates.recordings",
+    "repeats": "similarity.repeats.files",
 }
 
 

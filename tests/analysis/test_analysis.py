@@ -9,8 +9,8 @@ import soxr
 
 from earmark import Catalog
 from earmark.analysis.passage import Passage
-from earmark.analysis.pitch_classes import PITCH_CLASSES
 from earmark.errors import InvalidInputError
+from earmark.support.pitch_classes import PITCH_CLASSES
 from tests.helpers.scores import RATE, cadence, groove, hz, line, mix, noise, pluck
 from tests.helpers.servers import assert_problem, serving
 from tests.helpers.sounds import wav

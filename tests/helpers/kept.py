@@ -12,7 +12,7 @@ from earmark.keeping.files import AudioFiles
 from earmark.keeping.pieces import keep
 from earmark.models.kept import KEPT_RATE
 from earmark.models.plays import moment_at
-from earmark.repeating.streams import StreamSearch
+from earmark.radio.repeats.search import StreamSearch
 from tests.helpers.logs import URL
 from tests.helpers.sounds import music, wav
 

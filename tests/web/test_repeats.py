@@ -3,7 +3,7 @@ import time
 import pytest
 from playwright.sync_api import expect
 
-from earmark.repeating.streams import StreamSearch
+from earmark.radio.repeats.search import StreamSearch
 from tests.helpers.browser import MARKUP, browsing, button, file, inspect, needs_chromium, shows
 from tests.helpers.kept import keep_aired
 from tests.helpers.logs import URL

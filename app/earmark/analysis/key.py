@@ -7,9 +7,9 @@ from librosa import cqt, note_to_hz
 from scipy.ndimage import median_filter, uniform_filter1d
 
 from earmark.analysis.frames import RATE, normalised
-from earmark.analysis.pitch_classes import PITCH_CLASSES, distances_to_classes
 from earmark.analysis.tonality import FRAME
 from earmark.support.arrays import Floats
+from earmark.support.pitch_classes import PITCH_CLASSES, distances_to_classes
 
 # The weight in a key of each semitone above its tonic. Sha'ath (2011) fitted his to recordings of
 # popular music, harmonics included. Temperley (2005) counted his in scores.

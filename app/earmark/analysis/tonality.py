@@ -5,8 +5,8 @@ from librosa import fft_frequencies
 from librosa.util import localmax
 
 from earmark.analysis.frames import RATE, normalised
-from earmark.analysis.pitch_classes import class_weights, semitones_of
 from earmark.support.arrays import Floats
+from earmark.support.pitch_classes import class_weights, semitones_of
 
 FRAME = 2048
 HOP_SECONDS = FRAME / 2 / RATE

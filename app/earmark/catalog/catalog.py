@@ -19,8 +19,6 @@ from earmark.catalog.keys import Keys
 from earmark.catalog.repeats import RepeatFinder
 from earmark.catalog.streams import Streams
 from earmark.catalog.webhooks import Webhooks
-from earmark.comparing.duplicates import DuplicateFinder
-from earmark.comparing.recordings import compare_with
 from earmark.engine.adding import Adder
 from earmark.engine.recognizer import Recognizer
 from earmark.engine.resources import live_blocks
@@ -59,11 +57,13 @@ from earmark.models.scans import (
 from earmark.models.songs import HashRow, Song, SongFields, SongOrder, SongPage, SongQuery
 from earmark.scanning.warmup import warm_up
 from earmark.settings import CallerSettings, Preset, Settings, load_settings
+from earmark.similarity.duplicates.finder import DuplicateFinder
+from earmark.similarity.duplicates.recordings import compare_with
 from earmark.store.tables import DEFAULT_COLLECTION_ID
 from earmark.support.export_files import ExportFile, open_export, save_export
 
 if TYPE_CHECKING:
-    from earmark.covering.finder import CoverFinder
+    from earmark.similarity.covers.finder import CoverFinder
 
 
 class Catalog:
@@ -309,7 +309,7 @@ class Catalog:
     # These import late, as Numba, librosa and Matplotlib take seconds to load.
 
     def _cover_finder(self) -> "CoverFinder":
-        from earmark.covering.finder import CoverFinder
+        from earmark.similarity.covers.finder import CoverFinder
 
         return CoverFinder(self._runtime, self._id)
 

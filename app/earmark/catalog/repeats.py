@@ -23,7 +23,7 @@ from earmark.models.repeats import (
     Repeats,
 )
 from earmark.models.songs import Song, SongFields
-from earmark.repeating.files import FileSearch
+from earmark.similarity.repeats.files import FileSearch
 from earmark.store.repeats import AiringRow, RepeatStore
 from earmark.store.streams import StreamStore
 

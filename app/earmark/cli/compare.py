@@ -22,7 +22,7 @@ def compare(
         with opened() as client:
             result = client.compare(*sources, **options)
     else:
-        from earmark.comparing import recordings
+        from earmark.similarity.duplicates import recordings
 
         result = recordings.compare(*sources, **options)
     for warning in result.warnings:

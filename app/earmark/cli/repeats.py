@@ -27,7 +27,7 @@ from earmark.support.text import clock, local_time
 
 if TYPE_CHECKING:
     from earmark.models.repeats import AiredRepeatPage, Repeats
-    from earmark.repeating.files import FileSearch
+    from earmark.similarity.repeats.files import FileSearch
 
 _FOR_FILES = {
     "min_seconds": Annotated[float | None, typer.Option(help="The shortest item: 2 unless given.")],
@@ -82,7 +82,7 @@ def _in_files(
 ) -> int:
     from earmark.audio.naming import named
     from earmark.models.repeats import RepeatOptions
-    from earmark.repeating.files import file_search
+    from earmark.similarity.repeats.files import file_search
 
     sources = named(paths)
     with file_search(sources, RepeatOptions.checked(options)) as search:
@@ -132,7 +132,7 @@ def _for_players(
     result: "Repeats", sources: dict[str, Any], edl: Path | None, chapters: Path | None
 ) -> Saved:
     """In the files' own folders' places, so that a player finds them if that is where they lie."""
-    from earmark.repeating.formats import as_chapters, as_edl
+    from earmark.similarity.repeats.formats import as_chapters, as_edl
 
     paths = {name: Path(os.path.abspath(path)) for name, path in sources.items()}  # noqa: PTH100
     common = os.path.commonpath([path.parent for path in paths.values()])

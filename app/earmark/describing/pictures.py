@@ -9,8 +9,6 @@ import numpy as np
 from earmark.analysis.frames import RATE
 from earmark.analysis.passage import Passage
 from earmark.audio.source import AudioSource
-from earmark.covering.finder import CoverFinder
-from earmark.covering.recurrence import IDENTICAL
 from earmark.describing.stretch import USUAL_SECONDS, Opener, read_all, read_middle
 from earmark.describing.transcription import isolate, notes_of
 from earmark.engine.recognizer import Recognizer
@@ -23,6 +21,8 @@ from earmark.models.plots import PlotRequest
 from earmark.plots import fingerprint, notes, rhythm, timbre, tonality
 from earmark.plots.canvas import Drawing, render
 from earmark.plots.cover import cover
+from earmark.similarity.covers.finder import CoverFinder
+from earmark.similarity.covers.qmax import IDENTICAL
 
 # Over a longer stretch, the lines between peaks merge into a thicket.
 _CONSTELLATION_SECONDS = 8

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 from earmark.audio.chunks import Probe
 from earmark.audio.source import ByteRange
-from earmark.comparing.relations import is_same_recording
 from earmark.engine.adding import Adder, identity_of, tags_of, with_defaults
 from earmark.engine.ingest import read_stretches
 from earmark.engine.runtime import Runtime
@@ -14,6 +13,7 @@ from earmark.linking import retagging
 from earmark.linking.parts import PAST_THE_END, Part, parts_of, runs_past, tracks_within
 from earmark.models.files import CueTrack, Filed, Memo, SongFile, Visit, VisitReport
 from earmark.models.songs import Song
+from earmark.similarity.duplicates.relations import is_same_recording
 from earmark.store.conflicts import stored_under_another_id
 from earmark.store.files import FileStore, file_id
 from earmark.store.packing import Block, unpack

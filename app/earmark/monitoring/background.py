@@ -12,7 +12,7 @@ from earmark.airplay.looking_back import LookingBack
 from earmark.engine.runtime import Runtime
 from earmark.errors import EarmarkError, StorageUnavailableError
 from earmark.keeping.hours import HourIndexes
-from earmark.repeating.streams import StreamSearch
+from earmark.radio.repeats.search import StreamSearch
 from earmark.store.look_backs import LookBack, LookBackStore
 from earmark.store.pieces import streams_with_pieces
 from earmark.store.streams import Leases, StreamStore

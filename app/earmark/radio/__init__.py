@@ -1,0 +1,1 @@
+"""Monitoring radio: receiving streams, logging what aired, and keeping its audio."""

@@ -1,0 +1,1 @@
+"""Audio against audio: duplicates, covers and repeats."""

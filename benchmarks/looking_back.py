@@ -20,14 +20,14 @@ from benchmarks.decoys import SECONDS, constellation_of, decoy
 from benchmarks.degradations import RATE, change, mp3
 from benchmarks.service import timed
 from earmark import Catalog
-from earmark.airplay.looking_back import LookingBack
 from earmark.fingerprint.parameters import DEFAULT
 from earmark.fingerprint.peaks import Peaks
-from earmark.keeping.files import AudioFiles
-from earmark.keeping.hours import HourIndexes
-from earmark.keeping.pieces import keep
 from earmark.models.kept import KEPT_RATE
-from earmark.monitoring.keeper import PIECE_SECONDS
+from earmark.radio.archive.files import AudioFiles
+from earmark.radio.archive.hour_indexes import HourIndexes
+from earmark.radio.archive.pieces import keep
+from earmark.radio.log.looking_back import LookingBack
+from earmark.radio.monitor.keeper import PIECE_SECONDS
 from earmark.store.look_backs import LookBackStore
 from earmark.store.packing import unpack, words_of
 from earmark.store.pieces import HOUR_MS, Piece, PieceStore

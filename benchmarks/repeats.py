@@ -27,9 +27,9 @@ from earmark import Catalog
 from earmark.fingerprint.pairs import Hashes
 from earmark.fingerprint.parameters import DEFAULT
 from earmark.fingerprint.stream import fingerprint
-from earmark.keeping.files import AudioFiles
 from earmark.models.base import every
-from earmark.monitoring.keeper import PIECE_SECONDS
+from earmark.radio.archive.files import AudioFiles
+from earmark.radio.monitor.keeper import PIECE_SECONDS
 from earmark.radio.repeats.search import StreamSearch
 from earmark.store.packing import words_of
 from earmark.store.pieces import HOUR_MS, Piece, PieceStore

@@ -6,12 +6,12 @@ import numpy as np
 import soundfile
 import soxr
 
-from earmark.airplay.writer import NO_MONITOR, LogWriter
 from earmark.audio.demo import RATE
-from earmark.keeping.files import AudioFiles
-from earmark.keeping.pieces import keep
 from earmark.models.kept import KEPT_RATE
 from earmark.models.plays import moment_at
+from earmark.radio.archive.files import AudioFiles
+from earmark.radio.archive.pieces import keep
+from earmark.radio.log.writer import NO_MONITOR, LogWriter
 from earmark.radio.repeats.search import StreamSearch
 from tests.helpers.logs import URL
 from tests.helpers.sounds import music, wav

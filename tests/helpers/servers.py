@@ -14,7 +14,7 @@ from websockets.exceptions import InvalidStatus
 from websockets.sync.client import connect
 
 from earmark.api.app import create_app
-from earmark.monitoring.monitor import Monitor
+from earmark.radio.monitor.monitor import Monitor
 from earmark.settings import Settings
 
 EARMARK = [sys.executable, "-m", "earmark"]

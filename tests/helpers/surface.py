@@ -17,11 +17,11 @@ from pydantic import BaseModel
 
 import earmark
 from earmark import errors
-from earmark.airplay.writer import LogWriter
 from earmark.api.app import create_app
 from earmark.api.problems import status_of
 from earmark.cli import app
 from earmark.models.detections import Detection
+from earmark.radio.log.writer import LogWriter
 from earmark.settings import CallerSettings, Settings
 from tests.helpers.servers import serving
 from tests.helpers.sounds import music, wav

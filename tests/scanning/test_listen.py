@@ -16,8 +16,8 @@ from earmark.api.backlog import Backlog
 from earmark.audio.demo import RATE, add_noise
 from earmark.cli import app
 from earmark.errors import InvalidInputError, StorageUnavailableError
-from earmark.monitoring import fetching, radio
-from earmark.monitoring.listening import listen_to
+from earmark.radio.monitor import fetching, radio
+from earmark.radio.sources.listening import listen_to
 from earmark.settings import Settings
 from tests.helpers.servers import environment, serving, stopping
 from tests.helpers.sites import ENDLESS_HEADER, reply, website

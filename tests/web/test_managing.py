@@ -10,9 +10,9 @@ from playwright.sync_api import expect
 
 from benchmarks.stations import Station, Transmitter, as_stream
 from earmark import Catalog
-from earmark.airplay.writer import LogWriter
 from earmark.models.detections import Detection
 from earmark.models.plays import moment_at
+from earmark.radio.log.writer import LogWriter
 from tests.helpers.browser import (
     MARKUP,
     browsing,

@@ -42,7 +42,7 @@ from earmark.catalog import Catalog
 from earmark.catalog.rate_limiter import RateLimiter
 from earmark.engine.runtime import Runtime
 from earmark.errors import ClusterUnavailableError, StorageUnavailableError
-from earmark.keeping.sweeping import sweeping
+from earmark.radio.archive.expiry import sweeping
 from earmark.settings import Settings, load_settings
 
 logger = logging.getLogger(__name__)

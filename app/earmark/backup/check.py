@@ -2,8 +2,8 @@
 
 from earmark.engine.runtime import Runtime
 from earmark.errors import StorageUnavailableError
-from earmark.keeping.check import check_pieces
 from earmark.models.maintenance import CheckReport
+from earmark.radio.archive.check import check_pieces
 
 
 def check(runtime: Runtime, collection_id: int, repair: bool) -> CheckReport:

@@ -7,11 +7,11 @@ from typing import Annotated
 
 from pydantic import BaseModel, Field
 
-from earmark.airplay.play_writer import PlayWriter
-from earmark.airplay.writer import LogWriter
 from earmark.errors import BadExportError
 from earmark.models.detections import Correction, Detection
 from earmark.models.songs import Song
+from earmark.radio.log.play_writer import PlayWriter
+from earmark.radio.log.writer import LogWriter
 from earmark.store.database import Database
 from earmark.store.look_backs import LookBackStore
 from earmark.store.outages import OutageRow, OutageStore

@@ -8,8 +8,6 @@ from functools import partial
 from itertools import repeat
 from typing import TYPE_CHECKING, Any, Self, Unpack
 
-from earmark.airplay.backfill import Backfill
-from earmark.airplay.handle import Airplay
 from earmark.audio.source import AudioSource, file_name
 from earmark.backup import transfer
 from earmark.backup.check import check
@@ -55,6 +53,8 @@ from earmark.models.scans import (
     ScanEvent,
 )
 from earmark.models.songs import HashRow, Song, SongFields, SongOrder, SongPage, SongQuery
+from earmark.radio.log.backfill import Backfill
+from earmark.radio.log.handle import Airplay
 from earmark.scanning.warmup import warm_up
 from earmark.settings import CallerSettings, Preset, Settings, load_settings
 from earmark.similarity.duplicates.finder import DuplicateFinder

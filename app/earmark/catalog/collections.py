@@ -4,7 +4,6 @@ from typing import Unpack
 
 from earmark.engine.runtime import Runtime
 from earmark.errors import InvalidInputError
-from earmark.keeping.sweeping import sweep
 from earmark.models.base import DEFAULT_PAGE_SIZE, paged
 from earmark.models.collections import (
     DEFAULT_COLLECTION,
@@ -16,6 +15,7 @@ from earmark.models.collections import (
     NewCollection,
     checked_name,
 )
+from earmark.radio.archive.expiry import sweep
 
 
 class Collections:

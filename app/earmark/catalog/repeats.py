@@ -8,8 +8,6 @@ from earmark.audio.naming import Recordings, named
 from earmark.engine.adding import Adder
 from earmark.engine.runtime import Runtime
 from earmark.errors import RepeatNotFoundError
-from earmark.keeping.hearing import kept_audio
-from earmark.keeping.pieces import hashes_during
 from earmark.models.base import paged
 from earmark.models.plays import moment_at
 from earmark.models.repeats import (
@@ -23,6 +21,8 @@ from earmark.models.repeats import (
     Repeats,
 )
 from earmark.models.songs import Song, SongFields
+from earmark.radio.archive.pieces import hashes_during
+from earmark.radio.archive.playback import kept_audio
 from earmark.similarity.repeats.files import FileSearch
 from earmark.store.repeats import AiringRow, RepeatStore
 from earmark.store.streams import StreamStore

@@ -4,12 +4,8 @@ from collections.abc import Iterable
 from datetime import datetime
 from typing import BinaryIO, Unpack
 
-from earmark.airplay.detections import as_play
-from earmark.airplay.writer import NOT_ADDED, account_for_unwatched
 from earmark.engine.runtime import Runtime
 from earmark.errors import CollectionFullError, InvalidInputError
-from earmark.keeping.hearing import kept_audio
-from earmark.keeping.sweeping import sweep
 from earmark.models.base import DEFAULT_PAGE_SIZE, paged
 from earmark.models.kept import AudioPeriod
 from earmark.models.plays import moment_at
@@ -21,11 +17,16 @@ from earmark.models.streams import (
     StreamFields,
     StreamPage,
 )
+from earmark.outbound import addresses
+from earmark.radio.archive.expiry import sweep
+from earmark.radio.archive.playback import kept_audio
+from earmark.radio.log.detections import as_play
+from earmark.radio.log.writer import NOT_ADDED, account_for_unwatched
 from earmark.store.look_backs import LookBackStore
 from earmark.store.outages import OutageRow, OutageStore
 from earmark.store.plays import PlayStore
 from earmark.store.streams import Leases, StreamRow, StreamStore
-from earmark.support import addresses, clock
+from earmark.support import clock
 
 _BEHIND_SECONDS = 10
 # An open play that was heard this lately is playing now.

@@ -18,8 +18,9 @@ from earmark.models.streams import (
     WebhookPage,
     WebhookWithSecret,
 )
+from earmark.outbound import addresses
 from earmark.store.webhooks import WebhookRow, WebhookStore
-from earmark.support import addresses, clock
+from earmark.support import clock
 
 _MAX_WEBHOOKS = 10
 

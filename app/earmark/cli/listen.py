@@ -20,7 +20,7 @@ from earmark.support.text import clock
 
 if TYPE_CHECKING:
     from earmark.models.scans import DropEvent, ListenEvent
-    from earmark.monitoring.listening import Timed
+    from earmark.radio.sources.listening import Timed
 
 _PIECE_BYTES = 1 << 16
 
@@ -69,7 +69,7 @@ def listen(
 
 def _events(catalog: AnyCatalog, source: str, options: dict[str, Any]) -> Iterator["Timed"]:
     if source.lower().startswith(("http://", "https://")):
-        from earmark.monitoring.listening import listen_to
+        from earmark.radio.sources.listening import listen_to
 
         return listen_to(source, catalog.listen, options)
     return ((event, {"time": time.time()}) for event in catalog.listen(_pieces(source), **options))

@@ -28,7 +28,7 @@ def monitor(
 ) -> None:
     """Watch the streams of every collection, log what airs, and deliver the webhooks."""
     from earmark.engine.runtime import Runtime
-    from earmark.monitoring.monitor import Monitor
+    from earmark.radio.monitor.monitor import Monitor
     from earmark.settings import load_settings
     from earmark.support.host import allow_many_files
     from earmark.support.logs import LOG_CONFIG

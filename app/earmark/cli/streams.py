@@ -7,7 +7,7 @@ import typer
 from earmark.cli.opening import CollectionOption, opened
 from earmark.cli.options import Yes, command_group, confirm, given
 from earmark.cli.output import JsonFlag, complain, print_json, print_table, say, song_name
-from earmark.support.addresses import origin
+from earmark.outbound.addresses import origin
 
 if TYPE_CHECKING:
     from earmark.models.streams import Stream

@@ -7,7 +7,8 @@ from pydantic import AfterValidator, ConfigDict, Field
 
 from earmark.models.base import DEFAULT_PAGE_SIZE, IdCursor, Input, PageSize, Record, Text
 from earmark.models.plays import Play
-from earmark.support.addresses import MAX_URL_LENGTH
+
+MAX_URL_LENGTH = 2000
 
 Url = Annotated[str, Field(max_length=MAX_URL_LENGTH), AfterValidator(str.strip)]
 Days = Annotated[float, Field(ge=0, allow_inf_nan=False)]

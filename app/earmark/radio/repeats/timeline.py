@@ -6,7 +6,7 @@ from functools import lru_cache
 from earmark.engine.resources import Resources
 from earmark.index.segment import SongPeaks
 from earmark.index.writing import segment_of
-from earmark.keeping.hours import HourIndexes, has_settled
+from earmark.radio.archive.hour_indexes import HourIndexes, has_settled
 from earmark.similarity.repeats.timeline import (
     Reel,
     peaks_on,

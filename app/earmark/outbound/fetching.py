@@ -1,0 +1,287 @@
+"""HTTP as stations speak it, to allowed addresses only, and never without a bound.
+
+It is built on the standard library, as httpx refuses Shoutcast's status line. No message here
+quotes more of an address than its host, nor anything that a server sent.
+"""
+
+import base64
+import socket
+import ssl
+import threading
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager, suppress
+from datetime import UTC
+from email.utils import parsedate_to_datetime
+from functools import cache, partial
+from http import HTTPStatus
+from http.client import HTTPConnection, HTTPException, HTTPResponse, HTTPSConnection
+from http.cookiejar import CookieJar
+from ipaddress import ip_address
+from typing import Any, NamedTuple
+from urllib import request
+from urllib.error import URLError
+from urllib.parse import quote, unquote_to_bytes, urljoin
+
+from earmark import __version__
+from earmark.errors import EarmarkError, InvalidInputError
+from earmark.outbound import addresses
+from earmark.support import clock
+
+STALL_SECONDS = 15.0
+_MAX_REDIRECTS, _MAX_COOKIES = 8, 200
+_REDIRECTS, _PASSING_STATUSES = (301, 302, 303, 307, 308), (408, 429)
+_KEPT_IN_URLS = "/%:@!$&'()*+,;=?~[]"
+
+
+class FetchError(EarmarkError):
+    """`lasting` if trying again is unlikely to help."""
+
+    def __init__(
+        self,
+        message: str,
+        *,
+        lasting: bool = False,
+        status: int | None = None,
+        retry_after: float = 0,
+    ) -> None:
+        super().__init__(message)
+        self.lasting, self.status, self.retry_after = lasting, status, retry_after
+
+
+class Reply(NamedTuple):
+    url: str
+    """After any redirects."""
+    body: HTTPResponse
+    take_your_time: Callable[[], None]
+    """Lifts the limit on the whole reply's time. A stall still ends it."""
+
+
+class Fetcher:
+    def __init__(self, networks: Sequence[addresses.Network] | None) -> None:
+        """It goes to public addresses and those `networks`; with None, anywhere, by any proxy."""
+        self._networks = networks
+        self._open: set[socket.socket] = set()
+        self.stopped = threading.Event()
+        self._cookies = CookieJar()
+
+    def stop(self) -> None:
+        """Any thread may call it. What is being read ends."""
+        self.stopped.set()
+        _hang_up(self._open)
+
+    @contextmanager
+    def get(
+        self, url: str, *, seconds: float, headers: Mapping[str, str] | None = None
+    ) -> Iterator[Reply]:
+        """The whole reply must come within `seconds`."""
+        if len(self._cookies) > _MAX_COOKIES:
+            self._cookies.clear()
+        for _ in range(_MAX_REDIRECTS):
+            with self._exchange(url, None, headers or {}, seconds) as answer:
+                reply = answer.body
+                if reply.status in _REDIRECTS and (location := reply.getheader("Location")):
+                    url = joined(url, quote(location, _KEPT_IN_URLS + "#", "latin-1"))
+                    continue
+                _check_status(reply)
+                yield answer
+                return
+        raise FetchError("The address redirects too often.", lasting=True)
+
+    def post(self, url: str, body: bytes, headers: Mapping[str, str], seconds: float) -> None:
+        """A redirect is a failure, as the Standard Webhooks specification has it."""
+        with self._exchange(url, body, headers, seconds) as reply:
+            _check_status(reply.body)
+
+    @contextmanager
+    def _exchange(
+        self, url: str, body: bytes | None, headers: Mapping[str, str], seconds: float
+    ) -> Iterator[Reply]:
+        own, late = set[socket.socket](), threading.Event()
+
+        def give_up() -> None:
+            late.set()
+            _hang_up(own)
+
+        # A socket's timeout does not end a server that sends a byte now and then.
+        watchdog = threading.Timer(seconds, give_up)
+        watchdog.daemon = True
+        watchdog.start()
+        try:
+            opener = _opener(None if self._networks is None else partial(self._connect, own))
+            if body is None:  # A station may need its cookies back. Webhooks share one fetcher.
+                opener.add_handler(request.HTTPCookieProcessor(self._cookies))
+            with closing(opener.open(_request(url, body, headers), timeout=STALL_SECONDS)) as reply:
+                try:
+                    yield Reply(url, reply, watchdog.cancel)
+                finally:
+                    _hang_up(own)  # Or closing would wait for a thread that is reading.
+            if late.is_set():
+                raise TimeoutError
+        except (OSError, HTTPException, FetchError) as error:
+            if isinstance(error, FetchError) and not late.is_set():
+                raise
+            raise FetchError(_describe(TimeoutError() if late.is_set() else error)) from None
+        finally:
+            watchdog.cancel()
+            self._open -= own
+            for each in own:
+                each.close()
+
+    def _connect(self, own: set[socket.socket], host: str, port: int) -> socket.socket:
+        """To the very address that was checked, so that a name cannot change in between."""
+        failure: Exception = FetchError(addresses.not_public(host), lasting=True)
+        found = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)
+        allowed = [
+            x for x in found if addresses.is_allowed(ip_address(x[4][0]), self._networks or ())
+        ]
+        for family, kind, protocol, _, address in allowed[:4]:
+            connection = socket.socket(family, kind, protocol)
+            # A second handle, by which it can be hung up even once TLS has taken the first.
+            own.add(handle := connection.dup())
+            self._open.add(handle)
+            try:
+                if self.stopped.is_set():
+                    raise ConnectionAbortedError
+                connection.settimeout(STALL_SECONDS)
+                connection.connect(address)
+            except OSError as error:
+                connection.close()
+                failure = error
+            else:
+                return connection
+        raise failure
+
+
+class _Response(HTTPResponse):
+    def _read_status(self) -> tuple[str, int, str]:
+        """Shoutcast says ICY for HTTP/1.0."""
+        if self.fp.peek(1).startswith(b"I"):
+            words = self.fp.readline(1024).split()
+            if len(words) < 2 or words[0] != b"ICY" or not words[1].isdigit():
+                raise HTTPException
+            return "HTTP/1.0", int(words[1]), ""
+        status: tuple[str, int, str] = super()._read_status()  # type: ignore[misc]
+        return status
+
+
+Connect = Callable[[str, int], socket.socket]
+
+
+class _Plain(HTTPConnection):
+    response_class = _Response
+    guarded: Connect | None = None
+
+    def connect(self) -> None:
+        if self.guarded:
+            self.sock = self.guarded(self.host, self.port)
+        else:
+            super().connect()
+
+
+class _Secure(HTTPSConnection, _Plain):
+    """TLS is laid over what `_Plain` connects."""
+
+
+class _Handler(request.AbstractHTTPHandler):
+    http_request = https_request = request.AbstractHTTPHandler.do_request_
+
+    def __init__(self, guarded: Connect | None) -> None:
+        super().__init__()
+        self._guarded = guarded
+
+    def http_open(self, wanted: request.Request) -> HTTPResponse:
+        def connection(host: str, **options: Any) -> _Plain:
+            made = (
+                _Secure(host, context=_tls(), **options)
+                if wanted.type == "https"
+                else _Plain(host, **options)
+            )
+            made.guarded = self._guarded
+            return made
+
+        return self.do_open(connection, wanted)
+
+    https_open = http_open
+
+
+def _opener(guarded: Connect | None) -> request.OpenerDirector:
+    """It follows no redirect, and knows no other scheme."""
+    opener = request.OpenerDirector()
+    opener.add_handler(_Handler(guarded))
+    if guarded is None:
+        opener.add_handler(request.ProxyHandler())
+    return opener
+
+
+def joined(base: str, reference: str) -> str:
+    """A password goes along to the same host only, and never from https to http."""
+    try:
+        ours, url = addresses.split(base), urljoin(base, reference.strip())
+        if reference.strip().endswith(";") and not url.endswith(";"):  # Shoutcast's was dropped.
+            url += ";"
+        theirs = addresses.split(url)
+    except (InvalidInputError, ValueError):
+        raise FetchError(
+            "It leads to an address that is not http or https.", lasting=True
+        ) from None
+    same_place = len({(addresses.ascii_host(x), x.port) for x in (ours, theirs)}) == 1
+    stays_secure = theirs.scheme in (ours.scheme, "https")
+    if ours.username and not theirs.username and same_place and stays_secure:
+        return theirs._replace(netloc=ours.netloc).geturl()
+    return url
+
+
+def _request(url: str, body: bytes | None, headers: Mapping[str, str]) -> request.Request:
+    parts = addresses.split(url)
+    fields = {"User-Agent": f"earmark/{__version__}", **headers}
+    if parts.username is not None:
+        secret = unquote_to_bytes(f"{parts.username}:{parts.password or ''}")
+        fields["Authorization"] = f"Basic {base64.b64encode(secret).decode()}"
+    host = addresses.ascii_host(parts)
+    place = (f"[{host}]" if ":" in host else host) + (f":{parts.port}" if parts.port else "")
+    path, query = (quote(text, _KEPT_IN_URLS) for text in (parts.path, parts.query))
+    plain = parts._replace(netloc=place, path=path, query=query, fragment="")
+    return request.Request(plain.geturl(), body, fields)
+
+
+def _check_status(reply: HTTPResponse) -> None:
+    if not 200 <= (status := reply.status) < 300:
+        phrase = next((f" ({known.phrase})" for known in HTTPStatus if known == status), "")
+        lasting = status < 500 and status not in _PASSING_STATUSES
+        message, wait = f"The server answered {status}{phrase}.", reply.getheader("Retry-After")
+        raise FetchError(
+            message, lasting=lasting, status=status, retry_after=_seconds_until(wait or "")
+        )
+
+
+def _seconds_until(retry_after: str) -> float:
+    """It is a number of seconds, or a date."""
+    if (text := retry_after.strip()).isascii() and text.isdigit():
+        return float(text[:12])
+    with suppress(ValueError, OverflowError):
+        moment = parsedate_to_datetime(text)
+        return max(moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() - clock.now(), 0)
+    return 0
+
+
+def _describe(error: BaseException) -> str:
+    if isinstance(error, URLError) and isinstance(error.reason, Exception):
+        error = error.reason
+    if isinstance(error, TimeoutError):
+        return "The server stalled."
+    if isinstance(error, ssl.SSLCertVerificationError):
+        return f"The server's certificate is not valid: {error.verify_message.rstrip('.')}."
+    if isinstance(error, OSError):
+        return f"The connection failed: {error.strerror or 'it was closed'}."
+    return "The server does not speak HTTP, or broke off."
+
+
+def _hang_up(sockets: set[socket.socket]) -> None:
+    for each in list(sockets):
+        with suppress(OSError):
+            each.shutdown(socket.SHUT_RDWR)
+
+
+@cache
+def _tls() -> ssl.SSLContext:
+    return ssl.create_default_context()

@@ -1,0 +1,91 @@
+"""Delivering webhooks' messages, by the Standard Webhooks specification: at least once each."""
+
+import logging
+import random
+import threading
+import time
+from datetime import UTC, datetime
+from http import HTTPStatus
+
+from standardwebhooks import Webhook
+
+from earmark.engine.runtime import Runtime
+from earmark.errors import StorageUnavailableError
+from earmark.outbound.fetching import Fetcher, FetchError
+from earmark.store.webhooks import Delivery, WebhookRow, WebhookStore, with_messages_due
+from earmark.support import clock
+
+logger = logging.getLogger(__name__)
+
+_ANSWER_SECONDS = 15
+# The attempts take three days in all.
+FIRST_WAIT_SECONDS, _LONGEST_WAIT_SECONDS, _ATTEMPTS = 2.0, 6 * 3600, 21
+# Receivers that fail have their own share of the threads, so that they hold up no other.
+_MAX_THREADS = 64
+
+
+class WebhookSender:
+    """Each webhook with messages due gets a thread."""
+
+    def __init__(self, runtime: Runtime) -> None:
+        self._database, self._fetcher = runtime.database, Fetcher(runtime.settings.allowed_networks)
+        self._threads: dict[tuple[int, int], tuple[threading.Thread, bool]] = {}
+
+    def dispatch(self) -> None:
+        self._threads = {key: x for key, x in self._threads.items() if x[0].is_alive()}
+        for webhook in with_messages_due(self._database):
+            key, is_failing = (webhook.collection_id, webhook.id), webhook.failures > 0
+            alike = sum(fails == is_failing for _, fails in self._threads.values())
+            if key not in self._threads and alike < _MAX_THREADS:
+                thread = threading.Thread(target=self._deliver_all, args=[webhook], daemon=True)
+                self._threads[key] = thread, is_failing
+                thread.start()
+
+    def close(self) -> None:
+        self._fetcher.stop()
+        deadline = time.monotonic() + 2
+        for thread, _ in self._threads.values():
+            thread.join(max(deadline - time.monotonic(), 0))
+
+    def _deliver_all(self, webhook: WebhookRow) -> None:
+        store = WebhookStore(self._database, webhook.collection_id)
+        try:
+            while not self._fetcher.stopped.is_set() and (
+                message := store.claim(webhook.id, _ANSWER_SECONDS + 5)
+            ):
+                try:
+                    self._send(webhook, message)
+                except FetchError as error:
+                    _note_failure(store, webhook, message, error)
+                    if error.status is None:  # It is the receiver that fails, not the message.
+                        return
+                else:
+                    store.delivered(webhook.id, message)
+        except StorageUnavailableError as error:  # What was claimed comes due again.
+            logger.warning("%s", error)
+
+    def _send(self, webhook: WebhookRow, message: Delivery) -> None:
+        now = datetime.now(UTC)
+        headers = {
+            "Content-Type": "application/json",
+            "webhook-id": message.id,
+            "webhook-timestamp": str(int(now.timestamp())),
+            "webhook-signature": Webhook(webhook.secret).sign(message.id, now, message.body),
+        }
+        self._fetcher.post(webhook.url, message.body.encode(), headers, _ANSWER_SECONDS)
+
+
+def _note_failure(
+    store: WebhookStore, webhook: WebhookRow, message: Delivery, error: FetchError
+) -> None:
+    logger.warning("Webhook %s of collection %s: %s", webhook.id, webhook.collection_id, error)
+    if error.status == HTTPStatus.GONE:
+        store.disable(webhook.id, str(error))
+        return
+    if error.retry_after:
+        store.pause(webhook.id, clock.now() + min(error.retry_after, _LONGEST_WAIT_SECONDS))
+    wait = min(FIRST_WAIT_SECONDS * 3**message.attempts, _LONGEST_WAIT_SECONDS)
+    due_at = clock.now() + wait * random.uniform(0.9, 1.1)
+    store.failed(
+        webhook.id, message, str(error), due_at if message.attempts + 1 < _ATTEMPTS else None
+    )

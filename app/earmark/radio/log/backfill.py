@@ -1,0 +1,131 @@
+"""Filling a gap in a stream's log from a logger's recording."""
+
+from collections.abc import Iterable, Iterator
+from datetime import UTC, datetime
+from functools import partial
+
+from earmark.audio.silence import Silences
+from earmark.engine.runtime import Runtime
+from earmark.errors import InvalidInputError
+from earmark.models.detections import Detection
+from earmark.models.scans import ScanDoneEvent, Segment
+from earmark.radio.log.anchoring import MAX_ERROR_SECONDS, Airing, Anchoring
+from earmark.radio.log.detections import detection_of, song_began
+from earmark.radio.log.superseding import log_segments
+from earmark.radio.log.writer import LogWriter
+from earmark.store.log_tables import Kind
+from earmark.store.outages import OutageRow, OutageStore
+from earmark.store.plays import PlayStore
+from earmark.store.streams import StreamStore
+from earmark.support import clock
+from earmark.support.arrays import Floats
+
+_CLOCK_SECONDS = 60
+_UNANCHORED = (
+    "The recording shares no play with the log, so its clock could not be checked. "
+    "It was taken as given."
+)
+_CONTRADICTED = (
+    "{} of its plays were not logged, as the stream was heard at those times without them. "
+    "Check started_at."
+)
+
+
+class Backfill:
+    def __init__(
+        self, runtime: Runtime, collection_id: int, stream_id: int, started_at: datetime
+    ) -> None:
+        self._database = database = runtime.database
+        self._stream = StreamStore(database, collection_id).get(stream_id)
+        self._log = LogWriter(database, collection_id, stream_id)
+        self._plays = PlayStore(database, collection_id)
+        self._outages, self._songs = (
+            OutageStore(database, collection_id),
+            runtime.songs(collection_id),
+        )
+        self._start = started_at.replace(tzinfo=started_at.tzinfo or UTC).timestamp()
+        self._silences = Silences(runtime.parameters.sample_rate)
+        self.outdone: list[Segment] = []
+        """For the scan to fill: where a song was found, but another fits better."""
+
+    def overheard(self, blocks: Iterable[Floats]) -> Iterator[Floats]:
+        return map(self._silences.feed, blocks)
+
+    def log(self, scan: ScanDoneEvent) -> ScanDoneEvent:
+        """The plays come first, so that an interrupted run leaves the gap stated."""
+        length = scan.duration_seconds
+        if self._start + length > clock.now() + _CLOCK_SECONDS:
+            raise InvalidInputError(
+                "started_at: The recording would end in the future. Check its zone."
+            )
+        offset, missed = self._anchor(scan)
+        start = self._start + (offset or 0)
+        detection = partial(self._detection, start=start, length=length)
+        segments = [x for x in scan.segments if x not in missed]
+        log_segments(
+            self._database, self._songs, self._log.plays, segments, self.outdone, detection
+        )
+        with self._database.writing():
+            reached = 0.0
+            # Where the recording is silent, the logger may have failed too: the log stays as it is.
+            for quiet_from, quiet_until in [*self._silences.take(), (length, length)]:
+                if quiet_from > reached and not missed:
+                    self._log.mend(start + reached, min(start + quiet_from, clock.now()))
+                reached = quiet_until
+        warnings = [_UNANCHORED] if offset is None else []
+        warnings += [_CONTRADICTED.format(len(missed))] if missed else []
+        changes = {"clock_offset_seconds": offset, "warnings": scan.warnings + warnings}
+        return scan.model_copy(update=changes)
+
+    def _anchor(self, scan: ScanDoneEvent) -> tuple[float | None, list[Segment]]:
+        """The clock's offset; and without one, the segments that the log speaks against."""
+        start, end = self._start, self._start + scan.duration_seconds
+        first, last = (
+            round(1000 * x) for x in (start - MAX_ERROR_SECONDS, end + MAX_ERROR_SECONDS)
+        )
+        rows = self._plays.of_stream(self._stream.id, first, last)
+        stored = self._songs.get_many({row.song_id for row in rows})
+        logged = [
+            _airing(row.song_id, max(row.detections, key=lambda x: x.seconds))
+            for row in rows
+            if row.song_id in stored and row.kind not in (Kind.PRE_ROLL, Kind.REJECTED)
+        ]
+        # A version that the log has, and the scan finds outdone, tells the time as well.
+        recorded = [
+            _airing(x.song.id, self._detection(x, start, scan.duration_seconds))
+            for x in (*scan.segments, *self.outdone)
+        ]
+        # A rejected play may be a scan's with a wrong clock, so it speaks neither for nor against.
+        doubted = {row.song_id for row in rows if row.kind is Kind.REJECTED}
+        songs = (x.song for x in scan.segments if x.song.id not in doubted)
+        added_at = {song.id: song.created_at.timestamp() for song in songs}
+        is_missed = partial(
+            self._is_missed, added_at, self._outages.during([self._stream.id], first, last)
+        )
+        offset = Anchoring(recorded, logged, (start, end), is_missed).offset()
+        if offset is not None:
+            return round(offset, 3) + 0.0, []  # Adding zero turns -0.0 into 0.0.
+        return None, [
+            x for x, airing in zip(scan.segments, recorded, strict=False) if is_missed(airing)
+        ]
+
+    def _is_missed(
+        self, added_at: dict[int, float], outages: list[OutageRow], airing: Airing
+    ) -> bool:
+        was_sought = added_at.get(airing.song_id, airing.end) < airing.start
+        is_unheard = airing.end > self._stream.accounted_until or any(
+            x.kind != "silent" and x.start_ms < 1000 * airing.end and 1000 * airing.start < x.end_ms
+            for x in outages
+        )
+        return was_sought and not is_unheard
+
+    def _detection(self, segment: Segment, start: float, length: float) -> Detection:
+        session, number = (
+            f"scan {self._start:.3f} {length:.3f}",
+            round(1000 * segment.start_seconds),
+        )
+        return detection_of(segment, session, number, lambda x: start + x, length)
+
+
+def _airing(song_id: int, detection: Detection) -> Airing:
+    return Airing(song_id, song_began(detection), detection.started_at, detection.ended_at)

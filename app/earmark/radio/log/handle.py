@@ -1,0 +1,197 @@
+"""The handle on a collection's log: plays, outages and reports."""
+
+from collections.abc import Callable
+from typing import Any, BinaryIO, TypeVar, Unpack
+from zoneinfo import ZoneInfo
+
+from earmark.engine.runtime import Runtime
+from earmark.errors import InvalidInputError
+from earmark.models.base import MAX_PAGE_SIZE, paged
+from earmark.models.detections import Correction
+from earmark.models.kept import Margin
+from earmark.models.plays import (
+    Outage,
+    OutagePage,
+    OutageQuery,
+    Period,
+    Play,
+    PlayChanges,
+    PlayFields,
+    PlayFilter,
+    PlayPage,
+    PlayQuery,
+    Report,
+    ReportQuery,
+    moment_at,
+)
+from earmark.radio.archive.playback import kept_audio
+from earmark.radio.log.detections import as_play
+from earmark.radio.log.looking_back import searched_from
+from earmark.radio.log.play_writer import PlayWriter, close_overdue
+from earmark.radio.log.reports import Sums, by_day, by_song, by_stream, cut_to, unheard
+from earmark.radio.log.statement import statement
+from earmark.radio.log.writer import account_for_unwatched
+from earmark.store.look_backs import LookBackStore
+from earmark.store.outages import OutageRow, OutageStore
+from earmark.store.pieces import plays_with_audio
+from earmark.store.plays import PlayStore
+from earmark.store.song_search import matches
+from earmark.store.streams import StreamRow, StreamStore
+from earmark.store.totals import totals
+from earmark.support import clock
+
+_MAX_CHOSEN_SONGS, _NO_SONG = 20_000, 0
+_MAX_STATED = 20_000
+
+Filter = TypeVar("Filter", bound=PlayFilter)
+
+
+class Airplay:
+    """Filters are the routes' fields, with `start` and `end` for `from` and `to`."""
+
+    def __init__(self, runtime: Runtime, collection_id: int) -> None:
+        self._runtime, self._database = runtime, runtime.database
+        self._collection_id = collection_id
+        self._plays = PlayStore(runtime.database, collection_id)
+        self._songs = runtime.songs(collection_id)
+
+    def plays(self, **filters: Any) -> PlayPage:
+        """A page of those that have ended, in the order in which they aired."""
+        query = self._with_song_ids(PlayQuery.from_keywords(filters))
+        names = {stream.id: stream.name for stream in self._streams(query)}
+        close_overdue(self._database)
+        rows = self._plays.closed(query, query.after(), query.limit + 1)
+        page = paged(rows, query.limit, lambda row: f"{row.start_ms}_{row.id}")
+        songs = self._plays.songs([row.song_id for row in rows])
+        items = [as_play(x, songs[x.song_id], names.get(x.stream_id, "")) for x in page["items"]]
+        return PlayPage(items=self._with_has_audio(items), next_cursor=page["next_cursor"])
+
+    def update_play(self, play_id: int, **fields: Unpack[PlayFields]) -> Play:
+        """Reject a play, so that it counts nowhere, or restore it; and say why in a `note`."""
+        changes = PlayChanges.checked(fields)
+        with self._database.writing():
+            row = self._plays.get(play_id)
+            correction = row.correction or Correction(False, None, made_at=0)
+            if changes.rejected is not None:
+                correction = Correction(changes.rejected, correction.note, clock.now())
+            if "note" in changes.model_fields_set:
+                correction = correction._replace(note=changes.note)
+            writer = PlayWriter(self._database, self._collection_id, row.stream_id)
+            return self._with_has_audio([writer.correct(row, correction)])[0]
+
+    def audio(self, play_id: int, *, margin_seconds: float = 0) -> BinaryIO:
+        """What aired then, as a WAV file. What was not kept is silence."""
+        row, margin = self._plays.get(play_id), Margin.of(margin_seconds=margin_seconds)
+        stream = StreamStore(self._database, self._collection_id).get(row.stream_id, deleted=True)
+        start, end = row.start_ms / 1000, row.end_ms / 1000
+        more = margin.margin_seconds
+        return kept_audio(self._runtime, stream, start - more, end + more)
+
+    def outages(self, **filters: Any) -> OutagePage:
+        """A page of them, cut to the period, in order of their start."""
+        query = OutageQuery.from_keywords(filters)
+        streams = self._streams(query)
+        found = self._outages(streams, self._time_ms(query, streams))
+        rows = sorted((x for x in found if _place(x) > query.after()), key=_place)
+        page = paged(rows, query.limit, lambda row: f"{row.start_ms}_{row.stream_id}")
+        names = {stream.id: stream.name for stream in streams}
+        items = [_outage(row, names[row.stream_id]) for row in page["items"]]
+        return OutagePage(items=items, next_cursor=page["next_cursor"])
+
+    def report(self, **filters: Any) -> Report:
+        """Counts and airtime `by` song, stream or day. A play counts where it starts."""
+        query = self._with_song_ids(ReportQuery.from_keywords(filters))
+        streams = self._streams(query)
+        close_overdue(self._database)
+        time_ms = self._time_ms(query, streams)
+        outages, sums = self._outages(streams, time_ms), self._sums(query, time_ms)
+        if query.by == "song":
+            songs = self._plays.songs(query.song_id or sums.keys())
+            jobs = LookBackStore(self._database).of_collection(self._collection_id)
+            watched = [
+                x for x in streams if x.deleted_at is None or 1000 * x.deleted_at > time_ms.start
+            ]
+            starts = {x.id: searched_from(x, jobs.get(x.id), watched) for x in songs.values()}
+            items = by_song(sums, unheard(outages), songs, starts)
+        elif query.by == "stream":
+            items = by_stream(sums, outages, streams, time_ms)
+        else:
+            items = by_day(sums, outages, time_ms, ZoneInfo(query.timezone))
+        return Report(
+            by=query.by,
+            timezone=query.timezone,
+            started_at=moment_at(time_ms.start / 1000),
+            ended_at=moment_at(time_ms.stop / 1000),
+            items=items,
+            outages=unheard(outages),
+        )
+
+    def statement(self, **filters: Any) -> str:
+        """One printable page of HTML, with the chosen songs' plays. It takes a report's filters."""
+        report = self.report(**filters | {"by": "song"})
+        wanted = ReportQuery.from_keywords(filters).model_dump(exclude={"by"})
+        period = {name: wanted[name] for name in Period.model_fields}
+        stations = [stream.name for stream in self._streams(Period(**period))]
+        return statement(report, stations, _few(self.plays, wanted), _few(self.outages, period))
+
+    def _with_has_audio(self, plays: list[Play]) -> list[Play]:
+        ids = [play.id for play in plays if play.source != "pre_roll"]
+        kept = plays_with_audio(self._database, self._collection_id, ids)
+        return [x.model_copy(update={"has_audio": True}) if x.id in kept else x for x in plays]
+
+    def _streams(self, period: Period) -> list[StreamRow]:
+        store = StreamStore(self._database, self._collection_id)
+        return [store.get(x, deleted=True) for x in sorted(set(period.stream_id))] or store.all()
+
+    def _with_song_ids(self, wanted: Filter) -> Filter:
+        """With the songs that its words and metadata choose."""
+        if not (wanted.q or wanted.metadata):
+            return wanted
+        ids = self._songs.matching(wanted.q, wanted.metadata)
+        ids += [x.id for x in self._plays.removed_songs() if matches(x, wanted.q, wanted.metadata)]
+        ids = sorted(set(ids) & set(wanted.song_id)) if wanted.song_id else ids
+        if len(ids) > _MAX_CHOSEN_SONGS:
+            raise InvalidInputError(f"q: It chooses over {_MAX_CHOSEN_SONGS} songs. Narrow it.")
+        return wanted.model_copy(update={"song_id": ids or [_NO_SONG]})
+
+    def _time_ms(self, period: Period, streams: list[StreamRow]) -> range:
+        """By default, from the first stream or play until now."""
+        moments = [clock.now(), *(stream.created_at for stream in streams)]
+        moments += [ms / 1000 for ms in self._plays.span_ms() or ()]
+        start, end = period.bounds()
+        end = max(moments) + 0.001 if end is None else end
+        start = min(*moments, end) if start is None else start
+        return range(round(1000 * start), round(1000 * max(start, end)))
+
+    def _sums(self, query: ReportQuery, time_ms: range) -> Sums:
+        first, last = self._plays.span_ms() or (0, -1)
+        with_plays = range(max(time_ms.start, first), min(time_ms.stop, last + 1))
+        dimension = "quarter" if query.by == "day" else query.by
+        return totals(self._database, self._collection_id, dimension, query, with_plays)
+
+    def _outages(self, streams: list[StreamRow], time_ms: range) -> list[OutageRow]:
+        account_for_unwatched(self._database, self._collection_id)
+        store = OutageStore(self._database, self._collection_id)
+        found = store.during([stream.id for stream in streams], time_ms.start, time_ms.stop)
+        return [cut_to(outage, time_ms.start, time_ms.stop) for outage in found]
+
+
+def _few(listing: Callable[..., PlayPage | OutagePage], filters: dict[str, Any]) -> list[Any]:
+    items, cursor = list[Any](), None
+    while len(items) < _MAX_STATED:
+        page = listing(**filters, limit=MAX_PAGE_SIZE, cursor=cursor)
+        items += page.items
+        if not (cursor := page.next_cursor):
+            return items
+    raise InvalidInputError(
+        f"A statement lists at most {_MAX_STATED} plays or outages. Choose fewer songs or days."
+    )
+
+
+def _outage(row: OutageRow, stream_name: str) -> Outage:
+    start, end = moment_at(row.start_ms / 1000), moment_at(row.end_ms / 1000)
+    return Outage(**row._asdict(), started_at=start, ended_at=end, stream_name=stream_name)
+
+
+def _place(outage: OutageRow) -> tuple[int, int]:
+    return outage.start_ms, outage.stream_id

@@ -1,0 +1,150 @@
+"""Logging the airings that a song had before it was stored, from the kept audio."""
+
+from collections.abc import Callable, Iterator, Sequence
+from datetime import datetime
+from functools import partial
+
+from earmark.audio.recording import Recording
+from earmark.engine.recognizer import Recognizer
+from earmark.engine.runtime import Runtime
+from earmark.errors import SongNotFoundError
+from earmark.matching.differences import merged
+from earmark.models.detections import Detection
+from earmark.models.plays import moment_at
+from earmark.models.scans import ScanOptions, Segment, SegmentEvent
+from earmark.models.songs import Song
+from earmark.radio.archive.hour_indexes import HourIndexes
+from earmark.radio.archive.search import MAX_CHANGE, Sought
+from earmark.radio.archive.unbroken import Run, runs
+from earmark.radio.log.detections import detection_of
+from earmark.radio.log.play_writer import PlayWriter
+from earmark.radio.log.superseding import log_segments
+from earmark.store.log_tables import Kind
+from earmark.store.look_backs import LookBack
+from earmark.store.outages import OutageStore
+from earmark.store.pieces import PieceStore
+from earmark.store.plays import PlayStore
+from earmark.store.repeats import RepeatStore
+from earmark.store.streams import StreamRow, StreamStore
+from earmark.support.arrays import Floats
+
+_MARGIN_SECONDS = 5
+# No airing is missed for so short a gap in the kept audio.
+_HARMLESS_GAP_MS = 3000
+
+
+class LookingBack:
+    """For some songs of one collection. `give_way` is called often, and may wait or raise."""
+
+    def __init__(
+        self, runtime: Runtime, jobs: Sequence[LookBack], give_way: Callable[[], None]
+    ) -> None:
+        self._runtime, self._give_way = runtime, give_way
+        self._database, self._collection_id = runtime.database, jobs[0].collection_id
+        self._store = store = runtime.songs(self._collection_id)
+        self._searched_from: dict[str, float] = {}
+        self._songs, self._sought = store.get_many([x.song_id for x in jobs]), dict[int, Sought]()
+        self._jobs = {job.song_id: job for job in jobs}
+        for song_id in list(self._songs):
+            try:
+                self._sought[song_id] = Sought(store.hashes(song_id), runtime.parameters)
+            except SongNotFoundError:
+                del self._songs[song_id]
+        catch_up = partial(runtime.engine.catch_up, self._collection_id)
+        self._recognizer = Recognizer(runtime.parameters, store, catch_up)
+
+    def run(self) -> dict[str, float]:
+        """Returns from when on each stream's heard time was searched. It may be repeated."""
+        streams = StreamStore(self._database, self._collection_id).all()
+        for stream in (x for x in streams if x.keep_days and x.deleted_at is None):
+            self._searched_from[str(stream.id)] = self._kept_without_a_gap_from(stream)
+            for start, end in merged(self._periods(stream), gap=0):
+                for run in runs(self._runtime, stream.key, start, end):
+                    self._scan(stream, run)
+        return self._searched_from
+
+    def _periods(self, stream: StreamRow) -> Iterator[tuple[float, float]]:
+        indexes = HourIndexes(self._runtime)
+        for hour in PieceStore(self._database, stream.key).hours():
+            self._give_way()
+            songs = [x for x in self._songs.values() if hour in self._hours_to_search(x)]
+            if not songs:
+                continue
+            index, is_whole = indexes.of_hour(stream.key, hour)
+            if not is_whole:
+                self._note_unread(stream, 3600 * (hour + 1))
+            for song in songs:
+                longest = (1 + MAX_CHANGE) * song.duration_seconds
+                for seconds in {round(x) for x in self._sought[song.id].beginnings(index)}:
+                    if not self._is_logged(stream, song, began := 3600 * hour + seconds):
+                        yield began - _MARGIN_SECONDS, began + longest + _MARGIN_SECONDS
+
+    def _hours_to_search(self, song: Song) -> range:
+        job = self._jobs[song.id]
+        first = job.stored_at - song.duration_seconds - 600 if job.has_begun else 0
+        return range(int(first // 3600), int((job.stored_at + 600) // 3600) + 1)
+
+    def _is_logged(self, stream: StreamRow, song: Song, began: float) -> bool:
+        near = (round(1000 * (began + x)) for x in (-2, 2))
+        rows = PlayStore(self._database, self._collection_id).of_song(stream.id, song.id, *near)
+        return any(row.kind is Kind.EXACT for row in rows)
+
+    def _scan(self, stream: StreamRow, run: Run) -> None:
+        def blocks() -> Iterator[Floats]:
+            for block in recording:
+                self._give_way()
+                yield block
+
+        def detection(segment: Segment) -> Detection:
+            session = f"look_back {run.aired_at(0):.3f} {run.seconds:.3f}"
+            number = round(1000 * segment.start_seconds)
+            return detection_of(segment, session, number, run.aired_at, run.seconds)
+
+        recording, outdone = Recording(run.blocks()), list[Segment]()
+        options = ScanOptions(max_change=MAX_CHANGE)
+        events = self._recognizer.scan(recording, blocks(), options, 1, outdone)
+        found = [event.segment for event in events if isinstance(event, SegmentEvent)]
+        # The other songs were watched for. But a new rival contests their plays.
+        segments = [x for x in found if self._songs.keys() & {x.song.id, *x.rivals}]
+        writer = PlayWriter(self._database, *stream.key)
+        log_segments(self._database, self._store, writer, segments, outdone, detection)
+        for heard in (detection(x) for x in segments if x.exact):
+            self._forget_repeats(stream, heard)
+        if not run.is_whole:
+            self._note_unread(stream, run.aired_at(run.seconds))
+
+    def _forget_repeats(self, stream: StreamRow, heard: Detection) -> None:
+        """What lies within a stored song is no unknown repeat."""
+        store = RepeatStore(self._database, self._collection_id)
+        start_ms, end_ms = round(1000 * (heard.started_at - 1)), round(1000 * (heard.ended_at + 1))
+        rows = store.during(stream.id, start_ms, end_ms)
+        store.forget({x.repeat_id for x in rows if start_ms <= x.start_ms and x.end_ms <= end_ms})
+
+    def _note_unread(self, stream: StreamRow, until: float) -> None:
+        key = str(stream.id)
+        self._searched_from[key] = max(self._searched_from[key], until)
+
+    def _kept_without_a_gap_from(self, stream: StreamRow) -> float:
+        """What was not heard need not be kept."""
+        until_ms = round(1000 * max(job.stored_at for job in self._jobs.values()))
+        outages = OutageStore(self._database, self._collection_id).during([stream.id], 0, until_ms)
+        spans = [(x.start_ms, x.end_ms) for x in PieceStore(self._database, stream.key).all()]
+        spans += [(x.start_ms, x.end_ms) for x in outages if x.kind != "silent"]
+        reached_ms = min(until_ms, round(1000 * stream.accounted_until))
+        for start_ms, end_ms in sorted(spans, key=lambda span: -span[1]):
+            if end_ms < reached_ms - _HARMLESS_GAP_MS:
+                break
+            reached_ms = min(reached_ms, start_ms)
+        return reached_ms / 1000
+
+
+def searched_from(song: Song, job: LookBack | None, streams: Sequence[StreamRow]) -> datetime:
+    """From when on its airings on all those streams would have been found, if they were heard."""
+    if job is None:
+        return song.created_at
+    starts = {
+        x: min(job.searched_from.get(str(x.id), job.stored_at), job.stored_at) for x in streams
+    }
+    late = [start for stream, start in starts.items() if start > stream.created_at]
+    earliest = min([job.stored_at, *(stream.created_at for stream in streams)])
+    return moment_at(max(late, default=earliest))

@@ -1,0 +1,155 @@
+"""Writing one stream's plays. A play and its webhooks' messages commit together."""
+
+from earmark.models.detections import Correction, Detection
+from earmark.models.plays import Play
+from earmark.models.songs import Song
+from earmark.models.streams import EventType
+from earmark.radio.log.announcements import announce
+from earmark.radio.log.detections import adds_nothing, as_play, is_same_airing, knows_better, row_of
+from earmark.store.collections import CollectionStore
+from earmark.store.database import Database
+from earmark.store.log_tables import Kind, PlayRow
+from earmark.store.plays import PlayStore, open_plays
+from earmark.store.streams import StreamStore
+from earmark.support import clock
+
+# A play that is cut off waits this long for its rest: more than a takeover takes.
+_OPEN_SECONDS = 35
+_CLOCK_WOBBLE_SECONDS = 1.0
+
+
+class PlayWriter:
+    def __init__(
+        self, database: Database, collection_id: int, stream_id: int, *, announces: bool = True
+    ) -> None:
+        self._database, self._collection_id, self._stream_id = database, collection_id, stream_id
+        self._plays, self._announces = PlayStore(database, collection_id), announces
+
+    def note(self, song: Song, detection: Detection, *, goes_on: bool) -> None:
+        """Log a detection, or its latest form, as part of the one play that it belongs to.
+
+        A play that is logged already stays exactly as it is, if it is only heard again.
+        """
+        with self._database.writing():
+            rows = self.rows_for(song, detection)
+            others = [x for row in rows for x in row.detections if x.key != detection.key]
+            if others and knows_better(detection, others):
+                others = []
+            elif rows and _is_logged(detection, rows):
+                return
+            if goes_on:
+                open_until: float | None = clock.now() + _OPEN_SECONDS
+            elif any(x.ended_at > detection.ended_at + _CLOCK_WOBBLE_SECONDS for x in others):
+                # It is a late word on an earlier part, and a later one may still go on.
+                open_until = max((row.open_until for row in rows if row.open_until), default=None)
+            else:
+                open_until = None
+            if rows:
+                self._merge(rows, song, [*others, detection], open_until)
+            else:
+                self._add(song, [detection], open_until)
+
+    def restore(self, song: Song, detections: list[Detection], play_id: int) -> bool:
+        """Log an exported play. Returns whether it is new. It keeps an id beyond all others."""
+        rows = [row for each in detections for row in self.rows_for(song, each)]
+        if not rows:
+            self._add(song, detections, None, play_id)
+            return True
+        known = {x.key: x for row in rows for x in row.detections}
+        for each in detections:
+            # An export may be older than the log, and hold a detection that was not finished.
+            if each.key not in known or each.ended_at > known[each.key].ended_at:
+                self.note(song, each, goes_on=False)
+        return False
+
+    def withdraw(self, song: Song, detection: Detection) -> None:
+        with self._database.writing():
+            for row in self.rows_for(song, detection):
+                rest = [x for x in row.detections if x.key != detection.key]
+                if not rest:
+                    self._plays.replace(row, None)
+                elif rest != row.detections:
+                    self._replace(row, row_of(row, rest, row.open_until), song)
+
+    def close(self, row: PlayRow) -> None:
+        self._replace(row, row_of(row, row.detections, None), self._song_of(row))
+
+    def correct(self, row: PlayRow, correction: Correction) -> Play:
+        song = self._song_of(row)
+        new = row_of(row._replace(correction=correction), row.detections, row.open_until)
+        self._replace(row, new, song)
+        return self._as_play(new, song)
+
+    def rows_for(self, song: Song, detection: Detection) -> list[PlayRow]:
+        """The plays that it is part of, the oldest first."""
+        length = song.duration_seconds
+        reach = 2 * length + _OPEN_SECONDS
+        start, end = detection.started_at - reach, detection.ended_at + reach
+        near = self._plays.of_song(self._stream_id, song.id, round(1000 * start), round(1000 * end))
+        same = (x for x in near if any(is_same_airing(y, detection, length) for y in x.detections))
+        return sorted(same, key=lambda row: row.id)
+
+    def rows_filling(self, detection: Detection) -> list[PlayRow]:
+        """The closed plays of any song that lie within its time, and fill over half of that."""
+        start_ms = round(1000 * (detection.started_at - _CLOCK_WOBBLE_SECONDS))
+        end_ms = round(1000 * (detection.ended_at + _CLOCK_WOBBLE_SECONDS))
+        return [
+            row
+            for row in self._plays.of_stream(self._stream_id, start_ms, end_ms)
+            if row.kind not in (Kind.OPEN, Kind.PRE_ROLL)
+            and row.start_ms + 500 * detection.seconds < row.end_ms <= end_ms
+        ]
+
+    def _add(
+        self, song: Song, detections: list[Detection], open_until: float | None, play_id: int = 0
+    ) -> None:
+        source = detections[0].source
+        blank = PlayRow(play_id, self._stream_id, song.id, 0, 0, 0, Kind.OPEN, None, [], source)
+        row = self._plays.add(row_of(blank, detections, open_until), song)
+        self._announce("play.ended" if open_until is None else "play.started", row, song)
+
+    def _merge(
+        self, rows: list[PlayRow], song: Song, detections: list[Detection], open_until: float | None
+    ) -> None:
+        oldest, *bridged = rows
+        for row in bridged:
+            self._plays.replace(row, None)
+        corrections = [row.correction for row in rows if row.correction]
+        latest = max(corrections, key=lambda correction: correction.made_at, default=None)
+        merged = row_of(oldest._replace(correction=latest), detections, open_until)
+        self._replace(oldest, merged, song)
+
+    def _replace(self, old: PlayRow, new: PlayRow, song: Song) -> None:
+        self._plays.replace(old, new)
+        if new.open_until is None:
+            self._announce("play.ended", new, song)
+
+    def _announce(self, event: EventType, row: PlayRow, song: Song) -> None:
+        """Never of a pre-roll, which a receiver might bill."""
+        if self._announces and row.source != "pre_roll":
+            data = self._as_play(row, song).model_dump(mode="json")
+            announce(self._database, self._collection_id, event, data)
+
+    def _as_play(self, row: PlayRow, song: Song) -> Play:
+        streams = StreamStore(self._database, self._collection_id)
+        return as_play(row, song, streams.get(self._stream_id, deleted=True).name)
+
+    def _song_of(self, row: PlayRow) -> Song:
+        return self._plays.songs([row.song_id])[row.song_id]
+
+
+def _is_logged(detection: Detection, rows: list[PlayRow]) -> bool:
+    known = [x for row in rows for x in row.detections]
+    if all(x.key != detection.key for x in known):
+        return adds_nothing(detection, known)
+    return detection in known and rows[0].open_until is None
+
+
+def close_overdue(database: Database) -> None:
+    """Close the plays whose rest has not come."""
+    if open_plays(database, overdue=True):
+        with database.writing():
+            existing = CollectionStore(database).ids()
+            for collection_id, row in open_plays(database, overdue=True):
+                if collection_id in existing:
+                    PlayWriter(database, collection_id, row.stream_id).close(row)

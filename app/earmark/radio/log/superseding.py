@@ -1,0 +1,75 @@
+"""Giving an airing to the version that fits it best, when its time is searched again."""
+
+from collections.abc import Callable, Sequence
+
+from earmark.models.detections import Correction, Detection
+from earmark.models.scans import Segment
+from earmark.radio.log.play_writer import PlayWriter
+from earmark.store.database import Database
+from earmark.store.log_tables import Kind, PlayRow
+from earmark.store.songs import SongStore
+from earmark.support import clock
+
+
+def log_segments(
+    database: Database,
+    songs: SongStore,
+    writer: PlayWriter,
+    segments: Sequence[Segment],
+    outdone: Sequence[Segment],
+    detection: Callable[[Segment], Detection],
+) -> None:
+    """`outdone` are where a song was found, but another fits better."""
+    for segment in segments:
+        # Together, so that no report counts both versions.
+        with database.writing():
+            writer.note(segment.song, heard := detection(segment), goes_on=False)
+            own = writer.rows_for(segment.song, heard)[0]
+            if segment.exact and own.correction and own.correction.by_a_scan:
+                writer.correct(own, Correction(False, None, clock.now(), by_a_scan=True))
+            # The search may not have come upon the other version, and cannot upon a removed one.
+            losers = [
+                row
+                for row in writer.rows_filling(heard)
+                if (segment.exact and row.kind not in (Kind.EXACT, Kind.CONTESTED))
+                or not songs.get_many([row.song_id])
+            ]
+            for other in (x for x in outdone if _winner(x, segments) is segment):
+                rows = writer.rows_for(other.song, lost := detection(other))
+                losers += [x for x in rows if x.end_ms - x.start_ms < 2000 * lost.seconds]
+            for row in {x.id: x for x in losers if x.song_id != segment.song.id}.values():
+                _settle(writer, row, writer.rows_for(segment.song, heard)[0])
+
+
+def _winner(loser: Segment, segments: Sequence[Segment]) -> Segment | None:
+    def overlap(other: Segment) -> float:
+        end = min(other.end_seconds, loser.end_seconds)
+        return end - max(other.start_seconds, loser.start_seconds)
+
+    winner = max(segments, key=overlap)
+    return winner if winner.song.id != loser.song.id and overlap(winner) > 0 else None
+
+
+def _settle(writer: PlayWriter, loser: PlayRow, winner: PlayRow) -> None:
+    """What a person has decided of the airing holds, be it for the loser or against it."""
+    if verdict := _persons_verdict(loser):
+        if not _persons_verdict(winner):
+            verb = "rejected" if verdict.rejected else "restored"
+            note = _noted(winner, f"This airing was {verb} as play {loser.id}.")
+            writer.correct(winner, Correction(True, note, verdict.made_at))
+    elif loser.kind is not Kind.REJECTED and not _is_rejected_by_a_scan(winner):
+        note = _noted(loser, f"Song {winner.song_id} fits this airing better.")
+        writer.correct(loser, Correction(True, note, clock.now(), by_a_scan=True))
+
+
+def _persons_verdict(row: PlayRow) -> Correction | None:
+    correction = row.correction
+    return correction if correction and correction.made_at and not correction.by_a_scan else None
+
+
+def _is_rejected_by_a_scan(row: PlayRow) -> bool:
+    return row.kind is Kind.REJECTED and not _persons_verdict(row)
+
+
+def _noted(row: PlayRow, why: str) -> str:
+    return " ".join(filter(None, [row.correction and row.correction.note, why]))

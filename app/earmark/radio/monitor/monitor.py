@@ -1,0 +1,147 @@
+"""A monitor: it takes its share of the streams by leases, and writes what their watchers hear."""
+
+import logging
+import secrets
+import threading
+import time
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from math import ceil
+
+from earmark.engine.runtime import Runtime
+from earmark.errors import StorageUnavailableError
+from earmark.outbound.webhooks import WebhookSender
+from earmark.radio.archive.expiry import sweeping
+from earmark.radio.log.play_writer import close_overdue
+from earmark.radio.log.writer import NO_MONITOR, LogWriter
+from earmark.radio.monitor.background import Background
+from earmark.radio.monitor.keeper import Keeper
+from earmark.radio.monitor.watcher import Watcher
+from earmark.scanning.warmup import warm_up
+from earmark.store.streams import Leases, StreamRow, StreamStore
+from earmark.support import clock
+from earmark.support.threads import Turns
+
+logger = logging.getLogger(__name__)
+
+LEASE_SECONDS = 12.0
+_ROUND_SECONDS, _STOP_SECONDS = 1.0, 20
+# Each starts a decoder, and many at once would hold up the streams that are running.
+_TAKEN_IN_A_ROUND = 8
+
+
+class Monitor:
+    def __init__(self, runtime: Runtime, on_count: Callable[[int], None] = lambda _: None) -> None:
+        """`on_count` is told in each round how many streams are wanted in all."""
+        self._runtime, self._on_count = runtime, on_count
+        self._database = runtime.database
+        self._leases = Leases(runtime.database)
+        self._id = secrets.token_hex(8)
+        # Searches in one process would only fight for Python's lock, unless they wait for workers.
+        self._turns = Turns(runtime.settings.cores if runtime.settings.cluster else 1)
+        self._others_lag_seconds = 0.0
+        self._watchers: dict[tuple[int, int], Watcher] = {}
+
+    def run(self, stopped: threading.Event) -> None:
+        warm_up(self._runtime.parameters)
+        logger.info("The monitor is running.")
+        with ExitStack() as stack:
+            sender = stack.enter_context(closing(WebhookSender(self._runtime)))
+            self._keeper = stack.enter_context(closing(Keeper(self._runtime)))
+            stack.enter_context(sweeping(self._runtime))
+            stack.callback(self._stop_watchers)
+            with closing(Background(self._runtime, self._lag_seconds)):
+                while True:
+                    try:
+                        self._round(takes_more=True)
+                        sender.dispatch()
+                    except StorageUnavailableError as error:  # The entries wait for the next round.
+                        logger.warning("%s", error)
+                    if clock.wait(stopped, _ROUND_SECONDS):
+                        break
+            self._hand_over()
+
+    def _lag_seconds(self) -> float:
+        own = (watcher.lag_seconds for watcher in list(self._watchers.values()))
+        return max([self._others_lag_seconds, *own])
+
+    def _stop_watchers(self) -> None:
+        for watcher in self._watchers.values():
+            watcher.stop()
+
+    def _hand_over(self) -> None:
+        deadline = time.monotonic() + _STOP_SECONDS
+        self._stop_watchers()
+        while self._watchers and time.monotonic() < deadline:
+            time.sleep(0.1)
+            self._round(takes_more=False)
+        self._leases.renew(self._id, until=0)
+
+    def _round(self, *, takes_more: bool) -> None:
+        """One transaction, in which only a stream's holder writes its log."""
+        stopped = {key for key, watcher in self._watchers.items() if watcher.has_stopped}
+        written = {key: len(watcher.entries) for key, watcher in self._watchers.items()}
+        with self._database.writing():
+            self._leases.renew(self._id, clock.now() + LEASE_SECONDS)
+            streams = self._leases.streams()
+            own = {stream.key: stream for stream in streams if stream.monitor == self._id}
+            for key, stream in own.items():
+                self._write(stream, written.get(key, 0))
+                if key in stopped or key not in self._watchers:
+                    self._update(stream, monitor=None, leased_until=0)
+            close_overdue(self._database)
+            spare = self._share(streams) - sum(not x.is_stopping for x in self._watchers.values())
+            taken = self._take(streams, min(spare, _TAKEN_IN_A_ROUND)) if takes_more else []
+        others = (x for x in streams if x.is_leased and x.key not in own)
+        self._others_lag_seconds = max((stream.lag_seconds for stream in others), default=0)
+        if takes_more:
+            self._on_count(sum(stream.is_wanted for stream in streams))
+        for key, watcher in list(self._watchers.items()):
+            for _ in range(written[key]):
+                watcher.entries.popleft()
+            if key not in own or key in stopped:
+                self._watchers.pop(key).stop()
+            elif not own[key].is_wanted or not watcher.suits(own[key]):
+                watcher.stop()
+            elif spare < 0 and not watcher.is_stopping:  # One a round, for a monitor that has come.
+                watcher.stop()
+                spare = 0
+        self._watchers |= {
+            stream.key: Watcher(self._runtime, stream, self._turns, self._keeper)
+            for stream in taken
+        }
+
+    def _write(self, stream: StreamRow, count: int) -> None:
+        if watcher := self._watchers.get(stream.key):
+            log = LogWriter(self._database, *stream.key)
+            for place in range(count):
+                try:
+                    watcher.entries[place](log)
+                except (ValueError, ArithmeticError):  # Such as a clock beyond the calendar.
+                    logger.exception("Stream %s: an entry could not be logged.", stream.id)
+            if (lag := round(watcher.lag_seconds, 1)) != stream.lag_seconds:
+                self._update(stream, lag_seconds=lag)
+
+    def _share(self, streams: list[StreamRow]) -> int:
+        """One that was just paused still counts, lest another be handed over in its place."""
+        wanted = sum(stream.is_wanted or self._is_watching(stream) for stream in streams)
+        return ceil(wanted / max(self._leases.monitor_count(), 1))
+
+    def _is_watching(self, stream: StreamRow) -> bool:
+        return stream.key in self._watchers and not self._watchers[stream.key].is_stopping
+
+    def _take(self, streams: list[StreamRow], most: int) -> list[StreamRow]:
+        free = [
+            x for x in streams if x.is_wanted and not x.is_leased and x.key not in self._watchers
+        ]
+        taken = free[: max(most, 0)]
+        for stream in taken:
+            LogWriter(self._database, *stream.key).lost(clock.now(), NO_MONITOR)
+            # One that was down stays so, until it is heard.
+            state = "waiting" if stream.state == "live" else stream.state
+            lease = {"monitor": self._id, "leased_until": clock.now() + LEASE_SECONDS}
+            self._update(stream, **lease, state=state, lag_seconds=0)
+        return taken
+
+    def _update(self, stream: StreamRow, **values: object) -> None:
+        StreamStore(self._database, stream.collection_id).update(stream.id, **values)

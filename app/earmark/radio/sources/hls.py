@@ -1,0 +1,188 @@
+"""Following an HLS stream, segment by segment. What fails is tried again while it can be had."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from earmark.outbound import fetching
+from earmark.outbound.fetching import Fetcher, FetchError
+from earmark.radio.sources.hls_files import FETCH_SECONDS, SegmentFiles
+from earmark.radio.sources.hls_playlist import Entry, Playlist
+from earmark.radio.sources.hls_timing import Timing
+from earmark.radio.sources.playlists import whole_text
+from earmark.support import clock
+
+# Without a clock of its own, a segment is timed by when it appears, so we must look often.
+_RELOAD_SECONDS = 1.5
+# However much a playlist holds, no failure is waited out for longer.
+MAX_PATIENCE_SECONDS = 120
+_MAX_LOST_SEGMENTS, _ATTEMPTS_WHEN_ENDED = 3, 3
+# While one segment is awaited, only so much of those behind it is fetched.
+_MAX_HELD_BYTES = 64 << 20
+
+
+class Segment(NamedTuple):
+    entry: Entry
+    data: bytes
+    """A whole file."""
+
+
+@dataclass
+class _Wanted:
+    entry: Entry
+    since: float
+    data: bytes | None = None
+    error: FetchError | None = None
+    attempts: int = 0
+
+
+class Follower:
+    def __init__(self, fetcher: Fetcher, playlist: Playlist, relocate: Callable[[], str]) -> None:
+        """`relocate` gives the playlist's address anew, as one with a token in it may expire."""
+        self._fetcher, self._relocate, self._files = fetcher, relocate, SegmentFiles(fetcher)
+        self.timing = Timing()
+        self.playlist = playlist
+        """The newest that was loaded. A cache may give an older one."""
+        self._was_complete = playlist.has_ended
+        self._url, self._asked_at, self._grown_at = playlist.url, playlist.loaded_at, clock.now()
+        self._failures = self._lost_segments = 0
+        self._behind: Playlist | None = None
+        """The first of the older ones that have come since."""
+
+    @property
+    def patience(self) -> float:
+        """For how long the stream may fail with no audio lost."""
+        return min(self.playlist.seconds, MAX_PATIENCE_SECONDS)
+
+    def wait_until_it_grows(self) -> None:
+        """Until then it may be a dead encoder's, and nothing tells when its segments were live."""
+        while not (self.playlist.has_ended or self._reload(is_urgent=True)):
+            pass
+
+    def segments(self, back_seconds: float, heard_until: float) -> Iterator[Segment]:
+        """From that long before its end, unless it is complete. They end if it becomes so.
+
+        Those that the stream's own clock puts before `heard_until` are left out.
+        """
+        new = self.playlist.entries if self._was_complete else self.playlist.last(back_seconds)
+        new = [x for x in new if x.aired is None or x.aired + x.seconds / 2 > heard_until]
+        queue: list[_Wanted] = []
+        while True:
+            queue += [_Wanted(self._timed(x), clock.now()) for x in new if not x.is_gap]
+            yield from self._take(queue)
+            if self.playlist.has_ended and not queue:
+                return
+            try:
+                new = self._reload(is_urgent=bool(queue) or not new)
+            except FetchError:
+                yield from (Segment(x.entry, x.data) for x in queue if x.data)
+                raise
+
+    def _timed(self, entry: Entry) -> Entry:
+        if self._was_complete and entry.aired is not None:
+            return entry._replace(appeared=entry.aired + entry.seconds)
+        return self.timing.timed(entry)
+
+    def _take(self, queue: list[_Wanted]) -> Iterator[Segment]:
+        """In order, up to the first that may yet come."""
+        for wanted in list(queue):
+            held_bytes = sum(len(x.data) for x in queue if x.data) if wanted is not queue[0] else 0
+            if wanted.data is None and held_bytes < _MAX_HELD_BYTES:
+                self._fetch(wanted)
+            if wanted is not queue[0]:
+                continue
+            if wanted.data is not None:
+                self._lost_segments = 0
+                yield Segment(queue.pop(0).entry, wanted.data)
+            elif wanted.error and self._is_lost(wanted):  # It shows as a gap in time.
+                self._lost_segments += 1
+                if self._lost_segments == _MAX_LOST_SEGMENTS:
+                    raise wanted.error
+                queue.pop(0)
+
+    def _fetch(self, wanted: _Wanted) -> None:
+        # Each load may sign the addresses anew.
+        listed = (x for x in self.playlist.entries if wanted.attempts and _is_same(x, wanted.entry))
+        try:
+            wanted.data = self._files.get(next(listed, wanted.entry))
+        except FetchError as error:
+            if error.lasting and not error.status:
+                raise
+            wanted.error, wanted.attempts = error, wanted.attempts + 1
+
+    def _is_lost(self, wanted: _Wanted) -> bool:
+        if self.playlist.has_ended:
+            return wanted.attempts >= _ATTEMPTS_WHEN_ENDED
+        is_listed = any(x.number == wanted.entry.number for x in self.playlist.entries)
+        return not is_listed or clock.now() - wanted.since > MAX_PATIENCE_SECONDS
+
+    def _reload(self, *, is_urgent: bool) -> list[Entry]:
+        """Returns the new entries."""
+        target = self.playlist.target_seconds
+        pause = target / 2 if is_urgent else target
+        if self._failures or self.timing.notice or not self.playlist.is_timed:
+            pause = min(pause, _RELOAD_SECONDS)
+        if clock.wait(self._fetcher.stopped, max(self._asked_at + pause - clock.now(), 0)):
+            raise FetchError("It was stopped.")
+        self._asked_at = clock.now()
+        if self.playlist.has_ended:
+            return []
+        try:
+            new, self._failures = self._new_entries(self._load()), 0
+        except FetchError as error:
+            self._failures += 1
+            is_hopeless = error.lasting and not error.status
+            if is_hopeless or clock.now() - self._grown_at > self.patience + target:
+                raise
+            return []
+        if new:
+            self._grown_at = clock.now()
+        elif clock.now() - self._grown_at > max(3 * target, fetching.STALL_SECONDS):
+            raise FetchError("The playlist has stopped growing.")
+        return new
+
+    def _load(self) -> Playlist:
+        url = self._relocate() if self._failures % 2 else self._url
+        with self._fetcher.get(url, seconds=FETCH_SECONDS) as reply:
+            playlist = Playlist.parsed(reply.url, whole_text(reply.body))
+        self._url = playlist.url
+        return playlist
+
+    def _new_entries(self, loaded: Playlist) -> list[Entry]:
+        known = self.playlist
+        if self._has_restarted(loaded):
+            self._files.forget()
+            self.playlist, self._behind = loaded, None
+            return loaded.last(clock.now() - self._grown_at)
+        if loaded.newest < known.newest:
+            self._behind = self._behind or loaded
+            return []
+        self.playlist, self._behind = loaded, None
+        return [entry for entry in loaded.entries if entry.number > known.newest]
+
+    def _has_restarted(self, loaded: Playlist) -> bool:
+        """An encoder that starts again counts from the beginning, often with the same names."""
+        known = {entry.number: entry for entry in self.playlist.entries}
+        if not loaded.entries or not known:
+            return False
+        newest, our_newest = loaded.entries[-1], self.playlist.entries[-1]
+        if newest.number > our_newest.number:
+            return False
+        if newest.aired is not None and our_newest.aired is not None:
+            return newest.aired > our_newest.aired + 1
+        if any(not _is_same(x, known[x.number]) for x in loaded.entries if x.number in known):
+            return True
+        # A stale copy is soon followed by a fresh one. A new count goes on by itself.
+        first = self._behind
+        has_gone_on = first is not None and first.newest < loaded.newest < self.playlist.newest
+        return has_gone_on and loaded.entries[0].number <= 1 and self._is_overdue()
+
+    def _is_overdue(self) -> bool:
+        return clock.now() - self._grown_at > 2 * self.playlist.target_seconds
+
+
+def _is_same(one: Entry, other: Entry) -> bool:
+    """Addresses say nothing, as each load may sign them anew."""
+    if one.aired is not None and other.aired is not None and abs(one.aired - other.aired) > 1:
+        return False
+    return one.number == other.number and abs(one.seconds - other.seconds) < 0.002

@@ -1,0 +1,122 @@
+"""One load of an HLS media playlist (RFC 8216)."""
+
+from collections.abc import Iterator
+from datetime import UTC
+from typing import Any, NamedTuple, Self
+
+from earmark.outbound.fetching import FetchError, joined
+from earmark.radio.sources.playlists import has_drm, has_segments, parse_hls
+from earmark.support import clock
+
+_LEAST_TARGET_SECONDS, _MOST_TARGET_SECONDS = 1, 60
+_MALFORMED = "The HLS playlist is malformed."
+
+
+class Key(NamedTuple):
+    url: str
+    iv: bytes
+
+
+class Resource(NamedTuple):
+    url: str
+    part: range | None
+    """The bytes of it that are meant, if not all."""
+    key: Key | None
+
+
+class Entry(NamedTuple):
+    """Moments are Unix times."""
+
+    number: int
+    file: Resource
+    header: Resource | None
+    seconds: float
+    aired: float | None
+    """When its start was live, if the playlist says."""
+    appeared: float
+    """When its end was, at the latest."""
+    is_gap: bool
+    follows_a_break: bool
+
+
+class Playlist(NamedTuple):
+    url: str
+    entries: list[Entry]
+    target_seconds: float
+    has_ended: bool
+    loaded_at: float
+
+    @classmethod
+    def parsed(cls, url: str, text: str) -> Self:
+        if has_drm(text):
+            raise FetchError(
+                "The stream has DRM, or encrypts its samples, so it cannot be read.", lasting=True
+            )
+        if not has_segments(text):
+            raise FetchError(_MALFORMED)
+        playlist, now = parse_hls(text), clock.now()
+        target = min(
+            max(playlist.target_duration or 0, _LEAST_TARGET_SECONDS), _MOST_TARGET_SECONDS
+        )
+        try:
+            entries = list(_entries(url, playlist, now))
+        except (ValueError, OverflowError):
+            raise FetchError(_MALFORMED) from None
+        return cls(url, entries, target, bool(playlist.is_endlist), now)
+
+    @property
+    def is_timed(self) -> bool:
+        return any(entry.aired is not None for entry in self.entries)
+
+    @property
+    def is_past(self) -> bool:
+        """Whether it has a clock, by which it has aired."""
+        starts = [entry.aired for entry in self.entries if entry.aired is not None]
+        return bool(starts) and max(starts) < self.loaded_at
+
+    @property
+    def seconds(self) -> float:
+        return sum(entry.seconds for entry in self.entries)
+
+    @property
+    def newest(self) -> int:
+        return self.entries[-1].number if self.entries else -1
+
+    def last(self, seconds: float) -> list[Entry]:
+        """At least one, if it has any."""
+        recent = [x for x in self.entries if x.appeared > self.loaded_at - seconds]
+        return recent or self.entries[-1:]
+
+
+def _entries(url: str, playlist: Any, now: float) -> Iterator[Entry]:
+    segments = [segment for segment in playlist.segments if segment.uri]
+    lengths = [min(max(0.0, x.duration or 0), 10.0 * _MOST_TARGET_SECONDS) for x in segments]
+    next_byte, appeared = 0, now - sum(lengths)
+    numbered = enumerate(zip(segments, lengths, strict=True), playlist.media_sequence or 0)
+    for number, (segment, seconds) in numbered:
+        if part := _byte_range(segment.byterange, next_byte):
+            next_byte = part.stop
+        key, header, aired = _key(url, segment.key, number), None, None
+        if section := segment.init_section:
+            header = Resource(joined(url, section.uri), _byte_range(section.byterange, 0), key)
+        # An encoder without a clock counts from 1970.
+        if (moment := segment.current_program_date_time) and 2000 <= moment.year < 2200:
+            aired = moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+        appeared += seconds
+        file = Resource(joined(url, segment.uri), part, key)
+        is_gap, follows_a_break = bool(segment.gap_tag), bool(segment.discontinuity)
+        yield Entry(number, file, header, seconds, aired, appeared, is_gap, follows_a_break)
+
+
+def _key(url: str, key: Any, number: int) -> Key | None:
+    if not key or key.method != "AES-128":
+        return None
+    return Key(joined(url, key.uri or ""), (int(key.iv, 16) if key.iv else number).to_bytes(16))
+
+
+def _byte_range(text: str | None, usual_start: int) -> range | None:
+    if not text:
+        return None
+    length, _, start = text.strip('"').partition("@")
+    first = int(start) if start else usual_start
+    return range(first, first + int(length))

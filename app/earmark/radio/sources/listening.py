@@ -1,0 +1,109 @@
+"""A station as `earmark listen` follows it: events with their clock times, and no log."""
+
+import logging
+import queue
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, closing
+from typing import Any
+
+from earmark.engine.resources import decoders_for
+from earmark.errors import AudioError, InvalidInputError, StorageUnavailableError
+from earmark.models.scans import DropEvent, ListenEvent, ListenOptions
+from earmark.outbound.fetching import Fetcher
+from earmark.radio.sources.pacing import RATE
+from earmark.radio.sources.station import Drop, Radio, Sound
+from earmark.settings import load_settings
+from earmark.support import clock
+
+logger = logging.getLogger(__name__)
+
+# Longer than any play.
+_MEMORY_SECONDS = 8 * 3600
+_PAUSE_SECONDS, _MAX_QUEUED = 1, 512
+
+Timed = tuple[ListenEvent | DropEvent, dict[str, float]]
+"""An event, with `time` and any other moments as Unix times."""
+Listen = Callable[..., Iterable[ListenEvent]]
+
+
+def listen_to(url: str, listen: Listen, options: dict[str, Any]) -> Iterator[Timed]:
+    """The user's own command, so any address will do. `listen` is a catalogue's."""
+    checked = ListenOptions.checked(options)
+    searched = checked.model_dump(include={"min_confidence", "max_change"})
+    with ExitStack() as stack:
+        decoders = stack.enter_context(closing(decoders_for(load_settings())))
+        fetcher = Fetcher(None)
+        stack.callback(fetcher.stop)
+        items = _Ahead(Radio(url, fetcher, decoders, checked, is_monitored=False).tune_in())
+        was_heard = False
+        for item in items:
+            if isinstance(item, Sound):
+                was_heard, connection = True, _Connection(item, items)
+                try:
+                    yield from connection.events(listen, searched)
+                except StorageUnavailableError as error:
+                    logger.warning("%s", error)
+                    time.sleep(_PAUSE_SECONDS)
+                if connection.drop is None:
+                    continue
+                item = connection.drop
+            # Icecast answers 404 while a source is away, so only at first is that a mistake.
+            if not was_heard and isinstance(item.error, AudioError):
+                raise item.error
+            if not was_heard and getattr(item.error, "lasting", False):
+                raise InvalidInputError(f"{item.error} Check the stream's address.")
+            yield (
+                DropEvent(detail=str(item.error), wait_seconds=item.wait_seconds),
+                {"time": clock.now()},
+            )
+
+
+class _Ahead:
+    """Read by a thread of its own, so that audio is timed as it comes, not as it is searched."""
+
+    def __init__(self, items: Iterator[Sound | Drop]) -> None:
+        self._queue = queue.Queue[Sound | Drop | Exception](_MAX_QUEUED)
+        threading.Thread(target=self._read, args=[items], daemon=True).start()
+
+    def __iter__(self) -> "_Ahead":
+        return self
+
+    def __next__(self) -> Sound | Drop:
+        if isinstance(item := self._queue.get(), Exception):
+            self._queue.put(item)  # For the next that asks.
+            raise item
+        return item
+
+    def _read(self, items: Iterator[Sound | Drop]) -> None:
+        try:
+            while True:
+                self._queue.put(next(items))
+        except Exception as error:  # StopIteration too.
+            self._queue.put(error)
+
+
+class _Connection:
+    def __init__(self, first: Sound, rest: Iterator[Sound | Drop]) -> None:
+        self._first, self._rest = first, rest
+        self.drop: Drop | None = None
+
+    def events(self, listen: Listen, options: dict[str, Any]) -> Iterator[Timed]:
+        def aired(seconds: float) -> float:
+            return self._first.air_clock.aired_at(self._first.start_seconds + seconds)
+
+        for event in listen(self._pieces(), format="f32le", rate=RATE, **options):
+            times = {"time": aired(event.seconds)}
+            if event.event != "match":
+                times["started_at"] = aired(event.segment.start_seconds)
+                times["ended_at"] = aired(event.segment.end_seconds)
+            yield event, times
+
+    def _pieces(self) -> Iterator[bytes]:
+        item: Sound | Drop | None = self._first
+        while isinstance(item, Sound):
+            item.air_clock.forget_before(item.start_seconds - _MEMORY_SECONDS)
+            yield item.samples.tobytes()
+            item = next(self._rest, None)
+        self.drop = item

@@ -1,0 +1,130 @@
+"""Telling live audio from a file, by the pace at which it arrives.
+
+A block's *offset* is its arrival less its position. Delays raise that for a while, and catching up
+brings it back. Only what never aired takes it lower: a pre-roll on connecting, or a fallback file.
+"""
+
+from collections import deque
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from earmark.errors import EarmarkError
+from earmark.fingerprint.parameters import DEFAULT
+from earmark.outbound.fetching import FetchError
+from earmark.support.arrays import Floats
+
+RATE = DEFAULT.sample_rate
+
+# A block has *settled* if the offset has hardly fallen a second later.
+_SETTLING_SECONDS, _WOBBLE_SECONDS = 1.0, 0.3
+# The opening is over when two blocks that are this far apart have settled at one offset.
+_STEADY_SECONDS, _SAME_OFFSET_SECONDS = 2.0, 1.0
+_MAX_LEAD_SECONDS = 2.0
+# An opening is a burst and a pre-roll together. A file that loops has no end.
+_MAX_OPENING_SECONDS, _ENDLESS_SECONDS = 90, 150
+
+
+class FallbackError(FetchError):
+    def __init__(self) -> None:
+        super().__init__("The server sends a file, faster than it plays, in place of the stream.")
+
+
+class Opening(NamedTuple):
+    """What a server sends at once to a new listener: any pre-roll, and the last seconds of air."""
+
+    seconds: float
+    air_from: float
+    """The Unix time from which on the audio was surely on the air."""
+
+
+class Block(NamedTuple):
+    """The moments are those of its end."""
+
+    samples: Floats
+    arrived: float
+    aired: float | None = None
+    opening: Opening | None = None
+    """Of its connection."""
+    to_keep: Floats | None = None
+
+
+class _Held(NamedTuple):
+    block: Block
+    position: float
+
+    @property
+    def offset(self) -> float:
+        return self.block.arrived - self.position
+
+
+class Pacer:
+    """It holds blocks back until they have settled, so that no part of a file is ever searched."""
+
+    def __init__(self, *, follows_a_fallback: bool) -> None:
+        self._held, self._position = deque[_Held](), 0.0
+        self._follows_a_fallback = follows_a_fallback
+        self._opening: Opening | None = None
+        self._live_edge: _Held | None = None
+        """The first block that settled at the lowest offset."""
+
+    @property
+    def has_heard_the_air(self) -> bool:
+        return bool(self._opening and self._position > self._opening.seconds + _SETTLING_SECONDS)
+
+    def live(self, blocks: Iterable[Block]) -> Iterator[Block]:
+        """Raises `FallbackError` once a file comes in place of the stream."""
+        try:
+            for block in blocks:
+                yield from self._take_in(block)
+        except FallbackError:
+            raise
+        except EarmarkError:
+            yield from self._rest()
+            raise
+        yield from self._rest()
+
+    def _take_in(self, block: Block) -> Iterator[Block]:
+        self._position += len(block.samples) / RATE
+        self._held.append(newest := _Held(block, self._position))
+        edge, settled = self._live_edge, self._settled(newest)
+        if self._opening is None and self._position > _ENDLESS_SECONDS:
+            raise FallbackError
+        if self._opening and edge and newest.offset < edge.offset - _MAX_LEAD_SECONDS:
+            raise FallbackError
+        if settled is None:
+            return
+        if self._opening is None:
+            if edge is None or settled.offset < edge.offset - _SAME_OFFSET_SECONDS:
+                self._live_edge = settled
+            elif settled.block.arrived - edge.block.arrived >= _STEADY_SECONDS:
+                self._end_opening(edge)
+        if self._opening and edge:
+            self._live_edge = min(edge, settled, key=lambda held: held.offset)
+            yield from self._release(settled.position)
+
+    def _settled(self, newest: _Held) -> _Held | None:
+        long_ago = newest.block.arrived - _SETTLING_SECONDS
+        earlier = next((x for x in reversed(self._held) if x.block.arrived <= long_ago), None)
+        return earlier if earlier and earlier.offset <= newest.offset + _WOBBLE_SECONDS else None
+
+    def _end_opening(self, edge: _Held) -> None:
+        seconds = edge.position
+        if self._follows_a_fallback or seconds > _MAX_OPENING_SECONDS:  # It began with the file.
+            self._held, seconds = deque(x for x in self._held if x.position > edge.position), 0
+        self._opening = Opening(seconds, edge.block.arrived)
+        # So that the opening is timed by the live audio, however long it took to come.
+        self._held = deque(
+            x._replace(block=x.block._replace(arrived=min(x.offset, edge.offset) + x.position))
+            if x.position <= edge.position
+            else x
+            for x in self._held
+        )
+
+    def _rest(self) -> Iterator[Block]:
+        if self._held and self._opening is None:
+            self._end_opening(min(self._held, key=lambda held: held.offset))
+        return self._release(self._position)
+
+    def _release(self, position: float) -> Iterator[Block]:
+        while self._held and self._held[0].position <= position:
+            yield self._held.popleft().block._replace(opening=self._opening)

@@ -1,0 +1,128 @@
+"""Telling audio from what only points to it, or is something else."""
+
+import math
+import re
+import zlib
+from http.client import HTTPResponse
+
+import m3u8
+
+from earmark.outbound.fetching import FetchError
+
+MAX_BYTES = 4 << 20
+_SNIFFED_BYTES, _MAX_ENTRIES = 512, 8
+_TEXT = re.compile(rb"[^\x00-\x08\x0e-\x1f\xff]+")
+_GZIP = b"\x1f\x8b\x08"
+_READ_TAG = re.compile(
+    r"#(EXTM3U|EXTINF|EXT-X-(TARGETDURATION|MEDIA-SEQUENCE|ENDLIST|BYTERANGE|DISCONTINUITY|GAP"
+    r"|KEY|MAP|PROGRAM-DATE-TIME|MEDIA|STREAM-INF))(:|$)"
+)
+_FOREIGN_KEY = re.compile(r'KEYFORMAT=(?!"?identity)')
+_PLS_ENTRY = re.compile(r"file([0-9]{1,6}) ?=(.+)", re.IGNORECASE)
+_MARKUP = {
+    r"<MPD\b": "is MPEG-DASH, which Earmark does not read",
+    r"<asx\b|<playlist\b": "is an ASX or XSPF playlist, which Earmark does not read",
+    r"\A\s*<": "is a web page, not a stream",
+    r"\A\s*\{": "gives JSON, not a stream",
+}
+# Below this, a stream sounds too poor to be worth the saving.
+_ENOUGH_BITS = 60_000
+
+
+def front_of(body: HTTPResponse) -> bytes:
+    front = b""
+    while len(front) < _SNIFFED_BYTES and (more := body.read1(_SNIFFED_BYTES)):
+        front += more
+    return front
+
+
+def is_text(front: bytes) -> bool:
+    """By content, as stations' content types are often wrong."""
+    return bool(_TEXT.fullmatch(front)) or front.startswith(_GZIP)
+
+
+def unpacked(data: bytes, limit: int) -> bytes:
+    """Some servers gzip unasked. At most `limit` bytes come out."""
+    if not data.startswith(_GZIP):
+        return data
+    try:
+        return zlib.decompressobj(zlib.MAX_WBITS | 16).decompress(data, limit)
+    except zlib.error:
+        raise FetchError("The server sent gzip that is damaged.") from None
+
+
+def whole_text(body: HTTPResponse, front: bytes = b"") -> str:
+    packed = front + body.read(MAX_BYTES)
+    data = unpacked(packed, MAX_BYTES)
+    if max(len(packed), len(data)) >= MAX_BYTES:
+        raise FetchError(f"The playlist is over {MAX_BYTES >> 20} MB.", lasting=True)
+    try:
+        return data.decode("utf-8-sig")
+    except UnicodeDecodeError:  # The first .m3u files were in Latin-1.
+        return data.decode("latin-1")
+
+
+def has_segments(text: str) -> bool:
+    return "#EXT-X-TARGETDURATION" in text
+
+
+def parse_hls(text: str) -> m3u8.M3U8:
+    try:
+        lines = (line.strip() for line in text.splitlines())
+        return m3u8.loads("\n".join(map(_tidied, filter(_is_read, lines))))
+    except Exception:  # The parser raises whatever a bad line leads to.
+        raise FetchError("The HLS playlist is malformed.") from None
+
+
+def _is_read(line: str) -> bool:
+    """The parser takes any tag that begins like a known one for that, and counts parts twice."""
+    is_foreign_key = line.startswith("#EXT-X-KEY:") and bool(_FOREIGN_KEY.search(line))
+    return (not line.startswith("#") or bool(_READ_TAG.match(line))) and not is_foreign_key
+
+
+def _tidied(line: str) -> str:
+    tag, _, value = line.partition(":")
+    if tag == "#EXT-X-TARGETDURATION":
+        return f"{tag}:{math.ceil(float(value))}"
+    return line + "," if tag == "#EXTINF" and "," not in value else line
+
+
+def has_drm(text: str) -> bool:
+    """Whether its keys are other than plain files for whole segments."""
+    keys = re.findall(r"^\s*#EXT-X-KEY:(?!METHOD=NONE).*", text, re.MULTILINE)
+    return bool(keys) and not any("=AES-128" in x and not _FOREIGN_KEY.search(x) for x in keys)
+
+
+def entries(text: str) -> list[str]:
+    """The addresses that a playlist offers, the best first."""
+    for pattern, kind in _MARKUP.items():
+        if re.search(pattern, text[:4096], re.IGNORECASE) and not text.startswith("#EXTM3U"):
+            raise FetchError(f"The address {kind}. Use the audio's own address.", lasting=True)
+    lines = [line.strip() for line in text.splitlines()]
+    if "#EXT-X-STREAM-INF" in text:
+        found = _variants(parse_hls(text))
+    elif re.match(r"\s*\[playlist\]", text, re.IGNORECASE):
+        files = filter(None, map(_PLS_ENTRY.fullmatch, lines))
+        found = [file[2] for file in sorted(files, key=lambda file: int(file[1]))]
+    else:
+        # Without the header, any text would pass for a list of relative addresses.
+        start = "" if text.lstrip().startswith("#EXTM3U") else ("http://", "https://", "/")
+        found = [x for x in lines if x and x[0] != "#" and x.lower().startswith(start)]
+    if not found:
+        raise FetchError("The address gives text, and no audio or playlist.", lasting=True)
+    return found[:_MAX_ENTRIES]
+
+
+def _variants(master: m3u8.M3U8) -> list[str]:
+    """Sound without pictures first; and then the leanest that is good enough."""
+    sound = [media for media in master.media if media.type == "AUDIO"]
+    # The others are commentaries and translations. One with no address is within the variants.
+    main = [media for media in sound if media.default == "YES"]
+    main = main or [media for media in sound if not media.uri] or sound[:1]
+    own_playlists = [media for media in main if media.uri]
+
+    def rank(variant: m3u8.Playlist) -> tuple[bool, int]:
+        bits = variant.stream_info.bandwidth or 0
+        return bits < _ENOUGH_BITS, abs(bits - _ENOUGH_BITS)
+
+    return [str(each.uri) for each in (*own_playlists, *sorted(master.playlists, key=rank))]

@@ -19,7 +19,7 @@ ENV PATH=/opt/earmark/bin:$PATH EARMARK_DATA_DIR=/data NUMBA_CACHE_DIR=/home/ear
 # Compile the kernels now. On another kind of processor, as another user or with a read-only root,
 # they compile again at the first start.
 RUN EARMARK_DATA_DIR=/tmp/warm python -c \
-    "import earmark.describing.pictures; from earmark import Catalog; \
+    "import earmark.analysis.pictures; from earmark import Catalog; \
     c = Catalog.open(); c.ready(); c.close()" && rm -r /tmp/warm
 VOLUME /data
 EXPOSE 8000

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 
-from earmark.linking.cue_sheets import parse_sheet
+from earmark.folders.cue_sheets import parse_sheet
 from earmark.models.scans import Scan, Segment
 from earmark.models.songs import Song
 from earmark.scanning.formats import formatted

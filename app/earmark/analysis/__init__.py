@@ -1,7 +1,9 @@
-"""Timbre, rhythm, tonality and notes: pure functions on mono samples at 11,025 Hz.
+"""Describing music: timbre, rhythm, tonality and notes, and pictures of them.
 
-It decodes nothing and draws nothing. Importing librosa takes seconds, so nothing imports this
-package before it is asked for.
+`summary`, `transcription` and `pictures` read a recording and choose what is computed. The other
+files are pure functions on mono samples at 11,025 Hz, and `plots` draws.
+
+Importing librosa takes seconds, so nothing imports this package before it is asked for.
 """
 
 # librosa has kernels too, which need the same care as ours.

@@ -315,21 +315,21 @@ class Catalog:
 
     def analyze(self, audio: AudioSource, **options: Any) -> Analysis:
         """Tempo, key and timbre of the middle 24 s. The options are those of the HTTP route."""
-        from earmark.describing.summary import analyze
+        from earmark.analysis.summary import analyze
 
         checked = AnalysisOptions.checked(options)
         return analyze(partial(self._runtime.recording, audio, checked.audio_track), checked)
 
     def notes(self, audio: AudioSource, **options: Any) -> Notes:
         """The notes of one line, such as a melody or a bass. It does not read chords."""
-        from earmark.describing.transcription import transcribe
+        from earmark.analysis.transcription import transcribe
 
         checked = NoteOptions.checked(options)
         return transcribe(partial(self._runtime.recording, audio, checked.audio_track), checked)
 
     def plot(self, kind: str, audio: AudioSource, **options: Any) -> bytes:
         """A PNG of an analysis, of the fingerprint, or of why a clip matched."""
-        from earmark.describing.pictures import cover_picture, picture
+        from earmark.analysis.pictures import cover_picture, picture
 
         request = PlotRequest.checked(options | {"kind": kind}).titled(file_name(audio))
         if request.kind == "cover":

@@ -4,8 +4,8 @@ from typing import Any
 
 from earmark.audio.source import AudioSource, open_source
 from earmark.engine.runtime import Runtime
-from earmark.linking.linker import Linker
-from earmark.linking.retagging import after_losing
+from earmark.folders.linker import Linker
+from earmark.folders.retagging import after_losing
 from earmark.models.base import DEFAULT_PAGE_SIZE, paged
 from earmark.models.files import FilePage, FileQuery, Visit, VisitReport, checked_file_id
 from earmark.models.songs import SongDetails

@@ -1,4 +1,5 @@
 """Files on disk: finding the audio, reading cue sheets and manifests, keeping a catalogue in step.
 
-It never changes or deletes a user's file, and prints nothing. It works as well through a client.
+`sync` walks the folders, and works as well through a client. `linker` runs beside the database,
+decides which song a file is, and opens no path. Nothing here changes or deletes a user's file.
 """

@@ -5,8 +5,8 @@ from pathlib import Path, PureWindowsPath
 from typing import NamedTuple
 
 from earmark.audio.walking import may_be_audio
+from earmark.folders.cue_sheets import parse_sheet
 from earmark.folders.texts import as_text
-from earmark.linking.cue_sheets import parse_sheet
 from earmark.models.files import CueTrack
 from earmark.support.text import folded
 

@@ -5,10 +5,18 @@ from matplotlib.axes import Axes
 
 from earmark.analysis import rhythm
 from earmark.analysis.passage import Passage
+from earmark.analysis.plots.canvas import (
+    ACCENT,
+    HIGHLIGHT,
+    TEMPO,
+    TIME,
+    Drawing,
+    heat_map,
+    is_narrow,
+)
 from earmark.analysis.rhythm import BPM_AT_LAG_ONE
 from earmark.analysis.tempo import CANDIDATE_BPMS, standardised
 from earmark.analysis.timbre import HOP_SECONDS
-from earmark.plots.canvas import ACCENT, HIGHLIGHT, TEMPO, TIME, Drawing, heat_map, is_narrow
 from earmark.support.arrays import Floats
 
 _SHOWN_SECONDS = 4

@@ -7,8 +7,8 @@ from matplotlib.colors import PowerNorm
 
 from earmark.analysis import timbre
 from earmark.analysis.passage import Passage
+from earmark.analysis.plots.canvas import FREQUENCY, TIME, Drawing, heat_map, is_narrow, shades
 from earmark.analysis.timbre import BAND_CENTRES_HZ, BANDS, HOP_SECONDS
-from earmark.plots.canvas import FREQUENCY, TIME, Drawing, heat_map, is_narrow, shades
 
 _BAND_EDGES = -0.5, BANDS - 0.5
 _SHOWN_MFCCS, _LEAST_SPREAD_DB, _MOST_DB = 20, 0.1, 90

@@ -4,8 +4,8 @@ from matplotlib.axes import Axes
 
 from earmark.analysis.key import KEY_PROFILES
 from earmark.analysis.passage import Passage
+from earmark.analysis.plots.canvas import ACCENT, HIGHLIGHT, TIME, Drawing, heat_map
 from earmark.analysis.tonality import HOP_SECONDS
-from earmark.plots.canvas import ACCENT, HIGHLIGHT, TIME, Drawing, heat_map
 from earmark.support.pitch_classes import PITCH_CLASSES
 
 

@@ -11,8 +11,7 @@ from matplotlib.collections import PolyCollection
 from scipy.interpolate import interp1d
 
 from earmark.analysis.gabor import Gabor, for_picture
-from earmark.models.analysis import Note
-from earmark.plots.canvas import (
+from earmark.analysis.plots.canvas import (
     ACCENT,
     FREQUENCY,
     TIME,
@@ -21,6 +20,7 @@ from earmark.plots.canvas import (
     heat_map,
     is_narrow,
 )
+from earmark.models.analysis import Note
 from earmark.support.arrays import Floats
 
 _LOWEST_HZ, _USUAL_BAND = 25, (40, 2100)

@@ -13,8 +13,8 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import Colormap, LinearSegmentedColormap
 from matplotlib.figure import Figure
 
+from earmark.analysis.plots.lettering import fonts_for, headline
 from earmark.models.plots import Layout, Theme
-from earmark.plots.lettering import fonts_for, headline
 
 # Places in the theme's colours.
 ACCENT, HIGHLIGHT, MUTED = "C0", "C1", "C2"

@@ -9,8 +9,8 @@ from earmark.engine.adding import Adder, identity_of, tags_of, with_defaults
 from earmark.engine.ingest import read_stretches
 from earmark.engine.runtime import Runtime
 from earmark.errors import SongConflictError, UnfindableSongError
-from earmark.linking import retagging
-from earmark.linking.parts import PAST_THE_END, Part, parts_of, runs_past, tracks_within
+from earmark.folders import retagging
+from earmark.folders.parts import PAST_THE_END, Part, parts_of, runs_past, tracks_within
 from earmark.models.files import CueTrack, Filed, Memo, SongFile, Visit, VisitReport
 from earmark.models.songs import Song
 from earmark.similarity.duplicates.relations import is_same_recording

@@ -5,7 +5,7 @@ import numpy as np
 from earmark.analysis import timbre, tonality
 from earmark.analysis.frames import RATE
 from earmark.analysis.passage import Passage
-from earmark.describing.stretch import Opener, read_middle
+from earmark.analysis.stretch import Opener, read_middle
 from earmark.models.analysis import Analysis, AnalysisOptions, Array
 from earmark.support.arrays import Floats
 from earmark.support.pitch_classes import PITCH_CLASSES

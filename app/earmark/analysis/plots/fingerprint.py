@@ -5,11 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import PowerNorm
 
-from earmark.fingerprint.pairs import Hashes
-from earmark.fingerprint.parameters import Parameters
-from earmark.fingerprint.peaks import Peaks
-from earmark.matching.hits import Explanation
-from earmark.plots.canvas import (
+from earmark.analysis.plots.canvas import (
     ACCENT,
     FREQUENCY,
     HIGHLIGHT,
@@ -20,6 +16,10 @@ from earmark.plots.canvas import (
     heat_map,
     shades,
 )
+from earmark.fingerprint.pairs import Hashes
+from earmark.fingerprint.parameters import Parameters
+from earmark.fingerprint.peaks import Peaks
+from earmark.matching.hits import Explanation
 from earmark.support.arrays import Floats, Ints
 
 _DB_PER_NEPER = 20 / np.log(10)

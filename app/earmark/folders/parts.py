@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from earmark.audio.chunks import Probe
 from earmark.errors import InvalidInputError
-from earmark.linking.cue_sheets import parse_sheet
+from earmark.folders.cue_sheets import parse_sheet
 from earmark.models.base import MAX_TEXT_LENGTH
 from earmark.models.files import MAX_CUE_TRACKS, CueTrack
 from earmark.support.text import readable

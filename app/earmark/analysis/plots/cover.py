@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from matplotlib.axes import Axes
 
-from earmark.plots.canvas import HIGHLIGHT, Drawing, heat_map, is_narrow, shades
+from earmark.analysis.plots.canvas import HIGHLIGHT, Drawing, heat_map, is_narrow, shades
 from earmark.support.arrays import Floats
 
 

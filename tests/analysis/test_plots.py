@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from earmark.analysis.plots.lettering import fonts_for, headline
 from earmark.audio.demo import add_noise
 from earmark.models.plots import PlotKind
-from earmark.plots.lettering import fonts_for, headline
 from earmark.settings import Settings
 from tests.helpers.servers import assert_problem, serving
 from tests.helpers.sounds import cut, music, silence, wav

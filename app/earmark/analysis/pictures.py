@@ -8,9 +8,12 @@ import numpy as np
 
 from earmark.analysis.frames import RATE
 from earmark.analysis.passage import Passage
+from earmark.analysis.plots import fingerprint, notes, rhythm, timbre, tonality
+from earmark.analysis.plots.canvas import Drawing, render
+from earmark.analysis.plots.cover import cover
+from earmark.analysis.stretch import USUAL_SECONDS, Opener, read_all, read_middle
+from earmark.analysis.transcription import isolate, notes_of
 from earmark.audio.source import AudioSource
-from earmark.describing.stretch import USUAL_SECONDS, Opener, read_all, read_middle
-from earmark.describing.transcription import isolate, notes_of
 from earmark.engine.recognizer import Recognizer
 from earmark.errors import InvalidInputError
 from earmark.fingerprint.pairs import pair_peaks
@@ -18,9 +21,6 @@ from earmark.fingerprint.parameters import PRESETS, Parameters
 from earmark.fingerprint.peaks import find_peaks
 from earmark.fingerprint.spectrogram import magnitudes, spectrogram
 from earmark.models.plots import PlotRequest
-from earmark.plots import fingerprint, notes, rhythm, timbre, tonality
-from earmark.plots.canvas import Drawing, render
-from earmark.plots.cover import cover
 from earmark.similarity.covers.finder import CoverFinder
 from earmark.similarity.covers.qmax import IDENTICAL
 

@@ -16,7 +16,8 @@ from earmark.api.backlog import Backlog
 from earmark.audio.demo import RATE, add_noise
 from earmark.cli import app
 from earmark.errors import InvalidInputError, StorageUnavailableError
-from earmark.radio.monitor import fetching, radio
+from earmark.outbound import fetching
+from earmark.radio.sources import station
 from earmark.radio.sources.listening import listen_to
 from earmark.settings import Settings
 from tests.helpers.servers import environment, serving, stopping
@@ -227,7 +228,7 @@ def test_memory_stays_level(catalog):
 def test_the_command_outlasts_stalls_and_drops(settings, monkeypatch):
     script = iter([(1, "drop"), (None, "away"), (2, "stall"), (1, "whole")])
 
-    def station(_):
+    def endless_station(_):
         seed, fate = next(script)
         data = mp3(cut(music(seed), 0, 6)) if seed else b""
         if fate in ("whole", "away"):
@@ -238,11 +239,11 @@ def test_the_command_outlasts_stalls_and_drops(settings, monkeypatch):
             site.closed.wait(30)
 
     monkeypatch.setattr(fetching, "STALL_SECONDS", 2)
-    monkeypatch.setattr(radio, "FIRST_WAIT_SECONDS", 0.01)
+    monkeypatch.setattr(station, "FIRST_WAIT_SECONDS", 0.01)
     monkeypatch.setenv("EARMARK_DATA_DIR", str(settings.data_dir))
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     with website() as site:
-        site.pages["/"] = station
+        site.pages["/"] = endless_station
         result = CliRunner().invoke(app, ["listen", f"{site.url}/"])
     lines = [line.split()[1:3] for line in result.stdout.splitlines()]
     first, second = ([[event, title] for event in ("match", "end")] for title in "12")
@@ -253,12 +254,12 @@ def test_the_command_outlasts_stalls_and_drops(settings, monkeypatch):
 
 @pytest.mark.slow
 def test_an_interrupted_command_ends_without_noise(settings):
-    def station(_):
+    def endless_station(_):
         yield ENDLESS_HEADER + mp3(music(1))
         site.closed.wait(60)
 
     with website() as site:
-        site.pages["/"] = station
+        site.pages["/"] = endless_station
         command = [sys.executable, "-c", INTERRUPTIBLE_EARMARK, "listen", f"{site.url}/"]
         pipe = subprocess.PIPE
         listener = subprocess.Popen(command, env=environment(settings), stdout=pipe, stderr=pipe)

@@ -14,7 +14,7 @@ from standardwebhooks import Webhook
 from benchmarks.stations import Station, Transmitter, as_stream
 from earmark import Catalog
 from earmark.radio.log.writer import LogWriter
-from earmark.radio.monitor import delivery, watcher
+from earmark.radio.monitor import watcher
 from earmark.settings import Settings
 from earmark.store.streams import StreamStore
 from earmark.support import clock
@@ -185,7 +185,7 @@ def test_webhooks_verify_and_outlast_failures_and_restarts(catalog, site, monkey
     def webhooks():
         return catalog.webhooks.list().items
 
-    monkeypatch.setattr(delivery, "FIRST_WAIT_SECONDS", 0.3)
+    monkeypatch.setattr(webhooks, "FIRST_WAIT_SECONDS", 0.3)
     site.pages |= {"/good": answers(), "/flaky": answers(500, 302), "/gone": answers(410)}
     site.pages["/stuck"] = lambda _: [bytes(site.closed.wait(60))]
     urls = [

@@ -27,7 +27,7 @@ from earmark.fingerprint.stream import fingerprint
 from earmark.similarity.covers.alignment import Sought
 from earmark.similarity.covers.cache import Batch
 from earmark.similarity.covers.chroma import Chroma, chroma_of
-from earmark.similarity.covers.sameness import is_duplicate
+from earmark.similarity.covers.finder import is_duplicate
 from earmark.similarity.covers.search import Likely, likely_covers, shortlist
 from earmark.store.packing import unpack
 from earmark.support.cores import usable_cores

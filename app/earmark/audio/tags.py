@@ -1,6 +1,7 @@
 """What a file says of itself: its tags and chapters, its format and its bit rate."""
 
 import re
+import struct
 from contextlib import suppress
 from typing import BinaryIO, cast
 
@@ -9,7 +10,6 @@ from av.container import InputContainer
 from tinytag import TinyTag, TinyTagException
 
 from earmark.audio import ffmpeg, sndfile
-from earmark.audio.ape import ape_tags
 from earmark.audio.chunks import DecoderRefusedError, Probe
 from earmark.audio.source import ByteRange
 from earmark.audio.wav import wav_layout
@@ -33,6 +33,10 @@ _BETWEEN_VALUES = "; "
 _MAY_HAVE_ID3 = {"mp3", "aac", "wav", "aiff"}
 _FORMAT_NAMES = {"mp3float": "mp3", "mp2float": "mp2", "libopus": "opus", "wmav2": "wma"}
 
+_APE_FOOTER = struct.Struct("<8sIIII8x")
+_ID3V1_BYTES, _MAX_APE_BYTES = 128, 16 << 20
+_NOT_TEXT = 0b110
+
 
 def probe(data: ByteRange) -> Probe:
     """Text that is not declared as Unicode comes back as escaped bytes."""
@@ -42,7 +46,7 @@ def probe(data: ByteRange) -> Probe:
         raw = (container.streams.audio[0] if in_stream else container).metadata
         tags = _wanted(raw)
         if container.format.name in _MAY_HAVE_ID3:
-            raw = (at_the_end := ape_tags(data)) | raw
+            raw = (at_the_end := _ape_tags(data)) | raw
             tags, ape = _with_id3(data, tags), _wanted(at_the_end)
             # ID3v1 cuts its texts short, so it comes last.
             tags = ape | tags if data.peek(0, 3) == b"ID3" else tags | ape
@@ -114,3 +118,26 @@ def _read_id3(data: ByteRange, encoding: str) -> dict[str, str]:
         return {}
     lists = {name: x if isinstance(x, list) else [x] for name, x in tag.as_dict().items()}
     return _wanted({name: "\0".join(map(str, values)) for name, values in lists.items()})
+
+
+def _ape_tags(data: ByteRange) -> dict[str, str]:
+    """Return the APEv2 tags at a file's end, which FFmpeg does not read in an MP3.
+
+    Several values of one tag have NULs between them.
+    """
+    for end in data.size, data.size - _ID3V1_BYTES:
+        footer = data.peek(end - _APE_FOOTER.size, _APE_FOOTER.size)
+        if footer.startswith(b"APETAGEX") and len(footer) == _APE_FOOTER.size:
+            _, _, size, _, _ = _APE_FOOTER.unpack(footer)
+            return _ape_items(data.peek(end - size, min(size, _MAX_APE_BYTES) - _APE_FOOTER.size))
+    return {}
+
+
+def _ape_items(body: bytes) -> dict[str, str]:
+    found, place = {}, 0
+    while (name_end := body.find(b"\0", place + 8)) > 0:
+        length, flags = struct.unpack_from("<II", body, place)
+        name, place = body[place + 8 : name_end].decode("latin-1"), name_end + 1 + length
+        if not flags & _NOT_TEXT:
+            found[name] = body[name_end + 1 : place].decode("utf-8", "surrogateescape")
+    return found

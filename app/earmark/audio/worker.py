@@ -24,7 +24,7 @@ from earmark.audio.mono import to_mono
 from earmark.audio.source import ByteRange
 from earmark.audio.tags import probe
 from earmark.errors import EarmarkError, UnreadableAudioError
-from earmark.support.memory import keep_freed_memory
+from earmark.support.host import keep_freed_memory
 
 # Twenty times what decoding needs. A small file can claim a huge frame or index.
 _MAX_MEMORY_BYTES = 2 << 30

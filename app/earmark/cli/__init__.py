@@ -38,8 +38,7 @@ from earmark.cli.options import WatchfulCommand
 from earmark.cli.output import EXIT_ERROR, complain, show_logs
 from earmark.errors import EarmarkError
 from earmark.support.faults import FaultsError
-from earmark.support.host import refuse_windows
-from earmark.support.memory import keep_freed_memory
+from earmark.support.host import keep_freed_memory, refuse_windows
 
 _OBJECTS_BETWEEN_COLLECTIONS = 20_000
 _STDERR = 2

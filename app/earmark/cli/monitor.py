@@ -30,9 +30,8 @@ def monitor(
     from earmark.engine.runtime import Runtime
     from earmark.radio.monitor.monitor import Monitor
     from earmark.settings import load_settings
-    from earmark.support.host import allow_many_files
+    from earmark.support.host import allow_many_files, share_one_heap
     from earmark.support.logs import LOG_CONFIG
-    from earmark.support.memory import share_one_heap
 
     def stop_with_the_parent() -> None:
         os.read(sys.stdin.fileno(), 1)

@@ -59,8 +59,7 @@ def scan(
     json: JsonFlag = False,
 ) -> None:
     """Find every play of every stored song in a long recording."""
-    from earmark.scanning.formats import formatted
-    from earmark.scanning.track_lists import FEWEST_CHAPTERS
+    from earmark.scanning.formats import FEWEST_CHAPTERS, formatted
 
     options = given(min_confidence=min_confidence, max_change=max_change, audio_track=audio_track)
     options |= given(stream_id=stream_id, started_at=started_at)

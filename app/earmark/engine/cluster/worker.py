@@ -25,7 +25,7 @@ from earmark.matching.vote import Candidate, LocalSearch, Queries
 from earmark.settings import load_settings
 from earmark.store.changes import Stamp
 from earmark.support.arrays import Ints
-from earmark.support.memory import keep_freed_memory
+from earmark.support.host import keep_freed_memory
 
 _NO_BUDGET = 1 << 62
 _FORGOTTEN_SECONDS = 120

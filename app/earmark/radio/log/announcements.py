@@ -13,6 +13,7 @@ from earmark.support import clock
 def announce(
     database: Database, collection_id: int, event: EventType, data: dict[str, object]
 ) -> None:
+    """Queue a message for the collection's webhooks, within the transaction of its event."""
     message = {
         "type": event,
         "timestamp": moment_at(clock.now()).isoformat(),

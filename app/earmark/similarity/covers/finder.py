@@ -10,18 +10,29 @@ from earmark.audio.source import AudioSource
 from earmark.engine.runtime import Runtime
 from earmark.errors import InvalidInputError, SongNotFoundError
 from earmark.fingerprint.pairs import Hashes
+from earmark.fingerprint.parameters import Parameters
 from earmark.fingerprint.stream import fingerprint
 from earmark.index.cache import folder_of
+from earmark.index.snapshot import Part, Snapshot
+from earmark.matching.speeds import reported_ratios
+from earmark.matching.vote import LocalSearch
 from earmark.models.base import AudioOptions
 from earmark.models.covers import MIN_COVER_SECONDS, Cover, CoverEvent, CoversEvent, PreparingEvent
 from earmark.models.duplicates import SharedRange
+from earmark.models.matches import MAX_CHANGE
 from earmark.models.songs import Song
 from earmark.similarity.covers.alignment import LineUp, Sought
 from earmark.similarity.covers.cache import Shelf
 from earmark.similarity.covers.chroma import FRAME_SECONDS, MAX_SECONDS, chroma_of
 from earmark.similarity.covers.qmax import STACK
-from earmark.similarity.covers.sameness import is_duplicate
 from earmark.similarity.covers.search import likely_covers, shortlist
+from earmark.similarity.duplicates.passages import (
+    SHARED_RECALL,
+    Passage,
+    fewest,
+    peaks_of,
+    shared_passages,
+)
 from earmark.store.changes import ChangeLog
 from earmark.support.threads import in_threads
 
@@ -29,6 +40,12 @@ from earmark.support.threads import in_threads
 _SLACK_SECONDS = 0.5
 # No decoded block is as long as the difference.
 _READ_SECONDS = MAX_SECONDS + 60
+
+# Of the stretch that corresponds best.
+_SAME_SHARE = 0.5
+# Of the peaks, a sequenced piece on other instruments has 35 to 45% in common, a copy through a
+# noisy room 40% or more, and one at another speed 85%.
+_LEAST_IN_COMMON, _AT_ANOTHER_SPEED = 0.38, 0.5
 
 
 class _Asked(NamedTuple):
@@ -109,3 +126,17 @@ def _cover(song: Song, score: float, line_up: LineUp, seconds: float) -> Cover:
         tempo_ratio=ratio,
         ranges=ranges,
     )
+
+
+def is_duplicate(hashes: Hashes, other: Hashes, line_up: LineUp, parameters: Parameters) -> bool:
+    def is_copied(passage: Passage) -> bool:
+        is_unchanged = reported_ratios(passage.alignment.tempo, passage.alignment.pitch) == (1, 1)
+        in_common = SHARED_RECALL + passage.surplus / len(peaks.within(passage.frames).t)
+        return in_common > (_LEAST_IN_COMMON if is_unchanged else _AT_ANOTHER_SPEED)
+
+    peaks, index = peaks_of(hashes), LocalSearch(Snapshot([Part.in_memory({1: other})]))
+    passages = shared_passages(0, hashes, index, parameters, MAX_CHANGE).get(1, [])
+    copied = list(filter(is_copied, passages))
+    frames = sum(len(passage.frames) for passage in fewest(copied)) if copied else 0
+    ours, _ = line_up.seconds(line_up.paths[0])
+    return bool(frames * parameters.frame_seconds > _SAME_SHARE * (ours[-1] - ours[0]))

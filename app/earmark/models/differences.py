@@ -1,15 +1,11 @@
 """The parts of a song that a recording lacks."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 from pydantic import Field
 
 from earmark.models.base import Record
-
-if TYPE_CHECKING:
-    from earmark.models.plays import Play
-    from earmark.models.scans import Segment
 
 # Neighbours may overlap this much of a song's start and end.
 EDGE_SECONDS = 1
@@ -37,7 +33,21 @@ def ranges_cell(differences: Iterable[SongRange]) -> str:
     return " ".join(f"{x.song_start_seconds:.2f}..{x.song_end_seconds:.2f}" for x in differences)
 
 
-def likeness_cells(play: "Segment | Play") -> dict[str, str | None]:
+class _Judged(Protocol):
+    """A segment or a play: both say how like the song they were."""
+
+    @property
+    def rivals(self) -> list[int]: ...
+
+    @property
+    def exact(self) -> bool | None: ...
+
+    @property
+    def differences(self) -> list[SongRange]: ...
+
+
+def likeness_cells(play: _Judged) -> dict[str, str | None]:
+    """Return the CSV cells that say how like its song a segment or a play was."""
     return {
         "rivals": " ".join(map(str, play.rivals)),
         "exact": None if play.exact is None else str(play.exact).lower(),

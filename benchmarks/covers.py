@@ -24,7 +24,7 @@ from earmark.fingerprint.pairs import Hashes
 from earmark.fingerprint.parameters import DEFAULT
 from earmark.fingerprint.peaks import Peaks
 from earmark.fingerprint.stream import fingerprint
-from earmark.similarity.covers.alignment import Sought
+from earmark.similarity.covers.alignment import CoverQuery
 from earmark.similarity.covers.cache import Batch
 from earmark.similarity.covers.chroma import Chroma, chroma_of
 from earmark.similarity.covers.finder import is_duplicate
@@ -60,7 +60,7 @@ class Collection:
 
     def covers(self, number: int, *, also: int | None = None) -> list[Likely]:
         """`also` is tried whatever the rough search says."""
-        sought, cores = Sought(self._known[number]), usable_cores()
+        sought, cores = CoverQuery(self._known[number]), usable_cores()
         batches = (partial(self._read, path) for path in self._paths)
         short = shortlist(sought, batches, self.count, cores)
         short.songs.pop(number, None)

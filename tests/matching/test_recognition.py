@@ -9,7 +9,7 @@ from earmark import Catalog
 from earmark.audio.demo import RATE, add_noise
 from earmark.engine.ingest import MIN_SONG_SECONDS
 from earmark.errors import InvalidInputError
-from earmark.matching.confidence import Kind, confidence
+from earmark.matching.confidence import ClipKind, confidence
 from tests.helpers.sounds import cut, mp3, music, silence, talk, wav
 
 TIME = np.arange(20 * RATE) / RATE
@@ -119,7 +119,7 @@ def test_fidelity_falls_with_noise(stocked):
 
 def test_the_same_evidence_counts_for_more_in_a_noisy_or_long_clip():
     def sureness(clarity, frames):
-        return confidence(9, Kind(clarity, frames), any_speed=False, hours=10, sections=1)
+        return confidence(9, ClipKind(clarity, frames), any_speed=False, hours=10, sections=1)
 
     assert sureness(0.8, 300) > sureness(1.7, 300) > sureness(1.7, 30)
 
@@ -132,10 +132,10 @@ def test_confidence_falls_with_noise_and_can_be_demanded(stocked):
 
 
 def test_the_same_evidence_counts_for_less_among_more_chances():
-    usual = confidence(9, Kind(1, 300), any_speed=False, hours=10, sections=1)
-    assert confidence(9, Kind(1, 300), any_speed=True, hours=10, sections=1) < usual
-    assert confidence(9, Kind(1, 300), any_speed=False, hours=1000, sections=1) < usual
-    assert confidence(9, Kind(1, 300), any_speed=False, hours=10, sections=5) < usual
+    usual = confidence(9, ClipKind(1, 300), any_speed=False, hours=10, sections=1)
+    assert confidence(9, ClipKind(1, 300), any_speed=True, hours=10, sections=1) < usual
+    assert confidence(9, ClipKind(1, 300), any_speed=False, hours=1000, sections=1) < usual
+    assert confidence(9, ClipKind(1, 300), any_speed=False, hours=10, sections=5) < usual
 
 
 def test_a_shift_within_a_hop_changes_little(stocked):

@@ -7,7 +7,7 @@ import pytest
 from earmark.engine.resources import decoders_for
 from earmark.models.scans import ListenOptions
 from earmark.outbound.fetching import Fetcher
-from earmark.radio.sources.station import Drop, Radio
+from earmark.radio.sources.station import Drop, Station
 from earmark.settings import Settings
 from tests.helpers.sites import website
 
@@ -23,7 +23,7 @@ def radio():
     """From an address to a monitor's radio."""
     with closing(decoders_for(Settings())) as decoders:
         networks = [ip_network("127.0.0.1/32")]
-        yield lambda url: Radio(url, Fetcher(networks), decoders, ListenOptions(), True)
+        yield lambda url: Station(url, Fetcher(networks), decoders, ListenOptions(), True)
 
 
 @pytest.fixture

@@ -47,7 +47,7 @@ _TONE_FRAMES = 48
 _MIN_THIRD_SHARE = 0.03
 
 
-class Key(NamedTuple):
+class MusicalKey(NamedTuple):
     name: str | None
     strength: float
     """The correlation of `shares` with the key's profile."""
@@ -55,12 +55,12 @@ class Key(NamedTuple):
     """Of each pitch class, from A."""
 
 
-def find_key(samples: Floats, spectrum: Floats, mean_chroma: Floats) -> Key:
+def find_key(samples: Floats, spectrum: Floats, mean_chroma: Floats) -> MusicalKey:
     if np.sort(mean_chroma)[-3] < _MIN_THIRD_SHARE or not _has_tones(spectrum):
-        return Key(None, 0.0, mean_chroma)
+        return MusicalKey(None, 0.0, mean_chroma)
     shares = _played_shares(samples)
     fits = np.corrcoef(shares, list(KEY_PROFILES.values()))[0, 1:]
-    return Key(list(KEY_PROFILES)[fits.argmax()], float(fits.max()), shares)
+    return MusicalKey(list(KEY_PROFILES)[fits.argmax()], float(fits.max()), shares)
 
 
 def _has_tones(spectrum: Floats) -> bool:

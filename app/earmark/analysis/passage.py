@@ -6,7 +6,7 @@ import numpy as np
 
 from earmark.analysis import rhythm, timbre, tonality
 from earmark.analysis.frames import magnitudes
-from earmark.analysis.key import Key, find_key
+from earmark.analysis.key import MusicalKey, find_key
 from earmark.analysis.tempo import NO_PULSE, Pulse, find_pulse, is_steady
 from earmark.support.arrays import Floats
 
@@ -72,5 +72,5 @@ class Passage:
         return np.asarray(self.chroma.sum(axis=1) / max(self.chroma.sum(), 1))
 
     @cached_property
-    def key(self) -> Key:
+    def key(self) -> MusicalKey:
         return find_key(self.samples, self.fine_spectrum, self.mean_chroma)

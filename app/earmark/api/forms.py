@@ -41,7 +41,7 @@ async def read_form(
     if b"boundary" not in options:
         raise HTTPException(400, "The multipart body names no boundary.")
     charset = options.get(b"charset", b"utf-8").decode("latin-1")
-    reader = _Reader(file_fields, request.app.state.settings.max_field_bytes, charset, stack)
+    reader = _FormReader(file_fields, request.app.state.settings.max_field_bytes, charset, stack)
     reader.max_parts += more_files
     parser = MultipartParser(
         options[b"boundary"],
@@ -65,7 +65,7 @@ async def read_form(
     return reader.form
 
 
-class _Reader:
+class _FormReader:
     """The parser's callbacks."""
 
     def __init__(

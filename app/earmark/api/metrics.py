@@ -10,7 +10,7 @@ from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.multiprocess import MultiProcessCollector
 
 from earmark.catalog import Catalog
-from earmark.catalog.health import Health
+from earmark.catalog.health import MonitorHealth
 from earmark.errors import StorageUnavailableError
 from earmark.models.streams import State
 
@@ -27,7 +27,7 @@ identifications = Counter(
 
 
 class _Scrape:
-    def __init__(self, catalog: Catalog, monitoring: Callable[[], Health]) -> None:
+    def __init__(self, catalog: Catalog, monitoring: Callable[[], MonitorHealth]) -> None:
         self._catalog, self._monitoring = catalog, monitoring
 
     def collect(self) -> Iterator[Metric]:
@@ -42,7 +42,7 @@ class _Scrape:
             yield from _of_monitors(self._monitoring())
 
 
-def _of_monitors(health: Health) -> Iterator[Metric]:
+def _of_monitors(health: MonitorHealth) -> Iterator[Metric]:
     streams = GaugeMetricFamily("earmark_streams", "Streams, by state.", labels=["state"])
     for state in get_args(State):
         streams.add_metric([state], health.states[state])
@@ -55,5 +55,5 @@ def _of_monitors(health: Health) -> Iterator[Metric]:
     )
 
 
-def exposition(catalog: Catalog, monitoring: Callable[[], Health]) -> bytes:
+def exposition(catalog: Catalog, monitoring: Callable[[], MonitorHealth]) -> bytes:
     return generate_latest(_Scrape(catalog, monitoring))

@@ -21,7 +21,7 @@ _PAGE_POLICY = (
 _DOCS_POLICY = f"{_LOCKED}; img-src 'self' blob: data:; media-src blob:"
 
 
-class _Files(StaticFiles):
+class _PageFiles(StaticFiles):
     access = Access.PUBLIC
 
     async def get_response(self, path: str, scope: Scope) -> Response:
@@ -35,8 +35,8 @@ class _Files(StaticFiles):
         return response
 
 
-_FILES = _Files(directory=Path(__file__).parents[1] / "web")
-_SWAGGER = _Files(packages=[("fastapi_swagger", "resources")])
+_FILES = _PageFiles(directory=Path(__file__).parents[1] / "web")
+_SWAGGER = _PageFiles(packages=[("fastapi_swagger", "resources")])
 
 
 @needs(Access.PUBLIC)

@@ -26,7 +26,7 @@ _CONTAINER = re.compile(
 )
 
 
-class Run(NamedTuple):
+class FrameSequence(NamedTuple):
     start: int
     format: Format
 
@@ -36,12 +36,12 @@ def opening_format(front: bytes) -> Format | None:
     return run.format if run else None
 
 
-def first_run(data: bytes, formats: Iterable[Format] = FORMATS) -> Run | None:
+def first_run(data: bytes, formats: Iterable[Format] = FORMATS) -> FrameSequence | None:
     runs = []
     for name in formats:
         starts = (sync.start() for sync in _SYNCS[name].finditer(data))
         if (start := next((x for x in starts if _is_run(data, x, name)), None)) is not None:
-            runs.append(Run(start, name))
+            runs.append(FrameSequence(start, name))
     return min(runs, default=None)
 
 

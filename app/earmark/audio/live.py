@@ -37,9 +37,9 @@ def live_chunks(
 
     Longer chunks, of so many `seconds`, cost less time.
     """
-    stream, heard, skipped = _Stream(pipe), False, False
+    stream, heard, skipped = _BufferedPipe(pipe), False, False
     while stream.peek(1):
-        with closing(_Link(stream)) as link:
+        with closing(_ChainLink(stream)) as link:
             for chunk in _decode(link, limits, warn, track, max(seconds, LIVE_CHUNK_SECONDS)):
                 heard = True
                 yield chunk
@@ -53,7 +53,7 @@ def live_chunks(
 
 
 def _decode(
-    link: "_Link", limits: Limits, warn: Warn, track: int | None, seconds: float
+    link: "_ChainLink", limits: Limits, warn: Warn, track: int | None, seconds: float
 ) -> Iterator[Chunk]:
     with suppress(DecoderRefusedError):
         yield from ffmpeg.decode_live(
@@ -74,7 +74,7 @@ def _decode(
                 yield chunk
 
 
-class _Stream:
+class _BufferedPipe:
     """A pipe, with what has come out of it and is not yet taken."""
 
     def __init__(self, pipe: IO[bytes]) -> None:
@@ -97,10 +97,10 @@ class _Stream:
         return taken
 
 
-class _Link:
+class _ChainLink:
     """A file that ends where the stream's next one begins."""
 
-    def __init__(self, stream: _Stream) -> None:
+    def __init__(self, stream: _BufferedPipe) -> None:
         self._stream = stream
         while tag_bytes := id3_length(_range(stream.peek(10))):
             stream.take(tag_bytes if tag_bytes <= _MAX_TAG_BYTES else 10)

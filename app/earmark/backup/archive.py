@@ -23,7 +23,7 @@ from earmark.models.files import SongFile
 from earmark.models.songs import SongDetails
 from earmark.store.contents import Contents, Entry
 from earmark.store.keys import StoredKey
-from earmark.store.packing import BLOCK_HASHES, WORD, Block, unpack
+from earmark.store.packing import BLOCK_HASHES, WORD, HashBlock, unpack
 from earmark.store.setup import known_parameters
 from earmark.store.songs import Origin, SongAudio
 from earmark.store.tables import MAX_ID
@@ -143,7 +143,7 @@ class Reader:
 
     def _entry(self) -> Entry:
         song = _parsed(_SongLine, self._line())
-        blocks = [Block(start, self._bytes(length)) for start, length in song.blocks]
+        blocks = [HashBlock(start, self._bytes(length)) for start, length in song.blocks]
         if not self._plausible(blocks, song.duration_seconds):
             raise _damaged()
         audio = SongAudio(song.sha256, song.duration_seconds, song.warnings, blocks)
@@ -159,7 +159,7 @@ class Reader:
             raise _damaged()
         return data
 
-    def _plausible(self, blocks: list[Block], seconds: float) -> bool:
+    def _plausible(self, blocks: list[HashBlock], seconds: float) -> bool:
         """A checksum does not stop a file made by another program from breaking the index."""
         f1, f2, t1, _ = unpack(blocks)
         return bool(

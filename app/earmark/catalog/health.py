@@ -8,7 +8,7 @@ from earmark.store.streams import Leases
 from earmark.store.tables import DEFAULT_COLLECTION_ID
 
 
-class Health(NamedTuple):
+class MonitorHealth(NamedTuple):
     monitors: int
     states: Counter[str]
     lag_seconds: float
@@ -18,14 +18,14 @@ class Health(NamedTuple):
     """The streams whose audio should be kept, and is not."""
 
 
-def health(runtime: Runtime, *, of_all_collections: bool) -> Health:
+def health(runtime: Runtime, *, of_all_collections: bool) -> MonitorHealth:
     leases = Leases(runtime.database)
     streams = [
         stream
         for stream in leases.streams()
         if of_all_collections or stream.collection_id == DEFAULT_COLLECTION_ID
     ]
-    return Health(
+    return MonitorHealth(
         leases.monitor_count(),
         Counter(stream.shown_state for stream in streams),
         max((stream.lag_seconds for stream in streams if stream.is_leased), default=0),

@@ -6,7 +6,7 @@ import time
 
 from earmark.engine.runtime import Runtime
 from earmark.errors import RateLimitError, StorageUnavailableError
-from earmark.store.keys import KeyStore, LiveKey, Tally
+from earmark.store.keys import KeyStore, LiveKey, UsageTally
 
 
 class RateLimiter:
@@ -20,14 +20,14 @@ class RateLimiter:
         self._store = KeyStore(runtime.database)
         self._rested_at: dict[tuple[str, int], float] = {}
         """By digest and limit, as a new limit starts afresh."""
-        self._unsaved: dict[str, Tally] = {}
+        self._unsaved: dict[str, UsageTally] = {}
         self._counting, self._saving = threading.Lock(), threading.Lock()
 
     def count_request(self, key: LiveKey) -> None:
         """Raises if it is one too many."""
         with self._counting:
             now, limit = time.time(), key.record.requests_per_minute
-            tally = self._unsaved.setdefault(key.digest, Tally(first=now, last=now))
+            tally = self._unsaved.setdefault(key.digest, UsageTally(first=now, last=now))
             tally.last = now
             if limit:
                 known = self._rested_at.get((key.digest, limit), 0)
@@ -53,10 +53,10 @@ class RateLimiter:
                 self._keep_for_later(tallies)
                 raise
 
-    def _keep_for_later(self, tallies: dict[str, Tally]) -> None:
+    def _keep_for_later(self, tallies: dict[str, UsageTally]) -> None:
         with self._counting:
             for digest, old in tallies.items():
-                tally = self._unsaved.setdefault(digest, Tally(old.first, old.last))
+                tally = self._unsaved.setdefault(digest, UsageTally(old.first, old.last))
                 tally.first = old.first
                 tally.requests += old.requests
                 tally.rate_limited += old.rate_limited

@@ -67,7 +67,7 @@ def add(
     pages = CodePages.of(tag_encoding=tag_encoding, manifest_encoding=manifest_encoding)
     if_new = SongDetails.of(title=title, artist=artist, album=album, external_id=external_id)
     found, sheet = gather(paths or [], manifest, pages)
-    report = _Report(if_new, json)
+    report = _AddReport(if_new, json)
     report.walked(found, show_skipped)
     if sheet:
         complain(f"Columns: {sheet.how_it_was_read()}.")
@@ -89,7 +89,7 @@ def add(
         raise typer.Exit(EXIT_ERROR)
 
 
-class _Report:
+class _AddReport:
     def __init__(self, if_new: "SongDetails", json: bool) -> None:
         self._if_new, self._json = if_new.model_dump(exclude_none=True), json
         self.tally = Counter[str]()

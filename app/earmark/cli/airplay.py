@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from earmark.models.plays import Outage, Play, ReportRow, Unheard
 
 
-class Format(StrEnum):
+class LogFormat(StrEnum):
     TABLE = "table"
     JSON = "json"
     CSV = "csv"
@@ -62,7 +62,7 @@ Note = Annotated[str | None, typer.Option(help="Why.")]
 
 @with_flags(_FILTERS | _REJECTED)
 def plays(
-    format: Format = Format.TABLE,
+    format: LogFormat = LogFormat.TABLE,
     collection: CollectionOption = None,
     json: JsonFlag = False,
     **flags: Any,
@@ -74,9 +74,9 @@ def plays(
     with opened(collection) as catalog:
         found = every(catalog.airplay.plays, **given(**flags))
     zone = flags["timezone"] or "UTC"
-    if json or format is Format.JSON:
+    if json or format is LogFormat.JSON:
         print_json(PlayPage(items=found, next_cursor=None))
-    elif format is Format.CSV:
+    elif format is LogFormat.CSV:
         sys.stdout.buffer.write(plays_as_csv(found, zone).encode())
     elif found:
         headings = "Id", "Start", "Length", "Stream", "Song", "Coverage", "Likeness", "Note"
@@ -104,7 +104,7 @@ def _correct(ids: list[int], collection: str | None, verb: str, **fields: Any) -
 
 @with_flags(PERIOD)
 def outages(
-    format: Format = Format.TABLE,
+    format: LogFormat = LogFormat.TABLE,
     collection: CollectionOption = None,
     json: JsonFlag = False,
     **flags: Any,
@@ -115,9 +115,9 @@ def outages(
 
     with opened(collection) as catalog:
         found = every(catalog.airplay.outages, **given(**flags))
-    if json or format is Format.JSON:
+    if json or format is LogFormat.JSON:
         print_json(OutagePage(items=found, next_cursor=None))
-    elif format is Format.CSV:
+    elif format is LogFormat.CSV:
         sys.stdout.buffer.write(outages_as_csv(found, flags["timezone"] or "UTC").encode())
     elif found:
         rows = (

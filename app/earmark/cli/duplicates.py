@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from earmark.models.files import FileFacts
 
 
-class Format(StrEnum):
+class DuplicatesFormat(StrEnum):
     TEXT = "text"
     JSON = "json"
     CSV = "csv"
@@ -35,7 +35,9 @@ class Format(StrEnum):
 
 def duplicates(
     ids: Annotated[list[int] | None, typer.Argument(help="Song ids. By default, all.")] = None,
-    format: Annotated[Format, typer.Option(help="Of the groups.")] = Format.TEXT,
+    format: Annotated[
+        DuplicatesFormat, typer.Option(help="Of the groups.")
+    ] = DuplicatesFormat.TEXT,
     max_change: Annotated[
         float | None,
         typer.Option(help="The largest change of speed: 0.35 for up to 300 songs, else 0."),
@@ -81,12 +83,12 @@ def _search(
     return result
 
 
-def _show(groups: "DuplicateGroups", format: Format) -> None:
-    if format is Format.JSON:
+def _show(groups: "DuplicateGroups", format: DuplicatesFormat) -> None:
+    if format is DuplicatesFormat.JSON:
         print_json(groups)
-    elif format is Format.CSV:
+    elif format is DuplicatesFormat.CSV:
         sys.stdout.buffer.write(groups.as_csv().encode())
-    elif format is Format.SCRIPT:
+    elif format is DuplicatesFormat.SCRIPT:
         print_script(setting_aside(groups))
     else:
         for number, group in enumerate(groups.items):

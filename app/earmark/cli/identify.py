@@ -42,7 +42,7 @@ _REASONS = {
 }
 
 
-class Format(StrEnum):
+class IdentifyFormat(StrEnum):
     TEXT = "text"
     JSON = "json"
     SCRIPT = "script"
@@ -59,8 +59,8 @@ def identify(
     max_change: MaxChange = None,
     audio_track: AudioTrack = None,
     format: Annotated[
-        Format, typer.Option(help="A script gives files their songs' names.")
-    ] = Format.TEXT,
+        IdentifyFormat, typer.Option(help="A script gives files their songs' names.")
+    ] = IdentifyFormat.TEXT,
     collection: CollectionOption = None,
     json: JsonFlag = False,
 ) -> None:
@@ -68,15 +68,15 @@ def identify(
     options = given(
         min_confidence=min_confidence, max_change=max_change, audio_track=audio_track, passes=passes
     )
-    format = Format.JSON if json else format
-    if format is Format.SCRIPT and "-" in clips:
+    format = IdentifyFormat.JSON if json else format
+    if format is IdentifyFormat.SCRIPT and "-" in clips:
         raise InvalidInputError("A script can rename only files, not standard input.")
     is_folder = os.path.isdir(clips[0])  # noqa: PTH112 (Path's can raise.)
-    if len(clips) > 1 or is_folder or format is Format.SCRIPT:
+    if len(clips) > 1 or is_folder or format is IdentifyFormat.SCRIPT:
         raise typer.Exit(_identify_many(clips, options, format, collection))
     with opened(collection) as catalog:
         result = catalog.identify(audio_source(clips[0]), **options)
-        if format is Format.JSON:
+        if format is IdentifyFormat.JSON:
             print_json(result)
         else:
             show(result, collection=collection)
@@ -85,7 +85,7 @@ def identify(
 
 
 def _identify_many(
-    clips: list[str], options: dict[str, Any], format: Format, collection: str | None
+    clips: list[str], options: dict[str, Any], format: IdentifyFormat, collection: str | None
 ) -> int:
     """Returns the exit status."""
     found = walk(map(Path, clips))
@@ -97,13 +97,13 @@ def _identify_many(
     named = []
     with (
         identifying(found.files, collection, options) as results,
-        progress_bar(amid_results=format is not Format.SCRIPT) as bar,
+        progress_bar(amid_results=format is not IdentifyFormat.SCRIPT) as bar,
     ):
         for path, result in zip(bar.track(found.files, description="Naming"), results, strict=True):
             tally[_report(path, result, format, collection)] += 1
             if not isinstance(result, EarmarkError) and result.match:
                 named.append((path, result))
-    if format is Format.SCRIPT:
+    if format is IdentifyFormat.SCRIPT:
         print_script(renaming(named))
     complain(f"{tally['named']} named, {tally['unnamed']} with no match, {tally['failed']} failed.")
     if tally["failed"]:
@@ -111,18 +111,18 @@ def _identify_many(
     return 0 if tally["named"] else EXIT_NO_MATCH
 
 
-def _report(path: Path, result: Result, format: Format, collection: str | None) -> str:
+def _report(path: Path, result: Result, format: IdentifyFormat, collection: str | None) -> str:
     """Returns what to count it as."""
     if isinstance(result, EarmarkError):
         complain(f"Failed: {path}: {result}")
-        if format is Format.JSON:
+        if format is IdentifyFormat.JSON:
             _print_line(
                 path, match=None, error={"code": result.code, "detail": storable(str(result))}
             )
         return "failed"
-    if format is Format.JSON:
+    if format is IdentifyFormat.JSON:
         _print_line(path, **result.model_dump(mode="json"))
-    elif format is Format.TEXT:
+    elif format is IdentifyFormat.TEXT:
         show(result, f"{path}: ", collection)
     return "named" if result.match else "unnamed"
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from earmark.cli.airplay import PERIOD, Format
+from earmark.cli.airplay import PERIOD, LogFormat
 from earmark.cli.opening import CollectionOption, opened
 from earmark.cli.options import AudioTrack, given, with_flags
 from earmark.cli.output import (
@@ -53,13 +53,13 @@ def repeats(
     ] = None,
     streams: Annotated[bool, typer.Option("--streams", help="Those of the kept streams.")] = False,
     save: Annotated[Path | None, typer.Option(help="A folder for a clip of each item.")] = None,
-    format: Format = Format.TABLE,
+    format: LogFormat = LogFormat.TABLE,
     collection: CollectionOption = None,
     json: JsonFlag = False,
     **flags: Any,
 ) -> None:
     """Find the adverts, jingles, intros and songs that recur, with nothing stored."""
-    flags, format = given(**flags), Format.JSON if json else format
+    flags, format = given(**flags), LogFormat.JSON if json else format
     if streams == bool(paths):
         raise InvalidInputError("Give either files and folders, or --streams.")
     if flags.keys() & (_FOR_FILES if streams else _FOR_STREAMS).keys():
@@ -75,7 +75,7 @@ def repeats(
 def _in_files(
     paths: list[Path],
     save: Path | None,
-    format: Format,
+    format: LogFormat,
     edl: Path | None = None,
     chapters: Path | None = None,
     **options: Any,
@@ -112,8 +112,8 @@ def _searched(search: "FileSearch") -> "Repeats":
     return result
 
 
-def _show(result: "Repeats", format: Format) -> None:
-    if format is not Format.TABLE:
+def _show(result: "Repeats", format: LogFormat) -> None:
+    if format is not LogFormat.TABLE:
         _print_as(format, result)
     elif result.items:
         rows = (
@@ -122,8 +122,10 @@ def _show(result: "Repeats", format: Format) -> None:
             for x in item.occurrences
         )
         print_table(("Repeat", "Start", "Length", "File"), rows)
-    for group in result.copies if format is not Format.JSON else ():
-        (say if format is Format.TABLE else complain)(f"Copies of each other: {', '.join(group)}")
+    for group in result.copies if format is not LogFormat.JSON else ():
+        (say if format is LogFormat.TABLE else complain)(
+            f"Copies of each other: {', '.join(group)}"
+        )
     if not result.items:
         complain("Nothing repeats.")
 
@@ -143,7 +145,7 @@ def _for_players(
 
 
 def _on_streams(
-    collection: str | None, save: Path | None, format: Format, filters: dict[str, Any]
+    collection: str | None, save: Path | None, format: LogFormat, filters: dict[str, Any]
 ) -> int:
     from earmark.models.base import every
     from earmark.models.repeats import AiredRepeatPage
@@ -152,7 +154,7 @@ def _on_streams(
         items = every(catalog.repeats.list, **filters)
         clips = ((x, catalog.repeats.audio(x.id).read()) for x in items if save)
         failures = _write((Path(save or "", f"repeat-{x.id}.wav"), wav) for x, wav in clips)
-    if format is not Format.TABLE:
+    if format is not LogFormat.TABLE:
         _print_as(format, AiredRepeatPage(items=items, next_cursor=None))
     elif items:
         rows = (
@@ -182,8 +184,8 @@ def _settle(
             raise InvalidInputError("Give either --name with --title and --artist, or --dismiss.")
 
 
-def _print_as(format: Format, result: "Repeats | AiredRepeatPage") -> None:
-    if format is Format.JSON:
+def _print_as(format: LogFormat, result: "Repeats | AiredRepeatPage") -> None:
+    if format is LogFormat.JSON:
         print_json(result)
     else:
         sys.stdout.buffer.write(result.as_csv().encode())

@@ -35,7 +35,7 @@ if TYPE_CHECKING:
 _HEADINGS = ("Start", "End", "In the song", "Song", "Change", "Coverage", "Fidelity", "Likeness")
 
 
-class Format(StrEnum):
+class ScanFormat(StrEnum):
     TABLE = "table"
     JSON = "json"
     CSV = "csv"
@@ -47,7 +47,7 @@ class Format(StrEnum):
 
 def scan(
     file: AudioArgument,
-    format: Format = Format.TABLE,
+    format: ScanFormat = ScanFormat.TABLE,
     min_confidence: MinConfidence = None,
     max_change: MaxChange = None,
     audio_track: AudioTrack = None,
@@ -74,12 +74,12 @@ def scan(
         complain(f"Warning: {warning}")
     if result.clock_offset_seconds is not None:
         complain(f"The recording's clock was corrected by {result.clock_offset_seconds:+.1f} s.")
-    if json or format is Format.JSON:
+    if json or format is ScanFormat.JSON:
         print_json(result)
-    elif format is not Format.TABLE:
+    elif format is not ScanFormat.TABLE:
         text = formatted(result, cast("TextFormat", format), None if file == "-" else file)
         sys.stdout.buffer.write(text.encode())
-        if format is Format.TEXT and text.count("\n") < FEWEST_CHAPTERS:
+        if format is ScanFormat.TEXT and text.count("\n") < FEWEST_CHAPTERS:
             complain(f"Warning: YouTube shows chapters only from {FEWEST_CHAPTERS} up.")
     elif result.segments:
         print_table(_HEADINGS, map(_row, result.segments), ("Fidelity", "In the song", "Coverage"))

@@ -10,13 +10,13 @@ from earmark.engine.ingest import read_stretches
 from earmark.engine.runtime import Runtime
 from earmark.errors import SongConflictError, UnfindableSongError
 from earmark.folders import retagging
-from earmark.folders.parts import PAST_THE_END, Part, parts_of, runs_past, tracks_within
+from earmark.folders.parts import PAST_THE_END, FilePart, parts_of, runs_past, tracks_within
 from earmark.models.files import CueTrack, Filed, Memo, SongFile, Visit, VisitReport
 from earmark.models.songs import Song
 from earmark.similarity.duplicates.relations import is_same_recording
 from earmark.store.conflicts import stored_under_another_id
 from earmark.store.files import FileStore, file_id
-from earmark.store.packing import Block, unpack
+from earmark.store.packing import HashBlock, unpack
 from earmark.store.songs import SongAudio
 
 _UNCLEAR = (
@@ -39,7 +39,7 @@ class Linker:
         self._adder = Adder(runtime, collection_id)
         self._listed = visit.listed.model_dump(exclude_none=True) if visit.listed else {}
         self._given = self._adder.details(visit.if_new.model_dump() | self._listed)
-        self._whole = Part(identity_of(data, visit.audio_track))
+        self._whole = FilePart(identity_of(data, visit.audio_track))
         self._probed: Probe | None = None
         self._decoded: dict[str, SongAudio | UnfindableSongError] = {}
         self._warnings: dict[str, None] = {}
@@ -86,7 +86,7 @@ class Linker:
         with runtime.decoders.recording(self._data, rate, hours, track) as recording:
             return sum(map(len, recording)) / rate
 
-    def _file(self, part: Part) -> Filed:
+    def _file(self, part: FilePart) -> Filed:
         # Decoding and comparing take long, so they come before the transaction.
         is_recoded = not self._with_bytes(part) and self._is_recoded(part)
         self._probe()
@@ -110,12 +110,12 @@ class Linker:
             self._files.put(self._record(part, filed.song, memo))
         return filed
 
-    def _with_bytes(self, part: Part) -> Song | None:
+    def _with_bytes(self, part: FilePart) -> Song | None:
         if song := self._songs.already_stored(part.sha256, None):
             return song
         return next((self._songs.get(x.song_id) for x in self._files.with_bytes(part.sha256)), None)
 
-    def _is_recoded(self, part: Part) -> bool:
+    def _is_recoded(self, part: FilePart) -> bool:
         """Whether it is another encoding of a song that has no file but the one at this path."""
         blocks, before = self._audio(part).blocks, self._files.get(self._id(part))
         if before is None or before.memo.hashes_digest == _digest(blocks):
@@ -131,7 +131,7 @@ class Linker:
         )
         return is_same_recording(unpack(blocks), old, seconds, self._runtime.parameters)
 
-    def _stored_song(self, part: Part, before: SongFile | None) -> Song | None:
+    def _stored_song(self, part: FilePart, before: SongFile | None) -> Song | None:
         own_id = before.song_id if before else None
         if song := self._with_bytes(part):
             if self._is_called_otherwise(song, own_id):
@@ -150,7 +150,7 @@ class Linker:
             return False
         return not ("external_id" in self._listed and (song.id == own_id or not song.external_id))
 
-    def _memo(self, part: Part, song: Song | None, last: Memo | None) -> Memo:
+    def _memo(self, part: FilePart, song: Song | None, last: Memo | None) -> Memo:
         """The code page and the manifest's row are remembered, also through a move."""
         visit, probe = self._visit, self._probe()
         encoding = visit.tag_encoding or (last.tag_encoding if last else None)
@@ -182,7 +182,7 @@ class Linker:
         )
 
     def _bring_in_step(
-        self, part: Part, song: Song, memo: Memo, others: list[Memo], *, is_known: bool
+        self, part: FilePart, song: Song, memo: Memo, others: list[Memo], *, is_known: bool
     ) -> Filed:
         """`others` is how a known file was, or else how the song's other files are."""
         if is_known:
@@ -200,7 +200,7 @@ class Linker:
             return Filed(outcome="updated", song=self._songs.retag(song.id, tags))
         return Filed(outcome="unchanged" if is_known else "linked", song=song)
 
-    def _adopt(self, part: Part, song: Song, memo: Memo) -> retagging.Changes:
+    def _adopt(self, part: FilePart, song: Song, memo: Memo) -> retagging.Changes:
         """For a song that was stored without a file."""
         # A file that was stored again after a retagging has a twin. Pruning will offer that.
         for twin in self._songs.with_hashes(self._songs.blocks(song.id)):
@@ -216,7 +216,7 @@ class Linker:
                 self._warnings[f"The {field} of song {song.id} was {old!r}."] = None
         return dict(memo.real_tags)
 
-    def _record(self, part: Part, song: Song, memo: Memo) -> SongFile:
+    def _record(self, part: FilePart, song: Song, memo: Memo) -> SongFile:
         return SongFile(
             id=self._id(part),
             song_id=song.id,
@@ -246,7 +246,7 @@ class Linker:
                     self._record(self._whole, album, self._memo(self._whole, album, None))
                 )
 
-    def _id(self, part: Part) -> str:
+    def _id(self, part: FilePart) -> str:
         visit = self._visit
         return file_id(visit.path, visit.audio_track, part.cue.number if part.cue else None)
 
@@ -254,7 +254,7 @@ class Linker:
         self._probed = self._probed or self._runtime.decoders.probe(self._data)
         return self._probed
 
-    def _audio(self, part: Part) -> SongAudio:
+    def _audio(self, part: FilePart) -> SongAudio:
         """The file is decoded when this is first needed."""
         runtime, data, track = self._runtime, self._data, self._visit.audio_track
         if not self._decoded and part.cue:
@@ -269,5 +269,5 @@ class Linker:
         return audio
 
 
-def _digest(blocks: Sequence[Block]) -> str:
+def _digest(blocks: Sequence[HashBlock]) -> str:
     return hashlib.sha256(b"".join(block.data for block in blocks)).hexdigest()[:32]

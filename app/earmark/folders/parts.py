@@ -21,7 +21,7 @@ _SHORTEST_CHAPTER_SECONDS = 1
 _ISRC = re.compile(r"([A-Z0-9]{12})?")
 
 
-class Part(NamedTuple):
+class FilePart(NamedTuple):
     """One song's share of the file."""
 
     sha256: str
@@ -29,13 +29,13 @@ class Part(NamedTuple):
     stretch: tuple[float, float] = (0, math.inf)
 
 
-def parts_of(sha256: str, tracks: list[CueTrack]) -> list[Part]:
+def parts_of(sha256: str, tracks: list[CueTrack]) -> list[FilePart]:
     stretches = list(pairwise([*(track.start_seconds for track in tracks), math.inf]))
     numbers = {track.number for track in tracks}
     if any(start >= end for start, end in stretches) or len(numbers) < len(tracks):
         raise InvalidInputError("cue_tracks: must be in order, and each have its own number.")
     return [
-        Part(f"{sha256}@{start:.3f}-{end:.3f}", track, (start, end))
+        FilePart(f"{sha256}@{start:.3f}-{end:.3f}", track, (start, end))
         for track, (start, end) in zip(tracks, stretches, strict=True)
     ]
 

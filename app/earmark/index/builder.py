@@ -7,7 +7,7 @@ from typing import IO
 from earmark.errors import StorageUnavailableError
 from earmark.fingerprint.pairs import Hashes
 from earmark.index.folder import Folder, Label
-from earmark.index.segment import GAP_FRAMES, PAGE_BITS, Segment
+from earmark.index.segment import GAP_FRAMES, PAGE_BITS, IndexSegment
 from earmark.index.snapshot import Part
 from earmark.index.spans import Span, is_regular, next_unit, shorter_units
 from earmark.index.writing import write_merged, write_songs
@@ -41,7 +41,7 @@ class Builder:
     def walk(
         self,
         span: Span,
-        open_file: Callable[[Label], Segment | None],
+        open_file: Callable[[Label], IndexSegment | None],
         fill: Callable[[Span], list[Part] | None],
     ) -> list[Part]:
         """The fewest parts that hold each revision of `span` once. They may reach beyond it.
@@ -96,7 +96,7 @@ class Builder:
     def _step(
         self,
         rest: Span,
-        open_file: Callable[[Label], Segment | None],
+        open_file: Callable[[Label], IndexSegment | None],
         fill: Callable[[Span], list[Part] | None],
     ) -> list[Part]:
         for _ in range(_LOOKS):

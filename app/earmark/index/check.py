@@ -8,7 +8,7 @@ import numpy as np
 from earmark.index.builder import Builder
 from earmark.index.encoding import DamagedSegmentError, OutdatedSegmentError
 from earmark.index.folder import Folder, Label
-from earmark.index.segment import Segment
+from earmark.index.segment import IndexSegment
 from earmark.index.spans import is_regular
 from earmark.store.changes import ChangeLog
 
@@ -45,7 +45,7 @@ def index_faults(
         yield None, f"The index files lack {count} of the songs."
 
 
-def _agrees(segment: Segment, hash_counts: dict[int, int]) -> bool:
+def _agrees(segment: IndexSegment, hash_counts: dict[int, int]) -> bool:
     """A segment may still hold songs that were removed, and then its total says nothing."""
     held = np.isin(segment.song_ids, list(hash_counts))
     complete = held.sum() == len(hash_counts)

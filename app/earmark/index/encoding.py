@@ -9,7 +9,7 @@ from typing import IO
 import numpy as np
 
 from earmark.index.directory import Directory
-from earmark.index.segment import Segment
+from earmark.index.segment import IndexSegment
 from earmark.support.arrays import Ints
 
 _DTYPES = [
@@ -46,7 +46,7 @@ def encode(file: IO[bytes], arrays: Iterable[Iterable[Ints]]) -> None:
     file.write(_FOOTER.pack(*lengths, *checksums, _MARK))
 
 
-def decode(buffer: Buffer, *, thorough: bool = False) -> Segment:
+def decode(buffer: Buffer, *, thorough: bool = False) -> IndexSegment:
     """Views of `buffer`. Unless `thorough`, the large arrays are not read.
 
     Damage there can lose a match. In the two that name the songs, it could give a wrong one.
@@ -65,4 +65,4 @@ def decode(buffer: Buffer, *, thorough: bool = False) -> Segment:
     directory = Directory(*arrays[1:4])
     if not directory.is_whole or any(zlib.crc32(arrays[i].data) != checksums[i] for i in checked):
         raise DamagedSegmentError
-    return Segment(arrays[0], directory, *arrays[4:])
+    return IndexSegment(arrays[0], directory, *arrays[4:])

@@ -13,7 +13,7 @@ from typing import IO, NamedTuple
 from filelock import FileLock, Timeout
 
 from earmark.index.encoding import DamagedSegmentError, OutdatedSegmentError, decode
-from earmark.index.segment import Segment
+from earmark.index.segment import IndexSegment
 from earmark.index.spans import Span
 from earmark.store.changes import Stamp
 
@@ -63,13 +63,13 @@ class Folder:
             return set()
         return {label for name in names if (label := Label.of_file(name))}
 
-    def read(self, label: Label, *, thorough: bool) -> Segment:
+    def read(self, label: Label, *, thorough: bool) -> IndexSegment:
         with (self._path / label.file_name).open("rb") as file:
             size = os.fstat(file.fileno()).st_size
             buffer = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) if size else b""
         return decode(buffer, thorough=thorough or size <= _VERIFIED_ON_OPENING_BYTES)
 
-    def open(self, label: Label, *, thorough: bool = False) -> Segment | None:
+    def open(self, label: Label, *, thorough: bool = False) -> IndexSegment | None:
         """None if the file is gone, damaged or outdated, in which case it is gone now."""
         try:
             return self.read(label, thorough=thorough)

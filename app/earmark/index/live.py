@@ -11,7 +11,7 @@ from earmark.index.builder import Builder
 from earmark.index.check import index_faults
 from earmark.index.folder import Folder, Label
 from earmark.index.maintenance import Maintainer
-from earmark.index.segment import Segment
+from earmark.index.segment import IndexSegment
 from earmark.index.snapshot import Part, Snapshot
 from earmark.index.spans import Span, cover, hasty_cover
 from earmark.store.changes import ChangeLog, Stamp
@@ -169,7 +169,7 @@ class LiveIndex:
         """Files as far as they go, and the newest songs in memory."""
         known = {part.label: part.segment for part in old.parts}
 
-        def open_file(label: Label) -> Segment | None:
+        def open_file(label: Label) -> IndexSegment | None:
             return known.get(label) or self._folder.open(label)
 
         def fill(rest: Span) -> list[Part] | None:

@@ -47,7 +47,7 @@ def weights_of(pairings: Ints) -> Floats:
     return _WEIGHTS[np.minimum(pairings, MAX_PAIRINGS)]
 
 
-class Segment(NamedTuple):
+class IndexSegment(NamedTuple):
     postings: Ints
     """The position of each hash's t1, in order of key."""
     directory: Directory
@@ -72,7 +72,7 @@ class Segment(NamedTuple):
 
 
 class SegmentSong(NamedTuple):
-    segment: Segment
+    segment: IndexSegment
     number: int
 
     @property

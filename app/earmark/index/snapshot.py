@@ -10,7 +10,7 @@ import numpy as np
 from earmark.fingerprint.pairs import Hashes
 from earmark.index.encoding import decode
 from earmark.index.folder import Label
-from earmark.index.segment import Segment
+from earmark.index.segment import IndexSegment
 from earmark.index.spans import Span
 from earmark.index.writing import segment_of, write_merged
 from earmark.store.changes import BEGINNING, Stamp
@@ -23,16 +23,16 @@ _SEARCHES_BEFORE_JOINING, _MOST_JOINED_HASHES = 12, 5_000_000
 
 class Part(NamedTuple):
     label: Label
-    segment: Segment
+    segment: IndexSegment
     alive: Mask
     """Which of the segment's songs have not been removed."""
 
     @classmethod
-    def whole(cls, label: Label, segment: Segment) -> Self:
+    def whole(cls, label: Label, segment: IndexSegment) -> Self:
         return cls(label, segment, np.ones(len(segment.song_ids), bool))
 
     @classmethod
-    def of(cls, segment: Segment) -> Self:
+    def of(cls, segment: IndexSegment) -> Self:
         return cls.whole(_FROM_NO_LOG, segment)
 
     @classmethod

@@ -14,7 +14,7 @@ from earmark.fingerprint.keys import KEY_BITS, to_keys
 from earmark.fingerprint.pairs import Hashes
 from earmark.index.directory import Directory, run_starts
 from earmark.index.encoding import decode, encode
-from earmark.index.segment import BIN_BITS, GAP_FRAMES, MAX_PAIRINGS, PAGE_BITS, Segment
+from earmark.index.segment import BIN_BITS, GAP_FRAMES, MAX_PAIRINGS, PAGE_BITS, IndexSegment
 from earmark.support.arrays import Ints, Mask
 from earmark.support.jit import kernel
 
@@ -50,13 +50,13 @@ def write_songs(file: IO[bytes], songs: Mapping[int, Hashes]) -> None:
     encode(file, chain(_postings_and_directory([all_entries]), arrays))
 
 
-def segment_of(songs: Mapping[int, Hashes]) -> Segment:
+def segment_of(songs: Mapping[int, Hashes]) -> IndexSegment:
     """In memory."""
     write_songs(buffer := io.BytesIO(), songs)
     return decode(buffer.getvalue())
 
 
-def write_merged(file: IO[bytes], parts: Sequence[tuple[Segment, Mask]]) -> None:
+def write_merged(file: IO[bytes], parts: Sequence[tuple[IndexSegment, Mask]]) -> None:
     """Join segments, keeping the songs that each one's mask marks."""
     shifts, peaks, pairings, page_sizes, song_ids, song_sizes = [], [], [], [], [], []
     end = 0
@@ -101,7 +101,7 @@ def _postings_and_directory(entries: Iterable[Ints]) -> Iterator[Iterable[Ints]]
         yield [array]
 
 
-def _merged_entries(parts: Sequence[Segment], shifts: Sequence[Ints]) -> Iterator[Ints]:
+def _merged_entries(parts: Sequence[IndexSegment], shifts: Sequence[Ints]) -> Iterator[Ints]:
     count, keys = sum(len(part.postings) for part in parts), [x.directory.keys() for x in parts]
     # Batches are ranges of keys. Most hashes have low keys, so there are some to spare.
     batch_bits = min((4 * count // _ENTRIES_PER_BATCH).bit_length(), KEY_BITS)

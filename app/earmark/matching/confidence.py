@@ -31,7 +31,7 @@ _OTHER_TEMPO, _SAME_KEY = 0.05, 0.01
 REPLAYED_CONFIDENCE = 0.9
 
 
-class Kind(NamedTuple):
+class ClipKind(NamedTuple):
     """Of a clip. Clear sound more easily resembles other music, and so does a short stretch."""
 
     clarity: float
@@ -53,7 +53,9 @@ def may_be_replayed(check: Verification, alignment: Alignment) -> bool:
     return is_stretched and is_faint and check.clarity > _REPLAYED_CLARITY
 
 
-def confidence(merit: float, kind: Kind, *, any_speed: bool, hours: float, sections: int) -> float:
+def confidence(
+    merit: float, kind: ClipKind, *, any_speed: bool, hours: float, sections: int
+) -> float:
     """The chance that an unknown clip of this kind, searched alike, reaches this merit nowhere."""
     clearness = min(max((kind.clarity - _NOISY) / (_CLEAN - _NOISY), 0), 1)
     shortness = log(_USUAL_FRAMES / min(max(kind.frames, _FEWEST_FRAMES), _MOST_FRAMES))

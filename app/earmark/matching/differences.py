@@ -61,7 +61,7 @@ class Difference(NamedTuple):
     stop: float
 
 
-class Tally(NamedTuple):
+class AbsenceTally(NamedTuple):
     """For some short stretches, in order: their frames, and their peaks' weight."""
 
     starts: np.ndarray
@@ -70,15 +70,15 @@ class Tally(NamedTuple):
     absent: np.ndarray
     """The part of that weight which the other recording lacks."""
 
-    def where(self, keep: np.ndarray) -> "Tally":
-        return Tally(*(column[keep] for column in self))
+    def where(self, keep: np.ndarray) -> "AbsenceTally":
+        return AbsenceTally(*(column[keep] for column in self))
 
-    def joined(self, other: "Tally") -> "Tally":
-        both = Tally(*map(np.concatenate, zip(self, other, strict=True)))
+    def joined(self, other: "AbsenceTally") -> "AbsenceTally":
+        both = AbsenceTally(*map(np.concatenate, zip(self, other, strict=True)))
         return both.where(np.argsort(both.starts, kind="stable"))
 
 
-def differences(tally: Tally, test: Test) -> list[Difference]:
+def differences(tally: AbsenceTally, test: Test) -> list[Difference]:
     gains = (tally.absent - test.allowance * tally.weight).astype(np.float64)
     runs = surplus_runs(gains, test.least_surplus, test.least_surplus)
     return [Difference(float(tally.starts[x.first]), float(tally.stops[x.last])) for x in runs]
@@ -90,7 +90,7 @@ def in_clip(clip: Clip, alignment: Alignment) -> list[Difference]:
     absence = absence_map(clip.spectrogram(), range(clip.frames), clip.parameters)
     rows, columns = np.rint(t).astype(int), np.rint(f).astype(int)
     absent = absence[rows, columns.clip(max=clip.parameters.bins - 1)] / FULLY_ABSENT
-    return differences(Tally(t, t + 1, weights, weights * absent), VANISHED)
+    return differences(AbsenceTally(t, t + 1, weights, weights * absent), VANISHED)
 
 
 def between_peaks(
@@ -102,7 +102,9 @@ def between_peaks(
     has_partner, is_partner, _ = coincide(t, f, ours.t, ours.f, _NEIGHBOUR_BINS + 0.5)
     sides = []
     for peaks, times, is_present in (ours, ours.t, is_partner), (theirs, t, has_partner):
-        tally = Tally(times, times + 1, np.ones(len(times)), (~is_present).astype(np.float64))
+        tally = AbsenceTally(
+            times, times + 1, np.ones(len(times)), (~is_present).astype(np.float64)
+        )
         kinds = (
             True,
             (peaks.pairings >= _STRONGER_PAIRINGS)
@@ -122,11 +124,11 @@ def between_peaks(
     ]
     # One drumbeat can hold that many peaks.
     found = [x for x in added if x.stop - x.start >= parameters.context_frames]
-    found += differences(Tally.joined(*every), _REPLACED)
+    found += differences(AbsenceTally.joined(*every), _REPLACED)
     return merged(found, gap=parameters.context_frames)
 
 
-def _one_sided(sides: Sequence[Tally], test: Test) -> Iterator[Difference]:
+def _one_sided(sides: Sequence[AbsenceTally], test: Test) -> Iterator[Difference]:
     for side, other in permutations(sides):
         losses = other._replace(weight=0 * other.weight, absent=-_OTHER_SIDES_WEIGHT * other.absent)
         yield from differences(side.joined(losses), test)

@@ -7,14 +7,14 @@ import numpy as np
 from earmark.support.jit import kernel
 
 
-class Run(NamedTuple):
+class SurplusRun(NamedTuple):
     surplus: float
     first: int
     last: int
 
 
 @kernel
-def surplus_runs(gains: np.ndarray, least: float, max_deficit: float) -> list[Run]:
+def surplus_runs(gains: np.ndarray, least: float, max_deficit: float) -> list[SurplusRun]:
     """Those whose sum reaches `least`. One ends at its height, once `max_deficit` is lost again."""
     runs = []
     level, surplus, first, last = 0.0, 0.0, 0, 0
@@ -24,8 +24,8 @@ def surplus_runs(gains: np.ndarray, least: float, max_deficit: float) -> list[Ru
             surplus, last = level, index
         elif level <= 0 or level < surplus - max_deficit:
             if surplus >= least:
-                runs.append(Run(surplus, first, last))
+                runs.append(SurplusRun(surplus, first, last))
             level, surplus, first = 0.0, 0.0, index + 1
     if surplus >= least:
-        runs.append(Run(surplus, first, last))
+        runs.append(SurplusRun(surplus, first, last))
     return runs

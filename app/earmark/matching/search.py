@@ -11,7 +11,7 @@ from earmark.matching.ballots import BINS_PER_SONG
 from earmark.matching.clip import Clip
 from earmark.matching.confidence import (
     REPLAYED_CONFIDENCE,
-    Kind,
+    ClipKind,
     confidence,
     may_be_replayed,
     merit,
@@ -137,7 +137,7 @@ def run_pass(clip: Clip, section: range, index: Searchable, plan: Pass) -> Itera
             check = verify(clip, evidence, alignment)
             sureness = confidence(
                 merit(check, votes, background),
-                Kind(check.clarity, min(len(section), round(_FRAMES_PER_PEAK * check.peaks))),
+                ClipKind(check.clarity, min(len(section), round(_FRAMES_PER_PEAK * check.peaks))),
                 any_speed=plan.any_speed,
                 hours=index.frames * clip.parameters.frame_seconds / 3600,
                 sections=len(clip.sections),

@@ -13,8 +13,8 @@ from earmark.matching.alignment import z_score
 from earmark.matching.differences import (
     TALKED_OVER,
     VANISHED,
+    AbsenceTally,
     Difference,
-    Tally,
     differences,
     merged,
 )
@@ -41,7 +41,7 @@ class SearchHit(NamedTuple):
     confidence: float
 
 
-class Stretch(NamedTuple):
+class UncutPart(NamedTuple):
     """Part of a play, with no cut in it."""
 
     frames: range
@@ -49,8 +49,8 @@ class Stretch(NamedTuple):
     song_start: float
     song_stop: float
 
-    def moved(self, song_frames: float) -> "Stretch":
-        return Stretch(self.frames, self.song_start + song_frames, self.song_stop + song_frames)
+    def moved(self, song_frames: float) -> "UncutPart":
+        return UncutPart(self.frames, self.song_start + song_frames, self.song_stop + song_frames)
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ class TrackedPlay:
 
     Their song frames are on the stretches' count.
     """
-    stretches: list[Stretch]
+    stretches: list[UncutPart]
     hypothesis: Hypothesis
     """The last that it followed."""
     hypothesis_stop: float
@@ -77,7 +77,7 @@ class TrackedPlay:
         cells = np.array([hypothesis.cells.get(cell, _UNHEARD) for cell in span], _CELL_COLUMNS)
         cells["song_frame"] += hypothesis.lag
         frames = range(span.start * CELL_FRAMES, span.stop * CELL_FRAMES)
-        return cls(span, cells, [Stretch(frames, start, stop)], hypothesis, stop, stop - start)
+        return cls(span, cells, [UncutPart(frames, start, stop)], hypothesis, stop, stop - start)
 
     @property
     def song_id(self) -> int:
@@ -126,11 +126,11 @@ class TrackedPlay:
         cells = self.cells[self.cells["tempo"] > 0]
         half = cells["tempo"] * CELL_FRAMES / 2
         starts, stops = cells["song_frame"] - half, cells["song_frame"] + half
-        followed = Tally(starts, stops, cells["weight"], cells["absent"])
+        followed = AbsenceTally(starts, stops, cells["weight"], cells["absent"])
         foreign = cells["prominent"] - np.bitwise_count(cells["prominent_matched"])
         tallies = {
             VANISHED: followed.joined(_left_out(self.hypothesis.song_peaks, followed)),
-            TALKED_OVER: Tally(starts, stops, cells["prominent"], foreign),
+            TALKED_OVER: AbsenceTally(starts, stops, cells["prominent"], foreign),
         }
         found = []
         for (test, tally), (first, last) in product(
@@ -178,7 +178,7 @@ class TrackedPlay:
         middle = [last, first]
         if abs(advance - usual_advance) <= _SLACK_FRAMES:
             frames = range(last.frames.start, first.frames.stop)
-            middle = [Stretch(frames, last.song_start, first.song_stop)]
+            middle = [UncutPart(frames, last.song_start, first.song_stop)]
         gap = np.zeros(later.span.start - self.span.stop, _CELL_COLUMNS)
         seam = 0 if len(gap) else min(advance, CELL_FRAMES)
         return replace(
@@ -205,11 +205,11 @@ def _moved(cells: np.ndarray, song_frames: float) -> np.ndarray:
     return moved
 
 
-def _left_out(peaks: SongPeaks, followed: Tally) -> Tally:
+def _left_out(peaks: SongPeaks, followed: AbsenceTally) -> AbsenceTally:
     """The peaks that no cell has reached, even with a nudge."""
     order = np.argsort(followed.starts)
     reached = np.r_[-np.inf, np.maximum.accumulate(followed.stops[order])]
     last_begun = np.searchsorted(followed.starts[order] - _NUDGE_FRAMES, peaks.t)
     missed = peaks.t > reached[last_begun] + _NUDGE_FRAMES
     t, weights = peaks.t[missed], peaks.weights[missed]
-    return Tally(t - 0.5, t + 0.5, weights, weights)
+    return AbsenceTally(t - 0.5, t + 0.5, weights, weights)

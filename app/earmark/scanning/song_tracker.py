@@ -18,7 +18,7 @@ _MAX_HYPOTHESES = 8
 _UNDECIDED_CELLS = 240
 
 
-class _Run(NamedTuple):
+class _Leg(NamedTuple):
     hypothesis: Hypothesis
     span: range
 
@@ -77,7 +77,7 @@ class SongTracker:
             self._settled = None
             self._first_cell = max(self._first_cell, over[-1].span.stop)
         elif (horizon := until_cell - _UNDECIDED_CELLS) > self._first_cell:
-            old = [_Run(x, range(span.start, min(span.stop, horizon))) for x, span in runs]
+            old = [_Leg(x, range(span.start, min(span.stop, horizon))) for x, span in runs]
             self._settled = next(reversed(self._plays([run for run in old if run.span])), None)
             self._first_cell = horizon
         for hypothesis in self._hypotheses:
@@ -97,7 +97,7 @@ class SongTracker:
         weakest = min(spare, key=lambda x: sum(cell.evidence for cell in x.cells.values()))
         self._hypotheses.remove(weakest)
 
-    def _likeliest_runs(self, until_cell: int) -> list[_Run]:
+    def _likeliest_runs(self, until_cell: int) -> list[_Leg]:
         shape = max(0, until_cell - self._first_cell), len(self._hypotheses)
         evidence, powers = np.full((2, *shape), np.nan, np.float32)
         for column, hypothesis in enumerate(self._hypotheses):
@@ -111,22 +111,22 @@ class SongTracker:
         for column, run in groupby(best_path(evidence, powers, playing).tolist()):
             stop = start + len(list(run))
             if column != ABSENT:
-                runs.append(_Run(self._hypotheses[column], range(start, stop)))
+                runs.append(_Leg(self._hypotheses[column], range(start, stop)))
             start = stop
         return runs
 
-    def _without_detours(self, runs: list[_Run]) -> list[_Run]:
+    def _without_detours(self, runs: list[_Leg]) -> list[_Leg]:
         """Where a hypothesis soon holds again, a repeat only fitted better for a moment."""
-        settled = [_Run(self._settled.hypothesis, self._settled.span)] if self._settled else []
+        settled = [_Leg(self._settled.hypothesis, self._settled.span)] if self._settled else []
         kept = settled.copy()
         for run in runs:
             if (resumed := self._resumed_by(run, kept)) is not None:
                 steady, detour = kept[resumed].hypothesis, kept[resumed + 1 :]
-                kept[resumed + 1 :] = [_Run(steady, span) for _, span in detour]
+                kept[resumed + 1 :] = [_Leg(steady, span) for _, span in detour]
             kept.append(run)
         return kept[len(settled) :]
 
-    def _resumed_by(self, run: _Run, earlier: list[_Run]) -> int | None:
+    def _resumed_by(self, run: _Leg, earlier: list[_Leg]) -> int | None:
         """The index of the latest run that this one goes on from."""
         for number, (hypothesis, span) in reversed(list(enumerate(earlier))):
             if not self._is_near(span, run.span.start):
@@ -136,17 +136,17 @@ class SongTracker:
                 return number
         return None
 
-    def _with_fewest_changes(self, runs: list[_Run]) -> list[_Run]:
+    def _with_fewest_changes(self, runs: list[_Leg]) -> list[_Leg]:
         """In music that repeats, the path hops about. Keep to a hypothesis that fits throughout."""
-        kept: list[_Run] = []
+        kept: list[_Leg] = []
         for group in self._groups(runs):
             best = max(group.fitting, key=lambda x: sum(map(x.evidence, group.spans)))
             if not kept and self._settled and self._settled.hypothesis in group.fitting:
                 best = self._settled.hypothesis
-            kept += [_Run(best, span) for span in group.spans]
+            kept += [_Leg(best, span) for span in group.spans]
         return kept
 
-    def _groups(self, runs: list[_Run]) -> list[_Group]:
+    def _groups(self, runs: list[_Leg]) -> list[_Group]:
         groups: list[_Group] = []
         for best, span in runs:
             fitting = [x for x in self._hypotheses if x is best or x.is_comparable(best, span)]
@@ -158,7 +158,7 @@ class SongTracker:
             groups.append(_Group([span], fitting))
         return groups
 
-    def _plays(self, runs: list[_Run]) -> list[TrackedPlay]:
+    def _plays(self, runs: list[_Leg]) -> list[TrackedPlay]:
         plays = [self._settled] if self._settled else []
         for hypothesis, span in runs:
             play = TrackedPlay.along(hypothesis, span)

@@ -14,7 +14,7 @@ import sqlalchemy as sa
 from earmark.errors import StorageUnavailableError
 from earmark.fingerprint.pairs import Hashes
 from earmark.store.database import Database
-from earmark.store.packing import Block, unpack
+from earmark.store.packing import HashBlock, unpack
 from earmark.store.tables import changes, hash_blocks, songs
 
 
@@ -126,7 +126,7 @@ class ChangeLog:
         if head.revision < until:  # Other songs will get these revisions.
             raise StorageUnavailableError(RESTORED)
         return head, {
-            song_id: unpack([Block(*row[1:]) for row in rows])
+            song_id: unpack([HashBlock(*row[1:]) for row in rows])
             for song_id, rows in groupby(blocks, lambda row: row[0])
         }
 

@@ -33,7 +33,7 @@ class LiveKey(NamedTuple):
 
 
 @dataclass
-class Tally:
+class UsageTally:
     """A key's use since it was last saved. Times are Unix times."""
 
     first: float
@@ -104,7 +104,7 @@ class KeyStore:
         with self._database.writing():
             self.update(key_id, {"revoked_at": self.get(key_id).revoked_at or datetime.now(UTC)})
 
-    def add_usage(self, tallies: Mapping[str, Tally]) -> None:
+    def add_usage(self, tallies: Mapping[str, UsageTally]) -> None:
         """By digest."""
         with self._database.writing() as connection:
             for digest, tally in tallies.items():
@@ -124,7 +124,7 @@ def _insert(
     connection.execute(api_keys.insert(), {**row, **own})
 
 
-def _used(row: sa.Row[*tuple[Any, ...]], tally: Tally) -> dict[str, Any]:
+def _used(row: sa.Row[*tuple[Any, ...]], tally: UsageTally) -> dict[str, Any]:
     last = datetime.fromtimestamp(tally.last, UTC)
     rest = 60 * tally.requests / row.requests_per_minute if row.requests_per_minute else 0
     return {

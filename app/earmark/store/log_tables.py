@@ -106,7 +106,7 @@ repeat_searches = sa.Table(
 )
 
 
-class Kind(IntEnum):
+class PlayKind(IntEnum):
     """How reports count a play. An exact one is whole too."""
 
     WHOLE = 0
@@ -125,7 +125,7 @@ class PlayRow(NamedTuple):
     start_ms: int
     end_ms: int
     coverage: float
-    kind: Kind
+    kind: PlayKind
     open_until: float | None
     detections: list[Detection]
     source: Source = "monitor"

@@ -18,19 +18,19 @@ BLOCK_HASHES = 496
 _BLOCK_FRAMES = 1 << (32 - KEY_BITS)
 
 
-class Block(NamedTuple):
+class HashBlock(NamedTuple):
     start_frame: int
     data: bytes
 
 
-def pack(hashes: Hashes) -> Iterator[Block]:
+def pack(hashes: Hashes) -> Iterator[HashBlock]:
     keys, t1 = to_keys(hashes).astype(WORD), hashes.t1
     first = 0
     while first < len(keys):
         elapsed = t1[first : first + BLOCK_HASHES] - t1[first]
         elapsed = elapsed[elapsed < _BLOCK_FRAMES].astype(WORD)
         words = keys[first : first + len(elapsed)] | elapsed << KEY_BITS
-        yield Block(int(t1[first]), words.astype(WORD).tobytes())
+        yield HashBlock(int(t1[first]), words.astype(WORD).tobytes())
         first += len(elapsed)
 
 
@@ -41,7 +41,7 @@ def words_of(hashes: Hashes) -> bytes:
     )
 
 
-def unpack(blocks: Sequence[Block]) -> Hashes:
+def unpack(blocks: Sequence[HashBlock]) -> Hashes:
     words = np.frombuffer(b"".join(block.data for block in blocks), WORD)
     starts = np.array([block.start_frame for block in blocks], np.int32)
     t1 = np.repeat(starts, [count_hashes([block]) for block in blocks])
@@ -49,5 +49,5 @@ def unpack(blocks: Sequence[Block]) -> Hashes:
     return from_keys((words & (1 << KEY_BITS) - 1).astype(np.int32), t1)
 
 
-def count_hashes(blocks: Sequence[Block]) -> int:
+def count_hashes(blocks: Sequence[HashBlock]) -> int:
     return sum(len(block.data) for block in blocks) // WORD.itemsize

@@ -13,7 +13,7 @@ from earmark.models.plays import PlayListFilter
 from earmark.models.songs import Song
 from earmark.store.database import Database
 from earmark.store.ids import next_number
-from earmark.store.log_tables import Kind, PlayRow, aired_songs, plays
+from earmark.store.log_tables import PlayKind, PlayRow, aired_songs, plays
 from earmark.store.songs import SongStore
 from earmark.store.tables import MAX_ID, songs
 from earmark.store.totals import add_to_totals, chosen
@@ -76,7 +76,9 @@ class PlayStore:
         """In order of their start, and then of id."""
         start, end, conditions = *wanted.bounds(), chosen(wanted)
         if wanted.rejected or wanted.source == "pre_roll":
-            conditions = chosen(wanted, [Kind.REJECTED if wanted.rejected else Kind.PRE_ROLL])
+            conditions = chosen(
+                wanted, [PlayKind.REJECTED if wanted.rejected else PlayKind.PRE_ROLL]
+            )
         query = _ROWS.where(
             *conditions,
             plays.c.start_ms >= max(after[0], round(1000 * (start or 0))),
@@ -140,7 +142,7 @@ def open_plays(database: Database, *, overdue: bool = False) -> list[tuple[int, 
 def _play(row: sa.Row[*tuple[Any, ...]]) -> PlayRow:
     found = PlayRow._make(row[: len(PlayRow._fields)])
     return found._replace(
-        kind=Kind(found.kind),
+        kind=PlayKind(found.kind),
         detections=_DETECTIONS.validate_python(found.detections),
         correction=found.correction and Correction(*found.correction),
     )

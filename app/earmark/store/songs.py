@@ -14,7 +14,7 @@ from earmark.store.collections import row_of
 from earmark.store.conflicts import already_stored_as, key_taken, stored_under_another_id
 from earmark.store.database import Database
 from earmark.store.log_tables import aired_songs
-from earmark.store.packing import WORD, Block, count_hashes, unpack
+from earmark.store.packing import WORD, HashBlock, count_hashes, unpack
 from earmark.store.song_search import has_pair, has_words, page_of, search_text
 from earmark.store.tables import MAX_ID, hash_blocks, songs
 from earmark.support.text import storable
@@ -34,7 +34,7 @@ class SongAudio(NamedTuple):
     sha256: str
     duration_seconds: float
     warnings: list[str]
-    blocks: Sequence[Block]
+    blocks: Sequence[HashBlock]
 
 
 class Origin(NamedTuple):
@@ -53,7 +53,7 @@ class SongStore:
         with self._database.reading() as connection:
             return self._already_stored(connection, sha256, external_id)
 
-    def with_hashes(self, blocks: Sequence[Block]) -> list[Song]:
+    def with_hashes(self, blocks: Sequence[HashBlock]) -> list[Song]:
         """The songs that have these very hashes, the newest first."""
         # Clips of one length have much the same count, so the first block must agree too.
         begins_so = sa.exists().where(
@@ -167,7 +167,7 @@ class SongStore:
     def hashes(self, song_id: int) -> Hashes:
         return unpack(self.blocks(song_id))
 
-    def blocks(self, song_id: int) -> list[Block]:
+    def blocks(self, song_id: int) -> list[HashBlock]:
         with self._database.snapshot() as connection:
             self._get(connection, song_id)
             return blocks_of(connection, song_id)
@@ -261,9 +261,9 @@ class SongStore:
         look_backs.note_new_audio(connection, self.collection_id, song_id, replaces=replaces)
 
 
-def blocks_of(connection: sa.Connection, song_id: int) -> list[Block]:
+def blocks_of(connection: sa.Connection, song_id: int) -> list[HashBlock]:
     query = sa.select(hash_blocks.c.start_frame, hash_blocks.c.data).filter_by(song_id=song_id)
-    return sorted(map(Block._make, connection.execute(query)))
+    return sorted(map(HashBlock._make, connection.execute(query)))
 
 
 def _audio_columns(audio: SongAudio) -> dict[str, Any]:

@@ -13,7 +13,7 @@ MAX_ID = 2**63 - 1
 DEFAULT_COLLECTION_ID = 0
 
 
-class _Moment(sa.TypeDecorator[datetime]):
+class _UtcDateTime(sa.TypeDecorator[datetime]):
     """Always in UTC: SQLite drops the time zone, and Postgres answers in the session's."""
 
     impl = sa.DateTime(timezone=True)
@@ -56,7 +56,7 @@ collections = sa.Table(
     sa.Column("max_songs", sa.BigInteger),
     # Ids come from here: unlike a row id it never goes back, and unlike a sequence it can be set.
     sa.Column("last_song_id", Id, nullable=False),
-    sa.Column("created_at", _Moment, nullable=False),
+    sa.Column("created_at", _UtcDateTime, nullable=False),
 )
 
 api_keys = sa.Table(
@@ -68,12 +68,12 @@ api_keys = sa.Table(
     sa.Column("name", sa.Text),
     sa.Column("access", sa.Text, nullable=False),
     sa.Column("requests_per_minute", sa.Integer),
-    sa.Column("expires_at", _Moment),
-    sa.Column("created_at", _Moment, nullable=False),
-    sa.Column("revoked_at", _Moment),
+    sa.Column("expires_at", _UtcDateTime),
+    sa.Column("created_at", _UtcDateTime, nullable=False),
+    sa.Column("revoked_at", _UtcDateTime),
     sa.Column("requests", sa.BigInteger, nullable=False),
     sa.Column("rate_limited", sa.BigInteger, nullable=False),
-    sa.Column("last_used_at", _Moment),
+    sa.Column("last_used_at", _UtcDateTime),
     # The Unix time at which its whole allowance of requests is back.
     sa.Column("rested_at", sa.Double, nullable=False),
     # Set while its expiry is only the end of a grace period.
@@ -93,7 +93,7 @@ songs = sa.Table(
     sa.Column("search_text", sa.Text, nullable=False),
     sa.Column("duration_seconds", sa.Double, nullable=False),
     sa.Column("hash_count", sa.Integer, nullable=False),
-    sa.Column("created_at", _Moment, nullable=False),
+    sa.Column("created_at", _UtcDateTime, nullable=False),
     sa.Column("warnings", sa.JSON, nullable=False),
     sa.Column("metadata", sa.JSON, nullable=False),
     sa.Column("collection_id", Id, sa.ForeignKey(collections.c.id), nullable=False),

@@ -11,26 +11,28 @@ import sqlalchemy as sa
 
 from earmark.models.plays import PlayFilter
 from earmark.store.database import Database
-from earmark.store.log_tables import Kind, PlayRow, play_totals, plays
+from earmark.store.log_tables import PlayKind, PlayRow, play_totals, plays
 
 # Every time zone's midnight falls on one.
 QUARTER_MS, _DAY_MS = 900_000, 86_400_000
 PERIODS_MS = {"quarter": QUARTER_MS, "stream": _DAY_MS, "song": 8 * _DAY_MS}
 # So that no statement outlasts the database's timeout.
 _READ_AT_ONCE_MS = 32 * _DAY_MS
-_COUNTED = Kind.WHOLE, Kind.EXACT, Kind.FRAGMENT, Kind.CONTESTED
+_COUNTED = PlayKind.WHOLE, PlayKind.EXACT, PlayKind.FRAGMENT, PlayKind.CONTESTED
 _COUNTS = {
-    "plays": (Kind.WHOLE, Kind.EXACT),
-    "exact": (Kind.EXACT,),
-    "fragments": (Kind.FRAGMENT,),
-    "contested": (Kind.CONTESTED,),
+    "plays": (PlayKind.WHOLE, PlayKind.EXACT),
+    "exact": (PlayKind.EXACT,),
+    "fragments": (PlayKind.FRAGMENT,),
+    "contested": (PlayKind.CONTESTED,),
 }
 _SUMS = (*_COUNTS, "airtime_ms")
 
 
-def chosen(wanted: PlayFilter, kinds: Sequence[Kind] = _COUNTED) -> list[sa.ColumnElement[bool]]:
+def chosen(
+    wanted: PlayFilter, kinds: Sequence[PlayKind] = _COUNTED
+) -> list[sa.ColumnElement[bool]]:
     """The plays of those kinds that pass the filter, whatever their time."""
-    kinds = [kind for kind in kinds if wanted.exact in (None, kind is Kind.EXACT)]
+    kinds = [kind for kind in kinds if wanted.exact in (None, kind is PlayKind.EXACT)]
     conditions = [_is_one_of(kinds), plays.c.coverage >= wanted.min_coverage]
     for column, values in (plays.c.stream_id, wanted.stream_id), (plays.c.song_id, wanted.song_id):
         if values:
@@ -97,5 +99,5 @@ def _queries(
             yield sums.where(plays.c.start_ms.between(start, last))
 
 
-def _is_one_of(kinds: Sequence[Kind]) -> sa.ColumnElement[bool]:
+def _is_one_of(kinds: Sequence[PlayKind]) -> sa.ColumnElement[bool]:
     return plays.c.kind.in_([kind.value for kind in kinds])

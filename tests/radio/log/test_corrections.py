@@ -8,7 +8,7 @@ import pytest
 from earmark import Catalog
 from earmark.errors import PlayNotFoundError
 from earmark.models.plays import moment_at
-from earmark.radio.log.anchoring import Airing, Anchoring
+from earmark.radio.log.anchoring import Anchoring, TimedPlay
 from earmark.radio.log.writer import LogWriter
 from earmark.store.webhooks import WebhookStore
 from tests.helpers.commands import run_command
@@ -57,7 +57,7 @@ def test_a_loggers_clock_is_corrected_from_the_plays_that_the_log_has(logged, er
 
 
 def airing(song_id, start, seconds=30):
-    return Airing(song_id, start, start, start + seconds)
+    return TimedPlay(song_id, start, start, start + seconds)
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from itertools import chain
 
 from earmark.audio.source import ByteRange
 from earmark.engine.cluster import worker
-from earmark.engine.cluster.link import Link
+from earmark.engine.cluster.connection import ClusterConnection
 from earmark.engine.cluster.search import ClusterSearch
 from earmark.engine.ingest import Reading, read_song
 from earmark.engine.resources import Resources
@@ -32,7 +32,7 @@ class ClusterEngine:
     def __init__(self, resources: Resources, address: str) -> None:
         self._resources, self._address = resources, address
         self._linking = threading.Lock()
-        self._open_link: Link | None = None
+        self._open_link: ClusterConnection | None = None
         self._search_at = lru_cache(_KEPT_SEARCHES)(self._new_search)
         self._own_cores = threading.Semaphore(2 * resources.settings.cores)
         self._warned = False
@@ -88,13 +88,13 @@ class ClusterEngine:
         return ClusterSearch(self._link, SongStore(self._resources.database, collection_id), head)
 
     @property
-    def _link(self) -> Link:
+    def _link(self) -> ClusterConnection:
         """Made on first use, as listing or exporting songs needs no cluster."""
         with self._linking:
             if self._open_link is None:
                 settings = self._resources.settings
-                identity = worker.Identity(self._resources.uid, settings.cluster_shards)
-                self._open_link = Link(
+                identity = worker.ClusterIdentity(self._resources.uid, settings.cluster_shards)
+                self._open_link = ClusterConnection(
                     self._address, identity, settings.cluster_copies, settings.cluster_wait_seconds
                 )
             return self._open_link

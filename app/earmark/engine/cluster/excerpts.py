@@ -15,7 +15,7 @@ _MARGIN_FRAMES = 96
 
 
 @dataclass(slots=True)
-class Excerpt:
+class SongExcerpt:
     id: int
     frames: int
     covered: range

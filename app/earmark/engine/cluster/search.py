@@ -6,8 +6,8 @@ from itertools import chain
 from typing import cast
 
 from earmark.engine.cluster import worker
-from earmark.engine.cluster.excerpts import Excerpt
-from earmark.engine.cluster.link import Link
+from earmark.engine.cluster.connection import ClusterConnection
+from earmark.engine.cluster.excerpts import SongExcerpt
 from earmark.errors import SongNotFoundError
 from earmark.index.segment import SegmentSong
 from earmark.index.writing import segment_of
@@ -21,8 +21,8 @@ _KEPT_SONGS = 32
 
 
 class ClusterSearch:
-    def __init__(self, link: Link, songs: SongStore, head: Stamp) -> None:
-        self._link, self._at = link, worker.Moment(songs.collection_id, head)
+    def __init__(self, link: ClusterConnection, songs: SongStore, head: Stamp) -> None:
+        self._link, self._at = link, worker.CollectionState(songs.collection_id, head)
         self._whole = lru_cache(_KEPT_SONGS)(partial(_whole_song, songs))
         self.frames = sum(link.on_every_shard(worker.measure, self._at))
 
@@ -45,7 +45,7 @@ class ClusterSearch:
         found = self._link.on_every_shard(worker.vote, self._at, bought, count, without, min_votes)
         best = sorted(chain(*found), key=Candidate.rank)[:count]
         for candidate in best:
-            cast(Excerpt, candidate.alignment.song).whole = self._whole
+            cast(SongExcerpt, candidate.alignment.song).whole = self._whole
         return best
 
 

@@ -29,7 +29,7 @@ _WARMING_SECONDS = 10
 _QUICK_CHANGES, _PATIENCE_SECONDS = 200, 0.5
 
 
-class _Held(NamedTuple):
+class _HeldShard(NamedTuple):
     indexes: IndexCache
     revisions: dict[int, int]
     """By collection, up to which it was last indexed unasked."""
@@ -49,7 +49,7 @@ class Shards:
 
     def __init__(self, resources: Resources, total: int) -> None:
         self._resources, self._total = resources, total
-        self._held: dict[int, _Held] = {}
+        self._held: dict[int, _HeldShard] = {}
         self._builders = ThreadPoolExecutor(_BUILDS_AT_ONCE, "earmark-shards")
         self._fault, self._fault_until = "", 0.0
         self._catching_up: WeakKeyDictionary[LiveIndex, Future[None]] = WeakKeyDictionary()
@@ -105,7 +105,7 @@ class Shards:
                 job = self._catching_up[index] = self._builders.submit(build)
             return job
 
-    def _open(self, number: int) -> _Held:
+    def _open(self, number: int) -> _HeldShard:
         database, parameters = self._resources.database, self._resources.parameters
         shard = Shard(number, self._total)
         indexes = IndexCache(database, self._folder(number), parameters.frame_seconds, shard)
@@ -116,7 +116,7 @@ class Shards:
             self._warm([(indexes, revisions)])
 
         revisions: dict[int, int] = {}
-        return _Held(indexes, revisions, self._builders.submit(build))
+        return _HeldShard(indexes, revisions, self._builders.submit(build))
 
     def _warm(self, shards: Collection[tuple[IndexCache, dict[int, int]]]) -> None:
         """Index the collections that have grown. No search does that for a spare copy."""
@@ -132,7 +132,7 @@ class Shards:
         return self._resources.index_folder / f"shard-{number}-of-{self._total}"
 
 
-def _close(shard: _Held, warming: Future[None] | None) -> None:
+def _close(shard: _HeldShard, warming: Future[None] | None) -> None:
     """A build that has begun cannot be stopped, and would bring the index back to life."""
     wait([job for job in (shard.built, warming) if job and not job.cancelled()])
     shard.indexes.close()

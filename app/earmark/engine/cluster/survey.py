@@ -37,7 +37,7 @@ class Topology(NamedTuple):
 class Survey:
     """It lives on one event loop."""
 
-    def __init__(self, address: str, identity: worker.Identity, copies: int) -> None:
+    def __init__(self, address: str, identity: worker.ClusterIdentity, copies: int) -> None:
         self._address, self._identity, self._copies = address, identity, copies
         self._client: Client | None = None
         self.topology = Topology(None, {}, {})

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 from earmark import __version__
 from earmark.audio.source import open_source
-from earmark.engine.cluster.excerpts import Excerpt
+from earmark.engine.cluster.excerpts import SongExcerpt
 from earmark.engine.cluster.placement import Status
 from earmark.engine.cluster.shards import Shards
 from earmark.engine.ingest import Reading, read_song
@@ -37,7 +37,7 @@ _SEARCHES = ThreadPoolExecutor(load_settings().cores, "earmark-search")
 _UPKEEP = ThreadPoolExecutor(1, "earmark-upkeep")
 
 
-class Identity(NamedTuple):
+class ClusterIdentity(NamedTuple):
     """What a caller and a worker must agree on."""
 
     uid: str
@@ -45,17 +45,17 @@ class Identity(NamedTuple):
     version: str = __version__
 
 
-class Moment(NamedTuple):
+class CollectionState(NamedTuple):
     """What a search must see, at least."""
 
     collection_id: int
     head: Stamp
 
 
-_LAST_SEEN: dict[Identity, float] = {}
+_LAST_SEEN: dict[ClusterIdentity, float] = {}
 
 
-async def answer(identity: Identity, request: bytes) -> bytes:
+async def answer(identity: ClusterIdentity, request: bytes) -> bytes:
     """Call one of the functions below. As bytes, so that the scheduler only passes them on."""
     function, arguments = pickle.loads(request)
 
@@ -81,12 +81,15 @@ def hold(shards: Shards, numbers: Collection[int]) -> Status:
     return shards.status()
 
 
-def measure(shards: Shards, numbers: Collection[int], at: Moment) -> int:
+def measure(shards: Shards, numbers: Collection[int], at: CollectionState) -> int:
     return _search(shards, numbers, at).frames
 
 
 def price(
-    shards: Shards, numbers: Collection[int], at: Moment, hashes: Sequence[tuple[Ints, Ints]]
+    shards: Shards,
+    numbers: Collection[int],
+    at: CollectionState,
+    hashes: Sequence[tuple[Ints, Ints]],
 ) -> list[Ints]:
     search = _search(shards, numbers, at)
     return [search.costs(keys, key_counts) for keys, key_counts in hashes]
@@ -95,7 +98,7 @@ def price(
 def vote(
     shards: Shards,
     numbers: Collection[int],
-    at: Moment,
+    at: CollectionState,
     queries: Sequence[Queries],
     count: int,
     without: int | None,
@@ -104,7 +107,7 @@ def vote(
     """The queries hold only the hashes that the whole catalogue's budget affords."""
     found = _search(shards, numbers, at).vote(queries, _NO_BUDGET, count, without, min_votes)
     extents = [(batch.start, int(t.max(initial=0))) for batch in queries for t in batch.t]
-    return [Excerpt.into(candidate, *extents[candidate.query]) for candidate in found]
+    return [SongExcerpt.into(candidate, *extents[candidate.query]) for candidate in found]
 
 
 def check(shards: Shards, numbers: Collection[int], collection_id: int, repair: bool) -> list[str]:
@@ -123,7 +126,7 @@ def read(
         return error
 
 
-def _search(shards: Shards, numbers: Collection[int], at: Moment) -> LocalSearch:
+def _search(shards: Shards, numbers: Collection[int], at: CollectionState) -> LocalSearch:
     return LocalSearch(*shards.snapshots(numbers, *at))
 
 
@@ -144,7 +147,7 @@ def _is_news(record: logging.LogRecord) -> bool:
     return not (str(record.msg).startswith("Run out-of-band") and record.args == (answer.__name__,))
 
 
-def _forget_all_but(identity: Identity) -> None:
+def _forget_all_but(identity: ClusterIdentity) -> None:
     """After a change in the number of shards, the old ones would be kept for good."""
     _LAST_SEEN[identity] = now = time.monotonic()
     for other in [x for x, seen in _LAST_SEEN.items() if seen < now - _FORGOTTEN_SECONDS]:
@@ -153,7 +156,7 @@ def _forget_all_but(identity: Identity) -> None:
 
 
 @cache
-def _shards(identity: Identity) -> Shards:
+def _shards(identity: ClusterIdentity) -> Shards:
     if identity.version != __version__:
         raise ClusterUnavailableError(f"It runs Earmark {__version__}, not {identity.version}.")
     if identity.uid != _resources().uid:

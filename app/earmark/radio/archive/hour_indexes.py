@@ -14,7 +14,7 @@ from pathlib import Path
 from earmark.engine.resources import Resources
 from earmark.fingerprint.pairs import Hashes
 from earmark.index.encoding import DamagedSegmentError, decode
-from earmark.index.segment import Segment
+from earmark.index.segment import IndexSegment
 from earmark.index.writing import segment_of, write_songs
 from earmark.radio.archive.files import RESERVE_BYTES, AudioFiles
 from earmark.radio.archive.pieces import hashes_of
@@ -32,7 +32,7 @@ class HourIndexes:
         self._database, self._files = resources.database, AudioFiles(resources)
         self._folder = resources.settings.data_folder / "kept-index" / resources.uid
 
-    def of_hour(self, stream: StreamKey, hour: int) -> tuple[Segment, bool]:
+    def of_hour(self, stream: StreamKey, hour: int) -> tuple[IndexSegment, bool]:
         """And whether every piece is in it. If not, it is not cached, as they may come back."""
         path = self._path(stream, hour)
         with suppress(OSError, ValueError, DamagedSegmentError), path.open("rb") as file:

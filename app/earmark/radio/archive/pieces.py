@@ -12,7 +12,7 @@ from earmark.fingerprint.pairs import Hashes
 from earmark.fingerprint.stream import fingerprint
 from earmark.models.kept import KEPT_RATE
 from earmark.radio.archive.files import KINDS, AudioFiles
-from earmark.store.packing import Block, unpack, words_of
+from earmark.store.packing import HashBlock, unpack, words_of
 from earmark.store.pieces import Piece, PieceStore, StreamKey
 from earmark.support.arrays import Floats
 
@@ -52,7 +52,7 @@ def samples_of(resources: Resources, piece: Piece, rate: int) -> Floats | None:
 
 def hashes_of(files: AudioFiles, piece: Piece) -> Hashes | None:
     data = files.read(piece, "hashes")
-    return None if data is None else unpack([Block(0, data[: len(data) // 4 * 4])])
+    return None if data is None else unpack([HashBlock(0, data[: len(data) // 4 * 4])])
 
 
 def hashes_during(resources: Resources, stream: StreamKey, start_ms: int, end_ms: int) -> Hashes:

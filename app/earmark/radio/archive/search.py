@@ -6,26 +6,26 @@ import numpy as np
 
 from earmark.fingerprint.pairs import Hashes
 from earmark.fingerprint.parameters import Parameters
-from earmark.index.segment import Segment, SegmentSong
+from earmark.index.segment import IndexSegment, SegmentSong
 from earmark.index.snapshot import Part, Snapshot
 from earmark.index.writing import segment_of
 from earmark.matching.speeds import ratios, rescaled
 from earmark.matching.verify import SAME_BIN, coincide
 from earmark.matching.vote import LocalSearch, Queries
 
-MAX_CHANGE = 0.1
+MAX_AIRING_CHANGE = 0.1
 _SECTION_FRAMES, _MAX_SECTIONS = 320, 12
 _SPEED_STEP, _CHANGED_SECTIONS = 0.007, 2
 _SPEEDS = [
-    *((ratio, ratio) for ratio in ratios(0, MAX_CHANGE, _SPEED_STEP)),
-    *((ratio, 1.0) for ratio in ratios(0, MAX_CHANGE, 2 * _SPEED_STEP)),
+    *((ratio, ratio) for ratio in ratios(0, MAX_AIRING_CHANGE, _SPEED_STEP)),
+    *((ratio, 1.0) for ratio in ratios(0, MAX_AIRING_CHANGE, 2 * _SPEED_STEP)),
 ]
 _BUDGET, _CANDIDATES, _MIN_VOTES = 20_000, 400, 7
 # A heavily processed airing has a third of its peaks in common, and music that is alike a quarter.
 _ALIKE_RECALL, _LEAST_SURPLUS = 0.25, 6
 
 
-class Sought:
+class AiringQuery:
     def __init__(self, hashes: Hashes, parameters: Parameters) -> None:
         self._song, self._frame_seconds = (
             SegmentSong(segment_of({0: hashes}), 0),
@@ -43,7 +43,7 @@ class Sought:
         ]
         self._starts = [int(batch.start) for batch in self._queries for _ in batch.speeds]
 
-    def beginnings(self, hour: Segment) -> Iterator[float]:
+    def beginnings(self, hour: IndexSegment) -> Iterator[float]:
         """In seconds from the hour's start. One airing may give several."""
         index = LocalSearch(Snapshot([Part.of(hour)]))
         for _, alignment, query in index.vote(

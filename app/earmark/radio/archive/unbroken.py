@@ -15,7 +15,7 @@ from earmark.store.pieces import Piece, PieceStore, StreamKey
 SEAM_MS = 900
 
 
-class Run:
+class UnbrokenAudio:
     """The part of those pieces that lies within `time_ms`."""
 
     def __init__(self, resources: Resources, pieces: list[Piece], time_ms: range) -> None:
@@ -44,11 +44,13 @@ class Run:
             yield Block(samples, end_ms / 1000, end_ms / 1000 / self.seconds, [])
 
 
-def runs(resources: Resources, stream: StreamKey, start: float, end: float) -> Iterator[Run]:
+def unbroken_audio(
+    resources: Resources, stream: StreamKey, start: float, end: float
+) -> Iterator[UnbrokenAudio]:
     time_ms, joined = range(round(1000 * start), round(1000 * end)), list[list[Piece]]()
     for piece in PieceStore(resources.database, stream).during(time_ms.start, time_ms.stop):
         earlier = (x for x in joined if abs(piece.start_ms - x[-1].end_ms) < SEAM_MS)
         if (pieces := next(earlier, None)) is None:
             joined.append(pieces := [])
         pieces.append(piece)
-    return (Run(resources, pieces, time_ms) for pieces in joined)
+    return (UnbrokenAudio(resources, pieces, time_ms) for pieces in joined)

@@ -10,7 +10,7 @@ MAX_ERROR_SECONDS = 3900
 _SAME_SECONDS, _FINDABLE_SECONDS = 1.5, 3
 
 
-class Airing(NamedTuple):
+class TimedPlay(NamedTuple):
     """Moments are Unix times."""
 
     song_id: int
@@ -20,13 +20,13 @@ class Airing(NamedTuple):
     end: float
 
 
-class _Fit(NamedTuple):
+class _ClockFit(NamedTuple):
     offsets: list[float]
     """The exact one of each shared play."""
-    paired: set[Airing]
-    missed: set[Airing]
+    paired: set[TimedPlay]
+    missed: set[TimedPlay]
     """Those that only the recording has, though the stream was heard."""
-    unrecorded: set[Airing]
+    unrecorded: set[TimedPlay]
 
     @property
     def lead(self) -> int:
@@ -38,13 +38,13 @@ class Anchoring:
 
     def __init__(
         self,
-        recorded: Sequence[Airing],
-        logged: Iterable[Airing],
+        recorded: Sequence[TimedPlay],
+        logged: Iterable[TimedPlay],
         period: tuple[float, float],
-        is_missed: Callable[[Airing], bool],
+        is_missed: Callable[[TimedPlay], bool],
     ) -> None:
         self._recorded, self._period, self._is_missed = recorded, period, is_missed
-        self._logged = defaultdict[int, list[Airing]](list)
+        self._logged = defaultdict[int, list[TimedPlay]](list)
         for airing in logged:
             self._logged[airing.song_id].append(airing)
 
@@ -68,15 +68,15 @@ class Anchoring:
         offsets = (logged.song_began - recorded.song_began for recorded, logged in pairs)
         return [offset for offset in offsets if abs(offset) <= MAX_ERROR_SECONDS]
 
-    def _fit(self, offset: float) -> _Fit:
-        fit = _Fit([], set(), set(), set())
+    def _fit(self, offset: float) -> _ClockFit:
+        fit = _ClockFit([], set(), set(), set())
         for airing in self._recorded:
             began, start, end = (x + offset for x in (airing.song_began, airing.start, airing.end))
             same_song = self._logged.get(airing.song_id, ())
             if partners := [x for x in same_song if abs(x.song_began - began) <= _SAME_SECONDS]:
                 fit.offsets.append(partners[0].song_began - airing.song_began)
                 fit.paired.update([airing, *partners])
-            elif self._is_missed(Airing(airing.song_id, began, start, end)):
+            elif self._is_missed(TimedPlay(airing.song_id, began, start, end)):
                 fit.missed.add(airing)
         start, end = (x + offset for x in self._period)
         logged = (x for airings in self._logged.values() for x in airings if x not in fit.paired)

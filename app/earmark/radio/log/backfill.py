@@ -9,11 +9,11 @@ from earmark.engine.runtime import Runtime
 from earmark.errors import InvalidInputError
 from earmark.models.detections import Detection
 from earmark.models.scans import ScanDoneEvent, Segment
-from earmark.radio.log.anchoring import MAX_ERROR_SECONDS, Airing, Anchoring
+from earmark.radio.log.anchoring import MAX_ERROR_SECONDS, Anchoring, TimedPlay
 from earmark.radio.log.detections import detection_of, song_began
 from earmark.radio.log.superseding import log_segments
 from earmark.radio.log.writer import LogWriter
-from earmark.store.log_tables import Kind
+from earmark.store.log_tables import PlayKind
 from earmark.store.outages import OutageRow, OutageStore
 from earmark.store.plays import PlayStore
 from earmark.store.streams import StreamStore
@@ -88,7 +88,7 @@ class Backfill:
         logged = [
             _airing(row.song_id, max(row.detections, key=lambda x: x.seconds))
             for row in rows
-            if row.song_id in stored and row.kind not in (Kind.PRE_ROLL, Kind.REJECTED)
+            if row.song_id in stored and row.kind not in (PlayKind.PRE_ROLL, PlayKind.REJECTED)
         ]
         # A version that the log has, and the scan finds outdone, tells the time as well.
         recorded = [
@@ -96,7 +96,7 @@ class Backfill:
             for x in (*scan.segments, *self.outdone)
         ]
         # A rejected play may be a scan's with a wrong clock, so it speaks neither for nor against.
-        doubted = {row.song_id for row in rows if row.kind is Kind.REJECTED}
+        doubted = {row.song_id for row in rows if row.kind is PlayKind.REJECTED}
         songs = (x.song for x in scan.segments if x.song.id not in doubted)
         added_at = {song.id: song.created_at.timestamp() for song in songs}
         is_missed = partial(
@@ -110,7 +110,7 @@ class Backfill:
         ]
 
     def _is_missed(
-        self, added_at: dict[int, float], outages: list[OutageRow], airing: Airing
+        self, added_at: dict[int, float], outages: list[OutageRow], airing: TimedPlay
     ) -> bool:
         was_sought = added_at.get(airing.song_id, airing.end) < airing.start
         is_unheard = airing.end > self._stream.accounted_until or any(
@@ -127,5 +127,5 @@ class Backfill:
         return detection_of(segment, session, number, lambda x: start + x, length)
 
 
-def _airing(song_id: int, detection: Detection) -> Airing:
-    return Airing(song_id, song_began(detection), detection.started_at, detection.ended_at)
+def _airing(song_id: int, detection: Detection) -> TimedPlay:
+    return TimedPlay(song_id, song_began(detection), detection.started_at, detection.ended_at)

@@ -7,7 +7,7 @@ from earmark.models.differences import SongRange, only_at_the_edges, song_ranges
 from earmark.models.plays import WHOLE_COVERAGE, Play, moment_at
 from earmark.models.scans import Segment
 from earmark.models.songs import Song
-from earmark.store.log_tables import Kind, PlayRow
+from earmark.store.log_tables import PlayKind, PlayRow
 
 # What two clocks may differ by, and how much audio a server may repeat or skip on reconnecting.
 _CLOCK_SECONDS, _RECONNECT_SECONDS = 3, 30
@@ -91,17 +91,17 @@ def row_of(row: PlayRow, detections: list[Detection], open_until: float | None) 
     """The play with those detections."""
     coverage, differences = _coverage(detections), _differences(detections)
     if open_until is not None:
-        kind = Kind.OPEN
+        kind = PlayKind.OPEN
     elif row.correction and row.correction.rejected:
-        kind = Kind.REJECTED
+        kind = PlayKind.REJECTED
     elif detections[0].source == "pre_roll":
-        kind = Kind.PRE_ROLL
+        kind = PlayKind.PRE_ROLL
     elif _rivals(detections):
-        kind = Kind.CONTESTED
+        kind = PlayKind.CONTESTED
     elif coverage < WHOLE_COVERAGE:
-        kind = Kind.FRAGMENT
+        kind = PlayKind.FRAGMENT
     else:
-        kind = Kind.EXACT if _is_exact(detections, differences) else Kind.WHOLE
+        kind = PlayKind.EXACT if _is_exact(detections, differences) else PlayKind.WHOLE
     return row._replace(
         start_ms=round(1000 * min(x.started_at for x in detections)),
         end_ms=round(1000 * max(x.ended_at for x in detections)),
@@ -130,7 +130,7 @@ def as_play(row: PlayRow, song: Song, stream_name: str) -> Play:
         coverage=row.coverage,
         fidelity=longest.fidelity,
         rivals=_rivals(detections),
-        whole=row.kind in (Kind.WHOLE, Kind.EXACT),
+        whole=row.kind in (PlayKind.WHOLE, PlayKind.EXACT),
         differences=differences or [],
         exact=None if differences is None else _is_exact(detections, differences),
         source=row.source,

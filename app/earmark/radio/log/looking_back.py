@@ -14,12 +14,12 @@ from earmark.models.plays import moment_at
 from earmark.models.scans import ScanOptions, Segment, SegmentEvent
 from earmark.models.songs import Song
 from earmark.radio.archive.hour_indexes import HourIndexes
-from earmark.radio.archive.search import MAX_CHANGE, Sought
-from earmark.radio.archive.unbroken import Run, runs
+from earmark.radio.archive.search import MAX_AIRING_CHANGE, AiringQuery
+from earmark.radio.archive.unbroken import UnbrokenAudio, unbroken_audio
 from earmark.radio.log.detections import detection_of
 from earmark.radio.log.play_writer import PlayWriter
 from earmark.radio.log.superseding import log_segments
-from earmark.store.log_tables import Kind
+from earmark.store.log_tables import PlayKind
 from earmark.store.look_backs import LookBack
 from earmark.store.outages import OutageStore
 from earmark.store.pieces import PieceStore
@@ -43,11 +43,14 @@ class LookingBack:
         self._database, self._collection_id = runtime.database, jobs[0].collection_id
         self._store = store = runtime.songs(self._collection_id)
         self._searched_from: dict[str, float] = {}
-        self._songs, self._sought = store.get_many([x.song_id for x in jobs]), dict[int, Sought]()
+        self._songs, self._sought = (
+            store.get_many([x.song_id for x in jobs]),
+            dict[int, AiringQuery](),
+        )
         self._jobs = {job.song_id: job for job in jobs}
         for song_id in list(self._songs):
             try:
-                self._sought[song_id] = Sought(store.hashes(song_id), runtime.parameters)
+                self._sought[song_id] = AiringQuery(store.hashes(song_id), runtime.parameters)
             except SongNotFoundError:
                 del self._songs[song_id]
         catch_up = partial(runtime.engine.catch_up, self._collection_id)
@@ -59,7 +62,7 @@ class LookingBack:
         for stream in (x for x in streams if x.keep_days and x.deleted_at is None):
             self._searched_from[str(stream.id)] = self._kept_without_a_gap_from(stream)
             for start, end in merged(self._periods(stream), gap=0):
-                for run in runs(self._runtime, stream.key, start, end):
+                for run in unbroken_audio(self._runtime, stream.key, start, end):
                     self._scan(stream, run)
         return self._searched_from
 
@@ -74,7 +77,7 @@ class LookingBack:
             if not is_whole:
                 self._note_unread(stream, 3600 * (hour + 1))
             for song in songs:
-                longest = (1 + MAX_CHANGE) * song.duration_seconds
+                longest = (1 + MAX_AIRING_CHANGE) * song.duration_seconds
                 for seconds in {round(x) for x in self._sought[song.id].beginnings(index)}:
                     if not self._is_logged(stream, song, began := 3600 * hour + seconds):
                         yield began - _MARGIN_SECONDS, began + longest + _MARGIN_SECONDS
@@ -87,9 +90,9 @@ class LookingBack:
     def _is_logged(self, stream: StreamRow, song: Song, began: float) -> bool:
         near = (round(1000 * (began + x)) for x in (-2, 2))
         rows = PlayStore(self._database, self._collection_id).of_song(stream.id, song.id, *near)
-        return any(row.kind is Kind.EXACT for row in rows)
+        return any(row.kind is PlayKind.EXACT for row in rows)
 
-    def _scan(self, stream: StreamRow, run: Run) -> None:
+    def _scan(self, stream: StreamRow, run: UnbrokenAudio) -> None:
         def blocks() -> Iterator[Floats]:
             for block in recording:
                 self._give_way()
@@ -101,7 +104,7 @@ class LookingBack:
             return detection_of(segment, session, number, run.aired_at, run.seconds)
 
         recording, outdone = Recording(run.blocks()), list[Segment]()
-        options = ScanOptions(max_change=MAX_CHANGE)
+        options = ScanOptions(max_change=MAX_AIRING_CHANGE)
         events = self._recognizer.scan(recording, blocks(), options, 1, outdone)
         found = [event.segment for event in events if isinstance(event, SegmentEvent)]
         # The other songs were watched for. But a new rival contests their plays.

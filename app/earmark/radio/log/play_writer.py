@@ -8,7 +8,7 @@ from earmark.radio.log.announcements import announce
 from earmark.radio.log.detections import adds_nothing, as_play, is_same_airing, knows_better, row_of
 from earmark.store.collections import CollectionStore
 from earmark.store.database import Database
-from earmark.store.log_tables import Kind, PlayRow
+from earmark.store.log_tables import PlayKind, PlayRow
 from earmark.store.plays import PlayStore, open_plays
 from earmark.store.streams import StreamStore
 from earmark.support import clock
@@ -96,7 +96,7 @@ class PlayWriter:
         return [
             row
             for row in self._plays.of_stream(self._stream_id, start_ms, end_ms)
-            if row.kind not in (Kind.OPEN, Kind.PRE_ROLL)
+            if row.kind not in (PlayKind.OPEN, PlayKind.PRE_ROLL)
             and row.start_ms + 500 * detection.seconds < row.end_ms <= end_ms
         ]
 
@@ -104,7 +104,7 @@ class PlayWriter:
         self, song: Song, detections: list[Detection], open_until: float | None, play_id: int = 0
     ) -> None:
         source = detections[0].source
-        blank = PlayRow(play_id, self._stream_id, song.id, 0, 0, 0, Kind.OPEN, None, [], source)
+        blank = PlayRow(play_id, self._stream_id, song.id, 0, 0, 0, PlayKind.OPEN, None, [], source)
         row = self._plays.add(row_of(blank, detections, open_until), song)
         self._announce("play.ended" if open_until is None else "play.started", row, song)
 

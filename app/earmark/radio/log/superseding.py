@@ -6,7 +6,7 @@ from earmark.models.detections import Correction, Detection
 from earmark.models.scans import Segment
 from earmark.radio.log.play_writer import PlayWriter
 from earmark.store.database import Database
-from earmark.store.log_tables import Kind, PlayRow
+from earmark.store.log_tables import PlayKind, PlayRow
 from earmark.store.songs import SongStore
 from earmark.support import clock
 
@@ -31,7 +31,7 @@ def log_segments(
             losers = [
                 row
                 for row in writer.rows_filling(heard)
-                if (segment.exact and row.kind not in (Kind.EXACT, Kind.CONTESTED))
+                if (segment.exact and row.kind not in (PlayKind.EXACT, PlayKind.CONTESTED))
                 or not songs.get_many([row.song_id])
             ]
             for other in (x for x in outdone if _winner(x, segments) is segment):
@@ -57,7 +57,7 @@ def _settle(writer: PlayWriter, loser: PlayRow, winner: PlayRow) -> None:
             verb = "rejected" if verdict.rejected else "restored"
             note = _noted(winner, f"This airing was {verb} as play {loser.id}.")
             writer.correct(winner, Correction(True, note, verdict.made_at))
-    elif loser.kind is not Kind.REJECTED and not _is_rejected_by_a_scan(winner):
+    elif loser.kind is not PlayKind.REJECTED and not _is_rejected_by_a_scan(winner):
         note = _noted(loser, f"Song {winner.song_id} fits this airing better.")
         writer.correct(loser, Correction(True, note, clock.now(), by_a_scan=True))
 
@@ -68,7 +68,7 @@ def _persons_verdict(row: PlayRow) -> Correction | None:
 
 
 def _is_rejected_by_a_scan(row: PlayRow) -> bool:
-    return row.kind is Kind.REJECTED and not _persons_verdict(row)
+    return row.kind is PlayKind.REJECTED and not _persons_verdict(row)
 
 
 def _noted(row: PlayRow, why: str) -> str:

@@ -18,7 +18,7 @@ from earmark.radio.log.writer import NO_MONITOR, Cause, LogWriter
 from earmark.radio.monitor.keeper import Cutter, Keeper
 from earmark.radio.monitor.session import GAP, LogEntry, Session
 from earmark.radio.sources.pacing import RATE
-from earmark.radio.sources.station import Drop, Radio, Sound
+from earmark.radio.sources.station import Drop, Sound, Station
 from earmark.store.streams import StreamRow
 from earmark.support import clock
 from earmark.support.arrays import Floats
@@ -42,7 +42,7 @@ class Watcher:
         """For the monitor to write, in this order."""
         self.lag_seconds = 0.0
         self._fetcher, self._turns = Fetcher(runtime.settings.allowed_networks), turns
-        self._radio = Radio(
+        self._radio = Station(
             stream.url, self._fetcher, runtime.decoders, ListenOptions(), is_monitored=True
         )
         self._radio.is_kept = stream.keep_days > 0

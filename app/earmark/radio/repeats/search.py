@@ -11,8 +11,8 @@ from earmark.radio.repeats.known import KnownRepeats
 from earmark.radio.repeats.timeline import SETTLED, KeptTimeline, ms_at, stretch_of
 from earmark.similarity.repeats.links import LONGEST_ITEM, Link
 from earmark.similarity.repeats.search import LinkSearch
-from earmark.similarity.repeats.timeline import Reel, StretchMap, recording_at
-from earmark.store.log_tables import Kind
+from earmark.similarity.repeats.timeline import StretchMap, TimelineIndex, recording_at
+from earmark.store.log_tables import PlayKind
 from earmark.store.pieces import HOUR_MS
 from earmark.store.plays import PlayStore
 from earmark.store.repeats import SAME_MOMENT_MS, RepeatStore
@@ -139,7 +139,7 @@ class StreamSearch:
         is_open = any(self._is_open(recording_at(x.start), ms_at(x.stop), margin_ms) for x in ends)
         return not (is_open or _is_settled(link) or _is_relay(link))
 
-    def _patiently(self, reels: Iterable[Reel]) -> Iterator[Reel]:
+    def _patiently(self, reels: Iterable[TimelineIndex]) -> Iterator[TimelineIndex]:
         for reel in reels:
             self._give_way(self._renew)
             yield reel
@@ -156,7 +156,7 @@ class StreamSearch:
         stream_id, start_ms = recording_at(stretch.start), ms_at(stretch.start)
         plays = PlayStore(self._resources.database, self._collection_id)
         for row in plays.of_stream(stream_id, start_ms - _LONGEST_PLAY_MS, ms_at(stretch.stop)):
-            if row.end_ms > start_ms and row.kind not in (Kind.REJECTED, Kind.PRE_ROLL):
+            if row.end_ms > start_ms and row.kind not in (PlayKind.REJECTED, PlayKind.PRE_ROLL):
                 for heard in filter(_is_the_song, row.detections):
                     yield stretch_of(stream_id, *_with_its_fades_ms(heard))
 

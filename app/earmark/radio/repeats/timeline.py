@@ -8,7 +8,7 @@ from earmark.index.segment import SongPeaks
 from earmark.index.writing import segment_of
 from earmark.radio.archive.hour_indexes import HourIndexes, has_settled
 from earmark.similarity.repeats.timeline import (
-    Reel,
+    TimelineIndex,
     peaks_on,
     position_of,
     recording_at,
@@ -28,8 +28,8 @@ class KeptTimeline:
         self._database, self._collection_id = resources.database, collection_id
         self._indexes = HourIndexes(resources)
         self._past_hour = lru_cache(_OPEN_HOURS)(self._read)
-        self._growing: dict[tuple[int, int], Reel] = {}
-        self.settled_ids, self._settled = list[int](), list[Reel]()
+        self._growing: dict[tuple[int, int], TimelineIndex] = {}
+        self.settled_ids, self._settled = list[int](), list[TimelineIndex]()
         self.ends_ms: dict[int, int] = {}
         """Where each stream's kept audio ends."""
 
@@ -45,13 +45,15 @@ class KeptTimeline:
         store = RepeatStore(self._database, self._collection_id)
         if (ids := store.settled_ids()) != self.settled_ids:
             songs = {HOUR_MS * number: x for number, x in enumerate(store.settled_hashes())}
-            self._settled = [Reel(segment_of(songs), position_of(SETTLED, 0))] if songs else []
+            self._settled = (
+                [TimelineIndex(segment_of(songs), position_of(SETTLED, 0))] if songs else []
+            )
             self.settled_ids = ids
 
     def pieces(self, stream_id: int) -> PieceStore:
         return PieceStore(self._database, (self._collection_id, stream_id))
 
-    def reels(self, hours: list[tuple[int, int]]) -> Iterator[Reel]:
+    def reels(self, hours: list[tuple[int, int]]) -> Iterator[TimelineIndex]:
         """The settled repeats, and those hours, each a stream's id and its number from 1970."""
         yield from self._settled
         yield from (self._hour(*hour) for hour in hours)
@@ -63,16 +65,16 @@ class KeptTimeline:
         hours = range(start_ms // HOUR_MS, end_ms // HOUR_MS + 1)
         return peaks_on((self._hour(stream_id, hour) for hour in hours), stretch)
 
-    def _hour(self, stream_id: int, hour: int) -> Reel:
+    def _hour(self, stream_id: int, hour: int) -> TimelineIndex:
         if has_settled(hour):
             return self._past_hour(stream_id, hour)
         if (stream_id, hour) not in self._growing:
             self._growing[stream_id, hour] = self._read(stream_id, hour)
         return self._growing[stream_id, hour]
 
-    def _read(self, stream_id: int, hour: int) -> Reel:
+    def _read(self, stream_id: int, hour: int) -> TimelineIndex:
         segment, _ = self._indexes.of_hour((self._collection_id, stream_id), hour)
-        return Reel(segment, position_of(stream_id, 3600 * hour))
+        return TimelineIndex(segment, position_of(stream_id, 3600 * hour))
 
 
 def stretch_of(stream_id: int, start_ms: float, end_ms: float) -> range:

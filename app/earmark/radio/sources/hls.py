@@ -7,7 +7,7 @@ from typing import NamedTuple
 from earmark.outbound import fetching
 from earmark.outbound.fetching import Fetcher, FetchError
 from earmark.radio.sources.hls_files import FETCH_SECONDS, SegmentFiles
-from earmark.radio.sources.hls_playlist import Entry, Playlist
+from earmark.radio.sources.hls_playlist import Playlist, PlaylistEntry
 from earmark.radio.sources.hls_timing import Timing
 from earmark.radio.sources.playlists import whole_text
 from earmark.support import clock
@@ -21,15 +21,15 @@ _MAX_LOST_SEGMENTS, _ATTEMPTS_WHEN_ENDED = 3, 3
 _MAX_HELD_BYTES = 64 << 20
 
 
-class Segment(NamedTuple):
-    entry: Entry
+class MediaSegment(NamedTuple):
+    entry: PlaylistEntry
     data: bytes
     """A whole file."""
 
 
 @dataclass
 class _Wanted:
-    entry: Entry
+    entry: PlaylistEntry
     since: float
     data: bytes | None = None
     error: FetchError | None = None
@@ -59,7 +59,7 @@ class Follower:
         while not (self.playlist.has_ended or self._reload(is_urgent=True)):
             pass
 
-    def segments(self, back_seconds: float, heard_until: float) -> Iterator[Segment]:
+    def segments(self, back_seconds: float, heard_until: float) -> Iterator[MediaSegment]:
         """From that long before its end, unless it is complete. They end if it becomes so.
 
         Those that the stream's own clock puts before `heard_until` are left out.
@@ -75,15 +75,15 @@ class Follower:
             try:
                 new = self._reload(is_urgent=bool(queue) or not new)
             except FetchError:
-                yield from (Segment(x.entry, x.data) for x in queue if x.data)
+                yield from (MediaSegment(x.entry, x.data) for x in queue if x.data)
                 raise
 
-    def _timed(self, entry: Entry) -> Entry:
+    def _timed(self, entry: PlaylistEntry) -> PlaylistEntry:
         if self._was_complete and entry.aired is not None:
             return entry._replace(appeared=entry.aired + entry.seconds)
         return self.timing.timed(entry)
 
-    def _take(self, queue: list[_Wanted]) -> Iterator[Segment]:
+    def _take(self, queue: list[_Wanted]) -> Iterator[MediaSegment]:
         """In order, up to the first that may yet come."""
         for wanted in list(queue):
             held_bytes = sum(len(x.data) for x in queue if x.data) if wanted is not queue[0] else 0
@@ -93,7 +93,7 @@ class Follower:
                 continue
             if wanted.data is not None:
                 self._lost_segments = 0
-                yield Segment(queue.pop(0).entry, wanted.data)
+                yield MediaSegment(queue.pop(0).entry, wanted.data)
             elif wanted.error and self._is_lost(wanted):  # It shows as a gap in time.
                 self._lost_segments += 1
                 if self._lost_segments == _MAX_LOST_SEGMENTS:
@@ -116,7 +116,7 @@ class Follower:
         is_listed = any(x.number == wanted.entry.number for x in self.playlist.entries)
         return not is_listed or clock.now() - wanted.since > MAX_PATIENCE_SECONDS
 
-    def _reload(self, *, is_urgent: bool) -> list[Entry]:
+    def _reload(self, *, is_urgent: bool) -> list[PlaylistEntry]:
         """Returns the new entries."""
         target = self.playlist.target_seconds
         pause = target / 2 if is_urgent else target
@@ -148,7 +148,7 @@ class Follower:
         self._url = playlist.url
         return playlist
 
-    def _new_entries(self, loaded: Playlist) -> list[Entry]:
+    def _new_entries(self, loaded: Playlist) -> list[PlaylistEntry]:
         known = self.playlist
         if self._has_restarted(loaded):
             self._files.forget()
@@ -181,7 +181,7 @@ class Follower:
         return clock.now() - self._grown_at > 2 * self.playlist.target_seconds
 
 
-def _is_same(one: Entry, other: Entry) -> bool:
+def _is_same(one: PlaylistEntry, other: PlaylistEntry) -> bool:
     """Addresses say nothing, as each load may sign them anew."""
     if one.aired is not None and other.aired is not None and abs(one.aired - other.aired) > 1:
         return False

@@ -6,7 +6,7 @@ from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 from cryptography.hazmat.primitives.padding import PKCS7
 
 from earmark.outbound.fetching import Fetcher, FetchError
-from earmark.radio.sources.hls_playlist import Entry, Resource
+from earmark.radio.sources.hls_playlist import PlaylistEntry, Resource
 from earmark.radio.sources.playlists import unpacked
 
 FETCH_SECONDS = 30
@@ -18,7 +18,7 @@ class SegmentFiles:
         self._fetcher = fetcher
         self._fetch_once = lru_cache(maxsize=4)(self._fetch)
 
-    def get(self, entry: Entry) -> bytes:
+    def get(self, entry: PlaylistEntry) -> bytes:
         header = b""
         if entry.header:
             header = self._fetch_once(entry.header.url, entry.header.part)

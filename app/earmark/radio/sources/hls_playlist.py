@@ -12,7 +12,7 @@ _LEAST_TARGET_SECONDS, _MOST_TARGET_SECONDS = 1, 60
 _MALFORMED = "The HLS playlist is malformed."
 
 
-class Key(NamedTuple):
+class CipherKey(NamedTuple):
     url: str
     iv: bytes
 
@@ -21,10 +21,10 @@ class Resource(NamedTuple):
     url: str
     part: range | None
     """The bytes of it that are meant, if not all."""
-    key: Key | None
+    key: CipherKey | None
 
 
-class Entry(NamedTuple):
+class PlaylistEntry(NamedTuple):
     """Moments are Unix times."""
 
     number: int
@@ -41,7 +41,7 @@ class Entry(NamedTuple):
 
 class Playlist(NamedTuple):
     url: str
-    entries: list[Entry]
+    entries: list[PlaylistEntry]
     target_seconds: float
     has_ended: bool
     loaded_at: float
@@ -82,13 +82,13 @@ class Playlist(NamedTuple):
     def newest(self) -> int:
         return self.entries[-1].number if self.entries else -1
 
-    def last(self, seconds: float) -> list[Entry]:
+    def last(self, seconds: float) -> list[PlaylistEntry]:
         """At least one, if it has any."""
         recent = [x for x in self.entries if x.appeared > self.loaded_at - seconds]
         return recent or self.entries[-1:]
 
 
-def _entries(url: str, playlist: Any, now: float) -> Iterator[Entry]:
+def _entries(url: str, playlist: Any, now: float) -> Iterator[PlaylistEntry]:
     segments = [segment for segment in playlist.segments if segment.uri]
     lengths = [min(max(0.0, x.duration or 0), 10.0 * _MOST_TARGET_SECONDS) for x in segments]
     next_byte, appeared = 0, now - sum(lengths)
@@ -105,13 +105,15 @@ def _entries(url: str, playlist: Any, now: float) -> Iterator[Entry]:
         appeared += seconds
         file = Resource(joined(url, segment.uri), part, key)
         is_gap, follows_a_break = bool(segment.gap_tag), bool(segment.discontinuity)
-        yield Entry(number, file, header, seconds, aired, appeared, is_gap, follows_a_break)
+        yield PlaylistEntry(number, file, header, seconds, aired, appeared, is_gap, follows_a_break)
 
 
-def _key(url: str, key: Any, number: int) -> Key | None:
+def _key(url: str, key: Any, number: int) -> CipherKey | None:
     if not key or key.method != "AES-128":
         return None
-    return Key(joined(url, key.uri or ""), (int(key.iv, 16) if key.iv else number).to_bytes(16))
+    return CipherKey(
+        joined(url, key.uri or ""), (int(key.iv, 16) if key.iv else number).to_bytes(16)
+    )
 
 
 def _byte_range(text: str | None, usual_start: int) -> range | None:

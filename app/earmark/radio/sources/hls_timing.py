@@ -2,7 +2,7 @@
 
 import logging
 
-from earmark.radio.sources.hls_playlist import Entry
+from earmark.radio.sources.hls_playlist import PlaylistEntry
 
 logger = logging.getLogger(__name__)
 
@@ -18,12 +18,12 @@ _CREEP = 0.02
 
 class Timing:
     def __init__(self) -> None:
-        self._last: Entry | None = None
+        self._last: PlaylistEntry | None = None
         self._stream_end: float | None = None
         self.notice: str | None = None
         """Why the stream's clock is not used."""
 
-    def timed(self, entry: Entry) -> Entry:
+    def timed(self, entry: PlaylistEntry) -> PlaylistEntry:
         """With the best guess of when it appeared, and `aired` only if it is to be believed."""
         last = self._last
         if last and entry.number == last.number + 1 and not entry.follows_a_break:

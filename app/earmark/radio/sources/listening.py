@@ -13,7 +13,7 @@ from earmark.errors import AudioError, InvalidInputError, StorageUnavailableErro
 from earmark.models.scans import DropEvent, ListenEvent, ListenOptions
 from earmark.outbound.fetching import Fetcher
 from earmark.radio.sources.pacing import RATE
-from earmark.radio.sources.station import Drop, Radio, Sound
+from earmark.radio.sources.station import Drop, Sound, Station
 from earmark.settings import load_settings
 from earmark.support import clock
 
@@ -36,11 +36,11 @@ def listen_to(url: str, listen: Listen, options: dict[str, Any]) -> Iterator[Tim
         decoders = stack.enter_context(closing(decoders_for(load_settings())))
         fetcher = Fetcher(None)
         stack.callback(fetcher.stop)
-        items = _Ahead(Radio(url, fetcher, decoders, checked, is_monitored=False).tune_in())
+        items = _Ahead(Station(url, fetcher, decoders, checked, is_monitored=False).tune_in())
         was_heard = False
         for item in items:
             if isinstance(item, Sound):
-                was_heard, connection = True, _Connection(item, items)
+                was_heard, connection = True, _Reception(item, items)
                 try:
                     yield from connection.events(listen, searched)
                 except StorageUnavailableError as error:
@@ -84,7 +84,7 @@ class _Ahead:
             self._queue.put(error)
 
 
-class _Connection:
+class _Reception:
     def __init__(self, first: Sound, rest: Iterator[Sound | Drop]) -> None:
         self._first, self._rest = first, rest
         self.drop: Drop | None = None

@@ -37,7 +37,7 @@ class Opening(NamedTuple):
     """The Unix time from which on the audio was surely on the air."""
 
 
-class Block(NamedTuple):
+class Arrival(NamedTuple):
     """The moments are those of its end."""
 
     samples: Floats
@@ -48,8 +48,8 @@ class Block(NamedTuple):
     to_keep: Floats | None = None
 
 
-class _Held(NamedTuple):
-    block: Block
+class _HeldAudio(NamedTuple):
+    block: Arrival
     position: float
 
     @property
@@ -61,17 +61,17 @@ class Pacer:
     """It holds blocks back until they have settled, so that no part of a file is ever searched."""
 
     def __init__(self, *, follows_a_fallback: bool) -> None:
-        self._held, self._position = deque[_Held](), 0.0
+        self._held, self._position = deque[_HeldAudio](), 0.0
         self._follows_a_fallback = follows_a_fallback
         self._opening: Opening | None = None
-        self._live_edge: _Held | None = None
+        self._live_edge: _HeldAudio | None = None
         """The first block that settled at the lowest offset."""
 
     @property
     def has_heard_the_air(self) -> bool:
         return bool(self._opening and self._position > self._opening.seconds + _SETTLING_SECONDS)
 
-    def live(self, blocks: Iterable[Block]) -> Iterator[Block]:
+    def live(self, blocks: Iterable[Arrival]) -> Iterator[Arrival]:
         """Raises `FallbackError` once a file comes in place of the stream."""
         try:
             for block in blocks:
@@ -83,9 +83,9 @@ class Pacer:
             raise
         yield from self._rest()
 
-    def _take_in(self, block: Block) -> Iterator[Block]:
+    def _take_in(self, block: Arrival) -> Iterator[Arrival]:
         self._position += len(block.samples) / RATE
-        self._held.append(newest := _Held(block, self._position))
+        self._held.append(newest := _HeldAudio(block, self._position))
         edge, settled = self._live_edge, self._settled(newest)
         if self._opening is None and self._position > _ENDLESS_SECONDS:
             raise FallbackError
@@ -102,12 +102,12 @@ class Pacer:
             self._live_edge = min(edge, settled, key=lambda held: held.offset)
             yield from self._release(settled.position)
 
-    def _settled(self, newest: _Held) -> _Held | None:
+    def _settled(self, newest: _HeldAudio) -> _HeldAudio | None:
         long_ago = newest.block.arrived - _SETTLING_SECONDS
         earlier = next((x for x in reversed(self._held) if x.block.arrived <= long_ago), None)
         return earlier if earlier and earlier.offset <= newest.offset + _WOBBLE_SECONDS else None
 
-    def _end_opening(self, edge: _Held) -> None:
+    def _end_opening(self, edge: _HeldAudio) -> None:
         seconds = edge.position
         if self._follows_a_fallback or seconds > _MAX_OPENING_SECONDS:  # It began with the file.
             self._held, seconds = deque(x for x in self._held if x.position > edge.position), 0
@@ -120,11 +120,11 @@ class Pacer:
             for x in self._held
         )
 
-    def _rest(self) -> Iterator[Block]:
+    def _rest(self) -> Iterator[Arrival]:
         if self._held and self._opening is None:
             self._end_opening(min(self._held, key=lambda held: held.offset))
         return self._release(self._position)
 
-    def _release(self, position: float) -> Iterator[Block]:
+    def _release(self, position: float) -> Iterator[Arrival]:
         while self._held and self._held[0].position <= position:
             yield self._held.popleft().block._replace(opening=self._opening)

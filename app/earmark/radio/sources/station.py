@@ -24,7 +24,7 @@ from earmark.outbound.fetching import Fetcher, FetchError, joined
 from earmark.radio.sources import hls, playlists
 from earmark.radio.sources.air_clock import AirClock
 from earmark.radio.sources.hls_playlist import Playlist
-from earmark.radio.sources.pacing import RATE, Block, FallbackError, Opening, Pacer
+from earmark.radio.sources.pacing import RATE, Arrival, FallbackError, Opening, Pacer
 from earmark.support import clock
 from earmark.support.arrays import Floats
 
@@ -76,7 +76,7 @@ class _Overlap:
 
 
 @dataclass
-class Radio:
+class Station:
     url: str
     fetcher: Fetcher
     decoders: DecoderPool
@@ -121,7 +121,7 @@ class Radio:
             clock.wait(self.fetcher.stopped, wait)
             wait = min(2 * wait, longest_wait)
 
-    def _blocks(self, url: str, depth: int, relocate: Callable[[], str]) -> Generator[Block]:
+    def _blocks(self, url: str, depth: int, relocate: Callable[[], str]) -> Generator[Arrival]:
         self._addresses_left -= 1
         if depth < 0 or self._addresses_left < 0:
             raise FetchError("The playlists lead only to more playlists.", lasting=True)
@@ -141,7 +141,7 @@ class Radio:
 
     def _from_first_that_works(
         self, asked: str, base: str, entries: list[str], depth: int
-    ) -> Iterator[Block]:
+    ) -> Iterator[Arrival]:
         failures = []
         for number, entry in enumerate(entries):
             try:
@@ -162,7 +162,9 @@ class Radio:
             entries = playlists.entries(playlists.whole_text(reply.body))
             return joined(reply.url, entries[min(number, len(entries) - 1)])
 
-    def _from_stream(self, body: HTTPResponse, front: bytes, length: int | None) -> Iterator[Block]:
+    def _from_stream(
+        self, body: HTTPResponse, front: bytes, length: int | None
+    ) -> Iterator[Arrival]:
         if self.is_monitored and length is not None and length < _MAX_FILE_BYTES:
             raise FetchError("The address is a file, not a live stream. Scan it.", lasting=True)
         if not front:
@@ -173,7 +175,7 @@ class Radio:
         if body.length != 0:
             raise FetchError("The stream stopped.")
 
-    def _aired(self, pieces: Iterator[bytes]) -> Iterator[Block]:
+    def _aired(self, pieces: Iterator[bytes]) -> Iterator[Arrival]:
         """If the opening repeats the last connection's end, all that follows it was on the air."""
         heard_until, overlap = self.heard_until, _Overlap(self._tail)
         pacer = Pacer(follows_a_fallback=self._follows_a_fallback)
@@ -187,17 +189,17 @@ class Radio:
             finally:  # The end of a pre-roll would be found again, and prove nothing.
                 self._tail = overlap.tail if pacer.has_heard_the_air else b""
 
-    def _decoded_live(self, pieces: Iterator[bytes], block_seconds: float) -> Generator[Block]:
+    def _decoded_live(self, pieces: Iterator[bytes], block_seconds: float) -> Generator[Arrival]:
         least = max(round(block_seconds * self._rate), 1)
         narrowed = soxr.ResampleStream(KEPT_RATE, RATE, 1).resample_chunk
         with closing(live_blocks(self.decoders, pieces, self.options, self._rate, least)) as blocks:
             for samples in blocks:
                 if self.is_kept:
-                    yield Block(narrowed(samples), clock.now(), to_keep=samples)
+                    yield Arrival(narrowed(samples), clock.now(), to_keep=samples)
                 else:
-                    yield Block(samples, clock.now())
+                    yield Arrival(samples, clock.now())
 
-    def _from_segments(self, follower: hls.Follower) -> Iterator[Block]:
+    def _from_segments(self, follower: hls.Follower) -> Iterator[Arrival]:
         """Each is decoded by itself, so that formats and timestamps may change between any two."""
         playlist = follower.playlist
         if self.is_monitored and playlist.has_ended and (self.notice or not playlist.is_past):
@@ -225,7 +227,7 @@ class Radio:
             aired = None if entry.aired is None else entry.aired + len(block.samples) / RATE
             yield block._replace(aired=aired)
 
-    def _decoded(self, data: bytes, arrived: float) -> Block:
+    def _decoded(self, data: bytes, arrived: float) -> Arrival:
         track = self.options.audio_track
         with (
             open_source(data) as source,
@@ -233,13 +235,13 @@ class Radio:
         ):
             samples = np.concatenate([np.empty(0, np.float32), *recording])
         if not self.is_kept:
-            return Block(samples, arrived)
-        return Block(soxr.resample(samples, KEPT_RATE, RATE), arrived, to_keep=samples)
+            return Arrival(samples, arrived)
+        return Arrival(soxr.resample(samples, KEPT_RATE, RATE), arrived, to_keep=samples)
 
     @property
     def _rate(self) -> int:
         return KEPT_RATE if self.is_kept else RATE
 
 
-def _has_sound(block: Block) -> bool:
+def _has_sound(block: Arrival) -> bool:
     return len(block.samples) > 0

@@ -33,7 +33,7 @@ _USUAL_EVIDENCE, _MOST_EVIDENCE = 1.8, 2.8
 _LEAST_MARKS, _LEAST_SHARE_OF_THE_BEST, _MOST_PATHS = 15, 0.25, 8
 
 
-class Sought:
+class CoverQuery:
     """The song that is asked about."""
 
     def __init__(self, chroma: Chroma) -> None:

@@ -74,7 +74,7 @@ class _File(NamedTuple):
     as_of: Stamp
 
 
-class Shelf:
+class ChromaCache:
     """As of the moment at which it is made."""
 
     def __init__(self, log: ChangeLog, folder: Path, parameters: Parameters) -> None:

@@ -21,14 +21,14 @@ from earmark.models.covers import MIN_COVER_SECONDS, Cover, CoverEvent, CoversEv
 from earmark.models.duplicates import SharedRange
 from earmark.models.matches import MAX_CHANGE
 from earmark.models.songs import Song
-from earmark.similarity.covers.alignment import LineUp, Sought
-from earmark.similarity.covers.cache import Shelf
+from earmark.similarity.covers.alignment import CoverQuery, LineUp
+from earmark.similarity.covers.cache import ChromaCache
 from earmark.similarity.covers.chroma import FRAME_SECONDS, MAX_SECONDS, chroma_of
 from earmark.similarity.covers.qmax import STACK
 from earmark.similarity.covers.search import likely_covers, shortlist
 from earmark.similarity.duplicates.passages import (
     SHARED_RECALL,
-    Passage,
+    SharedPassage,
     fewest,
     peaks_of,
     shared_passages,
@@ -67,7 +67,7 @@ class CoverFinder:
                 f"The audio lasts {asked.seconds:.0f} s. "
                 f"A cover can be told only from {MIN_COVER_SECONDS} s or more."
             )
-        shelf = Shelf(self._log, self._folder, self._parameters)
+        shelf = ChromaCache(self._log, self._folder, self._parameters)
         if unbuilt := shelf.unbuilt():
             yield PreparingEvent(fraction=0)
             with closing(in_threads(shelf.batch, unbuilt, cores)) as built:
@@ -103,8 +103,8 @@ class CoverFinder:
         frames = MAX_SECONDS / self._parameters.frame_seconds
         return asked._replace(hashes=asked.hashes.where(asked.hashes.t1 < frames))
 
-    def _sought(self, asked: _Asked) -> Sought:
-        return Sought(chroma_of(asked.hashes, self._parameters))
+    def _sought(self, asked: _Asked) -> CoverQuery:
+        return CoverQuery(chroma_of(asked.hashes, self._parameters))
 
 
 def _cover(song: Song, score: float, line_up: LineUp, seconds: float) -> Cover:
@@ -129,7 +129,7 @@ def _cover(song: Song, score: float, line_up: LineUp, seconds: float) -> Cover:
 
 
 def is_duplicate(hashes: Hashes, other: Hashes, line_up: LineUp, parameters: Parameters) -> bool:
-    def is_copied(passage: Passage) -> bool:
+    def is_copied(passage: SharedPassage) -> bool:
         is_unchanged = reported_ratios(passage.alignment.tempo, passage.alignment.pitch) == (1, 1)
         in_common = SHARED_RECALL + passage.surplus / len(peaks.within(passage.frames).t)
         return in_common > (_LEAST_IN_COMMON if is_unchanged else _AT_ANOTHER_SPEED)

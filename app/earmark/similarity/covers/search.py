@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from earmark.similarity.covers.alignment import LineUp, Sought
+from earmark.similarity.covers.alignment import CoverQuery, LineUp
 from earmark.similarity.covers.cache import Batch
 from earmark.similarity.covers.chroma import Chroma, by_class
 from earmark.support.arrays import Floats
@@ -36,7 +36,7 @@ class Shortlist(NamedTuple):
 
 
 def shortlist(
-    sought: Sought, batches: Iterable[Callable[[], Batch]], song_count: int, cores: int
+    sought: CoverQuery, batches: Iterable[Callable[[], Batch]], song_count: int, cores: int
 ) -> Shortlist:
     """The songs that fit best in a rough search."""
 
@@ -66,7 +66,9 @@ def shortlist(
     return Shortlist({int(song_id): chroma for _, song_id, chroma in leaders}, strangers)
 
 
-def likely_covers(sought: Sought, short: Shortlist, song_count: int, cores: int) -> list[Likely]:
+def likely_covers(
+    sought: CoverQuery, short: Shortlist, song_count: int, cores: int
+) -> list[Likely]:
     """The best first. A score is in standard deviations of what chance gives both songs."""
     least = _LEAST_SCORE + _RISE * log(max(song_count / _AMONG_SONGS, 1))
     scores = dict(
@@ -80,14 +82,14 @@ def likely_covers(sought: Sought, short: Shortlist, song_count: int, cores: int)
         if (weight := line_up.weight()) * z < least / 2:
             continue
         # A song that fits many others means less by fitting this one.
-        theirs = _Chance(Sought(short.songs[song_id]), short.strangers[::2], cores)
+        theirs = _Chance(CoverQuery(short.songs[song_id]), short.strangers[::2], cores)
         if (score := weight * (z + theirs.z(scores[song_id])) / 2) >= least:
             found.append(Likely(song_id, score, line_up))
     return sorted(found, key=lambda x: -x.score)
 
 
 class _Chance:
-    def __init__(self, song: Sought, strangers: list[Chroma], cores: int) -> None:
+    def __init__(self, song: CoverQuery, strangers: list[Chroma], cores: int) -> None:
         scores = np.array([x for x in in_threads(song.score, strangers, cores) if x] or [np.inf])
         scores = scores[scores <= _OUTLIER * np.median(scores)]
         self._mean = float(scores.mean())

@@ -26,7 +26,7 @@ from earmark.models.matches import MAX_CHANGE
 from earmark.models.songs import Song
 from earmark.similarity.duplicates.groups import Found, grouped
 from earmark.similarity.duplicates.keepers import with_keeper
-from earmark.similarity.duplicates.passages import Passage, shared_passages
+from earmark.similarity.duplicates.passages import SharedPassage, shared_passages
 from earmark.similarity.duplicates.relations import relate
 from earmark.store.files import FileStore
 from earmark.support.threads import in_threads
@@ -100,7 +100,12 @@ class DuplicateFinder:
         return found
 
     def _duplicate(
-        self, song: Song, hashes: Hashes, other: Song, found: list[Passage], files: list[FileFacts]
+        self,
+        song: Song,
+        hashes: Hashes,
+        other: Song,
+        found: list[SharedPassage],
+        files: list[FileFacts],
     ) -> Duplicate:
         parameters = self._runtime.parameters
         seconds, frame = parameters.seconds, parameters.frame_seconds

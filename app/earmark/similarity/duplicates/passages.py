@@ -39,7 +39,7 @@ _PROBE_BUDGET, _PROBE_CANDIDATES, _SPEED_STEP = 20_000, 20, 0.007
 _MIN_COPY_SURPLUS = 35
 
 
-class Passage(NamedTuple):
+class SharedPassage(NamedTuple):
     surplus: float
     frames: range
     alignment: Alignment
@@ -62,9 +62,9 @@ def shared_passages(
     max_change: float,
     *,
     thorough: bool = True,
-) -> dict[int, list[Passage]]:
+) -> dict[int, list[SharedPassage]]:
     """By the other song's id, in all alignments. Unless `thorough`, a brief one may be missed."""
-    peaks, found = peaks_of(hashes), defaultdict[int, list[Passage]](list)
+    peaks, found = peaks_of(hashes), defaultdict[int, list[SharedPassage]](list)
     sections = _paired_anew(peaks, parameters) if thorough else _as_stored(hashes)
     budget = _BUDGET if thorough else _QUICK_BUDGET
     for alignment in _alignments(song_id, sections, index, budget):
@@ -166,11 +166,11 @@ def _neighbours(t: Ints, f: Ints, other_t: np.ndarray, other_f: np.ndarray) -> t
     return paired, partners[paired]
 
 
-def _share(passages: list[Passage], peaks: Peaks) -> float:
+def _share(passages: list[SharedPassage], peaks: Peaks) -> float:
     return max((len(passage.frames) for passage in passages), default=0) / (int(peaks.t[-1]) + 1)
 
 
-def _passages(peaks: Peaks, alignment: Alignment) -> Iterator[Passage]:
+def _passages(peaks: Peaks, alignment: Alignment) -> Iterator[SharedPassage]:
     song, offset, tempo, _ = alignment
     t, f, _ = alignment.expected_peaks(range(int(peaks.t[-1]) + 1))
     if not len(t):
@@ -189,12 +189,14 @@ def _passages(peaks: Peaks, alignment: Alignment) -> Iterator[Passage]:
     for surplus, first, last in runs:
         if surplus >= needed:
             frames = range(int(both.t[first]), int(both.t[last]) + 1)
-            yield Passage(surplus, frames, alignment._replace(offset=offset - lag * tempo), sounds)
+            yield SharedPassage(
+                surplus, frames, alignment._replace(offset=offset - lag * tempo), sounds
+            )
 
 
-def fewest(passages: list[Passage]) -> list[Passage]:
+def fewest(passages: list[SharedPassage]) -> list[SharedPassage]:
     """Music that repeats lines up in many ways. Keep those that add to what is covered."""
-    kept: list[Passage] = []
+    kept: list[SharedPassage] = []
     ours, theirs = (np.zeros(sound.stop + 1, bool) for sound in passages[0].sounds)
     for passage in sorted(passages, key=lambda passage: (-len(passage.frames), -passage.surplus)):
         sides = [

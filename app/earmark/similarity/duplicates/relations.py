@@ -14,7 +14,7 @@ from earmark.matching.speeds import reported_ratios
 from earmark.matching.verify import SAME_BIN, coincide
 from earmark.matching.vote import LocalSearch
 from earmark.models.duplicates import Relation
-from earmark.similarity.duplicates.passages import Passage, fewest, shared_passages
+from earmark.similarity.duplicates.passages import SharedPassage, fewest, shared_passages
 
 # Encoders pad and blur the ends by less than a second, or than a tenth of a jingle.
 _EDGE_FRAMES, _EDGE_SHARE = 31, 0.1
@@ -26,7 +26,7 @@ _VERSION_SHARE, _EXCERPT_SHARE = 0.2, 0.8
 
 class Likeness(NamedTuple):
     relation: Relation
-    passages: list[Passage]
+    passages: list[SharedPassage]
     """In order of time."""
     differences: list[Difference]
     """Of an `altered` pair, in this song's frames."""
@@ -35,7 +35,10 @@ class Likeness(NamedTuple):
 
 
 def relate(
-    hashes: Hashes, passages: list[Passage], lengths: tuple[float, float], parameters: Parameters
+    hashes: Hashes,
+    passages: list[SharedPassage],
+    lengths: tuple[float, float],
+    parameters: Parameters,
 ) -> Likeness:
     """`lengths` are the two songs', in frames and with their silence."""
     alignments = _by_alignment(passages)
@@ -50,9 +53,9 @@ def relate(
 
 
 def _relate_along(
-    aligned: list[Passage],
+    aligned: list[SharedPassage],
     hashes: Hashes,
-    passages: list[Passage],
+    passages: list[SharedPassage],
     lengths: tuple[float, float],
     parameters: Parameters,
 ) -> Likeness:
@@ -104,21 +107,21 @@ def is_same_recording(
     return relate(new, passages, lengths, parameters).relation == "same"
 
 
-def _by_alignment(passages: list[Passage]) -> list[list[Passage]]:
+def _by_alignment(passages: list[SharedPassage]) -> list[list[SharedPassage]]:
     """Each alignment's, in order of time."""
-    found = defaultdict[tuple[float, float], dict[range, Passage]](dict)
+    found = defaultdict[tuple[float, float], dict[range, SharedPassage]](dict)
     for passage in sorted(passages, key=lambda x: x.frames.start):
         found[passage.alignment.offset, passage.alignment.tempo][passage.frames] = passage
     return [list(aligned.values()) for aligned in found.values()]
 
 
-def _their_sound(passage: Passage) -> range:
+def _their_sound(passage: SharedPassage) -> range:
     """In our frames."""
     frames, alignment = passage.sounds[1], passage.alignment
     return range(*(round(_our_frame(x, alignment)) for x in (frames.start, frames.stop)))
 
 
-def _overhang(passage: Passage) -> int:
+def _overhang(passage: SharedPassage) -> int:
     ours, theirs = passage.sounds[0], _their_sound(passage)
     return abs(ours.start - theirs.start) + abs(ours.stop - theirs.stop)
 
@@ -127,6 +130,6 @@ def _our_frame(their_frame: float, alignment: Alignment) -> float:
     return (their_frame - alignment.offset) / alignment.tempo
 
 
-def _gaps(passages: list[Passage], frames: range) -> list[Difference]:
+def _gaps(passages: list[SharedPassage], frames: range) -> list[Difference]:
     shared = [Difference(x.frames.start, x.frames.stop) for x in passages]
     return [Difference(gap.start, gap.stop) for gap in remainder(frames, shared)]

@@ -8,14 +8,14 @@ import numpy as np
 from earmark.fingerprint.parameters import DEFAULT
 from earmark.matching.differences import (
     VANISHED,
+    AbsenceTally,
     Difference,
-    Tally,
     differences,
     merged,
     remainder,
 )
 from earmark.matching.speeds import reported_ratio
-from earmark.scanning.play import Stretch, TrackedPlay
+from earmark.scanning.play import TrackedPlay, UncutPart
 from earmark.scanning.steering import CELL_FRAMES
 from earmark.similarity.duplicates.waveforms import (
     Mapping,
@@ -52,7 +52,7 @@ def shared_parts(play: TrackedPlay, ours: Floats, theirs: Floats) -> Iterator[Pa
 
 
 def _differences(
-    play: TrackedPlay, stretch: Stretch, ours: Floats, theirs: Floats
+    play: TrackedPlay, stretch: UncutPart, ours: Floats, theirs: Floats
 ) -> list[Difference]:
     tally = _tally(play, stretch.frames)
     usual = np.median(tally.absent / np.maximum(tally.weight, 1e-9)) if len(tally.weight) else 0
@@ -80,12 +80,12 @@ def _between_cuts(ours: Floats, theirs: Floats, samples: range, mapping: Mapping
         yield _within(with_true_ends(ours, theirs, part, mapping, _RATE), mapping, len(theirs))
 
 
-def _tally(play: TrackedPlay, frames: range) -> Tally:
+def _tally(play: TrackedPlay, frames: range) -> AbsenceTally:
     """In our frames. A cell in which the other recording was lost counts as a peak's absence."""
     starts = np.arange(play.start, play.stop, CELL_FRAMES)
     is_lost = play.cells["tempo"] == 0
     weight, absent = (play.cells[name] + is_lost for name in ("weight", "absent"))
-    tally = Tally(starts, starts + CELL_FRAMES, weight, absent)
+    tally = AbsenceTally(starts, starts + CELL_FRAMES, weight, absent)
     return tally.where((frames.start <= starts) & (starts < frames.stop))
 
 
@@ -94,7 +94,7 @@ def _is_clear(play: TrackedPlay, frames: range) -> bool:
     return bool(tally.absent.sum() < VANISHED.allowance / 2 * tally.weight.sum())
 
 
-def _guess(stretch: Stretch) -> Mapping:
+def _guess(stretch: UncutPart) -> Mapping:
     rate = (stretch.song_stop - stretch.song_start) / len(stretch.frames)
     return Mapping(_HOP * (stretch.song_start - rate * stretch.frames.start), rate)
 

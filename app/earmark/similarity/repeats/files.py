@@ -28,7 +28,7 @@ from earmark.models.repeats import (
 from earmark.models.scans import ProgressEvent
 from earmark.settings import Settings, load_settings
 from earmark.similarity.repeats.items import Item
-from earmark.similarity.repeats.recordings import PIECE_FRAMES, Comparison, Indexed, indexed
+from earmark.similarity.repeats.recordings import PIECE_FRAMES, Indexed, RecordingSearch, indexed
 from earmark.similarity.repeats.timeline import FRAME_SECONDS, recording_at, seconds_at
 from earmark.support.host import find_writable_folders, refuse_windows
 from earmark.support.text import storable
@@ -118,7 +118,7 @@ class FileSearch:
                 for x, item in (pair for pair in longest if pair[0].file == name):
                     yield item, as_wav(parts.between(x.start_seconds, x.end_seconds), _CLIP_RATE)
 
-    def _read_all(self) -> Generator[ProgressEvent, None, Comparison]:
+    def _read_all(self) -> Generator[ProgressEvent, None, RecordingSearch]:
         pool = ThreadPoolExecutor(self._settings.cores)
         try:
             jobs = [pool.submit(self._read, number) for number in range(len(self._names))]
@@ -132,7 +132,7 @@ class FileSearch:
         if len(self._failures) == len(jobs):
             raise type(self._failures[0])(f"{self._names[0]}: {self._failures[0]}")
         yield self._progress(_READING_SHARE)
-        return Comparison(found for job in jobs if (found := job.result()))
+        return RecordingSearch(found for job in jobs if (found := job.result()))
 
     def _read(self, number: int) -> Indexed | None:
         try:

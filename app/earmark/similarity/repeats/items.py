@@ -23,7 +23,7 @@ _GOES_ON, _SONG_GOES_ON, _SHORTEST_SONG = 0.4, 0.2, frames_in(90)
 _FEW, _LONGEST_FADE = 1 / 8, frames_in(15)
 
 
-class Occurrence(NamedTuple):
+class ItemOccurrence(NamedTuple):
     stretch: range
     origin: int
     """Where the item begins, or would if this occurrence were whole."""
@@ -31,7 +31,7 @@ class Occurrence(NamedTuple):
 
 class Item(NamedTuple):
     frames: int
-    occurrences: list[Occurrence]
+    occurrences: list[ItemOccurrence]
 
 
 class _Edge(NamedTuple):
@@ -77,13 +77,13 @@ class _Grouping:
         places, edges = self._places_of(seed)
         start, starts = self._end(places, edges, -1)
         stop, stops = self._end(places, edges, +1)
-        frames, occurrences = range(-start, stop), list[Occurrence]()
+        frames, occurrences = range(-start, stop), list[ItemOccurrence]()
         for place, before, after in sorted(zip(places, starts, stops, strict=True)):
             stretch = range(place - before, place + after)
             is_new = not self._taken.overlapping(stretch[_SAME_END:-_SAME_END] or stretch[:0])
             self._taken.add(stretch, stretch)
             if is_new and 2 * len(stretch) > len(frames):
-                occurrences.append(Occurrence(stretch, place - start))
+                occurrences.append(ItemOccurrence(stretch, place - start))
         return Item(len(frames), occurrences)
 
     def _places_of(self, seed: int) -> tuple[list[int], list[_Edge]]:

@@ -54,7 +54,7 @@ class Agreement(NamedTuple):
         return float(self.is_shared.sum() / max(len(self.t), 1))
 
 
-class Linker:
+class LinkFollower:
     def __init__(self, peaks_at: PeaksAt, parameters: Parameters) -> None:
         self._peaks_at = peaks_at
         self._lowest_bin = _LOWEST_HZ * parameters.window // parameters.sample_rate

@@ -12,7 +12,7 @@ import numpy as np
 from earmark.fingerprint.pairs import Hashes
 from earmark.fingerprint.parameters import DEFAULT
 from earmark.index.encoding import decode
-from earmark.index.segment import Segment
+from earmark.index.segment import IndexSegment
 from earmark.index.writing import segment_of, write_merged
 from earmark.matching.differences import merged
 from earmark.similarity.repeats.items import Item, items_of
@@ -20,7 +20,7 @@ from earmark.similarity.repeats.links import LONGEST_ITEM, Link
 from earmark.similarity.repeats.search import BATCH_FRAMES, LinkSearch
 from earmark.similarity.repeats.timeline import (
     FRAME_MS,
-    Reel,
+    TimelineIndex,
     frames_in,
     in_parts,
     peaks_on,
@@ -37,7 +37,7 @@ _COPY_SHARE, _COPY_SLACK = 0.97, frames_in(2)
 class Indexed(NamedTuple):
     sound: range
     """The positions from its first hash to its last."""
-    segments: list[Segment]
+    segments: list[IndexSegment]
 
 
 def indexed(number: int, pieces: Iterable[Hashes]) -> Indexed:
@@ -55,16 +55,16 @@ def indexed(number: int, pieces: Iterable[Hashes]) -> Indexed:
     return Indexed(range(origin + min(ends, default=0), origin + max(ends, default=0)), segments)
 
 
-class Comparison:
+class RecordingSearch:
     """Of every recording with every other, through one index. That is in a temporary file."""
 
     def __init__(self, recordings: Iterable[Indexed]) -> None:
-        self._sounds, segments = dict[int, range](), list[Segment]()
+        self._sounds, segments = dict[int, range](), list[IndexSegment]()
         for sound, own in recordings:
             self._sounds[recording_at(sound.start)] = sound
             segments += own
         with tempfile.TemporaryFile() as file:
-            self._reels = [Reel(_joined(segments, file), 0)] if segments else []
+            self._reels = [TimelineIndex(_joined(segments, file), 0)] if segments else []
         self._peaks_at = partial(peaks_on, self._reels)
         self._search = LinkSearch(self._peaks_at, DEFAULT)
 
@@ -113,7 +113,7 @@ def _recordings_of(link: Link) -> tuple[int, int]:
     return recording_at(middle), recording_at(middle + link.shift)
 
 
-def _joined(segments: list[Segment], file: IO[bytes]) -> Segment:
+def _joined(segments: list[IndexSegment], file: IO[bytes]) -> IndexSegment:
     write_merged(file, [(x, np.ones(len(x.song_ids), bool)) for x in segments])
     file.flush()
     return decode(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))

@@ -11,12 +11,12 @@ from earmark.fingerprint.parameters import Parameters
 from earmark.fingerprint.peaks import Peaks
 from earmark.index.snapshot import Part, Snapshot
 from earmark.matching.vote import LocalSearch, Queries
-from earmark.similarity.repeats.links import LONGEST_ITEM, Link, Linker
+from earmark.similarity.repeats.links import LONGEST_ITEM, Link, LinkFollower
 from earmark.similarity.repeats.music import is_chorus
 from earmark.similarity.repeats.timeline import (
     PeaksAt,
-    Reel,
     StretchMap,
+    TimelineIndex,
     frames_in,
     in_parts,
     moved,
@@ -35,7 +35,7 @@ _SAME_SHIFT, _MOST_MISSES, _MOST_COMPARED = 2, 4, 100
 class LinkSearch:
     def __init__(self, peaks_at: PeaksAt, parameters: Parameters) -> None:
         self._peaks_at, self._parameters = peaks_at, parameters
-        self._linker = Linker(peaks_at, parameters)
+        self._linker = LinkFollower(peaks_at, parameters)
         self._found: list[Link] = []
         self._links, self._refused = StretchMap[Link](), StretchMap[Link]()
         self._targets, self._music = StretchMap[Link](), StretchMap[range]()
@@ -43,7 +43,7 @@ class LinkSearch:
     def search(
         self,
         stretches: Iterable[range],
-        reels: Iterable[Reel],
+        reels: Iterable[TimelineIndex],
         skips: Callable[[range], bool] = lambda _: False,
     ) -> None:
         """Each reel is visited once."""
@@ -149,7 +149,7 @@ class LinkSearch:
 
 
 def _likely_shifts(
-    batches: Iterable[tuple[Queries, list[range]]], reel: Reel
+    batches: Iterable[tuple[Queries, list[range]]], reel: TimelineIndex
 ) -> Iterator[tuple[int, range, float]]:
     index = LocalSearch(Snapshot([Part.of(reel.segment)]))
     for queries, sections in batches:

@@ -10,7 +10,7 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 
 from earmark.fingerprint.parameters import DEFAULT
-from earmark.index.segment import Segment, SongPeaks
+from earmark.index.segment import IndexSegment, SongPeaks
 
 FRAME_SECONDS = DEFAULT.frame_seconds
 FRAME_MS = round(1000 * FRAME_SECONDS)
@@ -84,17 +84,17 @@ def _buckets_of(stretch: range) -> range:
     return range(stretch.start >> _BUCKET_BITS, (stretch.stop - 1 >> _BUCKET_BITS) + 1)
 
 
-class Reel(NamedTuple):
+class TimelineIndex(NamedTuple):
     """An index of pieces, and the position from which their ids count."""
 
-    segment: Segment
+    segment: IndexSegment
     origin: int
 
     def start_of(self, piece_id: int) -> int:
         return self.origin + piece_id // FRAME_MS
 
 
-def peaks_on(reels: Iterable[Reel], stretch: range) -> SongPeaks:
+def peaks_on(reels: Iterable[TimelineIndex], stretch: range) -> SongPeaks:
     """The reels are in order of time."""
     found = [_NO_PEAKS]
     for reel in reels:

@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any, TypeVar
 
 from earmark.engine.cluster.survey import HURRIED_PAUSE_SECONDS, NOTICE_SECONDS, Survey, Topology
-from earmark.engine.cluster.worker import Identity
+from earmark.engine.cluster.worker import ClusterIdentity
 from earmark.errors import ClusterUnavailableError, StorageUnavailableError
 
 logger = logging.getLogger(__name__)
@@ -25,10 +25,12 @@ class _FailedError(Exception):
     """An attempt failed in a way that the next one may not."""
 
 
-class Link:
+class ClusterConnection:
     """Dask's client runs on an event loop of its own, where any call can be given up."""
 
-    def __init__(self, address: str, identity: Identity, copies: int, wait_seconds: float) -> None:
+    def __init__(
+        self, address: str, identity: ClusterIdentity, copies: int, wait_seconds: float
+    ) -> None:
         self._survey = Survey(address, identity, copies)
         # A standby can answer only once a silent worker has been given up.
         self._wait_seconds = wait_seconds + (NOTICE_SECONDS if copies > 1 else 0)

@@ -10,7 +10,7 @@ from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import UploadFile
 
 from earmark.api.callers import caller_of, catalog_for, check_key_again
-from earmark.api.forms import SPOOL_BYTES, Form, Part, read_form
+from earmark.api.forms import SPOOL_BYTES, Form, FormPart, read_form
 from earmark.api.lanes import Lane
 from earmark.api.single_values import one_each
 from earmark.catalog import Catalog
@@ -29,7 +29,7 @@ class Upload(NamedTuple):
     filename: str | None
     fields: dict[str, Any]
     """From the form and the query string. An empty one counts as absent, as in HTML forms."""
-    more_files: list[Part]
+    more_files: list[FormPart]
 
 
 def _catalog(request: Request) -> Catalog:
@@ -84,16 +84,16 @@ async def _received(
     body = UploadFile(spool)  # type: ignore[arg-type]
     async for chunk in request.stream():
         await body.write(chunk)
-    return Form([Part("file", None, spool)])
+    return Form([FormPart("file", None, spool)])
 
 
-def _is_only_a_name(part: Part) -> bool:
+def _is_only_a_name(part: FormPart) -> bool:
     """What curl sends where the @ was forgotten."""
     start = part.file.read(_MAX_NAME_BYTES)
     return part.is_text and len(start) < _MAX_NAME_BYTES and b"\0" not in start
 
 
-def _files(form: Form, field: str, most: int) -> list[Part]:
+def _files(form: Form, field: str, most: int) -> list[FormPart]:
     parts = [part for part in form.files if part.name == field]
     if not 1 <= len(parts) <= most:
         files = "one audio file" if most == 1 else f"1 to {most} audio files"

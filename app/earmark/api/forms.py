@@ -19,7 +19,7 @@ _MAX_PARTS, _MAX_HEADER_BYTES = 40, 16 << 10
 
 
 @dataclass
-class Part:
+class FormPart:
     name: str
     filename: str | None
     file: IO[bytes]
@@ -29,7 +29,7 @@ class Part:
 
 @dataclass
 class Form:
-    files: list[Part] = field(default_factory=list)
+    files: list[FormPart] = field(default_factory=list)
     fields: list[tuple[str, str]] = field(default_factory=list)
 
 
@@ -76,7 +76,7 @@ class _FormReader:
         self.form, self._count, self.max_parts = Form(), 0, _MAX_PARTS
         self._header_name = self._header_value = b""
         self._headers: dict[bytes, bytes] = {}
-        self._part: Part
+        self._part: FormPart
 
     def begin_part(self) -> None:
         self._count, self._headers = self._count + 1, {}
@@ -102,7 +102,7 @@ class _FormReader:
         filename = self._text(options.get(b"filename", b"")).replace("%22", '"')
         file = self._stack.enter_context(SpooledTemporaryFile(SPOOL_BYTES))  # noqa: SIM115
         is_text = b"filename" not in options and b"content-type" not in self._headers
-        self._part = Part(self._text(options[b"name"]), filename or None, file, is_text)
+        self._part = FormPart(self._text(options[b"name"]), filename or None, file, is_text)
 
     def take_data(self, data: bytes, start: int, end: int) -> None:
         part = self._part

@@ -1,10 +1,12 @@
-"""Numba, made safe for several processes and for a read-only machine, as this is imported."""
+"""Importing this module makes Numba safe for several processes and for a read-only machine."""
 
 import logging
 import os
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache, partial
 from pathlib import Path
+from types import FunctionType
 from typing import Any, cast
 
 import numba
@@ -20,18 +22,33 @@ logger = logging.getLogger(__name__)
 _LOCK_SECONDS = 60
 
 
-def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    """It is compiled on first use, cached on disk, and run without the GIL."""
+def compiled(function: FunctionType, version: str) -> Callable[..., Any]:
+    """Return a function that compiles on first use, and runs without the GIL.
+
+    Its machine code is cached on disk under `version`, and that of other versions is deleted.
+    """
+    name = function.__name__
+    # Numba names the cache's files after this.
+    function.__qualname__ = f"{name}.{version}"
     compiler = partial(numba.njit, nogil=True, error_model="numpy")
     try:
-        return cast(Callable[..., Any], compiler(function, cache=True))
+        dispatcher = compiler(function, cache=True)
     except RuntimeError:  # There is no folder to write to, so each process compiles for itself.
         return cast(Callable[..., Any], compiler(function))
+    module = Path(function.__code__.co_filename).stem
+    with suppress(OSError):
+        for path in Path(dispatcher.stats.cache_path).glob(f"{module}.{name}[.-]*.nb[ci]"):
+            if version not in path.name:
+                path.unlink()
+    return cast(Callable[..., Any], dispatcher)
 
 
 class _OneProcessAtATime(event.Listener):  # type: ignore[misc]
-    """Numba writes a cache's index before its data, so a process that compiles at the same time
-    can load the wrong machine code. This extends Numba's compiler lock across processes."""
+    """This listener extends Numba's compiler lock across processes.
+
+    Numba writes a cache's index before its data, so a process that compiles at the same time can
+    load the wrong machine code.
+    """
 
     def on_start(self, _: object) -> None:
         lock = _lock(os.getpid())
@@ -58,7 +75,7 @@ class _ExplainTheWait(event.Listener):  # type: ignore[misc]
 
 @cache
 def _lock(process_id: int) -> BaseFileLock:
-    """One for each process, as a forked child may not use its parent's."""
+    """Return this process's own lock, as a forked child may not use its parent's."""
     return FileLock(platformdirs.user_cache_path("earmark", False) / "kernels.lock", _LOCK_SECONDS)
 
 

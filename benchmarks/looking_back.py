@@ -100,8 +100,9 @@ def main(
             indexes.of_hour(_STREAM, hour)
         catalog.add(as_wav(advert, RATE))
         catalog.ready()
-        jobs = LookBackStore(runtime.database).claim(1, 3600)
-        seconds = timed(LookingBack(runtime, jobs, lambda: None).run)
+        lease = LookBackStore(runtime.database).claim(1)
+        assert lease
+        seconds = timed(LookingBack(runtime, lease.jobs, lambda: None).run)
         plays = catalog.airplay.plays().items
         index_bytes = sum(path.stat().st_size for path in Path(data).glob("kept-index/*/*/*"))
         sizes = [x.size for x in PieceStore(runtime.database, _STREAM).all() if x.size]

@@ -165,7 +165,7 @@ def on_streams(paths: list[Path], truth: list[Airing]) -> list[object]:
         runtime = catalog._runtime
         for _ in _STATIONS:
             catalog.streams.add("https://radio.example", paused=True, keep_days=90)
-        search, files = StreamSearch(runtime, 0, "benchmark", lambda _: None), AudioFiles(runtime)
+        search, files = StreamSearch(runtime, 0, lambda _: None), AudioFiles(runtime)
         for path, pieces in zip(paths, hours, strict=True):
             station, hour = map(int, path.stem.split("-"))
             for number, words in enumerate(pieces):

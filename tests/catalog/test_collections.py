@@ -190,7 +190,7 @@ def test_deleting_leaves_nothing_even_if_it_is_interrupted(catalog, settings, sq
 
 def test_only_so_many_indexes_stay_open(sqlite_settings, monkeypatch):
     def maintainers():
-        return sum(thread.name == "earmark-index" for thread in threading.enumerate())
+        return sum(thread.name == "earmark-index-writer" for thread in threading.enumerate())
 
     def open_segments():
         paths = [file.path for file in psutil.Process().open_files()]

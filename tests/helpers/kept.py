@@ -30,7 +30,7 @@ def keep_aired(catalog, stream_id, start, samples, piece_seconds=10):
 
 
 def search_for_repeats(catalog):
-    search = StreamSearch(catalog._runtime, catalog._id, "test", lambda _: None)
+    search = StreamSearch(catalog._runtime, catalog._id, lambda _: None)
     while search.run():
         pass
     search.release()

@@ -35,7 +35,7 @@ def test_an_unknown_repeat_is_heard_named_or_dismissed(sqlite_catalog, sqlite_se
     sqlite_catalog.streams.add(URL, name=MARKUP, paused=True, keep_days=1)
     for hours, (audio, _) in enumerate(series().values(), 2):
         keep_aired(sqlite_catalog, 1, round(time.time()) - 3600 * hours, audio)
-    search = StreamSearch(sqlite_catalog._runtime, 0, "test", lambda _: None)
+    search = StreamSearch(sqlite_catalog._runtime, 0, lambda _: None)
     while search.run():
         pass
     first, second, *_ = sqlite_catalog.repeats.list().items

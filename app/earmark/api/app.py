@@ -1,7 +1,5 @@
 """The application factory."""
 
-import asyncio
-import logging
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, closing, suppress
 
@@ -41,11 +39,10 @@ from earmark.api.single_values import check_query
 from earmark.catalog import Catalog
 from earmark.catalog.rate_limiter import RateLimiter
 from earmark.engine.runtime import Runtime
-from earmark.errors import ClusterUnavailableError, StorageUnavailableError
+from earmark.errors import ClusterUnavailableError
 from earmark.radio.archive.expiry import sweeping
 from earmark.settings import Settings, load_settings
-
-logger = logging.getLogger(__name__)
+from earmark.support.loops import BackgroundLoop
 
 # In the order in which /docs shows them.
 _MODULES = (
@@ -80,7 +77,8 @@ def create_app(settings: Settings | None = None) -> FastAPI:
             app.state.catalog, app.state.rate_limiter = Catalog(runtime), RateLimiter(runtime)
             with suppress(ClusterUnavailableError):  # It may come up later. /readyz tells.
                 app.state.catalog.ready()
-            async with _saving_usage(app.state.rate_limiter):
+            save = app.state.rate_limiter.save_usage
+            with BackgroundLoop("key-usage", save, _SAVE_USAGE_SECONDS, last_step=save):
                 yield
 
     app = FastAPI(
@@ -110,27 +108,6 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         )
     app.add_middleware(Observe)
     return app
-
-
-@asynccontextmanager
-async def _saving_usage(rate_limiter: RateLimiter) -> AsyncIterator[None]:
-    async def save() -> None:
-        try:
-            await anyio.to_thread.run_sync(rate_limiter.save_usage)
-        except StorageUnavailableError as error:
-            logger.warning("The keys' usage is not saved yet. %s", error)
-
-    async def keep_saving() -> None:
-        while True:
-            await asyncio.sleep(_SAVE_USAGE_SECONDS)
-            await save()
-
-    task = asyncio.create_task(keep_saving())
-    try:
-        yield
-    finally:
-        task.cancel()
-        await save()
 
 
 def _add_routes(app: FastAPI) -> list[tuple[BaseRoute, Access]]:

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import partial
 from typing import get_args
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, generate_latest
@@ -13,6 +14,7 @@ from earmark.catalog import Catalog
 from earmark.catalog.health import MonitorHealth
 from earmark.errors import StorageUnavailableError
 from earmark.models.streams import State
+from earmark.support.loops import LoopState, loop_states
 
 _OURS = CollectorRegistry()
 _BUCKETS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60, 600)
@@ -33,13 +35,29 @@ class _Scrape:
     def collect(self) -> Iterator[Metric]:
         shared = "PROMETHEUS_MULTIPROC_DIR" in os.environ
         yield from (MultiProcessCollector(None) if shared else _OURS).collect()  # type: ignore[no-untyped-call]
+        monitors_loops = []
         with suppress(StorageUnavailableError):  # The counters matter most just then.
             stats = self._catalog.stats()
             yield GaugeMetricFamily("earmark_songs", "The default collection's.", stats.song_count)
             yield GaugeMetricFamily(
                 "earmark_audio_seconds", "Their length.", stats.duration_seconds
             )
-            yield from _of_monitors(self._monitoring())
+            health = self._monitoring()
+            monitors_loops = health.loops
+            yield from _of_monitors(health)
+        yield from _of_loops(loop_states(monitors_loops))
+
+
+def _of_loops(states: list[LoopState]) -> Iterator[Metric]:
+    by_loop = partial(GaugeMetricFamily, labels=["loop"])
+    running = by_loop("earmark_loops_running", "Background loops that are alive.")
+    failing = by_loop("earmark_loops_failing", "Background loops whose latest step failed.")
+    busy = by_loop("earmark_loop_busy_seconds", "The longest that a current step has taken.")
+    for state in states:
+        running.add_metric([state.name], state.running)
+        failing.add_metric([state.name], state.failing)
+        busy.add_metric([state.name], state.busy_seconds)
+    yield from (running, failing, busy)
 
 
 def _of_monitors(health: MonitorHealth) -> Iterator[Metric]:

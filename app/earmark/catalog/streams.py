@@ -25,7 +25,7 @@ from earmark.radio.log.writer import NOT_ADDED, account_for_unwatched
 from earmark.store.look_backs import LookBackStore
 from earmark.store.outages import OutageRow, OutageStore
 from earmark.store.plays import PlayStore
-from earmark.store.streams import Leases, StreamRow, StreamStore
+from earmark.store.streams import MonitorStore, StreamRow, StreamStore
 from earmark.support import clock
 
 _BEHIND_SECONDS = 10
@@ -108,7 +108,7 @@ class Streams:
         plays = PlayStore(self._database, self._collection_id)
         latest = {x.stream_id: x for x in sorted(plays.open(), key=lambda x: x.end_ms)}
         songs = plays.songs([play.song_id for play in latest.values()])
-        has_monitor = Leases(self._database).monitor_count() > 0
+        has_monitor = MonitorStore(self._database).monitor_count() > 0
         records, pending = [], LookBackStore(self._database).pending(self._collection_id)
         for row in rows:
             state, play, playing = row.shown_state, latest.get(row.id), None

@@ -13,9 +13,13 @@ from typing import Annotated, Self
 
 import typer
 
+from earmark.support.loops import BackgroundLoop
+
 logger = logging.getLogger(__name__)
 
-_RESTART_SECONDS, _STOP_SECONDS = 3, 30
+_CHECK_SECONDS = 0.2
+_RESTART_SECONDS = 3
+_STOP_SECONDS = 30
 # A process takes as much memory as 20 streams, so a few do not get one each.
 _STREAMS_FOR_ONE = 20
 
@@ -64,35 +68,52 @@ def monitor_beside() -> Iterator[None]:
 
 
 class _Helpers:
-    """Monitors in processes of their own. They start again if they die, and end with this one."""
+    """Monitors in processes of their own, which end with this one."""
 
     def __init__(self, stopped: threading.Event) -> None:
-        self._stopped, self._supervisors = stopped, list[threading.Thread]()
+        self._stopped = stopped
+        self._helpers: list[_Helper] = []
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
         self._stopped.set()
-        for supervisor in self._supervisors:
-            supervisor.join(_STOP_SECONDS + 5)
+        for helper in self._helpers:
+            helper.loop.close(_STOP_SECONDS + 5)
 
     def grow_to(self, count: int, *flags: str) -> None:
-        while len(self._supervisors) < count:
-            self._supervisors.append(threading.Thread(target=self._keep, args=flags, daemon=True))
-            self._supervisors[-1].start()
+        while len(self._helpers) < count:
+            self._helpers.append(_Helper(flags, self._stopped))
 
-    def _keep(self, *flags: str) -> None:
-        command = [sys.executable, "-P", "-m", "earmark", "monitor", "--attached", *flags]
-        while True:
-            child = subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True)
-            while child.poll() is None and not self._stopped.wait(0.2):
-                pass
+
+class _Helper:
+    """One monitor's process, which is started again if it dies."""
+
+    def __init__(self, flags: tuple[str, ...], stopped: threading.Event) -> None:
+        self._command = [sys.executable, "-P", "-m", "earmark", "monitor", "--attached", *flags]
+        self._stopped = stopped
+        self._child: subprocess.Popen[bytes] | None = None
+        self.loop = BackgroundLoop("supervisor", self._check, _RESTART_SECONDS, last_step=self._end)
+        self.loop.start()
+
+    def _check(self) -> float | None:
+        if self._stopped.is_set():
+            self.loop.stop()
+        elif self._child is None:
+            self._child = subprocess.Popen(
+                self._command, stdin=subprocess.PIPE, start_new_session=True
+            )
+        elif (status := self._child.poll()) is not None:
+            logger.warning("The monitor stopped with status %s. Starting it again.", status)
+            self._end()
+            return _RESTART_SECONDS
+        return _CHECK_SECONDS
+
+    def _end(self) -> None:
+        """Close the child's standard input, which tells it to stop, and kill it if it does not."""
+        child, self._child = self._child, None
+        if child:
             with suppress(subprocess.TimeoutExpired):
                 child.communicate(timeout=_STOP_SECONDS)
             child.kill()
-            if self._stopped.is_set():
-                return
-            logger.warning("The monitor stopped with status %s. Starting it again.", child.wait())
-            if self._stopped.wait(_RESTART_SECONDS):
-                return

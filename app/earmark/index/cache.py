@@ -1,22 +1,19 @@
 """An index for each collection, opened on first use and let go when idle."""
 
-import logging
 import re
 import shutil
 import threading
 import time
 from pathlib import Path
 
-from earmark.errors import StorageUnavailableError
 from earmark.index.live import LiveIndex
 from earmark.store.changes import EVERY_SONG, ChangeLog, Shard
 from earmark.store.collections import CollectionStore
 from earmark.store.database import Database
 from earmark.store.tables import DEFAULT_COLLECTION_ID
+from earmark.support.loops import BackgroundLoop
 
-logger = logging.getLogger(__name__)
-
-# Each has a thread, and a few open files.
+# Each open index has up to three threads, and a few open files.
 _MAX_OPEN = 64
 _IDLE_SECONDS, _SWEEP_SECONDS = 600, 60
 _FOLDER_NAME = re.compile(r"collection-(\d+)")
@@ -39,8 +36,10 @@ class IndexCache:
         self._open: dict[int, tuple[LiveIndex, float]] = {}
         """With the time of its last use, the least recent first."""
         self._leaving: list[LiveIndex] = []
-        self._lock, self._closed = threading.Lock(), threading.Event()
-        self._sweeper = threading.Thread(target=self._keep, name="earmark-sweep", daemon=True)
+        self._lock = threading.Lock()
+        self._sweeper = BackgroundLoop(
+            "idle-indexes", self.sweep, _SWEEP_SECONDS, pauses_first=True
+        )
         self._sweeper.start()
 
     def get(self, collection_id: int) -> LiveIndex:
@@ -72,8 +71,7 @@ class IndexCache:
             shutil.rmtree(folders[collection_id], ignore_errors=True)
 
     def close(self) -> None:
-        self._closed.set()
-        self._sweeper.join()
+        self._sweeper.close()
         with self._lock:
             self._let_go(list(self._open))
             leaving, self._leaving = self._leaving, []
@@ -90,10 +88,3 @@ class IndexCache:
             index.maintainer.let_go()
             self._leaving.append(index)
         self._leaving = [index for index in self._leaving if index.maintainer.is_writing]
-
-    def _keep(self) -> None:
-        while not self._closed.wait(_SWEEP_SECONDS):
-            try:
-                self.sweep()
-            except (StorageUnavailableError, OSError) as error:
-                logger.warning("Idle indexes could not be let go. %s", error)

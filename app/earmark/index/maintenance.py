@@ -4,17 +4,15 @@ There are three, as none may wait for the next: one takes new songs into memory 
 writes them to files within seconds, and one makes the large merges, which can take minutes.
 """
 
-import logging
-import threading
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import Protocol
 
 from earmark.errors import StorageUnavailableError
 from earmark.store.changes import Stamp
+from earmark.support.loops import UNTIL_WOKEN, BackgroundLoop
 from earmark.support.threads import give_way
-
-logger = logging.getLogger(__name__)
 
 # Other processes' changes are filed this often even with no search, so that none waits for many.
 _POLL_SECONDS = 2.0
@@ -27,7 +25,7 @@ _FOLLOW_SECONDS = 0.05
 
 class Maintained(Protocol):
     def state(self) -> tuple[Stamp, object]:
-        """The log's head, and the files. They change when there may be something to tidy."""
+        """Return the log's head and the files, which change when there may be work to do."""
 
     def follow(self) -> bool:
         """Take in the latest changes. Returns whether there were any."""
@@ -43,101 +41,79 @@ class Maintained(Protocol):
 
 
 class Maintainer:
+    """The three loops of one index. Each starts when it is first needed."""
+
     def __init__(self, index: Maintained) -> None:
         self._index = index
-        self._wanted, self._closed = threading.Event(), threading.Event()
-        self._tidied: object = None
-        self._revision, self._hasty = 0, False
-        self._follower = _Chore("earmark-follow", self._follow)
-        self._writer = _Chore("earmark-index", self._write)
-        self._merger = _Chore("earmark-merge", self._merge)
+        self._tidied_state: object = None
+        self._revision = 0
+        self._is_in_a_burst = False
+        self._follow_until = 0.0
+        self._follower = BackgroundLoop("index-follower", self._follow, UNTIL_WOKEN)
+        self._merger = BackgroundLoop("index-merger", self._merge, UNTIL_WOKEN)
+        self._writer = BackgroundLoop(
+            "index-writer", self._write, _POLL_SECONDS, pauses_first=True, last_step=self._finish
+        )
 
     def notify(self, *, is_searched: bool) -> None:
         """Say that the database has changed."""
-        self._wanted.set()
-        self._writer.start()
+        _set_going(self._writer)
         if is_searched:
-            self._follower.start()
+            self._follow_until = time.monotonic() + _POLL_SECONDS
+            _set_going(self._follower)
 
     def let_go(self) -> None:
         """Have the threads finish the files and end, without waiting for them."""
-        self._closed.set()
-        self._wanted.set()
+        for loop in self._follower, self._merger, self._writer:
+            loop.stop()
 
     @property
     def is_writing(self) -> bool:
         return self._writer.is_running
 
     def close(self) -> None:
+        """Wait until the files are finished. Each wait for the database or a lock has its bound."""
         self.let_go()
-        self._writer.wait()
+        self._writer.close(seconds=None)
 
-    def _follow(self) -> None:
-        """For as long as changes keep coming."""
-        until = time.monotonic() + _POLL_SECONDS
-        while not self._closed.wait(_FOLLOW_SECONDS) and time.monotonic() < until:
-            try:
-                if self._index.follow():
-                    until = time.monotonic() + _POLL_SECONDS
-            except StorageUnavailableError:  # A search will meet it too, and can report it.
-                return
+    def _follow(self) -> float | None:
+        """Take in the latest changes, and look again soon for as long as they keep coming."""
+        try:
+            if self._index.follow():
+                self._follow_until = time.monotonic() + _POLL_SECONDS
+        except StorageUnavailableError:  # A search will meet it too, and can report it.
+            return None
+        return _FOLLOW_SECONDS if time.monotonic() < self._follow_until else None
 
     def _write(self) -> None:
-        is_sound = True
-        while not self._closed.is_set():
-            self._wanted.wait(_POLL_SECONDS)
-            self._wanted.clear()
-            is_sound = self._closed.wait(_PAUSE_SECONDS) or _succeeds(self._tidy)
-        self._merger.wait()
-        if is_sound:  # Closing need not wait for a second failure.
-            _succeeds(self._index.tidy)
-        self._follower.wait()
-        self._index.forget()
-
-    def _tidy(self) -> None:
+        if self._writer.stopped.wait(_PAUSE_SECONDS):
+            return
         head, _ = state = self._index.state()
-        self._hasty, self._revision = head.revision - self._revision >= _BURST, head.revision
-        if state != self._tidied:
-            self._index.tidy(self._merger.start, hasty=self._hasty)
-            self._tidied = None if self._hasty else state
+        self._is_in_a_burst = head.revision - self._revision >= _BURST
+        self._revision = head.revision
+        if state != self._tidied_state:
+            self._index.tidy(partial(_set_going, self._merger), hasty=self._is_in_a_burst)
+            self._tidied_state = None if self._is_in_a_burst else state
 
     def _merge(self) -> None:
         give_way()
-        if not _succeeds(lambda: self._index.merge(hasty=self._hasty)):
-            self._closed.wait(_POLL_SECONDS)
-            self._tidied = None
+        try:
+            self._index.merge(hasty=self._is_in_a_burst)
+        except Exception:
+            self._merger.stopped.wait(_POLL_SECONDS)
+            self._tidied_state = None  # So the writer will ask for this merge again.
+            raise
+
+    def _finish(self) -> None:
+        try:
+            self._merger.close(seconds=None)
+            if not self._writer.is_failing:  # Closing need not wait for a second failure.
+                self._index.tidy()
+        finally:
+            self._follower.close(seconds=None)
+            self._index.forget()
 
 
-class _Chore:
-    """A thread that is started anew when it is wanted, unless it still runs."""
-
-    def __init__(self, name: str, work: Callable[[], None]) -> None:
-        self._name, self._work, self._starting = name, work, threading.Lock()
-        self._thread: threading.Thread | None = None
-
-    @property
-    def is_running(self) -> bool:
-        return self._thread is not None and self._thread.is_alive()
-
-    def start(self) -> None:
-        with self._starting:
-            if not self.is_running:
-                thread = threading.Thread(target=self._work, name=self._name, daemon=True)
-                thread.start()
-                self._thread = thread
-
-    def wait(self) -> None:
-        if self._thread:
-            self._thread.join()
-
-
-def _succeeds(work: Callable[[], None]) -> bool:
-    try:
-        work()
-    except (StorageUnavailableError, OSError) as error:
-        logger.warning("The index files are not up to date. %s", error)
-    except Exception:  # Such as a lack of memory. The next round may succeed.
-        logger.exception("The index files could not be written.")
-    else:
-        return True
-    return False
+def _set_going(loop: BackgroundLoop) -> None:
+    loop.wake()
+    loop.start()

@@ -62,11 +62,12 @@ look_backs = sa.Table(
     sa.Column("collection_id", Id, primary_key=True, autoincrement=False),
     sa.Column("song_id", Id, primary_key=True, autoincrement=False),
     sa.Column("stored_at", sa.Double, nullable=False),
-    # Null once it is done. A monitor claims it by putting this off.
+    # Null once it is done. While a monitor works on it, this is the end of that one's lease.
     sa.Column("due_at", sa.Double),
     sa.Column("has_begun", sa.Boolean, nullable=False),
     # By the stream's id.
     sa.Column("searched_from", sa.JSON, nullable=False),
+    sa.Column("monitor", sa.Text),
     sa.Index("ix_look_backs_due", "due_at"),
 )
 
@@ -228,6 +229,7 @@ deliveries = sa.Table(
     sa.Column("body", sa.Text, nullable=False),
     sa.Column("attempts", sa.Integer, nullable=False),
     sa.Column("due_at", sa.Double, nullable=False),
+    sa.Column("monitor", sa.Text),
     sa.Index("ix_deliveries_due", "collection_id", "webhook_id", "due_at"),
 )
 
@@ -236,4 +238,6 @@ monitors = sa.Table(
     schema,
     sa.Column("id", sa.Text, primary_key=True),
     sa.Column("alive_until", sa.Double, nullable=False),
+    # The state of its background loops, for the server's metrics.
+    sa.Column("loops", sa.JSON, nullable=False, server_default="[]"),
 )

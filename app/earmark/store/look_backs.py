@@ -1,14 +1,15 @@
 """For which songs the kept audio is yet to be searched, and how far back it was."""
 
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
 from earmark.store.database import Database
+from earmark.store.leases import Lease
 from earmark.store.log_tables import look_backs, streams
 from earmark.support import clock
 
+_LEASE_SECONDS = 30
 _KEEPS_ANY = sa.select(
     sa.exists().where(
         streams.c.collection_id == sa.bindparam("collection"), streams.c.keep_days > 0
@@ -27,6 +28,9 @@ class LookBack(NamedTuple):
     searched_from: dict[str, float]
 
 
+_ROWS = sa.select(*(look_backs.c[name] for name in LookBack._fields))
+
+
 def note_new_audio(
     connection: sa.Connection, collection_id: int, song_id: int, *, replaces: bool
 ) -> None:
@@ -42,32 +46,41 @@ def forget(connection: sa.Connection, collection_id: int, song_id: int) -> None:
     connection.execute(look_backs.delete().filter_by(collection_id=collection_id, song_id=song_id))
 
 
+class LookBackLease(Lease):
+    """One monitor's right to look back for the songs in `jobs`, which are of one collection."""
+
+    def __init__(self, database: Database, jobs: list[LookBack]) -> None:
+        self.jobs = jobs
+        is_in_collection = look_backs.c.collection_id == jobs[0].collection_id
+        is_chosen = look_backs.c.song_id.in_([job.song_id for job in jobs])
+        super().__init__(database, look_backs.c.due_at, _LEASE_SECONDS, is_in_collection, is_chosen)
+
+    def finish(self, job: LookBack, *, due_at: float | None, **results: Any) -> None:
+        """Note a job's results, unless its song has been given other audio meanwhile."""
+        self.release(look_backs.c.song_id == job.song_id, free_at=due_at, **results)
+
+
 class LookBackStore:
     def __init__(self, database: Database) -> None:
         self._database = database
 
-    def claim(self, most: int, seconds: float) -> list[LookBack]:
-        """Of one collection. The newest come first, so that no import holds up a late advert."""
-        due = look_backs.select().where(look_backs.c.due_at <= clock.now())
+    def claim(self, most: int) -> LookBackLease | None:
+        """Take some jobs that are due, the newest first, so that no import delays a late advert."""
+        due = _ROWS.where(look_backs.c.due_at <= clock.now())
         due = due.order_by(look_backs.c.stored_at.desc()).limit(most)
-        if not self._rows(due):
-            return []
+        if not self._rows(due):  # Mostly there is none, and no writer need wait.
+            return None
         with self._database.writing():
-            rows = self._rows(due)
-            jobs = [x for x in rows if x.collection_id == rows[0].collection_id]
-            self.update(jobs, due_at=clock.now() + seconds)
-        return jobs
-
-    def update(self, jobs: Sequence[LookBack], **values: Any) -> None:
-        """Not one whose song has been given other audio meanwhile."""
-        with self._database.writing() as connection:
-            for collection_id, song_id, stored_at, *_ in jobs:
-                own = {"collection_id": collection_id, "song_id": song_id, "stored_at": stored_at}
-                connection.execute(look_backs.update().filter_by(**own), values)
+            if not (rows := self._rows(due)):
+                return None
+            jobs = [job for job in rows if job.collection_id == rows[0].collection_id]
+            lease = LookBackLease(self._database, jobs)
+            lease.take()
+        return lease
 
     def restore(self, collection_id: int, song_id: int, stored_at: float) -> None:
         """When an imported song was given its audio, unless that is known here."""
-        own = look_backs.select().filter_by(collection_id=collection_id, song_id=song_id)
+        own = _ROWS.filter_by(collection_id=collection_id, song_id=song_id)
         with self._database.writing() as connection:
             if not self._rows(own):
                 row = LookBack(collection_id, song_id, stored_at, None, False, {})
@@ -81,7 +94,7 @@ class LookBackStore:
             return connection.execute(query).scalar_one()
 
     def of_collection(self, collection_id: int) -> dict[int, LookBack]:
-        rows = self._rows(look_backs.select().filter_by(collection_id=collection_id))
+        rows = self._rows(_ROWS.filter_by(collection_id=collection_id))
         return {row.song_id: row for row in rows}
 
     def _rows(self, query: sa.Select[Any]) -> list[LookBack]:

@@ -11,11 +11,11 @@ from earmark.fingerprint.pairs import Hashes
 from earmark.models.repeats import AiredRepeatQuery
 from earmark.store.database import Database
 from earmark.store.ids import next_number
+from earmark.store.leases import Lease
 from earmark.store.log_tables import repeat_airings as airings
 from earmark.store.log_tables import repeat_searches as searches
 from earmark.store.log_tables import settled_repeats as settled
 from earmark.store.tables import MAX_ID
-from earmark.support import clock
 
 _LONGEST_MS = 900_000
 # Stations that air the same within this time carry one programme.
@@ -100,19 +100,25 @@ class RepeatStore:
             rows = connection.scalars(sa.select(settled.c.hashes).filter_by(**self._own))
             return [from_keys(*np.frombuffer(x, "<i4").reshape(2, -1)) for x in rows]
 
-    def lease(self, monitor: str, seconds: float) -> dict[int, int] | None:
-        """How far each stream is searched; or None, while another monitor has the search."""
-        values = {"monitor": monitor, "leased_until": clock.now() + seconds}
+    def search_lease(self, seconds: float) -> Lease:
+        """Return a lease, not yet taken, on the right to search this collection's streams."""
+        is_own = searches.c.collection_id == self._own["collection_id"]
+        return Lease(self._database, searches.c.leased_until, seconds, is_own)
+
+    def begin_search(self, lease: Lease) -> dict[int, int] | None:
+        """Take the lease, and return up to which millisecond each stream has been searched.
+
+        Return None while another monitor holds it.
+        """
+        query = sa.select(searches.c.searched_until_ms).filter_by(**self._own)
         with self._database.writing() as connection:
-            if not (row := connection.execute(searches.select().filter_by(**self._own)).first()):
-                connection.execute(
-                    searches.insert(), self._own | values | {"searched_until_ms": {}}
-                )
-                return {}
-            if row.monitor != monitor and row.leased_until > clock.now():
+            if (searched_ms := connection.scalar(query)) is None:
+                searched_ms = {}
+                free = {"monitor": "", "leased_until": 0, "searched_until_ms": searched_ms}
+                connection.execute(searches.insert(), self._own | free)
+            if not lease.take():
                 return None
-            connection.execute(searches.update().filter_by(**self._own), values)
-        return {int(stream_id): ms for stream_id, ms in row.searched_until_ms.items()}
+        return {int(stream_id): ms for stream_id, ms in searched_ms.items()}
 
     def note_searched(self, until_ms: Mapping[int, int]) -> None:
         with self._database.writing() as connection:

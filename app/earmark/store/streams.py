@@ -9,9 +9,11 @@ from earmark.models.streams import State
 from earmark.store.collections import row_of
 from earmark.store.database import Database
 from earmark.store.ids import next_number
+from earmark.store.leases import Condition, Lease
 from earmark.store.log_tables import monitors, streams
 from earmark.store.tables import MAX_ID
 from earmark.support import clock
+from earmark.support.loops import LoopState
 
 _ONE = (streams.c.collection_id == sa.bindparam("collection")) & (
     streams.c.id == sa.bindparam("stream")
@@ -107,21 +109,45 @@ class StreamStore:
         return {"collection": self._collection_id, "stream": stream_id}
 
 
-class Leases:
-    """Across all collections."""
+class StreamLease(Lease):
+    """One monitor's right to watch some streams, and to write their logs."""
+
+    def __init__(self, database: Database, seconds: float) -> None:
+        super().__init__(database, streams.c.leased_until, seconds)
+
+    def take_stream(self, stream: StreamRow) -> bool:
+        return self.take(*_is_stream(stream))
+
+    def release_stream(self, stream: StreamRow) -> None:
+        self.release(*_is_stream(stream))
+
+
+def _is_stream(stream: StreamRow) -> tuple[Condition, Condition]:
+    return streams.c.collection_id == stream.collection_id, streams.c.id == stream.id
+
+
+class MonitorStore:
+    """The running monitors, and the streams of all collections that they share."""
 
     def __init__(self, database: Database) -> None:
         self._database = database
 
-    def renew(self, monitor: str, until: float) -> None:
+    def report(self, monitor: str, alive_until: float, loops: list[LoopState]) -> None:
+        """Say until when a monitor counts as running, and how its loops are doing."""
         with self._database.writing() as connection:
             stale = (monitors.c.id == monitor) | (monitors.c.alive_until < clock.now())
             connection.execute(monitors.delete().where(stale))
-            connection.execute(monitors.insert(), {"id": monitor, "alive_until": until})
-            connection.execute(streams.update().filter_by(monitor=monitor), {"leased_until": until})
+            row = {"id": monitor, "alive_until": alive_until, "loops": loops}
+            connection.execute(monitors.insert(), row)
+
+    def loops(self) -> list[LoopState]:
+        """Return the states that the running monitors last reported of their loops."""
+        query = sa.select(monitors.c.loops).where(monitors.c.alive_until > clock.now())
+        with self._database.reading() as connection:
+            return [LoopState(*state) for states in connection.scalars(query) for state in states]
 
     def streams(self) -> list[StreamRow]:
-        """Those that are not deleted, or that a monitor has yet to let go."""
+        """Return the streams that are not deleted, or that a monitor has yet to let go."""
         live = streams.c.deleted_at.is_(None) | (streams.c.leased_until > clock.now())
         with self._database.reading() as connection:
             return [StreamRow(*row) for row in connection.execute(streams.select().where(live))]

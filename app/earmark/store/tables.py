@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 import sqlalchemy as sa
 
 # The newest migration, which is also the version of the stored format.
-FORMAT_VERSION = "0008"
+FORMAT_VERSION = "0009"
 
 # Only a plain INTEGER key is SQLite's row id; it has 64 bits all the same.
 Id = sa.BigInteger().with_variant(sa.Integer(), "sqlite")

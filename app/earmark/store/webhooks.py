@@ -10,6 +10,7 @@ from earmark.models.streams import EventType
 from earmark.store.collections import row_of
 from earmark.store.database import Database
 from earmark.store.ids import next_number
+from earmark.store.leases import Lease
 from earmark.store.log_tables import deliveries, webhooks
 from earmark.store.tables import MAX_ID
 from earmark.support import clock
@@ -37,6 +38,7 @@ class Delivery(NamedTuple):
     id: str
     body: str
     attempts: int
+    lease: Lease
 
 
 class WebhookStore:
@@ -74,13 +76,13 @@ class WebhookStore:
         """Call it within the transaction that makes the event so."""
         with self._database.writing() as connection:
             for webhook in (x for x in self.all() if event in x.events and not x.disabled):
-                message = Delivery(f"msg_{secrets.token_hex(16)}", body, attempts=0)
+                message = {"id": f"msg_{secrets.token_hex(16)}", "body": body, "attempts": 0}
                 row = self._own | {"webhook_id": webhook.id, "due_at": clock.now()}
-                connection.execute(deliveries.insert(), row | message._asdict())
+                connection.execute(deliveries.insert(), row | message)
 
     def claim(self, webhook_id: int, seconds: float) -> Delivery | None:
-        """Of the messages that have failed least, the oldest. It is due again after that time."""
-        query = sa.select(*(deliveries.c[name] for name in Delivery._fields))
+        """Lease the oldest of the messages that have failed least, for that many seconds."""
+        query = sa.select(deliveries.c.id, deliveries.c.body, deliveries.c.attempts)
         query = query.filter_by(**self._own, webhook_id=webhook_id)
         query = query.where(_OF_ITS_WEBHOOK, _is_due())
         query = query.order_by(deliveries.c.attempts, deliveries.c.due_at)
@@ -88,9 +90,11 @@ class WebhookStore:
             row = connection.execute(query.limit(1)).first()
             if row is None:
                 return None
-            this = deliveries.update().filter_by(**self._own, id=row.id)
-            connection.execute(this, {"due_at": clock.now() + seconds})
-        return Delivery(*row)
+            is_own = deliveries.c.collection_id == self._own["collection_id"]
+            is_message = deliveries.c.id == row.id
+            lease = Lease(self._database, deliveries.c.due_at, seconds, is_own, is_message)
+            lease.take()
+        return Delivery(row.id, row.body, row.attempts, lease)
 
     def delivered(self, webhook_id: int, message: Delivery) -> None:
         with self._database.writing() as connection:
@@ -98,13 +102,12 @@ class WebhookStore:
             self._update(webhook_id, failures=0)
 
     def failed(self, webhook_id: int, message: Delivery, error: str, due_at: float | None) -> None:
-        """Without `due_at`, the message is given up."""
+        """Note a failed attempt. The message is tried again at `due_at`, or else given up."""
         with self._database.writing() as connection:
+            if not message.lease.release(free_at=due_at or 0, attempts=message.attempts + 1):
+                return  # Another monitor is trying it by now.
             if due_at is None:
                 connection.execute(deliveries.delete().filter_by(**self._own, id=message.id))
-            else:
-                this = deliveries.update().filter_by(**self._own, id=message.id)
-                connection.execute(this, {"due_at": due_at, "attempts": message.attempts + 1})
             abandoned = webhooks.c.abandoned + int(due_at is None)
             self._update(
                 webhook_id, failures=webhooks.c.failures + 1, abandoned=abandoned, last_error=error

@@ -185,7 +185,7 @@ def test_webhooks_verify_and_outlast_failures_and_restarts(catalog, site, monkey
     def webhooks():
         return catalog.webhooks.list().items
 
-    monkeypatch.setattr(webhooks, "FIRST_WAIT_SECONDS", 0.3)
+    monkeypatch.setattr("earmark.outbound.webhooks.FIRST_WAIT_SECONDS", 0.3)
     site.pages |= {"/good": answers(), "/flaky": answers(500, 302), "/gone": answers(410)}
     site.pages["/stuck"] = lambda _: [bytes(site.closed.wait(60))]
     urls = [
@@ -266,6 +266,9 @@ def test_a_servers_monitor_comes_back_and_ends_with_it(sqlite_settings):
 
     with server_process(sqlite_settings, "--monitor") as (process, client):
         wait_for(lambda: "earmark_monitors 1.0" in client.get("/metrics").text)
+        for loop, count in {"old-audio": 2, "key-usage": 1, "streams": 1, "repeats": 1}.items():
+            line = f'earmark_loops_running{{loop="{loop}"}} {count}.0'
+            wait_for(lambda line=line: line in client.get("/metrics").text)
         (first,) = monitors()
         first.kill()
         (second,) = wait_for(lambda: [x for x in monitors() if x != first])

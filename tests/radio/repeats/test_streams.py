@@ -82,7 +82,7 @@ def test_one_programme_on_two_stations_is_no_repeat(sqlite_catalog):
 def test_a_live_programme_that_pauses_at_a_pieces_end_is_no_repeat(sqlite_catalog):
     catalog, now = with_streams(sqlite_catalog), round(time.time()) - 100
     audio, _ = episode(3, 17.5, silence(2.5), 70)
-    search = StreamSearch(catalog._runtime, 0, "test", lambda _: None)
+    search = StreamSearch(catalog._runtime, 0, lambda _: None)
     for first in range(0, 120, 20):
         for stream_id, delay in (1, 0), (2, 20):
             if first >= delay and len(piece := cut(audio, first - delay, 20)):
@@ -101,7 +101,7 @@ def test_what_is_dismissed_during_a_search_stays_so(sqlite_catalog):
     for minute in 0, 70:
         air(catalog, 1, minute, "bank")
     keep_aired(catalog, 2, START + 9000, episode(5, 5, "bank", 5)[0])
-    search = StreamSearch(catalog._runtime, 0, "test", dismiss)
+    search = StreamSearch(catalog._runtime, 0, dismiss)
     while search.run():
         pass
     assert listed(catalog) == {}
@@ -166,10 +166,10 @@ def test_an_airing_at_the_end_of_live_audio_waits_for_its_end(sqlite_catalog):
     catalog, now = with_streams(sqlite_catalog), round(time.time()) - 60
     air(catalog, 1, 0, "bank")
     audio, _ = episode(9, 5, "bank", 7)
-    search = StreamSearch(catalog._runtime, 0, "test", lambda _: None)
+    search = StreamSearch(catalog._runtime, 0, lambda _: None)
     for first, lengths in (0, []), (10, [8]):
         keep_aired(catalog, 2, now + first, cut(audio, first, 10))
         while search.run():
             pass
         assert [length for length, _ in listed(catalog).values()] == lengths
-    assert not StreamSearch(catalog._runtime, 0, "another", lambda _: None).run()
+    assert not StreamSearch(catalog._runtime, 0, lambda _: None).run()

@@ -4,13 +4,21 @@ import asyncio
 import logging
 import threading
 from collections.abc import Awaitable, Callable, Coroutine
+from concurrent.futures import wait
 from contextlib import suppress
 from functools import partial
 from typing import Any, TypeVar
 
-from earmark.engine.cluster.survey import HURRIED_PAUSE_SECONDS, NOTICE_SECONDS, Survey, Topology
+from earmark.engine.cluster.survey import (
+    HURRIED_PAUSE_SECONDS,
+    NOTICE_SECONDS,
+    PAUSE_SECONDS,
+    Survey,
+    Topology,
+)
 from earmark.engine.cluster.worker import ClusterIdentity
 from earmark.errors import ClusterUnavailableError, StorageUnavailableError
+from earmark.support.loops import BackgroundLoop
 
 logger = logging.getLogger(__name__)
 
@@ -35,9 +43,11 @@ class ClusterConnection:
         # A standby can answer only once a silent worker has been given up.
         self._wait_seconds = wait_seconds + (NOTICE_SECONDS if copies > 1 else 0)
         self._loop = asyncio.new_event_loop()
-        self._keeper = self._loop.create_task(self._survey.keep())
+        self._closing = asyncio.Event()
         self._thread = threading.Thread(target=self._serve, name="earmark-cluster", daemon=True)
         self._thread.start()
+        self._surveyor = BackgroundLoop("cluster-survey", self._refresh_survey, PAUSE_SECONDS)
+        self._surveyor.start()
 
     def wait_for_shards(self) -> None:
         if not self._survey.topology.routes:
@@ -64,13 +74,27 @@ class ClusterConnection:
         return self._survey.trouble
 
     def close(self) -> None:
-        self._loop.call_soon_threadsafe(self._keeper.cancel)
+        self._surveyor.close()
+        self._loop.call_soon_threadsafe(self._closing.set)
         self._thread.join(_CLOSE_SECONDS)
 
     def _serve(self) -> None:
         # On leaving, the runner cancels what is left, so that no caller waits for ever.
         with asyncio.Runner(loop_factory=lambda: self._loop) as runner:
-            runner.run(asyncio.wait([self._keeper]))
+            runner.run(self._closing.wait())
+            runner.run(self._survey.disconnect())
+
+    def _refresh_survey(self) -> float | None:
+        """Survey the cluster once. While it cannot answer searches, the next survey comes soon."""
+        stopped = self._surveyor.stopped
+        job = asyncio.run_coroutine_threadsafe(self._survey.refresh(), self._loop)
+        while not wait([job], HURRIED_PAUSE_SECONDS).done:
+            if stopped.is_set():
+                job.cancel()
+                return None
+        job.result()
+        stopped.wait(HURRIED_PAUSE_SECONDS)
+        return None if self._survey.topology.routes else 0
 
     def _run(self, work: Coroutine[Any, Any, Result], seconds: float) -> Result:
         job = asyncio.run_coroutine_threadsafe(work, self._loop)
@@ -140,6 +164,6 @@ class ClusterConnection:
             raise error
         if not isinstance(error, ClusterUnavailableError):
             logger.warning("A call to the cluster failed: %r", error)
-        self._survey.hurry.set()
+        self._surveyor.wake()
         await asyncio.sleep(2 * HURRIED_PAUSE_SECONDS)
         raise _FailedError(repr(error))

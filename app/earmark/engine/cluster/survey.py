@@ -17,12 +17,12 @@ logger = logging.getLogger(__name__)
 
 Result = TypeVar("Result")
 
-_PAUSE_SECONDS = 2.0
+PAUSE_SECONDS = 2.0
 HURRIED_PAUSE_SECONDS = 0.2
 _CONNECT_SECONDS = 3
 # A worker that takes longer to report is taken for lost. Its first report has to import Earmark.
 _REPORT_SECONDS = 8
-NOTICE_SECONDS = _PAUSE_SECONDS + _REPORT_SECONDS
+NOTICE_SECONDS = PAUSE_SECONDS + _REPORT_SECONDS
 
 
 class Topology(NamedTuple):
@@ -43,19 +43,12 @@ class Survey:
         self.topology = Topology(None, {}, {})
         self.trouble = "The cluster has not answered yet."
         """Why a search would fail, if it did."""
-        self.begun, self.hurry, self._changed = asyncio.Event(), asyncio.Event(), asyncio.Event()
+        self.begun = asyncio.Event()
+        self._changed = asyncio.Event()
 
-    async def keep(self) -> None:
-        try:
-            while True:
-                self.hurry.clear()
-                self._publish(await self._look())
-                await asyncio.sleep(HURRIED_PAUSE_SECONDS)
-                with suppress(TimeoutError):
-                    async with asyncio.timeout(_PAUSE_SECONDS if self.topology.routes else 0):
-                        await self.hurry.wait()
-        finally:
-            await self._disconnect()
+    async def refresh(self) -> None:
+        """Look at the cluster once, and tell the workers which shards to hold."""
+        self._publish(await self._look())
 
     async def until(self, condition: Callable[[Topology], object]) -> Topology:
         while not condition(self.topology):
@@ -93,7 +86,7 @@ class Survey:
                 threads = await self._client.nthreads()
         except Exception as error:  # Dask has no class of its own for these.
             self.trouble = f"The Dask scheduler cannot be reached: {_describe(error)}"
-            await self._disconnect()
+            await self.disconnect()
             return Topology(None, {}, {})
         return await self._place(self._client, threads)
 
@@ -126,7 +119,7 @@ class Survey:
         self.trouble = " ".join([state, *faults[:1]])
         return Topology(client, {name: threads[name] for name in sound}, {} if missing else routes)
 
-    async def _disconnect(self) -> None:
+    async def disconnect(self) -> None:
         client, self._client = self._client, None
         if client:
             with suppress(Exception):

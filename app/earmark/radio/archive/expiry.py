@@ -1,10 +1,8 @@
 """Deleting the audio whose days are up."""
 
 import logging
-import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from functools import partial
 
 from earmark.engine.resources import Resources
 from earmark.errors import StorageUnavailableError
@@ -12,50 +10,50 @@ from earmark.radio.archive.files import KINDS, AudioFiles
 from earmark.radio.archive.hour_indexes import HourIndexes
 from earmark.store.pieces import Piece, PieceStore, streams_with_pieces
 from earmark.store.repeats import RepeatStore
-from earmark.store.streams import NEVER, Leases
-from earmark.support import clock
+from earmark.store.streams import NEVER, MonitorStore
+from earmark.support.loops import BackgroundLoop
 
 logger = logging.getLogger(__name__)
 
-_SWEEP_SECONDS, _AT_ONCE = 20, 250
+_SWEEP_SECONDS = 20
+_PIECES_AT_ONCE = 250
+# A request that shortens a stream's days waits for one sweep.
 _MOST_SECONDS = 5
 
 
 def sweep(resources: Resources) -> None:
-    """For a few seconds. What is left, or fails, is for the next sweep."""
-    database, deadline = resources.database, time.monotonic() + _MOST_SECONDS
+    """Delete old audio for a few seconds. What is left, or fails, is for the next sweep."""
     try:
-        # In this order, so that no stream is taken for deleted because it is new.
-        keys = streams_with_pieces(database)
-        kept_from = {x.key: x.kept_from for x in Leases(database).streams()} if keys else {}
-        for key in keys:
-            moment_ms = round(1000 * kept_from.get(key, NEVER))
-            RepeatStore(database, key[0]).forget_ended_by(key[1], moment_ms)
-            pieces = PieceStore(database, key)
-            while time.monotonic() < deadline and (old := pieces.ended_by(moment_ms, _AT_ONCE)):
-                delete_pieces(resources, old)
-        HourIndexes(resources).prune({key: kept_from[key] for key in keys if key in kept_from})
+        _delete_expired(resources)
     except (StorageUnavailableError, OSError) as error:
         logger.warning("Old audio is not deleted yet. %s", error)
 
 
-@contextmanager
-def sweeping(resources: Resources) -> Iterator[None]:
-    def run() -> None:
-        while not clock.wait(stopped, _SWEEP_SECONDS):
-            sweep(resources)
-
-    stopped, thread = threading.Event(), threading.Thread(target=run, daemon=True)
-    thread.start()
-    try:
-        yield
-    finally:
-        stopped.set()
-        thread.join(10)
+def sweeping(resources: Resources) -> BackgroundLoop:
+    """Return the loop that deletes audio as its days run out."""
+    step = partial(_delete_expired, resources)
+    return BackgroundLoop("old-audio", step, _SWEEP_SECONDS, pauses_first=True)
 
 
 def delete_pieces(resources: Resources, pieces: list[Piece]) -> None:
-    """The files go first, as only their rows tell of them."""
-    files, (collection_id, stream_id, *_) = AudioFiles(resources), pieces[0]
+    """Delete some pieces of one stream. The files go first, as only the rows tell of them."""
+    files = AudioFiles(resources)
     files.delete([files.name(piece, kind) for piece in pieces for kind in KINDS])
-    PieceStore(resources.database, (collection_id, stream_id)).remove(pieces)
+    PieceStore(resources.database, (pieces[0].collection_id, pieces[0].stream_id)).remove(pieces)
+
+
+def _delete_expired(resources: Resources) -> None:
+    database = resources.database
+    deadline = time.monotonic() + _MOST_SECONDS
+    # The pieces are listed first, so that no stream is taken for deleted because it is new.
+    keys = streams_with_pieces(database)
+    streams = MonitorStore(database).streams() if keys else []
+    kept_from = {stream.key: stream.kept_from for stream in streams}
+    for key in keys:
+        collection_id, stream_id = key
+        moment_ms = round(1000 * kept_from.get(key, NEVER))
+        RepeatStore(database, collection_id).forget_ended_by(stream_id, moment_ms)
+        pieces = PieceStore(database, key)
+        while time.monotonic() < deadline and (old := pieces.ended_by(moment_ms, _PIECES_AT_ONCE)):
+            delete_pieces(resources, old)
+    HourIndexes(resources).prune({key: kept_from[key] for key in keys if key in kept_from})

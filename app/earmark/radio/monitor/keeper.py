@@ -1,8 +1,7 @@
 """Keeping what streams air: cutting it into pieces on the log's clock, and writing those."""
 
 import logging
-import queue
-import threading
+from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 
@@ -16,6 +15,7 @@ from earmark.radio.sources.station import Sound
 from earmark.store.pieces import StreamKey
 from earmark.store.streams import StreamStore
 from earmark.support.arrays import Floats
+from earmark.support.loops import UNTIL_WOKEN, BackgroundLoop, logging_errors
 
 logger = logging.getLogger(__name__)
 
@@ -23,7 +23,10 @@ logger = logging.getLogger(__name__)
 PIECE_SECONDS, _HELD_SECONDS = 40, 4
 _CLOCK_SECONDS = 0.3
 # A piece takes 1.3 MB until it is written.
-_MAX_WAITING, _STOP_SECONDS = 64, 8
+_MAX_WAITING = 64
+_STOP_SECONDS = 8
+# After a piece that could not be written, the next one waits this long.
+_RETRY_SECONDS = 0.1
 _BEHIND = "The audio store cannot keep up."
 
 
@@ -74,31 +77,35 @@ class Keeper:
 
     def __init__(self, runtime: Runtime) -> None:
         self._runtime = runtime
-        self._waiting: queue.SimpleQueue[tuple[StreamKey, int, Floats] | None] = queue.SimpleQueue()
+        self._waiting = deque[tuple[StreamKey, int, Floats]]()
         self._dropped: set[StreamKey] = set()
-        self._thread = threading.Thread(target=self._run, name="earmark-keeper", daemon=True)
-        self._thread.start()
+        self._loop = BackgroundLoop(
+            "keeper", self._write_next, _RETRY_SECONDS, last_step=self._write_the_rest
+        )
+        self._loop.start()
 
     def take(self, stream: StreamKey, start_ms: int, samples: Floats) -> None:
-        if self._waiting.qsize() < _MAX_WAITING:
-            self._waiting.put((stream, start_ms, samples))
+        if len(self._waiting) < _MAX_WAITING:
+            self._waiting.append((stream, start_ms, samples))
+            self._loop.wake()
         else:
             self._dropped.add(stream)
 
     def close(self) -> None:
-        self._waiting.put(None)
-        self._thread.join(_STOP_SECONDS)
+        self._loop.close(_STOP_SECONDS)
 
-    def _run(self) -> None:
-        while piece := self._waiting.get():
-            try:
-                self._write(*piece)
-                while self._dropped:
-                    self._set_error(self._dropped.pop(), _BEHIND)
-            except StorageUnavailableError as error:
-                logger.warning("%s", error)
-            except Exception:
-                logger.exception("A piece could not be kept.")
+    def _write_next(self) -> float:
+        if not self._waiting:
+            return UNTIL_WOKEN
+        self._write(*self._waiting.popleft())
+        while self._dropped:
+            self._set_error(self._dropped.pop(), _BEHIND)
+        return 0
+
+    def _write_the_rest(self) -> None:
+        while self._waiting:
+            with logging_errors(self._loop.name):
+                self._write_next()
 
     def _write(self, stream: StreamKey, start_ms: int, samples: Floats) -> None:
         with suppress(StreamNotFoundError):

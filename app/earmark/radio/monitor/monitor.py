@@ -1,7 +1,6 @@
 """A monitor: it takes its share of the streams by leases, and writes what their watchers hear."""
 
 import logging
-import secrets
 import threading
 import time
 from collections.abc import Callable
@@ -18,14 +17,18 @@ from earmark.radio.monitor.background import Background
 from earmark.radio.monitor.keeper import Keeper
 from earmark.radio.monitor.watcher import Watcher
 from earmark.scanning.warmup import warm_up
-from earmark.store.streams import Leases, StreamRow, StreamStore
+from earmark.store.streams import MonitorStore, StreamLease, StreamRow, StreamStore
 from earmark.support import clock
+from earmark.support.loops import BackgroundLoop, loop_states
 from earmark.support.threads import Turns
 
 logger = logging.getLogger(__name__)
 
 LEASE_SECONDS = 12.0
-_ROUND_SECONDS, _STOP_SECONDS = 1.0, 20
+_ROUND_SECONDS = 1.0
+# On stopping, what has come is still searched and logged for this long.
+_STOP_SECONDS = 20
+_JOIN_SECONDS = 5
 # Each starts a decoder, and many at once would hold up the streams that are running.
 _TAKEN_IN_A_ROUND = 8
 
@@ -35,8 +38,8 @@ class Monitor:
         """`on_count` is told in each round how many streams are wanted in all."""
         self._runtime, self._on_count = runtime, on_count
         self._database = runtime.database
-        self._leases = Leases(runtime.database)
-        self._id = secrets.token_hex(8)
+        self._monitors = MonitorStore(runtime.database)
+        self._lease = StreamLease(runtime.database, LEASE_SECONDS)
         # Searches in one process would only fight for Python's lock, unless they wait for workers.
         self._turns = Turns(runtime.settings.cores if runtime.settings.cluster else 1)
         self._others_lag_seconds = 0.0
@@ -49,17 +52,25 @@ class Monitor:
             sender = stack.enter_context(closing(WebhookSender(self._runtime)))
             self._keeper = stack.enter_context(closing(Keeper(self._runtime)))
             stack.enter_context(sweeping(self._runtime))
-            stack.callback(self._stop_watchers)
-            with closing(Background(self._runtime, self._lag_seconds)):
-                while True:
-                    try:
-                        self._round(takes_more=True)
-                        sender.dispatch()
-                    except StorageUnavailableError as error:  # The entries wait for the next round.
-                        logger.warning("%s", error)
-                    if clock.wait(stopped, _ROUND_SECONDS):
-                        break
+            stack.callback(self._end_watchers)
+            with (
+                closing(Background(self._runtime, self._lag_seconds)),
+                BackgroundLoop("webhooks", sender.dispatch, _ROUND_SECONDS),
+                BackgroundLoop("streams", self._watch, _ROUND_SECONDS) as rounds,
+            ):
+                stopped.wait()
+                # Two rounds must not overlap, and each of a round's waits has its own bound.
+                rounds.close(seconds=None)
             self._hand_over()
+
+    def _watch(self) -> None:
+        try:
+            self._round(takes_more=True)
+        except StorageUnavailableError:  # The watchers' entries wait for the next round.
+            raise
+        except Exception:  # An entry may be the cause, and would be again. So start afresh.
+            self._end_watchers()
+            raise
 
     def _lag_seconds(self) -> float:
         own = (watcher.lag_seconds for watcher in list(self._watchers.values()))
@@ -69,26 +80,36 @@ class Monitor:
         for watcher in self._watchers.values():
             watcher.stop()
 
+    def _end_watchers(self) -> None:
+        """Stop the watchers that are left, wait for their threads, and forget them."""
+        self._stop_watchers()
+        deadline = time.monotonic() + _JOIN_SECONDS
+        while self._watchers:
+            _, watcher = self._watchers.popitem()
+            watcher.join(deadline)
+
     def _hand_over(self) -> None:
         deadline = time.monotonic() + _STOP_SECONDS
         self._stop_watchers()
         while self._watchers and time.monotonic() < deadline:
             time.sleep(0.1)
             self._round(takes_more=False)
-        self._leases.renew(self._id, until=0)
+        self._lease.release()
+        self._monitors.report(self._lease.holder, alive_until=0, loops=[])
 
     def _round(self, *, takes_more: bool) -> None:
         """One transaction, in which only a stream's holder writes its log."""
         stopped = {key for key, watcher in self._watchers.items() if watcher.has_stopped}
         written = {key: len(watcher.entries) for key, watcher in self._watchers.items()}
         with self._database.writing():
-            self._leases.renew(self._id, clock.now() + LEASE_SECONDS)
-            streams = self._leases.streams()
-            own = {stream.key: stream for stream in streams if stream.monitor == self._id}
+            self._lease.renew()
+            self._monitors.report(self._lease.holder, clock.now() + LEASE_SECONDS, loop_states())
+            streams = self._monitors.streams()
+            own = {stream.key: stream for stream in streams if stream.monitor == self._lease.holder}
             for key, stream in own.items():
                 self._write(stream, written.get(key, 0))
                 if key in stopped or key not in self._watchers:
-                    self._update(stream, monitor=None, leased_until=0)
+                    self._lease.release_stream(stream)
             close_overdue(self._database)
             spare = self._share(streams) - sum(not x.is_stopping for x in self._watchers.values())
             taken = self._take(streams, min(spare, _TAKEN_IN_A_ROUND)) if takes_more else []
@@ -125,7 +146,7 @@ class Monitor:
     def _share(self, streams: list[StreamRow]) -> int:
         """One that was just paused still counts, lest another be handed over in its place."""
         wanted = sum(stream.is_wanted or self._is_watching(stream) for stream in streams)
-        return ceil(wanted / max(self._leases.monitor_count(), 1))
+        return ceil(wanted / max(self._monitors.monitor_count(), 1))
 
     def _is_watching(self, stream: StreamRow) -> bool:
         return stream.key in self._watchers and not self._watchers[stream.key].is_stopping
@@ -139,8 +160,8 @@ class Monitor:
             LogWriter(self._database, *stream.key).lost(clock.now(), NO_MONITOR)
             # One that was down stays so, until it is heard.
             state = "waiting" if stream.state == "live" else stream.state
-            lease = {"monitor": self._id, "leased_until": clock.now() + LEASE_SECONDS}
-            self._update(stream, **lease, state=state, lag_seconds=0)
+            self._lease.take_stream(stream)
+            self._update(stream, state=state, lag_seconds=0)
         return taken
 
     def _update(self, stream: StreamRow, **values: object) -> None:

@@ -3,6 +3,7 @@
 import logging
 import queue
 import threading
+import time
 from collections import deque
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
@@ -42,11 +43,13 @@ class Watcher:
         """For the monitor to write, in this order."""
         self.lag_seconds = 0.0
         self._fetcher, self._turns = Fetcher(runtime.settings.allowed_networks), turns
-        self._radio = Station(
+        self._station = Station(
             stream.url, self._fetcher, runtime.decoders, ListenOptions(), is_monitored=True
         )
-        self._radio.is_kept = stream.keep_days > 0
-        self._radio.heard_until = clock.now() if stream.state == "down" else stream.accounted_until
+        self._station.is_kept = stream.keep_days > 0
+        self._station.heard_until = (
+            clock.now() if stream.state == "down" else stream.accounted_until
+        )
         catch_up = partial(runtime.engine.catch_up, stream.collection_id)
         self._recognizer = Recognizer(
             runtime.parameters, runtime.songs(stream.collection_id), catch_up
@@ -54,11 +57,14 @@ class Watcher:
         self._queue: queue.SimpleQueue[tuple[float, Sound | Drop | None]] = queue.SimpleQueue()
         self._received = self._taken = 0
         self._state: tuple[State, str | None] = "waiting", None
-        self._notice = self._radio.notice = stream.notice
+        self._notice = self._station.notice = stream.notice
         self._cause = NO_MONITOR
         """Of the time since audio was last heard."""
         self._searcher = threading.Thread(target=self._search, name="earmark-watcher", daemon=True)
-        threading.Thread(target=self._receive, name="earmark-receiver", daemon=True).start()
+        self._receiver = threading.Thread(
+            target=self._receive, name="earmark-receiver", daemon=True
+        )
+        self._receiver.start()
         self._searcher.start()
 
     @property
@@ -67,10 +73,10 @@ class Watcher:
 
     @property
     def has_stopped(self) -> bool:
-        return not self._searcher.is_alive()
+        return not (self._searcher.is_alive() or self._receiver.is_alive())
 
     def suits(self, stream: StreamRow) -> bool:
-        return (self._radio.url, self._radio.is_kept) == (stream.url, stream.keep_days > 0)
+        return (self._station.url, self._station.is_kept) == (stream.url, stream.keep_days > 0)
 
     def stop(self) -> None:
         """What has come is still searched."""
@@ -78,9 +84,15 @@ class Watcher:
             self._fetcher.stop()
             self._queue.put((clock.monotonic(), None))
 
+    def join(self, deadline: float) -> None:
+        """Wait for both threads to end, at most until that time of `time.monotonic`."""
+        for thread in self._receiver, self._searcher:
+            thread.join(max(deadline - time.monotonic(), 0))
+
     def _receive(self) -> None:
+        items = self._station.tune_in()
         try:
-            for item in self._radio.tune_in():
+            for item in items:
                 if self.is_stopping:
                     return
                 self._received += len(item.samples) if isinstance(item, Sound) else 0
@@ -92,6 +104,7 @@ class Watcher:
         except Exception:  # The monitor starts a new watcher.
             logger.exception("%s: receiving failed.", self._name)
         finally:
+            items.close()
             self.stop()
 
     def _search(self) -> None:
@@ -145,7 +158,7 @@ class Watcher:
                 if sound.to_keep is not None:
                     cutter.feed(sound.to_keep)
                 yield session.silences.feed(sound.samples)
-                sound = self._next(self._radio.patience)
+                sound = self._next(self._station.patience)
             if self._cause is GAP and not self.is_stopping:
                 self._go_down("The stream gives no audio.")
 
@@ -154,8 +167,8 @@ class Watcher:
         try:
             for update in self._recognizer.watch(blocks(), self._turn, self._is_behind):
                 self.entries.extend(session.take_in(update))
-                if self._radio.notice != self._notice:
-                    self._notice = self._radio.notice
+                if self._station.notice != self._notice:
+                    self._notice = self._station.notice
                     self.entries.append(partial(LogWriter.set_notice, notice=self._notice))
                 if self._cause is GAP:
                     self._set_state("silent" if session.silences.is_silent else "live")

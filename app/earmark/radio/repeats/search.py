@@ -36,18 +36,18 @@ class StreamSearch:
         self,
         resources: Resources,
         collection_id: int,
-        monitor: str,
         give_way: Callable[[Callable[[], None]], None],
     ) -> None:
         self._resources, self._collection_id = resources, collection_id
-        self._monitor, self._give_way = monitor, give_way
+        self._give_way = give_way
         self._store = RepeatStore(resources.database, collection_id)
-        self._timeline, self._leased_at = KeptTimeline(resources, collection_id), 0.0
+        self._timeline = KeptTimeline(resources, collection_id)
+        self._lease = self._store.search_lease(_LEASE_SECONDS)
         self._seen_ms: dict[int, int] = {}
 
     def run(self) -> bool:
         """One round. Returns whether more is waiting."""
-        if (searched_ms := self._lease()) is None:
+        if (searched_ms := self._store.begin_search(self._lease)) is None:
             return False
         streams = StreamStore(self._resources.database, self._collection_id).all()
         self._timeline.refresh([x.id for x in streams if x.keep_days and x.deleted_at is None])
@@ -64,18 +64,14 @@ class StreamSearch:
         }
         with self._resources.database.writing():
             is_outdated = self._store.settled_ids() != self._timeline.settled_ids
-            if is_outdated or self._lease() is None or not known.save():
+            if is_outdated or not self._lease.renew() or not known.save():
                 return True
             self._store.note_searched(searched_ms)
         self._seen_ms |= {x: ms.stop for x, ms in new_ms.items()}
         return any(ms.stop < ends_ms[x] for x, ms in new_ms.items())
 
     def release(self) -> None:
-        self._store.lease(self._monitor, 0)
-
-    def _lease(self) -> dict[int, int] | None:
-        self._leased_at = clock.now()
-        return self._store.lease(self._monitor, _LEASE_SECONDS)
+        self._lease.release()
 
     def _done_ms(self, stream_id: int, searched_ms: dict[int, int]) -> int:
         """A live stream's last seconds are searched again only when more has come."""
@@ -141,16 +137,12 @@ class StreamSearch:
 
     def _patiently(self, reels: Iterable[TimelineIndex]) -> Iterator[TimelineIndex]:
         for reel in reels:
-            self._give_way(self._renew)
+            self._give_way(self._lease.keep)
             yield reel
 
     def _peaks_at(self, stretch: range) -> SongPeaks:
-        self._give_way(self._renew)
+        self._give_way(self._lease.keep)
         return self._timeline.peaks_at(stretch)
-
-    def _renew(self) -> None:
-        if clock.now() - self._leased_at > _LEASE_SECONDS / 3:
-            self._lease()
 
     def _songs_during(self, stretch: range) -> Iterator[range]:
         stream_id, start_ms = recording_at(stretch.start), ms_at(stretch.start)

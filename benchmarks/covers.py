@@ -56,7 +56,8 @@ class Collection:
                 for n in range(first, min(first + _BATCH, count))
             }
             self._paths.append(path := Path(folder, f"{count}-{first}"))
-            path.write_bytes(Batch.of(songs).as_bytes())
+            with path.open("wb") as file:
+                Batch.of(songs).write(file)
 
     def covers(self, number: int, *, also: int | None = None) -> list[Likely]:
         """`also` is tried whatever the rough search says."""
@@ -76,7 +77,7 @@ class Collection:
 
     @staticmethod
     def _read(path: Path) -> Batch:
-        return Batch.from_bytes(path.read_bytes())
+        return Batch.decode(path.read_bytes())
 
 
 def judge(collection: Collection, names: list[list[str]], asked: range) -> list[list[object]]:

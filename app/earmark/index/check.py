@@ -6,11 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from earmark.index.builder import Builder
-from earmark.index.encoding import DamagedSegmentError, OutdatedSegmentError
 from earmark.index.folder import Folder, Label
 from earmark.index.segment import IndexSegment
 from earmark.index.spans import is_regular
 from earmark.store.changes import ChangeLog
+from earmark.support.derived_files import DamagedFileError, OutdatedFileError
 
 # A running server writes a new song to a file within this time.
 _GRACE_SECONDS = 3
@@ -32,9 +32,9 @@ def index_faults(
                 )
             elif not _agrees(folder.read(label, thorough=True), log.hash_counts(*label.span)):
                 yield label, f"The index file {label.file_name} does not hold the database's songs."
-        except OutdatedSegmentError:
+        except OutdatedFileError:
             yield label, f"The index file {label.file_name} is in an earlier version's layout."
-        except DamagedSegmentError:
+        except DamagedFileError:
             yield label, f"The index file {label.file_name} is damaged."
         except FileNotFoundError:  # It has just been merged into another.
             continue

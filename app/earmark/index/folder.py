@@ -1,29 +1,25 @@
 """The segment files of one catalogue. Any process may add or delete one at any time."""
 
-import logging
-import mmap
-import os
 import re
 import secrets
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from functools import partial
 from pathlib import Path
 from typing import IO, NamedTuple
 
-from filelock import FileLock, Timeout
-
-from earmark.index.encoding import DamagedSegmentError, OutdatedSegmentError, decode
+from earmark.index.encoding import decode
 from earmark.index.segment import IndexSegment
 from earmark.index.spans import Span
 from earmark.store.changes import Stamp
-
-logger = logging.getLogger(__name__)
+from earmark.support.derived_files import Buffer, DerivedFolder
 
 _FILE_NAME = re.compile(r"(\d+)-(\d+)-(\d+)-([0-9a-f]+)-([0-9a-f]+)\.segment")
 # Larger files are read whole only before a merge, so that a start stays quick.
 _VERIFIED_ON_OPENING_BYTES = 32 << 20
-# Three times what building takes.
-_LOCK_SECONDS, _LOCK_SECONDS_PER_REVISION = 10, 0.02
+# Another process that builds the same span is waited for three times as long as that takes.
+_LOCK_SECONDS = 10
+_LOCK_SECONDS_PER_REVISION = 0.02
 
 
 class Label(NamedTuple):
@@ -43,86 +39,42 @@ class Label(NamedTuple):
         (after, until), (revision, token) = self.span, self.as_of
         return f"{after}-{until}-{revision}-{token}-{self.copy}.segment"
 
-    @classmethod
-    def of_file(cls, name: str) -> "Label | None":
-        if not (parts := _FILE_NAME.fullmatch(name)):
-            return None
-        after, until, revision, token, copy = parts.groups()
-        return cls(Span(int(after), int(until)), Stamp(int(revision), token), copy)
-
 
 class Folder:
     def __init__(self, path: Path) -> None:
-        self._path = path
-        self._stuck_locks: set[int] = set()
+        self._files = DerivedFolder(path)
 
     def labels(self) -> set[Label]:
-        try:
-            names = [path.name for path in self._path.iterdir()]
-        except FileNotFoundError:
-            return set()
-        return {label for name in names if (label := Label.of_file(name))}
+        names = (match.groups() for match in self._files.names(_FILE_NAME))
+        return {
+            Label(Span(int(after), int(until)), Stamp(int(revision), token), copy)
+            for after, until, revision, token, copy in names
+        }
 
     def read(self, label: Label, *, thorough: bool) -> IndexSegment:
-        with (self._path / label.file_name).open("rb") as file:
-            size = os.fstat(file.fileno()).st_size
-            buffer = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) if size else b""
-        return decode(buffer, thorough=thorough or size <= _VERIFIED_ON_OPENING_BYTES)
+        """Return a file's segment. If it is gone or damaged, raise and change nothing."""
+        return _decode(self._files.mapped(label.file_name), thorough=thorough)
 
     def open(self, label: Label, *, thorough: bool = False) -> IndexSegment | None:
-        """None if the file is gone, damaged or outdated, in which case it is gone now."""
-        try:
-            return self.read(label, thorough=thorough)
-        except OutdatedSegmentError:
-            logger.info("Rebuilding the index file %s in a new layout.", label.file_name)
-            self.delete(label)
-        except DamagedSegmentError:
-            logger.warning("The index file %s is damaged, and will be rebuilt.", label.file_name)
-            self.delete(label)
-        except FileNotFoundError:
-            pass
-        return None
+        """Return a file's segment, or None if it is gone. One that is unusable is deleted."""
+        return self._files.load(label.file_name, partial(_decode, thorough=thorough))
 
     def delete(self, label: Label) -> None:
-        (self._path / label.file_name).unlink(missing_ok=True)
+        self._files.delete(label.file_name)
 
-    @contextmanager
-    def writing(self, span: Span) -> Iterator[None]:
-        """Wait for whoever writes a span of this length, so that no work is done twice.
-
-        Writing without the lock is safe, so a holder that is frozen is waited for only once.
-        """
-        self._path.mkdir(parents=True, exist_ok=True)
-        lock = FileLock(self._path / f"{span.length}.lock")
+    def writing(self, span: Span) -> AbstractContextManager[None]:
+        """Wait for whoever writes a span of this length, so that no work is done twice."""
         patience = _LOCK_SECONDS + _LOCK_SECONDS_PER_REVISION * span.length
-        try:
-            lock.acquire(0 if span.length in self._stuck_locks else patience)
-            self._stuck_locks.discard(span.length)
-        except Timeout:
-            self._stuck_locks.add(span.length)
-        try:
-            yield
-        finally:
-            lock.release()
+        return self._files.writing(str(span.length), patience)
 
     def save(self, label: Label, write: Callable[[IO[bytes]], None]) -> None:
-        """The file appears whole or not at all. Call it within `writing`."""
-        label = label._replace(copy=secrets.token_hex(4))
-        draft = self._path / f"{label.span.length}.{label.copy}.draft"
-        try:
-            # If the folder is deleted meanwhile, the caller finds no file and builds it again.
-            with suppress(FileNotFoundError), draft.open("wb") as file:
-                write(file)
-                file.flush()
-                os.fsync(file.fileno())
-                draft.replace(self._path / label.file_name)
-        finally:
-            draft.unlink(missing_ok=True)
+        """Write a segment's file, whole or not at all. Call it within `writing`."""
+        name = label._replace(copy=secrets.token_hex(4)).file_name
+        self._files.save(name, write, lock_name=str(label.span.length))
 
     def delete_abandoned_drafts(self) -> None:
-        for draft in self._path.glob("*.draft"):
-            with (
-                suppress(Timeout),
-                FileLock(draft.with_suffix("").with_suffix(".lock"), blocking=False),
-            ):
-                draft.unlink(missing_ok=True)
+        self._files.delete_abandoned_drafts()
+
+
+def _decode(buffer: Buffer, *, thorough: bool) -> IndexSegment:
+    return decode(buffer, thorough=thorough or len(buffer) <= _VERIFIED_ON_OPENING_BYTES)

@@ -13,7 +13,7 @@ import numpy as np
 from earmark.fingerprint.keys import KEY_BITS, to_keys
 from earmark.fingerprint.pairs import Hashes
 from earmark.index.directory import Directory, run_starts
-from earmark.index.encoding import decode, encode
+from earmark.index.encoding import SEGMENT_FORMAT, decode
 from earmark.index.segment import BIN_BITS, GAP_FRAMES, MAX_PAIRINGS, PAGE_BITS, IndexSegment
 from earmark.support.arrays import Ints, Mask
 from earmark.support.jit import kernel
@@ -47,7 +47,7 @@ def write_songs(file: IO[bytes], songs: Mapping[int, Hashes]) -> None:
         [np.array(list(songs), np.int64)],
         [np.array(starts)],
     ]
-    encode(file, chain(_postings_and_directory([all_entries]), arrays))
+    SEGMENT_FORMAT.write(file, chain(_postings_and_directory([all_entries]), arrays))
 
 
 def segment_of(songs: Mapping[int, Hashes]) -> IndexSegment:
@@ -82,7 +82,7 @@ def write_merged(file: IO[bytes], parts: Sequence[tuple[IndexSegment, Mask]]) ->
         song_ids,
         [np.cumsum(np.concatenate([[0], *song_sizes]))],
     ]
-    encode(file, chain(_postings_and_directory(entries), arrays))
+    SEGMENT_FORMAT.write(file, chain(_postings_and_directory(entries), arrays))
 
 
 def _postings_and_directory(entries: Iterable[Ints]) -> Iterator[Iterable[Ints]]:

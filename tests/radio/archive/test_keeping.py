@@ -73,6 +73,27 @@ def test_ranges_keys_the_client_and_the_command(sqlite_catalog, sqlite_settings,
         )
 
 
+def test_a_stray_file_among_the_hours_indexes_stops_no_deleting(sqlite_catalog, sqlite_settings):
+    start = aired(sqlite_catalog, hours_ago=5)
+    keep_aired(sqlite_catalog, 1, start + 4 * 3600, music(2, 5))
+    HourIndexes(sqlite_catalog._runtime).of_hour((0, 1), start // 3600)
+    (index,) = sqlite_settings.data_dir.rglob("*.index")
+    (stray := index.with_name("499000 copy.index")).touch()
+    sqlite_catalog.streams.update(1, keep_days=2 / 24)
+    assert len(files_of(sqlite_catalog)) == 2
+    assert list(sqlite_settings.data_dir.rglob("*.index")) == [stray]
+
+
+def test_an_hours_index_with_zeroed_postings_is_built_again(sqlite_catalog, sqlite_settings):
+    hour, indexes = aired(sqlite_catalog) // 3600, HourIndexes(sqlite_catalog._runtime)
+    postings = indexes.of_hour((0, 1), hour).segment.postings
+    (path,) = sqlite_settings.data_dir.rglob("*.index")
+    whole = path.read_bytes()
+    path.write_bytes(bytes(postings.nbytes) + whole[postings.nbytes :])
+    assert indexes.of_hour((0, 1), hour).segment.postings.tolist() == postings.tolist()
+    assert path.read_bytes() == whole
+
+
 def test_audio_goes_with_its_days_its_stream_and_its_collection(catalog):
     start = aired(catalog)
     keep_aired(catalog, 1, start + 7200, music(2, 5))

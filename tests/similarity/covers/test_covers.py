@@ -13,7 +13,7 @@ from benchmarks.voices import talk
 from earmark import Catalog
 from earmark.errors import InvalidInputError, SongNotFoundError
 from earmark.settings import Settings
-from earmark.similarity.covers import cache as shelf
+from earmark.similarity.covers import cache as chroma_cache
 from tests.helpers.commands import run_command
 from tests.helpers.pieces import VERSE_SECONDS, cover_of, performance
 from tests.helpers.scores import RATE, mix, pluck
@@ -104,10 +104,10 @@ def test_too_little_to_go_by(sqlite_catalog):
 @pytest.mark.slow
 def test_what_it_needs_is_built_on_first_use_and_follows_the_songs(catalog, settings, monkeypatch):
     def files():
-        return list(settings.data_dir.rglob("*.chroma1"))
+        return list(settings.data_dir.rglob("*.chroma2"))
 
-    monkeypatch.setattr(shelf, "_SPAN", 3)
-    monkeypatch.setattr(shelf, "_READ_AT_ONCE", 2)
+    monkeypatch.setattr(chroma_cache, "_SPAN_REVISIONS", 3)
+    monkeypatch.setattr(chroma_cache, "_READ_AT_ONCE", 2)
     for piece in range(1, 7):
         catalog.add(performance(piece))
     catalog.identify(performance(1))
@@ -137,9 +137,9 @@ def test_each_collection_has_its_own(sqlite_catalog, sqlite_settings):
         live = theirs.add(cover_of(1))
         assert ids(theirs.covers(live.id)) == ids(sqlite_catalog.covers(1)) == []
         assert ids(theirs.covers(performance(1))) == [live.id]
-    assert len(list(sqlite_settings.data_dir.rglob("*.chroma1"))) == 2
+    assert len(list(sqlite_settings.data_dir.rglob("*.chroma2"))) == 2
     sqlite_catalog.collections.remove("theirs")
-    assert len(list(sqlite_settings.data_dir.rglob("*.chroma1"))) == 1
+    assert len(list(sqlite_settings.data_dir.rglob("*.chroma2"))) == 1
 
 
 def test_the_rough_search_keeps_the_cover(stored, monkeypatch):

@@ -7,6 +7,7 @@ import threading
 import tracemalloc
 
 import numpy as np
+import psutil
 import pytest
 from typer.testing import CliRunner
 from websockets.sync.client import connect
@@ -20,14 +21,15 @@ from earmark.outbound import fetching
 from earmark.radio.sources import station
 from earmark.radio.sources.listening import listen_to
 from earmark.settings import Settings
-from tests.helpers.servers import environment, serving, stopping
+from tests.helpers.servers import environment, serving, stopping, wait_for
 from tests.helpers.sites import ENDLESS_HEADER, reply, website
 from tests.helpers.sounds import cut, encode, mp3, music, silence, talk, wav
 
 PROGRAMME = np.concatenate([talk(1, 6) / 4, cut(music(1), 5, 8), talk(2, 8) / 4])
 # Tests that a shell runs in the background would hand on a SIGINT that is ignored.
 INTERRUPTIBLE_EARMARK = """
-import signal, earmark.cli
+import atexit, signal, sys, earmark.cli
+atexit.register(print, "The last word.", file=sys.stderr)
 signal.signal(signal.SIGINT, signal.default_int_handler)
 earmark.cli.main()
 """
@@ -253,18 +255,38 @@ def test_the_command_outlasts_stalls_and_drops(settings, monkeypatch):
 
 
 @pytest.mark.slow
-def test_an_interrupted_command_ends_without_noise(settings):
+@pytest.mark.parametrize("source", ["station", "raw samples", "monitor"])
+def test_an_interrupted_command_ends_its_threads(sqlite_catalog, sqlite_settings, source):
+    """A thread that still held a resampler would have soxr report a leak, after the last word."""
+
     def endless_station(_):
         yield ENDLESS_HEADER + mp3(music(1))
         site.closed.wait(60)
 
+    sqlite_catalog.add(wav(music(1)))
     with website() as site:
         site.pages["/"] = endless_station
-        command = [sys.executable, "-c", INTERRUPTIBLE_EARMARK, "listen", f"{site.url}/"]
-        pipe = subprocess.PIPE
-        listener = subprocess.Popen(command, env=environment(settings), stdout=pipe, stderr=pipe)
-        with stopping(listener):
-            assert b"match" in listener.stdout.readline()
-            listener.send_signal(signal.SIGINT)
-            _, err = listener.communicate(timeout=60)
-    assert b"leak" not in err
+        arguments = {
+            "station": ["listen", f"{site.url}/"],
+            "raw samples": ["listen", "-", "--format", "f32le", "--rate", str(RATE)],
+            "monitor": ["monitor"],
+        }[source]
+        env = environment(sqlite_settings, allowed_networks="127.0.0.1/32")
+        pipes = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
+        command = [sys.executable, "-c", INTERRUPTIBLE_EARMARK, *arguments]
+        with subprocess.Popen(command, env=env, **pipes) as process, stopping(process):
+            if source == "monitor":
+                allowing = Settings(data_dir=sqlite_settings.data_dir, allowed_networks="127.0.0.1")
+                with Catalog(allowing) as catalog:
+                    catalog.streams.add(f"{site.url}/", keep_days=1)
+                wait_for(lambda: len(psutil.Process(process.pid).children(recursive=True)) == 2)
+            else:
+                if source == "raw samples":
+                    process.stdin.write(music(1).tobytes())
+                    process.stdin.flush()
+                assert b"match" in process.stdout.readline()
+            process.send_signal(signal.SIGINT)
+            process.wait(60)
+            errors = process.stderr.read().decode()
+    assert errors.endswith("The last word.\n")
+    assert "Traceback" not in errors

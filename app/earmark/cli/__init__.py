@@ -41,7 +41,6 @@ from earmark.support.faults import FaultsError
 from earmark.support.host import keep_freed_memory, refuse_windows
 
 _OBJECTS_BETWEEN_COLLECTIONS = 20_000
-_STDERR = 2
 
 app = typer.Typer(
     help="Index songs, then name a clip and its place in the song.",
@@ -99,14 +98,8 @@ def main() -> None:
     # Imports make many objects and next to no garbage, so looking for it slows both start and end.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)
-    atexit.register(_fall_silent)  # It is among the first, so it runs among the last.
     show_logs()
     run()
-
-
-def _fall_silent() -> None:
-    """A thread that still reads a stream holds a resampler, which soxr would report as a leak."""
-    os.dup2(os.open(os.devnull, os.O_WRONLY), _STDERR)
 
 
 def run(arguments: list[str] | None = None) -> None:

@@ -3,8 +3,8 @@
 import os
 import sys
 import time
-from collections.abc import Iterator
-from contextlib import ExitStack
+from collections.abc import Generator, Iterator
+from contextlib import ExitStack, closing
 from datetime import UTC, datetime
 from functools import partial
 from json import dumps
@@ -48,9 +48,9 @@ def listen(
         audio_track=audio_track,
     )
     heard = False
-    with opened(collection) as catalog:
+    with opened(collection) as catalog, closing(_events(catalog, source, options)) as events:
         catalog.ready()
-        for event, times in _events(catalog, source, options):
+        for event, times in events:
             heard = heard or event.event != "drop"
             if event.event == "drop":
                 complain(f"{event.detail} Connecting again in {event.wait_seconds:g} s.")
@@ -67,12 +67,14 @@ def listen(
         raise typer.Exit(EXIT_NO_MATCH)
 
 
-def _events(catalog: AnyCatalog, source: str, options: dict[str, Any]) -> Iterator["Timed"]:
+def _events(catalog: AnyCatalog, source: str, options: dict[str, Any]) -> Generator["Timed"]:
     if source.lower().startswith(("http://", "https://")):
         from earmark.radio.sources.listening import listen_to
 
-        return listen_to(source, catalog.listen, options)
-    return ((event, {"time": time.time()}) for event in catalog.listen(_pieces(source), **options))
+        yield from listen_to(source, catalog.listen, options)
+    else:
+        with closing(catalog.listen(_pieces(source), **options)) as events:
+            yield from ((event, {"time": time.time()}) for event in events)
 
 
 def _moment(unix_time: float) -> datetime:

@@ -107,7 +107,8 @@ class Fetcher:
         watchdog.daemon = True
         watchdog.start()
         try:
-            opener = _opener(None if self._networks is None else partial(self._connect, own))
+            guarded = None if self._networks is None else partial(self._connect, own)
+            opener = _opener(guarded, partial(self._track, own))
             if body is None:  # A station may need its cookies back. Webhooks share one fetcher.
                 opener.add_handler(request.HTTPCookieProcessor(self._cookies))
             with closing(opener.open(_request(url, body, headers), timeout=STALL_SECONDS)) as reply:
@@ -136,12 +137,8 @@ class Fetcher:
         ]
         for family, kind, protocol, _, address in allowed[:4]:
             connection = socket.socket(family, kind, protocol)
-            # A second handle, by which it can be hung up even once TLS has taken the first.
-            own.add(handle := connection.dup())
-            self._open.add(handle)
             try:
-                if self.stopped.is_set():
-                    raise ConnectionAbortedError
+                self._track(own, connection)
                 connection.settimeout(STALL_SECONDS)
                 connection.connect(address)
             except OSError as error:
@@ -150,6 +147,13 @@ class Fetcher:
             else:
                 return connection
         raise failure
+
+    def _track(self, own: set[socket.socket], connection: socket.socket) -> None:
+        """Keep a second handle on a socket, to hang it up even once TLS has taken the first."""
+        own.add(handle := connection.dup())
+        self._open.add(handle)
+        if self.stopped.is_set():
+            raise ConnectionAbortedError
 
 
 class _Response(HTTPResponse):
@@ -165,17 +169,20 @@ class _Response(HTTPResponse):
 
 
 Connect = Callable[[str, int], socket.socket]
+Track = Callable[[socket.socket], None]
 
 
 class _Plain(HTTPConnection):
     response_class = _Response
-    guarded: Connect | None = None
+    guarded: Connect | None
+    track: Track
 
     def connect(self) -> None:
         if self.guarded:
             self.sock = self.guarded(self.host, self.port)
         else:
             super().connect()
+            self.track(self.sock)
 
 
 class _Secure(HTTPSConnection, _Plain):
@@ -185,9 +192,10 @@ class _Secure(HTTPSConnection, _Plain):
 class _Handler(request.AbstractHTTPHandler):
     http_request = https_request = request.AbstractHTTPHandler.do_request_
 
-    def __init__(self, guarded: Connect | None) -> None:
+    def __init__(self, guarded: Connect | None, track: Track) -> None:
         super().__init__()
         self._guarded = guarded
+        self._track = track
 
     def http_open(self, wanted: request.Request) -> HTTPResponse:
         def connection(host: str, **options: Any) -> _Plain:
@@ -197,6 +205,7 @@ class _Handler(request.AbstractHTTPHandler):
                 else _Plain(host, **options)
             )
             made.guarded = self._guarded
+            made.track = self._track
             return made
 
         return self.do_open(connection, wanted)
@@ -204,10 +213,10 @@ class _Handler(request.AbstractHTTPHandler):
     https_open = http_open
 
 
-def _opener(guarded: Connect | None) -> request.OpenerDirector:
+def _opener(guarded: Connect | None, track: Track) -> request.OpenerDirector:
     """It follows no redirect, and knows no other scheme."""
     opener = request.OpenerDirector()
-    opener.add_handler(_Handler(guarded))
+    opener.add_handler(_Handler(guarded, track))
     if guarded is None:
         opener.add_handler(request.ProxyHandler())
     return opener

@@ -4,8 +4,9 @@ import logging
 import queue
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, closing
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import ExitStack, closing, suppress
+from itertools import takewhile
 from typing import Any
 
 from earmark.engine.resources import decoders_for
@@ -21,22 +22,26 @@ logger = logging.getLogger(__name__)
 
 # Longer than any play.
 _MEMORY_SECONDS = 8 * 3600
-_PAUSE_SECONDS, _MAX_QUEUED = 1, 512
+_PAUSE_SECONDS = 1
+_MAX_QUEUED = 512
+_JOIN_SECONDS = 5
 
 Timed = tuple[ListenEvent | DropEvent, dict[str, float]]
 """An event, with `time` and any other moments as Unix times."""
 Listen = Callable[..., Iterable[ListenEvent]]
 
 
-def listen_to(url: str, listen: Listen, options: dict[str, Any]) -> Iterator[Timed]:
+def listen_to(url: str, listen: Listen, options: dict[str, Any]) -> Generator[Timed]:
     """The user's own command, so any address will do. `listen` is a catalogue's."""
     checked = ListenOptions.checked(options)
     searched = checked.model_dump(include={"min_confidence", "max_change"})
     with ExitStack() as stack:
         decoders = stack.enter_context(closing(decoders_for(load_settings())))
         fetcher = Fetcher(None)
-        stack.callback(fetcher.stop)
-        items = _Ahead(Station(url, fetcher, decoders, checked, is_monitored=False).tune_in())
+        items = stack.enter_context(
+            closing(_Ahead(Station(url, fetcher, decoders, checked, is_monitored=False).tune_in()))
+        )
+        stack.callback(fetcher.stop)  # It runs first, so that the thread's reading ends.
         was_heard = False
         for item in items:
             if isinstance(item, Sound):
@@ -61,11 +66,13 @@ def listen_to(url: str, listen: Listen, options: dict[str, Any]) -> Iterator[Tim
 
 
 class _Ahead:
-    """Read by a thread of its own, so that audio is timed as it comes, not as it is searched."""
+    """A station's items, which a thread reads ahead so that audio is timed as it comes."""
 
-    def __init__(self, items: Iterator[Sound | Drop]) -> None:
+    def __init__(self, items: Generator[Sound | Drop]) -> None:
         self._queue = queue.Queue[Sound | Drop | Exception](_MAX_QUEUED)
-        threading.Thread(target=self._read, args=[items], daemon=True).start()
+        self._closed = threading.Event()
+        self._thread = threading.Thread(target=self._read, args=[items], daemon=True)
+        self._thread.start()
 
     def __iter__(self) -> "_Ahead":
         return self
@@ -76,12 +83,23 @@ class _Ahead:
             raise item
         return item
 
-    def _read(self, items: Iterator[Sound | Drop]) -> None:
+    def close(self) -> None:
+        """Wait for the thread to end, and to let go of its decoder and its resampler."""
+        self._closed.set()
+        with suppress(queue.Empty):
+            while True:  # The thread may be waiting for room.
+                self._queue.get_nowait()
+        self._thread.join(_JOIN_SECONDS)
+
+    def _read(self, items: Generator[Sound | Drop]) -> None:
+        ending: Exception = StopIteration()
         try:
-            while True:
-                self._queue.put(next(items))
-        except Exception as error:  # StopIteration too.
-            self._queue.put(error)
+            with closing(items):
+                for item in takewhile(lambda _: not self._closed.is_set(), items):
+                    self._queue.put(item)
+        except Exception as error:
+            ending = error
+        self._queue.put(ending)
 
 
 class _Reception:

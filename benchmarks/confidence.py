@@ -13,8 +13,9 @@ from benchmarks.common import as_wav, load, load_music, long_enough, machine, pr
 from benchmarks.degradations import RATE, Condition, clips, pink, room
 from earmark import Catalog, Match
 from earmark.models.matches import DEFAULT_MIN_CONFIDENCE
-from earmark.similarity.duplicates.waveforms import Mapping, refined
+from earmark.similarity.duplicates.waveforms import SampleMapping, Waveforms
 from earmark.support.arrays import Floats
+from earmark.support.intervals import Interval
 
 SETTINGS = (0.9, 0.99, 0.999, 0.9999)
 KINDS: dict[str, Condition] = {
@@ -47,8 +48,11 @@ def answers(catalog: Catalog, excerpts: Iterable[tuple[int, Floats]]) -> Iterato
 
 def shares_recorded_sound(answer: Answer, song: Floats) -> bool:
     """Whether the waveforms line up, as they do where two tracks hold the same loop."""
-    guess = Mapping(answer.match.offset_seconds * RATE, answer.match.tempo_ratio)
-    return refined(answer.samples, song, range(len(answer.samples)), guess, RATE) is not None
+    guess = SampleMapping(answer.match.offset_seconds * RATE, answer.match.tempo_ratio)
+    return (
+        Waveforms(answer.samples, song, RATE).refined(Interval(0, len(answer.samples)), guess)
+        is not None
+    )
 
 
 def at_default(right: list[Answer], false: list[Answer], songs: dict[int, Floats]) -> list[int]:

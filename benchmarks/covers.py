@@ -61,12 +61,12 @@ class Collection:
 
     def covers(self, number: int, *, also: int | None = None) -> list[Likely]:
         """`also` is tried whatever the rough search says."""
-        sought, cores = CoverQuery(self._known[number]), usable_cores()
+        query, cores = CoverQuery(self._known[number]), usable_cores()
         batches = (partial(self._read, path) for path in self._paths)
-        short = shortlist(sought, batches, self.count, cores)
+        short = shortlist(query, batches, self.count, cores)
         short.songs.pop(number, None)
         short.songs.update({} if also is None else {also: self._known[also]})
-        likely = likely_covers(sought, short, self.count, cores)
+        likely = likely_covers(query, short, self.count, cores)
         return [x for x in likely if not self._is_duplicate(number, x)]
 
     def _is_duplicate(self, number: int, other: Likely) -> bool:

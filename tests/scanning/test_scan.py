@@ -149,7 +149,7 @@ def test_audio_around_a_doubtful_find_confirms_it(catalog, monkeypatch):
     voice = talk(3, 40) * np.repeat(np.arange(40) % 3 > 0, RATE)
     monkeypatch.setattr(search, "confidence", lambda *_, any_speed, **__: 0 if any_speed else 0.9)
     bed = cut(ONE, 10, 40) * 0.1 * voice.std() / ONE.std()
-    monkeypatch.setattr(search, "_MAX_SONGS", 1)
+    monkeypatch.setattr(search, "SEARCH", search.SEARCH._replace(max_songs=1))
     assert catalog.scan(wav(voice), max_change=0).segments == []
     (segment,) = catalog.scan(wav(voice + bed), max_change=0).segments
     assert (segment.song.title, segment.confidence > 0.9999) == ("one", True)

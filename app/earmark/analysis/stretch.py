@@ -24,7 +24,7 @@ _SPOOL_BYTES = 16 << 20
 _SAMPLE_BYTES = 4
 
 
-class Stretch(NamedTuple):
+class AnalysedPart(NamedTuple):
     samples: Floats
     start: float
     end: float
@@ -43,7 +43,7 @@ class Stretch(NamedTuple):
 
 def read_middle(
     opener: Opener, rate: int, options: StretchOptions, seconds: float = USUAL_SECONDS
-) -> Stretch:
+) -> AnalysedPart:
     """The stretch asked for. It lasts `seconds` and lies in the middle, unless told otherwise."""
     start, end = options.bounds()
     if end is not None:
@@ -52,7 +52,7 @@ def read_middle(
     return _read(opener, rate, start, seconds, MAX_SECONDS)
 
 
-def read_all(opener: Opener, rate: int, options: StretchOptions) -> Stretch:
+def read_all(opener: Opener, rate: int, options: StretchOptions) -> AnalysedPart:
     """The stretch asked for. It is the whole recording, unless told otherwise."""
     start, end = options.bounds()
     seconds = MAX_NOTES_SECONDS if end is None else end - (start or 0)
@@ -64,7 +64,9 @@ def read_all(opener: Opener, rate: int, options: StretchOptions) -> Stretch:
     return stretch
 
 
-def _read(opener: Opener, rate: int, start: float | None, seconds: float, limit: float) -> Stretch:
+def _read(
+    opener: Opener, rate: int, start: float | None, seconds: float, limit: float
+) -> AnalysedPart:
     if seconds > limit + 1 / rate:
         raise InvalidInputError(f"The stretch lasts {seconds:g} s. Ask for at most {limit} s.")
     # Only the end of the audio shows where its middle is.
@@ -79,4 +81,4 @@ def _read(opener: Opener, rate: int, start: float | None, seconds: float, limit:
             )
         spool.seek(first * _SAMPLE_BYTES)
         samples = np.frombuffer(spool.read(count * _SAMPLE_BYTES) or bytes(4), np.float32)
-    return Stretch(samples, first / rate, (first + len(samples)) / rate, recording)
+    return AnalysedPart(samples, first / rate, (first + len(samples)) / rate, recording)

@@ -7,7 +7,7 @@ from librosa import midi_to_hz, midi_to_note, note_to_midi
 from earmark.analysis.frames import RATE
 from earmark.analysis.gabor import Gabor, band_pass
 from earmark.analysis.notes import find_tones, fitting_window_seconds
-from earmark.analysis.stretch import Opener, Stretch, read_all
+from earmark.analysis.stretch import AnalysedPart, Opener, read_all
 from earmark.errors import InvalidInputError
 from earmark.models.analysis import Note, NoteOptions, Notes
 from earmark.support.arrays import Floats
@@ -31,7 +31,7 @@ def transcribe(opener: Opener, options: NoteOptions) -> Notes:
     return Notes(notes=notes_of(stretch, line), **stretch.fields())
 
 
-def notes_of(stretch: Stretch, line: Line) -> list[Note]:
+def notes_of(stretch: AnalysedPart, line: Line) -> list[Note]:
     return [
         Note(
             name=midi_to_note(tone.midi, unicode=False),

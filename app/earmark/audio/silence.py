@@ -3,6 +3,7 @@
 import numpy as np
 
 from earmark.support.arrays import Floats
+from earmark.support.intervals import Interval
 
 # -60 dBFS: below any programme, and above an idle encoder's noise.
 _LEVEL = 1e-3
@@ -14,7 +15,7 @@ class Silences:
 
     def __init__(self, rate: int) -> None:
         self._rate, self._samples, self._since = rate, 0, 0.0
-        self._over: list[tuple[float, float]] = []
+        self._over: list[Interval[float]] = []
 
     @property
     def seconds(self) -> float:
@@ -31,13 +32,13 @@ class Silences:
             some = samples[start : start + step]
             has_sound = np.std(some) > _LEVEL
             if has_sound and self.is_silent:
-                self._over.append((self._since, self.seconds))
+                self._over.append(Interval(self._since, self.seconds))
             self._samples += len(some)
             if has_sound:
                 self._since = self.seconds
         return samples
 
-    def take(self) -> list[tuple[float, float]]:
+    def take(self) -> list[Interval[float]]:
         """Those that have ended since the last call, and the one that goes on."""
         over, self._over = self._over, []
-        return [*over, (self._since, self.seconds)] if self.is_silent else over
+        return [*over, Interval(self._since, self.seconds)] if self.is_silent else over

@@ -26,6 +26,7 @@ from earmark.radio.archive.playback import kept_audio
 from earmark.similarity.repeats.files import FileSearch
 from earmark.store.repeats import AiringRow, RepeatStore
 from earmark.store.streams import StreamStore
+from earmark.support.intervals import Interval
 
 
 class RepeatFinder:
@@ -95,7 +96,7 @@ class RepeatFinder:
 
     def _audio_of(self, row: AiringRow) -> BinaryIO:
         stream = self._streams.get(row.stream_id, deleted=True)
-        return kept_audio(self._runtime, stream, row.start_ms / 1000, row.end_ms / 1000)
+        return kept_audio(self._runtime, stream, Interval(row.start_ms / 1000, row.end_ms / 1000))
 
     def _settle(self, row: AiringRow, song_id: int | None) -> None:
         stream = self._collection_id, row.stream_id

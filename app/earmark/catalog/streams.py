@@ -82,7 +82,7 @@ class Streams:
     def audio(self, stream_id: int, start: datetime | str, end: datetime | str) -> BinaryIO:
         """What it aired then, as a WAV file. What was not kept is silence."""
         period = AudioPeriod.of(start=start, end=end)
-        return kept_audio(self._runtime, self._store.get(stream_id, deleted=True), *period.bounds())
+        return kept_audio(self._runtime, self._store.get(stream_id, deleted=True), period.bounds())
 
     def remove(self, stream_id: int) -> None:
         """Its plays and outages stay in the log, and its kept audio goes."""

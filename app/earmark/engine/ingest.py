@@ -12,6 +12,7 @@ from earmark.fingerprint.parameters import Parameters
 from earmark.fingerprint.stream import fingerprint
 from earmark.store.packing import count_hashes, pack
 from earmark.store.songs import SongAudio
+from earmark.support.intervals import Interval
 
 # With less than this, not even the song itself is told from chance.
 MIN_SONG_SECONDS = 0.75
@@ -36,7 +37,7 @@ def read_stretches(
     resources: Resources,
     data: ByteRange,
     track: int | None,
-    stretches: Mapping[str, tuple[float, float]],
+    stretches: Mapping[str, Interval[float]],
 ) -> dict[str, SongAudio | UnfindableSongError]:
     """A song for each start and end, by the digest that it is to have. The file is decoded once."""
     parameters, hours = resources.parameters, resources.settings.max_song_hours

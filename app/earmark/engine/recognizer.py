@@ -8,9 +8,10 @@ from typing import NamedTuple, TypeVar
 from earmark.audio.recording import Recording
 from earmark.errors import EarmarkError
 from earmark.fingerprint.parameters import Parameters
-from earmark.matching.clip import MAX_CLIP_SECONDS, Clip
-from earmark.matching.differences import in_clip
+from earmark.matching.clip import Clip
+from earmark.matching.differences import differences_in_clip
 from earmark.matching.hits import NO_HITS, Explanation, shared_hashes
+from earmark.matching.parameters import CLIP
 from earmark.matching.search import Finding, search
 from earmark.matching.speeds import reported_ratios
 from earmark.matching.vote import Searchable
@@ -30,11 +31,13 @@ from earmark.models.scans import (
     WithdrawnEvent,
 )
 from earmark.models.songs import Song
+from earmark.scanning.parameters import LISTENER, MONITOR, PLAYS
 from earmark.scanning.play import TrackedPlay
-from earmark.scanning.scanner import LIVE_GAP_SECONDS, SCAN_GAP_SECONDS, Event, Scanner
-from earmark.scanning.windows import LISTENER, MONITOR, WindowSearch
+from earmark.scanning.scanner import Event, Scanner
+from earmark.scanning.windows import WindowSearch
 from earmark.store.songs import SongStore
 from earmark.support.arrays import Floats
+from earmark.support.intervals import Interval
 
 Item = TypeVar("Item")
 
@@ -62,9 +65,9 @@ class Recognizer:
         findings = search(clip, index, options, cores)
         songs = self._songs.get_many([found.song_id for found in findings]) if findings else {}
         matches = [self._judged(f, songs[f.song_id], clip) for f in findings if f.song_id in songs]
-        if recording.duration_seconds > MAX_CLIP_SECONDS:
+        if recording.duration_seconds > CLIP.max_seconds:
             recording.warnings.append(
-                f"Only the first {MAX_CLIP_SECONDS} s were searched. Scan it."
+                f"Only the first {CLIP.max_seconds} s were searched. Scan it."
             )
         return Identification(
             match=matches[0] if matches else None,
@@ -99,7 +102,7 @@ class Recognizer:
         outdone: list[Segment],
     ) -> Generator[ScanEvent]:
         """`blocks` are the recording's. What another song explains better is put in `outdone`."""
-        scanner, segments = self._scanner(SCAN_GAP_SECONDS, options), list[Segment]()
+        scanner, segments = Scanner(PLAYS.scan_gap_seconds, options.min_confidence), list[Segment]()
 
         def found(events: Iterable[Event]) -> Iterator[SegmentEvent]:
             for kind, play, rivals in (event for event in events if event.kind != "begun"):
@@ -125,7 +128,7 @@ class Recognizer:
         yield ScanDoneEvent(**dict(scan))
 
     def listen(self, blocks: Iterable[Floats], options: ScanOptions) -> Generator[ListenEvent]:
-        scanner = self._scanner(LIVE_GAP_SECONDS, options)
+        scanner = Scanner(PLAYS.live_gap_seconds, options.min_confidence)
 
         def events() -> Iterator[Event]:
             failures: list[EarmarkError] = []
@@ -160,7 +163,7 @@ class Recognizer:
     ) -> Iterator[StreamUpdate]:
         """Like `listen`, at a monitor's pace, and with a scan's patience for talk."""
         options = ScanOptions()
-        scanner, songs = self._scanner(SCAN_GAP_SECONDS, options), dict[int, Song]()
+        scanner, songs = Scanner(PLAYS.scan_gap_seconds, options.min_confidence), dict[int, Song]()
 
         def update(events: Iterable[Event], *, is_last: bool) -> StreamUpdate:
             ended: dict[str, list[Segment]] = {"over": [], "withdrawn": []}
@@ -183,11 +186,10 @@ class Recognizer:
     def _search(self, options: ScanOptions) -> WindowSearch:
         return WindowSearch(self._parameters, self._catch_up, options)
 
-    def _scanner(self, gap_seconds: float, options: ScanOptions) -> Scanner:
-        return Scanner(round(gap_seconds / self._parameters.frame_seconds), options.min_confidence)
-
     def _judged(self, finding: Finding, song: Song, clip: Clip) -> Match:
-        differences = in_clip(clip, finding.alignment._replace(offset=finding.check.offset))
+        differences = differences_in_clip(
+            clip, finding.alignment._replace(offset=finding.check.offset)
+        )
         return self._match(finding, song).model_copy(update={"exact": not differences})
 
     def _match(self, finding: Finding, song: Song, frames_later: int = 0) -> Match:
@@ -211,7 +213,7 @@ class Recognizer:
         frame_seconds = self._parameters.frame_seconds
         edges = sorted(x / frame_seconds for x in (EDGE_SECONDS, length - EDGE_SECONDS))
         differences = song_ranges(
-            (seconds(start, length), seconds(stop, length))
+            Interval(seconds(start, length), seconds(stop, length))
             for start, stop in play.differences(edges)
         )
         tempo_ratio, pitch_ratio = reported_ratios(play.tempo, play.pitch)

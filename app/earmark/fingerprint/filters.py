@@ -8,6 +8,10 @@ from earmark.support.jit import kernel
 
 @kernel
 def mean_over_frames(values: Floats, length: int) -> Floats:
+    """Return the mean of the `length` frames around each point. `length` is odd.
+
+    `values` and the result are float32 of shape (frames, bins).
+    """
     frames, bins = values.shape
     reach = length // 2
     means = np.empty_like(values)
@@ -27,6 +31,10 @@ def mean_over_frames(values: Floats, length: int) -> Floats:
 
 @kernel
 def mean_over_bins(values: Floats, length: int) -> Floats:
+    """Return the mean of the `length` bins around each point. `length` is odd.
+
+    `values` and the result are float32 of shape (frames, bins).
+    """
     frames, bins = values.shape
     reach = length // 2
     share = np.empty(bins, np.float32)

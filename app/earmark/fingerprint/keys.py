@@ -16,7 +16,7 @@ KEY_BITS = 21
 
 @also_in_kernels
 def key_of(f1: Any, f2: Any, dt: Any) -> Any:
-    """Of numbers or of arrays."""
+    """Pack two bins and the frames between them into a key. They may be numbers or arrays."""
     return f1 << 12 | (f2 - f1 + 63) << 5 | (dt - 2)
 
 

@@ -1,4 +1,7 @@
-"""Peaks to hashes: each peak is paired with a few in the target zone after it."""
+"""Peaks to hashes: each peak is paired with a few in the target zone after it.
+
+This is the combinatorial hashing of Wang's method, which Shazam made known.
+"""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -58,7 +61,12 @@ def choose_pairs(peaks: Peaks, parameters: Parameters, fan_out: int) -> Pairs:
 def _choose_targets(
     t: Ints, f: Ints, preference: Ints, fan_out: int, min_dt: int, max_dt: int, max_df: int
 ) -> Ints:
-    """Shape (peaks, fan_out), padded with -1. Each peak in turn is offered to those before it."""
+    """Return the numbers of each peak's partners, as int32 of shape (peaks, fan_out), -1 for none.
+
+    `t` (frames, ascending) and `f` (bins) are int32 of shape (peaks,). `preference` has the peaks'
+    numbers, the most wanted partner first. Each in turn is offered to the anchors that lie from
+    `min_dt` to `max_dt` frames before it, and within `max_df` bins.
+    """
     targets = np.full((len(t), fan_out), -1, np.int32)
     taken = np.zeros(len(t), np.int32)
     for target in preference:

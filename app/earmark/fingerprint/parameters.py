@@ -57,11 +57,11 @@ class Parameters:
         return self.hop / self.sample_rate
 
     def seconds(self, frames: float, limit: float = float("inf")) -> float:
-        """To the millisecond, and from 0 to `limit`."""
+        """Convert frames to seconds, rounded to the millisecond and kept from 0 to `limit`."""
         return round(min(max(frames * self.frame_seconds, 0.0), limit), 3)
 
     def song_seconds(self, frame: float, tempo: float) -> float:
-        """Where a clip's frame starts in a song, given the song's frame with the same centre."""
+        """Return where a clip's frame starts in a song, given the song's frame at its centre."""
         return (frame * self.hop + (1 - tempo) * self.window / 2) / self.sample_rate
 
 
@@ -78,3 +78,10 @@ CLASSIC = Parameters(
     pair_by="time",
 )
 PRESETS = {parameters.preset: parameters for parameters in (DEFAULT, CLASSIC)}
+
+FRAME_SECONDS = DEFAULT.frame_seconds
+"""The time from one frame to the next, which is the same in every preset."""
+
+
+def frames_in(seconds: float) -> int:
+    return round(seconds / FRAME_SECONDS)

@@ -7,11 +7,12 @@ import numpy as np
 from earmark.fingerprint.parameters import Density, Parameters
 from earmark.fingerprint.spectrogram import Spectrogram
 from earmark.support.arrays import Floats, Ints, Mask
+from earmark.support.intervals import Interval
 from earmark.support.jit import also_in_kernels, kernel
 
 
 class Peaks(NamedTuple):
-    """In order of time, then frequency."""
+    """A spectrogram's peaks: their frames, bins and strengths, in order of frame and then bin."""
 
     t: Ints
     f: Ints
@@ -20,7 +21,7 @@ class Peaks(NamedTuple):
     def where(self, keep: Mask | slice) -> "Peaks":
         return Peaks(self.t[keep], self.f[keep], self.strength[keep])
 
-    def within(self, frames: range) -> "Peaks":
+    def within(self, frames: range | Interval[int]) -> "Peaks":
         return self.where(slice(*self.t.searchsorted([frames.start, frames.stop])))
 
 
@@ -30,7 +31,7 @@ def find_peaks(spectrogram: Spectrogram, parameters: Parameters, density: Densit
 
 
 def rank_peaks(spectrogram: Spectrogram, parameters: Parameters, grid: int) -> tuple[Peaks, Ints]:
-    """All local peaks, and for each the number of stronger ones in the second around it."""
+    """Return all local peaks, and for each the number of stronger ones in the second around it."""
     level, contrast = spectrogram
     surface = _whitened(level, contrast, parameters.whitening)
     t, f = local_maxima(surface, grid // 2)
@@ -41,13 +42,19 @@ def rank_peaks(spectrogram: Spectrogram, parameters: Parameters, grid: int) -> t
 
 @kernel
 def _whitened(level: Floats, contrast: Floats, share: float) -> Floats:
-    """The level, less a share of the mean level around it."""
+    """Return the level, less a share of the mean level around it.
+
+    All three arrays are float32 of shape (frames, bins), in nepers.
+    """
     return level - np.float32(share) * (level - contrast)
 
 
 @kernel
 def local_maxima(surface: Floats, reach: int) -> tuple[Ints, Ints]:
-    """The points greater than every other within `reach` frames and bins."""
+    """Return the frames and bins of the points that exceed all within `reach` frames and bins.
+
+    `surface` is float32 of shape (frames, bins). The results are int32, in order of frame and bin.
+    """
     frames, bins = surface.shape
     most = (frames // (reach + 1) + 1) * (bins // (reach + 1) + 1)
     times, frequencies, found = np.empty(most, np.int32), np.empty(most, np.int32), 0
@@ -85,7 +92,10 @@ def _raise_to(values: Floats, least: Floats) -> None:
 
 @kernel
 def _stronger_nearby(t: Ints, strength: Floats, reach: int) -> Ints:
-    """For each peak, the number of stronger ones within `reach` frames."""
+    """Count, for each peak, the stronger ones within `reach` frames.
+
+    `t` (int32 frames, ascending), `strength` (float32) and the result have the shape (peaks,).
+    """
     counts = np.empty(len(t), np.int32)
     first = last = 0
     for peak in range(len(t)):

@@ -11,6 +11,7 @@ from earmark.errors import InvalidInputError
 from earmark.folders.cue_sheets import parse_sheet
 from earmark.models.base import MAX_TEXT_LENGTH
 from earmark.models.files import MAX_CUE_TRACKS, CueTrack
+from earmark.support.intervals import Interval
 from earmark.support.text import readable
 
 PAST_THE_END = "A cue sheet runs past its end, so that is not its own, and was not used."
@@ -26,7 +27,7 @@ class FilePart(NamedTuple):
 
     sha256: str
     cue: CueTrack | None = None
-    stretch: tuple[float, float] = (0, math.inf)
+    stretch: Interval[float] = Interval(0, math.inf)
 
 
 def parts_of(sha256: str, tracks: list[CueTrack]) -> list[FilePart]:
@@ -35,7 +36,7 @@ def parts_of(sha256: str, tracks: list[CueTrack]) -> list[FilePart]:
     if any(start >= end for start, end in stretches) or len(numbers) < len(tracks):
         raise InvalidInputError("cue_tracks: must be in order, and each have its own number.")
     return [
-        FilePart(f"{sha256}@{start:.3f}-{end:.3f}", track, (start, end))
+        FilePart(f"{sha256}@{start:.3f}-{end:.3f}", track, Interval(start, end))
         for track, (start, end) in zip(tracks, stretches, strict=True)
     ]
 

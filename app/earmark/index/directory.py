@@ -3,6 +3,7 @@
 Most keys never occur, so only those that do have a start. A *word* says which of 32 numbers in a
 row occur, in its low half, and how many occur before them, in its high half. A key's word is that
 of its (f1, f2), as dt has 32 values. Few of those occur either, so they are found the same way.
+This is a succinct rank structure, of two levels.
 """
 
 from typing import NamedTuple, Self
@@ -78,9 +79,13 @@ def _words(bits: Ints) -> Ints:
 
 @kernel
 def _look_up(pair_words: Ints, key_words: Ints, starts: Ints, keys: Ints, counts: Ints) -> Ints:
-    """It has no branch, so the processor waits for many cache misses at once.
+    """Return where each hash's postings start and how many it has, as uint32 of shape (2, hashes).
 
-    What is read is clamped, as a damaged file must not crash the process.
+    The first three arrays are a `Directory`'s. A hash stands for `counts` (uint8) keys in a row,
+    from its entry in `keys` (int32) on. Both have the shape (hashes,).
+
+    The loops have no branch, so the processor waits for many cache misses at once. What is read is
+    clamped, as a damaged file must not crash the process.
     """
     runs = np.empty((2, len(keys)), np.uint32)
     firsts, lengths = runs[0], runs[1]
@@ -88,8 +93,10 @@ def _look_up(pair_words: Ints, key_words: Ints, starts: Ints, keys: Ints, counts
     for i in range(len(keys)):
         pair, dt = keys[i] >> _WORD_BITS, keys[i] & 31
         word = pair_words[np.uint64(pair >> _WORD_BITS & _PAIR_WORDS - 1)]
+        # All bits are set for a pair that does not occur, which leads to the empty last word.
         is_absent = (word >> (pair & 31) & 1) - 1
         word = key_words[min(np.uint64(_rank(word, pair & 31) | is_absent), no_pair)]
+        # For now, these are the ranks of the first key and of the one after the last.
         firsts[i] = min(np.uint64(_rank(word, dt)), last_key)
         lengths[i] = min(np.uint64(_rank(word, dt + counts[i])), last_key)
     for i in range(len(keys)):

@@ -91,7 +91,12 @@ class SegmentSong(NamedTuple):
 def _peaks_between(
     peaks: Ints, pairings: Ints, page_starts: Ints, first: int, last: int, origin: int
 ) -> tuple[Ints, Ints, Ints]:
-    """What is read is clamped, as a damaged file must not crash the process."""
+    """Unpack the peaks at the positions from `first` up to `last`.
+
+    `peaks` (uint16), `pairings` (uint8) and `page_starts` (uint32) are an `IndexSegment`'s. The
+    results are the peaks' frames from the position `origin`, their bins and their pairings, each
+    int32 of shape (peaks,). What is read is clamped, as a damaged file must not crash the process.
+    """
     pages = range(first >> PAGE_BITS, min((last - 1 >> PAGE_BITS) + 1, len(page_starts) - 1))
     most = 0
     for page in pages:

@@ -127,7 +127,7 @@ def _sorted_by_bits(values: Ints, bits: range) -> Ints:
 
 @kernel
 def _counting_sort(values: Ints, shift: int, bits: int) -> Ints:
-    """It is stable."""
+    """Return int64 `values`, of shape (values,), in stable order of `bits` bits from `shift` on."""
     mask, places = (1 << bits) - 1, np.zeros((1 << bits) + 1, np.uint32)
     for i in range(len(values)):
         places[np.uint64(values[i] >> shift & mask) + np.uint64(1)] += 1
@@ -145,7 +145,12 @@ def _counting_sort(values: Ints, shift: int, bits: int) -> Ints:
 def _moved_entries(
     postings: Ints, keys: Ints, starts: Ints, start_key: int, stop_key: int, shifts: Ints
 ) -> Ints:
-    """The entries within a range of keys, each moved by its page's shift, or dropped."""
+    """Return a segment's int64 entries for the keys from `start_key` up to `stop_key`, in order.
+
+    `postings` (uint32) is the segment's. `keys` (int32, ascending) has the keys that occur in it,
+    and `starts` (uint32, one longer) where their postings start. `shifts` (int64) has, for each
+    page of the timeline, the frames by which its positions move, or `_DROPPED` to leave them out.
+    """
     first, last = np.searchsorted(keys, start_key), np.searchsorted(keys, stop_key)
     entries, found = np.empty(starts[last] - starts[first], np.int64), 0
     for number in range(first, last):

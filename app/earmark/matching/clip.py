@@ -13,29 +13,23 @@ from earmark.fingerprint.peaks import Peaks, rank_peaks
 from earmark.fingerprint.spectrogram import Spectrogram, magnitudes, spectrogram_of
 from earmark.matching.evidence import Evidence, evidence_map
 from earmark.matching.pairing import Pairing, pairing_of
+from earmark.matching.parameters import CLIP
 from earmark.support.arrays import Floats, Ints
 
-MAX_CLIP_SECONDS = 180
-_MIN_CLIP_SECONDS = 0.75
-# 12 s. A longer clip votes in sections, so that a song which fills one is not drowned by the rest.
-# Even at the highest speed, a section is shorter than the index's gap between songs.
-_MAX_SECTION_FRAMES = 376
-# The fingerprint compares a point with the second around it, which hides music in a speaker's
-# pauses. A keen spectrogram compares it with 0.3 s, and has a far lower floor.
-_KEEN_FRAMES, _KEEN_FLOOR_SHARE = 9, 0.15
-# In nepers. Music's is about 0.3, and that of speech over quiet music 0.7 to 1.
-_SPEECH_FLUCTUATION = 0.5
+# It keeps the logarithm of silence finite.
+_TINY = 1e-5
 
 
-class Lens(NamedTuple):
-    """One way to take a clip's spectrogram. By default, as a song's is taken."""
+class Variant(NamedTuple):
+    """One way to take a clip's spectrogram. By default, it is the way that a song's is taken."""
 
-    keen: bool = False
+    short_context: bool = False
+    """Whether a point is compared with less time around it, so that music shows in pauses."""
     shift: float = 0
     """Every frame starts this share of a hop later."""
 
 
-AS_STORED = Lens()
+AS_STORED = Variant()
 
 
 class Clip:
@@ -43,17 +37,18 @@ class Clip:
         self.parameters = parameters
         self._samples = samples
         self._magnitudes: dict[float, Floats] = {}
-        self._spectrograms: dict[Lens, Spectrogram] = {}
-        self._ranked: dict[tuple[int, Lens], tuple[Peaks, Ints]] = {}
-        self._peaks: dict[tuple[Density, Lens], Peaks] = {}
-        self._pairings: dict[tuple[range, Density, Lens], Pairing] = {}
+        self._spectrograms: dict[Variant, Spectrogram] = {}
+        self._ranked_peaks: dict[tuple[int, Variant], tuple[Peaks, Ints]] = {}
+        self._peaks: dict[tuple[Density, Variant], Peaks] = {}
+        self._pairings: dict[tuple[range, Density, Variant], Pairing] = {}
         self._evidence_maps: dict[float, Floats] = {}
         self._evidence: dict[tuple[float, ...], Evidence] = {}
 
     @classmethod
     def read(cls, blocks: Iterable[Floats], parameters: Parameters) -> Self:
-        """Read all the blocks, and keep the first `MAX_CLIP_SECONDS`."""
-        kept, room = [np.empty(0, np.float32)], MAX_CLIP_SECONDS * parameters.sample_rate
+        """Read all the blocks of samples, and keep as many as a clip may have."""
+        kept = [np.empty(0, np.float32)]
+        room = CLIP.max_seconds * parameters.sample_rate
         for block in blocks:
             if room > 0:
                 kept.append(block[:room])
@@ -62,7 +57,7 @@ class Clip:
 
     @property
     def too_short(self) -> bool:
-        return len(self._samples) < _MIN_CLIP_SECONDS * self.parameters.sample_rate
+        return len(self._samples) < CLIP.min_seconds * self.parameters.sample_rate
 
     @property
     def frames(self) -> int:
@@ -70,50 +65,58 @@ class Clip:
 
     @property
     def sections(self) -> list[range]:
-        count = ceil(self.frames / _MAX_SECTION_FRAMES)
-        return [
-            range(*ends) for ends in pairwise(self.frames * i // count for i in range(count + 1))
-        ]
+        """The clip's frames, in the fewest equal parts that are short enough to vote as one."""
+        count = ceil(self.frames / CLIP.max_section_frames)
+        edges = (self.frames * number // count for number in range(count + 1))
+        return [range(start, stop) for start, stop in pairwise(edges)]
 
     @property
     def has_pauses(self) -> bool:
-        """Whether its loudness comes and goes, as that of speech does."""
+        """Whether the clip's loudness comes and goes, as that of speech does."""
         loudness = self._magnitudes_at(0).mean(axis=1)
-        return bool(len(loudness) and np.log(loudness + 1e-5).std() > _SPEECH_FLUCTUATION)
+        return bool(len(loudness) and np.log(loudness + _TINY).std() > CLIP.speech_fluctuation)
 
-    def spectrogram(self, lens: Lens = AS_STORED) -> Spectrogram:
-        if lens not in self._spectrograms:
+    def spectrogram(self, variant: Variant = AS_STORED) -> Spectrogram:
+        if variant not in self._spectrograms:
             parameters = self.parameters
-            if lens.keen:
-                floor = _KEEN_FLOOR_SHARE * parameters.floor
-                parameters = replace(parameters, context_frames=_KEEN_FRAMES, floor=floor)
-            self._spectrograms[lens] = spectrogram_of(self._magnitudes_at(lens.shift), parameters)
-        return self._spectrograms[lens]
+            if variant.short_context:
+                parameters = replace(
+                    parameters,
+                    context_frames=CLIP.short_context_frames,
+                    floor=CLIP.short_context_floor_share * parameters.floor,
+                )
+            shifted = self._magnitudes_at(variant.shift)
+            self._spectrograms[variant] = spectrogram_of(shifted, parameters)
+        return self._spectrograms[variant]
 
-    def peaks(self, density: Density, lens: Lens = AS_STORED) -> Peaks:
-        if (density, lens) not in self._peaks:
-            grid = density.grid
-            if (grid, lens) not in self._ranked:
-                self._ranked[grid, lens] = rank_peaks(self.spectrogram(lens), self.parameters, grid)
-            peaks, ranks = self._ranked[grid, lens]
-            self._peaks[density, lens] = peaks.where(ranks < density.peaks_per_second)
-        return self._peaks[density, lens]
+    def peaks(self, density: Density, variant: Variant = AS_STORED) -> Peaks:
+        if (density, variant) not in self._peaks:
+            peaks, ranks = self._ranked(density.grid, variant)
+            self._peaks[density, variant] = peaks.where(ranks < density.peaks_per_second)
+        return self._peaks[density, variant]
 
-    def pairing(self, section: range, density: Density, lens: Lens = AS_STORED) -> Pairing:
-        if (section, density, lens) not in self._pairings:
-            peaks = self.peaks(density, lens).within(section)
-            contrast = self.spectrogram(lens).contrast
+    def pairing(self, section: range, density: Density, variant: Variant = AS_STORED) -> Pairing:
+        if (section, density, variant) not in self._pairings:
+            peaks = self.peaks(density, variant).within(section)
+            contrast = self.spectrogram(variant).contrast
             pairing = pairing_of(peaks, contrast, self.parameters, density.fan_out)
-            self._pairings[section, density, lens] = pairing
-        return self._pairings[section, density, lens]
+            self._pairings[section, density, variant] = pairing
+        return self._pairings[section, density, variant]
 
     def evidence(self, shifts: tuple[float, ...]) -> Evidence:
+        """Return the evidence of the spectrograms at those shifts, which must be evenly spaced."""
         if shifts not in self._evidence:
             for shift in set(shifts) - set(self._evidence_maps):
-                contrast = self.spectrogram(Lens(keen=True, shift=shift)).contrast
+                contrast = self.spectrogram(Variant(short_context=True, shift=shift)).contrast
                 self._evidence_maps[shift] = evidence_map(contrast)
             self._evidence[shifts] = Evidence([self._evidence_maps[shift] for shift in shifts])
         return self._evidence[shifts]
+
+    def _ranked(self, grid: int, variant: Variant) -> tuple[Peaks, Ints]:
+        if (grid, variant) not in self._ranked_peaks:
+            ranked = rank_peaks(self.spectrogram(variant), self.parameters, grid)
+            self._ranked_peaks[grid, variant] = ranked
+        return self._ranked_peaks[grid, variant]
 
     def _magnitudes_at(self, shift: float) -> Floats:
         if shift not in self._magnitudes:

@@ -1,70 +1,84 @@
-"""From measurements to the chance of a false answer.
+"""From a candidate's measurements to the chance that it is no false answer.
 
-The constants are fitted to the best wrong candidates of 5,400 clips of real music, among 8 hours of
-songs: clean, in noise, in rooms and under speech, and 1 to 12 s long.
+The measurements add up to one number, the *merit*. The best of many wrong candidates has a merit
+with a Gumbel distribution, as extreme values do, and the confidence is that distribution's value.
 """
 
 from math import exp, log, sqrt
 from typing import NamedTuple
 
 from earmark.matching.alignment import Alignment
+from earmark.matching.parameters import CONFIDENCE, MERIT, REPLAY, ConfidenceModel
 from earmark.matching.verify import Verification
 
-# The clarity of a clip that is all noise, and of a clean one; the frames of a usual clip, 10 s.
-_NOISY, _CLEAN = 0.75, 1.75
-_USUAL_FRAMES, _FEWEST_FRAMES, _MOST_FRAMES = 312, 24, 376
-# Past one in a thousand, what matches a clear clip is seldom chance but music that is alike. That
-# is more common, so each further step counts for less; all the more if any speed may line it up.
-_RARE, _UNCHANGED_DISCOUNT, _ANY_SPEED_DISCOUNT = 7.3, 0.25, 0.55
-_DENSE_MUSIC_CLEARNESS = 0.35
-
-_MEASURED_HOURS = 8
-# Only the tallest bins are verified, so chance grows far more slowly than what is searched.
-_SIZE_EXPONENT = 0.25
-# The false answers that a search may give are shared out: 75% to passes 1 and 2, 25% to pass 3.
-_UNCHANGED_CHANCES, _ANY_SPEED_CHANCES = 1.45, 12
-
-# A theme that is played again at another tempo, in its key and on its instruments, stays below this
-# fidelity and z. A stretched recording that is as clear passes one of them, even under talk.
-_REPLAYED_FIDELITY, _REPLAYED_Z, _REPLAYED_CLARITY = 0.35, 18, 1.1
-_OTHER_TEMPO, _SAME_KEY = 0.05, 0.01
-REPLAYED_CONFIDENCE = 0.9
+# It keeps `exp` from overflowing, where the confidence is 0 anyway.
+_MAX_EXPONENT = 20
 
 
 class ClipKind(NamedTuple):
-    """Of a clip. Clear sound more easily resembles other music, and so does a short stretch."""
+    """What bears on how easily a clip resembles other music: clear and short ones do more."""
 
     clarity: float
     frames: int
 
+    @property
+    def clearness(self) -> float:
+        """The clarity on a scale from 0 for mere noise to 1 for a clean recording."""
+        noisy, clean = CONFIDENCE.noisy_clarity, CONFIDENCE.clean_clarity
+        return min(max((self.clarity - noisy) / (clean - noisy), 0), 1)
 
-def merit(check: Verification, votes: int, background: int) -> float:
-    """One number for a candidate. `background` is the votes of the weakest candidate."""
-    # A steady beat fits at many offsets, so fitting at one says less.
-    evidence = check.z / (1 + 0.25 * max(check.ambiguity - 1, 0))
-    lead = min(sqrt(votes) - sqrt(background), 5)
-    recall = check.fidelity * check.peaks / (check.peaks + 5)
-    return evidence + lead + 18 * recall**2
+    @property
+    def shortness(self) -> float:
+        """The natural logarithm of how many times shorter than 10 s the clip is."""
+        frames = min(max(self.frames, CONFIDENCE.fewest_frames), CONFIDENCE.most_frames)
+        return log(CONFIDENCE.usual_frames / frames)
+
+
+def merit_of(check: Verification, votes: int, background_votes: int) -> float:
+    """Sum up a candidate. `background_votes` are those of the weakest, and show chance's level."""
+    evidence = check.z / (1 + MERIT.ambiguity_weight * max(check.ambiguity - 1, 0))
+    # A count's square root has the same variance, however large the count.
+    vote_lead = min(sqrt(votes) - sqrt(background_votes), MERIT.max_vote_lead)
+    recall = check.fidelity * check.peaks / (check.peaks + MERIT.recall_damping_peaks)
+    return evidence + vote_lead + MERIT.recall_weight * recall**2
 
 
 def may_be_replayed(check: Verification, alignment: Alignment) -> bool:
-    is_stretched = abs(alignment.tempo - 1) > _OTHER_TEMPO and abs(alignment.pitch - 1) < _SAME_KEY
-    is_faint = check.fidelity < _REPLAYED_FIDELITY and check.z < _REPLAYED_Z
-    return is_stretched and is_faint and check.clarity > _REPLAYED_CLARITY
+    """Return whether a match looks like the song's theme, played again at another tempo."""
+    has_other_tempo = abs(alignment.tempo - 1) > REPLAY.min_tempo_change
+    is_in_its_key = abs(alignment.pitch - 1) < REPLAY.max_pitch_change
+    is_faint = check.fidelity < REPLAY.max_fidelity and check.z < REPLAY.max_z
+    return has_other_tempo and is_in_its_key and is_faint and check.clarity > REPLAY.min_clarity
 
 
 def confidence(
-    merit: float, kind: ClipKind, *, any_speed: bool, hours: float, sections: int
+    merit: float,
+    kind: ClipKind,
+    *,
+    any_speed: bool,
+    hours: float,
+    sections: int,
+    model: ConfidenceModel = CONFIDENCE,
 ) -> float:
-    """The chance that an unknown clip of this kind, searched alike, reaches this merit nowhere."""
-    clearness = min(max((kind.clarity - _NOISY) / (_CLEAN - _NOISY), 0), 1)
-    shortness = log(_USUAL_FRAMES / min(max(kind.frames, _FEWEST_FRAMES), _MOST_FRAMES))
-    # The best of many wrong candidates has a Gumbel distribution.
-    usual = 4.18 + 0.37 * clearness + 0.24 * shortness
-    spread = 0.48 + 0.2 * clearness
-    rarity = (merit - usual) / spread
-    discount = _ANY_SPEED_DISCOUNT if any_speed else _UNCHANGED_DISCOUNT
-    rarity -= discount * min(clearness / _DENSE_MUSIC_CLEARNESS, 1) * max(rarity - _RARE, 0)
-    chances = sections * max(hours / _MEASURED_HOURS, 1) ** _SIZE_EXPONENT
-    chances *= _ANY_SPEED_CHANCES if any_speed else _UNCHANGED_CHANCES
-    return exp(-chances * exp(min(-rarity, 20)))
+    """Return the chance that an unknown clip of this kind reaches this merit with no song.
+
+    `any_speed` says whether the pass tried other speeds, `hours` is the catalogue's length, and
+    `sections` the number in which the clip voted. Each gives chance more tries.
+    """
+    steps = rarity(merit, kind, model)
+    discount = model.any_speed_discount if any_speed else model.unchanged_discount
+    steps -= discount * min(kind.clearness / model.music_clearness, 1) * max(steps - model.rare, 0)
+    chances = sections * max(hours / model.measured_hours, 1) ** model.size_exponent
+    chances *= model.any_speed_chances if any_speed else model.unchanged_chances
+    return exp(-chances * exp(min(-steps, _MAX_EXPONENT)))
+
+
+def rarity(merit: float, kind: ClipKind, model: ConfidenceModel) -> float:
+    """Return a merit on the standard Gumbel scale, where each step is rarer by a factor of e."""
+    location = (
+        model.location
+        + model.location_per_clearness * kind.clearness
+        + model.location_per_shortness * kind.shortness
+    )
+    scale = model.scale + model.scale_per_clearness * kind.clearness
+    return (merit - location) / scale

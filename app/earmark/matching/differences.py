@@ -2,12 +2,13 @@
 
 Processing moves peaks a little and changes which are the strongest, so many peaks of the very same
 recording find no partner. But it seldom makes a strong peak vanish. Other sound does, many times
-in a row. A peak is sought in the other's spectrogram, or, if only that is left, among its peaks.
+in a row. So a *difference* is a run of absent peaks that no allowance explains.
+
+A peak is sought in the other recording's spectrogram or, if only they are left, among its peaks.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
-from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
@@ -18,55 +19,24 @@ from earmark.fingerprint.spectrogram import Spectrogram
 from earmark.index.segment import SongPeaks
 from earmark.matching.alignment import Alignment
 from earmark.matching.clip import Clip
-from earmark.matching.runs import surplus_runs
+from earmark.matching.parameters import DIFFERENCE, AbsenceTest
+from earmark.matching.surplus import surplus_runs
 from earmark.matching.verify import coincide
 from earmark.support.arrays import Ints, Mask
+from earmark.support.intervals import Interval, union
 
-# In nepers: a point's contrast, less how far it lies below its highest neighbour.
-_PRESENT, _ABSENT = 0.3, -1.0
-_NEIGHBOUR_FRAMES, _NEIGHBOUR_BINS = 2, 4
-# Stations cut the bass.
-_LOWEST_HZ = 200
 FULLY_ABSENT = 255
-
-
-class Test(NamedTuple):
-    allowance: float
-    """The share of the peaks' weight that may be absent without adding up to a difference."""
-    least_surplus: float
-
-
-# A song's peaks in a spectrogram. A heavily compressed station reaches a third of this surplus, and
-# a second of other words mostly four times as much.
-VANISHED = Test(allowance=0.15, least_surplus=2.5)
-# The most prominent peaks in a voice's band, among a song's. A voice hides few of the music's.
-TALKED_OVER = Test(allowance=0.35, least_surplus=4.5)
-_VOICE_HERTZ, _PROMINENT_PER_SECOND = (190, 780), 6
-
-# For two lists of peaks. Few have a partner where sound is muted or replaced.
-_REPLACED = Test(allowance=0.6, least_surplus=5.5)
-# Another voice or instrument puts its strong peaks in the place of the first one's.
-_OTHER_VOICE, _OTHER_INSTRUMENT = Test(0.33, 5.5), Test(0.5, 6.0)
-# A quiet one adds a few for long, to one side. An encoder costs both sides alike, so for these the
-# other side's losses are taken off. Codecs spare a voice's band, and most of all its lower half.
-_LOW_VOICE_ADDED, _VOICE_ADDED, _INSTRUMENT_ADDED = Test(0.05, 4.5), Test(0.05, 6.5), Test(0.2, 6.0)
-_LOW_VOICE_HERTZ, _OTHER_SIDES_WEIGHT = (187, 468), 1.5
-_STRONG_PAIRINGS, _STRONGER_PAIRINGS, _STRONGEST_PAIRINGS = 2, 3, 4
-
-
-class Difference(NamedTuple):
-    """In frames."""
-
-    start: float
-    stop: float
+"""The value of an absence map where there surely is no peak."""
 
 
 class AbsenceTally(NamedTuple):
-    """For some short stretches, in order: their frames, and their peaks' weight."""
+    """The peaks of some short stretches, in order. Each array has the shape (stretches,)."""
 
     starts: np.ndarray
     stops: np.ndarray
+    """Each stretch's frames."""
     weight: np.ndarray
+    """The weight of its peaks."""
     absent: np.ndarray
     """The part of that weight which the other recording lacks."""
 
@@ -78,105 +48,120 @@ class AbsenceTally(NamedTuple):
         return both.where(np.argsort(both.starts, kind="stable"))
 
 
-def differences(tally: AbsenceTally, test: Test) -> list[Difference]:
+def differences(tally: AbsenceTally, test: AbsenceTest) -> list[Interval[float]]:
+    """Return the frames over which more peaks are absent than the test allows."""
     gains = (tally.absent - test.allowance * tally.weight).astype(np.float64)
-    runs = surplus_runs(gains, test.least_surplus, test.least_surplus)
-    return [Difference(float(tally.starts[x.first]), float(tally.stops[x.last])) for x in runs]
+    runs = surplus_runs(gains, least=test.least_surplus, max_deficit=test.least_surplus)
+    return [Interval(float(tally.starts[run.first]), float(tally.stops[run.last])) for run in runs]
 
 
-def in_clip(clip: Clip, alignment: Alignment) -> list[Difference]:
-    """Where the clip lacks the aligned song's peaks."""
+def differences_in_clip(clip: Clip, alignment: Alignment) -> list[Interval[float]]:
+    """Return the clip's frames in which it lacks the aligned song's peaks."""
     t, f, weights = alignment.expected_peaks(range(clip.frames))
     absence = absence_map(clip.spectrogram(), range(clip.frames), clip.parameters)
-    rows, columns = np.rint(t).astype(int), np.rint(f).astype(int)
-    absent = absence[rows, columns.clip(max=clip.parameters.bins - 1)] / FULLY_ABSENT
-    return differences(AbsenceTally(t, t + 1, weights, weights * absent), VANISHED)
+    rows = np.rint(t).astype(int)
+    columns = np.rint(f).astype(int).clip(max=clip.parameters.bins - 1)
+    absent_share = absence[rows, columns] / FULLY_ABSENT
+    return differences(AbsenceTally(t, t + 1, weights, weights * absent_share), DIFFERENCE.vanished)
 
 
-def between_peaks(
-    ours: SongPeaks, alignment: Alignment, frames: range, parameters: Parameters
-) -> list[Difference]:
-    """Where, within those of our frames, we differ from the aligned song."""
-    around = range(frames.start - 2, frames.stop + 2)
-    (t, f, _), theirs = alignment.expected_peaks(around), alignment.song_peaks(around)
-    has_partner, is_partner, _ = coincide(t, f, ours.t, ours.f, _NEIGHBOUR_BINS + 0.5)
-    sides = []
-    for peaks, times, is_present in (ours, ours.t, is_partner), (theirs, t, has_partner):
-        tally = AbsenceTally(
-            times, times + 1, np.ones(len(times)), (~is_present).astype(np.float64)
-        )
-        kinds = (
-            True,
-            (peaks.pairings >= _STRONGER_PAIRINGS)
-            & _in_band(peaks.f, _LOW_VOICE_HERTZ, parameters),
-            (peaks.pairings >= _STRONG_PAIRINGS) & _in_band(peaks.f, _VOICE_HERTZ, parameters),
-            peaks.pairings >= _STRONGEST_PAIRINGS,
-        )
-        within = (frames.start <= times) & (times < frames.stop)
-        sides.append([tally.where(within & kind) for kind in kinds])
-    every, low_voices, voices, strongest = zip(*sides, strict=True)
-    added = [
-        *_one_sided(low_voices, _LOW_VOICE_ADDED),
-        *_one_sided(voices, _VOICE_ADDED),
-        *_one_sided(strongest, _INSTRUMENT_ADDED),
-        *(x for side in voices for x in differences(side, _OTHER_VOICE)),
-        *(x for side in strongest for x in differences(side, _OTHER_INSTRUMENT)),
-    ]
-    # One drumbeat can hold that many peaks.
-    found = [x for x in added if x.stop - x.start >= parameters.context_frames]
-    found += differences(AbsenceTally.joined(*every), _REPLACED)
-    return merged(found, gap=parameters.context_frames)
+class _Side(NamedTuple):
+    """One song's peaks that the other song lacks, tallied for each kind of sound."""
+
+    everything: AbsenceTally
+    low_voice: AbsenceTally
+    voice: AbsenceTally
+    instruments: AbsenceTally
 
 
-def _one_sided(sides: Sequence[AbsenceTally], test: Test) -> Iterator[Difference]:
-    for side, other in permutations(sides):
-        losses = other._replace(weight=0 * other.weight, absent=-_OTHER_SIDES_WEIGHT * other.absent)
-        yield from differences(side.joined(losses), test)
+def differences_between_songs(
+    ours: SongPeaks, alignment: Alignment, frames: Interval[int], parameters: Parameters
+) -> list[Interval[float]]:
+    """Return where, within those frames of our song, its peaks and the aligned song's differ."""
+    around = frames.widened(DIFFERENCE.neighbour_frames)
+    theirs = alignment.song_peaks(around)
+    their_t, their_f, _ = alignment.expected_peaks(around)
+    theirs_are_shared, ours_are_shared, _ = coincide(
+        their_t, their_f, ours.t, ours.f, DIFFERENCE.neighbour_bins + 0.5
+    )
+    our_side = _side_of(ours, ours.t, ours_are_shared, frames, parameters)
+    their_side = _side_of(theirs, their_t, theirs_are_shared, frames, parameters)
+    extra_sound = [*_extra_sound(our_side, their_side), *_extra_sound(their_side, our_side)]
+    # One drumbeat can hold enough peaks for those tests, but does not last.
+    found = [stretch for stretch in extra_sound if stretch.length >= parameters.context_frames]
+    found += differences(our_side.everything.joined(their_side.everything), DIFFERENCE.replaced)
+    return union(found, gap=parameters.context_frames)
 
 
-def merged(found: Iterable[tuple[float, float]], gap: float) -> list[Difference]:
-    """In order, and as one where no more than `gap` lies between them."""
-    kept: list[Difference] = []
-    for start, stop in sorted(found):
-        if kept and start - kept[-1].stop <= gap:
-            kept[-1] = Difference(kept[-1].start, max(kept[-1].stop, stop))
-        else:
-            kept.append(Difference(start, stop))
-    return kept
+def _side_of(
+    peaks: SongPeaks, t: np.ndarray, is_shared: Mask, frames: Interval[int], parameters: Parameters
+) -> _Side:
+    """Tally one song's peaks, which lie at the frames `t` of ours."""
+    tally = AbsenceTally(t, t + 1, np.ones(len(t)), (~is_shared).astype(np.float64))
+    is_within = (frames.start <= t) & (t < frames.stop)
+
+    def strong_peaks(least_pairings: int, is_in_band: Mask | bool = True) -> AbsenceTally:
+        return tally.where(is_within & is_in_band & (peaks.pairings >= least_pairings))
+
+    is_low_voice = _in_band(peaks.f, DIFFERENCE.low_voice_hz, parameters)
+    is_voice = _in_band(peaks.f, DIFFERENCE.voice_hz, parameters)
+    return _Side(
+        everything=tally.where(is_within),
+        low_voice=strong_peaks(DIFFERENCE.low_voice_pairings, is_low_voice),
+        voice=strong_peaks(DIFFERENCE.voice_pairings, is_voice),
+        instruments=strong_peaks(DIFFERENCE.instrument_pairings),
+    )
 
 
-def remainder(frames: range, found: list[Difference]) -> list[range]:
-    """What those leave of the frames."""
-    starts = [frames.start, *(max(round(x.stop), frames.start) for x in found)]
-    stops = [*(min(round(x.start), frames.stop) for x in found), frames.stop]
-    return list(filter(None, map(range, starts, stops)))
+def _extra_sound(side: _Side, other: _Side) -> Iterator[Interval[float]]:
+    """Yield the frames in which one song has a voice or an instrument that the other lacks."""
+    yield from differences(side.voice, DIFFERENCE.other_voice)
+    yield from differences(side.instruments, DIFFERENCE.other_instrument)
+    yield from differences(_less(side.low_voice, other.low_voice), DIFFERENCE.low_voice_added)
+    yield from differences(_less(side.voice, other.voice), DIFFERENCE.voice_added)
+    yield from differences(_less(side.instruments, other.instruments), DIFFERENCE.instrument_added)
+
+
+def _less(tally: AbsenceTally, other: AbsenceTally) -> AbsenceTally:
+    """Count the other side's absent peaks against a tally, as an encoder costs both sides alike."""
+    absent = -DIFFERENCE.other_sides_weight * other.absent
+    return tally.joined(other._replace(weight=0 * other.weight, absent=absent))
 
 
 def prominent_peaks(clip: Clip) -> Peaks:
-    peaks = clip.peaks(replace(clip.parameters.density, peaks_per_second=_PROMINENT_PER_SECOND))
-    return peaks.where(_in_band(peaks.f, _VOICE_HERTZ, clip.parameters))
+    """Return those of a clip's few strongest peaks in each second that lie in a voice's band."""
+    density = replace(clip.parameters.density, peaks_per_second=DIFFERENCE.prominent_per_second)
+    peaks = clip.peaks(density)
+    return peaks.where(_in_band(peaks.f, DIFFERENCE.voice_hz, clip.parameters))
 
 
 def absence_map(spectrogram: Spectrogram, frames: range, parameters: Parameters) -> np.ndarray:
-    """Shape (frames, bins): how surely there is no peak at each point, up to `FULLY_ABSENT`."""
-    level, contrast = (values[frames.start : frames.stop] for values in spectrogram)
-    rows = np.arange(frames.start - _NEIGHBOUR_FRAMES, frames.stop + _NEIGHBOUR_FRAMES)
-    around = spectrogram.level.take(rows, axis=0, mode="clip")
-    around = np.pad(around, ((0, 0), (_NEIGHBOUR_BINS, _NEIGHBOUR_BINS)), "edge")
-    highest = _sliding_max(_sliding_max(around, len(level)).T, parameters.bins).T
-    share = (_PRESENT - contrast + highest - level) / (_PRESENT - _ABSENT)
-    share[:, : _LOWEST_HZ * parameters.window // parameters.sample_rate] = 0
+    """Return how surely there is no peak at each point of those frames.
+
+    The result is uint8 of shape (frames, bins), from 0 for a clear peak up to `FULLY_ABSENT`.
+    """
+    level = spectrogram.level[frames.start : frames.stop]
+    contrast = spectrogram.contrast[frames.start : frames.stop]
+    frame_reach, bin_reach = DIFFERENCE.neighbour_frames, DIFFERENCE.neighbour_bins
+    rows = np.arange(frames.start - frame_reach, frames.stop + frame_reach)
+    padded = spectrogram.level.take(rows, axis=0, mode="clip")
+    padded = np.pad(padded, ((0, 0), (bin_reach, bin_reach)), "edge")
+    highest_nearby = _sliding_max(_sliding_max(padded, len(level)).T, parameters.bins).T
+    present, absent = DIFFERENCE.present_nepers, DIFFERENCE.absent_nepers
+    share = (present - contrast + highest_nearby - level) / (present - absent)
+    share[:, : DIFFERENCE.lowest_hz * parameters.window // parameters.sample_rate] = 0
     return np.ascontiguousarray(FULLY_ABSENT * share.clip(0, 1), np.uint8)
 
 
-def _in_band(bins: Ints, band: tuple[int, int], parameters: Parameters) -> Mask:
-    (lowest, highest), hertz = band, bins * parameters.sample_rate / parameters.window
+def _in_band(bins: Ints, band_hz: tuple[int, int], parameters: Parameters) -> Mask:
+    lowest, highest = band_hz
+    hertz = bins * parameters.sample_rate / parameters.window
     return (lowest <= hertz) & (hertz < highest)
 
 
-def _sliding_max(values: np.ndarray, count: int) -> np.ndarray:
-    """Over as many rows as leave `count`."""
-    highest = values[:count].copy(order="K")
-    for first in range(1, len(values) - count + 1):
-        np.maximum(highest, values[first : first + count], out=highest)
+def _sliding_max(values: np.ndarray, row_count: int) -> np.ndarray:
+    """Return the maximum over a sliding window of rows, which is so wide that `row_count` fit."""
+    highest = values[:row_count].copy(order="K")
+    for first in range(1, len(values) - row_count + 1):
+        np.maximum(highest, values[first : first + row_count], out=highest)
     return highest

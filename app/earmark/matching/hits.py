@@ -17,6 +17,8 @@ _MAX_HITS_PER_HASH = 50
 
 
 class Hits(NamedTuple):
+    """Where each shared hash lies in the clip, and in the song."""
+
     clip_seconds: Floats
     song_seconds: Floats
 
@@ -34,12 +36,21 @@ class Explanation(NamedTuple):
 
 
 def shared_hashes(clip: Clip, song: Hashes, tempo: float, pitch: float) -> Hits:
+    """Return every hit of a clip's hashes among a song's, were the clip at that speed."""
     if clip.too_short:
         return NO_HITS
-    order = np.argsort(keys := to_keys(song), kind="stable")
+    song_keys = to_keys(song)
+    by_key = np.argsort(song_keys, kind="stable")
     (query,) = at_speeds(clip, range(clip.frames), [(tempo, pitch)], hashes=None)
-    first, last = np.searchsorted(keys[order], [query.keys[0], (query.keys + query.key_counts)[0]])
-    counts = np.minimum(last - first, _MAX_HITS_PER_HASH)
-    places = np.arange(counts.sum()) + np.repeat(first - np.cumsum(counts) + counts, counts)
-    frames = np.repeat(query.t[0], counts) / tempo, song.t1[order[places]]
-    return Hits(*(np.asarray(t * clip.parameters.frame_seconds, np.float32) for t in frames))
+    firsts = np.searchsorted(song_keys[by_key], query.keys[0])
+    stops = np.searchsorted(song_keys[by_key], query.keys[0] + query.key_counts[0])
+    counts = np.minimum(stops - firsts, _MAX_HITS_PER_HASH)
+    # These are the ranges from each of `firsts`, of the lengths `counts`, end to end.
+    places = np.arange(counts.sum()) + np.repeat(firsts - np.cumsum(counts) + counts, counts)
+    clip_frames = np.repeat(query.t[0], counts) / tempo
+    song_frames = song.t1[by_key[places]]
+    frame_seconds = clip.parameters.frame_seconds
+    return Hits(
+        clip_seconds=np.asarray(clip_frames * frame_seconds, np.float32),
+        song_seconds=np.asarray(song_frames * frame_seconds, np.float32),
+    )

@@ -7,8 +7,12 @@ import numpy as np
 from earmark.fingerprint.pairs import Pairs, choose_pairs
 from earmark.fingerprint.parameters import Parameters
 from earmark.fingerprint.peaks import Peaks
+from earmark.matching.parameters import QUERY
 from earmark.support.arrays import Floats, Ints
 from earmark.support.jit import kernel
+
+# A kernel cannot read `QUERY` itself, which holds dataclasses.
+_LEAST_FAINTNESS = QUERY.least_faintness
 
 
 class Pairing(NamedTuple):
@@ -20,29 +24,42 @@ class Pairing(NamedTuple):
 
 def pairing_of(peaks: Peaks, contrast: Floats, parameters: Parameters, fan_out: int) -> Pairing:
     pairs = choose_pairs(peaks, parameters, fan_out)
-    return Pairing(peaks, pairs, _doubt(*pairs, np.argsort(-contrast[peaks.t, peaks.f])))
+    clearest_first = np.argsort(-contrast[peaks.t, peaks.f])
+    return Pairing(peaks, pairs, _doubt(pairs.first, pairs.second, clearest_first))
 
 
 @kernel
 def _doubt(first: Ints, second: Ints, clearest_first: Ints) -> Floats:
-    """Peaks of high contrast outlast noise, and a song stores only each peak's first partners."""
-    as_first = _faintness(first, clearest_first)
-    as_second = np.sqrt(_faintness(second, clearest_first))
-    doubt, partner = np.empty(len(first), np.float32), 0
+    """Return how unlikely each pair is to be a stored one, as positive float32 of shape (pairs,).
+
+    Peaks of high contrast outlast noise, and a song stores only each peak's first few partners.
+
+    `first` and `second` are the numbers of each pair's peaks, as in `Pairs`. `clearest_first` has
+    the numbers of all peaks, in order of falling contrast.
+    """
+    faintness_as_first = _faintness(first, clearest_first)
+    faintness_as_second = np.sqrt(_faintness(second, clearest_first))
+    doubt = np.empty(len(first), np.float32)
+    partner_rank = 0
     for i in range(len(first)):
-        partner = partner + 1 if i and first[i] == first[i - 1] else 1
-        doubt[i] = as_first[first[i]] * as_second[second[i]] * partner
+        partner_rank = partner_rank + 1 if i and first[i] == first[i - 1] else 1
+        doubt[i] = faintness_as_first[first[i]] * faintness_as_second[second[i]] * partner_rank
     return doubt
 
 
 @kernel
-def _faintness(ends: Ints, clearest_first: Ints) -> Floats:
-    """For each peak, about the share of `ends` that are clearer peaks; but never 0."""
+def _faintness(used: Ints, clearest_first: Ints) -> Floats:
+    """Return for each peak the share of `used` that is clearer, as float32 of shape (peaks,).
+
+    `used` has one peak's number for each pair. `clearest_first` has the numbers of all peaks, in
+    order of falling contrast. A peak's own uses count half, and no result is 0.
+    """
     uses = np.zeros(len(clearest_first), np.int32)
-    for peak in ends:
+    for peak in used:
         uses[peak] += 1
-    faintness, clearer = np.empty(len(uses), np.float32), 0
+    faintness = np.empty(len(uses), np.float32)
+    clearer_uses = 0
     for peak in clearest_first:
-        faintness[peak] = (clearer + uses[peak] / 2) / len(ends) + 0.05
-        clearer += uses[peak]
+        faintness[peak] = (clearer_uses + uses[peak] / 2) / len(used) + _LEAST_FAINTNESS
+        clearer_uses += uses[peak]
     return faintness

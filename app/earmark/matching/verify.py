@@ -4,18 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from earmark.matching.alignment import Alignment, spread, z_score
+from earmark.matching.alignment import Alignment, spread_at_wrong_offsets, z_score
 from earmark.matching.clip import Clip
 from earmark.matching.evidence import Evidence
+from earmark.matching.parameters import FIT, VERIFY
 from earmark.support.arrays import Floats, Ints, Mask
 from earmark.support.jit import kernel
-
-# A song may fill only part of a long clip, so it is judged on its best stretch of 8 to 12 s.
-# Over longer ones, music that is merely alike would gather evidence too.
-_STEP_FRAMES = 32
-_STRETCH_STEPS = range(8, 13)
-# Peaks that are fewer bins apart are the same.
-SAME_BIN = 1.5
 
 
 class Verification(NamedTuple):
@@ -24,52 +18,61 @@ class Verification(NamedTuple):
     fidelity: float
     """The share of the song's peaks that are peaks of the clip too."""
     peaks: int
-    """How many of the song's peaks those two were measured on."""
+    """How many of the song's peaks `z` and `fidelity` were measured on."""
     clarity: float
     """The mean contrast of the clip's peaks: low in noise, high in a clean recording."""
     ambiguity: float
     """The spread of z over wrong offsets nearby: 1 in noise, far more for a click track."""
     score: float
-    """Like `z`, but over the whole clip, so that songs can be compared."""
+    """The evidence over the whole clip, on one scale for all songs, so that they can be ranked."""
     offset: float
-    """The alignment's, corrected by the peaks: evidence trails a plucked note by half a frame."""
+    """The offset by the peaks. The alignment's is by the evidence, which trails a plucked note."""
     explained: Mask
-    """Which of the clip's peaks are the song's."""
+    """Whether each of the clip's peaks is one of the song's."""
 
 
 def verify(clip: Clip, evidence: Evidence, alignment: Alignment) -> Verification:
     parameters = clip.parameters
     t, f, weights = alignment.expected_peaks(range(clip.frames))
     values = weights * evidence.at(t, f)
-    own = clip.peaks(parameters.density)
-    recalled, explained, lag = coincide(t, f, own.t, own.f, SAME_BIN)
-    stretch = _best_stretch(t, values) if len(clip.sections) > 1 else slice(0, len(t))
-    count, power = len(t[stretch]), float(weights[stretch] @ weights[stretch])
-    if count:
-        own = own.where((own.t >= t[stretch][0] - 1) & (own.t <= t[stretch][-1] + 1))
-    contrasts = clip.spectrogram().contrast[own.t, own.f]
+    clip_peaks = clip.peaks(parameters.density)
+    is_recalled, is_explained, lag = coincide(
+        t, f, clip_peaks.t, clip_peaks.f, VERIFY.same_peak_bins
+    )
+
+    judged = _best_stretch(t, values) if len(clip.sections) > 1 else slice(0, len(t))
+    t, f, weights = t[judged], f[judged], weights[judged]
+    power = float(weights @ weights)
+    if len(t):
+        clip_peaks = clip_peaks.where((clip_peaks.t >= t[0] - 1) & (clip_peaks.t <= t[-1] + 1))
+    contrasts = clip.spectrogram().contrast[clip_peaks.t, clip_peaks.f]
     usual_count = clip.frames * parameters.frame_seconds * parameters.density.peaks_per_second
     return Verification(
-        z=z_score(float(values[stretch].sum()), power),
-        fidelity=int(recalled[stretch].sum()) / max(count, 1),
-        peaks=count,
+        z=z_score(float(values[judged].sum()), power),
+        fidelity=int(is_recalled[judged].sum()) / max(len(t), 1),
+        peaks=len(t),
         clarity=float(contrasts.sum()) / max(len(contrasts), 1),
-        ambiguity=z_score(spread(evidence, t[stretch], f[stretch], weights[stretch]), power),
+        ambiguity=z_score(spread_at_wrong_offsets(evidence, t, f, weights), power),
         score=z_score(float(values.sum()), round(usual_count)),
         offset=alignment.offset - lag * alignment.tempo,
-        explained=explained,
+        explained=is_explained,
     )
 
 
 def _best_stretch(t: Floats, values: Floats) -> slice:
+    """Return which of a song's peaks lie in the stretch of 8 to 12 s that has the highest z."""
     if not len(t):
         return slice(0, 0)
-    edges = np.searchsorted(t, np.arange(t[0], t[-1] + _STEP_FRAMES + 1, _STEP_FRAMES))
+    step = VERIFY.stretch_step_frames
+    lengths = np.arange(VERIFY.shortest_stretch_steps, VERIFY.longest_stretch_steps + 1)
+    first_peak_of_step = np.searchsorted(t, np.arange(t[0], t[-1] + step + 1, step))
+    last_step = len(first_peak_of_step) - 1
+    # There is a row for each step at which a stretch may start, and a column for each length.
+    first_steps = np.arange(max(1, last_step + 1 - lengths[0]))[:, None]
+    starts = first_peak_of_step[first_steps]
+    stops = first_peak_of_step[np.minimum(first_steps + lengths, last_step)]
     totals = np.concatenate([[0], np.cumsum(values)])
-    first_steps = np.arange(max(1, len(edges) - _STRETCH_STEPS.start))[:, None]
-    starts = edges[first_steps]
-    stops = edges[np.minimum(first_steps + _STRETCH_STEPS, len(edges) - 1)]
-    z = (totals[stops] - totals[starts]) / np.sqrt(stops - starts + 10)
+    z = (totals[stops] - totals[starts]) / np.sqrt(stops - starts + FIT.damping_power)
     row, column = np.unravel_index(z.argmax(), z.shape)
     return slice(starts[row, 0], stops[row, column])
 
@@ -78,17 +81,33 @@ def _best_stretch(t: Floats, values: Floats) -> slice:
 def coincide(
     t: Floats, f: Floats, other_t: Ints, other_f: Ints, bins: float
 ) -> tuple[Mask, Mask, float]:
-    """For two lists of peaks in order of time, which of each has a neighbour in the other,
-    and how much later the other's are on average."""
-    near, other_near = np.zeros(len(t), np.bool_), np.zeros(len(other_t), np.bool_)
-    first, pairs, lag = 0, 0, 0.0
+    """Find the peaks that two lists have in common.
+
+    Args:
+        t, f: The one list's frames, ascending, and its bins: floats of shape (peaks,).
+        other_t, other_f: The other list's: int32 of shape (other peaks,).
+        bins: Two peaks are the same if they lie less than this many bins apart, and within
+            `VERIFY.same_peak_frames`.
+
+    Returns:
+        Whether each peak of the one list is in the other; the same for the other list; and by how
+        many frames the other's come later, on average.
+    """
+    is_shared = np.zeros(len(t), np.bool_)
+    other_is_shared = np.zeros(len(other_t), np.bool_)
+    first_nearby = 0
+    pair_count = 0
+    total_lag = 0.0
     for i in range(len(t)):
-        while first < len(other_t) and other_t[first] <= t[i] - 1.5:
-            first += 1
-        for j in range(first, len(other_t)):
-            if other_t[j] > t[i] + 1.5:
+        while (
+            first_nearby < len(other_t) and other_t[first_nearby] <= t[i] - VERIFY.same_peak_frames
+        ):
+            first_nearby += 1
+        for j in range(first_nearby, len(other_t)):
+            if other_t[j] > t[i] + VERIFY.same_peak_frames:
                 break
             if abs(other_f[j] - f[i]) < bins:
-                near[i] = other_near[j] = True
-                pairs, lag = pairs + 1, lag + other_t[j] - t[i]
-    return near, other_near, lag / max(pairs, 1)
+                is_shared[i] = other_is_shared[j] = True
+                pair_count += 1
+                total_lag = total_lag + other_t[j] - t[i]
+    return is_shared, other_is_shared, total_lag / max(pair_count, 1)

@@ -6,6 +6,7 @@ from typing import Protocol
 from pydantic import Field
 
 from earmark.models.base import Record
+from earmark.support.intervals import Interval
 
 # Neighbours may overlap this much of a song's start and end.
 EDGE_SECONDS = 1
@@ -16,8 +17,8 @@ class SongRange(Record):
     song_end_seconds: float = Field(examples=[13.5])
 
 
-def song_ranges(pairs: Iterable[tuple[float, float]]) -> list[SongRange]:
-    return [SongRange(song_start_seconds=start, song_end_seconds=end) for start, end in pairs]
+def song_ranges(seconds: Iterable[Interval[float]]) -> list[SongRange]:
+    return [SongRange(song_start_seconds=start, song_end_seconds=end) for start, end in seconds]
 
 
 def only_at_the_edges(differences: Iterable[SongRange], song_seconds: float) -> bool:

@@ -7,6 +7,7 @@ from pydantic import ConfigDict, Field, model_validator
 
 from earmark.models.base import Input
 from earmark.models.plays import Time
+from earmark.support.intervals import Interval
 
 KEPT_RATE = 16_000
 MAX_HEARD_SECONDS = 4 * 3600
@@ -26,12 +27,11 @@ class AudioPeriod(Input):
 
     @model_validator(mode="after")
     def _runs_forward(self) -> Self:
-        start, end = self.bounds()
-        if end <= start:
+        if not self.bounds():
             raise ValueError("from must be before to")
         return self
 
-    def bounds(self) -> tuple[float, float]:
-        """As Unix times."""
+    def bounds(self) -> Interval[float]:
+        """Return the period as Unix times."""
         start, end = (x.replace(tzinfo=x.tzinfo or UTC).timestamp() for x in (self.start, self.end))
-        return start, end
+        return Interval(start, end)

@@ -7,6 +7,7 @@ from pydantic import Field
 from earmark.models.base import DEFAULT_PAGE_SIZE, AudioOptions, Moment, PageSize, Record
 from earmark.models.plays import Period
 from earmark.models.scans import ProgressEvent
+from earmark.support.intervals import Interval
 from earmark.support.tables import csv_text
 
 MIN_REPEAT_SECONDS = 2.0
@@ -79,9 +80,9 @@ class AiredRepeatQuery(Period):
     limit: PageSize = DEFAULT_PAGE_SIZE
     cursor: Annotated[str, Field(pattern=r"^([0-9]{1,9}_[0-9]{1,18})?$")] | None = None
 
-    def bounds_ms(self) -> range:
+    def bounds_ms(self) -> Interval[int]:
         start, end = self.bounds()
-        return range(round(1000 * (start or 0)), 2**62 if end is None else round(1000 * end))
+        return Interval(round(1000 * (start or 0)), 2**62 if end is None else round(1000 * end))
 
 
 class Airing(Record):

@@ -17,9 +17,13 @@ from earmark.support.tables import csv_text
 from earmark.support.text import one_line
 
 UNKNOWN = "ID"
-# YouTube's rules for chapters. A shorter gap is no track either.
-_SHORTEST_SECONDS, FEWEST_CHAPTERS = 10, 3
+# YouTube wants chapters of at least this length, and a shorter gap is no track either.
+_SHORTEST_SECONDS = 10
+# YouTube shows no chapters if there are fewer.
+FEWEST_CHAPTERS = 3
+# A song that starts again within this time is still one track.
 _LONGEST_BREAK_SECONDS = 30
+# A cue sheet divides a second into this many frames, as a CD does.
 _CUE_FRAMES = 75
 _CUE_TYPES = {".mp3": "MP3", ".aif": "AIFF", ".aiff": "AIFF"}
 
@@ -36,7 +40,7 @@ class Track:
     start: float
     end: float
     songs: list[Song]
-    """Rivals, or songs that play together. None in an unknown stretch."""
+    """There are several for rivals or songs that play together, and none if it is unknown."""
 
     @property
     def name(self) -> str:
@@ -68,7 +72,7 @@ def as_chapters(scan: Scan) -> str:
 
 
 def as_text(scan: Scan) -> str:
-    """An entry that is too short for a chapter shares its neighbour's line."""
+    """Return a line for each track, as YouTube reads them. A short one shares its neighbour's."""
     lines: list[Track] = []
     for track in tracks_of(scan):
         if lines and min(map(_whole_seconds, (lines[-1], track))) < _SHORTEST_SECONDS:
@@ -95,7 +99,7 @@ def as_cue_sheet(scan: Scan, file_name: str | None) -> str:
 
 
 def _played(scan: Scan) -> list[Track]:
-    """A track that starts again is one, and so are those that lie within each other."""
+    """Return the known tracks. A song that starts again is one, and so is one within another."""
     tracks: list[Track] = []
     # An untagged copy's title is only its file's name.
     tagged = {x.song.id for x in scan.segments if x.song.artist}
@@ -131,7 +135,7 @@ def _timestamp(seconds: float) -> str:
 
 
 def _quoted(text: str) -> str:
-    """The format has no escape, so straight quotation marks become curly ones."""
+    """Quote text for a cue sheet. That has no escape, so straight quotation marks become curly."""
     curly = re.sub(r'(?<![^\s(\[])"', "\u201c", one_line(text)).replace('"', "\u201d")
     return f'"{curly} "' if curly.endswith("\\") else f'"{curly}"'
 

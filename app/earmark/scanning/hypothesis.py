@@ -1,4 +1,7 @@
-"""One way in which a song may lie over a stream, and the evidence for it in each cell."""
+"""One way in which a song may lie over a stream, and the evidence for it in each cell.
+
+Cells are numbered from the stream's start, and a *span* is a range of those numbers.
+"""
 
 from math import ceil
 from typing import NamedTuple
@@ -8,122 +11,132 @@ import numpy as np
 from earmark.index.segment import SongPeaks
 from earmark.matching.evidence import Evidence
 from earmark.matching.search import Finding
-from earmark.scanning.steering import (
-    CELL_FRAMES,
-    Cell,
-    Overlay,
-    Position,
-    Steering,
-    StreamPeaks,
-    follow,
-)
-
-_SAME = Position(song_frame=3, tempo=0.02, pitch=0.006)
-_ANCHOR_FRAMES = 64
-# How far a song may stray within one window.
-_STRAY_FRAMES = 256
-# With this share of another's evidence, it is the same music, repeated within the song.
-_COMPARABLE = 0.75
-# The share of a song's peaks that may be absent where it fits perfectly.
-_NEGLIGIBLE = 0.03
+from earmark.scanning.parameters import CELL_FRAMES, HYPOTHESES
+from earmark.scanning.steering import Cell, Overlay, Position, Steering, StreamPeaks, follow
+from earmark.support.intervals import Interval
 
 
 class EvidenceWindow(NamedTuple):
-    """What is kept of a searched window, for following a song back from where it was found."""
+    """What is kept of a searched window, for following songs through it."""
 
     evidence: Evidence
     stream: StreamPeaks
     first_frame: int
+    """The stream's frame at which the window starts."""
     frames: int
     core: range
+    """The stream's frames that this window answers for. The rest of it is context."""
 
     @property
     def span(self) -> range:
-        """The cells of its core."""
+        """The cells of the window's core."""
         return range(self.core.start // CELL_FRAMES, ceil(self.core.stop / CELL_FRAMES))
 
 
 class Hypothesis:
+    """A song at one place and speed, which is steered along the stream."""
+
     def __init__(self, finding: Finding, window: EvidenceWindow, song_peaks: SongPeaks) -> None:
-        """It is ready to follow the window after `window`."""
-        self.finding, self.found_at = finding, window.first_frame
-        self.song_peaks, t = song_peaks, song_peaks.t
-        self.sound = (
-            range(int(t[0]), int(t[-1]) + 1) if len(t) else range(finding.alignment.song.frames)
-        )
-        """The song's frames, from its first peak through its last."""
-        self.cells: dict[int, Cell] = {}
-        """Those outside the song are absent."""
+        """Start from what a search of `window` found, ready to follow the window after it."""
+        self.finding = finding
+        self.found_at = window.first_frame
+        """The stream's frame from which the finding's alignment counts."""
+        self.song_peaks = song_peaks
+        self.sound = _sound_of(song_peaks, finding.alignment.song.frames)
+        """The song's frames from its first peak through its last."""
         self.lag = finding.check.offset - finding.alignment.offset
-        # The finding's speed may hold for only a moment, so start where it fits best.
+        """The frames by which the song's peaks lie further in it than its evidence suggests."""
+        self.cells: dict[int, Cell] = {}
+        """The measured cells, by their numbers. Those that lie outside the song are left out."""
+
+        # The finding's speed may hold for only a moment. So start where it fits best, and steer
+        # from there to the core's end, which lies behind if that moment is in the context after it.
         anchor = (window.first_frame + _best_moment(finding, window)) // CELL_FRAMES
-        _, offset, tempo, pitch = finding.alignment
-        middle = (anchor + 0.5) * CELL_FRAMES - window.first_frame
-        at_anchor = Steering(Position(offset + middle * tempo, tempo, pitch))
-        onward = range(anchor, window.span.stop, 1 if anchor <= window.span.stop else -1)
-        self._steering = self._steer(window, onward, at_anchor)
-        self.cells.clear()
+        _, _, tempo, pitch = finding.alignment
+        song_frame = finding.alignment.song_frame((anchor + 0.5) * CELL_FRAMES - window.first_frame)
+        to_the_end = range(anchor, window.span.stop, 1 if anchor <= window.span.stop else -1)
+        at_anchor = Steering(Position(song_frame, tempo, pitch))
+        self._steering = self._steer(window, to_the_end, at_anchor)
+        self.cells.clear()  # `follow_back` measures them again.
 
     def follow(self, window: EvidenceWindow) -> None:
+        """Go on through the stream's next window."""
         self._steering = self._steer(window, window.span, self._steering)
 
     def follow_back(self, windows: list[EvidenceWindow]) -> None:
+        """Go backwards through the given windows, the last of which is the latest."""
         song_frame, tempo, pitch = self._steering.position
         steering = Steering(Position(song_frame - CELL_FRAMES * tempo, tempo, pitch))
         for window in reversed(windows):
             steering = self._steer(window, window.span[::-1], steering)
 
     def agrees_with(self, other: "Hypothesis") -> bool:
-        apart = np.abs(np.subtract(self._steering.position, other._steering.position))
-        return bool(np.all(apart < _SAME))
+        """Return whether both are now at the same place in the song, and at the same speed."""
+        ours, theirs = self._steering.position, other._steering.position
+        return (
+            abs(ours.song_frame - theirs.song_frame) < HYPOTHESES.same_frames
+            and abs(ours.tempo - theirs.tempo) < HYPOTHESES.same_tempo
+            and abs(ours.pitch - theirs.pitch) < HYPOTHESES.same_pitch
+        )
 
     def meets(self, other: "Hypothesis", cell: int) -> bool:
-        """Whether both are at one place in the song then. Those that skip can run together."""
+        """Return whether both are at one place in that cell, as two may be after a skip."""
         ours, theirs = self.cells.get(cell), other.cells.get(cell)
         if ours is None or theirs is None:
             return False
-        return abs(ours.song_frame - theirs.song_frame) < _SAME.song_frame
+        return abs(ours.song_frame - theirs.song_frame) < HYPOTHESES.same_frames
 
     def song_frame(self, cell: int, share: float) -> float:
-        """Where in the song it is, that share of the way through the cell."""
-        seen = self.cells[cell]
-        return seen.song_frame + self.lag + (share - 0.5) * CELL_FRAMES * seen.tempo
+        """Return the song's frame that plays that share of the way through a cell."""
+        measured = self.cells[cell]
+        return measured.song_frame + self.lag + (share - 0.5) * CELL_FRAMES * measured.tempo
 
     def evidence(self, span: range) -> float:
         return sum(self.cells[cell].evidence for cell in span if cell in self.cells)
 
     def covers(self, span: range) -> bool:
-        """Whether it lies within its song at both ends."""
+        """Return whether both ends of a span lie within the song, by this hypothesis."""
         return span.start in self.cells and span.stop - 1 in self.cells
 
-    def is_comparable(self, rival: "Hypothesis", span: range) -> bool:
-        ours, theirs = self.evidence(span), rival.evidence(span)
+    def fits_as_well_as(self, other: "Hypothesis", span: range) -> bool:
+        """Return whether this explains a span about as well, as a repeat within the song does."""
+        ours, theirs = self.evidence(span), other.evidence(span)
         if not self.covers(span) or min(ours, theirs) <= 0:
             return False
         # A sparse intro or outro has clearer peaks, and so more evidence than the true place.
         cells = [self.cells[cell] for cell in span if cell in self.cells]
-        is_all_there = sum(x.absent for x in cells) < _NEGLIGIBLE * sum(x.weight for x in cells)
-        return ours >= _COMPARABLE * theirs or is_all_there
+        absent = sum(cell.absent for cell in cells)
+        is_all_there = absent < HYPOTHESES.negligible_absence * sum(cell.weight for cell in cells)
+        return ours >= HYPOTHESES.comparable_share * theirs or is_all_there
 
     def _steer(self, window: EvidenceWindow, span: range, steering: Steering) -> Steering:
-        here = round(steering.position.song_frame)
-        reach = round(window.frames * steering.position.tempo) + _STRAY_FRAMES
-        peaks = self.finding.alignment.song.peaks_between(here - reach, here + reach)
+        """Measure a span's cells, in its own direction, and return the state after the last."""
+        song_frame = round(steering.position.song_frame)
+        reach = round(window.frames * steering.position.tempo) + HYPOTHESES.stray_frames
+        peaks = self.finding.alignment.song.peaks_between(song_frame - reach, song_frame + reach)
         t, f, weights = np.array([peaks.t, peaks.f, peaks.weights], np.float32)
         overlay = Overlay(window.evidence.values, t, f, weights, float(self.lag))
         starts = np.array(span, np.int64) * CELL_FRAMES - window.first_frame
-        cells, steering = follow(overlay, window.stream, steering, starts, span.step)
-        first, last = self.sound.start - CELL_FRAMES, self.sound.stop + CELL_FRAMES
-        self.cells |= {
-            n: x for n, x in zip(span, cells, strict=True) if first < x.song_frame < last
-        }
+        cells, steering = follow(overlay, window.stream, steering, starts, direction=span.step)
+        first, last = self.sound.widened(CELL_FRAMES)
+        for number, cell in zip(span, cells, strict=True):
+            if first < cell.song_frame < last:
+                self.cells[number] = cell
         return steering
 
 
+def _sound_of(peaks: SongPeaks, song_frames: int) -> Interval[int]:
+    if not len(peaks.t):
+        return Interval(0, song_frames)
+    return Interval(int(peaks.t[0]), int(peaks.t[-1]) + 1)
+
+
 def _best_moment(finding: Finding, window: EvidenceWindow) -> int:
+    """Return the window's frame around which a finding has the most evidence."""
     t, f, weights = finding.alignment.expected_peaks(range(window.frames))
     if not len(t):
         return window.frames // 2
     totals = np.concatenate([[0], np.cumsum(weights * window.evidence.at(t, f))])
-    starts, stops = (np.searchsorted(t, t + side * _ANCHOR_FRAMES / 2) for side in (-1, 1))
+    starts = np.searchsorted(t, t - HYPOTHESES.anchor_frames / 2)
+    stops = np.searchsorted(t, t + HYPOTHESES.anchor_frames / 2)
     return int(t[np.argmax(totals[stops] - totals[starts])])

@@ -1,4 +1,11 @@
-"""Keeping a song lined up with a stream, cell by cell, as its speed glides or pauses are cut."""
+"""Keeping a song lined up with a stream, cell by cell, as its speed glides or pauses are cut.
+
+It works like a phase-locked loop. In each cell it tries small corrections of the song's speed (a
+*bend*) and of its place (a *nudge*), and takes those that raise the evidence. Where the song is
+suddenly lost, it tries a *skip*, as an editor may have cut a pause out.
+
+Times in the stream are the frames of the current window. Times in the song are the song's frames.
+"""
 
 from typing import NamedTuple
 
@@ -8,32 +15,21 @@ from earmark.fingerprint.peaks import Peaks
 from earmark.matching.alignment import z_score
 from earmark.matching.differences import FULLY_ABSENT
 from earmark.matching.evidence import MARGIN
+from earmark.scanning.parameters import CELL_FRAMES, STEERING
 from earmark.support.arrays import Floats, Ints
 from earmark.support.jit import also_in_kernels, kernel
 
-CELL_FRAMES = 8
-
-# A clear song is steered by the 2 s around a cell. A faint one needs 12 s, and is steered gently.
-_NEAR_FRAMES, _FAR_FRAMES, _FAR_EVERY = 64, 376, 8
-_NUDGES = (-1.5, -1.0, -0.5, 0.5, 1.0, 1.5)
-_BENDS = (-0.008, -0.004, -0.002, 0.002, 0.004, 0.008)
-_SURE_Z = 5.5
-# A change must gain this much z, and this share, or a steady song would keep wobbling.
-_REAL_GAIN_Z, _REAL_GAIN_SHARE = 0.9, 0.07
-# Just after a clear stretch, the song may skip up to 1.5 s, if the next 0.8 s then fit.
-_MAX_SKIP_FRAMES, _AHEAD_FRAMES, _RECENT_CELLS = 48, 24, 8
-_LOST_Z, _SKIP_COST = 2.5, 16.0
-# One loud accident must not outweigh a second of music.
-_MAX_EVIDENCE = 4.0
-# Compression moves the peak of a held note along it.
-_SAME_FRAME, _SAME_NOTE_FRAMES = 1.5, 4.5
+# A cell's peaks each have a bit in a signed 64-bit number.
+_MAX_MARKED_PEAKS = 63
 
 
 class Position(NamedTuple):
+    """Where the song is at the middle of some cell, and at what speed."""
+
     song_frame: float
-    """At a cell's middle."""
     tempo: float
     pitch: float
+    """The stream's ratios to the song's: above 1 if the stream is faster, or higher."""
 
 
 class Steering(NamedTuple):
@@ -42,6 +38,7 @@ class Steering(NamedTuple):
     position: Position
     last_nudge: float = 0.0
     frames_since_nudge: int = 0
+    """This is negative when the song is followed backwards."""
     cells_since_clear: int = 0
 
 
@@ -49,20 +46,26 @@ class Overlay(NamedTuple):
     """The evidence in a window of the stream, and the song's peaks that may lie over it."""
 
     evidence: Floats
+    """The values of an `Evidence` with one step a frame: float32, (bins, frames + 2 * MARGIN)."""
     t: Floats
     f: Floats
     weights: Floats
+    """The song's peaks: frames (ascending), bins and weights, each float32 of shape (peaks,)."""
     lag: float
     """Evidence trails a plucked note. Its peak lies this many frames further in the song."""
 
 
 class StreamPeaks(NamedTuple):
-    """Where a window has peaks; and in its core, where it surely has none."""
+    """Where a window has peaks, and where in its core it surely has none."""
 
     peaks: Peaks
+    """The peaks that it would have as a stored song."""
     prominent: Peaks
+    """Its few strongest peaks in a voice's band."""
     absence: np.ndarray
+    """The core's `absence_map`: uint8 of shape (frames, bins)."""
     core_start: int
+    """The window's frame that the first row of `absence` is for."""
 
 
 class Cell(NamedTuple):
@@ -71,65 +74,67 @@ class Cell(NamedTuple):
     song_frame: float
     tempo: float
     pitch: float
+    """The song's `Position` at the cell's middle."""
     evidence: float
-    """The weighted sum at the song's peaks."""
+    """The weighted sum of the evidence at the song's peaks."""
     power: float
     """The sum of their weights' squares."""
     peak_count: int
+    """The number of the song's peaks."""
     matched: int
-    """A bit for each of the stream's peaks that is one of the song's."""
+    """A bit for each of the stream's peaks, which is set if it is one of the song's."""
     weight: float
+    """The total weight of the song's peaks."""
     absent: float
-    """The weight of the song's peaks, and the part of it that the stream lacks."""
+    """The part of that weight which the stream lacks."""
     prominent: int
+    """The number of the stream's prominent peaks."""
     prominent_matched: int
-    """The number of the stream's prominent peaks, and a bit for each that is the song's."""
+    """A bit for each of those, which is set if it is one of the song's."""
 
 
 @kernel
 def follow(
     overlay: Overlay, stream: StreamPeaks, steering: Steering, starts: Ints, direction: int
 ) -> tuple[list[Cell], Steering]:
-    """Steer through the cells that begin at the frames `starts`, and on to the next."""
-    cells, (position, last_nudge, frames_since_nudge, cells_since_clear) = [], steering
+    """Steer a song through some cells of a window, and measure how well it fits in each.
+
+    Args:
+        overlay: The window's evidence, and the song's peaks.
+        stream: The window's own peaks.
+        steering: The state at the first cell.
+        starts: Each cell's first frame, in the order of following: int64 of shape (cells,).
+        direction: 1 if that order is forwards in time, and -1 if backwards.
+
+    Returns:
+        A `Cell` for each of `starts`, and the state at the cell that would come next.
+    """
+    position, last_nudge, frames_since_nudge, cells_since_clear = steering
+    cells = []
     for number, start in enumerate(starts):
         middle = start + CELL_FRAMES / 2
-        is_clear, position, nudge = _steer(overlay, position, middle, _NEAR_FRAMES, 1.0)
-        if not is_clear and number % _FAR_EVERY == 0:
-            _, position, nudge = _steer(overlay, position, middle, _FAR_FRAMES, 0.25)
-        song_frame, tempo, pitch = position
+        is_clear, position, nudge = _steer(overlay, position, middle, STEERING.near_frames, 1.0)
+        if not is_clear and number % STEERING.far_every_cells == 0:
+            _, position, nudge = _steer(
+                overlay, position, middle, STEERING.far_frames, STEERING.far_bend_share
+            )
+
         # One nudge puts the song right. A second in the same direction shows a wrong tempo.
         if nudge * last_nudge > 0:
-            elapsed = np.copysign(max(abs(frames_since_nudge), _NEAR_FRAMES), frames_since_nudge)
-            tempo += 0.7 * nudge / elapsed
+            elapsed = max(abs(frames_since_nudge), STEERING.near_frames)
+            correction = STEERING.tempo_gain * nudge / np.copysign(elapsed, frames_since_nudge)
+            position = Position(position.song_frame, position.tempo + correction, position.pitch)
         if nudge:
-            last_nudge, frames_since_nudge = nudge, 0
+            last_nudge = nudge
+            frames_since_nudge = 0
+
         skip = 0
-        if cells_since_clear < _RECENT_CELLS:
-            skip = _skip(overlay, Position(song_frame, tempo, pitch), middle, direction)
-        position = Position(song_frame + skip, tempo, pitch)
-        total, power, count = _evidence(overlay, position, middle, start, start + CELL_FRAMES)
-        _, matched = _matched(overlay, position, start, stream.peaks, _SAME_FRAME)
-        prominent, own = _matched(overlay, position, start, stream.prominent, _SAME_NOTE_FRAMES)
-        weight, absent = _absent(overlay, position, start, stream)
-        total -= _SKIP_COST * (skip != 0)
-        song_frame = position.song_frame
-        cells.append(
-            Cell(
-                song_frame,
-                tempo,
-                pitch,
-                total,
-                power,
-                count,
-                matched,
-                weight,
-                absent,
-                prominent,
-                own,
-            )
-        )
-        position = _moved(position, direction * CELL_FRAMES * tempo)
+        if cells_since_clear < STEERING.recent_cells:
+            skip = _find_skip(overlay, position, middle, direction)
+        position = _moved(position, skip)
+        cells.append(_measure(overlay, stream, position, start, STEERING.skip_cost * (skip != 0)))
+
+        position = _moved(position, direction * CELL_FRAMES * position.tempo)
         frames_since_nudge += direction * CELL_FRAMES
         cells_since_clear = 0 if is_clear or skip else cells_since_clear + 1
     return cells, Steering(position, last_nudge, frames_since_nudge, cells_since_clear)
@@ -137,117 +142,185 @@ def follow(
 
 @kernel
 def _steer(
-    overlay: Overlay, position: Position, middle: float, frames: int, boldness: float
+    overlay: Overlay, position: Position, middle: float, frames: int, bend_share: float
 ) -> tuple[bool, Position, float]:
-    """Whether the song surely plays in so many frames; its corrected position; and the nudge."""
-    start, stop = _around(overlay, middle, frames)
-    best, best_nudge = position, 0.0
-    best_z = steady_z = _z(overlay, position, middle, start, stop)
-    for step in _BENDS:
-        bend = 1 + boldness * step
-        bent = Position(position.song_frame, position.tempo * bend, position.pitch * bend)
-        z = _z(overlay, bent, middle, start, stop)
-        if z > max(best_z, _really_above(steady_z)):
+    """Try each bend and then each nudge, judged by that many `frames` around the frame `middle`.
+
+    `position` is the song's at `middle`. The bends are multiplied by `bend_share`.
+
+    Return whether the song surely plays there, its corrected position, and the nudge in frames. If
+    it does not surely play, nothing is corrected.
+    """
+    start, stop = _frames_around(overlay, middle, frames)
+    best = position
+    best_z = unbent_z = _z_between(overlay, position, middle, start, stop)
+    for bend in STEERING.bends:
+        factor = 1 + bend_share * bend
+        bent = Position(position.song_frame, position.tempo * factor, position.pitch * factor)
+        z = _z_between(overlay, bent, middle, start, stop)
+        if z > max(best_z, _clearly_above(unbent_z)):
             best, best_z = bent, z
-    unmoved_z = best_z
-    for nudge in _NUDGES:
-        z = _z(overlay, _moved(best, nudge), middle, start, stop)
-        if z > max(best_z, _really_above(unmoved_z)):
+    best_nudge = 0.0
+    unnudged_z = best_z
+    for nudge in STEERING.nudges:
+        z = _z_between(overlay, _moved(best, nudge), middle, start, stop)
+        if z > max(best_z, _clearly_above(unnudged_z)):
             best_nudge, best_z = nudge, z
-    if best_z < _SURE_Z:
+    if best_z < STEERING.sure_z:
         return False, position, 0.0
     return True, _moved(best, best_nudge), best_nudge
 
 
 @kernel
-def _skip(overlay: Overlay, position: Position, middle: float, direction: int) -> int:
-    """The song's frames that were left out here, if any."""
-    start, stop = _around(overlay, middle + direction * CELL_FRAMES, _AHEAD_FRAMES)
-    if _z(overlay, position, middle, start, stop) > _LOST_Z:
+def _find_skip(overlay: Overlay, position: Position, middle: float, direction: int) -> int:
+    """Return how many of the song's frames were cut out at the frame `middle`, or 0 if none.
+
+    `position` is the song's at `middle`. Both `direction` and the result are negative when the song
+    is followed backwards.
+    """
+    next_middle = middle + direction * CELL_FRAMES
+    start, stop = _frames_around(overlay, next_middle, STEERING.ahead_frames)
+    if _z_between(overlay, position, middle, start, stop) > STEERING.lost_z:
         return 0
-    best, best_z = 0, _SURE_Z
-    for skip in range(2 * direction, _MAX_SKIP_FRAMES * direction, direction):
-        z = _z(overlay, _moved(position, skip), middle, start, stop)
+    best_skip = 0
+    best_z = STEERING.sure_z
+    for frames in range(STEERING.min_skip_frames, STEERING.max_skip_frames):
+        z = _z_between(overlay, _moved(position, direction * frames), middle, start, stop)
         if z > best_z:
-            best, best_z = skip, z
-    return best
+            best_skip, best_z = direction * frames, z
+    return best_skip
 
 
 @kernel
-def _matched(
-    overlay: Overlay, position: Position, start: int, stream: Peaks, frames: float
+def _measure(
+    overlay: Overlay, stream: StreamPeaks, position: Position, start: int, cost: float
+) -> Cell:
+    """Measure the cell that begins at the frame `start`, taking `cost` off its evidence.
+
+    `position` is the song's at the cell's middle.
+    """
+    middle = start + CELL_FRAMES / 2
+    total, power, count = _evidence_between(overlay, position, middle, start, start + CELL_FRAMES)
+    _, matched = _matched_peaks(overlay, position, start, stream.peaks, STEERING.same_peak_frames)
+    prominent, prominent_matched = _matched_peaks(
+        overlay, position, start, stream.prominent, STEERING.same_note_frames
+    )
+    weight, absent = _absent_weight(overlay, position, start, stream)
+    return Cell(
+        song_frame=position.song_frame,
+        tempo=position.tempo,
+        pitch=position.pitch,
+        evidence=total - cost,
+        power=power,
+        peak_count=count,
+        matched=matched,
+        weight=weight,
+        absent=absent,
+        prominent=prominent,
+        prominent_matched=prominent_matched,
+    )
+
+
+@kernel
+def _matched_peaks(
+    overlay: Overlay, position: Position, start: int, peaks: Peaks, reach_frames: float
 ) -> tuple[int, int]:
-    """How many of those peaks the cell has, and a bit for each that is near one of the song's."""
-    bits, reach = 0, frames * position.tempo
-    first, last = _between(stream.t, start, start + CELL_FRAMES)
-    for i in range(first, min(last, first + 63)):
-        at = position.song_frame + (stream.t[i] - start - CELL_FRAMES / 2) * position.tempo
-        for j in range(*_between(overlay.t, at - reach, at + reach)):
-            if abs(overlay.f[j] * position.pitch - stream.f[i]) < 1.5:
+    """Count a cell's `peaks`, and set a bit for each that lies near one of the song's.
+
+    The cell begins at the frame `start`, and `position` is the song's at its middle. Bit 0 is for
+    the cell's first peak. `reach_frames` says how near is near, in the stream's frames.
+    """
+    reach = reach_frames * position.tempo
+    first, stop = _indices_between(peaks.t, start, start + CELL_FRAMES)
+    bits = 0
+    for i in range(first, min(stop, first + _MAX_MARKED_PEAKS)):
+        song_frame = position.song_frame + (peaks.t[i] - start - CELL_FRAMES / 2) * position.tempo
+        for j in range(*_indices_between(overlay.t, song_frame - reach, song_frame + reach)):
+            if abs(overlay.f[j] * position.pitch - peaks.f[i]) < STEERING.same_peak_bins:
                 bits |= 1 << (i - first)
-    return last - first, bits
+    return stop - first, bits
 
 
 @kernel
-def _absent(
+def _absent_weight(
     overlay: Overlay, position: Position, start: int, stream: StreamPeaks
 ) -> tuple[float, float]:
-    (frames, bins), half = stream.absence.shape, CELL_FRAMES / 2
-    song_middle, tempo = position.song_frame + overlay.lag, position.tempo
+    """Return the weight of the song's peaks in a cell, and the part of it that the stream lacks.
+
+    The cell begins at the frame `start`, and `position` is the song's at its middle.
+    """
+    frames, bins = stream.absence.shape
+    half_cell = CELL_FRAMES / 2
+    song_middle = position.song_frame + overlay.lag
+    reach = half_cell * position.tempo
     weight = absent = 0.0
-    for peak in range(*_between(overlay.t, song_middle - half * tempo, song_middle + half * tempo)):
-        at = start + half + (overlay.t[peak] - song_middle) / tempo - stream.core_start
-        row, column = int(max(at + 0.5, 0)), int(overlay.f[peak] * position.pitch + 0.5)
+    for peak in range(*_indices_between(overlay.t, song_middle - reach, song_middle + reach)):
+        frame = start + half_cell + (overlay.t[peak] - song_middle) / position.tempo
+        row = int(max(frame - stream.core_start + 0.5, 0))
+        column = int(overlay.f[peak] * position.pitch + 0.5)
         if row < frames and column < bins:
             weight += overlay.weights[peak]
             absent += overlay.weights[peak] * stream.absence[row, column] / FULLY_ABSENT
     return weight, absent
 
 
-@also_in_kernels
-def _between(t: Floats | Ints, start: float, stop: float) -> tuple[int, int]:
-    return int(np.searchsorted(t, start)), int(np.searchsorted(t, stop))
-
-
-@also_in_kernels
-def _moved(position: Position, frames: float) -> Position:
-    return Position(position.song_frame + frames, position.tempo, position.pitch)
-
-
-@also_in_kernels
-def _really_above(z: float) -> float:
-    return z + max(_REAL_GAIN_Z, _REAL_GAIN_SHARE * z)
-
-
 @kernel
-def _around(overlay: Overlay, middle: float, frames: int) -> tuple[float, float]:
-    """So many frames around `middle`, or as near to that as the evidence reaches."""
+def _frames_around(overlay: Overlay, middle: float, frames: int) -> tuple[float, float]:
+    """Return the start and stop of that many frames around `middle`, moved to fit the window."""
     last_frame = overlay.evidence.shape[1] - 2 * MARGIN - 1
     start = max(min(middle - frames / 2, last_frame - frames), 0.0)
     return start, min(start + frames, float(last_frame))
 
 
 @kernel
-def _z(overlay: Overlay, position: Position, middle: float, start: float, stop: float) -> float:
-    total, power, _ = _evidence(overlay, position, middle, start, stop)
+def _z_between(
+    overlay: Overlay, position: Position, middle: float, start: float, stop: float
+) -> float:
+    """Return the song's z from the frame `start` up to `stop`, given its position at `middle`."""
+    total, power, _ = _evidence_between(overlay, position, middle, start, stop)
     return float(z_score(total, power))
 
 
 @kernel
-def _evidence(
+def _evidence_between(
     overlay: Overlay, position: Position, middle: float, start: float, stop: float
 ) -> tuple[float, float, int]:
-    """The total at the song's peaks that fall in those frames, their power and their number."""
-    (values, t, f, weights, _), (song_frame, tempo, pitch) = overlay, position
-    first, last = _between(
+    """Sum the evidence at the song's peaks that fall from the frame `start` up to `stop`.
+
+    `position` is the song's at the frame `middle`. The evidence is interpolated between frames.
+
+    Return the weighted sum, the sum of the weights' squares, and the number of peaks.
+    """
+    values, t, f, weights, _ = overlay
+    song_frame, tempo, pitch = position
+    first, last = _indices_between(
         t, song_frame + (start - middle) * tempo, song_frame + (stop - middle) * tempo
     )
     total = power = 0.0
     for peak in range(first, last):
-        at = middle + (t[peak] - song_frame) / tempo + MARGIN
-        row, column = int(f[peak] * pitch + 0.5), int(at)
+        exact_column = middle + (t[peak] - song_frame) / tempo + MARGIN
+        row = int(f[peak] * pitch + 0.5)
+        column = int(exact_column)
         if row < len(values) and 0 <= column < values.shape[1] - 1:
             before, after = values[row, column], values[row, column + 1]
-            total += weights[peak] * min(before + (at - column) * (after - before), _MAX_EVIDENCE)
+            value = before + (exact_column - column) * (after - before)
+            total += weights[peak] * min(value, STEERING.max_evidence)
         power += weights[peak] ** 2
     return total, power, last - first
+
+
+@also_in_kernels
+def _indices_between(t: Floats | Ints, start: float, stop: float) -> tuple[int, int]:
+    """Return the bounds of the slice of ascending `t` that lies from `start` up to `stop`."""
+    return int(np.searchsorted(t, start)), int(np.searchsorted(t, stop))
+
+
+@also_in_kernels
+def _moved(position: Position, song_frames: float) -> Position:
+    return Position(position.song_frame + song_frames, position.tempo, position.pitch)
+
+
+@also_in_kernels
+def _clearly_above(z: float) -> float:
+    """Return the z that a correction must exceed, to be taken in place of one that has `z`."""
+    return z + max(STEERING.real_gain_z, STEERING.real_gain_share * z)

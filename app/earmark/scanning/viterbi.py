@@ -1,47 +1,58 @@
 """Deciding, for each cell, whether a song is playing and by which hypothesis.
 
-A hidden Markov model: the song is absent, or by one hypothesis it is faint (under talk) or clear.
+This is a hidden Markov model, decoded by Viterbi's algorithm. In state 0 the song is absent. Each
+hypothesis then has one state for each level at which the song may be heard.
 """
 
 import numpy as np
 
+from earmark.scanning.parameters import PATH
 from earmark.support.arrays import Floats, Ints
 from earmark.support.jit import kernel
 
 ABSENT = -1
-
-# The mean evidence at a peak of a song that is barely there, faint, or clear. Its variance by
-# chance is more than 1, because the partials of one note rise and fall together.
-_LEVELS = (0.35, 0.8, 1.7)
-_VARIANCE = 2.5
-# In nats. The one for every cell keeps a play from trailing on through silence.
-_ENTRY_COST, _CHANGE_COST, _CELL_COST = 12.0, 6.0, 0.02
+"""This stands in place of a hypothesis's number where the song does not play."""
 
 
-def best_path(totals: Floats, powers: Floats, first: int) -> Ints:
-    """Each cell's hypothesis, or `ABSENT`. `first` was the one before the first cell.
+def best_path(evidence: Floats, powers: Floats, before: int) -> Ints:
+    """Return for each cell the number of the hypothesis that holds there, or `ABSENT`.
 
-    Both arrays have the shape (cells, hypotheses): a cell's evidence, and its power.
-    A total is NaN where the hypothesis lies outside its song.
+    Both arrays have the shape (cells, hypotheses), and hold those fields of each `Cell`. They are
+    NaN where a hypothesis lies outside its song. `before` is what held before the first cell.
     """
-    cells, hypotheses = totals.shape
-    gains = np.zeros((cells, 1 + len(_LEVELS) * hypotheses))
-    for state, level in enumerate(_LEVELS, 1):
-        gains[:, state :: len(_LEVELS)] = (
-            level * totals - powers * level**2 / 2
-        ) / _VARIANCE - _CELL_COST
-    hypothesis_of = np.r_[ABSENT, np.repeat(np.arange(hypotheses), len(_LEVELS))]
-    costs = np.where(hypothesis_of[:, None] == hypothesis_of, _CHANGE_COST, _ENTRY_COST)
-    costs[:, 0] = 0
+    cells, hypotheses = evidence.shape
+    level_count = len(PATH.levels)
+    gains = np.zeros((cells, 1 + level_count * hypotheses))
+    for first_state, level in enumerate(PATH.levels, 1):
+        # The log-likelihood ratio of Gaussian evidence with this mean, against a mean of 0.
+        log_ratio = (level * evidence - powers * level**2 / 2) / PATH.variance
+        gains[:, first_state::level_count] = log_ratio - PATH.cell_cost
+
+    hypothesis_of_state = np.r_[ABSENT, np.repeat(np.arange(hypotheses), level_count)]
+    keeps_hypothesis = hypothesis_of_state[:, None] == hypothesis_of_state
+    costs = np.where(keeps_hypothesis, PATH.level_change_cost, PATH.entry_cost)
+    costs[:, 0] = 0  # A song may stop at any time.
     np.fill_diagonal(costs, 0)
-    start = np.where(hypothesis_of == first, 0, -np.inf)
-    return np.asarray(hypothesis_of[_viterbi(np.nan_to_num(gains, nan=-np.inf), costs, start)])
+    start_scores = np.where(hypothesis_of_state == before, 0, -np.inf)
+    states = _viterbi(np.nan_to_num(gains, nan=-np.inf), costs, start_scores)
+    return np.asarray(hypothesis_of_state[states])
 
 
 @kernel
-def _viterbi(gains: np.ndarray, costs: np.ndarray, start: np.ndarray) -> Ints:
+def _viterbi(gains: np.ndarray, costs: np.ndarray, start_scores: np.ndarray) -> Ints:
+    """Return the series of states whose gains, less its costs, add up to the most.
+
+    Args:
+        gains: What each state gains in each cell, in nats: float64 of shape (cells, states).
+        costs: What going from the row's state to the column's costs: float64, (states, states).
+        start_scores: Each state's score before the first cell: float64 of shape (states,).
+
+    Returns:
+        Int64 of shape (cells,).
+    """
     cells, states = gains.shape
-    came_from, scores = np.zeros((cells, states), np.int64), start.copy()
+    came_from = np.zeros((cells, states), np.int64)
+    scores = start_scores.copy()
     for cell in range(cells):
         before = scores.copy()
         for state in range(states):
@@ -51,7 +62,9 @@ def _viterbi(gains: np.ndarray, costs: np.ndarray, start: np.ndarray) -> Ints:
                     best = other
             came_from[cell, state] = best
             scores[state] = before[best] - costs[best, state] + gains[cell, state]
-    path, state = np.empty(cells, np.int64), int(scores.argmax())
+    path = np.empty(cells, np.int64)
+    state = int(scores.argmax())
     for cell in range(cells - 1, -1, -1):
-        path[cell], state = state, came_from[cell, state]
+        path[cell] = state
+        state = came_from[cell, state]
     return path

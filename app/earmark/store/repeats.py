@@ -140,6 +140,6 @@ class RepeatStore:
 
 
 def _is_wanted(query: AiredRepeatQuery) -> sa.ColumnElement[Any]:
-    start_ms = query.bounds_ms()
+    time_ms = query.bounds_ms()
     on_a_stream = [airings.c.stream_id.in_(query.stream_id)] if query.stream_id else []
-    return sa.and_(airings.c.start_ms.between(start_ms.start, start_ms.stop - 1), *on_a_stream)
+    return sa.and_(airings.c.start_ms.between(time_ms.start, time_ms.stop - 1), *on_a_stream)

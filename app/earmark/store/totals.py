@@ -12,6 +12,7 @@ import sqlalchemy as sa
 from earmark.models.plays import PlayFilter
 from earmark.store.database import Database
 from earmark.store.log_tables import PlayKind, PlayRow, play_totals, plays
+from earmark.support.intervals import Interval
 
 # Every time zone's midnight falls on one.
 QUARTER_MS, _DAY_MS = 900_000, 86_400_000
@@ -57,7 +58,11 @@ def add_to_totals(connection: sa.Connection, collection_id: int, play: PlayRow, 
 
 
 def totals(
-    database: Database, collection_id: int, dimension: str, wanted: PlayFilter, time_ms: range
+    database: Database,
+    collection_id: int,
+    dimension: str,
+    wanted: PlayFilter,
+    time_ms: Interval[int],
 ) -> dict[int, Counter[str]]:
     """The counts that a report's row has, and `airtime_ms`, for each key that has any."""
     found = defaultdict[int, Counter[str]](Counter)
@@ -69,17 +74,15 @@ def totals(
 
 
 def _queries(
-    collection_id: int, dimension: str, wanted: PlayFilter, time_ms: range
+    collection_id: int, dimension: str, wanted: PlayFilter, time_ms: Interval[int]
 ) -> Iterator[sa.Select[Any]]:
     length = PERIODS_MS[dimension]
-    periods, rests = range(-(-time_ms.start // length), time_ms.stop // length), [time_ms]
+    periods = range(-(-time_ms.start // length), time_ms.stop // length)
+    rests = [time_ms]
     filters = wanted.stream_id, wanted.song_id, wanted.source, wanted.min_coverage
     is_filtered = any(filters) or wanted.exact is not None
     if periods and not is_filtered:
-        rests = [
-            range(time_ms.start, periods.start * length),
-            range(periods.stop * length, time_ms.stop),
-        ]
+        rests = time_ms.without([Interval(periods.start * length, periods.stop * length)])
         yield (
             sa.select(play_totals.c.key, *(sa.func.sum(play_totals.c[name]) for name in _SUMS))
             .filter_by(collection_id=collection_id, dimension=dimension)
@@ -94,9 +97,8 @@ def _queries(
     sums = sa.select(group, *counts, sa.func.sum(plays.c.end_ms - plays.c.start_ms)).group_by(group)
     sums = sums.where(plays.c.collection_id == collection_id, *chosen(wanted))
     for rest in rests:
-        for start in rest[::_READ_AT_ONCE_MS]:
-            last = min(start + _READ_AT_ONCE_MS, rest.stop) - 1
-            yield sums.where(plays.c.start_ms.between(start, last))
+        for part in rest.in_parts(_READ_AT_ONCE_MS):
+            yield sums.where(plays.c.start_ms.between(part.start, part.stop - 1))
 
 
 def _is_one_of(kinds: Sequence[PlayKind]) -> sa.ColumnElement[bool]:

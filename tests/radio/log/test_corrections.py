@@ -11,6 +11,7 @@ from earmark.models.plays import moment_at
 from earmark.radio.log.anchoring import Anchoring, TimedPlay
 from earmark.radio.log.writer import LogWriter
 from earmark.store.webhooks import WebhookStore
+from earmark.support.intervals import Interval
 from tests.helpers.commands import run_command
 from tests.helpers.logs import NOON, URL, detection, spans
 from tests.helpers.servers import environment
@@ -74,7 +75,7 @@ def test_only_an_offset_that_settles_a_conflict_is_taken(recorded, logged, offse
     def is_missed(airing):
         return airing.end < 1000 or airing.start > 1300
 
-    assert Anchoring(recorded, logged, (900, 1400), is_missed).offset() == offset
+    assert Anchoring(recorded, logged, Interval(900, 1400), is_missed).offset() == offset
 
 
 def test_a_scan_with_a_wrong_time_can_be_rejected_and_done_again(logged):

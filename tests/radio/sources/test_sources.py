@@ -200,4 +200,6 @@ def test_the_clock_allows_for_a_burst_a_hiccup_lost_audio_and_drift():
         clock.note(quarter / 4, arrival(quarter / 4), None)
     told = [clock.aired_at(second) for second in (0, 19, 52, 99, 102, 2900)]
     assert told == pytest.approx([1000, 1019, 1052, 1099, 1109, 3910], abs=0.2)
-    np.testing.assert_allclose(clock.periods(98, 103), [(1098, 1100), (1107, 1110)], atol=0.8)
+    np.testing.assert_allclose(
+        [*map(tuple, clock.periods(98, 103))], [(1098, 1100), (1107, 1110)], atol=0.8
+    )

@@ -14,6 +14,7 @@ from earmark import Catalog
 from earmark.errors import InvalidInputError, SongNotFoundError
 from earmark.settings import Settings
 from earmark.similarity.covers import cache as chroma_cache
+from earmark.similarity.covers.parameters import RANKING
 from tests.helpers.commands import run_command
 from tests.helpers.pieces import VERSE_SECONDS, cover_of, performance
 from tests.helpers.scores import RATE, mix, pluck
@@ -143,7 +144,9 @@ def test_each_collection_has_its_own(sqlite_catalog, sqlite_settings):
 
 
 def test_the_rough_search_keeps_the_cover(stored, monkeypatch):
-    monkeypatch.setattr("earmark.similarity.covers.search._FEWEST_TRIED", 2)
+    monkeypatch.setattr(
+        "earmark.similarity.covers.search.RANKING", RANKING._replace(fewest_tried=2)
+    )
     assert [ids(stored[0].covers(cover_of(piece))) for piece in (3, 6, 8)] == [[3], [6], [8]]
 
 

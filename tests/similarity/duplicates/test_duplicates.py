@@ -7,6 +7,7 @@ import pytest
 
 from benchmarks.degradations import change
 from earmark.audio.demo import RATE
+from earmark.similarity.duplicates.parameters import PASSAGES
 from tests.helpers.servers import READ_KEY, bearer, new_key, operations
 from tests.helpers.sounds import cut, mp3, music, silence, wav
 
@@ -65,7 +66,10 @@ def test_two_copies_of_a_loop_line_up_once(client):
 
 @pytest.mark.parametrize("most_thorough", [300, 0])
 def test_a_library_gives_groups_with_their_files(sqlite_catalog, monkeypatch, most_thorough):
-    monkeypatch.setattr("earmark.similarity.duplicates.finder._MAX_THOROUGH_SONGS", most_thorough)
+    monkeypatch.setattr(
+        "earmark.similarity.duplicates.finder.PASSAGES",
+        PASSAGES._replace(max_thorough_songs=most_thorough),
+    )
     files = {
         "/a.wav": wav(SONG),
         "/a.flac": wav(SONG, format="FLAC"),

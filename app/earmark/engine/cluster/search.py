@@ -11,8 +11,8 @@ from earmark.engine.cluster.excerpts import SongExcerpt
 from earmark.errors import SongNotFoundError
 from earmark.index.segment import SegmentSong
 from earmark.index.writing import segment_of
-from earmark.matching.ballots import FEWEST_VOTES
 from earmark.matching.budget import affordable
+from earmark.matching.parameters import VOTE
 from earmark.matching.vote import Candidate, Queries
 from earmark.store.changes import Stamp
 from earmark.store.songs import SongStore
@@ -29,10 +29,11 @@ class ClusterSearch:
     def vote(
         self,
         queries: Iterable[Queries],
+        *,
         budget: int,
         count: int,
         without: int | None = None,
-        min_votes: int = FEWEST_VOTES,
+        min_votes: int = VOTE.fewest_votes,
     ) -> list[Candidate]:
         """In two rounds, since a hash's cost is the sum of its postings in all shards."""
         queries = list(queries)

@@ -105,7 +105,9 @@ def vote(
     min_votes: int,
 ) -> list[Candidate]:
     """The queries hold only the hashes that the whole catalogue's budget affords."""
-    found = _search(shards, numbers, at).vote(queries, _NO_BUDGET, count, without, min_votes)
+    found = _search(shards, numbers, at).vote(
+        queries, budget=_NO_BUDGET, count=count, without=without, min_votes=min_votes
+    )
     extents = [(batch.start, int(t.max(initial=0))) for batch in queries for t in batch.t]
     return [SongExcerpt.into(candidate, *extents[candidate.query]) for candidate in found]
 

@@ -14,6 +14,7 @@ from earmark.models.kept import KEPT_RATE, MAX_HEARD_SECONDS
 from earmark.radio.archive.pieces import samples_of
 from earmark.store.pieces import Piece, PieceStore
 from earmark.store.streams import StreamRow
+from earmark.support.intervals import Interval, in_milliseconds
 
 if TYPE_CHECKING:
     from _typeshed import WriteableBuffer
@@ -23,23 +24,24 @@ _HEADER = struct.Struct("<4sI4s4sIHHIIHH4sI")
 _MOST_BYTES_AT_ONCE = 1 << 20
 
 
-def kept_audio(resources: Resources, stream: StreamRow, start: float, end: float) -> BinaryIO:
-    """What was not kept is silence, so that every moment has its place."""
-    if end - start > MAX_HEARD_SECONDS:
+def kept_audio(resources: Resources, stream: StreamRow, period: Interval[float]) -> BinaryIO:
+    """Return a WAV file of what a stream aired within some Unix times, with silence for any gap."""
+    if period.length > MAX_HEARD_SECONDS:
         raise InvalidInputError(f"At most {MAX_HEARD_SECONDS // 3600} hours can be heard at once.")
-    time_ms = range(round(1000 * start), round(1000 * end))
-    pieces = PieceStore(resources.database, stream.key).during(time_ms.start, time_ms.stop)
-    if not time_ms or not (pieces := [x for x in pieces if x.end_ms > 1000 * stream.kept_from]):
+    time_ms = in_milliseconds(period)
+    pieces = PieceStore(resources.database, stream.key).during(*time_ms)
+    pieces = [piece for piece in pieces if piece.end_ms > 1000 * stream.kept_from]
+    if not time_ms or not pieces:
         advice = "It may take a minute to come." if stream.keep_days else "Set its keep_days."
         raise AudioNotKeptError(f"No audio of stream {stream.id} is kept for that time. {advice}")
     return io.BufferedReader(_WavFile(resources, pieces, time_ms))
 
 
 class _WavFile(io.RawIOBase):
-    def __init__(self, resources: Resources, pieces: list[Piece], time_ms: range) -> None:
+    def __init__(self, resources: Resources, pieces: list[Piece], time_ms: Interval[int]) -> None:
         self._pieces, self._first = pieces, _SAMPLES_A_MS * time_ms.start
         self._samples_of = lru_cache(3)(partial(samples_of, resources, rate=KEPT_RATE))
-        size = 2 * _SAMPLES_A_MS * len(time_ms)
+        size = 2 * _SAMPLES_A_MS * time_ms.length
         mono_pcm = 16, 1, 1, KEPT_RATE, 2 * KEPT_RATE, 2, 16
         self._header = _HEADER.pack(b"RIFF", size + 36, b"WAVE", b"fmt ", *mono_pcm, b"data", size)
         self._size, self._position = _HEADER.size + size, 0

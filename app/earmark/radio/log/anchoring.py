@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterable, Sequence
 from statistics import median
 from typing import NamedTuple
 
+from earmark.support.intervals import Interval
+
 # A logger's clock may be this far off: more than a wrong time zone's hour.
 MAX_ERROR_SECONDS = 3900
 _SAME_SECONDS, _FINDABLE_SECONDS = 1.5, 3
@@ -40,7 +42,7 @@ class Anchoring:
         self,
         recorded: Sequence[TimedPlay],
         logged: Iterable[TimedPlay],
-        period: tuple[float, float],
+        period: Interval[float],
         is_missed: Callable[[TimedPlay], bool],
     ) -> None:
         self._recorded, self._period, self._is_missed = recorded, period, is_missed
@@ -78,9 +80,9 @@ class Anchoring:
                 fit.paired.update([airing, *partners])
             elif self._is_missed(TimedPlay(airing.song_id, began, start, end)):
                 fit.missed.add(airing)
-        start, end = (x + offset for x in self._period)
+        period = self._period.moved(offset)
         logged = (x for airings in self._logged.values() for x in airings if x not in fit.paired)
         fit.unrecorded.update(
-            x for x in logged if min(x.end, end) - max(x.start, start) > _FINDABLE_SECONDS
+            x for x in logged if period.overlap(Interval(x.start, x.end)).length > _FINDABLE_SECONDS
         )
         return fit

@@ -19,6 +19,7 @@ from earmark.store.plays import PlayStore
 from earmark.store.streams import StreamStore
 from earmark.support import clock
 from earmark.support.arrays import Floats
+from earmark.support.intervals import Interval
 
 _CLOCK_SECONDS = 60
 _UNANCHORED = (
@@ -66,12 +67,10 @@ class Backfill:
             self._database, self._songs, self._log.plays, segments, self.outdone, detection
         )
         with self._database.writing():
-            reached = 0.0
             # Where the recording is silent, the logger may have failed too: the log stays as it is.
-            for quiet_from, quiet_until in [*self._silences.take(), (length, length)]:
-                if quiet_from > reached and not missed:
-                    self._log.mend(start + reached, min(start + quiet_from, clock.now()))
-                reached = quiet_until
+            sounding = [] if missed else Interval(0.0, length).without(self._silences.take())
+            for since, until in sounding:
+                self._log.mend(start + since, min(start + until, clock.now()))
         warnings = [_UNANCHORED] if offset is None else []
         warnings += [_CONTRADICTED.format(len(missed))] if missed else []
         changes = {"clock_offset_seconds": offset, "warnings": scan.warnings + warnings}
@@ -102,7 +101,7 @@ class Backfill:
         is_missed = partial(
             self._is_missed, added_at, self._outages.during([self._stream.id], first, last)
         )
-        offset = Anchoring(recorded, logged, (start, end), is_missed).offset()
+        offset = Anchoring(recorded, logged, Interval(start, end), is_missed).offset()
         if offset is not None:
             return round(offset, 3) + 0.0, []  # Adding zero turns -0.0 into 0.0.
         return None, [

@@ -8,6 +8,7 @@ from earmark.models.plays import WHOLE_COVERAGE, Play, moment_at
 from earmark.models.scans import Segment
 from earmark.models.songs import Song
 from earmark.store.log_tables import PlayKind, PlayRow
+from earmark.support.intervals import Interval
 
 # What two clocks may differ by, and how much audio a server may repeat or skip on reconnecting.
 _CLOCK_SECONDS, _RECONNECT_SECONDS = 3, 30
@@ -61,10 +62,8 @@ def _resumes(first: Detection, second: Detection, song_seconds: float) -> bool:
 
 def adds_nothing(detection: Detection, detections: Sequence[Detection]) -> bool:
     """Whether those have heard all of it already; or most of it, and the whole song."""
-    unheard = detection.seconds
-    for other, new_seconds in _without_overlaps(detections):
-        start = max(detection.started_at, other.ended_at - new_seconds)
-        unheard -= max(min(detection.ended_at, other.ended_at) - start, 0)
+    gaps = _time_of(detection).without(map(_time_of, detections))
+    unheard = sum(gap.length for gap in gaps)
     if _coverage(detections) >= WHOLE_COVERAGE and not any(x.is_cut_off for x in detections):
         return unheard < detection.seconds / 2
     return unheard < min(1, detection.seconds / 2)
@@ -149,10 +148,10 @@ def _differences(detections: Sequence[Detection]) -> list[SongRange] | None:
     known = [x.differences for x in detections if x.differences is not None]
     if len(known) < len(detections):
         return None
-    common, *others = known
+    common, *others = ([Interval(*pair) for pair in pairs] for pairs in known)
     for other in others:
-        overlaps = ((max(a, c), min(b, d)) for a, b in common for c, d in other)
-        common = [(start, end) for start, end in overlaps if end - start > _SEAM_SECONDS]
+        overlaps = (ours.overlap(theirs) for ours in common for theirs in other)
+        common = [overlap for overlap in overlaps if overlap.length > _SEAM_SECONDS]
     return song_ranges(common)
 
 
@@ -165,7 +164,12 @@ def _is_exact(detections: Sequence[Detection], differences: list[SongRange] | No
 def _coverage(detections: Sequence[Detection]) -> float:
     if len(detections) == 1:  # A pre-roll takes no time.
         return round(min(detections[0].coverage, 1), 3)
-    covered = sum(x.coverage * new / x.seconds for x, new in _without_overlaps(detections) if new)
+    covered = 0.0
+    in_order = sorted(detections, key=lambda detection: detection.started_at)
+    for count, detection in enumerate(in_order):
+        # Each counts for the share of its time that no earlier one holds.
+        for new in _time_of(detection).without(map(_time_of, in_order[:count])):
+            covered += detection.coverage * new.length / detection.seconds
     return round(min(covered, 1), 3)
 
 
@@ -173,10 +177,5 @@ def song_began(detection: Detection) -> float:
     return detection.started_at - detection.song_start_seconds / detection.tempo_ratio
 
 
-def _without_overlaps(detections: Sequence[Detection]) -> list[tuple[Detection, float]]:
-    """Each with its last seconds that no earlier one holds."""
-    found, reached = [], 0.0
-    for detection in sorted(detections, key=lambda detection: detection.started_at):
-        found.append((detection, max(detection.ended_at - max(detection.started_at, reached), 0)))
-        reached = max(reached, detection.ended_at)
-    return found
+def _time_of(detection: Detection) -> Interval[float]:
+    return Interval(detection.started_at, detection.ended_at)

@@ -39,6 +39,7 @@ from earmark.store.song_search import matches
 from earmark.store.streams import StreamRow, StreamStore
 from earmark.store.totals import totals
 from earmark.support import clock
+from earmark.support.intervals import Interval, in_milliseconds
 
 _MAX_CHOSEN_SONGS, _NO_SONG = 20_000, 0
 _MAX_STATED = 20_000
@@ -83,9 +84,8 @@ class Airplay:
         """What aired then, as a WAV file. What was not kept is silence."""
         row, margin = self._plays.get(play_id), Margin.of(margin_seconds=margin_seconds)
         stream = StreamStore(self._database, self._collection_id).get(row.stream_id, deleted=True)
-        start, end = row.start_ms / 1000, row.end_ms / 1000
-        more = margin.margin_seconds
-        return kept_audio(self._runtime, stream, start - more, end + more)
+        period = Interval(row.start_ms / 1000, row.end_ms / 1000)
+        return kept_audio(self._runtime, stream, period.widened(margin.margin_seconds))
 
     def outages(self, **filters: Any) -> OutagePage:
         """A page of them, cut to the period, in order of their start."""
@@ -154,26 +154,26 @@ class Airplay:
             raise InvalidInputError(f"q: It chooses over {_MAX_CHOSEN_SONGS} songs. Narrow it.")
         return wanted.model_copy(update={"song_id": ids or [_NO_SONG]})
 
-    def _time_ms(self, period: Period, streams: list[StreamRow]) -> range:
+    def _time_ms(self, period: Period, streams: list[StreamRow]) -> Interval[int]:
         """By default, from the first stream or play until now."""
         moments = [clock.now(), *(stream.created_at for stream in streams)]
         moments += [ms / 1000 for ms in self._plays.span_ms() or ()]
         start, end = period.bounds()
         end = max(moments) + 0.001 if end is None else end
         start = min(*moments, end) if start is None else start
-        return range(round(1000 * start), round(1000 * max(start, end)))
+        return in_milliseconds(Interval(start, max(start, end)))
 
-    def _sums(self, query: ReportQuery, time_ms: range) -> Sums:
+    def _sums(self, query: ReportQuery, time_ms: Interval[int]) -> Sums:
         first, last = self._plays.span_ms() or (0, -1)
-        with_plays = range(max(time_ms.start, first), min(time_ms.stop, last + 1))
+        with_plays = time_ms.overlap(Interval(first, last + 1))
         dimension = "quarter" if query.by == "day" else query.by
         return totals(self._database, self._collection_id, dimension, query, with_plays)
 
-    def _outages(self, streams: list[StreamRow], time_ms: range) -> list[OutageRow]:
+    def _outages(self, streams: list[StreamRow], time_ms: Interval[int]) -> list[OutageRow]:
         account_for_unwatched(self._database, self._collection_id)
         store = OutageStore(self._database, self._collection_id)
         found = store.during([stream.id for stream in streams], time_ms.start, time_ms.stop)
-        return [cut_to(outage, time_ms.start, time_ms.stop) for outage in found]
+        return [cut_to(outage, time_ms) for outage in found]
 
 
 def _few(listing: Callable[..., PlayPage | OutagePage], filters: dict[str, Any]) -> list[Any]:

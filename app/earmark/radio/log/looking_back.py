@@ -8,7 +8,6 @@ from earmark.audio.recording import Recording
 from earmark.engine.recognizer import Recognizer
 from earmark.engine.runtime import Runtime
 from earmark.errors import SongNotFoundError
-from earmark.matching.differences import merged
 from earmark.models.detections import Detection
 from earmark.models.plays import moment_at
 from earmark.models.scans import ScanOptions, Segment, SegmentEvent
@@ -27,6 +26,7 @@ from earmark.store.plays import PlayStore
 from earmark.store.repeats import RepeatStore
 from earmark.store.streams import StreamRow, StreamStore
 from earmark.support.arrays import Floats
+from earmark.support.intervals import Interval, union
 
 _MARGIN_SECONDS = 5
 # No airing is missed for so short a gap in the kept audio.
@@ -43,14 +43,14 @@ class LookingBack:
         self._database, self._collection_id = runtime.database, jobs[0].collection_id
         self._store = store = runtime.songs(self._collection_id)
         self._searched_from: dict[str, float] = {}
-        self._songs, self._sought = (
+        self._songs, self._queries = (
             store.get_many([x.song_id for x in jobs]),
             dict[int, AiringQuery](),
         )
         self._jobs = {job.song_id: job for job in jobs}
         for song_id in list(self._songs):
             try:
-                self._sought[song_id] = AiringQuery(store.hashes(song_id), runtime.parameters)
+                self._queries[song_id] = AiringQuery(store.hashes(song_id), runtime.parameters)
             except SongNotFoundError:
                 del self._songs[song_id]
         catch_up = partial(runtime.engine.catch_up, self._collection_id)
@@ -61,12 +61,12 @@ class LookingBack:
         streams = StreamStore(self._database, self._collection_id).all()
         for stream in (x for x in streams if x.keep_days and x.deleted_at is None):
             self._searched_from[str(stream.id)] = self._kept_without_a_gap_from(stream)
-            for start, end in merged(self._periods(stream), gap=0):
-                for run in unbroken_audio(self._runtime, stream.key, start, end):
-                    self._scan(stream, run)
+            for period in union(self._periods(stream)):
+                for audio in unbroken_audio(self._runtime, stream.key, period):
+                    self._scan(stream, audio)
         return self._searched_from
 
-    def _periods(self, stream: StreamRow) -> Iterator[tuple[float, float]]:
+    def _periods(self, stream: StreamRow) -> Iterator[Interval[float]]:
         indexes = HourIndexes(self._runtime)
         for hour in PieceStore(self._database, stream.key).hours():
             self._give_way()
@@ -78,9 +78,9 @@ class LookingBack:
                 self._note_unread(stream, 3600 * (hour + 1))
             for song in songs:
                 longest = (1 + MAX_AIRING_CHANGE) * song.duration_seconds
-                for seconds in {round(x) for x in self._sought[song.id].beginnings(index)}:
+                for seconds in {round(x) for x in self._queries[song.id].beginnings(index)}:
                     if not self._is_logged(stream, song, began := 3600 * hour + seconds):
-                        yield began - _MARGIN_SECONDS, began + longest + _MARGIN_SECONDS
+                        yield Interval(began, began + longest).widened(_MARGIN_SECONDS)
 
     def _hours_to_search(self, song: Song) -> range:
         job = self._jobs[song.id]
@@ -92,18 +92,18 @@ class LookingBack:
         rows = PlayStore(self._database, self._collection_id).of_song(stream.id, song.id, *near)
         return any(row.kind is PlayKind.EXACT for row in rows)
 
-    def _scan(self, stream: StreamRow, run: UnbrokenAudio) -> None:
+    def _scan(self, stream: StreamRow, audio: UnbrokenAudio) -> None:
         def blocks() -> Iterator[Floats]:
             for block in recording:
                 self._give_way()
                 yield block
 
         def detection(segment: Segment) -> Detection:
-            session = f"look_back {run.aired_at(0):.3f} {run.seconds:.3f}"
+            session = f"look_back {audio.aired_at(0):.3f} {audio.seconds:.3f}"
             number = round(1000 * segment.start_seconds)
-            return detection_of(segment, session, number, run.aired_at, run.seconds)
+            return detection_of(segment, session, number, audio.aired_at, audio.seconds)
 
-        recording, outdone = Recording(run.blocks()), list[Segment]()
+        recording, outdone = Recording(audio.blocks()), list[Segment]()
         options = ScanOptions(max_change=MAX_AIRING_CHANGE)
         events = self._recognizer.scan(recording, blocks(), options, 1, outdone)
         found = [event.segment for event in events if isinstance(event, SegmentEvent)]
@@ -113,8 +113,8 @@ class LookingBack:
         log_segments(self._database, self._store, writer, segments, outdone, detection)
         for heard in (detection(x) for x in segments if x.exact):
             self._forget_repeats(stream, heard)
-        if not run.is_whole:
-            self._note_unread(stream, run.aired_at(run.seconds))
+        if not audio.is_whole:
+            self._note_unread(stream, audio.aired_at(audio.seconds))
 
     def _forget_repeats(self, stream: StreamRow, heard: Detection) -> None:
         """What lies within a stored song is no unknown repeat."""
@@ -128,17 +128,17 @@ class LookingBack:
         self._searched_from[key] = max(self._searched_from[key], until)
 
     def _kept_without_a_gap_from(self, stream: StreamRow) -> float:
-        """What was not heard need not be kept."""
+        """Return the Unix time since which all that a stream was heard to air has been kept."""
         until_ms = round(1000 * max(job.stored_at for job in self._jobs.values()))
         outages = OutageStore(self._database, self._collection_id).during([stream.id], 0, until_ms)
-        spans = [(x.start_ms, x.end_ms) for x in PieceStore(self._database, stream.key).all()]
-        spans += [(x.start_ms, x.end_ms) for x in outages if x.kind != "silent"]
-        reached_ms = min(until_ms, round(1000 * stream.accounted_until))
-        for start_ms, end_ms in sorted(spans, key=lambda span: -span[1]):
-            if end_ms < reached_ms - _HARMLESS_GAP_MS:
-                break
-            reached_ms = min(reached_ms, start_ms)
-        return reached_ms / 1000
+        pieces = PieceStore(self._database, stream.key).all()
+        accounted = [Interval(piece.start_ms, piece.end_ms) for piece in pieces]
+        accounted += [Interval(row.start_ms, row.end_ms) for row in outages if row.kind != "silent"]
+        latest_ms = min(until_ms, round(1000 * stream.accounted_until))
+        for start_ms, end_ms in union(accounted, gap=_HARMLESS_GAP_MS):
+            if end_ms >= latest_ms - _HARMLESS_GAP_MS:
+                return min(start_ms, latest_ms) / 1000
+        return latest_ms / 1000
 
 
 def searched_from(song: Song, job: LookBack | None, streams: Sequence[StreamRow]) -> datetime:

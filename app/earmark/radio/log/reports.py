@@ -13,6 +13,7 @@ from earmark.radio.log.writer import NOT_ADDED
 from earmark.store.outages import OutageRow
 from earmark.store.streams import StreamRow
 from earmark.store.totals import QUARTER_MS
+from earmark.support.intervals import Interval
 
 _MAX_DAYS = 4000
 
@@ -30,7 +31,7 @@ def by_song(
 
 
 def by_stream(
-    sums: Sums, outages: list[OutageRow], streams: list[StreamRow], time_ms: range
+    sums: Sums, outages: list[OutageRow], streams: list[StreamRow], time_ms: Interval[int]
 ) -> list[ReportRow]:
     own = defaultdict[int, list[OutageRow]](list)
     for outage in outages:
@@ -42,7 +43,9 @@ def by_stream(
     ]
 
 
-def by_day(sums: Sums, outages: list[OutageRow], time_ms: range, zone: ZoneInfo) -> list[ReportRow]:
+def by_day(
+    sums: Sums, outages: list[OutageRow], time_ms: Interval[int], zone: ZoneInfo
+) -> list[ReportRow]:
     first, last = (
         datetime.fromtimestamp(x / 1000, zone).date() for x in (time_ms.start, time_ms.stop - 1)
     )
@@ -57,7 +60,7 @@ def by_day(sums: Sums, outages: list[OutageRow], time_ms: range, zone: ZoneInfo)
     for outage in outages:
         first_day = bisect_right(midnights, outage.start_ms) - 1
         for n in range(first_day, bisect_right(midnights, outage.end_ms - 1)):
-            own[n].append(cut_to(outage, midnights[n], midnights[n + 1]))
+            own[n].append(cut_to(outage, Interval(midnights[n], midnights[n + 1])))
     return [_row(counts[n], unheard(own[n]), day=day) for n, day in enumerate(days[:-1])]
 
 
@@ -79,7 +82,8 @@ def unheard(outages: list[OutageRow]) -> Unheard:
     return Unheard(**{f"{kind}_seconds": ms / 1000 for kind, ms in lengths.items()})
 
 
-def cut_to(outage: OutageRow, start_ms: int, end_ms: int) -> OutageRow:
+def cut_to(outage: OutageRow, time_ms: Interval[int]) -> OutageRow:
+    start_ms, end_ms = time_ms
     if start_ms <= outage.start_ms and outage.end_ms <= end_ms:
         return outage
     return outage._replace(

@@ -1,85 +1,105 @@
-"""A collection's kept hours on one timeline. A stream's id numbers its recording."""
+"""A collection's kept hours on one timeline, on which each stream is the recording of its id."""
 
 from collections.abc import Iterator
 from functools import lru_cache
+from typing import NamedTuple
 
 from earmark.engine.resources import Resources
 from earmark.index.segment import SongPeaks
 from earmark.index.writing import segment_of
 from earmark.radio.archive.hour_indexes import HourIndexes, has_settled
 from earmark.similarity.repeats.timeline import (
+    Stretch,
     TimelineIndex,
-    peaks_on,
+    peaks_in,
     position_of,
     recording_at,
     seconds_at,
 )
 from earmark.store.pieces import HOUR_MS, LONGEST_MS, PieceStore
 from earmark.store.repeats import RepeatStore
+from earmark.support.intervals import Interval
 
-# The repeats that were dismissed or named lie on it, an hour apart. No stream has this id.
 SETTLED = 0
-# Each holds a file open.
+"""The recording on which the dismissed and the named repeats lie, an hour apart. No stream has this
+id. What links to one of them is not listed again."""
+
+# Each past hour that is at hand holds a file open.
 _OPEN_HOURS = 32
+
+
+class KeptHour(NamedTuple):
+    stream_id: int
+    hour: int
+    """Its number, counted from 1970."""
 
 
 class KeptTimeline:
     def __init__(self, resources: Resources, collection_id: int) -> None:
-        self._database, self._collection_id = resources.database, collection_id
-        self._indexes = HourIndexes(resources)
-        self._past_hour = lru_cache(_OPEN_HOURS)(self._read)
-        self._growing: dict[tuple[int, int], TimelineIndex] = {}
-        self.settled_ids, self._settled = list[int](), list[TimelineIndex]()
         self.ends_ms: dict[int, int] = {}
-        """Where each stream's kept audio ends."""
+        """The Unix time at which each stream's kept audio ends, by the stream's id."""
+        self.settled_ids: list[int] = []
+        self._database = resources.database
+        self._collection_id = collection_id
+        self._hour_indexes = HourIndexes(resources)
+        self._past_hour = lru_cache(_OPEN_HOURS)(self._read)
+        self._growing_hours: dict[KeptHour, TimelineIndex] = {}
+        self._settled: list[TimelineIndex] = []
 
     def refresh(self, stream_ids: list[int]) -> None:
-        ends_ms = {x: self.pieces(x).end_ms() for x in stream_ids}
-        self._growing = {
-            (stream_id, hour): reel
-            for (stream_id, hour), reel in self._growing.items()
-            if not has_settled(hour) and ends_ms.get(stream_id, -1) == self.ends_ms.get(stream_id)
+        """Take in those streams' new audio, and any newly settled repeats."""
+        ends_ms = {stream_id: self.pieces(stream_id).end_ms() for stream_id in stream_ids}
+        self._growing_hours = {
+            kept: index
+            for kept, index in self._growing_hours.items()
+            if not has_settled(kept.hour)
+            and ends_ms.get(kept.stream_id, -1) == self.ends_ms.get(kept.stream_id)
         }
         self.ends_ms = ends_ms
         self._past_hour.cache_clear()
         store = RepeatStore(self._database, self._collection_id)
-        if (ids := store.settled_ids()) != self.settled_ids:
-            songs = {HOUR_MS * number: x for number, x in enumerate(store.settled_hashes())}
-            self._settled = (
-                [TimelineIndex(segment_of(songs), position_of(SETTLED, 0))] if songs else []
-            )
-            self.settled_ids = ids
+        if (settled_ids := store.settled_ids()) != self.settled_ids:
+            pieces = {HOUR_MS * hour: hashes for hour, hashes in enumerate(store.settled_hashes())}
+            origin = position_of(SETTLED, 0)
+            self._settled = [TimelineIndex(segment_of(pieces), origin)] if pieces else []
+            self.settled_ids = settled_ids
 
     def pieces(self, stream_id: int) -> PieceStore:
         return PieceStore(self._database, (self._collection_id, stream_id))
 
-    def reels(self, hours: list[tuple[int, int]]) -> Iterator[TimelineIndex]:
-        """The settled repeats, and those hours, each a stream's id and its number from 1970."""
+    def indexes(self, hours: list[KeptHour]) -> Iterator[TimelineIndex]:
+        """Yield the index of the settled repeats, and then that of each hour."""
         yield from self._settled
-        yield from (self._hour(*hour) for hour in hours)
+        yield from map(self._index_of, hours)
 
-    def peaks_at(self, stretch: range) -> SongPeaks:
+    def peaks_at(self, stretch: Stretch) -> SongPeaks:
         if (stream_id := recording_at(stretch.start)) == SETTLED:
-            return peaks_on(self._settled, stretch)
-        start_ms, end_ms = ms_at(stretch.start) - LONGEST_MS, ms_at(stretch.stop)
-        hours = range(start_ms // HOUR_MS, end_ms // HOUR_MS + 1)
-        return peaks_on((self._hour(stream_id, hour) for hour in hours), stretch)
+            return peaks_in(self._settled, stretch)
+        start_ms, end_ms = time_ms_of(stretch)
+        # A piece belongs to the hour in which it starts.
+        hours = range((start_ms - LONGEST_MS) // HOUR_MS, end_ms // HOUR_MS + 1)
+        return peaks_in((self._index_of(KeptHour(stream_id, hour)) for hour in hours), stretch)
 
-    def _hour(self, stream_id: int, hour: int) -> TimelineIndex:
-        if has_settled(hour):
-            return self._past_hour(stream_id, hour)
-        if (stream_id, hour) not in self._growing:
-            self._growing[stream_id, hour] = self._read(stream_id, hour)
-        return self._growing[stream_id, hour]
+    def _index_of(self, kept: KeptHour) -> TimelineIndex:
+        if has_settled(kept.hour):
+            return self._past_hour(kept)
+        if kept not in self._growing_hours:
+            self._growing_hours[kept] = self._read(kept)
+        return self._growing_hours[kept]
 
-    def _read(self, stream_id: int, hour: int) -> TimelineIndex:
-        segment, _ = self._indexes.of_hour((self._collection_id, stream_id), hour)
-        return TimelineIndex(segment, position_of(stream_id, 3600 * hour))
+    def _read(self, kept: KeptHour) -> TimelineIndex:
+        segment, _ = self._hour_indexes.of_hour((self._collection_id, kept.stream_id), kept.hour)
+        return TimelineIndex(segment, position_of(kept.stream_id, 3600 * kept.hour))
 
 
-def stretch_of(stream_id: int, start_ms: float, end_ms: float) -> range:
-    return range(position_of(stream_id, start_ms / 1000), position_of(stream_id, end_ms / 1000))
+def stretch_of(stream_id: int, start_ms: float, end_ms: float) -> Stretch:
+    return Interval(position_of(stream_id, start_ms / 1000), position_of(stream_id, end_ms / 1000))
 
 
 def ms_at(position: int) -> int:
+    """Return the Unix time, in milliseconds, at which a position aired."""
     return round(1000 * seconds_at(position))
+
+
+def time_ms_of(stretch: Stretch) -> Interval[int]:
+    return Interval(ms_at(stretch.start), ms_at(stretch.stop))

@@ -5,6 +5,8 @@ from bisect import bisect_left
 from itertools import pairwise
 from typing import NamedTuple
 
+from earmark.support.intervals import Interval
+
 # A burst on connecting, or the catching up after a stall, is over within this.
 _LOOK_AHEAD_SECONDS = 10
 # Arrivals that are closer than this share a mark.
@@ -53,12 +55,12 @@ class AirClock:
         until = marks[0].arrived + _LOOK_AHEAD_SECONDS
         return position + min(mark.arrival_offset for mark in marks if mark.arrived <= until)
 
-    def periods(self, start: float, end: float) -> list[tuple[float, float]]:
+    def periods(self, start: float, end: float) -> list[Interval[float]]:
         """When the audio between those positions aired: several, if some was lost."""
         with self._lock:
             marks = self._marks[self._index(start) : self._index(end)]
         between = [mark.position for mark in marks if mark.position > start]
-        found: list[tuple[float, float]] = []
+        found: list[Interval[float]] = []
         for first, last in pairwise([start, *between, end]):
             until = self.aired_at(last)
             since = until - (last - first)
@@ -67,7 +69,7 @@ class AirClock:
                 if since - earlier_until < _LEAST_LOSS_SECONDS:
                     since = min(earlier_since, since)
                     found.pop()
-            found.append((since, until))
+            found.append(Interval(since, until))
         return found
 
     def forget_before(self, position: float) -> None:

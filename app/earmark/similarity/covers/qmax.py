@@ -1,129 +1,182 @@
-"""Lining two songs' pitch classes up: Serrà's Qmax, on their cross recurrence plot.
+"""Scoring how long two songs' harmonies run alike: the Qmax of Serrà, Serra and Andrzejak.
 
-A song here has the shape (12, frames). Similarities are bytes, of which vectors hold the most.
+Each moment of one song is compared with each of the other. The pairs that are among each other's
+nearest are *marked*, which gives a cross recurrence plot. A cover shows in it as a long diagonal of
+marks, and dynamic programming finds the best such *path*, as Smith and Waterman's alignment does.
+
+A *song* here is float32 of shape (12, frames), with unit frames, as `by_class` returns it. A
+*similarity* is a cosine times `IDENTICAL`, as int8, since vector instructions take the most bytes.
 """
 
 import numpy as np
 
+from earmark.similarity.covers.parameters import QMAX
 from earmark.support.arrays import Floats, Ints
 from earmark.support.jit import kernel
 
-# 6 s are compared at a time. A rough search takes them in steps of 2 s.
-STACK, POOL = 12, 4
-# The similarity of a cosine of 1.
 IDENTICAL = 127
-# A step gains 1 on a mark and loses 0.6 off one, here in fifths.
-MARK, _GAP = 5, -3
-# A pair is marked if each is among the other's nearest tenth.
-_ONE_IN = 10
-_KEYS_TRIED = 2
-# Longer songs have longer paths by chance.
-CHANCE_GROWTH = 0.35
+"""The similarity that stands for a cosine of 1."""
+
+# A path's step may come from two rows or two columns back, so its scores have this many more.
+_BORDER = 2
 
 
 @kernel
-def best_try(
-    tempi: tuple[Floats, ...], weights: Floats, other: Floats, stack: int
+def best_qmax(
+    at_tempos: tuple[Floats, ...], weights: Floats, other: Floats
 ) -> tuple[float, int, int]:
-    """Of one song at several tempi, in the likeliest keys: the score, which tempo, and the key."""
+    """Compare two songs at several tempos and in the likeliest keys, and return the best try.
+
+    Args:
+        at_tempos: One song at each tempo, with its own in the middle.
+        weights: The factor for each tempo's score: float32 of shape (tempos,).
+        other: The other song.
+
+    Returns:
+        The score, which is divided by what chance gives songs of these lengths; the index of the
+        tempo; and the semitones, from 0 to 11, by which `other` lies higher.
+    """
     best = 0.0, 0, 0
-    for semitones in _likeliest_keys(tempi[len(tempi) // 2], other):
-        for number, one in enumerate(tempi):
-            marks = most_marks(similarities(one, other, semitones, stack))
-            chance = max(one.shape[1] * other.shape[1], 1) ** CHANCE_GROWTH
-            if weights[number] * marks / chance > best[0]:
-                best = weights[number] * marks / chance, number, semitones
+    for semitones in _likeliest_keys(at_tempos[len(at_tempos) // 2], other):
+        for index, song in enumerate(at_tempos):
+            marks = qmax(similarities(song, other, semitones, QMAX.stack_frames))
+            by_chance = max(song.shape[1] * other.shape[1], 1) ** QMAX.chance_growth
+            score = weights[index] * marks / by_chance
+            if score > best[0]:
+                best = score, index, semitones
     return best
 
 
 @kernel
-def rough_scores(sought: Floats, frames: Ints, starts: Ints) -> Floats:
-    """Like `best_try`, for the chroma of many songs that lie end to end.
+def rough_scores(query: Floats, frames: Ints, starts: Ints) -> Floats:
+    """Score many songs against one, on pooled frames. The result is float32 of shape (songs,).
 
-    `sought` is pooled, and has its tempi in a row, as vector instructions need long rows.
+    Args:
+        query: A pooled song, at several tempos end to end, as vector instructions need long rows.
+        frames: The other songs' chroma, end to end: int8 of shape (frames, 12).
+        starts: The row at which each of them starts, and the end of the last: int64, (songs + 1,).
     """
     scores = np.zeros(len(starts) - 1, np.float32)
-    for song in range(len(scores)):
-        other = pooled(frames[starts[song] : starts[song + 1]])
-        for semitones in _likeliest_keys(other, sought):
-            marks = most_marks(similarities(other, sought, semitones, STACK // POOL))
-            scores[song] = max(scores[song], marks / max(other.shape[1], 1) ** CHANCE_GROWTH)
+    stack = QMAX.stack_frames // QMAX.pooled_frames
+    for index in range(len(scores)):
+        song = pooled(frames[starts[index] : starts[index + 1]])
+        by_chance = max(song.shape[1], 1) ** QMAX.chance_growth
+        for semitones in _likeliest_keys(song, query):
+            marks = qmax(similarities(song, query, semitones, stack))
+            scores[index] = max(scores[index], marks / by_chance)
     return scores
 
 
 @kernel
 def pooled(chroma: np.ndarray) -> Floats:
-    """A song, with `POOL` frames of its chroma as one."""
-    found, total = np.empty((12, len(chroma) // POOL), np.float32), np.empty(12, np.float32)
-    for frame in range(found.shape[1]):
+    """Return a song in which each `QMAX.pooled_frames` frames of some chroma are summed into one.
+
+    `chroma` is int8 or float32 of shape (frames, 12). Frames that are left over are dropped.
+    """
+    song = np.empty((12, len(chroma) // QMAX.pooled_frames), np.float32)
+    sums = np.empty(12, np.float32)
+    for frame in range(song.shape[1]):
+        first = QMAX.pooled_frames * frame
         power = np.float32(1e-6)
         for pitch in range(12):
-            total[pitch] = 0
-            for part in range(POOL * frame, POOL * frame + POOL):
-                total[pitch] += chroma[part, pitch]
-            power += total[pitch] * total[pitch]
+            sums[pitch] = 0
+            for row in range(first, first + QMAX.pooled_frames):
+                sums[pitch] += chroma[row, pitch]
+            power += sums[pitch] * sums[pitch]
         for pitch in range(12):
-            found[pitch, frame] = total[pitch] / np.sqrt(power)
-    return found
+            song[pitch, frame] = sums[pitch] / np.sqrt(power)
+    return song
 
 
 @kernel
-def similarities(one: Floats, other: Floats, semitones: int, stack: int) -> Ints:
-    """The mean cosine of `stack` frames in a row from each pair, if `other` is so much higher."""
-    rows, columns = one.shape[1], other.shape[1]
+def similarities(song: Floats, other: Floats, semitones: int, stack: int) -> Ints:
+    """Return the mean similarity of `stack` frames in a row, from each pair of two songs' frames.
+
+    `other` is taken to lie that many `semitones` higher. The result is int8, with a row for each
+    frame of `song` and a column for each of `other`, but for the last `stack - 1` of both.
+    """
+    rows, columns = song.shape[1], other.shape[1]
     means = np.empty((max(rows - stack + 1, 0), max(columns - stack + 1, 0)), np.int8)
-    # Sums along the diagonals, for the last few rows.
-    sums, scale = np.zeros((stack + 1, columns + 1), np.float32), np.float32(IDENTICAL / stack)
+    scale = np.float32(IDENTICAL / stack)
+    # A ring of the latest rows' running sums of cosines, along the diagonals. The sum over a stack
+    # is the difference between two of them.
+    sums = np.zeros((stack + 1, columns + 1), np.float32)
     for i in range(rows):
-        row, before = sums[(i + 1) % len(sums), 1:], sums[i % len(sums)]
+        row = sums[(i + 1) % len(sums), 1:]
+        row_before = sums[i % len(sums)]
+        # Four pitch classes go at a time, so that the row is loaded and stored only three times.
         for pitch in range(0, 12, 4):
-            a, b, c, d = one[pitch, i], one[pitch + 1, i], one[pitch + 2, i], one[pitch + 3, i]
-            w, x = other[(pitch + semitones) % 12], other[(pitch + semitones + 1) % 12]
-            y, z = other[(pitch + semitones + 2) % 12], other[(pitch + semitones + 3) % 12]
+            a, b, c, d = song[pitch, i], song[pitch + 1, i], song[pitch + 2, i], song[pitch + 3, i]
+            other_a = other[(pitch + semitones) % 12]
+            other_b = other[(pitch + semitones + 1) % 12]
+            other_c = other[(pitch + semitones + 2) % 12]
+            other_d = other[(pitch + semitones + 3) % 12]
             if pitch == 0:
                 for j in range(columns):
-                    row[j] = before[j] + a * w[j] + b * x[j] + c * y[j] + d * z[j]
+                    row[j] = (
+                        row_before[j]
+                        + a * other_a[j]
+                        + b * other_b[j]
+                        + c * other_c[j]
+                        + d * other_d[j]
+                    )
             else:
                 for j in range(columns):
-                    row[j] += a * w[j] + b * x[j] + c * y[j] + d * z[j]
+                    row[j] += a * other_a[j] + b * other_b[j] + c * other_c[j] + d * other_d[j]
         if i + 1 >= stack:
-            own, last, first = means[i + 1 - stack], row[stack - 1 :], sums[(i + 2) % len(sums)]
-            for j in range(len(own)):
-                own[j] = np.int32(scale * (last[j] - first[j]))
+            result = means[i + 1 - stack]
+            at_stacks_end = row[stack - 1 :]
+            before_stack = sums[(i + 2) % len(sums)]
+            for j in range(len(result)):
+                result[j] = np.int32(scale * (at_stacks_end[j] - before_stack[j]))
     return means
 
 
 @kernel
-def most_marks(similarity: Ints) -> float:
-    """The score of the best path."""
-    return float(_path_scores(similarity, 3)[0] / MARK)
+def qmax(similarity: Ints) -> float:
+    """Return the best path's score, in marks. `similarity` is int8 of shape (rows, columns)."""
+    best, _ = _path_scores(similarity, _BORDER + 1)
+    return float(best / QMAX.mark_gain)
 
 
 def best_path(similarity: Ints) -> Ints:
-    """Shape (2, steps): its rows, and its columns."""
-    _, scores = _path_scores(similarity, len(similarity) + 2)
-    steps, (i, j) = [], map(int, np.unravel_index(scores.argmax(), scores.shape))
+    """Return the rows and the columns of the best path, as int32 of shape (2, steps)."""
+    _, scores = _path_scores(similarity, len(similarity) + _BORDER)
+    i, j = map(int, np.unravel_index(scores.argmax(), scores.shape))
+    steps = []
     while scores[i, j] > 0:
-        steps.append((i - 2, j - 2))
+        steps.append((i - _BORDER, j - _BORDER))
         i, j = max([(i - 1, j - 1), (i - 2, j - 1), (i - 1, j - 2)], key=scores.__getitem__)
     return np.array(steps[::-1], np.int32).reshape(-1, 2).T
 
 
 @kernel
 def _path_scores(similarity: Ints, kept_rows: int) -> tuple[int, Ints]:
-    """The best; and for each pair that of the best path to it, behind two rows and columns."""
-    row_least, column_least = _thresholds(similarity)
+    """Return the highest score of any path, and the score of the best path that ends at each pair.
+
+    `similarity` is int8 of shape (rows, columns). The scores are int16 of shape (kept_rows,
+    columns + 2), behind a border of two rows and columns. Their rows form a ring, so three are
+    enough to find the highest, and `rows + 2` keep them all.
+    """
+    row_thresholds, column_thresholds = _thresholds(similarity)
     rows, columns = similarity.shape
-    scores, best = np.zeros((kept_rows, columns + 2), np.int16), np.int16(0)
+    scores = np.zeros((kept_rows, columns + _BORDER), np.int16)
+    best = np.int16(0)
     gains = np.empty(columns, np.int16)
     for i in range(rows):
-        own, least = similarity[i], row_least[i]
+        own = similarity[i]
+        row_threshold = row_thresholds[i]
         for j in range(columns):
-            gains[j] = MARK if (own[j] > least) & (own[j] > column_least[j]) else _GAP
-        row, flat = scores[(i + 2) % kept_rows, 2:], scores[(i + 1) % kept_rows]
-        straight, steep = flat[1:], scores[i % kept_rows, 1:]
+            is_marked = (own[j] > row_threshold) & (own[j] > column_thresholds[j])
+            gains[j] = QMAX.mark_gain if is_marked else -QMAX.gap_loss
+        # A step comes from (i - 1, j - 1), or skips a column or a row as the tempo wavers.
+        row = scores[(i + 2) % kept_rows, _BORDER:]
+        skipping_column = scores[(i + 1) % kept_rows]
+        straight = skipping_column[1:]
+        skipping_row = scores[i % kept_rows, 1:]
         for j in range(columns):
-            row[j] = max(np.int16(max(straight[j], flat[j], steep[j]) + gains[j]), np.int16(0))
+            before = max(straight[j], skipping_column[j], skipping_row[j])
+            row[j] = max(np.int16(before + gains[j]), np.int16(0))
         for j in range(columns):
             best = max(best, row[j])
     return int(best), scores
@@ -131,36 +184,48 @@ def _path_scores(similarity: Ints, kept_rows: int) -> tuple[int, Ints]:
 
 @kernel
 def _thresholds(similarity: Ints) -> tuple[Ints, Ints]:
-    """By halving, as counting takes vector instructions and sorting does not."""
+    """Return for each row, and each column, the lowest odd value that at most a tenth exceed.
+
+    `similarity` is int8 of shape (rows, columns), and the results are int8 and at least 1. They are
+    found by bisection, as counting takes vector instructions and sorting does not.
+    """
     rows, columns = similarity.shape
-    row_least, column_least = (
-        np.full(rows, IDENTICAL, np.int8),
-        np.full(columns, IDENTICAL, np.int8),
-    )
-    counts, tried = np.empty(columns, np.uint16), np.empty(columns, np.int8)
+    row_thresholds = np.full(rows, IDENTICAL, np.int8)
+    column_thresholds = np.full(columns, IDENTICAL, np.int8)
+    column_counts = np.empty(columns, np.uint16)
+    column_tries = np.empty(columns, np.int8)
     for step in 64, 32, 16, 8, 4, 2:
         for j in range(columns):
-            tried[j], counts[j] = column_least[j] - step, 0
+            column_tries[j] = column_thresholds[j] - step
+            column_counts[j] = 0
         for i in range(rows):
-            own, least, count = similarity[i], np.int8(row_least[i] - step), np.uint16(0)
+            own = similarity[i]
+            row_try = np.int8(row_thresholds[i] - step)
+            row_count = np.uint16(0)
             for j in range(columns):
-                count = np.uint16(count + np.uint16(own[j] > least))
-                counts[j] += np.uint16(own[j] > tried[j])
-            if _ONE_IN * count <= columns:
-                row_least[i] = least
+                row_count = np.uint16(row_count + np.uint16(own[j] > row_try))
+                column_counts[j] += np.uint16(own[j] > column_tries[j])
+            if QMAX.nearest_one_in * row_count <= columns:
+                row_thresholds[i] = row_try
         for j in range(columns):
-            if _ONE_IN * counts[j] <= rows:
-                column_least[j] = tried[j]
-    return row_least, column_least
+            if QMAX.nearest_one_in * column_counts[j] <= rows:
+                column_thresholds[j] = column_tries[j]
+    return row_thresholds, column_thresholds
 
 
 @kernel
-def _likeliest_keys(one: Floats, other: Floats) -> Ints:
-    """By how many semitones `other` may lie higher, judged by their mean profiles."""
-    own, others, misfits = np.zeros(12), np.zeros(12), np.zeros(12)
+def _likeliest_keys(song: Floats, other: Floats) -> Ints:
+    """Return the few numbers of semitones by which the song `other` most likely lies higher.
+
+    This is the optimal transposition index: the rotation at which their mean chroma agree best.
+    """
+    profile = np.zeros(12)
+    other_profile = np.zeros(12)
     for pitch in range(12):
-        own[pitch], others[pitch] = one[pitch].sum(), other[pitch].sum()
+        profile[pitch] = song[pitch].sum()
+        other_profile[pitch] = other[pitch].sum()
+    misfits = np.zeros(12)
     for semitones in range(12):
         for pitch in range(12):
-            misfits[semitones] -= own[pitch] * others[(pitch + semitones) % 12]
-    return np.argsort(misfits)[:_KEYS_TRIED]
+            misfits[semitones] -= profile[pitch] * other_profile[(pitch + semitones) % 12]
+    return np.argsort(misfits)[: QMAX.keys_tried]

@@ -14,32 +14,46 @@ from earmark.models.files import FileFacts
 from earmark.models.songs import Song
 
 Found = tuple[Song, Duplicates]
+"""A song that was asked about, and its duplicates."""
+_CopySet = dict[int, Member]
+"""Songs that are copies of each other, by their ids."""
 
 
 def grouped(found: list[Found]) -> list[DuplicateGroup]:
-    """The sets of copies, and then one group for each two sets that share audio."""
+    """Return a group for each set of copies, and then one for each two sets that share audio."""
     sets = _sets_of_copies(found)
     copies = [
         DuplicateGroup(
-            kind="copies", relation="same", members=[members[x] for x in sorted(members)]
+            kind="copies",
+            relation="same",
+            members=[member for _, member in sorted(members.items())],
         )
-        for first, members in sorted(sets.items())
-        if first == min(members) and (len(members) > 1 or len(members[first].files) > 1)
+        for song_id, members in sorted(sets.items())
+        if song_id == min(members) and (len(members) > 1 or len(members[song_id].files) > 1)
     ]
+    # A set goes by its lowest id, so that two sets are named once however many copies each has.
     pairs: dict[frozenset[int], DuplicateGroup] = {}
     for song, duplicates in found:
-        for other in (x for x in duplicates.items if x.relation != "same"):
+        for other in duplicates.items:
             pair = frozenset({min(sets[song.id]), min(sets[other.song.id])})
-            if len(pair) == 2 and pair not in pairs:
-                pairs[pair] = _pair(song, duplicates.files, other)
-    return copies + sorted(pairs.values(), key=lambda x: -max(m.share for m in x.members))
+            if other.relation != "same" and len(pair) == 2 and pair not in pairs:
+                pairs[pair] = _group_of_two(song, duplicates.files, other)
+    return copies + sorted(pairs.values(), key=_largest_share, reverse=True)
 
 
-def _pair(song: Song, files: list[FileFacts], other: Duplicate) -> DuplicateGroup:
-    ranges, members = other.ranges, [Member(song=song, files=_listed(files), share=other.share)]
-    members.append(Member(song=other.song, files=_listed(other.files), share=other.other_share))
-    if other.relation in ("cut_short", "excerpt") and not other.is_part:
-        ranges, members = [_from_the_other_side(x) for x in ranges], members[::-1]
+def _largest_share(group: DuplicateGroup) -> float:
+    return max(member.share for member in group.members)
+
+
+def _group_of_two(song: Song, files: list[FileFacts], other: Duplicate) -> DuplicateGroup:
+    ranges = other.ranges
+    members = [
+        Member(song=song, files=_listed(files), share=other.share),
+        Member(song=other.song, files=_listed(other.files), share=other.other_share),
+    ]
+    if other.relation in ("cut_short", "excerpt") and not other.is_part:  # The longer comes first.
+        ranges = [_from_the_other_side(shared) for shared in ranges]
+        members.reverse()
     likeness = other.model_dump(include={"tempo_ratio", "pitch_ratio", "relation", "differences"})
     return DuplicateGroup(kind="passage", members=members, ranges=ranges, **likeness)
 
@@ -57,40 +71,46 @@ def _from_the_other_side(shared: SharedRange) -> SharedRange:
     )
 
 
-def _sets_of_copies(found: list[Found]) -> dict[int, dict[int, Member]]:
-    """For each song's id, itself and its copies by theirs.
+def _sets_of_copies(found: list[Found]) -> dict[int, _CopySet]:
+    """Return the set that each song belongs to, by its id. A set's songs share one dictionary.
 
     A poor encoding may pass for a copy of two versions, so a set never takes in two that differ.
     """
-    sets: dict[int, dict[int, Member]] = {}
+    sets: dict[int, _CopySet] = {}
     pairs = [(song, duplicates, other) for song, duplicates in found for other in duplicates.items]
-    differing = _differing([(song.id, other) for song, _, other in pairs])
+    differing = _differing_pairs([(song.id, other) for song, _, other in pairs])
 
-    def set_of(song: Song, files: list[FileFacts]) -> dict[int, Member]:
+    def set_of(song: Song, files: list[FileFacts]) -> _CopySet:
         return sets.setdefault(song.id, {song.id: Member(song=song, files=_listed(files), share=1)})
 
     for song, duplicates in found:
         set_of(song, duplicates.files)
     for song, duplicates, other in pairs:
-        ours, theirs = set_of(song, duplicates.files), set_of(other.song, other.files)
-        joined = (frozenset({x, y}) for x in ours for y in theirs)
-        if other.relation == "same" and theirs is not ours and differing.isdisjoint(joined):
+        ours = set_of(song, duplicates.files)
+        theirs = set_of(other.song, other.files)
+        would_join = (frozenset({our_id, their_id}) for our_id in ours for their_id in theirs)
+        if other.relation == "same" and theirs is not ours and differing.isdisjoint(would_join):
             ours |= theirs
             sets |= dict.fromkeys(theirs, ours)
     return sets
 
 
-def _differing(pairs: list[tuple[int, Duplicate]]) -> set[frozenset[int]]:
-    """But for two poor encodings, each of which is a copy of one song and nearer to that."""
-    copies = defaultdict[int, dict[int, float]](dict)
+def _differing_pairs(pairs: list[tuple[int, Duplicate]]) -> set[frozenset[int]]:
+    """Return the pairs of ids whose songs share audio, and are not the same.
+
+    Two poor encodings may differ from each other, though each is a copy of a third song and nearer
+    to that. They have one source, and do not count as differing.
+    """
+    fidelity_of_copies = defaultdict[int, dict[int, float]](dict)
     for song_id, other in pairs:
         if other.relation == "same" and other.fidelity:
-            copies[song_id][other.song.id] = copies[other.song.id][song_id] = other.fidelity
+            fidelity_of_copies[song_id][other.song.id] = other.fidelity
+            fidelity_of_copies[other.song.id][song_id] = other.fidelity
 
     def have_one_source(song_id: int, other: Duplicate) -> bool:
-        ours, theirs = copies[song_id], copies[other.song.id]
-        fidelities = (min(ours[x], theirs[x]) for x in ours.keys() & theirs.keys())
-        return other.fidelity is not None and max(fidelities, default=0) > other.fidelity
+        ours, theirs = fidelity_of_copies[song_id], fidelity_of_copies[other.song.id]
+        by_source = (min(ours[source], theirs[source]) for source in ours.keys() & theirs.keys())
+        return other.fidelity is not None and max(by_source, default=0) > other.fidelity
 
     return {
         frozenset({song_id, other.song.id})

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from earmark.models.duplicates import DuplicateGroup, GroupFile, Member
 from earmark.models.files import SongFile
 from earmark.models.songs import Song
+from earmark.similarity.duplicates.parameters import RELATIONS
 
 # Plain samples go by the name of their container.
 _LOSSLESS = {
@@ -12,30 +13,52 @@ _LOSSLESS = {
     *("wav", "w64", "aiff", "caf", "au", "mov", "matroska", "avi"),
     *("dsd_lsbf_planar", "dsd_msbf"),
 }
-_WHOLE_BUT_FOR = "sound tracks"
-# Encoders of one setting differ by less.
-_BIT_RATE_STEP = 16_000
+# A warning with these words says only that the file has other sound tracks too.
+_HARMLESS_WARNING = "sound tracks"
 
+
+def _is_whole(song: Song, _: SongFile) -> bool:
+    return all(_HARMLESS_WARNING in warning for warning in song.warnings)
+
+
+def _is_lossless(_: Song, file: SongFile) -> bool:
+    return file.format in _LOSSLESS
+
+
+def _resolution(_: Song, file: SongFile) -> int:
+    """Rank a lossless file by its samples a second, and any other by its bit rate."""
+    if file.format in _LOSSLESS:
+        return file.memo.samples_per_second
+    return round((file.bit_rate or 0) / RELATIONS.bit_rate_step)
+
+
+def _tag_count(_: Song, file: SongFile) -> int:
+    return len(file.memo.real_tags) + len(file.memo.other_tags)
+
+
+def _size(_: Song, file: SongFile) -> int:
+    """Return a file's size. An album's says nothing of its one track, and ranks last."""
+    return 1 if file.cue_track is not None else file.size_bytes
+
+
+# Each merit decides only among the files that are equal in all before it.
 _MERITS: dict[str, Callable[[Song, SongFile], float]] = {
-    "whole": lambda song, _: all(_WHOLE_BUT_FOR in x for x in song.warnings),
-    "lossless": lambda _, file: file.format in _LOSSLESS,
-    "of the highest bit rate": lambda _, file: (
-        file.memo.samples_per_second
-        if file.format in _LOSSLESS
-        else round((file.bit_rate or 0) / _BIT_RATE_STEP)
-    ),
-    "best tagged": lambda _, file: len(file.memo.real_tags) + len(file.memo.other_tags),
-    "the largest of equals": lambda _, file: file.cue_track is not None or file.size_bytes,
+    "whole": _is_whole,
+    "lossless": _is_lossless,
+    "of the highest bit rate": _resolution,
+    "best tagged": _tag_count,
+    "the largest of equals": _size,
 }
 
 
 def with_keeper(group: DuplicateGroup, files: dict[int, list[list[SongFile]]]) -> DuplicateGroup:
-    """`files` are by their song's id, each under all its names."""
+    """Mark the file to keep. `files` has each song's by its id, each as a list of its names."""
     left = [(member.song, file) for member in group.members for file, *_ in files[member.song.id]]
     reasons = []
     for reason, merit in _MERITS.items():
-        most = max((merit(*pair) for pair in left), default=0)
-        if len(best := [pair for pair in left if merit(*pair) == most]) < len(left):
+        most = max((merit(song, file) for song, file in left), default=0)
+        best = [(song, file) for song, file in left if merit(song, file) == most]
+        if len(best) < len(left):
             left = best
             reasons.append(reason)
     kept = min((file for _, file in left), key=lambda file: len(file.path or ""), default=None)

@@ -1,57 +1,49 @@
-"""Stored songs that share audio, from their hashes alone."""
+"""The passages that a stored song shares with others, from their hashes alone."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
-from itertools import pairwise
+from collections.abc import Iterator
 from math import ceil, floor
 from typing import NamedTuple
 
 import numpy as np
 
-from earmark.fingerprint.pairs import Hashes, pair_peaks
+from earmark.fingerprint.pairs import Hashes
 from earmark.fingerprint.parameters import Parameters
 from earmark.fingerprint.peaks import Peaks
-from earmark.index.segment import BIN_BITS
 from earmark.matching.alignment import Alignment
-from earmark.matching.runs import surplus_runs
-from earmark.matching.speeds import rescaled, usual_speeds
-from earmark.matching.verify import SAME_BIN, coincide
-from earmark.matching.vote import Queries, Searchable
+from earmark.matching.parameters import FIT, VERIFY
+from earmark.matching.peak_search import PeakSearch, SectionQueries, peaks_of
+from earmark.matching.speeds import usual_speeds
+from earmark.matching.verify import coincide
+from earmark.matching.vote import LocalSearch, Searchable
+from earmark.similarity.duplicates.parameters import (
+    CHANGED_SEARCH,
+    FIRST_PEAKS_GAIN,
+    PASSAGES,
+    THOROUGH_SEARCH,
+)
 from earmark.support.arrays import Ints
+from earmark.support.intervals import Interval
 from earmark.support.jit import kernel
-
-_SECTION_FRAMES = 320
-# Another encoding picks other partners for a peak, so every pair in the zone is tried.
-_FAN_OUT = 16
-_BUDGET, _CANDIDATES, _MIN_VOTES = 200_000, 40, 8
-_QUICK_SECTION_FRAMES, _QUICK_BUDGET = 480, 20_000
-# Two encodings have well over half their peaks in common, and one composer's works under a fifth.
-SHARED_RECALL = 0.3
-# Peaks in common beyond that share: about 3 s of the same audio. A lesser deficit is bridged.
-_MIN_SURPLUS, _LEAST_SURPLUS = 35, 10
-_MAX_DEFICIT = 30.0
-_MIN_NEW_SHARE = 0.5
-
-# A copy at another speed is sought from two sections only, as there are hundreds of speeds to try.
-_PROBED_SHARES, _PROBE_FRAMES, _PROBE_FAN_OUT = (0.3, 0.7), 256, 8
-_PROBE_BUDGET, _PROBE_CANDIDATES, _SPEED_STEP = 20_000, 20, 0.007
-# So many speeds give chance more tries, so more must be in common.
-_MIN_COPY_SURPLUS = 35
 
 
 class SharedPassage(NamedTuple):
+    """A stretch of our song, the one that is asked about, that another song has too."""
+
     surplus: float
-    frames: range
+    """The number of peaks in common, beyond what music that is only alike would have."""
+    frames: Interval[int]
+    """Where it lies in our song."""
     alignment: Alignment
-    """Of the other song, over this one."""
-    sounds: tuple[range, range]
-    """The frames from first peak to last, of this song and of the other."""
+    """How the other song lies over ours."""
+    sound: Interval[int]
+    other_sound: Interval[int]
+    """Each song's own frames, from its first peak to its last."""
 
     @property
-    def other_frames(self) -> range:
-        _, offset, tempo, _ = self.alignment
-        start, stop = (offset + t * tempo for t in (self.frames.start, self.frames.stop))
-        return range(round(start), round(stop))
+    def other_frames(self) -> Interval[int]:
+        """Where the passage lies in the other song."""
+        return Interval(*map(self.alignment.song_frame, self.frames)).rounded()
 
 
 def shared_passages(
@@ -60,58 +52,66 @@ def shared_passages(
     index: Searchable,
     parameters: Parameters,
     max_change: float,
-    *,
-    thorough: bool = True,
+    search: PeakSearch = THOROUGH_SEARCH,
 ) -> dict[int, list[SharedPassage]]:
-    """By the other song's id, in all alignments. Unless `thorough`, a brief one may be missed."""
-    peaks, found = peaks_of(hashes), defaultdict[int, list[SharedPassage]](list)
-    sections = _paired_anew(peaks, parameters) if thorough else _as_stored(hashes)
-    budget = _BUDGET if thorough else _QUICK_BUDGET
-    for alignment in _alignments(song_id, sections, index, budget):
-        found[alignment.song.id] += _passages(peaks, alignment)
-    unchanged = {other for other, passages in found.items() if _share(passages, peaks) > 0.5}
+    """Return what a song shares with each other song in the index, by that song's id.
+
+    Music that repeats itself gives passages in many alignments, which may overlap.
+    """
+    peaks = peaks_of(hashes)
+    found = defaultdict[int, list[SharedPassage]](list)
+    for alignment in _unchanged_alignments(song_id, hashes, index, parameters, search):
+        found[alignment.song.id] += _passages_along(peaks, alignment)
+    unchanged_ids = {
+        other_id
+        for other_id, passages in found.items()
+        if _longest_share(passages, peaks) > PASSAGES.unchanged_share
+    }
     for alignment in _changed_alignments(song_id, peaks, index, parameters, max_change):
-        if alignment.song.id not in unchanged:
-            passages = list(_passages(peaks, alignment))
-            if sum(passage.surplus for passage in passages) >= _MIN_COPY_SURPLUS:
+        if alignment.song.id not in unchanged_ids:
+            passages = list(_passages_along(peaks, alignment))
+            if sum(passage.surplus for passage in passages) >= PASSAGES.changed_surplus:
                 found[alignment.song.id] += passages
-    return {other: passages for other, passages in found.items() if passages}
+    return {other_id: passages for other_id, passages in found.items() if passages}
 
 
-def peaks_of(hashes: Hashes) -> Peaks:
-    t, f = np.r_[hashes.t1, hashes.t1 + hashes.dt].astype(np.int64), np.r_[hashes.f1, hashes.f2]
-    points = np.sort(t << BIN_BITS | f)
-    t, f = np.divmod(points[np.diff(points, prepend=-1) > 0], 1 << BIN_BITS)
-    return Peaks(t.astype(np.int32), f.astype(np.int32), np.zeros(len(t), np.float32))
+def passages_between(
+    hashes: Hashes, other: Hashes, parameters: Parameters, max_change: float
+) -> list[SharedPassage]:
+    """Return what two recordings share. Neither need be in an index."""
+    found = shared_passages(0, hashes, LocalSearch.of_song(other), parameters, max_change)
+    return next(iter(found.values()), [])
 
 
-def _paired_anew(peaks: Peaks, parameters: Parameters) -> Iterator[tuple[int, Hashes]]:
-    for start in range(0, int(peaks.t[-1]), _SECTION_FRAMES):
-        section = range(start, start + _SECTION_FRAMES)
-        yield start, pair_peaks(peaks.within(section), parameters, _FAN_OUT)
+def without_repeats(passages: list[SharedPassage]) -> list[SharedPassage]:
+    """Keep, in order of time, those of two songs' passages that mostly add to what is covered."""
+    kept = []
+    ours_is_covered = np.zeros(passages[0].sound.stop + 1, bool)
+    theirs_is_covered = np.zeros(passages[0].other_sound.stop + 1, bool)
+    for passage in sorted(passages, key=lambda each: (-each.frames.length, -each.surplus)):
+        ours = ours_is_covered[max(passage.frames.start, 0) : passage.frames.stop]
+        theirs = theirs_is_covered[max(passage.other_frames.start, 0) : passage.other_frames.stop]
+        new_frames = max(np.count_nonzero(~ours), np.count_nonzero(~theirs))
+        if new_frames > PASSAGES.min_new_share * passage.frames.length:
+            kept.append(passage)
+            ours[:] = theirs[:] = True
+    return sorted(kept, key=lambda passage: passage.frames.start)
 
 
-def _as_stored(hashes: Hashes) -> Iterator[tuple[int, Hashes]]:
-    starts = range(0, int(hashes.t1[-1]) + 1, _QUICK_SECTION_FRAMES)
-    edges = [*np.searchsorted(hashes.t1, starts), None]
-    for start, (first, stop) in zip(starts, pairwise(edges), strict=True):
-        yield start, hashes.where(slice(first, stop))
-
-
-def _alignments(
-    song_id: int, sections: Iterable[tuple[int, Hashes]], index: Searchable, budget: int
+def _unchanged_alignments(
+    song_id: int, hashes: Hashes, index: Searchable, parameters: Parameters, search: PeakSearch
 ) -> Iterator[Alignment]:
-    """Each section is its first frame, and its hashes."""
+    """Yield once each alignment that any of the song's sections votes for."""
     seen: set[tuple[int, int]] = set()
-    for start, hashes in sections:
-        query = Queries.unchanged(hashes, np.ones(len(hashes.t1), np.float32), start)
-        candidates = index.vote([query], budget, _CANDIDATES, song_id, _MIN_VOTES)
-        found = [candidate.alignment for candidate in candidates]
+    for section in search.sections(hashes, parameters):
+        proposals = SectionQueries(search, [section], parameters).proposals(index, without=song_id)
+        alignments = [proposal.alignment for proposal in proposals]
         # Copies of a loop line up in many ways, and the plainest may not get the most votes.
-        ways = Counter(alignment.song.id for alignment in found)
-        found += [x._replace(offset=0.0) for x in found if ways[x.song.id] > 1]
-        for alignment in found:
-            if (place := (alignment.song.id, round(2 * alignment.offset))) not in seen:
+        ways = Counter(alignment.song.id for alignment in alignments)
+        alignments += [each._replace(offset=0.0) for each in alignments if ways[each.song.id] > 1]
+        for alignment in alignments:
+            place = alignment.song.id, round(2 * alignment.offset)
+            if place not in seen:
                 seen.add(place)
                 yield alignment
 
@@ -119,92 +119,88 @@ def _alignments(
 def _changed_alignments(
     song_id: int, peaks: Peaks, index: Searchable, parameters: Parameters, max_change: float
 ) -> Iterator[Alignment]:
-    if not (speeds := usual_speeds(0, max_change, _SPEED_STEP)):
+    """Yield the alignments of songs that may be copies of this one at another speed."""
+    if not (speeds := usual_speeds(0, max_change, FIT.speed_step)):
         return
-    # Either of two songs may be the changed one.
-    beyond = 1 + max_change + _SPEED_STEP / 2
-    speeds += [(1 / tempo, 1 / pitch) for tempo, pitch in speeds if 1 / min(tempo, pitch) > beyond]
-    for share in _PROBED_SHARES:
-        start = round(share * max(int(peaks.t[-1]) - _PROBE_FRAMES, 0))
-        section = range(start, start + _PROBE_FRAMES)
-        hashes = pair_peaks(peaks.within(section), parameters, _PROBE_FAN_OUT)
-        queries = [rescaled(hashes, np.ones(len(hashes.t1), np.float32), start, speeds, parameters)]
-        for guess in index.vote(queries, _PROBE_BUDGET, _PROBE_CANDIDATES, song_id, _MIN_VOTES):
-            if alignment := _refined(peaks, guess.alignment, section):
+    # Either of two songs may be the changed one, so the slowest speeds' inverses are added.
+    fastest = 1 + max_change + FIT.speed_step / 2
+    speeds += [(1 / tempo, 1 / pitch) for tempo, pitch in speeds if 1 / min(tempo, pitch) > fastest]
+    latest_start = max(int(peaks.t[-1]) - CHANGED_SEARCH.section_frames, 0)
+    for share in PASSAGES.probed_places:
+        section = CHANGED_SEARCH.section_at(round(share * latest_start), peaks, parameters)
+        queries = SectionQueries(CHANGED_SEARCH, [section._replace(speeds=speeds)], parameters)
+        for proposal in queries.proposals(index, without=song_id):
+            if alignment := _refined(peaks, proposal.alignment, section.frames):
                 yield alignment
 
 
-def _refined(peaks: Peaks, alignment: Alignment, section: range) -> Alignment | None:
-    """Fit the peaks in common over ever more of the song, as a small error in tempo adds up."""
-    middle, reach = (section.start + section.stop) // 2, len(section) // 4
+def _refined(peaks: Peaks, alignment: Alignment, section: Interval[int]) -> Alignment | None:
+    """Make an alignment that holds for a section hold for the song, or return None if it is false.
+
+    A small error in tempo adds up. So a line is fitted to the peaks in common by least squares,
+    over a stretch that doubles each time.
+    """
+    reach = section.length // 4
     while reach < 4 * peaks.t[-1]:
-        stretch = range(middle - reach, middle + reach)
-        own, (t, f, _) = peaks.within(stretch), alignment.song_peaks(stretch)
-        song, offset, tempo, pitch = alignment
-        ours, theirs = _neighbours(own.t, own.f, (t - offset) / tempo, f * pitch)
-        if reach == len(section) // 2 and len(ours) < SHARED_RECALL * min(len(own.t), len(t)):
+        stretch = Interval(section.middle - reach, section.middle + reach)
+        ours = peaks.within(stretch)
+        theirs = alignment.song_peaks(stretch)
+        expected_t, expected_f, _ = alignment.expected_peaks(stretch)
+        our_indices, their_indices = _partners(ours.t, ours.f, expected_t, expected_f)
+        by_chance = CHANGED_SEARCH.chance_share * min(len(ours.t), len(theirs.t))
+        if stretch == section and len(our_indices) < by_chance:
             return None
-        if len(ours) >= _MIN_VOTES and np.ptp(own.t[ours]):
-            tempo, offset = np.polyfit(own.t[ours], t[theirs], 1).tolist()
-            pitch = float(own.f[ours].sum() / max(f[theirs].sum(), 1))
-            if not 0.5 < tempo < 2:
+        if len(our_indices) >= CHANGED_SEARCH.min_votes and np.ptp(ours.t[our_indices]):
+            tempo, offset = np.polyfit(ours.t[our_indices], theirs.t[their_indices], 1).tolist()
+            pitch = float(ours.f[our_indices].sum() / max(theirs.f[their_indices].sum(), 1))
+            if not 1 / PASSAGES.max_tempo_factor < tempo < PASSAGES.max_tempo_factor:
                 return None
-            alignment = Alignment(song, offset, tempo, pitch)
+            alignment = Alignment(alignment.song, offset, tempo, pitch)
         reach *= 2
     return alignment
 
 
 @kernel
-def _neighbours(t: Ints, f: Ints, other_t: np.ndarray, other_f: np.ndarray) -> tuple[Ints, Ints]:
-    """The indices of the peaks that have one of the others near them, and of those."""
+def _partners(t: Ints, f: Ints, other_t: np.ndarray, other_f: np.ndarray) -> tuple[Ints, Ints]:
+    """Return the indices of the peaks that have one of the others near them, and of those others.
+
+    `t` (frames) and `f` (bins) are int32 of shape (peaks,). `other_t`, which ascends, and `other_f`
+    are float64 of shape (other peaks,). Of several near a peak, the last is its partner.
+    """
     partners = np.full(len(t), -1)
     for i in range(len(t)):
-        for j in range(np.searchsorted(other_t, t[i] - 2), np.searchsorted(other_t, t[i] + 2)):
-            if abs(other_f[j] - f[i]) < 2:
+        first = np.searchsorted(other_t, t[i] - PASSAGES.neighbour_frames)
+        stop = np.searchsorted(other_t, t[i] + PASSAGES.neighbour_frames)
+        for j in range(first, stop):
+            if abs(other_f[j] - f[i]) < PASSAGES.neighbour_bins:
                 partners[i] = j
     paired = np.flatnonzero(partners >= 0)
     return paired, partners[paired]
 
 
-def _share(passages: list[SharedPassage], peaks: Peaks) -> float:
-    return max((len(passage.frames) for passage in passages), default=0) / (int(peaks.t[-1]) + 1)
+def _longest_share(passages: list[SharedPassage], peaks: Peaks) -> float:
+    """Return the share of our song that the longest of some passages takes."""
+    return max((passage.frames.length for passage in passages), default=0) / (int(peaks.t[-1]) + 1)
 
 
-def _passages(peaks: Peaks, alignment: Alignment) -> Iterator[SharedPassage]:
-    song, offset, tempo, _ = alignment
+def _passages_along(peaks: Peaks, alignment: Alignment) -> Iterator[SharedPassage]:
+    """Yield the passages in which our peaks are those of the aligned song."""
     t, f, _ = alignment.expected_peaks(range(int(peaks.t[-1]) + 1))
     if not len(t):
         return
-    both = peaks.within(range(ceil(t[0] - 1), floor(t[-1] + 1) + 1))
-    _, in_common, lag = coincide(t, f, both.t, both.f, SAME_BIN)
-    # The first peak in common is not counted, as every run has one.
-    first_gain = 1 - SHARED_RECALL
-    runs = surplus_runs(in_common - SHARED_RECALL, _LEAST_SURPLUS + first_gain, _MAX_DEFICIT)
-    if not runs:
+    ours = peaks.within(range(ceil(t[0] - 1), floor(t[-1] + 1) + 1))
+    _, is_shared, lag = coincide(t, f, ours.t, ours.f, VERIFY.same_peak_bins)
+    if not (runs := THOROUGH_SEARCH.shared_runs(is_shared)):
         return
-    # A jingle has too few peaks for the usual surplus, so there most of them must do.
-    others = song.peaks_between(0, song.frames).t
-    needed = min(_MIN_SURPLUS, 0.3 * min(len(peaks.t), len(others))) + first_gain
-    sounds = range(int(peaks.t[0]), int(peaks.t[-1])), range(int(others[0]), int(others[-1]))
+    their_t = alignment.song.peaks_between(0, alignment.song.frames).t
+    jingles_surplus = PASSAGES.jingle_share * min(len(peaks.t), len(their_t))
+    needed = min(PASSAGES.usual_surplus, jingles_surplus) + FIRST_PEAKS_GAIN
     for surplus, first, last in runs:
         if surplus >= needed:
-            frames = range(int(both.t[first]), int(both.t[last]) + 1)
             yield SharedPassage(
-                surplus, frames, alignment._replace(offset=offset - lag * tempo), sounds
+                surplus,
+                frames=Interval(int(ours.t[first]), int(ours.t[last]) + 1),
+                alignment=alignment._replace(offset=alignment.offset - lag * alignment.tempo),
+                sound=Interval(int(peaks.t[0]), int(peaks.t[-1])),
+                other_sound=Interval(int(their_t[0]), int(their_t[-1])),
             )
-
-
-def fewest(passages: list[SharedPassage]) -> list[SharedPassage]:
-    """Music that repeats lines up in many ways. Keep those that add to what is covered."""
-    kept: list[SharedPassage] = []
-    ours, theirs = (np.zeros(sound.stop + 1, bool) for sound in passages[0].sounds)
-    for passage in sorted(passages, key=lambda passage: (-len(passage.frames), -passage.surplus)):
-        sides = [
-            covered[max(frames.start, 0) : frames.stop]
-            for covered, frames in ((ours, passage.frames), (theirs, passage.other_frames))
-        ]
-        if max(np.count_nonzero(~side) for side in sides) > _MIN_NEW_SHARE * len(passage.frames):
-            kept.append(passage)
-            for side in sides:
-                side[:] = True
-    return sorted(kept, key=lambda passage: passage.frames.start)

@@ -14,18 +14,19 @@ from earmark.errors import AudioError
 from earmark.fingerprint.pairs import Hashes
 from earmark.fingerprint.parameters import DEFAULT
 from earmark.fingerprint.stream import fingerprint
-from earmark.index.snapshot import Part, Snapshot
 from earmark.matching.vote import LocalSearch
 from earmark.models.comparisons import CompareOptions, Comparison
 from earmark.models.duplicates import SharedRange
 from earmark.models.matches import MAX_CHANGE
 from earmark.models.scans import ScanOptions
+from earmark.scanning.parameters import PLAYS
 from earmark.scanning.play import TrackedPlay
-from earmark.scanning.scanner import SCAN_GAP_SECONDS, Scanner
+from earmark.scanning.scanner import Scanner
 from earmark.scanning.windows import WindowSearch
 from earmark.settings import Settings, load_settings
-from earmark.similarity.duplicates.shared_parts import MIN_DRIFT_SECONDS, shared_parts
-from earmark.similarity.duplicates.waveforms import Mapping
+from earmark.similarity.duplicates.parameters import PARTS
+from earmark.similarity.duplicates.shared_parts import shared_parts
+from earmark.similarity.duplicates.waveforms import AlignedPart, Waveforms
 from earmark.support.arrays import Floats
 from earmark.support.host import find_writable_folders, refuse_windows
 
@@ -35,7 +36,7 @@ _BLOCK_SAMPLES = 16 * _RATE
 
 class _Decoded(NamedTuple):
     samples: Floats
-    """In a temporary file, as six hours would take 700 MB."""
+    """These lie in a temporary file, as six hours would take 700 MB of memory."""
     seconds: float
     warnings: list[str]
 
@@ -47,7 +48,13 @@ class _Decoded(NamedTuple):
 def compare(
     audio: AudioSource, other: AudioSource, *, max_change: float = MAX_CHANGE
 ) -> Comparison:
-    """The offset, drift and shared ranges of two recordings. It needs no catalogue."""
+    """Return the offset, the drift and the shared ranges of two recordings. It needs no catalogue.
+
+    Args:
+        audio: A path, bytes or a binary file.
+        other: The recording to compare it with.
+        max_change: The largest difference of speed, tempo or pitch to search, up to 0.35.
+    """
     refuse_windows()
     find_writable_folders(None)
     settings = load_settings()
@@ -69,18 +76,19 @@ def compare_with(
             for source, name in ((audio, "The first recording"), (other, "The other recording"))
         )
         plays = _plays(ours, theirs, options, settings.cores)
-        lined_up = [x for play in plays for x in shared_parts(play, ours.samples, theirs.samples)]
-        lined_up.sort(key=lambda pair: pair[0].start)
+        waves = Waveforms(ours.samples, theirs.samples, _RATE)
+        parts = [part for play in plays for part in shared_parts(play, waves)]
+        parts.sort(key=lambda part: part.samples.start)
     offset = drift = None
-    if lined_up:
-        samples, mapping = max(lined_up, key=lambda pair: len(pair[0]))
+    if parts:
+        samples, mapping = max(parts, key=lambda part: part.samples.length)
         offset = round(mapping.offset / _RATE, 4) + 0.0  # Adding zero turns -0.0 into 0.0.
-        if len(samples) >= MIN_DRIFT_SECONDS * _RATE:
+        if samples.length >= PARTS.min_drift_seconds * _RATE:
             drift = round(1e6 * (mapping.rate - 1), 1) + 0.0
     return Comparison(
         offset_seconds=offset,
         drift_ppm=drift,
-        ranges=[_range(samples, mapping) for samples, mapping in lined_up],
+        ranges=[_shared_range(part) for part in parts],
         duration_seconds=ours.seconds,
         other_duration_seconds=theirs.seconds,
         warnings=ours.warnings + theirs.warnings,
@@ -109,14 +117,15 @@ def _plays(ours: _Decoded, theirs: _Decoded, options: ScanOptions, cores: int) -
     hashes = Hashes.join(fingerprint(theirs.blocks(), DEFAULT))
     if not len(hashes.t1):
         return []
-    index = LocalSearch(Snapshot([Part.in_memory({1: hashes})]))
-    scanner = Scanner(round(SCAN_GAP_SECONDS / DEFAULT.frame_seconds), options.min_confidence)
+    index = LocalSearch.of_song(hashes)
+    scanner = Scanner(PLAYS.scan_gap_seconds, options.min_confidence)
     windows = WindowSearch(DEFAULT, lambda: index, options).of_recording(ours.blocks(), cores)
     events = [*(event for window in windows for event in scanner.feed(window)), *scanner.finish()]
     return [event.play for event in events if event.kind == "over"]
 
 
-def _range(samples: range, mapping: Mapping) -> SharedRange:
+def _shared_range(part: AlignedPart) -> SharedRange:
+    samples, mapping = part
     return SharedRange(
         start_seconds=round(samples.start / _RATE, 4),
         end_seconds=round(samples.stop / _RATE, 4),

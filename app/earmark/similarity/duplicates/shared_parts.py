@@ -1,4 +1,7 @@
-"""The parts of a play that two recordings really share: each with no cut and no difference."""
+"""The parts of a play that two recordings really share: each has no cut and no difference.
+
+Our recording was scanned for the other, which is the play's song.
+"""
 
 import math
 from collections.abc import Iterator
@@ -6,104 +9,91 @@ from collections.abc import Iterator
 import numpy as np
 
 from earmark.fingerprint.parameters import DEFAULT
-from earmark.matching.differences import (
-    VANISHED,
-    AbsenceTally,
-    Difference,
-    differences,
-    merged,
-    remainder,
-)
+from earmark.matching.differences import AbsenceTally, differences
+from earmark.matching.parameters import DIFFERENCE
 from earmark.matching.speeds import reported_ratio
+from earmark.scanning.parameters import CELL_FRAMES
 from earmark.scanning.play import TrackedPlay, UncutPart
-from earmark.scanning.steering import CELL_FRAMES
-from earmark.similarity.duplicates.waveforms import (
-    Mapping,
-    is_only_drowned,
-    refined,
-    split_at_cuts,
-    with_true_ends,
-)
-from earmark.support.arrays import Floats
+from earmark.similarity.duplicates.parameters import PARTS
+from earmark.similarity.duplicates.waveforms import AlignedPart, SampleMapping, Waveforms
+from earmark.support.intervals import Interval, union
 
-MIN_DRIFT_SECONDS = 20
-_RATE, _HOP = DEFAULT.sample_rate, DEFAULT.hop
-# One voice says a word or two alike each time, and may resemble itself for a sentence.
-_MIN_SECONDS, _MIN_UNCLEAR_SECONDS = 2, 15
-# In noise, many peaks are absent throughout. Only more than that is a difference.
-_NOISE_FACTOR = 1.5
-
-Part = tuple[range, Mapping]
-"""Our samples, and where they lie in theirs."""
+_RATE = DEFAULT.sample_rate
 
 
-def shared_parts(play: TrackedPlay, ours: Floats, theirs: Floats) -> Iterator[Part]:
-    least = min(_MIN_SECONDS * _RATE, min(len(ours), len(theirs)) / 2)
-    for stretch in play.stretches:
-        for frames in remainder(stretch.frames, _differences(play, stretch, ours, theirs)):
-            samples = _samples(frames.start, frames.stop, ours)
-            if len(samples) < least:
+def shared_parts(play: TrackedPlay, waves: Waveforms) -> Iterator[AlignedPart]:
+    least_samples = min(PARTS.min_seconds * _RATE, min(len(waves.ours), len(waves.theirs)) / 2)
+    for part in play.parts:
+        guess = _rough_mapping(part)
+        for frames in part.frames.without(_differences(play, part, waves)):
+            samples = _samples_of(frames, waves)
+            if samples.length < least_samples:
                 continue
-            guess = _guess(stretch)
-            if mapping := refined(ours, theirs, samples, guess, _RATE):
-                yield from _between_cuts(ours, theirs, samples, mapping)
-            elif len(samples) >= _MIN_UNCLEAR_SECONDS * _RATE or _is_clear(play, frames):
-                yield _within(samples, guess, len(theirs))
+            if mapping := waves.refined(samples, guess):
+                yield from _between_cuts(waves, samples, mapping)
+            elif samples.length >= PARTS.min_unclear_seconds * _RATE or _is_clear(play, frames):
+                yield _within_both(waves, samples, guess)
 
 
-def _differences(
-    play: TrackedPlay, stretch: UncutPart, ours: Floats, theirs: Floats
-) -> list[Difference]:
-    tally = _tally(play, stretch.frames)
-    usual = np.median(tally.absent / np.maximum(tally.weight, 1e-9)) if len(tally.weight) else 0
-    test = VANISHED._replace(allowance=VANISHED.allowance + _NOISE_FACTOR * float(usual))
-    found = merged(differences(tally, test), CELL_FRAMES)
-    whole = _samples(stretch.frames.start, stretch.frames.stop, ours)
-    if not found or not (mapping := refined(ours, theirs, whole, _guess(stretch), _RATE)):
+def _differences(play: TrackedPlay, part: UncutPart, waves: Waveforms) -> list[Interval[int]]:
+    """Return our frames, within one part, in which the other recording's sound is missing."""
+    tally = _tally(play, part.frames)
+    absent_shares = tally.absent / np.maximum(tally.weight, 1e-9)
+    usual_share = float(np.median(absent_shares)) if len(absent_shares) else 0
+    allowance = DIFFERENCE.vanished.allowance + PARTS.noise_factor * usual_share
+    test = DIFFERENCE.vanished._replace(allowance=allowance)
+    found = [frames.rounded() for frames in union(differences(tally, test), gap=CELL_FRAMES)]
+    whole = _samples_of(part.frames, waves)
+    if not found or not (mapping := waves.refined(whole, _rough_mapping(part))):
         return found
     return [
-        x
-        for x in found
-        if not is_only_drowned(ours, theirs, _samples(*x, ours), whole, mapping, _RATE)
+        frames
+        for frames in found
+        if not waves.is_only_drowned(_samples_of(frames, waves), whole, mapping)
     ]
 
 
-def _samples(start: float, stop: float, ours: Floats) -> range:
-    return range(round(_HOP * start), min(round(_HOP * stop), len(ours)))
+def _samples_of(frames: Interval[int], waves: Waveforms) -> Interval[int]:
+    return Interval(DEFAULT.hop * frames.start, min(DEFAULT.hop * frames.stop, len(waves.ours)))
 
 
-def _between_cuts(ours: Floats, theirs: Floats, samples: range, mapping: Mapping) -> Iterator[Part]:
-    parts = split_at_cuts(ours, theirs, samples, mapping, _RATE)
-    for part, guess in parts:
+def _between_cuts(
+    waves: Waveforms, samples: Interval[int], mapping: SampleMapping
+) -> Iterator[AlignedPart]:
+    """Split some samples at the cuts that are too short for a fingerprint to show."""
+    parts = waves.split_at_cuts(samples, mapping)
+    for uncut, guess in parts:
         if len(parts) > 1:
-            mapping = refined(ours, theirs, part, guess, _RATE) or guess
-        yield _within(with_true_ends(ours, theirs, part, mapping, _RATE), mapping, len(theirs))
+            mapping = waves.refined(uncut, guess) or guess
+        yield _within_both(waves, waves.with_true_ends(uncut, mapping), mapping)
 
 
-def _tally(play: TrackedPlay, frames: range) -> AbsenceTally:
-    """In our frames. A cell in which the other recording was lost counts as a peak's absence."""
+def _tally(play: TrackedPlay, frames: Interval[int]) -> AbsenceTally:
+    """Tally a play's cells within some of our frames. A cell of a dropout is one absent peak."""
     starts = np.arange(play.start, play.stop, CELL_FRAMES)
-    is_lost = play.cells["tempo"] == 0
-    weight, absent = (play.cells[name] + is_lost for name in ("weight", "absent"))
+    is_dropout = play.cells["tempo"] == 0
+    weight = play.cells["weight"] + is_dropout
+    absent = play.cells["absent"] + is_dropout
     tally = AbsenceTally(starts, starts + CELL_FRAMES, weight, absent)
     return tally.where((frames.start <= starts) & (starts < frames.stop))
 
 
-def _is_clear(play: TrackedPlay, frames: range) -> bool:
+def _is_clear(play: TrackedPlay, frames: Interval[int]) -> bool:
+    """Return whether those frames lack under half of the peaks that they would be allowed to."""
     tally = _tally(play, frames)
-    return bool(tally.absent.sum() < VANISHED.allowance / 2 * tally.weight.sum())
+    return bool(tally.absent.sum() < DIFFERENCE.vanished.allowance / 2 * tally.weight.sum())
 
 
-def _guess(stretch: UncutPart) -> Mapping:
-    rate = (stretch.song_stop - stretch.song_start) / len(stretch.frames)
-    return Mapping(_HOP * (stretch.song_start - rate * stretch.frames.start), rate)
+def _rough_mapping(part: UncutPart) -> SampleMapping:
+    rate = part.song_frames.length / part.frames.length
+    return SampleMapping(DEFAULT.hop * (part.song_frames.start - rate * part.frames.start), rate)
 
 
-def _within(samples: range, mapping: Mapping, their_length: int) -> Part:
-    """Only the samples that both have."""
-    if len(samples) < MIN_DRIFT_SECONDS * _RATE and reported_ratio(mapping.rate) == 1:
+def _within_both(waves: Waveforms, samples: Interval[int], mapping: SampleMapping) -> AlignedPart:
+    """Return the part of some samples that does not reach beyond the other recording's ends."""
+    if samples.length < PARTS.min_drift_seconds * _RATE and reported_ratio(mapping.rate) == 1:
         # So short a stretch gives a rough rate, whose error would grow on the way to the start.
-        middle = (samples.start + samples.stop) / 2
-        mapping = Mapping(mapping(middle) - middle, 1)
-    first, last = ((n - mapping.offset) / mapping.rate for n in (0, their_length))
-    return range(max(samples.start, math.ceil(first)), min(samples.stop, int(last))), mapping
+        mapping = mapping.without_drift(samples)
+    their_start = -mapping.offset / mapping.rate
+    their_end = (len(waves.theirs) - mapping.offset) / mapping.rate
+    return AlignedPart(samples.overlap(Interval(math.ceil(their_start), int(their_end))), mapping)

@@ -1,25 +1,21 @@
-"""Lining two recordings up to a fraction of a millisecond, by their waveforms."""
+"""Lining two recordings up to a fraction of a millisecond, by their waveforms.
+
+GCC-PHAT gives the lag in each of many short windows. RANSAC then fits one line to those lags,
+ignoring the windows that an echo or other sound has led astray. All times are in samples.
+"""
 
 from itertools import combinations, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
+from earmark.similarity.duplicates.parameters import WAVEFORMS
 from earmark.support.arrays import Floats
-
-_WINDOW_SECONDS, _REACH_SECONDS, _MAX_WINDOWS = 2, 0.6, 48
-# How far the best lag must stand above the others, in their standard deviations.
-_CLEAR_PEAK = 7
-# Windows that agree lie within this of one line. Sound takes as long for a metre.
-_AGREEMENT_SECONDS = 0.003
-_END_SECONDS, _ALIKE = 1.5, 0.5
-# The correlation that a codec leaves, and a room does not; in so many windows.
-_COPY_LIKENESS, _PROBES = 0.8, 9
-_CUT_SECONDS, _WINDOWS_OF_A_CUT = 0.01, 3
+from earmark.support.intervals import Interval
 
 
-class Mapping(NamedTuple):
-    """This recording's sample n is the other's sample offset + n * rate."""
+class SampleMapping(NamedTuple):
+    """Our recording's sample n is the other's sample `offset + n * rate`."""
 
     offset: float
     rate: float
@@ -27,145 +23,207 @@ class Mapping(NamedTuple):
     def __call__(self, sample: float) -> float:
         return self.offset + sample * self.rate
 
-
-def refined(
-    own: Floats, other: Floats, stretch: range, guess: Mapping, sample_rate: int
-) -> Mapping | None:
-    """`guess` is right to some 0.1 s over those samples. None if the waveforms are not alike."""
-    window = min(_WINDOW_SECONDS * sample_rate, len(stretch))
-    count = min(2 * len(stretch) // window - 1, _MAX_WINDOWS)
-    starts = np.linspace(stretch.start, stretch.stop - window, count).astype(int).tolist()
-    # The guess's rate is rough, and most recordings have all but the same one.
-    middle = (stretch.start + stretch.stop) / 2
-    fits = [
-        _fitted(own, other, starts, window, mapping, sample_rate)
-        for mapping in (Mapping(guess(middle) - middle, 1), guess)
-    ]
-    agreeing, best = max(fits, key=lambda fit: fit[0])
-    if agreeing < min(3, count):
-        return None
-    return _fitted(own, other, starts, window, best, sample_rate)[1]
+    def without_drift(self, samples: Interval[int]) -> "SampleMapping":
+        """Return the mapping with a rate of 1 that agrees with this one amid those samples."""
+        middle = (samples.start + samples.stop) / 2
+        return SampleMapping(self(middle) - middle, 1)
 
 
-def split_at_cuts(
-    own: Floats, other: Floats, stretch: range, mapping: Mapping, sample_rate: int
-) -> list[tuple[range, Mapping]]:
-    """`mapping` holds for some of those samples. A cut shifts the others against it."""
-    window = _WINDOW_SECONDS * sample_rate
-    starts = list(range(stretch.start, stretch.stop - window + 1, window // 2))
-    levels: list[list[tuple[float, float]]] = []
-    for ours, theirs in _points(own, other, starts, window, mapping, sample_rate):
-        shift = theirs - mapping(ours)
-        if not levels or abs(shift - levels[-1][-1][1]) > _CUT_SECONDS * sample_rate:
-            levels.append([])
-        levels[-1].append((ours, shift))
-    # An echo or a loop wins a window or two, and a cut lasts.
-    lasting = [level for level in levels if len(level) >= _WINDOWS_OF_A_CUT]
-    parts, start = [], stretch.start
-    for level, following in pairwise(lasting):
-        (last, shift), (first, next_shift) = level[-1], following[0]
-        if abs(next_shift - shift) > _CUT_SECONDS * sample_rate:
-            cut = round((last + first) / 2)
-            parts.append((range(start, cut), shift))
-            start = cut
-    parts.append((range(start, stretch.stop), lasting[-1][-1][1] if lasting else 0))
-    return [(part, mapping._replace(offset=mapping.offset + shift)) for part, shift in parts]
+class AlignedPart(NamedTuple):
+    """Some of our samples, and where they lie in the other recording."""
+
+    samples: Interval[int]
+    mapping: SampleMapping
 
 
-def is_only_drowned(
-    own: Floats, other: Floats, doubtful: range, whole: range, mapping: Mapping, sample_rate: int
-) -> bool:
-    """Whether these are two microphones' recordings, and both have the sound in that stretch.
+class _Point(NamedTuple):
+    """The middle of one of our windows, and where the other recording has that moment."""
 
-    Between copies that proves nothing, as other words over the same music would pass.
-    """
-    window = _WINDOW_SECONDS * sample_rate
-    starts = np.linspace(whole.start, max(whole.stop - window, whole.start), _PROBES).astype(int)
-    probes = (np.arange(start, min(start + window, whole.stop)) for start in starts)
-    if np.median([_likeness(own, other, places, mapping) for places in probes]) >= _COPY_LIKENESS:
-        return False
-    # A shorter window is never clear in such noise.
-    first = max(min(doubtful.start, (doubtful.start + doubtful.stop - window) // 2), 0)
-    steps = list(range(first, max(doubtful.stop - window, first) + 1, window))
-    steps = [min(start, len(own) - window) for start in steps if len(own) >= window]
-    points = _points(own, other, steps, window, mapping, sample_rate)
-    shifts = np.array([theirs - mapping(ours) for ours, theirs in points])
-    return 2 * int(np.sum(np.abs(shifts) < _AGREEMENT_SECONDS * sample_rate)) > len(steps)
+    ours: float
+    theirs: float
 
 
-def _likeness(own: Floats, other: Floats, places: np.ndarray, mapping: Mapping) -> float:
-    x, y = np.diff(own[places]), np.diff(_resampled(other, mapping.offset + mapping.rate * places))
-    return abs(float(x @ y)) / (float(np.linalg.norm(x) * np.linalg.norm(y)) + 1e-12)
+class _Shift(NamedTuple):
+    """The middle of one of our windows, and how much later the other has it than was expected."""
+
+    place: float
+    samples: float
 
 
-def with_true_ends(
-    own: Floats, other: Floats, stretch: range, mapping: Mapping, sample_rate: int
-) -> range:
-    """Up to where the waveforms agree, if they are alike enough to tell."""
-    reach = min(round(_END_SECONDS * sample_rate), len(stretch) // 2)
+class Waveforms:
+    """Two mono recordings that have one sample rate."""
 
-    def end_near(end: int, outward: int) -> int:
+    def __init__(self, ours: Floats, theirs: Floats, sample_rate: int) -> None:
+        self.ours = ours
+        self.theirs = theirs
+        self._sample_rate = sample_rate
+        self._window = WAVEFORMS.window_seconds * sample_rate
+
+    def refined(self, samples: Interval[int], guess: SampleMapping) -> SampleMapping | None:
+        """Make a guess exact that is right to some 0.1 s, or return None if the sound differs."""
+        window = min(self._window, samples.length)
+        count = min(2 * samples.length // window - 1, WAVEFORMS.max_windows)
+        starts = np.linspace(samples.start, samples.stop - window, count).astype(int).tolist()
+        # The guess's rate is rough, and most recordings have all but the same one.
+        fits = [
+            self._ransac_line(starts, window, mapping)
+            for mapping in (guess.without_drift(samples), guess)
+        ]
+        agreeing_count, best = max(fits, key=lambda fit: fit[0])
+        if agreeing_count < min(WAVEFORMS.min_agreeing_windows, count):
+            return None
+        _, exact = self._ransac_line(starts, window, best)
+        return exact
+
+    def split_at_cuts(self, samples: Interval[int], mapping: SampleMapping) -> list[AlignedPart]:
+        """Split some samples wherever their lag jumps. `mapping` holds for some of the parts."""
+        least_jump = WAVEFORMS.cut_seconds * self._sample_rate
+        starts = list(range(samples.start, samples.stop - self._window + 1, self._window // 2))
+        plateaus: list[list[_Shift]] = []
+        for shift in self._shifts(starts, mapping):
+            if not plateaus or abs(shift.samples - plateaus[-1][-1].samples) > least_jump:
+                plateaus.append([])
+            plateaus[-1].append(shift)
+        lasting = [plateau for plateau in plateaus if len(plateau) >= WAVEFORMS.cut_windows]
+
+        def shifted(start: int, stop: int, shift: float) -> AlignedPart:
+            return AlignedPart(
+                Interval(start, stop), mapping._replace(offset=mapping.offset + shift)
+            )
+
+        parts = []
+        start = samples.start
+        for plateau, following in pairwise(lasting):
+            before, after = plateau[-1], following[0]
+            if abs(after.samples - before.samples) > least_jump:
+                cut = round((before.place + after.place) / 2)
+                parts.append(shifted(start, cut, before.samples))
+                start = cut
+        parts.append(shifted(start, samples.stop, lasting[-1][-1].samples if lasting else 0))
+        return parts
+
+    def is_only_drowned(
+        self, doubtful: Interval[int], whole: Interval[int], mapping: SampleMapping
+    ) -> bool:
+        """Return whether these are two microphones' recordings, and both have the doubtful sound.
+
+        Between copies that would prove nothing, as other words over the same music would pass.
+        """
+        if self._are_copies(whole, mapping):
+            return False
+        window = self._window
+        centred = (doubtful.start + doubtful.stop - window) // 2
+        first = max(min(doubtful.start, centred), 0)
+        starts = [
+            min(start, len(self.ours) - window)
+            for start in range(first, max(doubtful.stop - window, first) + 1, window)
+            if len(self.ours) >= window
+        ]
+        tolerance = WAVEFORMS.agreement_seconds * self._sample_rate
+        agreeing = [
+            shift for shift in self._shifts(starts, mapping) if abs(shift.samples) < tolerance
+        ]
+        return 2 * len(agreeing) > len(starts)
+
+    def with_true_ends(self, samples: Interval[int], mapping: SampleMapping) -> Interval[int]:
+        """Move both ends to where the waveforms stop agreeing, if they are alike enough to tell."""
+        reach = min(round(WAVEFORMS.end_reach_seconds * self._sample_rate), samples.length // 2)
+        first = self._end_near(samples.start, -1, reach, mapping)
+        last = self._end_near(samples.stop - 1, 1, reach, mapping)
+        return Interval(first, last + 1)
+
+    def _end_near(self, end: int, outward: int, reach: int, mapping: SampleMapping) -> int:
+        """Return the last sample that agrees, going through `end` in the direction `outward`."""
         places = end + outward * np.arange(-reach, reach)
-        places = places[(places >= 0) & (places < len(own))]
-        theirs = _resampled(other, mapping.offset + mapping.rate * np.sort(places))[::outward]
-        # Differences weigh the treble, in which other sound is least alike.
-        x, y = (np.diff(z) / (np.diff(z[:reach]).std() + 1e-9) for z in (own[places], theirs))
-        likeness = float(np.mean(x[:reach] * y[:reach]))
-        if abs(likeness) < _ALIKE:
+        places = places[(places >= 0) & (places < len(self.ours))]
+        their_samples = self._theirs_at(np.sort(places), mapping)[::outward]
+        # Differences weigh the treble, in which other sound is least alike. The first `reach` of
+        # them lie within the part, and set the scale.
+        ours, theirs = (
+            np.diff(wave) / (np.diff(wave[:reach]).std() + 1e-9)
+            for wave in (self.ours[places], their_samples)
+        )
+        correlation = float(np.mean(ours[:reach] * theirs[:reach]))
+        if abs(correlation) < WAVEFORMS.min_end_correlation:
             return end
-        gains = np.cumsum(x * y / likeness - (x**2 + y**2) / 4)
+        # This sum rises while both are as alike as that, and falls once they are unrelated.
+        gains = np.cumsum(ours * theirs / correlation - (ours**2 + theirs**2) / 4)
         return int(places[np.flatnonzero(gains == gains.max())[-1] + 1])
 
-    return range(end_near(stretch.start, -1), end_near(stretch.stop - 1, 1) + 1)
+    def _are_copies(self, samples: Interval[int], mapping: SampleMapping) -> bool:
+        last_start = max(samples.stop - self._window, samples.start)
+        correlations = []
+        for start in np.linspace(samples.start, last_start, WAVEFORMS.copy_probes).astype(int):
+            places = np.arange(start, min(start + self._window, samples.stop))
+            ours = np.diff(self.ours[places])
+            theirs = np.diff(self._theirs_at(places, mapping))
+            norm = float(np.linalg.norm(ours) * np.linalg.norm(theirs))
+            correlations.append(abs(float(ours @ theirs)) / (norm + 1e-12))
+        return bool(np.median(correlations) >= WAVEFORMS.copy_correlation)
+
+    def _shifts(self, starts: list[int], mapping: SampleMapping) -> list[_Shift]:
+        points = self._points(starts, self._window, mapping)
+        return [_Shift(ours, theirs - mapping(ours)) for ours, theirs in points]
+
+    def _points(self, starts: list[int], window: int, guess: SampleMapping) -> list[_Point]:
+        """Seek our windows from those `starts` in the other, and return the ones found clearly."""
+        reach = round(WAVEFORMS.reach_seconds * self._sample_rate)
+        points = []
+        for start in starts:
+            around = self._theirs_at(np.arange(start - reach, start + window + reach), guess)
+            lag = gcc_phat_lag(self.ours[start : start + window], around, reach)
+            if lag is not None:
+                middle = start + window / 2
+                points.append(_Point(middle, guess(middle + lag)))
+        return points
+
+    def _ransac_line(
+        self, starts: list[int], window: int, guess: SampleMapping
+    ) -> tuple[int, SampleMapping]:
+        """Return how many windows agree with the line that most do, and that line.
+
+        This is RANSAC, but with so few points that it tries the line through every two of them.
+        """
+        points = self._points(starts, window, guess)
+        if not points:
+            return 0, guess
+        if len(points) == 1:
+            return 1, guess._replace(offset=points[0].theirs - points[0].ours * guess.rate)
+        ours, theirs = np.array(points).T
+        pairs = map(list, combinations(range(len(points)), 2))
+        lines = (np.polyfit(ours[pair], theirs[pair], 1) for pair in pairs)
+        tolerance = WAVEFORMS.agreement_seconds * self._sample_rate
+        inliers_by_line = (np.abs(np.polyval(line, ours) - theirs) < tolerance for line in lines)
+        inliers = max(inliers_by_line, key=np.count_nonzero)
+        rate, offset = np.polyfit(ours[inliers], theirs[inliers], 1).tolist()
+        return int(inliers.sum()), SampleMapping(offset, rate)
+
+    def _theirs_at(self, our_places: np.ndarray, mapping: SampleMapping) -> np.ndarray:
+        """Interpolate the other recording at our ascending places. It is silent beyond its ends."""
+        places = mapping.offset + mapping.rate * our_places
+        first, stop = np.clip([places[0], places[-1] + 2], 0, len(self.theirs)).astype(int)
+        if first == stop:
+            return np.zeros(len(places))
+        return np.asarray(np.interp(places, np.arange(first, stop), self.theirs[first:stop], 0, 0))
 
 
-def _points(
-    own: Floats, other: Floats, starts: list[int], window: int, guess: Mapping, sample_rate: int
-) -> list[tuple[float, float]]:
-    """The middle of each window that is clearly found, and where the other recording has it."""
-    reach, points = round(_REACH_SECONDS * sample_rate), []
-    for start in starts:
-        places = guess.offset + guess.rate * np.arange(start - reach, start + window + reach)
-        lag = _lag(own[start : start + window], _resampled(other, places), reach)
-        if lag is not None:
-            points.append((start + window / 2, guess(start + window / 2 + lag)))
-    return points
+def gcc_phat_lag(window: Floats, around: np.ndarray, reach: int) -> float | None:
+    """Return by how many samples `around` has the window's sound later, or None if that is unclear.
 
-
-def _fitted(
-    own: Floats, other: Floats, starts: list[int], window: int, guess: Mapping, sample_rate: int
-) -> tuple[int, Mapping]:
-    """The line that most windows agree with, and their number."""
-    points = _points(own, other, starts, window, guess, sample_rate)
-    if not points:
-        return 0, guess
-    if len(points) == 1:
-        ((ours, theirs),) = points
-        return 1, guess._replace(offset=theirs - ours * guess.rate)
-    x, y = np.array(points).T
-    lines = (np.polyfit(x[[i, j]], y[[i, j]], 1) for i, j in combinations(range(len(x)), 2))
-    near = (np.abs(np.polyval(line, x) - y) < _AGREEMENT_SECONDS * sample_rate for line in lines)
-    agreeing = max(near, key=np.count_nonzero)
-    rate, offset = np.polyfit(x[agreeing], y[agreeing], 1).tolist()
-    return int(agreeing.sum()), Mapping(offset, rate)
-
-
-def _resampled(samples: Floats, places: np.ndarray) -> np.ndarray:
-    """Silence beyond its ends."""
-    first, last = np.clip([places[0], places[-1] + 2], 0, len(samples)).astype(int)
-    if first == last:
-        return np.zeros(len(places))
-    return np.asarray(np.interp(places, np.arange(first, last), samples[first:last], 0, 0))
-
-
-def _lag(window: Floats, around: np.ndarray, reach: int) -> float | None:
-    """By phase alone, which no microphone's or room's colouring shifts. Either polarity will do."""
+    `around` holds `reach` more samples than the window at each end. This is the generalised
+    cross-correlation with phase transform, of Knapp and Carter. It uses the phase alone, which no
+    microphone's or room's colouring shifts. Either polarity will do.
+    """
     size = 1 << len(around).bit_length()
     tapered = window * np.hanning(len(window))
-    cross = np.fft.rfft(around, size) * np.conj(np.fft.rfft(tapered, size))
-    scores = np.abs(np.fft.irfft(cross / (np.abs(cross) + 1e-12))[: 2 * reach + 1])
+    cross_spectrum = np.fft.rfft(around, size) * np.conj(np.fft.rfft(tapered, size))
+    phases = cross_spectrum / (np.abs(cross_spectrum) + 1e-12)
+    scores = np.abs(np.fft.irfft(phases)[: 2 * reach + 1])
     best = int(scores.argmax())
-    if not 0 < best < 2 * reach or scores[best] <= _CLEAR_PEAK * np.sqrt(np.mean(scores**2)):
+    if not 0 < best < 2 * reach or scores[best] <= WAVEFORMS.clear_peak * np.sqrt(
+        np.mean(scores**2)
+    ):
         return None
-    near = scores[best - 1 : best + 2] ** 2
-    return best - reach + float((near[2] - near[0]) / near.sum())
+    # The fraction of a sample is the centre of the energy around the peak.
+    energies = scores[best - 1 : best + 2] ** 2
+    return best - reach + float((energies[2] - energies[0]) / energies.sum())

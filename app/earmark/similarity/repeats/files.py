@@ -1,6 +1,7 @@
 """What repeats in some files. It needs no catalogue."""
 
 import threading
+from collections import defaultdict
 from collections.abc import Generator, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import closing, contextmanager
@@ -12,7 +13,7 @@ from earmark.audio.recording import Parts, Recording
 from earmark.audio.source import AudioSource, open_source
 from earmark.engine.resources import decoders_for
 from earmark.errors import AudioError, EarmarkError, InternalError, InvalidInputError
-from earmark.fingerprint.parameters import DEFAULT
+from earmark.fingerprint.parameters import DEFAULT, FRAME_SECONDS
 from earmark.fingerprint.stream import fingerprint
 from earmark.models.repeats import (
     MIN_REPEAT_SECONDS,
@@ -28,12 +29,21 @@ from earmark.models.repeats import (
 from earmark.models.scans import ProgressEvent
 from earmark.settings import Settings, load_settings
 from earmark.similarity.repeats.items import Item
-from earmark.similarity.repeats.recordings import PIECE_FRAMES, Indexed, RecordingSearch, indexed
-from earmark.similarity.repeats.timeline import FRAME_SECONDS, recording_at, seconds_at
+from earmark.similarity.repeats.recordings import (
+    PIECE_FRAMES,
+    IndexedRecording,
+    RecordingSearch,
+    indexed,
+)
+from earmark.similarity.repeats.timeline import recording_at, seconds_at
 from earmark.support.host import find_writable_folders, refuse_windows
 from earmark.support.text import storable
 
-_READING_SHARE, _PROGRESS_SECONDS = 0.8, 0.5
+# About this share of the time goes into decoding and fingerprinting, and the rest into the search.
+_READING_SHARE = 0.8
+# Progress is told this often while reading, and after each such share of the search.
+_PROGRESS_SECONDS = 0.5
+_PROGRESS_SHARE = 0.002
 _CLIP_RATE = 44_100
 
 
@@ -43,7 +53,13 @@ def repeats(
     min_seconds: float = MIN_REPEAT_SECONDS,
     audio_track: int | None = None,
 ) -> Repeats:
-    """The adverts, jingles, intros and songs that recur in files or folders."""
+    """Return the adverts, jingles, intros and songs that recur. It needs no catalogue.
+
+    Args:
+        recordings: Paths of files or folders, or a dictionary of audio by its name.
+        min_seconds: The shortest item to list, from 1.5 to 900.
+        audio_track: Which of each file's sound tracks to read, from 1. By default, its main one.
+    """
     options = RepeatOptions.of(min_seconds=min_seconds, audio_track=audio_track)
     with file_search(named(recordings), options) as search:
         (result,) = (event.result for event in search.events() if event.event == "done")
@@ -54,7 +70,7 @@ def repeats(
 def file_search(
     sources: Mapping[str, AudioSource], options: RepeatOptions
 ) -> Iterator["FileSearch"]:
-    """With decoders of its own."""
+    """Open a search that has decoders of its own, and so needs no catalogue."""
     refuse_windows()
     find_writable_folders(None)
     settings = load_settings()
@@ -70,53 +86,61 @@ class FileSearch:
         sources: Mapping[str, AudioSource],
         options: RepeatOptions,
     ) -> None:
-        self._decoders, self._settings, self._options = decoders, settings, options
-        self._sources, self._names = sources, list(sources)
-        self._recordings, self._failures = dict[int, Recording](), dict[int, EarmarkError]()
+        self._decoders = decoders
+        self._settings = settings
+        self._options = options
+        self._sources = sources
+        self._names = list(sources)
+        """A file's place in this list is its number, here and on the timeline."""
+        self._recordings: dict[int, Recording] = {}
+        self._failures: dict[int, EarmarkError] = {}
         self._stopped = threading.Event()
 
     def events(self) -> Generator[RepeatEvent]:
-        """`progress`, and then `done`. If no file can be read, the first one's error is raised."""
-        comparison = yield from self._read_all()
+        """Yield `progress` and then `done`. If no file can be read, raise the first one's error."""
+        search = yield from self._read_all()
         reported = 0.0
-        for share in comparison.search():
-            if share > reported + 0.002:
+        for share in search.search():
+            if share > reported + _PROGRESS_SHARE:
                 reported = share
                 yield self._progress(_READING_SHARE + (1 - _READING_SHARE) * share)
-        items, copies = comparison.result(self._options.min_seconds)
-        items.sort(key=lambda x: (-len(x.occurrences), x.occurrences[0].stretch.start))
+        items, copies = search.result(self._options.min_seconds)
+        items.sort(key=lambda item: (-len(item.occurrences), item.occurrences[0].stretch.start))
         yield RepeatsDoneEvent(
             items=[self._repeat(number, item) for number, item in enumerate(items, 1)],
             files=[
                 SearchedFile(
                     file=self._names[number],
-                    duration_seconds=x.duration_seconds,
-                    warnings=x.warnings,
+                    duration_seconds=recording.duration_seconds,
+                    warnings=recording.warnings,
                 )
-                for number, x in sorted(self._recordings.items())
+                for number, recording in sorted(self._recordings.items())
                 if number not in self._failures
             ],
             copies=[[self._names[number] for number in group] for group in copies],
             failures=[
-                FailedFile(file=self._names[number], code=x.code, detail=storable(str(x)))
-                for number, x in sorted(self._failures.items())
+                FailedFile(file=self._names[number], code=error.code, detail=storable(str(error)))
+                for number, error in sorted(self._failures.items())
             ],
         )
 
     def clips(self, items: list[Repeat]) -> Iterator[tuple[Repeat, bytes]]:
-        """Each item's longest occurrence, as a WAV file. No file is decoded twice."""
+        """Yield each item with its longest occurrence as a WAV file. No file is decoded twice."""
         from earmark.audio.sndfile import as_wav
 
-        longest = [
-            (max(item.occurrences, key=lambda x: round(x.end_seconds - x.start_seconds, 1)), item)
-            for item in items
-        ]
-        longest.sort(key=lambda pair: pair[0].start_seconds)
-        for name in dict.fromkeys(x.file for x, _ in longest):
+        def rough_length(occurrence: Occurrence) -> float:
+            return round(occurrence.end_seconds - occurrence.start_seconds, 1)
+
+        longest = [(max(item.occurrences, key=rough_length), item) for item in items]
+        by_file = defaultdict[str, list[tuple[Occurrence, Repeat]]](list)
+        for occurrence, item in sorted(longest, key=lambda pair: pair[0].start_seconds):
+            by_file[occurrence.file].append((occurrence, item))
+        for name, wanted in by_file.items():
             with self._opened(name, _CLIP_RATE) as recording:
                 parts = Parts(recording, _CLIP_RATE)
-                for x, item in (pair for pair in longest if pair[0].file == name):
-                    yield item, as_wav(parts.between(x.start_seconds, x.end_seconds), _CLIP_RATE)
+                for occurrence, item in wanted:
+                    part = parts.between(occurrence.start_seconds, occurrence.end_seconds)
+                    yield item, as_wav(part, _CLIP_RATE)
 
     def _read_all(self) -> Generator[ProgressEvent, None, RecordingSearch]:
         pool = ThreadPoolExecutor(self._settings.cores)
@@ -124,7 +148,7 @@ class FileSearch:
             jobs = [pool.submit(self._read, number) for number in range(len(self._names))]
             while wait(jobs, _PROGRESS_SECONDS).not_done:
                 # Only once there is audio, so that a request with none gets an error's status.
-                if read := sum(x.fraction for x in list(self._recordings.values())):
+                if read := sum(each.fraction for each in list(self._recordings.values())):
                     yield self._progress(_READING_SHARE * read / len(jobs))
         finally:
             self._stopped.set()
@@ -134,7 +158,7 @@ class FileSearch:
         yield self._progress(_READING_SHARE)
         return RecordingSearch(found for job in jobs if (found := job.result()))
 
-    def _read(self, number: int) -> Indexed | None:
+    def _read(self, number: int) -> IndexedRecording | None:
         try:
             with self._opened(self._names[number], DEFAULT.sample_rate) as recording:
                 self._recordings[number] = recording
@@ -146,7 +170,8 @@ class FileSearch:
 
     @contextmanager
     def _opened(self, name: str, rate: int) -> Iterator[Recording]:
-        hours, track = self._settings.max_scan_hours, self._options.audio_track
+        hours = self._settings.max_scan_hours
+        track = self._options.audio_track
         with (
             open_source(self._sources[name]) as data,
             self._decoders.recording(data, rate, hours, track) as recording,
@@ -154,17 +179,17 @@ class FileSearch:
             yield recording
 
     def _progress(self, fraction: float) -> ProgressEvent:
-        seconds = sum(x.duration_seconds for x in list(self._recordings.values()))
+        seconds = sum(each.duration_seconds for each in list(self._recordings.values()))
         return ProgressEvent(seconds=round(seconds, 3), fraction=round(fraction, 4))
 
     def _repeat(self, number: int, item: Item) -> Repeat:
         occurrences = []
         for stretch, _ in item.occurrences:
-            own = recording_at(stretch.start)
-            end = min(seconds_at(stretch.stop), self._recordings[own].duration_seconds)
+            file_number = recording_at(stretch.start)
+            end = min(seconds_at(stretch.stop), self._recordings[file_number].duration_seconds)
             start = seconds_at(stretch.start)
             occurrences.append(
-                Occurrence(file=self._names[own], start_seconds=start, end_seconds=end)
+                Occurrence(file=self._names[file_number], start_seconds=start, end_seconds=end)
             )
         seconds = round(item.frames * FRAME_SECONDS, 3)
         return Repeat(id=number, duration_seconds=seconds, occurrences=occurrences)

@@ -1,7 +1,11 @@
 """Links to items: each thing that repeats, once, with all its occurrences.
 
-An item grows from one moment. Links lead to every place where that moment is heard, and the item
-ends where those places part ways. The shortest links go first, so a break falls into its adverts.
+An item grows from one moment, its *seed*. Links lead from there to every *place* where that moment
+is heard. The item then reaches back and forth from those places, until they part ways. What it
+covers is *taken*, and no later item may use it.
+
+The shortest links go first. So if two adverts aired in a row twice, but once apart, each becomes an
+item before the long link across both is looked at.
 """
 
 import heapq
@@ -10,145 +14,191 @@ from collections.abc import Iterable, Sequence
 from statistics import median_low
 from typing import NamedTuple
 
-from earmark.matching.differences import merged, remainder
-from earmark.similarity.repeats.links import LONGEST_ITEM, Link
-from earmark.similarity.repeats.music import kinship_across
-from earmark.similarity.repeats.timeline import PeaksAt, StretchMap, frames_in, moved
+from earmark.fingerprint.parameters import frames_in
+from earmark.similarity.repeats.links import Link
+from earmark.similarity.repeats.music import similarity_across
+from earmark.similarity.repeats.parameters import ITEMS, LONGEST_ITEM
+from earmark.similarity.repeats.timeline import PeaksAt, Stretch
+from earmark.support.intervals import Interval, IntervalMap
 
-# An item's first and last peak lie a little within it.
-_SLACK = frames_in(0.35)
-_SAME_PLACE, _SAME_END = 8, frames_in(1.2)
-# Where a few places part from the rest and the music goes on, they were only cut short.
-_GOES_ON, _SONG_GOES_ON, _SHORTEST_SONG = 0.4, 0.2, frames_in(90)
-_FEW, _LONGEST_FADE = 1 / 8, frames_in(15)
+_BACKWARDS = -1
+_FORWARDS = 1
 
 
 class ItemOccurrence(NamedTuple):
-    stretch: range
+    stretch: Stretch
     origin: int
-    """Where the item begins, or would if this occurrence were whole."""
+    """The position at which the item begins, or would if this occurrence were whole."""
 
 
 class Item(NamedTuple):
     frames: int
+    """The length of a whole occurrence."""
     occurrences: list[ItemOccurrence]
 
 
 class _Edge(NamedTuple):
-    """A link between two places, and the frames around them for which it holds."""
+    """A link between two of an item's places, which are given by their indices."""
 
     one: int
     other: int
-    frames: range
+    frames: Interval[int]
+    """The frames for which the link holds, counted from the places. So it contains 0."""
+
+    def reach(self, direction: int) -> int:
+        """Return for how many frames the link holds, from its places in that direction."""
+        return self.frames.stop if direction == _FORWARDS else -self.frames.start
 
 
 def items_of(
     links: Sequence[Link],
     relays: Sequence[Link],
-    taken: Iterable[range],
+    taken: Iterable[Stretch],
     peaks_at: PeaksAt,
     min_seconds: float,
 ) -> list[Item]:
-    """A relay, such as a copy of a file, passes items on but is none. Nor is what is `taken`."""
-    grouping, least = _Grouping([*links, *relays], taken, peaks_at), frames_in(min_seconds) - _SLACK
-    found = []
-    for link in sorted(links, key=lambda x: (len(x.here), x.here.start, x.shift)):
-        while len(part := max(grouping.free_parts(link), key=len, default=range(0))) > _SAME_END:
-            found.append(grouping.grow(part[len(part) // 2]))
-    return [x for x in found if least <= x.frames <= LONGEST_ITEM and len(x.occurrences) > 1]
+    """Group links into the items that last at least `min_seconds`.
+
+    A *relay* is a link that leads to further occurrences, but is no item itself: one between two
+    copies of a file, say. Stretches that are `taken` already, as by a stored song, join no item.
+    """
+    grouping = _Grouping([*links, *relays], taken, peaks_at)
+    items = []
+    for link in sorted(links, key=lambda link: (link.length, link.here.start, link.shift)):
+        while (seed := grouping.free_seed(link)) is not None:
+            items.append(grouping.grow(seed))
+    min_frames = frames_in(min_seconds) - ITEMS.slack_frames
+    return [
+        item
+        for item in items
+        if min_frames <= item.frames <= LONGEST_ITEM and len(item.occurrences) > 1
+    ]
 
 
 class _Grouping:
-    def __init__(self, links: Iterable[Link], taken: Iterable[range], peaks_at: PeaksAt) -> None:
-        self._links, self._taken, self._peaks_at = StretchMap[Link](), StretchMap[range](), peaks_at
+    def __init__(self, links: Iterable[Link], taken: Iterable[Stretch], peaks_at: PeaksAt) -> None:
+        self._peaks_at = peaks_at
+        self._links = IntervalMap[Link]()
         for link in links:
             self._links.add(link.here, link)
             self._links.add(link.there, link.reversed())
+        self._taken = IntervalMap[Stretch]()
         for stretch in taken:
             self._taken.add(stretch, stretch)
 
-    def free_parts(self, link: Link) -> list[range]:
-        """Those that are in no item at either end."""
-        taken = self._taken.overlapping(link.here)
-        taken += [moved(x, -link.shift) for x in self._taken.overlapping(link.there)]
-        return remainder(link.here, merged(((x.start, x.stop) for x in taken), gap=0))
+    def free_seed(self, link: Link) -> int | None:
+        """Return the middle of a link's longest free part, or None if only scraps are left."""
+        part = max(self._free_parts(link), key=lambda part: part.length, default=None)
+        return part.middle if part and part.length > ITEMS.same_end_frames else None
 
     def grow(self, seed: int) -> Item:
+        """Make the item that holds a position, and mark what it covers as taken."""
         places, edges = self._places_of(seed)
-        start, starts = self._end(places, edges, -1)
-        stop, stops = self._end(places, edges, +1)
-        frames, occurrences = range(-start, stop), list[ItemOccurrence]()
-        for place, before, after in sorted(zip(places, starts, stops, strict=True)):
-            stretch = range(place - before, place + after)
-            is_new = not self._taken.overlapping(stretch[_SAME_END:-_SAME_END] or stretch[:0])
+        before, each_before = self._extent(places, edges, _BACKWARDS)
+        after, each_after = self._extent(places, edges, _FORWARDS)
+        occurrences = []
+        for place, own_before, own_after in sorted(
+            zip(places, each_before, each_after, strict=True)
+        ):
+            stretch = Interval(place - own_before, place + own_after)
+            # Its very ends may overlap a neighbour's.
+            inner = stretch.widened(-ITEMS.same_end_frames) or stretch.first(0)
+            is_new = not self._taken.overlapping(inner)
             self._taken.add(stretch, stretch)
-            if is_new and 2 * len(stretch) > len(frames):
-                occurrences.append(ItemOccurrence(stretch, place - start))
-        return Item(len(frames), occurrences)
+            if is_new and 2 * stretch.length > before + after:
+                occurrences.append(ItemOccurrence(stretch, origin=place - before))
+        return Item(before + after, occurrences)
+
+    def _free_parts(self, link: Link) -> list[Stretch]:
+        """Return the parts of a link's `here` that are taken at neither of its ends."""
+        taken_here = self._taken.overlapping(link.here)
+        taken_there = [each.moved(-link.shift) for each in self._taken.overlapping(link.there)]
+        return link.here.without(taken_here + taken_there)
 
     def _places_of(self, seed: int) -> tuple[list[int], list[_Edge]]:
-        places, edges, numbers = [seed], [], StretchMap[int]()
-        numbers.add(_around(seed), 0)
-        for number, place in enumerate(places):
-            for link in self._links.overlapping(range(place, place + 1)):
-                if part := next((x for x in self.free_parts(link) if place in x), None):
-                    other = place + link.shift
-                    if not (known := numbers.overlapping(range(other, other + 1))):
-                        numbers.add(_around(other), len(places))
-                        known = [len(places)]
-                        places.append(other)
-                    edges.append(_Edge(number, known[0], moved(part, -place)))
+        """Return every position at which the seed's moment is heard, and the links between them.
+
+        This is a breadth-first search, in which `places` grows as it is walked.
+        """
+        places: list[int] = []
+        indices = IntervalMap[int]()
+
+        def index_of(place: int) -> int:
+            if known := indices.at(place):
+                return known[0]
+            indices.add(Interval(place, place + 1).widened(ITEMS.same_place_frames), len(places))
+            places.append(place)
+            return len(places) - 1
+
+        index_of(seed)
+        edges = []
+        for index, place in enumerate(places):
+            for link in self._links.at(place):
+                if free := next((part for part in self._free_parts(link) if place in part), None):
+                    edges.append(_Edge(index, index_of(place + link.shift), free.moved(-place)))
         return places, edges
 
-    def _end(self, places: list[int], edges: list[_Edge], direction: int) -> tuple[int, list[int]]:
-        """How far the item reaches that way from its places, and how far each of them does."""
-        longest = max(edges, key=lambda edge: _reach(edge, direction))
+    def _extent(
+        self, places: list[int], edges: list[_Edge], direction: int
+    ) -> tuple[int, list[int]]:
+        """Return how many frames the item reaches that way, and how many each occurrence does.
+
+        Going outwards, the places drop out in groups. The item ends where the first group does that
+        was not merely cut short.
+        """
+        longest = max(edges, key=lambda edge: edge.reach(direction))
         reaches = _widest_paths(edges, longest.one, direction)
-        left = sorted(reach for number, reach in reaches.items() if number != longest.one) or [1]
+        staying = sorted(reach for index, reach in reaches.items() if index != longest.one) or [1]
         while True:
-            leaving = [x for x in left if x <= left[0] + _SAME_END]
-            end, left = median_low(leaving), left[len(leaving) :]
-            if not left:
+            leaving = [reach for reach in staying if reach <= staying[0] + ITEMS.same_end_frames]
+            staying = staying[len(leaving) :]
+            end = median_low(leaving)
+            if not staying:
                 break
-            going_on = (edge for edge in edges if _reach(edge, direction) >= left[0])
-            one, _, frames = max(going_on, key=lambda edge: len(edge.frames), default=longest)
-            position, within = places[one] + direction * end, moved(frames, places[one])
-            share = len(leaving) / (len(leaving) + len(left) + 1)
-            if not self._were_cut_short(position, within, direction, share):
+            going_on = (edge for edge in edges if edge.reach(direction) >= staying[0])
+            witness = max(going_on, key=lambda edge: edge.frames.length, default=longest)
+            place = places[witness.one]
+            # The place from which the reaches were measured stays too.
+            share = len(leaving) / (len(leaving) + len(staying) + 1)
+            moment = place + direction * end
+            if not self._were_cut_short(share, moment, witness.frames.moved(place), direction):
                 break
-        own = (reaches[number] for number in range(len(places)))
-        return end, [end if reach > end - _SAME_END else reach for reach in own]
+        own_reaches = (reaches[index] for index in range(len(places)))
+        return end, [end if reach > end - ITEMS.same_end_frames else reach for reach in own_reaches]
 
-    def _were_cut_short(self, position: int, within: range, direction: int, share: float) -> bool:
-        """Of that share of an item's places, which end at the position while the rest go on."""
-        if share <= _FEW:
+    def _were_cut_short(self, share: float, moment: int, going_on: Stretch, direction: int) -> bool:
+        """Return whether some occurrences that end early were cut short, or mark the item's end.
+
+        They are that `share` of all occurrences. `going_on` is an occurrence that lasts longer, and
+        `moment` the position within it at which they end.
+        """
+        if share <= ITEMS.few_share:
             return True
-        rest = within.stop - position if direction > 0 else position - within.start
-        kinship = kinship_across(self._peaks_at, position, within)
-        if len(within) > max(_SHORTEST_SONG, 2 * rest):
-            return rest < _LONGEST_FADE or kinship > _SONG_GOES_ON
-        return share < 1 / 2 and kinship > _GOES_ON
-
-
-def _around(position: int) -> range:
-    return range(position - _SAME_PLACE, position + _SAME_PLACE + 1)
-
-
-def _reach(edge: _Edge, direction: int) -> int:
-    return edge.frames.stop if direction > 0 else -edge.frames.start
+        rest = going_on.stop - moment if direction == _FORWARDS else moment - going_on.start
+        similarity = similarity_across(self._peaks_at, moment, going_on)
+        is_most_of_a_song = going_on.length > max(ITEMS.shortest_song_frames, 2 * rest)
+        if is_most_of_a_song:
+            return rest < ITEMS.longest_fade_frames or similarity > ITEMS.song_goes_on_similarity
+        return share < 1 / 2 and similarity > ITEMS.goes_on_similarity
 
 
 def _widest_paths(edges: list[_Edge], first: int, direction: int) -> dict[int, int]:
-    """For each place, how far some chain of links holds it to the first."""
+    """Return, by each place's index, for how many frames some chain of links ties it to `first`.
+
+    A chain holds as far as its shortest link does. This is the widest path problem, which a variant
+    of Dijkstra's algorithm solves.
+    """
     neighbours = defaultdict[int, list[tuple[int, int]]](list)
     for edge in edges:
-        neighbours[edge.one].append((edge.other, _reach(edge, direction)))
-        neighbours[edge.other].append((edge.one, _reach(edge, direction)))
-    reaches, queue = dict[int, int](), [(-max(x for _, x in neighbours[first]), first)]
+        neighbours[edge.one].append((edge.other, edge.reach(direction)))
+        neighbours[edge.other].append((edge.one, edge.reach(direction)))
+    reaches: dict[int, int] = {}
+    # The heap gives its lowest first, so the reaches in it are negated.
+    queue = [(-max(reach for _, reach in neighbours[first]), first)]
     while queue:
-        negated, number = heapq.heappop(queue)
-        if number not in reaches:
-            reaches[number] = -negated
-            for other, reach in neighbours[number]:
-                heapq.heappush(queue, (max(negated, -reach), other))
+        negated_reach, index = heapq.heappop(queue)
+        if index not in reaches:
+            reaches[index] = -negated_reach
+            for other, reach in neighbours[index]:
+                heapq.heappush(queue, (-min(reaches[index], reach), other))
     return reaches

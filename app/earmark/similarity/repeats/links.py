@@ -1,4 +1,4 @@
-"""Pairs of stretches that are the same recording, and how far that holds."""
+"""Following a proposal outwards, to the two stretches that are the same recording."""
 
 from typing import NamedTuple
 
@@ -6,115 +6,129 @@ import numpy as np
 
 from earmark.fingerprint.parameters import Parameters
 from earmark.index.segment import SongPeaks
-from earmark.matching.runs import surplus_runs
-from earmark.matching.verify import SAME_BIN, coincide
-from earmark.similarity.repeats.music import kinship
-from earmark.similarity.repeats.timeline import PeaksAt, frames_in, moved, overlap, widened
-
-# What is longer is a programme that is sent again.
-LONGEST_ITEM = frames_in(15 * 60)
-
-# Stations cut the bass, and weak peaks come and go.
-_LOWEST_HZ, _LEAST_PAIRINGS = 200, 2
-# Of the other peaks, two stations' airings share over 0.7, and two voices over one bed under 0.3.
-_SAME_SHARE, _ALIKE_SHARE, _SAME_BED = 0.5, 0.12, 0.25
-# In peaks: under a second of the same audio, or of other audio.
-_LEAST_SURPLUS, _MAX_DEFICIT = 12.0, 8.0
-_BRIEF_GAP, _LONGEST_ADVERT = frames_in(4), frames_in(65)
-_LONGEST_BARE_BED, _CONTEXT = frames_in(10), frames_in(5)
-# A hum has few pitches, and fits nearly as well a moment later.
-_FEWEST_PITCHES, _ASIDE_FRAMES = 8, 5
+from earmark.matching.parameters import VERIFY
+from earmark.matching.verify import coincide
+from earmark.similarity.repeats.music import note_similarity
+from earmark.similarity.repeats.parameters import LINKS, LONGEST_ITEM, REPEAT_SEARCH
+from earmark.similarity.repeats.timeline import PeaksAt, Stretch
+from earmark.support.intervals import Interval
 
 
 class Link(NamedTuple):
-    here: range
+    """The stretch `here` is heard again `shift` positions later, or earlier if that is negative."""
+
+    here: Stretch
     shift: int
 
     @property
-    def there(self) -> range:
-        return moved(self.here, self.shift)
+    def there(self) -> Stretch:
+        return self.here.moved(self.shift)
+
+    @property
+    def length(self) -> int:
+        return self.here.length
+
+    @property
+    def ends(self) -> tuple[Stretch, Stretch]:
+        return self.here, self.there
 
     def reversed(self) -> "Link":
         return Link(self.there, -self.shift)
 
 
-class Agreement(NamedTuple):
-    """Both sides' telling peaks, in order of time."""
+class _Agreement(NamedTuple):
+    """The strong peaks of two stretches together, in order of their time from the start."""
 
     t: np.ndarray
     f: np.ndarray
     is_shared: np.ndarray
+    """Whether the other stretch has each peak too."""
 
-    def within(self, frames: range) -> "Agreement":
+    def within(self, frames: Interval[int]) -> "_Agreement":
         part = slice(*self.t.searchsorted([frames.start, frames.stop]))
-        return Agreement(*(column[part] for column in self))
+        return _Agreement(*(column[part] for column in self))
 
     @property
     def share(self) -> float:
         return float(self.is_shared.sum() / max(len(self.t), 1))
 
+    def chains(self) -> list[list[Interval[int]]]:
+        """Return the frames of each run of shared peaks. Runs with brief gaps are in one list."""
+        chains: list[list[Interval[int]]] = []
+        for run in REPEAT_SEARCH.shared_runs(self.is_shared):
+            frames = Interval(int(self.t[run.first]), int(self.t[run.last]) + 1)
+            if not chains or frames.start - chains[-1][-1].stop > LINKS.brief_gap_frames:
+                chains.append([])
+            chains[-1].append(frames)
+        return chains
+
 
 class LinkFollower:
     def __init__(self, peaks_at: PeaksAt, parameters: Parameters) -> None:
         self._peaks_at = peaks_at
-        self._lowest_bin = _LOWEST_HZ * parameters.window // parameters.sample_rate
+        self._lowest_bin = LINKS.lowest_hz * parameters.window // parameters.sample_rate
 
-    def follow(self, section: range, shift: float) -> tuple[Link, bool]:
-        """From the section outwards, as far as both are alike; and whether they are the same."""
-        reach = _CONTEXT + _BRIEF_GAP
+    def follow(self, section: Stretch, shift: float) -> tuple[Link, bool]:
+        """Extend a section both ways, as far as it agrees with the audio `shift` frames from it.
+
+        Return that link, and whether its two ends are the same item. They are not if they are two
+        versions of an advert, a shared bed of music, or a hum. If nothing agrees at all, the link
+        is the section itself.
+        """
+        reach = LINKS.context_frames + LINKS.brief_gap_frames
         while True:
-            stretch = widened(section, reach)
-            agreement, seed = self._agreement(stretch, shift), moved(section, -stretch.start)
-            runs = next((x for x in _chains(agreement) if overlap(_hull(x), seed)), None)
+            compared = section.widened(reach)
+            agreement = self._agreement(compared, shift)
+            seed = section.moved(-compared.start)
+            runs = next(
+                (chain for chain in agreement.chains() if _hull(chain).overlaps(seed)), None
+            )
             if runs is None:
                 return Link(section, round(shift)), False
             frames = _hull(runs)
-            if min(frames.start, len(stretch) - frames.stop) > _CONTEXT or reach > LONGEST_ITEM:
+            has_ended = min(frames.start, compared.length - frames.stop) > LINKS.context_frames
+            if has_ended or reach > LONGEST_ITEM:
                 break
-            reach *= 4
-        link = Link(moved(frames, stretch.start), round(shift))
-        # Two versions of an advert differ in a few words. A song that does was talked over.
-        are_versions = len(runs) > 1 and len(frames) < _LONGEST_ADVERT
-        is_bare_bed = len(frames) < _LONGEST_BARE_BED and self.is_alike_around(link)
-        return link, not (
-            are_versions or is_bare_bed or self._is_hum(link, agreement.within(frames))
-        )
+            reach *= LINKS.growth_factor
+        link = Link(frames.moved(compared.start), round(shift))
+        are_versions = len(runs) > 1 and link.length < LINKS.longest_advert_frames
+        is_bare_bed = link.length < LINKS.longest_bare_bed_frames and self.is_alike_around(link)
+        is_other = are_versions or is_bare_bed or self._is_hum(link, agreement.within(frames))
+        return link, not is_other
 
     def is_alike_around(self, link: Link) -> bool:
-        """As in the pause of two voices over one bed, or a riff under a new verse."""
-        stretch = widened(link.here, _CONTEXT)
-        sides = stretch[:_CONTEXT], stretch[-_CONTEXT:]
+        """Return whether the link's music goes on beside it at both ends, under something else.
+
+        So it does around a pause of two voices over one bed, or a riff under a new verse.
+        """
+        around = link.here.widened(LINKS.context_frames)
         return any(
-            self._agreement(side, link.shift).share > _ALIKE_SHARE
-            and kinship(self._peaks_at, link.here, side) > _SAME_BED
-            for side in sides
+            self._agreement(side, link.shift).share > LINKS.alike_share
+            and note_similarity(self._peaks_at, link.here, side) > LINKS.same_bed_similarity
+            for side in (around.first(LINKS.context_frames), around.last(LINKS.context_frames))
         )
 
-    def _is_hum(self, link: Link, agreement: Agreement) -> bool:
-        pitches = np.unique(agreement.f[agreement.is_shared])
-        aside = self._agreement(link.here[: 2 * _CONTEXT], link.shift + _ASIDE_FRAMES)
-        return len(pitches) < _FEWEST_PITCHES or aside.share > _SAME_SHARE
+    def _is_hum(self, link: Link, agreement: _Agreement) -> bool:
+        pitch_count = len(np.unique(agreement.f[agreement.is_shared]))
+        opening = link.here.first(2 * LINKS.context_frames)
+        when_moved = self._agreement(opening, link.shift + LINKS.hum_shift_frames)
+        return pitch_count < LINKS.fewest_pitches or when_moved.share > REPEAT_SEARCH.chance_share
 
-    def _agreement(self, stretch: range, shift: float) -> Agreement:
-        ours, theirs = self._peaks_at(stretch), self._peaks_at(moved(stretch, round(shift)))
-        t, f = (np.asarray(x, np.float32) for x in (ours.t + (shift - round(shift)), ours.f))
-        is_shared = np.concatenate(coincide(t, f, theirs.t, theirs.f, SAME_BIN)[:2])
+    def _agreement(self, stretch: Stretch, shift: float) -> _Agreement:
+        ours = self._peaks_at(stretch)
+        theirs = self._peaks_at(stretch.moved(round(shift)))
+        t = np.asarray(ours.t + (shift - round(shift)), np.float32)
+        f = np.asarray(ours.f, np.float32)
+        ours_are_shared, theirs_are_shared, _ = coincide(
+            t, f, theirs.t, theirs.f, VERIFY.same_peak_bins
+        )
         both = SongPeaks(*map(np.concatenate, zip(ours, theirs, strict=True)))
-        telling = np.flatnonzero((both.pairings >= _LEAST_PAIRINGS) & (both.f >= self._lowest_bin))
-        telling = telling[np.argsort(both.t[telling], kind="stable")]
-        return Agreement(both.t[telling], both.f[telling], is_shared[telling])
+        is_shared = np.concatenate([ours_are_shared, theirs_are_shared])
+        is_strong = (both.pairings >= LINKS.least_pairings) & (both.f >= self._lowest_bin)
+        strong = np.flatnonzero(is_strong)
+        in_order = strong[np.argsort(both.t[strong], kind="stable")]
+        return _Agreement(both.t[in_order], both.f[in_order], is_shared[in_order])
 
 
-def _chains(agreement: Agreement) -> list[list[range]]:
-    """The runs of shared peaks. Those that only a brief difference parts are in one list."""
-    chains: list[list[range]] = []
-    for run in surplus_runs(agreement.is_shared - _SAME_SHARE, _LEAST_SURPLUS, _MAX_DEFICIT):
-        frames = range(int(agreement.t[run.first]), int(agreement.t[run.last]) + 1)
-        if not chains or frames.start - chains[-1][-1].stop > _BRIEF_GAP:
-            chains.append([])
-        chains[-1].append(frames)
-    return chains
-
-
-def _hull(runs: list[range]) -> range:
-    return range(runs[0].start, runs[-1].stop)
+def _hull(runs: list[Interval[int]]) -> Interval[int]:
+    return Interval(runs[0].start, runs[-1].stop)

@@ -3,50 +3,63 @@
 import numpy as np
 
 from earmark.index.segment import BIN_BITS
-from earmark.similarity.repeats.timeline import PeaksAt, frames_in
+from earmark.similarity.repeats.parameters import MUSIC
+from earmark.similarity.repeats.timeline import PeaksAt, Stretch
 from earmark.support.arrays import Floats
+from earmark.support.intervals import Interval
 
-_CONTEXT = frames_in(10)
-_BRIEF, _TALK, _TALK_KINSHIP = frames_in(60), frames_in(6), 0.1
-_SMOOTHING = np.full(9, 1 / 9)
-# With what is around it, a chorus has a kinship above this in 99 cases of 100.
-_CHORUS_KINSHIP, _SAME_PIECE = 0.2, 0.25
+_MOVING_MEAN = np.full(MUSIC.neighbour_bins, 1 / MUSIC.neighbour_bins)
 
 
-def kinship(peaks_at: PeaksAt, one: range, other: range) -> float:
-    """About 0.65 within a piece, 0.1 between two, and 0 for speech."""
-    return float(_notes(peaks_at, one) @ _notes(peaks_at, other))
+def note_similarity(peaks_at: PeaksAt, one: Stretch, other: Stretch) -> float:
+    """Return the cosine between two stretches' profiles of notes, or 0 if either has no peaks.
+
+    It is about 0.65 within a piece, 0.1 between two pieces, and 0 for speech.
+    """
+    return float(_note_profile(peaks_at, one) @ _note_profile(peaks_at, other))
 
 
-def kinship_across(peaks_at: PeaksAt, position: int, within: range) -> float:
-    before = range(max(position - _CONTEXT, within.start), position)
-    return kinship(peaks_at, before, range(position, min(position + _CONTEXT, within.stop)))
+def similarity_across(peaks_at: PeaksAt, position: int, within: Stretch) -> float:
+    """Return how alike the notes before and after a position are, looking only `within`."""
+    before = Interval(max(position - MUSIC.context_frames, within.start), position)
+    after = Interval(position, min(position + MUSIC.context_frames, within.stop))
+    return note_similarity(peaks_at, before, after)
 
 
-def is_chorus(peaks_at: PeaksAt, first: range, second: range) -> bool:
-    """Of two stretches that are the same, and not far apart."""
-    between = range(first.stop, second.start)
-    if len(between) < _BRIEF and not _has_talk(peaks_at, between):
+def is_chorus(peaks_at: PeaksAt, first: Stretch, second: Stretch) -> bool:
+    """Return whether two equal stretches, which lie near each other, are within one piece."""
+    between = Interval(first.stop, second.start)
+    if between.length < MUSIC.brief_frames and not _has_talk(peaks_at, between):
         return True
-    before, after = (range(x, x + _CONTEXT) for x in (first.start - _CONTEXT, second.stop))
-    sides = before, between[:_CONTEXT], between[-_CONTEXT:], after
-    # A file's start and end tell nothing.
-    own = [x for side in sides if (x := kinship(peaks_at, first, side))] or [0]
-    # A break in a song is unlike the rest, but then the song goes on.
-    around = [kinship(peaks_at, *pair) for pair in (sides[:2], sides[2:], (before, after))]
-    return float(np.mean(own)) > _CHORUS_KINSHIP or float(np.mean(around)) > _SAME_PIECE
+    before_first = Interval(first.start - MUSIC.context_frames, first.start)
+    after_first = between.first(MUSIC.context_frames)
+    before_second = between.last(MUSIC.context_frames)
+    after_second = Interval(second.stop, second.stop + MUSIC.context_frames)
+
+    sides = before_first, after_first, before_second, after_second
+    to_sides = [note_similarity(peaks_at, first, side) for side in sides]
+    # A side that lies beyond a file's start or end gives 0, and tells nothing.
+    is_like_its_sides = np.mean([*filter(None, to_sides)] or [0]) > MUSIC.chorus_similarity
+    pairs = (before_first, after_first), (before_second, after_second), (before_first, after_second)
+    across = [note_similarity(peaks_at, before, after) for before, after in pairs]
+    is_a_break = np.mean(across) > MUSIC.same_piece_similarity
+    return bool(is_like_its_sides or is_a_break)
 
 
-def _has_talk(peaks_at: PeaksAt, stretch: range) -> bool:
-    """A speaker dwells on no note."""
-    parts = [stretch[x : x + _TALK] for x in range(0, len(stretch) - _TALK + 1, _TALK // 2)]
-    halves = ((part[: _TALK // 2], part[_TALK // 2 :]) for part in parts)
-    return any(0 < abs(kinship(peaks_at, *pair)) < _TALK_KINSHIP for pair in halves)
+def _has_talk(peaks_at: PeaksAt, stretch: Stretch) -> bool:
+    """Return whether a stretch has a few seconds that dwell on no note, as a speaker does not."""
+    half = MUSIC.talk_frames // 2
+    for start in range(stretch.start, stretch.stop - MUSIC.talk_frames + 1, half):
+        first_half = Interval(start, start + half)
+        second_half = Interval(start + half, start + MUSIC.talk_frames)
+        if 0 < abs(note_similarity(peaks_at, first_half, second_half)) < MUSIC.talk_similarity:
+            return True
+    return False
 
 
-def _notes(peaks_at: PeaksAt, stretch: range) -> Floats:
-    """How much each bin stands out from its neighbours, as a vector of length 1."""
+def _note_profile(peaks_at: PeaksAt, stretch: Stretch) -> Floats:
+    """Return how far each bin's peaks outnumber its neighbours', as a vector of length 1."""
     _, f, pairings = peaks_at(stretch)
     counts = np.sqrt(np.bincount(f, np.sqrt(pairings + 1), 1 << BIN_BITS))
-    notes: Floats = counts - np.convolve(counts, _SMOOTHING, "same")
-    return notes / (float(np.linalg.norm(notes)) or 1)
+    profile: Floats = counts - np.convolve(counts, _MOVING_MEAN, "same")
+    return profile / (float(np.linalg.norm(profile)) or 1)

@@ -1,161 +1,192 @@
-"""Finding links: short sections vote in the index, and each likely place is followed."""
+"""Finding links: short sections vote in an index, and each likely place is followed.
+
+A song's own repeats must not become items. So a link whose ends lie near each other is kept only if
+they are not within one piece of music, and a link that lies within longer ones is dropped.
+"""
 
 import heapq
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 
-from earmark.fingerprint.keys import to_keys
-from earmark.fingerprint.pairs import pair_peaks
 from earmark.fingerprint.parameters import Parameters
 from earmark.fingerprint.peaks import Peaks
-from earmark.index.snapshot import Part, Snapshot
-from earmark.matching.vote import LocalSearch, Queries
-from earmark.similarity.repeats.links import LONGEST_ITEM, Link, LinkFollower
+from earmark.matching.peak_search import Section, SectionQueries
+from earmark.matching.vote import LocalSearch
+from earmark.similarity.repeats.links import Link, LinkFollower
 from earmark.similarity.repeats.music import is_chorus
-from earmark.similarity.repeats.timeline import (
-    PeaksAt,
-    StretchMap,
-    TimelineIndex,
-    frames_in,
-    in_parts,
-    moved,
-    overlap,
-    widened,
-)
+from earmark.similarity.repeats.parameters import LINK_SEARCH, LONGEST_ITEM, REPEAT_SEARCH
+from earmark.similarity.repeats.timeline import PeaksAt, Stretch, TimelineIndex
+from earmark.support.intervals import Interval, IntervalMap
 
-_SECTION, _AT_ONCE = frames_in(4), 16
-BATCH_FRAMES = _AT_ONCE * _SECTION
-_FAN_OUT, _BUDGET, _CANDIDATES, _MIN_VOTES = 5, 150_000, 2000, 8
-# Each airing is linked to the first few, and not to every other: pairs would be too many.
-_ENOUGH_LINKS = 3
-_SAME_SHIFT, _MOST_MISSES, _MOST_COMPARED = 2, 4, 100
+BATCH_FRAMES = LINK_SEARCH.batch_sections * REPEAT_SEARCH.section_frames
 
 
 class LinkSearch:
+    """It gathers the links of all the stretches that it is asked to search."""
+
     def __init__(self, peaks_at: PeaksAt, parameters: Parameters) -> None:
-        self._peaks_at, self._parameters = peaks_at, parameters
-        self._linker = LinkFollower(peaks_at, parameters)
+        self._peaks_at = peaks_at
+        self._parameters = parameters
+        self._follower = LinkFollower(peaks_at, parameters)
         self._found: list[Link] = []
-        self._links, self._refused = StretchMap[Link](), StretchMap[Link]()
-        self._targets, self._music = StretchMap[Link](), StretchMap[range]()
+        self._by_target = IntervalMap[Link]()
+        """The links that were found, by where they lead."""
+        self._by_either_end = IntervalMap[Link]()
+        """The same links and their reverses, each by its `here`."""
+        self._refused = IntervalMap[Link]()
+        """The links that proved to be no item, which need not be followed again."""
+        self._pieces_of_music = IntervalMap[Stretch]()
+        """The stretches from one chorus through the next, which are surely within one piece."""
 
     def search(
         self,
-        stretches: Iterable[range],
-        reels: Iterable[TimelineIndex],
-        skips: Callable[[range], bool] = lambda _: False,
+        stretches: Iterable[Stretch],
+        indexes: Iterable[TimelineIndex],
+        skips: Callable[[Stretch], bool] = lambda _: False,
     ) -> None:
-        """Each reel is visited once."""
-        sections = [x for stretch in stretches for x in in_parts(stretch, _SECTION)]
-        sections = [x for x in sections if not (self._is_known(x) or skips(x))]
-        groups = (sections[x : x + _AT_ONCE] for x in range(0, len(sections), _AT_ONCE))
-        batches = [(self._queries(group), group) for group in groups]
-        # For each section, a heap of the most votes that led to no link.
-        misses = {section: [0] * _MOST_MISSES for section in sections}
-        for reel in reels if batches else ():
-            for votes, section, shift in _likely_shifts(batches, reel):
-                is_promising = votes > misses[section][0] and not self._is_settled(section, shift)
+        """Seek some stretches in each index, but for the sections for which `skips` is true."""
+        sections = [
+            section
+            for stretch in stretches
+            for section in stretch.in_parts(REPEAT_SEARCH.section_frames)
+            if not (self._has_enough_links(section) or skips(section))
+        ]
+        if not sections:
+            return
+        size = LINK_SEARCH.batch_sections
+        batches = [
+            self._queries(sections[first : first + size]) for first in range(0, len(sections), size)
+        ]
+        # For each section, this is a heap of the highest counts of votes that led to nothing.
+        misses = {section: [0] * LINK_SEARCH.remembered_misses for section in sections}
+        for index in indexes:
+            for votes, section, shift in _likely_shifts(batches, index):
+                is_promising = votes > misses[section][0] and not self._is_known(section, shift)
                 if is_promising and not self._follow(section, shift):
                     heapq.heapreplace(misses[section], votes)
 
     def add(self, link: Link) -> None:
         self._found.append(link)
-        self._targets.add(link.there, link)
-        self._links.add(link.here, link)
-        self._links.add(link.there, link.reversed())
+        self._by_target.add(link.there, link)
+        self._by_either_end.add(link.here, link)
+        self._by_either_end.add(link.there, link.reversed())
 
     def extended(self, link: Link) -> Link:
-        """As far as it holds, unless that makes it another kind of link."""
-        whole, is_same = self._linker.follow(link.here, link.shift)
-        is_longer = len(link.here) < len(whole.here) <= min(LONGEST_ITEM, abs(link.shift))
+        """Follow a link as far as it holds, unless it would then be too long or overlap itself."""
+        whole, is_same = self._follower.follow(link.here, link.shift)
+        is_longer = link.length < whole.length <= min(LONGEST_ITEM, abs(link.shift))
         return whole if is_same and is_longer else link
 
     def links(self) -> list[Link]:
-        return [x for x in self._found if not (self._lies_in_music(x) or self._lies_in_another(x))]
+        """Return the links that were found, but for those that a song's own repeats have made."""
+        return [
+            link
+            for link in self._found
+            if not (self._lies_in_music(link) or self._lies_in_longer_links(link))
+        ]
 
-    def _is_known(self, section: range) -> bool:
-        around = self._targets.overlapping(section)
-        return sum(overlap(x.there, section) == section for x in around) >= _ENOUGH_LINKS
+    def _has_enough_links(self, section: Stretch) -> bool:
+        leading_here = self._by_target.overlapping(section)
+        count = sum(link.there.overlap(section) == section for link in leading_here)
+        return count >= LINK_SEARCH.enough_links
 
-    def _queries(self, sections: Sequence[range]) -> Queries:
-        # The index has no levels, but a strong peak is paired often.
-        peaks = (Peaks(t, f, x.astype(np.float32)) for t, f, x in map(self._peaks_at, sections))
-        every = [pair_peaks(x, self._parameters, _FAN_OUT) for x in peaks]
-        shape = len(every), max(len(hashes.t1) for hashes in every)
-        keys, counts, t = (np.zeros(shape, kind) for kind in (np.int32, np.uint8, np.int16))
-        for row, hashes in enumerate(every):
-            used = row, slice(len(hashes.t1))
-            keys[used], counts[used], t[used] = to_keys(hashes), 1, hashes.t1
-        return Queries(keys, counts, t, np.ones(shape[1], np.float32), 0, [(1, 1)] * len(every), 2)
+    def _queries(self, stretches: Sequence[Stretch]) -> SectionQueries:
+        sections: list[Section] = []
+        for stretch in stretches:
+            t, f, pairings = self._peaks_at(stretch)
+            # The index has no levels, but a strong peak is paired often.
+            peaks = Peaks(t, f, strength=pairings.astype(np.float32))
+            sections.append(REPEAT_SEARCH.section_of(stretch, peaks, self._parameters))
+        return SectionQueries(REPEAT_SEARCH, sections, self._parameters)
 
-    def _is_settled(self, section: range, shift: float) -> bool:
+    def _is_known(self, section: Stretch, shift: float) -> bool:
+        """Return whether a proposal is the section itself, or has been dealt with already."""
+
+        def is_this_shift(other_shift: int) -> bool:
+            return abs(other_shift - shift) <= LINK_SEARCH.same_shift_frames
+
         refused = self._refused.overlapping(section)
-        if abs(shift) <= _SAME_SHIFT or any(abs(x.shift - shift) <= _SAME_SHIFT for x in refused):
+        if is_this_shift(0) or any(is_this_shift(link.shift) for link in refused):
             return True
-        there = moved(section, round(shift))
+        there = section.moved(round(shift))
         return any(
-            abs(x.shift - shift) <= _SAME_SHIFT
-            or (section.start in x.here and there.start in x.there and there.stop in x.there)
-            for x in self._links.overlapping(section)
+            is_this_shift(link.shift)
+            # It leads to another place within the same two airings, as a chorus does.
+            or (
+                section.start in link.here
+                and there.start in link.there
+                and there.stop in link.there
+            )
+            for link in self._by_either_end.overlapping(section)
         )
 
-    def _follow(self, section: range, shift: float) -> bool:
-        """Returns whether both are the same there, be it only as a chorus."""
-        link, is_same = self._linker.follow(section, shift)
+    def _follow(self, section: Stretch, shift: float) -> bool:
+        """Follow a proposal. Return whether it held, even if only as a song's chorus."""
+        link, is_same = self._follower.follow(section, shift)
         is_near = abs(shift) < LONGEST_ITEM
-        if is_same and (not is_near or self._is_apart(link if shift > 0 else link.reversed())):
+        forwards = link if shift > 0 else link.reversed()
+        if is_same and not (is_near and self._is_within_one_piece(forwards)):
             self.add(link)
         elif link.here != section:
             self._refused.add(link.here, link)
         return is_same
 
-    def _is_apart(self, link: Link) -> bool:
-        """Whether its two ends, which are near each other, are not in one piece of music."""
-        signs = is_chorus(self._peaks_at, link.here, link.there), self._linker.is_alike_around(link)
-        if all(signs):
-            piece = range(link.here.start, link.there.stop)
-            self._music.add(piece, piece)
-        return not any(signs)
+    def _is_within_one_piece(self, link: Link) -> bool:
+        """Return whether a forward link's ends may be in one piece. If they surely are, note it."""
+        sounds_like_a_chorus = is_chorus(self._peaks_at, link.here, link.there)
+        music_goes_on = self._follower.is_alike_around(link)
+        if sounds_like_a_chorus and music_goes_on:
+            piece = Interval(link.here.start, link.there.stop)
+            self._pieces_of_music.add(piece, piece)
+        return sounds_like_a_chorus or music_goes_on
 
     def _lies_in_music(self, link: Link) -> bool:
-        """In a piece that other links have shown, and that is more than the link."""
-        return abs(link.shift) < LONGEST_ITEM and any(
-            len(overlap(piece, widened(end, _SECTION // 2))) < len(piece)
-            for end in (link.here, link.there)
-            for piece in self._music.overlapping(widened(end, -_SECTION // 8))
+        """Return whether a near link has an end in a longer piece, which other links have shown."""
+        if abs(link.shift) >= LONGEST_ITEM:
+            return False
+        return any(
+            piece.overlap(end.widened(LINK_SEARCH.music_margin_frames)).length < piece.length
+            for end in link.ends
+            for piece in self._pieces_of_music.overlapping(
+                end.widened(-LINK_SEARCH.music_inset_frames)
+            )
         )
 
-    def _lies_in_another(self, link: Link) -> bool:
-        """As does the one from a song's first chorus to the second of another airing.
+    def _lies_in_longer_links(self, link: Link) -> bool:
+        """Return whether longer links already join the two airings that a link's ends lie in.
 
-        Longer links join those two airings, be it by way of a third.
+        Such a link leads from a song's first chorus to the second chorus of another airing. The
+        longer links join those airings directly, or by way of a third.
         """
-        ours, theirs = (self._longer_than(end) for end in (link, link.reversed()))
-        more = len(link.here) + min(_SECTION, len(link.here) // 2)
-        return any(2 * len(overlap(x.there, link.there)) > len(link.here) for x in ours) or any(
-            len(overlap(x.there, y.there)) > more for x in ours for y in theirs
+        from_here = self._longer_links_from(link)
+        if any(2 * longer.there.overlap(link.there).length > link.length for longer in from_here):
+            return True
+        from_there = self._longer_links_from(link.reversed())
+        clearly_longer = link.length + min(REPEAT_SEARCH.section_frames, link.length // 2)
+        return any(
+            one.there.overlap(other.there).length > clearly_longer
+            for one in from_here
+            for other in from_there
         )
 
-    def _longer_than(self, link: Link) -> list[Link]:
-        """Those that hold most of its near end, the longest few."""
-        found = (
-            x
-            for x in self._links.overlapping(link.here[len(link.here) // 2 :][:1])
-            if (len(x.here), abs(x.shift)) > (len(link.here), abs(link.shift))
-            and 2 * len(overlap(x.here, link.here)) > len(link.here)
+    def _longer_links_from(self, link: Link) -> list[Link]:
+        """Return the longest few links that are longer than one, and hold most of its `here`."""
+        longer = (
+            other
+            for other in self._by_either_end.at(link.here.middle)
+            if (other.length, abs(other.shift)) > (link.length, abs(link.shift))
+            and 2 * other.here.overlap(link.here).length > link.length
         )
-        return heapq.nlargest(_MOST_COMPARED, found, key=lambda x: len(x.here))
+        return heapq.nlargest(LINK_SEARCH.most_compared, longer, key=lambda other: other.length)
 
 
 def _likely_shifts(
-    batches: Iterable[tuple[Queries, list[range]]], reel: TimelineIndex
-) -> Iterator[tuple[int, range, float]]:
-    index = LocalSearch(Snapshot([Part.of(reel.segment)]))
-    for queries, sections in batches:
-        for votes, found, row in index.vote([queries], _BUDGET, _CANDIDATES, None, _MIN_VOTES):
-            yield (
-                votes,
-                sections[row],
-                reel.start_of(found.song.id) - sections[row].start + found.offset,
-            )
+    batches: Iterable[SectionQueries], index: TimelineIndex
+) -> Iterator[tuple[int, Stretch, float]]:
+    """Yield each proposal as its votes, its section, and how far from that it leads."""
+    search = LocalSearch.of_segment(index.segment)
+    for queries in batches:
+        for votes, section, alignment in queries.proposals(search):
+            piece_start = index.start_of(alignment.song.id)
+            yield votes, section, piece_start - section.start + alignment.offset

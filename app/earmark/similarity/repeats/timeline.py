@@ -1,37 +1,32 @@
 """Many recordings on one line of frames, so that one number says both which and when.
 
-Their index holds them in short pieces, whose ids are their starts in milliseconds.
+Such a number is a *position*: the recording's number in its high bits, and the frame in its low
+ones. An interval of positions is a *stretch*.
 """
 
-from collections import defaultdict
 from collections.abc import Callable, Iterable
-from typing import Generic, NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
-from earmark.fingerprint.parameters import DEFAULT
+from earmark.fingerprint.parameters import FRAME_SECONDS, frames_in
 from earmark.index.segment import IndexSegment, SongPeaks
+from earmark.support.intervals import Interval
 
-FRAME_SECONDS = DEFAULT.frame_seconds
 FRAME_MS = round(1000 * FRAME_SECONDS)
-# Enough for a stream, whose frames count from 1970.
+# That is enough for a stream, whose frames count from 1970.
 _FRAME_BITS = 38
-# What is cut off by a recording's start would have begun before it.
-_LEAD = 1 << 20
-_BUCKET_BITS = 8
+# Each recording has this much room before it, so that a stretch may reach back beyond its start.
+_LEAD_FRAMES = 1 << 20
 _NO_PEAKS = SongPeaks(*np.empty((3, 0), np.int32))
 
-Value = TypeVar("Value")
-PeaksAt = Callable[[range], SongPeaks]
-"""Gives the peaks at those positions, with their times counted from the first."""
-
-
-def frames_in(seconds: float) -> int:
-    return round(seconds / FRAME_SECONDS)
+Stretch = Interval[int]
+PeaksAt = Callable[[Stretch], SongPeaks]
+"""Returns the peaks in a stretch, with their times counted from its start."""
 
 
 def position_of(recording: int, seconds: float) -> int:
-    return (recording << _FRAME_BITS) + _LEAD + frames_in(seconds)
+    return (recording << _FRAME_BITS) + _LEAD_FRAMES + frames_in(seconds)
 
 
 def recording_at(position: int) -> int:
@@ -39,53 +34,16 @@ def recording_at(position: int) -> int:
 
 
 def seconds_at(position: int) -> float:
-    return round(max(position % (1 << _FRAME_BITS) - _LEAD, 0) * FRAME_SECONDS, 3)
-
-
-def moved(stretch: range, frames: int) -> range:
-    return range(stretch.start + frames, stretch.stop + frames)
-
-
-def widened(stretch: range, frames: int) -> range:
-    return range(stretch.start - frames, stretch.stop + frames)
-
-
-def in_parts(stretch: range, frames: int) -> list[range]:
-    return [stretch[start : start + frames] for start in range(0, len(stretch), frames)]
-
-
-def overlap(one: range, other: range) -> range:
-    return range(max(one.start, other.start), min(one.stop, other.stop))
-
-
-class StretchMap(Generic[Value]):
-    """Values that each belong to a stretch."""
-
-    def __init__(self) -> None:
-        self._buckets = defaultdict[int, list[tuple[range, Value]]](list)
-
-    def add(self, stretch: range, value: Value) -> None:
-        entry = stretch, value
-        for bucket in _buckets_of(stretch):
-            self._buckets[bucket].append(entry)
-
-    def overlapping(self, stretch: range) -> list[Value]:
-        start, stop = stretch.start, stretch.stop
-        found = {
-            id(entry): entry[1]
-            for bucket in _buckets_of(stretch)
-            for entry in self._buckets.get(bucket, ())
-            if entry[0].start < stop and start < entry[0].stop
-        }
-        return list(found.values())
-
-
-def _buckets_of(stretch: range) -> range:
-    return range(stretch.start >> _BUCKET_BITS, (stretch.stop - 1 >> _BUCKET_BITS) + 1)
+    """Return how far into its recording a position lies."""
+    return round(max(position % (1 << _FRAME_BITS) - _LEAD_FRAMES, 0) * FRAME_SECONDS, 3)
 
 
 class TimelineIndex(NamedTuple):
-    """An index of pieces, and the position from which their ids count."""
+    """An index of some of the timeline.
+
+    Its "songs" are short pieces of the recordings, in order of time. A piece's id is its start, in
+    milliseconds from the position `origin`.
+    """
 
     segment: IndexSegment
     origin: int
@@ -94,19 +52,21 @@ class TimelineIndex(NamedTuple):
         return self.origin + piece_id // FRAME_MS
 
 
-def peaks_on(reels: Iterable[TimelineIndex], stretch: range) -> SongPeaks:
-    """The reels are in order of time."""
+def peaks_in(indexes: Iterable[TimelineIndex], stretch: Stretch) -> SongPeaks:
+    """Return a stretch's peaks, timed from its start, out of indexes that are in order of time."""
     found = [_NO_PEAKS]
-    for reel in reels:
-        ids = reel.segment.song_ids
-        ends_ms = [FRAME_MS * (x - reel.origin) for x in (stretch.start, stretch.stop)]
-        first, stop = ids.searchsorted(ends_ms).tolist()
-        first = max(first - 1, 0)
-        # A piece's last hashes reach into the next.
-        starts = [*map(reel.start_of, ids[first : stop + 1].tolist()), stretch.stop]
-        for number, start, end in zip(range(first, stop), starts, starts[1:], strict=False):
-            lead = stretch.start - start
-            if lead < reel.segment.song_frames(number):
-                own = reel.segment.peaks_between(number, lead, min(end, stretch.stop) - start)
-                found.append(own._replace(t=own.t - lead))
+    for index in indexes:
+        ids = index.segment.song_ids
+        first, stop = ids.searchsorted(
+            [FRAME_MS * (end - index.origin) for end in stretch]
+        ).tolist()
+        first = max(first - 1, 0)  # The stretch may start within the piece before.
+        starts = [*map(index.start_of, ids[first : stop + 1].tolist()), stretch.stop]
+        for number, start, next_start in zip(range(first, stop), starts, starts[1:], strict=False):
+            skipped = stretch.start - start
+            if skipped < index.segment.song_frames(number):
+                # A piece's last hashes reach into the next, whose peaks must not come twice.
+                until = min(next_start, stretch.stop) - start
+                peaks = index.segment.peaks_between(number, skipped, until)
+                found.append(peaks._replace(t=peaks.t - skipped))
     return SongPeaks(*map(np.concatenate, zip(*found, strict=True)))

@@ -1,4 +1,4 @@
-"""Telling a collection's webhooks. Call it within the transaction that makes the event so."""
+"""Announcing events to a collection's webhooks."""
 
 import json
 
@@ -13,7 +13,7 @@ from earmark.support import clock
 def announce(
     database: Database, collection_id: int, event: EventType, data: dict[str, object]
 ) -> None:
-    """Queue a message for the collection's webhooks, within the transaction of its event."""
+    """Queue a message for the webhooks. Call this in the transaction that writes the event."""
     message = {
         "type": event,
         "timestamp": moment_at(clock.now()).isoformat(),

@@ -1,4 +1,7 @@
-"""An airing may be detected several times: around a drop, by two monitors, or in a scan too."""
+"""Deciding which detections belong to one airing, and combining them into a play.
+
+An airing may be detected several times: around a drop, by two monitors, or in a scan too.
+"""
 
 from collections.abc import Callable, Sequence
 
@@ -10,18 +13,28 @@ from earmark.models.songs import Song
 from earmark.store.log_tables import PlayKind, PlayRow
 from earmark.support.intervals import Interval
 
-# What two clocks may differ by, and how much audio a server may repeat or skip on reconnecting.
-_CLOCK_SECONDS, _RECONNECT_SECONDS = 3, 30
-_MAX_GAP_SECONDS, _EDGE_SECONDS = 60, 4
-# Two that meet may leave a cell between them.
+# Two clocks may differ by this much.
+_CLOCK_SECONDS = 3
+# A server may repeat or skip this much audio on reconnecting.
+_RECONNECT_SECONDS = 30
+# A play that was cut off can resume after a break of at most this length.
+_MAX_GAP_SECONDS = 60
+# A detection this near to an end of the audio may reach beyond it.
+_EDGE_SECONDS = 4
+# Two detections that meet may leave one cell of the comparison between them: no real difference.
 _SEAM_SECONDS = 0.3
+# Coverages that differ by no more than this share of the song count as equal.
 _COVERAGE_WOBBLE = 0.03
 
 
 def detection_of(
     segment: Segment, session: str, number: int, clock: Callable[[float], float], received: float
 ) -> Detection:
-    """`clock` gives the Unix time of a second of the audio, of which `received` have come."""
+    """Convert a scan's segment to a detection, which is timed in Unix times.
+
+    `clock` gives the Unix time of a second of the audio. `received` is how many seconds of audio
+    have arrived.
+    """
     start = round(clock(segment.start_seconds), 3)
     song_left = segment.song.duration_seconds - segment.song_end_seconds
     return Detection(
@@ -32,7 +45,9 @@ def detection_of(
         **segment.model_dump(include=set(Detection._fields) - {"differences"}),
         was_under_way=segment.start_seconds < _EDGE_SECONDS,
         is_cut_off=segment.end_seconds > received - _EDGE_SECONDS and song_left > 1,
-        differences=[(x.song_start_seconds, x.song_end_seconds) for x in segment.differences],
+        differences=[
+            (part.song_start_seconds, part.song_end_seconds) for part in segment.differences
+        ],
         song_seconds=segment.song.duration_seconds,
     )
 
@@ -42,7 +57,8 @@ def is_same_airing(one: Detection, other: Detection, song_seconds: float) -> boo
         return one.key == other.key
     first, second = sorted((one, other), key=lambda detection: detection.started_at)
     starts_apart = abs(song_began(first) - song_began(second))
-    if one.session == other.session:  # The scanner has parted them, and only lost audio fools it.
+    # The scanner has already told these two apart, and it errs only where audio was lost.
+    if one.session == other.session:
         return one.key == other.key or starts_apart <= min(song_seconds / 3, _CLOCK_SECONDS)
     starts_agree = starts_apart <= min(song_seconds / 2, _RECONNECT_SECONDS)
     # In music that repeats itself, the place in the song may be wrong, so their times count too.
@@ -52,7 +68,7 @@ def is_same_airing(one: Detection, other: Detection, song_seconds: float) -> boo
 
 
 def _resumes(first: Detection, second: Detection, song_seconds: float) -> bool:
-    """Whether the audio broke off in the one, and came back in the middle of the other."""
+    """Return whether the audio broke off during `first`, and came back during `second`."""
     is_break = first.is_cut_off and second.was_under_way
     is_soon = second.started_at - first.ended_at <= _MAX_GAP_SECONDS
     combined_seconds = (second.ended_at - first.started_at) * first.tempo_ratio
@@ -61,24 +77,30 @@ def _resumes(first: Detection, second: Detection, song_seconds: float) -> bool:
 
 
 def adds_nothing(detection: Detection, detections: Sequence[Detection]) -> bool:
-    """Whether those have heard all of it already; or most of it, and the whole song."""
+    """Return whether `detections` already cover the time of `detection`.
+
+    Covering most of that time is enough if they have heard the whole song.
+    """
     gaps = _time_of(detection).without(map(_time_of, detections))
     unheard = sum(gap.length for gap in gaps)
-    if _coverage(detections) >= WHOLE_COVERAGE and not any(x.is_cut_off for x in detections):
+    if _coverage(detections) >= WHOLE_COVERAGE and not any(each.is_cut_off for each in detections):
         return unheard < detection.seconds / 2
     return unheard < min(1, detection.seconds / 2)
 
 
 def knows_better(detection: Detection, others: Sequence[Detection]) -> bool:
-    """Whether it heard all that they did, and knows a rival or the differences that they do not."""
+    """Return whether a detection should replace the others of its airing.
+
+    It must have heard all that they did, and know of a rival or of differences that they do not.
+    """
     covers = all(
-        detection.started_at - _CLOCK_SECONDS < x.started_at
-        and x.ended_at < detection.ended_at + _CLOCK_SECONDS
-        for x in others
+        detection.started_at - _CLOCK_SECONDS < other.started_at
+        and other.ended_at < detection.ended_at + _CLOCK_SECONDS
+        for other in others
     )
     has_new_rivals = bool(set(detection.rivals) - set(_rivals(others)))
     knows_differences = detection.differences is not None and _differences(others) is None
-    # The song has been given the audio that really aired.
+    # A look-back finds no differences once the song has been given the audio that really aired.
     fits_now = (
         detection.source == "look_back" and not detection.differences and _differences(others)
     )
@@ -87,8 +109,9 @@ def knows_better(detection: Detection, others: Sequence[Detection]) -> bool:
 
 
 def row_of(row: PlayRow, detections: list[Detection], open_until: float | None) -> PlayRow:
-    """The play with those detections."""
-    coverage, differences = _coverage(detections), _differences(detections)
+    """Return the row with these detections, and with the times, coverage and kind they imply."""
+    coverage = _coverage(detections)
+    differences = _differences(detections)
     if open_until is not None:
         kind = PlayKind.OPEN
     elif row.correction and row.correction.rejected:
@@ -102,8 +125,8 @@ def row_of(row: PlayRow, detections: list[Detection], open_until: float | None) 
     else:
         kind = PlayKind.EXACT if _is_exact(detections, differences) else PlayKind.WHOLE
     return row._replace(
-        start_ms=round(1000 * min(x.started_at for x in detections)),
-        end_ms=round(1000 * max(x.ended_at for x in detections)),
+        start_ms=round(1000 * min(detection.started_at for detection in detections)),
+        end_ms=round(1000 * max(detection.ended_at for detection in detections)),
         coverage=coverage,
         kind=kind,
         open_until=open_until,
@@ -112,8 +135,11 @@ def row_of(row: PlayRow, detections: list[Detection], open_until: float | None) 
 
 
 def as_play(row: PlayRow, song: Song, stream_name: str) -> Play:
-    detections, differences = row.detections, _differences(row.detections)
-    longest = max(detections, key=lambda x: x.seconds)
+    detections = row.detections
+    differences = _differences(row.detections)
+    longest = max(detections, key=lambda detection: detection.seconds)
+    first = min(detections, key=lambda detection: detection.started_at)
+    last = max(detections, key=lambda detection: detection.ended_at)
     return Play(
         id=row.id,
         stream_id=row.stream_id,
@@ -121,9 +147,9 @@ def as_play(row: PlayRow, song: Song, stream_name: str) -> Play:
         song=song,
         started_at=moment_at(row.start_ms / 1000),
         ended_at=moment_at(row.end_ms / 1000),
-        song_start_seconds=min(detections, key=lambda x: x.started_at).song_start_seconds,
-        song_end_seconds=max(detections, key=lambda x: x.ended_at).song_end_seconds,
-        confidence=max(x.confidence for x in detections),
+        song_start_seconds=first.song_start_seconds,
+        song_end_seconds=last.song_end_seconds,
+        confidence=max(detection.confidence for detection in detections),
         tempo_ratio=longest.tempo_ratio,
         pitch_ratio=longest.pitch_ratio,
         coverage=row.coverage,
@@ -139,13 +165,15 @@ def as_play(row: PlayRow, song: Song, stream_name: str) -> Play:
 
 
 def _rivals(detections: Sequence[Detection]) -> list[int]:
-    """A version that fits only some of them is no rival for the whole."""
-    return [x for x in detections[0].rivals if all(x in each.rivals for each in detections)]
+    """Return the rivals that all detections name. A version that fits only a part is no rival."""
+    return [
+        rival for rival in detections[0].rivals if all(rival in each.rivals for each in detections)
+    ]
 
 
 def _differences(detections: Sequence[Detection]) -> list[SongRange] | None:
-    """What none of them heard rightly. None if that cannot be known."""
-    known = [x.differences for x in detections if x.differences is not None]
+    """Return the parts of the song that differ in every detection, or None if that is unknown."""
+    known = [detection.differences for detection in detections if detection.differences is not None]
     if len(known) < len(detections):
         return None
     common, *others = ([Interval(*pair) for pair in pairs] for pairs in known)
@@ -162,6 +190,7 @@ def _is_exact(detections: Sequence[Detection], differences: list[SongRange] | No
 
 
 def _coverage(detections: Sequence[Detection]) -> float:
+    """Return the share of the song that the detections have heard between them."""
     if len(detections) == 1:  # A pre-roll takes no time.
         return round(min(detections[0].coverage, 1), 3)
     covered = 0.0
@@ -174,6 +203,7 @@ def _coverage(detections: Sequence[Detection]) -> float:
 
 
 def song_began(detection: Detection) -> float:
+    """Return the Unix time at which the song's first second aired, or would have."""
     return detection.started_at - detection.song_start_seconds / detection.tempo_ratio
 
 

@@ -28,25 +28,29 @@ from earmark.store.streams import StreamRow, StreamStore
 from earmark.support.arrays import Floats
 from earmark.support.intervals import Interval, union
 
+# This much audio is scanned before and after each possible airing.
 _MARGIN_SECONDS = 5
 # No airing is missed for so short a gap in the kept audio.
 _HARMLESS_GAP_MS = 3000
 
 
 class LookingBack:
-    """For some songs of one collection. `give_way` is called often, and may wait or raise."""
+    """A search of the kept audio for some songs of one collection.
+
+    `give_way` is called often, and may wait or raise.
+    """
 
     def __init__(
         self, runtime: Runtime, jobs: Sequence[LookBack], give_way: Callable[[], None]
     ) -> None:
-        self._runtime, self._give_way = runtime, give_way
-        self._database, self._collection_id = runtime.database, jobs[0].collection_id
+        self._runtime = runtime
+        self._give_way = give_way
+        self._database = runtime.database
+        self._collection_id = jobs[0].collection_id
         self._store = store = runtime.songs(self._collection_id)
         self._searched_from: dict[str, float] = {}
-        self._songs, self._queries = (
-            store.get_many([x.song_id for x in jobs]),
-            dict[int, AiringQuery](),
-        )
+        self._songs = store.get_many([job.song_id for job in jobs])
+        self._queries = dict[int, AiringQuery]()
         self._jobs = {job.song_id: job for job in jobs}
         for song_id in list(self._songs):
             try:
@@ -57,9 +61,13 @@ class LookingBack:
         self._recognizer = Recognizer(runtime.parameters, store, catch_up)
 
     def run(self) -> dict[str, float]:
-        """Returns from when on each stream's heard time was searched. It may be repeated."""
+        """Log the songs' past airings. Running this again does no harm.
+
+        Return, by stream id, the Unix time from which all of the stream's heard time was searched.
+        """
         streams = StreamStore(self._database, self._collection_id).all()
-        for stream in (x for x in streams if x.keep_days and x.deleted_at is None):
+        kept = (stream for stream in streams if stream.keep_days and stream.deleted_at is None)
+        for stream in kept:
             self._searched_from[str(stream.id)] = self._kept_without_a_gap_from(stream)
             for period in union(self._periods(stream)):
                 for audio in unbroken_audio(self._runtime, stream.key, period):
@@ -67,10 +75,11 @@ class LookingBack:
         return self._searched_from
 
     def _periods(self, stream: StreamRow) -> Iterator[Interval[float]]:
+        """Yield the periods worth scanning: where the hashes suggest an airing not yet exact."""
         indexes = HourIndexes(self._runtime)
         for hour in PieceStore(self._database, stream.key).hours():
             self._give_way()
-            songs = [x for x in self._songs.values() if hour in self._hours_to_search(x)]
+            songs = [song for song in self._songs.values() if hour in self._hours_to_search(song)]
             if not songs:
                 continue
             index, is_whole = indexes.of_hour(stream.key, hour)
@@ -78,17 +87,19 @@ class LookingBack:
                 self._note_unread(stream, 3600 * (hour + 1))
             for song in songs:
                 longest = (1 + MAX_AIRING_CHANGE) * song.duration_seconds
-                for seconds in {round(x) for x in self._queries[song.id].beginnings(index)}:
+                beginnings = self._queries[song.id].beginnings(index)
+                for seconds in {round(beginning) for beginning in beginnings}:
                     if not self._is_logged(stream, song, began := 3600 * hour + seconds):
                         yield Interval(began, began + longest).widened(_MARGIN_SECONDS)
 
     def _hours_to_search(self, song: Song) -> range:
+        """Return the hours since 1970 to search. A job that has begun needs only the last ones."""
         job = self._jobs[song.id]
         first = job.stored_at - song.duration_seconds - 600 if job.has_begun else 0
         return range(int(first // 3600), int((job.stored_at + 600) // 3600) + 1)
 
     def _is_logged(self, stream: StreamRow, song: Song, began: float) -> bool:
-        near = (round(1000 * (began + x)) for x in (-2, 2))
+        near = (round(1000 * (began + margin)) for margin in (-2, 2))
         rows = PlayStore(self._database, self._collection_id).of_song(stream.id, song.id, *near)
         return any(row.kind is PlayKind.EXACT for row in rows)
 
@@ -103,27 +114,33 @@ class LookingBack:
             number = round(1000 * segment.start_seconds)
             return detection_of(segment, session, number, audio.aired_at, audio.seconds)
 
-        recording, outdone = Recording(audio.blocks()), list[Segment]()
+        recording = Recording(audio.blocks())
+        outdone = list[Segment]()
         options = ScanOptions(max_change=MAX_AIRING_CHANGE)
         events = self._recognizer.scan(recording, blocks(), options, 1, outdone)
         found = [event.segment for event in events if isinstance(event, SegmentEvent)]
-        # The other songs were watched for. But a new rival contests their plays.
-        segments = [x for x in found if self._songs.keys() & {x.song.id, *x.rivals}]
+        # The monitor watched for the other songs, so they count only if a new song is their rival.
+        segments = [
+            segment for segment in found if self._songs.keys() & {segment.song.id, *segment.rivals}
+        ]
         writer = PlayWriter(self._database, *stream.key)
         log_segments(self._database, self._store, writer, segments, outdone, detection)
-        for heard in (detection(x) for x in segments if x.exact):
+        for heard in (detection(segment) for segment in segments if segment.exact):
             self._forget_repeats(stream, heard)
         if not audio.is_whole:
             self._note_unread(stream, audio.aired_at(audio.seconds))
 
     def _forget_repeats(self, stream: StreamRow, heard: Detection) -> None:
-        """What lies within a stored song is no unknown repeat."""
+        """Forget the repeats that lie within a stored song's airing, as they are not unknown."""
         store = RepeatStore(self._database, self._collection_id)
         start_ms, end_ms = round(1000 * (heard.started_at - 1)), round(1000 * (heard.ended_at + 1))
         rows = store.during(stream.id, start_ms, end_ms)
-        store.forget({x.repeat_id for x in rows if start_ms <= x.start_ms and x.end_ms <= end_ms})
+        store.forget(
+            {row.repeat_id for row in rows if start_ms <= row.start_ms and row.end_ms <= end_ms}
+        )
 
     def _note_unread(self, stream: StreamRow, until: float) -> None:
+        """Note that some audio before `until` was unreadable, so the search counts from then."""
         key = str(stream.id)
         self._searched_from[key] = max(self._searched_from[key], until)
 
@@ -142,11 +159,12 @@ class LookingBack:
 
 
 def searched_from(song: Song, job: LookBack | None, streams: Sequence[StreamRow]) -> datetime:
-    """From when on its airings on all those streams would have been found, if they were heard."""
+    """Return the moment from which a song's heard airings on all the streams would be found."""
     if job is None:
         return song.created_at
     starts = {
-        x: min(job.searched_from.get(str(x.id), job.stored_at), job.stored_at) for x in streams
+        stream: min(job.searched_from.get(str(stream.id), job.stored_at), job.stored_at)
+        for stream in streams
     }
     late = [start for stream, start in starts.items() if start > stream.created_at]
     earliest = min([job.stored_at, *(stream.created_at for stream in streams)])

@@ -13,8 +13,9 @@ from earmark.store.plays import PlayStore, open_plays
 from earmark.store.streams import StreamStore
 from earmark.support import clock
 
-# A play that is cut off waits this long for its rest: more than a takeover takes.
+# A play that is cut off stays open this long: longer than another monitor needs to take over.
 _OPEN_SECONDS = 35
+# Two timings of one moment may differ by this much.
 _CLOCK_WOBBLE_SECONDS = 1.0
 
 
@@ -22,8 +23,11 @@ class PlayWriter:
     def __init__(
         self, database: Database, collection_id: int, stream_id: int, *, announces: bool = True
     ) -> None:
-        self._database, self._collection_id, self._stream_id = database, collection_id, stream_id
-        self._plays, self._announces = PlayStore(database, collection_id), announces
+        self._database = database
+        self._collection_id = collection_id
+        self._stream_id = stream_id
+        self._plays = PlayStore(database, collection_id)
+        self._announces = announces
 
     def note(self, song: Song, detection: Detection, *, goes_on: bool) -> None:
         """Log a detection, or its latest form, as part of the one play that it belongs to.
@@ -32,15 +36,19 @@ class PlayWriter:
         """
         with self._database.writing():
             rows = self.rows_for(song, detection)
-            others = [x for row in rows for x in row.detections if x.key != detection.key]
+            others = [
+                other for row in rows for other in row.detections if other.key != detection.key
+            ]
             if others and knows_better(detection, others):
                 others = []
             elif rows and _is_logged(detection, rows):
                 return
             if goes_on:
                 open_until: float | None = clock.now() + _OPEN_SECONDS
-            elif any(x.ended_at > detection.ended_at + _CLOCK_WOBBLE_SECONDS for x in others):
-                # It is a late word on an earlier part, and a later one may still go on.
+            elif any(
+                other.ended_at > detection.ended_at + _CLOCK_WOBBLE_SECONDS for other in others
+            ):
+                # This is a late update of an earlier part, and a later part may still be playing.
                 open_until = max((row.open_until for row in rows if row.open_until), default=None)
             else:
                 open_until = None
@@ -50,12 +58,15 @@ class PlayWriter:
                 self._add(song, [detection], open_until)
 
     def restore(self, song: Song, detections: list[Detection], play_id: int) -> bool:
-        """Log an exported play. Returns whether it is new. It keeps an id beyond all others."""
+        """Log an exported play, and return whether it is new.
+
+        A new play keeps `play_id` only if that is higher than all other ids.
+        """
         rows = [row for each in detections for row in self.rows_for(song, each)]
         if not rows:
             self._add(song, detections, None, play_id)
             return True
-        known = {x.key: x for row in rows for x in row.detections}
+        known = {stored.key: stored for row in rows for stored in row.detections}
         for each in detections:
             # An export may be older than the log, and hold a detection that was not finished.
             if each.key not in known or each.ended_at > known[each.key].ended_at:
@@ -63,9 +74,10 @@ class PlayWriter:
         return False
 
     def withdraw(self, song: Song, detection: Detection) -> None:
+        """Remove a detection from its play, and delete the play if it has no other."""
         with self._database.writing():
             for row in self.rows_for(song, detection):
-                rest = [x for x in row.detections if x.key != detection.key]
+                rest = [other for other in row.detections if other.key != detection.key]
                 if not rest:
                     self._plays.replace(row, None)
                 elif rest != row.detections:
@@ -81,16 +93,20 @@ class PlayWriter:
         return self._as_play(new, song)
 
     def rows_for(self, song: Song, detection: Detection) -> list[PlayRow]:
-        """The plays that it is part of, the oldest first."""
+        """Return the plays that a detection is part of, the oldest first."""
         length = song.duration_seconds
         reach = 2 * length + _OPEN_SECONDS
         start, end = detection.started_at - reach, detection.ended_at + reach
         near = self._plays.of_song(self._stream_id, song.id, round(1000 * start), round(1000 * end))
-        same = (x for x in near if any(is_same_airing(y, detection, length) for y in x.detections))
+        same = (
+            row
+            for row in near
+            if any(is_same_airing(part, detection, length) for part in row.detections)
+        )
         return sorted(same, key=lambda row: row.id)
 
     def rows_filling(self, detection: Detection) -> list[PlayRow]:
-        """The closed plays of any song that lie within its time, and fill over half of that."""
+        """Return the closed plays of any song that lie within a detection and fill over half."""
         start_ms = round(1000 * (detection.started_at - _CLOCK_WOBBLE_SECONDS))
         end_ms = round(1000 * (detection.ended_at + _CLOCK_WOBBLE_SECONDS))
         return [
@@ -111,6 +127,7 @@ class PlayWriter:
     def _merge(
         self, rows: list[PlayRow], song: Song, detections: list[Detection], open_until: float | None
     ) -> None:
+        """Replace the plays that a detection joins with one, which keeps the oldest's id."""
         oldest, *bridged = rows
         for row in bridged:
             self._plays.replace(row, None)
@@ -125,7 +142,7 @@ class PlayWriter:
             self._announce("play.ended", new, song)
 
     def _announce(self, event: EventType, row: PlayRow, song: Song) -> None:
-        """Never of a pre-roll, which a receiver might bill."""
+        """Queue a webhook message, but never for a pre-roll, which a receiver might bill."""
         if self._announces and row.source != "pre_roll":
             data = self._as_play(row, song).model_dump(mode="json")
             announce(self._database, self._collection_id, event, data)
@@ -139,14 +156,15 @@ class PlayWriter:
 
 
 def _is_logged(detection: Detection, rows: list[PlayRow]) -> bool:
-    known = [x for row in rows for x in row.detections]
-    if all(x.key != detection.key for x in known):
+    """Return whether logging the detection would add nothing to these plays."""
+    known = [stored for row in rows for stored in row.detections]
+    if all(other.key != detection.key for other in known):
         return adds_nothing(detection, known)
     return detection in known and rows[0].open_until is None
 
 
 def close_overdue(database: Database) -> None:
-    """Close the plays whose rest has not come."""
+    """Close the open plays that have not been continued in time."""
     if open_plays(database, overdue=True):
         with database.writing():
             existing = CollectionStore(database).ids()

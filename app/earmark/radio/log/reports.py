@@ -1,4 +1,4 @@
-"""A report's rows, from the sums of plays and from the outages."""
+"""Building a report's rows from the sums of plays and from the outages."""
 
 from bisect import bisect_right
 from collections import Counter, defaultdict
@@ -18,14 +18,20 @@ from earmark.support.intervals import Interval
 _MAX_DAYS = 4000
 
 Sums = dict[int, Counter[str]]
+"""The counts and airtime of plays, by song id, by stream id or by quarter of an hour."""
 
 
 def by_song(
     sums: Sums, outages: Unheard, songs: dict[int, Song], searched_from: dict[int, datetime]
 ) -> list[ReportRow]:
     rows = [
-        _row(sums.get(x, Counter()), outages, song=songs[x], searched_from=searched_from[x])
-        for x in sorted(songs)
+        _row(
+            sums.get(song_id, Counter()),
+            outages,
+            song=songs[song_id],
+            searched_from=searched_from[song_id],
+        )
+        for song_id in sorted(songs)
     ]
     return sorted(rows, key=lambda row: (-row.plays, -row.airtime_seconds))
 
@@ -37,9 +43,16 @@ def by_stream(
     for outage in outages:
         own[outage.stream_id].append(outage)
     return [
-        _row(sums.get(x.id, Counter()), unheard(own[x.id]), stream_id=x.id, stream_name=x.name)
-        for x in streams
-        if x.deleted_at is None or 1000 * x.deleted_at > time_ms.start or x.id in sums
+        _row(
+            sums.get(stream.id, Counter()),
+            unheard(own[stream.id]),
+            stream_id=stream.id,
+            stream_name=stream.name,
+        )
+        for stream in streams
+        if stream.deleted_at is None
+        or 1000 * stream.deleted_at > time_ms.start
+        or stream.id in sums
     ]
 
 
@@ -47,14 +60,15 @@ def by_day(
     sums: Sums, outages: list[OutageRow], time_ms: Interval[int], zone: ZoneInfo
 ) -> list[ReportRow]:
     first, last = (
-        datetime.fromtimestamp(x / 1000, zone).date() for x in (time_ms.start, time_ms.stop - 1)
+        datetime.fromtimestamp(ms / 1000, zone).date() for ms in (time_ms.start, time_ms.stop - 1)
     )
     if (last - first).days >= _MAX_DAYS:
         raise InvalidInputError(f"A report by day covers at most {_MAX_DAYS} days. Narrow it.")
     days = [first + timedelta(n) for n in range((last - first).days + 2)]
-    # By the calendar, as a day has 23 or 25 hours when the clocks change.
+    # Midnights come from the calendar, as a day has 23 or 25 hours when the clocks change.
     midnights = [_midnight_ms(day, zone) for day in days]
-    counts, own = [Counter[str]() for _ in days], defaultdict[int, list[OutageRow]](list)
+    counts = [Counter[str]() for _ in days]
+    own = defaultdict[int, list[OutageRow]](list)
     for quarter, values in sums.items():
         counts[bisect_right(midnights, quarter * QUARTER_MS) - 1].update(values)
     for outage in outages:
@@ -74,6 +88,7 @@ def _row(sums: Counter[str], outages: Unheard, **key: Any) -> ReportRow:
 
 
 def unheard(outages: list[OutageRow]) -> Unheard:
+    """Sum the outages' lengths by kind."""
     lengths = Counter[str]()
     for outage in outages:
         lengths[outage.kind] += outage.end_ms - outage.start_ms

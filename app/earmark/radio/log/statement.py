@@ -1,4 +1,4 @@
-"""A page to send to an advertiser. It names no song but the chosen ones, and no address."""
+"""Rendering a page for an advertiser. It names no song but the chosen ones, and no address."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -21,14 +21,14 @@ _TEMPLATES = jinja2.Environment(
 def statement(
     report: Report, stations: Sequence[str], plays: Sequence[Play], outages: Sequence[Outage]
 ) -> str:
-    before = [x for x in outages if (x.kind, x.detail) == NOT_ADDED]
+    not_added = [outage for outage in outages if (outage.kind, outage.detail) == NOT_ADDED]
     return _TEMPLATES.get_template("statement.html").render(
         report=report,
         stations=stations,
         exact=[play for play in plays if play.whole and play.exact],
         others=[play for play in plays if not (play.whole and play.exact)],
-        outages=[x for x in outages if (x.kind, x.detail) != NOT_ADDED],
-        late_stations=before,
+        outages=[outage for outage in outages if (outage.kind, outage.detail) != NOT_ADDED],
+        late_stations=not_added,
         late_songs=[
             row
             for row in report.items

@@ -19,29 +19,34 @@ def log_segments(
     outdone: Sequence[Segment],
     detection: Callable[[Segment], Detection],
 ) -> None:
-    """`outdone` are where a song was found, but another fits better."""
+    """Log a scan's segments, and reject the plays of the versions that they supersede.
+
+    `outdone` holds the segments where a song was found, but another fits better.
+    """
     for segment in segments:
-        # Together, so that no report counts both versions.
+        # This is one transaction, so that no report counts both versions.
         with database.writing():
             writer.note(segment.song, heard := detection(segment), goes_on=False)
             own = writer.rows_for(segment.song, heard)[0]
             if segment.exact and own.correction and own.correction.by_a_scan:
                 writer.correct(own, Correction(False, None, clock.now(), by_a_scan=True))
-            # The search may not have come upon the other version, and cannot upon a removed one.
+            # `outdone` may lack the other version, and always lacks a song that was removed.
             losers = [
                 row
                 for row in writer.rows_filling(heard)
                 if (segment.exact and row.kind not in (PlayKind.EXACT, PlayKind.CONTESTED))
                 or not songs.get_many([row.song_id])
             ]
-            for other in (x for x in outdone if _winner(x, segments) is segment):
+            for other in (loser for loser in outdone if _winner(loser, segments) is segment):
                 rows = writer.rows_for(other.song, lost := detection(other))
-                losers += [x for x in rows if x.end_ms - x.start_ms < 2000 * lost.seconds]
-            for row in {x.id: x for x in losers if x.song_id != segment.song.id}.values():
+                losers += [row for row in rows if row.end_ms - row.start_ms < 2000 * lost.seconds]
+            for row in {row.id: row for row in losers if row.song_id != segment.song.id}.values():
                 _settle(writer, row, writer.rows_for(segment.song, heard)[0])
 
 
 def _winner(loser: Segment, segments: Sequence[Segment]) -> Segment | None:
+    """Return the segment that overlaps `loser` most, unless that is of the same song."""
+
     def overlap(other: Segment) -> float:
         end = min(other.end_seconds, loser.end_seconds)
         return end - max(other.start_seconds, loser.start_seconds)
@@ -51,7 +56,10 @@ def _winner(loser: Segment, segments: Sequence[Segment]) -> Segment | None:
 
 
 def _settle(writer: PlayWriter, loser: PlayRow, winner: PlayRow) -> None:
-    """What a person has decided of the airing holds, be it for the loser or against it."""
+    """Reject the losing play, or the winning one if a person has ruled on the loser.
+
+    A person's verdict on the airing holds, whether it rejected the loser or restored it.
+    """
     if verdict := _persons_verdict(loser):
         if not _persons_verdict(winner):
             verb = "rejected" if verdict.rejected else "restored"
@@ -72,4 +80,5 @@ def _is_rejected_by_a_scan(row: PlayRow) -> bool:
 
 
 def _noted(row: PlayRow, why: str) -> str:
+    """Return the play's note with `why` appended."""
     return " ".join(filter(None, [row.correction and row.correction.note, why]))

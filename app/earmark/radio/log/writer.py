@@ -11,27 +11,35 @@ from earmark.store.streams import StreamRow, StreamStore
 from earmark.support import clock
 
 Cause = tuple[OutageKind, str]
+"""An outage's kind, and the sentence that explains it."""
 
 NO_MONITOR: Cause = "unwatched", "No monitor was watching."
 PAUSED: Cause = "unwatched", "The stream was paused."
 NOT_ADDED: Cause = "unwatched", "It was not added yet."
 _SILENT: Cause = "silent", "The stream carried no sound."
-# The clock wobbles by less.
-_LEAST_GAP_SECONDS, _LEAST_OVERLAP_SECONDS = 1.0, 0.25
+# A shorter gap in the heard time is only the clock's jitter, and is no outage.
+_LEAST_GAP_SECONDS = 1.0
+# A shorter overlap with the time accounted for is jitter too, and clears no outage.
+_LEAST_OVERLAP_SECONDS = 0.25
 _AILING = ("down", "silent")
 
 
 class LogWriter:
-    """Moments are Unix times."""
+    """The writer of one stream's state and outages. All moments are Unix times."""
 
     def __init__(self, database: Database, collection_id: int, stream_id: int) -> None:
-        self._database, self._collection_id, self._stream_id = database, collection_id, stream_id
+        self._database = database
+        self._collection_id = collection_id
+        self._stream_id = stream_id
         self._streams = StreamStore(database, collection_id)
         self.plays = PlayWriter(database, collection_id, stream_id)
         self._outages = OutageStore(database, collection_id)
 
     def listened(self, start: float, end: float, cause: Cause) -> None:
-        """Any gap before it has that cause, and any outage within it is mended."""
+        """Record a period as heard, and clear any outage within it.
+
+        Any gap before the period becomes an outage with the given cause.
+        """
         with self._database.writing():
             reached = self._stream().accounted_until
             if start > reached + _LEAST_GAP_SECONDS:
@@ -42,12 +50,12 @@ class LogWriter:
                 self._streams.update(self._stream_id, accounted_until=end)
 
     def mend(self, start: float, end: float, cause: Cause = NO_MONITOR) -> None:
-        """From another record of that time. Dead air was heard, so it stays."""
+        """Record a period as heard in another record of it. Dead air was heard, so it stays."""
         with self._database.writing():
             outages = self._outages.during(
                 [self._stream_id], round(1000 * start), round(1000 * end)
             )
-            silences = [x for x in outages if x.kind == "silent"]
+            silences = [outage for outage in outages if outage.kind == "silent"]
             self.listened(start, end, cause)
             for silence in silences:
                 self._outages.put(silence)
@@ -56,6 +64,7 @@ class LogWriter:
         self._outage(start, end, _SILENT)
 
     def lost(self, until: float, cause: Cause) -> None:
+        """Record an outage from the last moment that is accounted for to `until`."""
         with self._database.writing():
             if until > (reached := self._stream().accounted_until):
                 self._outage(reached, until, cause)
@@ -70,6 +79,7 @@ class LogWriter:
         self._streams.update(self._stream_id, notice=notice)
 
     def set_state(self, state: State, error: str | None = None) -> None:
+        """Store the stream's state, and tell the webhooks if it has gone down or come back."""
         with self._database.writing():
             stream = self._stream()
             self._streams.update(stream.id, state=state, last_error=error or stream.last_error)
@@ -93,11 +103,13 @@ class LogWriter:
 
 
 def account_for_unwatched(database: Database, collection_id: int) -> None:
-    """Bring the outages of the streams that no monitor has up to now."""
+    """Extend to the present the outages of the streams that no monitor holds."""
     streams = StreamStore(database, collection_id)
 
     def unwatched() -> list[StreamRow]:
-        return [x for x in streams.all() if x.deleted_at is None and not x.is_leased]
+        return [
+            stream for stream in streams.all() if stream.deleted_at is None and not stream.is_leased
+        ]
 
     if unwatched():
         with database.writing():

@@ -20,9 +20,11 @@ from earmark.support.loops import BackgroundLoop, logging_errors
 
 logger = logging.getLogger(__name__)
 
-# How often it looks for new songs, for kept hours that lack an index, and for new repeats.
+# How often to check for new songs, and whether the streams still lag.
 _IDLE_SECONDS = 1
+# How often to check for kept hours that lack an index.
 _INDEXING_SECONDS = 300
+# How often to search for new repeats.
 _REPEATS_SECONDS = 4
 # Indexing takes turns of this length, so that no new song waits for long.
 _INDEXING_TURN_SECONDS = 5
@@ -32,6 +34,7 @@ _SONGS_AT_ONCE = 16
 _WRITTEN_SECONDS = 75
 # While any stream's audio waits longer than this, the work here pauses.
 _MAX_LAG_SECONDS = 1.5
+# Each loop is given this long to end.
 _STOP_SECONDS = 5
 
 
@@ -50,7 +53,7 @@ class Background:
         self._lag_seconds = lag_seconds
         self._next_indexing_at = 0.0
         self._searches: dict[int, StreamSearch] = {}
-        # They are apart, so that no import of many songs keeps a repeat from being listed.
+        # The loops are separate, so that no import of many songs keeps a repeat from being listed.
         self._looking_back = BackgroundLoop("looking-back", self._look_back_or_index, _IDLE_SECONDS)
         self._repeats = BackgroundLoop("repeats", self._find_repeats, _REPEATS_SECONDS)
         self._looking_back.start()

@@ -19,11 +19,15 @@ from earmark.support.loops import UNTIL_WOKEN, BackgroundLoop, logging_errors
 
 logger = logging.getLogger(__name__)
 
-# A kill loses a piece, and what is held until the clock has settled.
-PIECE_SECONDS, _HELD_SECONDS = 40, 4
+# A piece is at most this long. A monitor that is killed loses one, and the audio held after it.
+PIECE_SECONDS = 40
+# This much more audio is held before a piece is cut, so that the clock has settled.
+_HELD_SECONDS = 4
+# A larger jump of the clock ends a piece.
 _CLOCK_SECONDS = 0.3
-# A piece takes 1.3 MB until it is written.
+# At most this many pieces wait to be written, as each takes 1.3 MB until then.
 _MAX_WAITING = 64
+# On stopping, the waiting pieces are given this long to be written.
 _STOP_SECONDS = 8
 # After a piece that could not be written, the next one waits this long.
 _RETRY_SECONDS = 0.1
@@ -31,18 +35,19 @@ _BEHIND = "The audio store cannot keep up."
 
 
 class Cutter:
-    """For audio that has no break in it. `take` gets each piece's start in ms, and its samples."""
+    """Cuts unbroken audio into pieces. `take` gets each piece's start in ms, and its samples."""
 
     def __init__(self, first: Sound, take: Callable[[int, Floats], None]) -> None:
-        self._clock, self._take = first.air_clock, take
+        self._clock = first.air_clock
+        self._take = take
         self._air_from = first.opening.air_from if first.opening else 0
-        self._position, self._held = first.start_seconds, list[Floats]()
+        self._position = first.start_seconds
+        self._held = list[Floats]()
         self._next_start = 0.0
 
     def feed(self, samples: Floats) -> None:
-        self._held.append(
-            samples.clip(-1, 1).astype(np.float16)
-        )  # Half the memory, and finer than Opus.
+        # 16-bit floats take half the memory, and are still finer than Opus.
+        self._held.append(samples.clip(-1, 1).astype(np.float16))
         while sum(map(len, self._held)) >= (PIECE_SECONDS + _HELD_SECONDS) * KEPT_RATE:
             self._cut()
 
@@ -51,21 +56,25 @@ class Cutter:
             self._cut()
 
     def _cut(self) -> None:
-        """A piece ends early where audio was lost, or the clock was corrected."""
+        """Cut off one piece. It ends early where audio was lost, or the clock was corrected."""
         samples = np.concatenate(self._held)
         most = min(len(samples) / KEPT_RATE, PIECE_SECONDS)
         start = self._aired_at(min(most, 0.5)) - min(most, 0.5)
-        # So that no click parts two pieces.
+        # A piece starts exactly where the last one ended if it can, so that no click is heard.
         start = self._next_start if abs(start - self._next_start) < _CLOCK_SECONDS / 2 else start
-        steps = (float(x) for x in np.arange(0.5, most - 0.5, 0.5))
+        steps = (float(step) for step in np.arange(0.5, most - 0.5, 0.5))
         jumps = (
-            x for x in steps if abs(self._aired_at(x + 0.25) - x - 0.25 - start) > _CLOCK_SECONDS
+            step
+            for step in steps
+            if abs(self._aired_at(step + 0.25) - step - 0.25 - start) > _CLOCK_SECONDS
         )
         seconds = next(jumps, most)
-        count, unaired = round(seconds * KEPT_RATE), max(self._air_from - start, 0)
+        count = round(seconds * KEPT_RATE)
+        unaired = max(self._air_from - start, 0)
         if seconds - unaired > _CLOCK_SECONDS:
             self._take(round(1000 * (start + unaired)), samples[round(unaired * KEPT_RATE) : count])
-        self._held, self._next_start = [samples[count:].copy()], start + seconds
+        self._held = [samples[count:].copy()]
+        self._next_start = start + seconds
         self._position += seconds
 
     def _aired_at(self, seconds: float) -> float:
@@ -73,7 +82,7 @@ class Cutter:
 
 
 class Keeper:
-    """One thread writes for all streams. What it cannot write is dropped, and reported."""
+    """The one thread that writes all streams' pieces. It drops and reports what it cannot write."""
 
     def __init__(self, runtime: Runtime) -> None:
         self._runtime = runtime

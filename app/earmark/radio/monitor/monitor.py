@@ -1,4 +1,4 @@
-"""A monitor: it takes its share of the streams by leases, and writes what their watchers hear."""
+"""The monitor, which leases its share of the streams and logs what their watchers hear."""
 
 import logging
 import threading
@@ -24,19 +24,23 @@ from earmark.support.threads import Turns
 
 logger = logging.getLogger(__name__)
 
+# Another monitor may take over a stream whose lease has not been renewed for this long.
 LEASE_SECONDS = 12.0
+# Leases are renewed, and the log is written, this often.
 _ROUND_SECONDS = 1.0
-# On stopping, what has come is still searched and logged for this long.
+# On stopping, the audio that has arrived is still searched and logged for this long.
 _STOP_SECONDS = 20
+# The watchers' threads are given this long in all to end.
 _JOIN_SECONDS = 5
-# Each starts a decoder, and many at once would hold up the streams that are running.
+# Each stream taken starts a decoder, and many at once would hold up those that are running.
 _TAKEN_IN_A_ROUND = 8
 
 
 class Monitor:
     def __init__(self, runtime: Runtime, on_count: Callable[[int], None] = lambda _: None) -> None:
-        """`on_count` is told in each round how many streams are wanted in all."""
-        self._runtime, self._on_count = runtime, on_count
+        """Set up a monitor, which tells `on_count` each round how many streams are wanted."""
+        self._runtime = runtime
+        self._on_count = on_count
         self._database = runtime.database
         self._monitors = MonitorStore(runtime.database)
         self._lease = StreamLease(runtime.database, LEASE_SECONDS)
@@ -68,7 +72,7 @@ class Monitor:
             self._round(takes_more=True)
         except StorageUnavailableError:  # The watchers' entries wait for the next round.
             raise
-        except Exception:  # An entry may be the cause, and would be again. So start afresh.
+        except Exception:  # A log entry may be the cause, and would fail again, so start afresh.
             self._end_watchers()
             raise
 
@@ -89,6 +93,7 @@ class Monitor:
             watcher.join(deadline)
 
     def _hand_over(self) -> None:
+        """Log what the watchers have received, and release the streams to other monitors."""
         deadline = time.monotonic() + _STOP_SECONDS
         self._stop_watchers()
         while self._watchers and time.monotonic() < deadline:
@@ -98,7 +103,10 @@ class Monitor:
         self._monitors.report(self._lease.holder, alive_until=0, loops=[])
 
     def _round(self, *, takes_more: bool) -> None:
-        """One transaction, in which only a stream's holder writes its log."""
+        """Renew the leases, write the watchers' entries, and take or give up streams.
+
+        The writes are one transaction, so that only a stream's holder writes its log.
+        """
         stopped = {key for key, watcher in self._watchers.items() if watcher.has_stopped}
         written = {key: len(watcher.entries) for key, watcher in self._watchers.items()}
         with self._database.writing():
@@ -111,9 +119,10 @@ class Monitor:
                 if key in stopped or key not in self._watchers:
                     self._lease.release_stream(stream)
             close_overdue(self._database)
-            spare = self._share(streams) - sum(not x.is_stopping for x in self._watchers.values())
+            running = (not watcher.is_stopping for watcher in self._watchers.values())
+            spare = self._share(streams) - sum(running)
             taken = self._take(streams, min(spare, _TAKEN_IN_A_ROUND)) if takes_more else []
-        others = (x for x in streams if x.is_leased and x.key not in own)
+        others = (stream for stream in streams if stream.is_leased and stream.key not in own)
         self._others_lag_seconds = max((stream.lag_seconds for stream in others), default=0)
         if takes_more:
             self._on_count(sum(stream.is_wanted for stream in streams))
@@ -124,7 +133,8 @@ class Monitor:
                 self._watchers.pop(key).stop()
             elif not own[key].is_wanted or not watcher.suits(own[key]):
                 watcher.stop()
-            elif spare < 0 and not watcher.is_stopping:  # One a round, for a monitor that has come.
+            elif spare < 0 and not watcher.is_stopping:
+                # Another monitor has joined, so give up one stream in each round.
                 watcher.stop()
                 spare = 0
         self._watchers |= {
@@ -133,6 +143,7 @@ class Monitor:
         }
 
     def _write(self, stream: StreamRow, count: int) -> None:
+        """Write the first `count` entries of a stream's watcher, and its lag."""
         if watcher := self._watchers.get(stream.key):
             log = LogWriter(self._database, *stream.key)
             for place in range(count):
@@ -144,7 +155,10 @@ class Monitor:
                 self._update(stream, lag_seconds=lag)
 
     def _share(self, streams: list[StreamRow]) -> int:
-        """One that was just paused still counts, lest another be handed over in its place."""
+        """Return how many streams this monitor should hold.
+
+        A stream that was just paused still counts, or another would be handed over in its place.
+        """
         wanted = sum(stream.is_wanted or self._is_watching(stream) for stream in streams)
         return ceil(wanted / max(self._monitors.monitor_count(), 1))
 
@@ -153,12 +167,14 @@ class Monitor:
 
     def _take(self, streams: list[StreamRow], most: int) -> list[StreamRow]:
         free = [
-            x for x in streams if x.is_wanted and not x.is_leased and x.key not in self._watchers
+            stream
+            for stream in streams
+            if stream.is_wanted and not stream.is_leased and stream.key not in self._watchers
         ]
         taken = free[: max(most, 0)]
         for stream in taken:
             LogWriter(self._database, *stream.key).lost(clock.now(), NO_MONITOR)
-            # One that was down stays so, until it is heard.
+            # A stream that was down stays down until it is heard.
             state = "waiting" if stream.state == "live" else stream.state
             self._lease.take_stream(stream)
             self._update(stream, state=state, lag_seconds=0)

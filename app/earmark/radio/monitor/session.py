@@ -1,4 +1,4 @@
-"""Audio that has no break in it: what is found there, as entries for the log."""
+"""Turning what is found in a stream's unbroken audio into entries for the log."""
 
 import math
 import secrets
@@ -18,8 +18,9 @@ from earmark.radio.sources.pacing import RATE, Opening
 from earmark.radio.sources.station import Sound
 
 GAP: Cause = "down", "Audio was missing from the stream."
-# What a search may yet look back on.
+# The clock remembers this much past audio, as a search may yet look back on it.
 _MEMORY_SECONDS = 120
+# A pre-roll may begin or end this far from where it is expected to.
 _JOINT_SECONDS = 1.0
 
 
@@ -27,20 +28,24 @@ LogEntry = Callable[[LogWriter], None]
 
 
 class Session:
-    """`cause` is that of any gap before it."""
+    """One stretch of a stream's audio with no break in it. `cause` explains any gap before it."""
 
     def __init__(self, first: Sound, cause: Cause) -> None:
-        self._clock, self._origin, self._cause = first.air_clock, first.start_seconds, cause
-        self.silences, self._reached = Silences(RATE), 0.0
-        self._id, self._numbers = secrets.token_hex(4), count()
+        self._clock = first.air_clock
+        self._origin = first.start_seconds
+        self._cause = cause
+        self.silences = Silences(RATE)
+        self._reached = 0.0
+        self._id = secrets.token_hex(4)
+        self._numbers = count()
         self._playing: dict[int, int] = {}
-        """The number of each song's detection."""
+        """The number of each playing song's detection, by song id."""
         self._opening_seconds, self._air_from = first.opening or Opening(0, 0)
         self._connected_at = self._aired_at(self._opening_seconds - self._origin)
         self._pre_roll_starts = [-self._origin] if first.opening else []
-        """Where one may begin: at the first sample, or at the end of another."""
+        """The seconds at which a pre-roll may begin: the first sample, or the end of another."""
         self._pre_rolls = defaultdict[int, list[float]](list)
-        """Where each song has begun as one."""
+        """The seconds at which each song has begun as a pre-roll, by song id."""
 
     def take_in(self, update: StreamUpdate) -> list[LogEntry]:
         segments = (*update.playing, *update.over, *update.withdrawn)
@@ -89,7 +94,10 @@ class Session:
         return detection_of(segment, self._id, number, self._aired_at, seconds)
 
     def _mark_pre_rolls(self, segments: Iterable[Segment]) -> None:
-        """One plays from its song's start, and ends within the opening. Real air seldom does."""
+        """Note which of the segments are pre-rolls.
+
+        A pre-roll plays from its song's start, and ends within the opening. Real air seldom does.
+        """
         for segment in sorted(segments, key=_song_began):
             began = _song_began(segment)
             ends = began + segment.song.duration_seconds / segment.tempo_ratio

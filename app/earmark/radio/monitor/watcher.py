@@ -1,4 +1,4 @@
-"""One stream, from its address to entries for its log."""
+"""Watching one stream: receiving its audio, searching it, and making entries for its log."""
 
 import logging
 import queue
@@ -27,22 +27,27 @@ from earmark.support.threads import Turns
 
 logger = logging.getLogger(__name__)
 
+# Once audio has waited this long to be searched, all that waits is skipped.
 MAX_LAG_SECONDS = 30.0
-_HURRIED_LAG_SECONDS, _MAX_QUEUED_SECONDS = 1, 120
+# Beyond this lag, clean audio is searched less often, which costs less.
+_HURRIED_LAG_SECONDS = 1
+# Receiving pauses while this much audio is queued, which bounds the memory.
+_MAX_QUEUED_SECONDS = 120
 _BEHIND: Cause = "unwatched", "The monitor could not keep up."
 _FAILING: Cause = "unwatched", "The monitor could not search."
 
 
 class Watcher:
-    """One thread receives, so that audio is timed as it comes, and another searches."""
+    """A stream's two threads. One receives, so that audio is timed as it comes. One searches."""
 
     def __init__(self, runtime: Runtime, stream: StreamRow, turns: Turns, keeper: Keeper) -> None:
         self._keep = partial(keeper.take, stream.key)
         self._name = f"Stream {stream.id} of collection {stream.collection_id}"
         self.entries: deque[LogEntry] = deque()
-        """For the monitor to write, in this order."""
+        """The monitor writes these to the log, in this order."""
         self.lag_seconds = 0.0
-        self._fetcher, self._turns = Fetcher(runtime.settings.allowed_networks), turns
+        self._fetcher = Fetcher(runtime.settings.allowed_networks)
+        self._turns = turns
         self._station = Station(
             stream.url, self._fetcher, runtime.decoders, ListenOptions(), is_monitored=True
         )
@@ -59,7 +64,7 @@ class Watcher:
         self._state: tuple[State, str | None] = "waiting", None
         self._notice = self._station.notice = stream.notice
         self._cause = NO_MONITOR
-        """Of the time since audio was last heard."""
+        """The cause to log for the time since audio was last heard."""
         self._searcher = threading.Thread(target=self._search, name="earmark-watcher", daemon=True)
         self._receiver = threading.Thread(
             target=self._receive, name="earmark-receiver", daemon=True
@@ -76,10 +81,11 @@ class Watcher:
         return not (self._searcher.is_alive() or self._receiver.is_alive())
 
     def suits(self, stream: StreamRow) -> bool:
+        """Return whether this watcher still has the stream's address and its choice of keeping."""
         return (self._station.url, self._station.is_kept) == (stream.url, stream.keep_days > 0)
 
     def stop(self) -> None:
-        """What has come is still searched."""
+        """Stop receiving. The audio that has already arrived is still searched."""
         if not self.is_stopping:
             self._fetcher.stop()
             self._queue.put((clock.monotonic(), None))
@@ -122,7 +128,7 @@ class Watcher:
             self.stop()
 
     def _next(self, patience: float) -> Sound | None:
-        """None where the audio breaks off. `_cause` then says why."""
+        """Return the next audio, or None where it breaks off. `_cause` then says why."""
         try:
             queued_at, item = self._queue.get(timeout=clock.real(patience))
         except queue.Empty:
@@ -139,10 +145,12 @@ class Watcher:
         return None
 
     def _skip(self, first: Sound) -> None:
+        """Discard `first` and all queued audio, to catch up."""
         samples = len(first.samples)
         while not self._queue.empty():
             if isinstance(item := self._queue.get()[1], Sound):
-                samples, self._taken = samples + len(item.samples), self._taken + len(item.samples)
+                samples += len(item.samples)
+                self._taken += len(item.samples)
         logger.warning(
             "%s: %.0f s skipped, as the monitor cannot keep up.", self._name, samples / RATE
         )
@@ -162,7 +170,8 @@ class Watcher:
             if self._cause is GAP and not self.is_stopping:
                 self._go_down("The stream gives no audio.")
 
-        session, self._cause = Session(first, self._cause), GAP
+        session = Session(first, self._cause)
+        self._cause = GAP
         cutter = Cutter(first, self._keep)
         try:
             for update in self._recognizer.watch(blocks(), self._turn, self._is_behind):

@@ -1,4 +1,7 @@
-"""When a stream's audio aired. A *position* is a number of seconds into one connection's audio."""
+"""Working out when a stream's audio aired.
+
+A *position* is a number of seconds into one connection's audio.
+"""
 
 import threading
 from bisect import bisect_left
@@ -11,23 +14,25 @@ from earmark.support.intervals import Interval
 _LOOK_AHEAD_SECONDS = 10
 # Arrivals that are closer than this share a mark.
 _MARK_SECONDS = 1
+# A smaller jump of the clock is not taken for lost audio.
 _LEAST_LOSS_SECONDS = 0.9
 
 
 class _Mark(NamedTuple):
-    """For the audio up to `position`. An offset plus a position is a Unix time."""
+    """The timing of the audio up to `position`. An offset plus a position is a Unix time."""
 
     position: float
     arrived: float
     arrival_offset: float
     stream_offset: float | None
-    """By the stream's own clock, if it has one."""
+    """The offset by the stream's own clock, if it has one."""
 
 
 class AirClock:
-    """Audio can only arrive late, so the soonest arrival of what follows a moment tells its time.
+    """A map from one connection's positions to the Unix times at which they aired.
 
-    One thread notes, and another asks.
+    Audio can only arrive late, so a position is timed by the least delayed audio that follows it.
+    One thread notes arrivals, and another asks for times.
     """
 
     def __init__(self) -> None:
@@ -35,7 +40,7 @@ class AirClock:
         self._lock = threading.Lock()
 
     def note(self, position: float, arrived: float, aired: float | None) -> None:
-        """That position came at `arrived`, and the stream says that it `aired` then."""
+        """Record when a position arrived and, if the stream says so, when it aired."""
         stream_offset = None if aired is None else aired - position
         mark = _Mark(position, arrived, arrived - position, stream_offset)
         with self._lock:
@@ -46,7 +51,7 @@ class AirClock:
             self._marks.append(mark)
 
     def aired_at(self, position: float) -> float:
-        """By the stream's own clock, where it has one."""
+        """Return when a position aired, by the stream's own clock where it has one."""
         with self._lock:
             first = self._index(position)
             marks = self._marks[first : first + _LOOK_AHEAD_SECONDS // _MARK_SECONDS + 1]
@@ -56,7 +61,10 @@ class AirClock:
         return position + min(mark.arrival_offset for mark in marks if mark.arrived <= until)
 
     def periods(self, start: float, end: float) -> list[Interval[float]]:
-        """When the audio between those positions aired: several, if some was lost."""
+        """Return the periods in which the audio between two positions aired.
+
+        There are several if audio was lost in between.
+        """
         with self._lock:
             marks = self._marks[self._index(start) : self._index(end)]
         between = [mark.position for mark in marks if mark.position > start]

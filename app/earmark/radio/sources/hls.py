@@ -16,7 +16,10 @@ from earmark.support import clock
 _RELOAD_SECONDS = 1.5
 # However much a playlist holds, no failure is waited out for longer.
 MAX_PATIENCE_SECONDS = 120
-_MAX_LOST_SEGMENTS, _ATTEMPTS_WHEN_ENDED = 3, 3
+# This many lost segments in a row end the connection.
+_MAX_LOST_SEGMENTS = 3
+# An ended playlist never drops a segment, so a failing one is given up after this many attempts.
+_ATTEMPTS_WHEN_ENDED = 3
 # While one segment is awaited, only so much of those behind it is fetched.
 _MAX_HELD_BYTES = 64 << 20
 
@@ -24,11 +27,13 @@ _MAX_HELD_BYTES = 64 << 20
 class MediaSegment(NamedTuple):
     entry: PlaylistEntry
     data: bytes
-    """A whole file."""
+    """The segment as a whole file: with its header, and decrypted."""
 
 
 @dataclass
 class _Wanted:
+    """A segment in the queue, with the outcome of the attempts to fetch it."""
+
     entry: PlaylistEntry
     since: float
     data: bytes | None = None
@@ -38,44 +43,61 @@ class _Wanted:
 
 class Follower:
     def __init__(self, fetcher: Fetcher, playlist: Playlist, relocate: Callable[[], str]) -> None:
-        """`relocate` gives the playlist's address anew, as one with a token in it may expire."""
-        self._fetcher, self._relocate, self._files = fetcher, relocate, SegmentFiles(fetcher)
+        """Start from a loaded playlist.
+
+        `relocate` gives the playlist's address anew, as an address with a token in it may expire.
+        """
+        self._fetcher = fetcher
+        self._relocate = relocate
+        self._files = SegmentFiles(fetcher)
         self.timing = Timing()
         self.playlist = playlist
-        """The newest that was loaded. A cache may give an older one."""
+        """The newest playlist loaded so far. A later load may get an older one from a cache."""
         self._was_complete = playlist.has_ended
-        self._url, self._asked_at, self._grown_at = playlist.url, playlist.loaded_at, clock.now()
+        self._url = playlist.url
+        self._asked_at = playlist.loaded_at
+        self._grown_at = clock.now()
         self._failures = self._lost_segments = 0
         self._behind: Playlist | None = None
-        """The first of the older ones that have come since."""
+        """The first playlist that was loaded after `playlist`, and yet is older."""
 
     @property
     def patience(self) -> float:
-        """For how long the stream may fail with no audio lost."""
+        """The seconds for which the stream may fail with no audio lost."""
         return min(self.playlist.seconds, MAX_PATIENCE_SECONDS)
 
     def wait_until_it_grows(self) -> None:
-        """Until then it may be a dead encoder's, and nothing tells when its segments were live."""
+        """Reload the playlist until it gains a segment or ends.
+
+        Until then it may be a dead encoder's, and nothing tells when its segments were live.
+        """
         while not (self.playlist.has_ended or self._reload(is_urgent=True)):
             pass
 
     def segments(self, back_seconds: float, heard_until: float) -> Iterator[MediaSegment]:
-        """From that long before its end, unless it is complete. They end if it becomes so.
+        """Yield the segments in order, until the playlist has ended.
 
-        Those that the stream's own clock puts before `heard_until` are left out.
+        They start `back_seconds` before the playlist's end, or at its start if it was complete when
+        first loaded. Segments that the stream's own clock puts before `heard_until` are left out.
         """
         new = self.playlist.entries if self._was_complete else self.playlist.last(back_seconds)
-        new = [x for x in new if x.aired is None or x.aired + x.seconds / 2 > heard_until]
+        new = [
+            entry
+            for entry in new
+            if entry.aired is None or entry.aired + entry.seconds / 2 > heard_until
+        ]
         queue: list[_Wanted] = []
         while True:
-            queue += [_Wanted(self._timed(x), clock.now()) for x in new if not x.is_gap]
+            queue += [_Wanted(self._timed(entry), clock.now()) for entry in new if not entry.is_gap]
             yield from self._take(queue)
             if self.playlist.has_ended and not queue:
                 return
             try:
                 new = self._reload(is_urgent=bool(queue) or not new)
             except FetchError:
-                yield from (MediaSegment(x.entry, x.data) for x in queue if x.data)
+                yield from (
+                    MediaSegment(wanted.entry, wanted.data) for wanted in queue if wanted.data
+                )
                 raise
 
     def _timed(self, entry: PlaylistEntry) -> PlaylistEntry:
@@ -84,9 +106,11 @@ class Follower:
         return self.timing.timed(entry)
 
     def _take(self, queue: list[_Wanted]) -> Iterator[MediaSegment]:
-        """In order, up to the first that may yet come."""
+        """Fetch the queued segments, and yield them in order up to the first still awaited."""
         for wanted in list(queue):
-            held_bytes = sum(len(x.data) for x in queue if x.data) if wanted is not queue[0] else 0
+            held_bytes = (
+                sum(len(held.data) for held in queue if held.data) if wanted is not queue[0] else 0
+            )
             if wanted.data is None and held_bytes < _MAX_HELD_BYTES:
                 self._fetch(wanted)
             if wanted is not queue[0]:
@@ -102,22 +126,27 @@ class Follower:
 
     def _fetch(self, wanted: _Wanted) -> None:
         # Each load may sign the addresses anew.
-        listed = (x for x in self.playlist.entries if wanted.attempts and _is_same(x, wanted.entry))
+        listed = (
+            entry
+            for entry in self.playlist.entries
+            if wanted.attempts and _is_same(entry, wanted.entry)
+        )
         try:
             wanted.data = self._files.get(next(listed, wanted.entry))
         except FetchError as error:
             if error.lasting and not error.status:
                 raise
-            wanted.error, wanted.attempts = error, wanted.attempts + 1
+            wanted.error = error
+            wanted.attempts += 1
 
     def _is_lost(self, wanted: _Wanted) -> bool:
         if self.playlist.has_ended:
             return wanted.attempts >= _ATTEMPTS_WHEN_ENDED
-        is_listed = any(x.number == wanted.entry.number for x in self.playlist.entries)
+        is_listed = any(entry.number == wanted.entry.number for entry in self.playlist.entries)
         return not is_listed or clock.now() - wanted.since > MAX_PATIENCE_SECONDS
 
     def _reload(self, *, is_urgent: bool) -> list[PlaylistEntry]:
-        """Returns the new entries."""
+        """Load the playlist again when that is due, and return its new entries."""
         target = self.playlist.target_seconds
         pause = target / 2 if is_urgent else target
         if self._failures or self.timing.notice or not self.playlist.is_timed:
@@ -128,7 +157,8 @@ class Follower:
         if self.playlist.has_ended:
             return []
         try:
-            new, self._failures = self._new_entries(self._load()), 0
+            new = self._new_entries(self._load())
+            self._failures = 0
         except FetchError as error:
             self._failures += 1
             is_hopeless = error.lasting and not error.status
@@ -152,16 +182,21 @@ class Follower:
         known = self.playlist
         if self._has_restarted(loaded):
             self._files.forget()
-            self.playlist, self._behind = loaded, None
+            self.playlist = loaded
+            self._behind = None
             return loaded.last(clock.now() - self._grown_at)
         if loaded.newest < known.newest:
             self._behind = self._behind or loaded
             return []
-        self.playlist, self._behind = loaded, None
+        self.playlist = loaded
+        self._behind = None
         return [entry for entry in loaded.entries if entry.number > known.newest]
 
     def _has_restarted(self, loaded: Playlist) -> bool:
-        """An encoder that starts again counts from the beginning, often with the same names."""
+        """Return whether a loaded playlist shows that the encoder has restarted.
+
+        An encoder that starts again counts from the beginning, often with the same names.
+        """
         known = {entry.number: entry for entry in self.playlist.entries}
         if not loaded.entries or not known:
             return False
@@ -170,9 +205,13 @@ class Follower:
             return False
         if newest.aired is not None and our_newest.aired is not None:
             return newest.aired > our_newest.aired + 1
-        if any(not _is_same(x, known[x.number]) for x in loaded.entries if x.number in known):
+        if any(
+            not _is_same(entry, known[entry.number])
+            for entry in loaded.entries
+            if entry.number in known
+        ):
             return True
-        # A stale copy is soon followed by a fresh one. A new count goes on by itself.
+        # A stale copy is soon followed by a fresh one, but a restarted sequence keeps counting up.
         first = self._behind
         has_gone_on = first is not None and first.newest < loaded.newest < self.playlist.newest
         return has_gone_on and loaded.entries[0].number <= 1 and self._is_overdue()
@@ -182,7 +221,10 @@ class Follower:
 
 
 def _is_same(one: PlaylistEntry, other: PlaylistEntry) -> bool:
-    """Addresses say nothing, as each load may sign them anew."""
+    """Return whether two entries are one segment.
+
+    Their addresses are not compared, as each load may sign them anew.
+    """
     if one.aired is not None and other.aired is not None and abs(one.aired - other.aired) > 1:
         return False
     return one.number == other.number and abs(one.seconds - other.seconds) < 0.002

@@ -28,7 +28,7 @@ class SegmentFiles:
         return header + self._decrypted(self._fetch(entry.file.url, entry.file.part), entry.file)
 
     def forget(self) -> None:
-        """An encoder that starts again may put other keys and headers under the same names."""
+        """Empty the cache, as a restarted encoder may reuse the names of keys and headers."""
         self._fetch_once.cache_clear()
 
     def _decrypted(self, data: bytes, resource: Resource) -> bytes:
@@ -48,7 +48,8 @@ class SegmentFiles:
     def _fetch(self, url: str, part: range | None) -> bytes:
         headers = {"Range": f"bytes={part.start}-{part.stop - 1}"} if part else {}
         with self._fetcher.get(url, seconds=FETCH_SECONDS, headers=headers) as reply:
-            data, is_whole = reply.body.read(_MAX_BYTES), reply.body.status != 206
+            data = reply.body.read(_MAX_BYTES)
+            is_whole = reply.body.status != 206
             if reply.body.length and len(data) < _MAX_BYTES:
                 raise FetchError("The server broke off within a segment.")
             if reply.body.getheader("Content-Encoding") == "gzip":

@@ -1,4 +1,4 @@
-"""One load of an HLS media playlist (RFC 8216)."""
+"""Parsing one load of an HLS media playlist (RFC 8216)."""
 
 from collections.abc import Iterator
 from datetime import UTC
@@ -8,7 +8,9 @@ from earmark.outbound.fetching import FetchError, joined
 from earmark.radio.sources.playlists import has_drm, has_segments, parse_hls
 from earmark.support import clock
 
-_LEAST_TARGET_SECONDS, _MOST_TARGET_SECONDS = 1, 60
+# The target duration sets the pace of reloading, so it is kept within these bounds.
+_LEAST_TARGET_SECONDS = 1
+_MOST_TARGET_SECONDS = 60
 _MALFORMED = "The HLS playlist is malformed."
 
 
@@ -20,12 +22,12 @@ class CipherKey(NamedTuple):
 class Resource(NamedTuple):
     url: str
     part: range | None
-    """The bytes of it that are meant, if not all."""
+    """The byte range to fetch, or None for the whole file."""
     key: CipherKey | None
 
 
 class PlaylistEntry(NamedTuple):
-    """Moments are Unix times."""
+    """One segment as a playlist lists it. All moments are Unix times."""
 
     number: int
     file: Resource
@@ -34,7 +36,7 @@ class PlaylistEntry(NamedTuple):
     aired: float | None
     """When its start was live, if the playlist says."""
     appeared: float
-    """When its end was, at the latest."""
+    """The latest moment at which its end can have been live, by our clock."""
     is_gap: bool
     follows_a_break: bool
 
@@ -54,7 +56,8 @@ class Playlist(NamedTuple):
             )
         if not has_segments(text):
             raise FetchError(_MALFORMED)
-        playlist, now = parse_hls(text), clock.now()
+        playlist = parse_hls(text)
+        now = clock.now()
         target = min(
             max(playlist.target_duration or 0, _LEAST_TARGET_SECONDS), _MOST_TARGET_SECONDS
         )
@@ -70,7 +73,7 @@ class Playlist(NamedTuple):
 
     @property
     def is_past(self) -> bool:
-        """Whether it has a clock, by which it has aired."""
+        """Whether the playlist has a clock, by which all its segments began before the load."""
         starts = [entry.aired for entry in self.entries if entry.aired is not None]
         return bool(starts) and max(starts) < self.loaded_at
 
@@ -80,23 +83,29 @@ class Playlist(NamedTuple):
 
     @property
     def newest(self) -> int:
+        """The last segment's sequence number, or -1 if there is none."""
         return self.entries[-1].number if self.entries else -1
 
     def last(self, seconds: float) -> list[PlaylistEntry]:
-        """At least one, if it has any."""
-        recent = [x for x in self.entries if x.appeared > self.loaded_at - seconds]
+        """Return the entries of the last `seconds`, and at least one if there are any."""
+        recent = [entry for entry in self.entries if entry.appeared > self.loaded_at - seconds]
         return recent or self.entries[-1:]
 
 
 def _entries(url: str, playlist: Any, now: float) -> Iterator[PlaylistEntry]:
     segments = [segment for segment in playlist.segments if segment.uri]
-    lengths = [min(max(0.0, x.duration or 0), 10.0 * _MOST_TARGET_SECONDS) for x in segments]
-    next_byte, appeared = 0, now - sum(lengths)
+    lengths = [
+        min(max(0.0, segment.duration or 0), 10.0 * _MOST_TARGET_SECONDS) for segment in segments
+    ]
+    next_byte = 0
+    appeared = now - sum(lengths)
     numbered = enumerate(zip(segments, lengths, strict=True), playlist.media_sequence or 0)
     for number, (segment, seconds) in numbered:
         if part := _byte_range(segment.byterange, next_byte):
             next_byte = part.stop
-        key, header, aired = _key(url, segment.key, number), None, None
+        key = _key(url, segment.key, number)
+        header = None
+        aired = None
         if section := segment.init_section:
             header = Resource(joined(url, section.uri), _byte_range(section.byterange, 0), key)
         # An encoder without a clock counts from 1970.
@@ -104,7 +113,8 @@ def _entries(url: str, playlist: Any, now: float) -> Iterator[PlaylistEntry]:
             aired = moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
         appeared += seconds
         file = Resource(joined(url, segment.uri), part, key)
-        is_gap, follows_a_break = bool(segment.gap_tag), bool(segment.discontinuity)
+        is_gap = bool(segment.gap_tag)
+        follows_a_break = bool(segment.discontinuity)
         yield PlaylistEntry(number, file, header, seconds, aired, appeared, is_gap, follows_a_break)
 
 

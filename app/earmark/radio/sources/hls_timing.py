@@ -1,4 +1,4 @@
-"""When HLS segments aired: by the playlist's clock if that is plausible, and otherwise by ours."""
+"""Timing HLS segments: by the playlist's clock if that is plausible, and otherwise by ours."""
 
 import logging
 
@@ -6,11 +6,13 @@ from earmark.radio.sources.hls_playlist import PlaylistEntry
 
 logger = logging.getLogger(__name__)
 
-# A segment is listed within the first of these after it aired. The second allows for our clock.
-_MAX_DELAY_SECONDS, _MAX_LEAD_SECONDS = 30, 5
+# A segment is listed within this time after it aired.
+_MAX_DELAY_SECONDS = 30
+# It may seem to be listed this long before it aired, as our clock may be off.
+_MAX_LEAD_SECONDS = 5
 # Once a clock is judged, a slow load or a stale copy must not change the verdict.
 _MARGIN_SECONDS = 15
-# Segments that follow each other have no gap between them, unless the encoder stood still for this.
+# Consecutive segments have no gap between them, unless the encoder stood still for this long.
 _STANDSTILL_SECONDS = 12
 # Our clock and the encoder's drift apart by far less than this share.
 _CREEP = 0.02
@@ -24,7 +26,7 @@ class Timing:
         """Why the stream's clock is not used."""
 
     def timed(self, entry: PlaylistEntry) -> PlaylistEntry:
-        """With the best guess of when it appeared, and `aired` only if it is to be believed."""
+        """Return the entry with the best guess of `appeared`, and `aired` only if plausible."""
         last = self._last
         if last and entry.number == last.number + 1 and not entry.follows_a_break:
             expected = last.appeared + entry.seconds
@@ -38,8 +40,10 @@ class Timing:
         return entry._replace(aired=None) if self.notice else entry
 
     def _judge(self, start: float, end: float, appeared: float) -> None:
+        """Set or clear `notice`, by how long after its stated end a segment appeared."""
         runs_on = self._stream_end is not None and abs(start - self._stream_end) < 2
-        self._stream_end, delay = end, appeared - end
+        self._stream_end = end
+        delay = appeared - end
         if runs_on and self.notice:
             return
         margin = _MARGIN_SECONDS if runs_on else 0

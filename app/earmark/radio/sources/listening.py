@@ -1,4 +1,4 @@
-"""A station as `earmark listen` follows it: events with their clock times, and no log."""
+"""Following a station for `earmark listen`, which gives events with clock times and no log."""
 
 import logging
 import queue
@@ -20,10 +20,13 @@ from earmark.support import clock
 
 logger = logging.getLogger(__name__)
 
-# Longer than any play.
+# The clock remembers this much past audio, which is longer than any play.
 _MEMORY_SECONDS = 8 * 3600
+# Listening pauses for this long when the storage is unavailable.
 _PAUSE_SECONDS = 1
+# At most this many blocks and drops are read ahead.
 _MAX_QUEUED = 512
+# The reading thread is given this long to end.
 _JOIN_SECONDS = 5
 
 Timed = tuple[ListenEvent | DropEvent, dict[str, float]]
@@ -32,7 +35,10 @@ Listen = Callable[..., Iterable[ListenEvent]]
 
 
 def listen_to(url: str, listen: Listen, options: dict[str, Any]) -> Generator[Timed]:
-    """The user's own command, so any address will do. `listen` is a catalogue's."""
+    """Yield a station's events and drops with their times, using a catalogue's `listen`.
+
+    This is the user's own command, so any address is allowed.
+    """
     checked = ListenOptions.checked(options)
     searched = checked.model_dump(include={"min_confidence", "max_change"})
     with ExitStack() as stack:
@@ -45,7 +51,8 @@ def listen_to(url: str, listen: Listen, options: dict[str, Any]) -> Generator[Ti
         was_heard = False
         for item in items:
             if isinstance(item, Sound):
-                was_heard, connection = True, _Reception(item, items)
+                was_heard = True
+                connection = _Reception(item, items)
                 try:
                     yield from connection.events(listen, searched)
                 except StorageUnavailableError as error:
@@ -79,7 +86,7 @@ class _Ahead:
 
     def __next__(self) -> Sound | Drop:
         if isinstance(item := self._queue.get(), Exception):
-            self._queue.put(item)  # For the next that asks.
+            self._queue.put(item)  # Later calls must raise it too.
             raise item
         return item
 
@@ -103,8 +110,11 @@ class _Ahead:
 
 
 class _Reception:
+    """The search of one connection's audio. `drop` is what ended it, if it failed."""
+
     def __init__(self, first: Sound, rest: Iterator[Sound | Drop]) -> None:
-        self._first, self._rest = first, rest
+        self._first = first
+        self._rest = rest
         self.drop: Drop | None = None
 
     def events(self, listen: Listen, options: dict[str, Any]) -> Iterator[Timed]:

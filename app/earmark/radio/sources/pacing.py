@@ -15,13 +15,20 @@ from earmark.support.arrays import Floats
 
 RATE = DEFAULT.sample_rate
 
-# A block has *settled* if the offset has hardly fallen a second later.
-_SETTLING_SECONDS, _WOBBLE_SECONDS = 1.0, 0.3
+# A block has *settled* if, this long after it, the offset has hardly fallen.
+_SETTLING_SECONDS = 1.0
+# A fall of the offset by at most this much is only jitter.
+_WOBBLE_SECONDS = 0.3
 # The opening is over when two blocks that are this far apart have settled at one offset.
-_STEADY_SECONDS, _SAME_OFFSET_SECONDS = 2.0, 1.0
+_STEADY_SECONDS = 2.0
+# Offsets that are this close count as one.
+_SAME_OFFSET_SECONDS = 1.0
+# After the opening, audio that comes this far ahead of the live edge is a fallback file.
 _MAX_LEAD_SECONDS = 2.0
-# An opening is a burst and a pre-roll together. A file that loops has no end.
-_MAX_OPENING_SECONDS, _ENDLESS_SECONDS = 90, 150
+# An opening is a burst and a pre-roll together. A longer one began with a fallback file.
+_MAX_OPENING_SECONDS = 90
+# An opening that has not ended after this much audio is a file that loops.
+_ENDLESS_SECONDS = 150
 
 
 class FallbackError(FetchError):
@@ -38,14 +45,15 @@ class Opening(NamedTuple):
 
 
 class Arrival(NamedTuple):
-    """The moments are those of its end."""
+    """A block of decoded audio. `arrived` and `aired` are the Unix times of its end."""
 
     samples: Floats
     arrived: float
     aired: float | None = None
     opening: Opening | None = None
-    """Of its connection."""
+    """The opening of the block's connection."""
     to_keep: Floats | None = None
+    """The same audio at `KEPT_RATE`, if the stream is kept."""
 
 
 class _HeldAudio(NamedTuple):
@@ -58,10 +66,11 @@ class _HeldAudio(NamedTuple):
 
 
 class Pacer:
-    """It holds blocks back until they have settled, so that no part of a file is ever searched."""
+    """Holds blocks back until they have settled, so that no part of a file is ever searched."""
 
     def __init__(self, *, follows_a_fallback: bool) -> None:
-        self._held, self._position = deque[_HeldAudio](), 0.0
+        self._held = deque[_HeldAudio]()
+        self._position = 0.0
         self._follows_a_fallback = follows_a_fallback
         self._opening: Opening | None = None
         self._live_edge: _HeldAudio | None = None
@@ -72,7 +81,7 @@ class Pacer:
         return bool(self._opening and self._position > self._opening.seconds + _SETTLING_SECONDS)
 
     def live(self, blocks: Iterable[Arrival]) -> Iterator[Arrival]:
-        """Raises `FallbackError` once a file comes in place of the stream."""
+        """Yield the blocks as they settle. Raise `FallbackError` if a file replaces the stream."""
         try:
             for block in blocks:
                 yield from self._take_in(block)
@@ -86,7 +95,8 @@ class Pacer:
     def _take_in(self, block: Arrival) -> Iterator[Arrival]:
         self._position += len(block.samples) / RATE
         self._held.append(newest := _HeldAudio(block, self._position))
-        edge, settled = self._live_edge, self._settled(newest)
+        edge = self._live_edge
+        settled = self._settled(newest)
         if self._opening is None and self._position > _ENDLESS_SECONDS:
             raise FallbackError
         if self._opening and edge and newest.offset < edge.offset - _MAX_LEAD_SECONDS:
@@ -104,20 +114,26 @@ class Pacer:
 
     def _settled(self, newest: _HeldAudio) -> _HeldAudio | None:
         long_ago = newest.block.arrived - _SETTLING_SECONDS
-        earlier = next((x for x in reversed(self._held) if x.block.arrived <= long_ago), None)
+        earlier = next(
+            (held for held in reversed(self._held) if held.block.arrived <= long_ago), None
+        )
         return earlier if earlier and earlier.offset <= newest.offset + _WOBBLE_SECONDS else None
 
     def _end_opening(self, edge: _HeldAudio) -> None:
         seconds = edge.position
-        if self._follows_a_fallback or seconds > _MAX_OPENING_SECONDS:  # It began with the file.
-            self._held, seconds = deque(x for x in self._held if x.position > edge.position), 0
+        if self._follows_a_fallback or seconds > _MAX_OPENING_SECONDS:
+            # The connection began with the fallback file, so its opening is dropped.
+            self._held = deque(held for held in self._held if held.position > edge.position)
+            seconds = 0
         self._opening = Opening(seconds, edge.block.arrived)
-        # So that the opening is timed by the live audio, however long it took to come.
+        # Time the opening by the live audio, however long it took to come.
         self._held = deque(
-            x._replace(block=x.block._replace(arrived=min(x.offset, edge.offset) + x.position))
-            if x.position <= edge.position
-            else x
-            for x in self._held
+            held._replace(
+                block=held.block._replace(arrived=min(held.offset, edge.offset) + held.position)
+            )
+            if held.position <= edge.position
+            else held
+            for held in self._held
         )
 
     def _rest(self) -> Iterator[Arrival]:

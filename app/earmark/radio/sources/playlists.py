@@ -1,4 +1,4 @@
-"""Telling audio from what only points to it, or is something else."""
+"""Telling audio from playlists and other text, and reading the addresses in a playlist."""
 
 import math
 import re
@@ -10,7 +10,10 @@ import m3u8
 from earmark.outbound.fetching import FetchError
 
 MAX_BYTES = 4 << 20
-_SNIFFED_BYTES, _MAX_ENTRIES = 512, 8
+# This much of a reply is read to tell text from audio.
+_SNIFFED_BYTES = 512
+# At most this many of a playlist's addresses are tried.
+_MAX_ENTRIES = 8
 _TEXT = re.compile(rb"[^\x00-\x08\x0e-\x1f\xff]+")
 _GZIP = b"\x1f\x8b\x08"
 _READ_TAG = re.compile(
@@ -25,7 +28,7 @@ _MARKUP = {
     r"\A\s*<": "is a web page, not a stream",
     r"\A\s*\{": "gives JSON, not a stream",
 }
-# Below this, a stream sounds too poor to be worth the saving.
+# Below this many bits a second, a stream sounds too poor to be worth the saving.
 _ENOUGH_BITS = 60_000
 
 
@@ -37,12 +40,12 @@ def front_of(body: HTTPResponse) -> bytes:
 
 
 def is_text(front: bytes) -> bool:
-    """By content, as stations' content types are often wrong."""
+    """Return whether a reply's first bytes are text or gzip. Content types are often wrong."""
     return bool(_TEXT.fullmatch(front)) or front.startswith(_GZIP)
 
 
 def unpacked(data: bytes, limit: int) -> bytes:
-    """Some servers gzip unasked. At most `limit` bytes come out."""
+    """Decompress data to at most `limit` bytes if it is gzip, which some servers send unasked."""
     if not data.startswith(_GZIP):
         return data
     try:
@@ -75,12 +78,17 @@ def parse_hls(text: str) -> m3u8.M3U8:
 
 
 def _is_read(line: str) -> bool:
-    """The parser takes any tag that begins like a known one for that, and counts parts twice."""
+    """Return whether a line should be passed to the HLS parser.
+
+    The parser mistakes any tag that begins like a known one for that one, and counts low-latency
+    parts twice.
+    """
     is_foreign_key = line.startswith("#EXT-X-KEY:") and bool(_FOREIGN_KEY.search(line))
     return (not line.startswith("#") or bool(_READ_TAG.match(line))) and not is_foreign_key
 
 
 def _tidied(line: str) -> str:
+    """Rewrite a line for the parser: a whole target duration, and a comma in every EXTINF."""
     tag, _, value = line.partition(":")
     if tag == "#EXT-X-TARGETDURATION":
         return f"{tag}:{math.ceil(float(value))}"
@@ -88,13 +96,15 @@ def _tidied(line: str) -> str:
 
 
 def has_drm(text: str) -> bool:
-    """Whether its keys are other than plain files for whole segments."""
+    """Return whether a playlist has keys, but no plain AES-128 key file for whole segments."""
     keys = re.findall(r"^\s*#EXT-X-KEY:(?!METHOD=NONE).*", text, re.MULTILINE)
-    return bool(keys) and not any("=AES-128" in x and not _FOREIGN_KEY.search(x) for x in keys)
+    return bool(keys) and not any(
+        "=AES-128" in key and not _FOREIGN_KEY.search(key) for key in keys
+    )
 
 
 def entries(text: str) -> list[str]:
-    """The addresses that a playlist offers, the best first."""
+    """Return the addresses that a playlist offers, the best first."""
     for pattern, kind in _MARKUP.items():
         if re.search(pattern, text[:4096], re.IGNORECASE) and not text.startswith("#EXTM3U"):
             raise FetchError(f"The address {kind}. Use the audio's own address.", lasting=True)
@@ -107,16 +117,22 @@ def entries(text: str) -> list[str]:
     else:
         # Without the header, any text would pass for a list of relative addresses.
         start = "" if text.lstrip().startswith("#EXTM3U") else ("http://", "https://", "/")
-        found = [x for x in lines if x and x[0] != "#" and x.lower().startswith(start)]
+        found = [
+            line for line in lines if line and line[0] != "#" and line.lower().startswith(start)
+        ]
     if not found:
         raise FetchError("The address gives text, and no audio or playlist.", lasting=True)
     return found[:_MAX_ENTRIES]
 
 
 def _variants(master: m3u8.M3U8) -> list[str]:
-    """Sound without pictures first; and then the leanest that is good enough."""
+    """Return a master playlist's addresses, the best first.
+
+    Audio-only renditions lead, and then comes the variant with the lowest adequate bit rate.
+    """
     sound = [media for media in master.media if media.type == "AUDIO"]
-    # The others are commentaries and translations. One with no address is within the variants.
+    # Renditions other than the default are commentaries and translations. One that has no address
+    # is carried within the variants.
     main = [media for media in sound if media.default == "YES"]
     main = main or [media for media in sound if not media.uri] or sound[:1]
     own_playlists = [media for media in main if media.uri]

@@ -1,4 +1,4 @@
-"""A station's address to timed audio, through playlists, stalls and drops."""
+"""Receiving timed audio from a station's address, through playlists, stalls and drops."""
 
 import math
 import zlib
@@ -28,50 +28,70 @@ from earmark.radio.sources.pacing import RATE, Arrival, FallbackError, Opening, 
 from earmark.support import clock
 from earmark.support.arrays import Floats
 
+# The wait before reconnecting starts at this, and doubles with each failure.
 FIRST_WAIT_SECONDS = 1.0
 # After a connection that lasted this long, the next is tried soon.
 _STEADY_SECONDS = 10
 _PIECE_BYTES = 1 << 16
-_MAX_DEPTH, _MAX_ADDRESSES, _PLAYLIST_SECONDS = 4, 16, 30
-_MAX_SEGMENT_HOURS, _MAX_BAD_SEGMENTS, _KNOWN_SEGMENTS = 0.2, 3, 4096
+# Playlists may be nested this deep.
+_MAX_DEPTH = 4
+# One attempt to connect follows at most this many addresses, as playlists may list each other.
+_MAX_ADDRESSES = 16
+# A playlist must load within this time.
+_PLAYLIST_SECONDS = 30
+# An HLS segment is decoded into memory whole, so its length is bounded.
+_MAX_SEGMENT_HOURS = 0.2
+# This many undecodable segments in a row end the connection.
+_MAX_BAD_SEGMENTS = 3
+# This many segments are remembered, so that none is taken twice.
+_KNOWN_SEGMENTS = 4096
+# Listening to HLS starts this far before the playlist's end.
+_BACK_SECONDS = 10
 # A monitor goes back further, to hear what a drop or a takeover has made it miss.
-_BACK_SECONDS, _MONITORED_BACK_SECONDS = 10, 60
-# Some servers declare a huge length for a live stream.
+_MONITORED_BACK_SECONDS = 60
+# Only a shorter reply is taken for a file, as some servers declare a huge length for a live stream.
 _MAX_FILE_BYTES = 256 << 20
 # A stream that gives bytes and no audio is down after this long.
 _NO_AUDIO_SECONDS = 30
-# The bytes by which the end of one connection is known again in the opening of the next.
-_TAIL_BYTES, _OPENING_BYTES = 512, 4 << 20
+# The end of one connection is recognised in the opening of the next by this many bytes.
+_TAIL_BYTES = 512
+# They are sought in this much of the next connection.
+_OPENING_BYTES = 4 << 20
 
 
 class Sound(NamedTuple):
     samples: Floats
     start_seconds: float
-    """Within its connection."""
+    """The position of the first sample in its connection's audio."""
     air_clock: AirClock
-    """Each connection has its own."""
+    """The connection's clock. Each connection has its own."""
     opening: Opening | None = None
-    """Of its connection, if that may have begun with a pre-roll."""
+    """The connection's opening, if that may have begun with a pre-roll."""
     to_keep: Floats | None = None
-    """The same at the rate at which it is kept, if it is."""
+    """The same audio at `KEPT_RATE`, if the stream is kept."""
 
 
 class Drop(NamedTuple):
+    """The failure of a connection, and the wait before the next attempt."""
+
     error: EarmarkError
     wait_seconds: float
 
 
 class _Overlap:
-    """Looks for some bytes in the first that come, and keeps the last."""
+    """Looks for the last connection's final bytes early in this one, and keeps this one's."""
 
     def __init__(self, sought: bytes) -> None:
-        self._sought, self._bytes_left = sought, _OPENING_BYTES if sought else 0
-        self.is_found, self.tail = False, b""
+        self._sought = sought
+        self._bytes_left = _OPENING_BYTES if sought else 0
+        self.is_found = False
+        self.tail = b""
 
     def look_in(self, piece: bytes) -> bytes:
         recent = self.tail + piece
         self.is_found |= self._bytes_left > 0 and self._sought in recent
-        self.tail, self._bytes_left = recent[-_TAIL_BYTES:], self._bytes_left - len(piece)
+        self.tail = recent[-_TAIL_BYTES:]
+        self._bytes_left -= len(piece)
         return piece
 
 
@@ -82,11 +102,11 @@ class Station:
     decoders: DecoderPool
     options: ListenOptions
     is_monitored: bool
-    """Then it must be live, or have a clock; it never ends; and it is tried again sooner."""
+    """A monitored station must be live or have a clock, never ends, and is tried again sooner."""
     heard_until: float = 0
-    """Without a clock, no audio from before this Unix time is fetched."""
+    """If the stream has no clock, no audio from before this Unix time is fetched."""
     patience: float = _NO_AUDIO_SECONDS
-    """For how long no audio may come, with none of it lost."""
+    """The seconds for which the audio may stall with none of it lost."""
     notice: str | None = None
     is_kept: bool = False
     _stream_time_heard: float = 0
@@ -96,10 +116,13 @@ class Station:
     _taken: deque[tuple[int, int]] = field(default_factory=lambda: deque(maxlen=_KNOWN_SEGMENTS))
 
     def tune_in(self) -> Generator[Sound | Drop]:
-        """It ends with a whole file, or once the fetcher is stopped."""
-        wait, longest_wait = FIRST_WAIT_SECONDS, 15 if self.is_monitored else 60
+        """Yield audio and drops, reconnecting until a whole file ends or the fetcher is stopped."""
+        wait = FIRST_WAIT_SECONDS
+        longest_wait = 15 if self.is_monitored else 60
         while not self.fetcher.stopped.is_set():
-            began, air_clock, position = clock.monotonic(), AirClock(), 0.0
+            began = clock.monotonic()
+            air_clock = AirClock()
+            position = 0.0
             self._addresses_left = _MAX_ADDRESSES
             try:
                 with closing(self._blocks(self.url, _MAX_DEPTH, lambda: self.url)) as blocks:
@@ -126,7 +149,9 @@ class Station:
         if depth < 0 or self._addresses_left < 0:
             raise FetchError("The playlists lead only to more playlists.", lasting=True)
         with self.fetcher.get(url, seconds=_PLAYLIST_SECONDS) as reply:
-            base, length, front = reply.url, reply.body.length, playlists.front_of(reply.body)
+            base = reply.url
+            length = reply.body.length
+            front = playlists.front_of(reply.body)
             if self.options.format or not playlists.is_text(front):
                 reply.take_your_time()
                 yield from self._from_stream(reply.body, front, length)
@@ -158,6 +183,7 @@ class Station:
         raise failures[0]
 
     def _entry_of(self, url: str, number: int) -> str:
+        """Load a playlist again, and return the current address of its entry `number`."""
         with self.fetcher.get(url, seconds=_PLAYLIST_SECONDS) as reply:
             entries = playlists.entries(playlists.whole_text(reply.body))
             return joined(reply.url, entries[min(number, len(entries) - 1)])
@@ -169,17 +195,22 @@ class Station:
             raise FetchError("The address is a file, not a live stream. Scan it.", lasting=True)
         if not front:
             raise FetchError("The server sent nothing.")
-        self.patience, self.notice = _NO_AUDIO_SECONDS, None
+        self.patience = _NO_AUDIO_SECONDS
+        self.notice = None
         pieces = chain([front], iter(lambda: body.read1(_PIECE_BYTES), b""))
         yield from self._aired(pieces) if self.is_monitored else self._decoded_live(pieces, 0)
         if body.length != 0:
             raise FetchError("The stream stopped.")
 
     def _aired(self, pieces: Iterator[bytes]) -> Iterator[Arrival]:
-        """If the opening repeats the last connection's end, all that follows it was on the air."""
-        heard_until, overlap = self.heard_until, _Overlap(self._tail)
+        """Decode a monitored stream, and yield its blocks once their pace shows them to be live.
+
+        If the opening repeats the last connection's end, all that follows it was on the air.
+        """
+        heard_until = self.heard_until
+        overlap = _Overlap(self._tail)
         pacer = Pacer(follows_a_fallback=self._follows_a_fallback)
-        # In half seconds, as each message costs time.
+        # Blocks last half a second, as each message from the decoder costs time.
         with closing(self._decoded_live(map(overlap.look_in, pieces), 0.5)) as blocks:
             try:
                 for block in pacer.live(blocks):
@@ -200,26 +231,29 @@ class Station:
                     yield Arrival(samples, clock.now())
 
     def _from_segments(self, follower: hls.Follower) -> Iterator[Arrival]:
-        """Each is decoded by itself, so that formats and timestamps may change between any two."""
+        """Yield a block for each HLS segment.
+
+        Each is decoded by itself, so that formats and timestamps may change between any two.
+        """
         playlist = follower.playlist
         if self.is_monitored and playlist.has_ended and (self.notice or not playlist.is_past):
             raise FetchError("The playlist has ended, so it is no live stream.", lasting=True)
-        failures, back_seconds = 0, float(_BACK_SECONDS)
+        failures = 0
+        back_seconds = float(_BACK_SECONDS)
         if self.is_monitored:
             follower.wait_until_it_grows()
             missed = math.inf if follower.playlist.is_timed else clock.now() - self.heard_until
             back_seconds = min(missed, _MONITORED_BACK_SECONDS)
         for entry, data in follower.segments(back_seconds, self._stream_time_heard):
-            self.patience, self.notice = (
-                _NO_AUDIO_SECONDS + follower.patience,
-                follower.timing.notice,
-            )
+            self.patience = _NO_AUDIO_SECONDS + follower.patience
+            self.notice = follower.timing.notice
             self._stream_time_heard = 0 if entry.aired is None else entry.aired + entry.seconds
             if (mark := (entry.number, zlib.crc32(data))) in self._taken:
                 continue
             self._taken.append(mark)
             try:
-                block, failures = self._decoded(data, entry.appeared), 0
+                block = self._decoded(data, entry.appeared)
+                failures = 0
             except AudioError:
                 if (failures := failures + 1) == _MAX_BAD_SEGMENTS or follower.playlist.has_ended:
                     raise

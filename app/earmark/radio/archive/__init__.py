@@ -1,4 +1,4 @@
-"""The streams' kept audio: its files, hearing it, finding a song in it, and letting it go.
+"""The streams' kept audio: storing it, playing it back, finding a song in it, and deleting it.
 
 It stays apart from the songs' tables and index, and writes nothing to the log.
 """

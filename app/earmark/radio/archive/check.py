@@ -11,17 +11,22 @@ from earmark.radio.archive.files import KINDS, AudioFiles
 from earmark.radio.archive.pieces import samples_of, write_hashes
 from earmark.store.pieces import Piece, PieceStore, streams_with_pieces
 
-# A piece's files come before its row, but not by this much.
+# A piece's files are written before its row, so a file younger than this is no stray.
 _WRITING_SECONDS = 120
 
 
 def check_pieces(resources: Resources, collection_id: int, *, repair: bool) -> list[str]:
-    """A repair forgets the lost ones, makes missing hashes anew, and deletes the strays."""
-    files, database, faults = AudioFiles(resources), resources.database, []
+    """Return the faults in a collection's kept audio, as sentences.
+
+    A repair forgets the lost pieces, makes missing hashes anew, and deletes stray files.
+    """
+    files = AudioFiles(resources)
+    database = resources.database
+    faults = []
     keys = [key for key in streams_with_pieces(database) if key[0] == collection_id]
     listed = {key: list(PieceStore(database, key).all()) for key in keys}
     found = files.of_collection(collection_id)
-    if listed and not found:  # A repair would forget all, and the next one delete it.
+    if listed and not found:  # A repair would forget every piece, and the next delete its files.
         raise StorageUnavailableError(
             "The audio store has none of the kept pieces. Check EARMARK_AUDIO_STORE, and its mount."
         )

@@ -15,9 +15,11 @@ from earmark.support.loops import BackgroundLoop
 
 logger = logging.getLogger(__name__)
 
+# The pause between two sweeps.
 _SWEEP_SECONDS = 20
+# Pieces are deleted in batches of this many, between which the deadline is checked.
 _PIECES_AT_ONCE = 250
-# A request that shortens a stream's days waits for one sweep.
+# A sweep stops after this long, as a request that shortens a stream's days waits for one.
 _MOST_SECONDS = 5
 
 

@@ -1,4 +1,4 @@
-"""The pieces' files, in a folder or on S3. Each has its audio, and its hashes."""
+"""Storing the pieces' files in a folder or on S3. A piece has one of audio and one of hashes."""
 
 import logging
 import shutil
@@ -21,8 +21,9 @@ logger = logging.getLogger(__name__)
 Kind = Literal["opus", "hashes"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
 
-# The database may be on the same disk.
+# This much of the disk is left free, as the database may be on it too.
 RESERVE_BYTES = 1 << 30
+# The time limit of a request to S3, and that of its retries.
 _PATIENCE = timedelta(seconds=10)
 
 
@@ -32,10 +33,11 @@ class StoredFile(NamedTuple):
 
 
 class AudioFiles:
-    """A file appears whole or not at all. Names begin with the catalogue's id."""
+    """The audio store. A file appears whole or not at all. Names begin with the catalogue's id."""
 
     def __init__(self, resources: Resources) -> None:
-        self._place, self._uid = resources.settings.audio_place, resources.uid
+        self._place = resources.settings.audio_place
+        self._uid = resources.uid
 
     def name(self, piece: Piece, kind: Kind) -> str:
         return f"{self._uid}/{piece.collection_id}/{piece.stream_id}/{piece.start_ms}.{kind}"
@@ -50,17 +52,18 @@ class AudioFiles:
             store.put(self.name(piece, kind), data, use_multipart=False)
 
     def read(self, piece: Piece, kind: Kind) -> bytes | None:
-        """None if it is lost, or has just been deleted."""
+        """Return a file's bytes, or None if it is lost or has just been deleted."""
         with self._opened() as store, suppress(FileNotFoundError):
             return bytes(store.get(self.name(piece, kind)).bytes())
         return None
 
     def delete(self, names: Collection[str]) -> None:
         with self._opened() as store:
-            # A folder's store stops at the first that is missing.
-            for some in [[x] for x in names] if isinstance(self._place, Path) else [list(names)]:
+            # A folder's store stops at the first missing file, so it is given one name at a time.
+            batches = [[name] for name in names] if isinstance(self._place, Path) else [list(names)]
+            for batch in batches:
                 with suppress(FileNotFoundError):
-                    store.delete(some)
+                    store.delete(batch)
 
     def of_collection(self, collection_id: int) -> dict[str, StoredFile]:
         if isinstance(self._place, Path) and not self._place.exists():
@@ -81,7 +84,7 @@ class AudioFiles:
                 self._place.mkdir(parents=True, exist_ok=True)
             yield _store(self._place)
         except (BaseError, OSError) as error:
-            # Its words name paths and hosts, which are not for every key to see.
+            # The error's text names paths and hosts, which not every API key may see.
             logger.warning("The audio store: %s", str(error).partition("\n")[0])
             raise StorageUnavailableError(
                 "The audio store cannot be used. The log says why."

@@ -1,7 +1,7 @@
-"""An index for each kept hour of a stream. Hours are numbered from 1970.
+"""Building an index for each kept hour of a stream. Hours are numbered from 1970.
 
-Its "songs" are the hour's pieces, and each one's id is the millisecond of the hour at which it
-starts. The indexes of past hours are cached in the data folder, and can be deleted at any time.
+An index's "songs" are the hour's pieces, and each one's id is the millisecond of the hour at which
+it starts. The indexes of past hours are cached in the data folder, and can be deleted at any time.
 """
 
 import logging
@@ -27,7 +27,7 @@ logger = logging.getLogger(__name__)
 
 # No piece of an hour is written later than this after the hour's end.
 _SETTLED_MS = 600_000
-# The second ending is that of a draft which an earlier release left.
+# The hexadecimal suffix matches the drafts that an earlier release left behind.
 _FILE_NAME = re.compile(r"([0-9]+)\.(index|[0-9a-f]{8})")
 _LOCK_NAME = "hours"
 _LOCK_SECONDS = 10

@@ -1,4 +1,4 @@
-"""A piece's samples to its files and its row, and back."""
+"""Storing a piece of kept audio as its files and its row, and reading it back."""
 
 import logging
 from contextlib import suppress
@@ -20,10 +20,11 @@ logger = logging.getLogger(__name__)
 
 
 def keep(resources: Resources, stream: StreamKey, start_ms: int, samples: Floats) -> None:
-    """The row comes last, so that every listed piece can be played."""
+    """Store a piece. Its row is written last, so that every listed piece can be played."""
     from earmark.audio.opus import as_opus
 
-    files, audio = AudioFiles(resources), as_opus(samples)
+    files = AudioFiles(resources)
+    audio = as_opus(samples)
     piece = Piece(*stream, start_ms, start_ms + round(1000 * len(samples) / KEPT_RATE), len(audio))
     files.write(piece, "opus", audio)
     try:
@@ -36,7 +37,7 @@ def keep(resources: Resources, stream: StreamKey, start_ms: int, samples: Floats
 
 
 def samples_of(resources: Resources, piece: Piece, rate: int) -> Floats | None:
-    """Exactly as many as it lasts. None if it is lost."""
+    """Return exactly as many samples as a piece lasts, or None if it is lost or damaged."""
     if (data := AudioFiles(resources).read(piece, "opus")) is None:
         return None
     samples = np.zeros((piece.end_ms - piece.start_ms) * rate // 1000, np.float32)
@@ -56,8 +57,10 @@ def hashes_of(files: AudioFiles, piece: Piece) -> Hashes | None:
 
 
 def hashes_during(resources: Resources, stream: StreamKey, start_ms: int, end_ms: int) -> Hashes:
-    """With their times counted from its start."""
-    files, frame_ms, found = AudioFiles(resources), 1000 * resources.parameters.frame_seconds, []
+    """Return a stream's kept hashes within a period, with their times counted from its start."""
+    files = AudioFiles(resources)
+    frame_ms = 1000 * resources.parameters.frame_seconds
+    found = []
     for piece in PieceStore(resources.database, stream).during(start_ms, end_ms):
         if hashes := hashes_of(files, piece):
             t1 = hashes.t1 + round((piece.start_ms - start_ms) / frame_ms)

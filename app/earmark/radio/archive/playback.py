@@ -1,4 +1,4 @@
-"""A period of a stream as a WAV file. It is decoded as it is read, so any part comes soon."""
+"""Serving a period of a stream as a WAV file. It is decoded as it is read, so seeking is quick."""
 
 import io
 import struct
@@ -39,12 +39,14 @@ def kept_audio(resources: Resources, stream: StreamRow, period: Interval[float])
 
 class _WavFile(io.RawIOBase):
     def __init__(self, resources: Resources, pieces: list[Piece], time_ms: Interval[int]) -> None:
-        self._pieces, self._first = pieces, _SAMPLES_A_MS * time_ms.start
+        self._pieces = pieces
+        self._first = _SAMPLES_A_MS * time_ms.start
         self._samples_of = lru_cache(3)(partial(samples_of, resources, rate=KEPT_RATE))
         size = 2 * _SAMPLES_A_MS * time_ms.length
         mono_pcm = 16, 1, 1, KEPT_RATE, 2 * KEPT_RATE, 2, 16
         self._header = _HEADER.pack(b"RIFF", size + 36, b"WAVE", b"fmt ", *mono_pcm, b"data", size)
-        self._size, self._position = _HEADER.size + size, 0
+        self._size = _HEADER.size + size
+        self._position = 0
 
     def readable(self) -> bool:
         return True

@@ -1,4 +1,4 @@
-"""Where a song may have aired in a kept hour, by the hashes alone. A scan must confirm it."""
+"""Finding where a song may have aired in a kept hour, by hashes alone. A scan must confirm it."""
 
 from collections.abc import Iterator
 from math import ceil
@@ -18,7 +18,7 @@ MAX_AIRING_CHANGE = 0.1
 
 AIRING_SEARCH = PeakSearch(
     section_frames=320,  # 10 s, so that an airing is found even if most of it was cut or covered.
-    fan_out=None,  # The stored hashes are the fewest, and thousands of hours may be searched.
+    fan_out=None,  # Use the few stored hashes, as thousands of hours may be searched.
     budget=20_000,  # One hour's index seldom has so many postings for a section.
     candidates=400,  # An advert may air many times in an hour, and each section finds each airing.
     min_votes=7,  # Chance seldom gives so many within one hour.
@@ -27,7 +27,7 @@ AIRING_SEARCH = PeakSearch(
 )
 # A long song is sought by so many sections, spread evenly over it.
 _MAX_SECTIONS = 12
-# Only the sections with the most hashes are sought at other speeds too, as those are many.
+# Only the sections with the most hashes are sought at other speeds, as the speeds are many.
 _CHANGED_SECTIONS = 2
 _SPEEDS = [
     *((ratio, ratio) for ratio in ratios(0, MAX_AIRING_CHANGE, FIT.speed_step)),

@@ -1,4 +1,4 @@
-"""Kept audio that has no gap in it, as a recording to scan."""
+"""Joining kept pieces that have no gap between them into a recording to scan."""
 
 from bisect import bisect_right
 from collections.abc import Iterator
@@ -12,7 +12,7 @@ from earmark.radio.archive.pieces import samples_of
 from earmark.store.pieces import Piece, PieceStore, StreamKey
 from earmark.support.intervals import Interval, in_milliseconds
 
-# Pieces that lie nearer are parted only by a correction of the clock.
+# A smaller gap or overlap between two pieces is only a correction of the clock.
 SEAM_MS = 900
 
 

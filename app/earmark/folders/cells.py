@@ -1,4 +1,4 @@
-"""A workbook's cell as the text that it shows. What cannot be told raises ValueError."""
+"""Rendering a workbook's cell as the text it shows, or raising ValueError if that is unsure."""
 
 import re
 from datetime import datetime, time
@@ -13,7 +13,7 @@ _COLOUR = re.compile(r"\[[A-Za-z]+ ?\d*\]")
 
 
 def shown(value: object, number_format: str | None) -> str:
-    """Dates are in ISO 8601, as their look depends on the reader's country."""
+    """Return a cell's text. Dates are in ISO 8601, as their look varies with the country."""
     if value is None:
         return ""
     if isinstance(value, bool):
@@ -28,6 +28,7 @@ def shown(value: object, number_format: str | None) -> str:
         return _as_text(str(value), sections[-1])
     if abs(value) >= _MOST_EXACT:
         raise ValueError("has over 15 digits, of which the last are lost. Enter it again as text")
+    # A format's sections are for positive numbers, negative numbers and zero, in that order.
     own = 1 if value < 0 else 2 if value == 0 else 0
     is_signed = value < 0 and len(sections) == 1
     tokens = sections[own if own < len(sections) else 0]

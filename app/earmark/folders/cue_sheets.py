@@ -1,4 +1,4 @@
-"""The text of a cue sheet to its tracks."""
+"""Parsing the text of a cue sheet into its tracks."""
 
 import re
 
@@ -15,24 +15,27 @@ _FIRST_INDEX = re.compile(r"0*1\s+(\d{1,5}):(\d\d?):(\d\d?)", re.ASCII)
 
 
 def parse_sheet(text: str) -> dict[str, list[CueTrack]]:
-    """The tracks that begin in each file. The pause before one belongs to the track before."""
+    """Return the tracks that begin in each file. A pregap belongs to the track before it."""
     files: dict[str, list[CueTrack]] = {}
     disc: dict[str, str] = {}
     tracks: list[CueTrack] = []
-    tags, number = disc, None
+    tags = disc
+    number = None
     disc_others = others = dict[str, str]()
     for line_number, line in enumerate(re.split(r"\r\n|\r|\n", text), 1):
         command, _, rest = one_line(line).partition(" ")
         if command.upper() == "REM":
             command, _, rest = rest.strip().partition(" ")
             command = f"REM {command}"
-        command, rest = command.upper(), rest.strip()
+        command = command.upper()
+        rest = rest.strip()
         value = rest.removeprefix('"').removesuffix('"').strip()[:MAX_TEXT_LENGTH]
         if command == "FILE" and (name := _FILE.fullmatch(rest)):
             tracks = files.setdefault(name[1] or name[2] or "", [])
         elif command == "TRACK":
             audio = re.fullmatch(r"(\d{1,3})\s+AUDIO", rest, re.IGNORECASE | re.ASCII)
-            tags, number = {}, int(audio[1]) if audio else None
+            tags = {}
+            number = int(audio[1]) if audio else None
             tags |= {_FROM_DISC[name]: text for name, text in disc.items()}
             others = disc_others | ({"album_artist": disc["artist"]} if "artist" in disc else {})
         elif command in _TAGS and value:
@@ -46,7 +49,7 @@ def parse_sheet(text: str) -> dict[str, list[CueTrack]]:
             start = 60 * minutes + seconds + frames / _FRAMES_PER_SECOND
             if tracks and (start <= tracks[-1].start_seconds or number <= tracks[-1].number):
                 raise ValueError(f"the track in line {line_number} is out of order")
-            # Unchecked, to share `tags`: a title may follow its index.
+            # Validation would copy `tags`, which must stay shared: a title may follow its index.
             tracks.append(
                 CueTrack.model_construct(
                     number=number, start_seconds=start, tags=tags, other_tags=others

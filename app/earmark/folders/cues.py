@@ -1,4 +1,4 @@
-"""Cue sheets, which list the tracks of an album that is one file."""
+"""Finding the cue sheets that list the tracks of albums which are one file each."""
 
 import os
 from pathlib import Path, PureWindowsPath
@@ -19,7 +19,10 @@ class Album(NamedTuple):
 
 
 def albums_among(files: list[Path], code_page: str | None) -> dict[Path, Album]:
-    """Those of the files that a cue sheet in their folder divides, or ought to."""
+    """Return the albums that cue sheets in the files' folders describe, by audio file.
+
+    An album whose sheet cannot be used has a warning and no tracks.
+    """
     found: dict[Path, Album] = {}
     for folder in dict.fromkeys(file.parent for file in files):
         names = _names_in(folder)
@@ -36,7 +39,7 @@ def is_cue_sheet(name: str) -> bool:
 
 
 def read_sheet(sheet: Path, code_page: str | None) -> dict[Path, Album]:
-    """For each file that has several of its tracks."""
+    """Return an album for each audio file that holds several of a cue sheet's tracks."""
     audio = [sheet.parent / name for name in _names_in(sheet.parent) if may_be_audio(name)]
     try:
         if not sheet.is_file() or sheet.stat().st_size > _MAX_BYTES:
@@ -59,7 +62,10 @@ def read_sheet(sheet: Path, code_page: str | None) -> dict[Path, Album]:
 
 
 def _is_split(tracks: list[CueTrack], audio: list[Path]) -> bool:
-    """Whether the folder has the tracks as files, so that the sheet's namesake is one."""
+    """Return whether the folder has the tracks as separate files.
+
+    The file that is named like the sheet is then one track, and not the album.
+    """
     titles = [folded(title) for track in tracks if (title := track.tags.get("title"))]
     stems = {folded(file.stem) for file in audio}
     named = sum(any(title in stem for stem in stems) for title in titles)
@@ -74,7 +80,10 @@ def _names_in(folder: Path) -> list[str]:
 
 
 def _meant(audio: list[Path], name: str, sheet: Path | None) -> list[Path]:
-    """A sheet often names the WAV that the album was before it was compressed, or renamed."""
+    """Return the audio files that a sheet's FILE name stands for, or else the sheet's namesakes.
+
+    A sheet often names the WAV that the album was before it was compressed, or renamed.
+    """
     stems = {folded(PureWindowsPath(name).stem)}
     if not stems.intersection(folded(file.stem) for file in audio) and sheet:
         stems = {folded(sheet.stem), folded(Path(sheet.stem).stem)}

@@ -28,12 +28,14 @@ _UNCLEAR = (
 class Linker:
     """One visit to one file.
 
-    Its song is the one with the same bytes; or else the same hashes, which no retagging changes;
-    or else the one that was at its path, if it is the same recording.
+    The file's song is the one with the same bytes; or else with the same hashes, which no
+    retagging changes; or else the one that was at its path, if it is the same recording.
     """
 
     def __init__(self, runtime: Runtime, collection_id: int, data: ByteRange, visit: Visit) -> None:
-        self._runtime, self._data, self._visit = runtime, data, visit
+        self._runtime = runtime
+        self._data = data
+        self._visit = visit
         self._songs = runtime.songs(collection_id)
         self._files = FileStore(runtime.database, collection_id)
         self._adder = Adder(runtime, collection_id)
@@ -43,7 +45,11 @@ class Linker:
         self._probed: Probe | None = None
         self._decoded: dict[str, SongAudio | UnfindableSongError] = {}
         self._warnings: dict[str, None] = {}
-        known = [x.memo for x in self._files.at(visit.path) if x.audio_track == visit.audio_track]
+        known = [
+            file.memo
+            for file in self._files.at(visit.path)
+            if file.audio_track == visit.audio_track
+        ]
         self._by_chapters = visit.chapters or any(memo.chapters for memo in known)
         self._parts = parts_of(self._whole.sha256, self._tracks(known)) or [self._whole]
 
@@ -62,8 +68,12 @@ class Linker:
         return VisitReport(songs=songs, failures=failures, warnings=list(self._warnings))
 
     def _tracks(self, known: list[Memo]) -> list[CueTrack]:
-        """With a title or an id of its own, the file is one song."""
-        visit, tracks = self._visit, self._if_they_fit(self._visit.cue_tracks)
+        """Return the file's tracks, or none if it is one song.
+
+        A file's own list of tracks is ignored if the file is given a title or an external id.
+        """
+        visit = self._visit
+        tracks = self._if_they_fit(self._visit.cue_tracks)
         rows = [dict(self._given), *(memo.listed for memo in known if visit.listed is None)]
         if not tracks and not any(row.get("title") or row.get("external_id") for row in rows):
             encoding = visit.tag_encoding or next((memo.tag_encoding for memo in known), None)
@@ -81,12 +91,15 @@ class Linker:
         return tracks
 
     def _measure(self) -> float:
-        runtime, track = self._runtime, self._visit.audio_track
-        rate, hours = runtime.parameters.sample_rate, runtime.settings.max_song_hours
+        runtime = self._runtime
+        track = self._visit.audio_track
+        rate = runtime.parameters.sample_rate
+        hours = runtime.settings.max_song_hours
         with runtime.decoders.recording(self._data, rate, hours, track) as recording:
             return sum(map(len, recording)) / rate
 
     def _file(self, part: FilePart) -> Filed:
+        """Find, update or add the song for one part of the file, and record the link to it."""
         # Decoding and comparing take long, so they come before the transaction.
         is_recoded = not self._with_bytes(part) and self._is_recoded(part)
         self._probe()
@@ -113,11 +126,14 @@ class Linker:
     def _with_bytes(self, part: FilePart) -> Song | None:
         if song := self._songs.already_stored(part.sha256, None):
             return song
-        return next((self._songs.get(x.song_id) for x in self._files.with_bytes(part.sha256)), None)
+        return next(
+            (self._songs.get(file.song_id) for file in self._files.with_bytes(part.sha256)), None
+        )
 
     def _is_recoded(self, part: FilePart) -> bool:
-        """Whether it is another encoding of a song that has no file but the one at this path."""
-        blocks, before = self._audio(part).blocks, self._files.get(self._id(part))
+        """Return whether a part is a new encoding of a song whose only file is at this path."""
+        blocks = self._audio(part).blocks
+        before = self._files.get(self._id(part))
         if before is None or before.memo.hashes_digest == _digest(blocks):
             return False
         if self._songs.with_hashes(blocks):
@@ -145,14 +161,19 @@ class Linker:
         return next((song for song in same if not self._is_called_otherwise(song, own_id)), None)
 
     def _is_called_otherwise(self, song: Song, own_id: int | None) -> bool:
-        """A manifest may give a song its first external id, and change that of the file's own."""
+        """Return whether the external id given for the file rules out this song.
+
+        A manifest may give a song its first external id, and may change that of the file's own
+        song.
+        """
         if self._given.external_id in (None, song.external_id):
             return False
         return not ("external_id" in self._listed and (song.id == own_id or not song.external_id))
 
     def _memo(self, part: FilePart, song: Song | None, last: Memo | None) -> Memo:
-        """The code page and the manifest's row are remembered, also through a move."""
-        visit, probe = self._visit, self._probe()
+        """Return what to remember of the file. Its code page and manifest row survive a move."""
+        visit = self._visit
+        probe = self._probe()
         encoding = visit.tag_encoding or (last.tag_encoding if last else None)
         tags, others, is_clear = tags_of(probe, visit.name, encoding)
         if not is_clear:
@@ -161,7 +182,7 @@ class Linker:
             album = tags.get("album") or tags.get("title")
             tags |= {"title": f"Track {part.cue.number}"} | ({"album": album} if album else {})
             tags |= part.cue.tags
-            others = {x: text for x, text in others.items() if x != "isrc"}
+            others = {name: text for name, text in others.items() if name != "isrc"}
             others |= {"track": str(part.cue.number)} | part.cue.other_tags
         if song is None or part.sha256 in self._decoded:
             digest = _digest(self._audio(part).blocks)
@@ -184,7 +205,10 @@ class Linker:
     def _bring_in_step(
         self, part: FilePart, song: Song, memo: Memo, others: list[Memo], *, is_known: bool
     ) -> Filed:
-        """`others` is how a known file was, or else how the song's other files are."""
+        """Update a stored song from the file's tags and from its row in a manifest.
+
+        `others` holds the file's last memo if it is known, or else those of the song's other files.
+        """
         if is_known:
             changes = retagging.after_retagging(song, others[0], memo)
         elif others:
@@ -193,15 +217,16 @@ class Linker:
             changes = self._adopt(part, song, memo)
         changes |= retagging.from_a_manifest(song, others[0].listed if others else {}, memo.listed)
         files = self._files.of_songs([song.id])
-        copies = [x.memo for x in files if not x.replaced and x.id != self._id(part)]
+        copies = [file.memo for file in files if not file.replaced and file.id != self._id(part)]
         tags = retagging.further_tags(song, memo, copies, is_known=is_known)
-        if tags != song.tags or any(getattr(song, x) != value for x, value in changes.items()):
+        differs = (getattr(song, field) != value for field, value in changes.items())
+        if tags != song.tags or any(differs):
             self._songs.update(song.id, self._adder.details(changes))
             return Filed(outcome="updated", song=self._songs.retag(song.id, tags))
         return Filed(outcome="unchanged" if is_known else "linked", song=song)
 
     def _adopt(self, part: FilePart, song: Song, memo: Memo) -> retagging.Changes:
-        """For a song that was stored without a file."""
+        """Return the changes to a song that was stored without a file, and is given this one."""
         # A file that was stored again after a retagging has a twin. Pruning will offer that.
         for twin in self._songs.with_hashes(self._songs.blocks(song.id)):
             if twin.id != song.id and not (twin.external_id or self._files.of_songs([twin.id])):
@@ -210,7 +235,7 @@ class Linker:
             return retagging.after_a_better_reading(
                 song, self._probe().tags, self._visit.name, memo
             )
-        # Retagged since. Nothing tells an old tag from an edit, so say what is replaced.
+        # The file was retagged since. An old tag looks like an edit, so warn of what is replaced.
         for field, text in memo.real_tags.items():
             if (old := getattr(song, field)) not in (None, text):
                 self._warnings[f"The {field} of song {song.id} was {old!r}."] = None
@@ -233,8 +258,9 @@ class Linker:
         )
 
     def _retire_other_parts(self) -> None:
-        """A cue sheet has come, gone or changed."""
-        visit, ids = self._visit, set(map(self._id, self._parts))
+        """Retire the parts that the file has lost because a cue sheet came, went or changed."""
+        visit = self._visit
+        ids = set(map(self._id, self._parts))
         with self._runtime.database.writing():
             for file in self._files.at(visit.path):
                 if file.audio_track == visit.audio_track and file.id not in ids:
@@ -255,8 +281,10 @@ class Linker:
         return self._probed
 
     def _audio(self, part: FilePart) -> SongAudio:
-        """The file is decoded when this is first needed."""
-        runtime, data, track = self._runtime, self._data, self._visit.audio_track
+        """Return a part's fingerprinted audio. The whole file is decoded on the first call."""
+        runtime = self._runtime
+        data = self._data
+        track = self._visit.audio_track
         if not self._decoded and part.cue:
             stretches = {each.sha256: each.stretch for each in self._parts}
             self._decoded = read_stretches(runtime, data, track, stretches)

@@ -1,4 +1,4 @@
-"""A spreadsheet of songs: a column of files, the songs' fields, and any others as metadata."""
+"""Reading a manifest: a spreadsheet with a column of files, songs' fields, and any metadata."""
 
 import hashlib
 import os
@@ -26,31 +26,37 @@ _FIELDS = {
     "album": "album",
     "externalid": "external_id",
 }
-_ROWS_ABOVE_THE_HEADER, _FAULTS_SHOWN = 50, 10
-# What a spreadsheet makes of a long number, or of a formula that fails.
+# The header is sought in this many rows, as other text may stand above it.
+_ROWS_ABOVE_THE_HEADER = 50
+# An error lists this many faulty rows, and counts the rest.
+_FAULTS_SHOWN = 10
+# A spreadsheet turns a long number into scientific notation.
 _MANGLED = re.compile(r"\d[.,]\d+E\+\d+")
+# A spreadsheet shows one of these for a formula that fails.
 _FAILED = re.compile(r"#(N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!|SPILL!|CALC!)")
 
 
 class Manifest:
-    """It is checked whole: making one raises with the rows that are at fault."""
+    """A manifest that is checked whole: the constructor raises with the rows that are at fault."""
 
     def __init__(
         self, sheet: Path, folders: Sequence[Path], code_page: str | None, limits: Settings
     ) -> None:
-        """Its files are sought beside it, and then in `folders`."""
-        self._sheet, self._limits = sheet, limits
+        """Read the sheet, and find its files: first beside it, and then in `folders`."""
+        self._sheet = sheet
+        self._limits = limits
         self._bases = [sheet.parent, *folders]
         self._names_in = cache(_names_in)
         self.songs: dict[Path, SongDetails] = {}
-        """By real path."""
+        """Each file's fields, by its real path."""
         self.rows: dict[Path, int] = {}
         self.files: list[Path] = []
         self._ids: dict[str, int] = {}
         self._left_off: dict[int, tuple[str, ...]] = {}
-        """For rows with a path from another machine: the folders that stand for ours."""
+        """The leading folders dropped from another machine's path to find a file, by row."""
         header, rows = self._table(code_page)
-        self._headings, self._columns = header.cells, self._columns_of(header)
+        self._headings = header.cells
+        self._columns = self._columns_of(header)
         faults = []
         for row in rows:
             try:
@@ -75,7 +81,10 @@ class Manifest:
         )
 
     def _table(self, code_page: str | None) -> tuple[Row, list[Row]]:
-        """The header is the row that names a file column, and the most others that we know."""
+        """Return the header and the rows below it.
+
+        The header is the row that names a file column, and the most other columns that we know.
+        """
         best: tuple[tuple[int, int], Row, list[Row]] | None = None
         for reading in readings(self._sheet, code_page):
             rows = list(reading)
@@ -107,10 +116,13 @@ class Manifest:
         if "file" not in cells:
             raise InvalidInputError("It names no file.")
         file = self._find(cells.pop("file"), row.number)
-        fields: dict[str, Any] = {x: cells.pop(x) for x in _FIELDS.values() if x in cells}
+        fields: dict[str, Any] = {
+            field: cells.pop(field) for field in _FIELDS.values() if field in cells
+        }
         details = SongDetails.checked(fields | {"metadata": cells or None})
         details.within(self._limits.max_metadata_kb, self._limits.max_metadata_depth)
-        real, key = file.resolve(), details.external_id
+        real = file.resolve()
+        key = details.external_id
         if real in self.rows:
             raise InvalidInputError(f"Its file is in row {self.rows[real]} too.")
         if key and _MANGLED.fullmatch(key):
@@ -119,18 +131,19 @@ class Manifest:
             )
         if key and self._ids.setdefault(key, row.number) != row.number:
             raise InvalidInputError(f"The external_id {key!r} is in row {self._ids[key]} too.")
-        self.songs[real], self.rows[real] = details, row.number
+        self.songs[real] = details
+        self.rows[real] = row.number
         self.files.append(file)
 
     def _strays(self) -> Iterator[tuple[int, str]]:
-        """Rows whose file was found only by leaving off a folder that other rows need."""
+        """Yield a fault for each row whose file was found by dropping a folder that others keep."""
         roots = set(self._left_off.values())
         for row, root in self._left_off.items():
             if any(root[:length] in roots for length in range(1, len(root))):
                 yield row, f"There is no folder {root[-1]}, beside the sheet or in a folder given."
 
     def _contradictions(self) -> Iterator[tuple[int, str]]:
-        """Copies are one song, so they cannot have different fields."""
+        """Yield a fault for each copy of a file that has other fields, as copies are one song."""
         by_size = defaultdict[int, list[Path]](list)
         for file in self.songs:
             by_size[file.stat().st_size].append(file)
@@ -143,7 +156,7 @@ class Manifest:
                     yield self.rows[file], fault
 
     def _cells(self, row: Row) -> dict[str, str]:
-        """Those that are not empty, by their column's name."""
+        """Return a row's cells that are not empty, by their column's name."""
         cells = {}
         for place, cell in enumerate(row.cells):
             if text := one_line(cell):
@@ -160,10 +173,10 @@ class Manifest:
         return cells
 
     def _find(self, name: str, row: int) -> Path:
-        name = name.strip('"')  # As Windows copies a path.
+        name = name.strip('"')  # Windows puts a copied path in quotation marks.
         windows = PureWindowsPath(name)
         attempts = [Path(os.path.expanduser(name)).parts, windows.parts]  # noqa: PTH111
-        if windows.drive:  # From another machine: its last folders may be ours.
+        if windows.drive:  # The path is from another machine, but its last folders may be ours.
             attempts += [windows.parts[start:] for start in range(1, len(windows.parts))]
         for parts in attempts:
             for base in self._bases:
@@ -180,7 +193,10 @@ class Manifest:
 
     @cached_property
     def _files_below(self) -> dict[str, dict[Path, Path]]:
-        """By name, and then by real path. Beside the sheet, if no folder was given."""
+        """The files below the given folders, by caseless name and then by real path.
+
+        If no folder was given, the sheet's own is walked.
+        """
         found = defaultdict[str, dict[Path, Path]](dict)
         for file in filter(os.path.isfile, walk(self._bases[1:] or self._bases).files):
             found[_caseless(file.name)].setdefault(file.resolve(), file)

@@ -1,4 +1,4 @@
-"""The songs that one file holds: by a cue sheet beside it or in its tags, or by its chapters."""
+"""Dividing a file into songs: by a cue sheet beside it or in its tags, or by its chapters."""
 
 import math
 import re
@@ -15,9 +15,11 @@ from earmark.support.intervals import Interval
 from earmark.support.text import readable
 
 PAST_THE_END = "A cue sheet runs past its end, so that is not its own, and was not used."
-# The length of these may be a guess from their first bit rate.
-_GUESSED, _SURE_SHARE = ("mp3", "mp2", "aac"), 0.5
-# A shorter one could not be found, and stays with the one before it.
+# In these formats, a file's length may be a guess from its first bit rate.
+_GUESSED = ("mp3", "mp2", "aac")
+# Only this share of a guessed length is relied on.
+_SURE_SHARE = 0.5
+# A shorter chapter could not be recognised, and stays part of the one before it.
 _SHORTEST_CHAPTER_SECONDS = 1
 _ISRC = re.compile(r"([A-Z0-9]{12})?")
 
@@ -42,14 +44,14 @@ def parts_of(sha256: str, tracks: list[CueTrack]) -> list[FilePart]:
 
 
 def tracks_within(probe: Probe, encoding: str | None, *, chapters: bool) -> list[CueTrack]:
-    """Those that the file itself lists. Raises ValueError if its cue sheet cannot be used."""
-    lines = {str(number): x for number, x in enumerate((probe.cue_sheet or "").splitlines())}
+    """Return the tracks that a file itself lists. Raise ValueError if the list is unusable."""
+    lines = {str(number): line for number, line in enumerate((probe.cue_sheet or "").splitlines())}
     text = "\n".join(readable(lines, encoding)[0].values())
     files = [tracks for tracks in parse_sheet(f"FILE itself\n{text}").values() if tracks]
     if len(files) == 1 and len(files[0]) > 1:
         return files[0]
     # FFmpeg gives a FLAC's cue sheet block as chapters, whose titles are empty or ISRCs.
-    is_block = probe.format == "flac" and all(_ISRC.fullmatch(x) for _, x in probe.chapters)
+    is_block = probe.format == "flac" and all(_ISRC.fullmatch(title) for _, title in probe.chapters)
     marks = [*sorted(probe.chapters), (probe.seconds or math.inf, "")]
     titles = {
         round(max(start, 0), 3): "" if is_block else title
@@ -71,7 +73,10 @@ def tracks_within(probe: Probe, encoding: str | None, *, chapters: bool) -> list
 
 
 def runs_past(tracks: list[CueTrack], probe: Probe, measure: Callable[[], float]) -> bool:
-    """`measure` decodes the file."""
+    """Return whether the last track starts at or after the end of the file.
+
+    `measure` decodes the file for its length, and is called only if the probe leaves a doubt.
+    """
     last = tracks[-1].start_seconds
     sure_seconds = (probe.seconds or 0) * (_SURE_SHARE if probe.format in _GUESSED else 1)
     return last >= sure_seconds and last >= measure()

@@ -1,4 +1,4 @@
-"""What a song's fields become when its files change. Each function returns the changes.
+"""Working out how a song's fields change when its files do.
 
 A field that differs from what a file gave it was set in Earmark, and stays.
 """
@@ -15,16 +15,23 @@ Changes = dict[str, Any]
 
 
 def after_retagging(song: Song, old: Memo, new: Memo) -> Changes:
+    """Return the changes to a song when one of its files has new tags."""
     return _following(song, old.tags, new.tags, new)
 
 
 def after_losing(song: Song, lost: Memo, left: Memo) -> Changes:
-    """A real tag never gives way to a mere name, or to nothing."""
+    """Return the changes to a song that has lost one file, and has another left.
+
+    A real tag never gives way to a title made from a file's name, or to nothing.
+    """
     return _following(song, lost.tags, left.tags | lost.real_tags | left.real_tags, lost)
 
 
 def after_a_copy(song: Song, others: list[Memo], new: Memo) -> Changes:
-    """Its tags fill in what no other file had, as when a rip is tagged."""
+    """Return the changes from a new copy, whose tags fill in what no other file had.
+
+    This happens, for example, when a rip is tagged.
+    """
     names = [memo.tags.get("title") for memo in others]
     return {
         field: text
@@ -37,7 +44,10 @@ def after_a_copy(song: Song, others: list[Memo], new: Memo) -> Changes:
 def after_a_better_reading(
     song: Song, raw: Mapping[str, str], name: str | None, new: Memo
 ) -> Changes:
-    """For a song stored from these very bytes, by a version that misread or missed tags."""
+    """Return the changes to a song stored from these bytes by a release that misread the tags.
+
+    Tags that the release missed altogether are filled in too.
+    """
     missed_all = song.title == name and not (song.artist or song.album)
     return {
         field: text
@@ -47,7 +57,7 @@ def after_a_better_reading(
 
 
 def further_tags(song: Song, new: Memo, copies: list[Memo], *, is_known: bool) -> dict[str, str]:
-    """All of them, and not only the changes. A new copy only fills in."""
+    """Return all of a song's further tags, not only the changes. A new copy only fills in."""
     if not is_known:
         return new.other_tags | song.tags
     theirs = {name: text for memo in copies for name, text in memo.other_tags.items()}
@@ -55,7 +65,7 @@ def further_tags(song: Song, new: Memo, copies: list[Memo], *, is_known: bool) -
 
 
 def from_a_manifest(song: Song, old: Mapping[str, Any], new: Mapping[str, Any]) -> Changes:
-    """Only the cells that have changed."""
+    """Return the changes from a manifest's row: only the cells that differ from its old row."""
     changes = _changed(old, new)
     if "metadata" in changes:
         changes["metadata"] = song.metadata | _changed(old.get("metadata", {}), new["metadata"])
@@ -63,6 +73,7 @@ def from_a_manifest(song: Song, old: Mapping[str, Any], new: Mapping[str, Any]) 
 
 
 def _following(song: Song, old: Mapping[str, str], new: Mapping[str, str], memo: Memo) -> Changes:
+    """Return the changed tags, except for fields that were edited or that a manifest sets."""
     return {
         field: new.get(field)
         for field in TAGS

@@ -1,4 +1,4 @@
-"""A spreadsheet's cells as text, however it was saved."""
+"""Reading a spreadsheet's cells as text, however it was saved."""
 
 import csv
 import io
@@ -19,13 +19,13 @@ _MAX_BYTES = 256 << 20
 
 class Row(NamedTuple):
     number: int
-    """As a spreadsheet shows it."""
+    """The row's number as a spreadsheet shows it, counted from 1."""
     cells: list[str]
     fault: str | None = None
 
 
 def readings(path: Path, code_page: str | None) -> Iterator[Iterator[Row]]:
-    """Each sheet of a workbook; or a text file, split at each separator that it may have."""
+    """Yield each sheet of a workbook, or a text file split at each separator that it may have."""
     try:
         with path.open("rb") as file:
             data = file.read(_MAX_BYTES + 1)
@@ -48,7 +48,8 @@ def readings(path: Path, code_page: str | None) -> Iterator[Iterator[Row]]:
 
 def _split(text: str, separator: str) -> Iterator[Row]:
     lines = io.StringIO(text, newline="")
-    rows, number = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True), 0
+    rows = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
+    number = 0
     while True:
         number += 1
         try:
@@ -62,7 +63,7 @@ def _split(text: str, separator: str) -> Iterator[Row]:
 
 
 def _unwrapped(cell: str) -> str:
-    """Exports write ="007" to keep the zeros."""
+    """Strip the formula from a cell such as ="007", which exports write to keep the zeros."""
     formula = re.fullmatch(r'="([^"]*)"', cell)
     return formula[1] if formula else cell
 
@@ -70,8 +71,10 @@ def _unwrapped(cell: str) -> str:
 def _sheets(path: Path, data: bytes) -> Iterator[Iterator[Row]]:
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            # Programs that cannot calculate ask for it, and store a 0 for every formula.
-            books = (archive.read(x) for x in archive.namelist() if x.endswith("workbook.xml"))
+            # Programs that cannot calculate ask for a recalculation, and store 0 for every formula.
+            books = (
+                archive.read(name) for name in archive.namelist() if name.endswith("workbook.xml")
+            )
             is_calculated = not any(b'fullCalcOnLoad="1"' in book for book in books)
         tables = [
             [
@@ -89,17 +92,19 @@ def _sheets(path: Path, data: bytes) -> Iterator[Iterator[Row]]:
 
 
 def _cells(data: bytes, *, values: bool) -> Iterator[Iterator[tuple[Any, ...]]]:
-    """The rows of each visible sheet, with the formulas or their values."""
+    """Yield the rows of each visible sheet, with the formulas or with their values."""
     import openpyxl
 
     workbook = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=values)
-    for sheet in (x for x in workbook.worksheets if x.sheet_state == "visible"):
+    visible = (sheet for sheet in workbook.worksheets if sheet.sheet_state == "visible")
+    for sheet in visible:
         sheet.reset_dimensions()  # Some programs write wrong ones.
         yield sheet.iter_rows()
 
 
 def _row(number: int, cells: tuple[Any, ...], sources: tuple[Any, ...], is_calculated: bool) -> Row:
-    texts, fault = [], None
+    texts = []
+    fault = None
     for cell, source in zip(cells, sources, strict=True):
         try:
             has_no_value = cell.value is None and cell.data_type != "str"

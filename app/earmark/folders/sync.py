@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from earmark import Catalog, Client
 
 
-# It changes when more is read of a file, so that each is visited once more.
+# Part of every file's stamp. Change it when more is read of a file, so that each is read again.
 _READING = "v2"
 
 # The ids of the songs of a file that was not read.
@@ -42,22 +42,23 @@ Result = VisitReport | Unchanged | Exception
 
 @dataclass
 class Missing:
-    """Song ids."""
+    """The ids of the songs with a missing file, by what has become of their files."""
 
     moved: list[int] = field(default_factory=list)
-    """Those that have lost a file, and have another. The lost one is forgotten."""
+    """The songs that have lost a file, and have another. The lost file is forgotten."""
     gone: dict[int, list[Path]] = field(default_factory=dict)
+    """The songs whose files are all gone, with the paths that those had."""
     away: list[int] = field(default_factory=list)
-    """Those with no file in reach, which may yet come back."""
+    """The songs that have no file in reach, though one may yet come back."""
 
 
 def _real(path: Path) -> Path:
-    """Before Python 3.13, `resolve` raises for a link that loops."""
+    """Resolve a path. Before Python 3.13, `Path.resolve` raises for a link that loops."""
     return Path(os.path.realpath(path))
 
 
 def gather(paths: list[Path], sheet: Path | None, pages: CodePages) -> tuple[Walk, Manifest | None]:
-    """The files to store. A cue sheet that is named stands for its albums."""
+    """Return the files to store, and any manifest. A named cue sheet stands for its albums."""
     named: list[Path] = []
     for path in paths:
         albums = read_sheet(path, pages.tag_encoding) if is_cue_sheet(path.name) else {}
@@ -67,7 +68,10 @@ def gather(paths: list[Path], sheet: Path | None, pages: CodePages) -> tuple[Wal
         return found, None
     folders = list(filter(os.path.isdir, paths))
     manifest = Manifest(sheet, folders, pages.manifest_encoding, load_settings())
-    found.files = [*manifest.files, *(x for x in found.files if _real(x) not in manifest.songs)]
+    found.files = [
+        *manifest.files,
+        *(file for file in found.files if _real(file) not in manifest.songs),
+    ]
     return found, manifest
 
 
@@ -92,7 +96,7 @@ class FolderSync:
             self._check_ids(self.manifest)
 
     def store(self, files: list[Path]) -> Iterator[tuple[Path, Result]]:
-        """What became of each, in their order. One that is named twice comes once."""
+        """Store the files, and yield each one's result in order. A file named twice comes once."""
         albums = albums_among(files, self.tag_encoding)
         pool: ThreadPoolExecutor | None = None
         jobs: list[tuple[Path, Result | Future[VisitReport]]] = []
@@ -114,9 +118,14 @@ class FolderSync:
                 pool.shutdown(cancel_futures=True)
 
     def missing(self, folders: Collection[Path]) -> Missing:
-        """After `store`: the songs that had a file in one of these real folders, or were stored."""
+        """Return the songs that have missing files, and forget the lost files of moved ones.
+
+        Call this after `store`. It considers the songs that were stored, and those that had a file
+        in one of `folders`, which are real paths.
+        """
         known = every(self.catalog.files.list) if self._touched else self._known
-        presence, found = presences(known), Missing()
+        presence = presences(known)
+        found = Missing()
         by_song = defaultdict[int, list[SongFile]](list)
         for file in known:
             by_song[file.song_id].append(file)
@@ -161,6 +170,7 @@ class FolderSync:
     def _visit(
         self, path: Path, real: Path, album: Album | None
     ) -> dict[str, Any] | Unchanged | Exception:
+        """Return the arguments for adding a file, its songs' ids if unchanged, or an error."""
         try:
             status = path.stat()
         except OSError as error:
@@ -173,16 +183,16 @@ class FolderSync:
             return UnreadableAudioError(f"{album.warning} Its tracks stay as they are.")
         rows = [dict(listed)] if listed else [file.memo.listed for file in known]
         is_one_song = any(
-            x.get("title") or x.get("external_id") for x in (dict(self.if_new), *rows)
+            row.get("title") or row.get("external_id") for row in (dict(self.if_new), *rows)
         )
         tracks = album.tracks if album and not is_one_song else []
-        # The time of the last change of any kind, as taggers can put the other one back.
+        # The stamp includes the ctime, as taggers can put the mtime back.
         stamp = f"{_READING} {status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
         if tracks:
             stamp += f" {hashlib.sha256(repr(tracks).encode()).hexdigest()[:16]}"
         is_whole = known and len(known) == known[0].memo.part_count
-        if is_whole and all(self._is_as(x, stamp, listed) for x in known):
-            return [x.song_id for x in sorted(known, key=lambda x: x.cue_track or 0)]
+        if is_whole and all(self._is_as(file, stamp, listed) for file in known):
+            return [file.song_id for file in sorted(known, key=lambda file: file.cue_track or 0)]
         name = readable({"name": path.stem}, self.tag_encoding)[0].get("name", "")
         return {
             "path": path_text(real),
@@ -197,13 +207,14 @@ class FolderSync:
         }
 
     def _is_as(self, file: SongFile, stamp: str, listed: SongDetails | None) -> bool:
+        """Return whether a file is as it was last read, so that it need not be read again."""
         memo = file.memo
         return (
             memo.stamp == stamp
             and (memo.chapters or not self.chapters)
             and self.tag_encoding in (None, memo.tag_encoding)
             and (listed is None or listed.model_dump(exclude_none=True) == memo.listed)
-            # Or else the catalogue must see it, to refuse an id that is not the song's.
+            # With an external id, the catalogue must see the file, to refuse one not the song's.
             and self.if_new.external_id is None
         )
 

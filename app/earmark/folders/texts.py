@@ -1,4 +1,4 @@
-"""Text files as people save them."""
+"""Decoding text files in whichever encoding people have saved them."""
 
 import codecs
 from typing import NamedTuple
@@ -17,12 +17,13 @@ _MARKS = {
 class Text(NamedTuple):
     content: str
     doubtful_line: int | None
-    """The first that may be garbled, from 1."""
+    """The number of the first line that may be garbled, counted from 1."""
 
 
 def as_text(data: bytes, code_page: str | None) -> Text:
-    """`code_page` is for text that is not Unicode."""
-    encoding, is_clear = _unicode_form(data), True
+    """Decode a file. If it is not Unicode, use `code_page`, or guess one if that is None."""
+    encoding = _unicode_form(data)
+    is_clear = True
     if encoding is None:
         encoding, is_clear = (code_page, True) if code_page else guess(data.splitlines())
     content = data.decode(encoding, "replace").removeprefix("\ufeff").rstrip("\x1a")
@@ -37,7 +38,7 @@ def _unicode_form(data: bytes) -> str | None:
         if data.startswith(mark):
             return encoding
     even, odd = data[::2].count(0), data[1::2].count(0)
-    if even + odd > len(data) // 8:  # UTF-16 without its mark.
+    if even + odd > len(data) // 8:  # This is UTF-16 without a byte order mark.
         return "utf-16-le" if odd > even else "utf-16-be"
     try:
         data.decode()

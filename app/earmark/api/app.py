@@ -1,4 +1,4 @@
-"""The application factory."""
+"""Builds the FastAPI application from its routes, middleware and shared state."""
 
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, closing, suppress
@@ -44,12 +44,13 @@ from earmark.radio.archive.expiry import sweeping
 from earmark.settings import Settings, load_settings
 from earmark.support.loops import BackgroundLoop
 
-# In the order in which /docs shows them.
+# The modules that have routes, in the order in which /docs shows them.
 _MODULES = (
     *(identify, scan, listen, duplicates, songs, files, streams, airplay, hearing),
     *(repeats, covers, analysis, maintenance, collections, keys, system),
 )
 _SAVE_USAGE_SECONDS = 1
+"""How often a worker writes its counts of each key's requests to the database."""
 _DESCRIPTION = """
 Index songs, then learn which of them a clip is from, and where in it.
 
@@ -70,12 +71,15 @@ def create_app(settings: Settings | None = None) -> FastAPI:
             "bulk": Lane("EARMARK_MAX_QUEUED", **sizes),
             "sockets": Lane("EARMARK_MAX_SOCKETS", running=settings.max_sockets),
         }
-        # On top of the usual threads, which stay free for health checks and listings.
+        # Add threads for both lanes, so that the usual ones stay free for probes and listings.
         anyio.to_thread.current_default_thread_limiter().total_tokens += 2 * running
         with closing(Runtime(settings)) as runtime, sweeping(runtime):
-            app.state.runtime, app.state.settings = runtime, settings
-            app.state.catalog, app.state.rate_limiter = Catalog(runtime), RateLimiter(runtime)
-            with suppress(ClusterUnavailableError):  # It may come up later. /readyz tells.
+            app.state.runtime = runtime
+            app.state.settings = settings
+            app.state.catalog = Catalog(runtime)
+            app.state.rate_limiter = RateLimiter(runtime)
+            # The cluster may come up later, and /readyz reports when it has.
+            with suppress(ClusterUnavailableError):
                 app.state.catalog.ready()
             save = app.state.rate_limiter.save_usage
             with BackgroundLoop("key-usage", save, _SAVE_USAGE_SECONDS, last_step=save):
@@ -90,11 +94,11 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         redoc_url=None,
         generate_unique_id_function=lambda route: route.name,
     )
-    (document,) = app.routes
-    routes = [(document, Access.PUBLIC), *_add_routes(app)]
+    (openapi_route,) = app.routes
+    routes = [(openapi_route, Access.PUBLIC), *_add_routes(app)]
     problems.install(app)
     openapi.install(app, has_keys=settings.has_keys)
-    # The last one added is the first to see a request.
+    # The middleware that is added last is the first to see a request.
     app.add_middleware(BodyLimit, settings)
     app.add_middleware(ReplyLimit)
     app.add_middleware(AccessControl, settings, routes)
@@ -111,7 +115,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
 
 
 def _add_routes(app: FastAPI) -> list[tuple[BaseRoute, Access]]:
-    """Returns them all, each with the access that it needs."""
+    """Add the pages and the API's routes, and return each with the access that it needs."""
     routes: list[BaseRoute] = [*pages.ROUTES]
     app.routes.extend(routes)
     for module in _MODULES:

@@ -1,4 +1,4 @@
-"""The audio that a socket has received and that is not searched yet."""
+"""Buffers the audio that a WebSocket has received until it is searched."""
 
 import os
 import threading
@@ -9,25 +9,27 @@ from tempfile import SpooledTemporaryFile
 from earmark.errors import EarmarkError, StorageUnavailableError
 
 _MEMORY_BYTES = 4 << 20
+"""A backlog that grows past this moves to a temporary file."""
 _PIECE_BYTES = 1 << 16
 
 
 class Backlog:
-    """One thread puts bytes in, and another iterates over them.
+    """A queue of bytes that spills to disk. One thread puts them in, and another iterates.
 
     Pings travel behind the audio. So a socket must be read as fast as it is written, even if the
     search is far slower, or each side would take the other for dead.
     """
 
     def __init__(self, max_bytes: float) -> None:
-        self._file, self._max_bytes = SpooledTemporaryFile(_MEMORY_BYTES), max_bytes  # noqa: SIM115
+        self._file = SpooledTemporaryFile(_MEMORY_BYTES)  # noqa: SIM115
+        self._max_bytes = max_bytes
         self._taken = self._size = 0
         self._ended = False
         self._cause: EarmarkError | None = None
         self._changed = threading.Condition()
 
     def put(self, data: bytes) -> None:
-        """If it is full, this waits until it is empty."""
+        """Append `data`. If the backlog is full, first wait until the reader has emptied it."""
         with self._changed:
             self._changed.wait_for(lambda: self._size < self._max_bytes or self._ended)
             if self._ended:
@@ -43,13 +45,13 @@ class Backlog:
             self._changed.notify_all()
 
     def end(self) -> None:
-        """No more will come."""
+        """Mark the end of the audio. The reader still gets what is buffered."""
         with self._changed:
             self._ended = True
             self._changed.notify_all()
 
     def close(self, cause: EarmarkError | None = None) -> None:
-        """No more will come, and what is left is not wanted. The reader is raised the `cause`."""
+        """End the audio and drop what is buffered. A `cause` is raised in the reader's thread."""
         with self._changed:
             self._cause = self._cause or cause
             self._taken = self._size = 0
@@ -61,6 +63,7 @@ class Backlog:
         return iter(self._take, b"")
 
     def _take(self) -> bytes:
+        """Wait for the next piece of audio and return it, or return no bytes at the end."""
         with self._changed:
             self._changed.wait_for(lambda: self._size or self._ended)
             if self._cause:

@@ -1,4 +1,4 @@
-"""Covers and live versions."""
+"""The routes that find covers and live versions."""
 
 from typing import Any
 
@@ -22,7 +22,7 @@ _EVENTS: dict[int | str, dict[str, Any]] = {
 @router.get("/songs/{id}/covers", response_model=Covers, responses=_EVENTS)
 @needs(Access.READ)
 async def get_covers(request: Request, catalog: BulkCatalogDep, song_id: SongId) -> Response:
-    """The stored songs that are likely to be other performances of the same piece.
+    """Find the stored songs that are likely to be other performances of the same piece.
 
     With `Accept: application/x-ndjson`, the reply is a line for each `progress` event of the
     collection's first search, and then `done` with the result, or `error`.
@@ -35,7 +35,10 @@ async def get_covers(request: Request, catalog: BulkCatalogDep, song_id: SongId)
 )
 @needs(Access.READ)
 async def find_covers(request: Request, upload: UploadDep) -> Response:
-    """The same for a file of 30 s or more."""
+    """Find the stored songs that are likely to be other performances of an uploaded piece.
+
+    The file must last 30 s or more. The reply is as for `/v1/songs/{id}/covers`.
+    """
     events = upload.catalog.cover_events(upload.file, **dict(AudioOptions.checked(upload.fields)))
     return await reply_with(request, events, CoversEvent, _as_json)
 

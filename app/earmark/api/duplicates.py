@@ -1,4 +1,4 @@
-"""Shared audio: among the stored songs, and between two recordings."""
+"""The routes that find shared audio among the stored songs, or between two recordings."""
 
 from typing import Annotated, Literal
 
@@ -34,7 +34,7 @@ async def find_duplicates(
     fields: Annotated[GroupFields, Query()],
     accept: Accept = "",
 ) -> Response:
-    """Groups of whole copies, and pairs of songs that share a passage, with their files.
+    """Find groups of whole copies, and pairs of songs that share a passage, with their files.
 
     With `Accept: application/x-ndjson`, the reply is a line for each `progress` and `found` event,
     and then `done` with the groups, or `error`.
@@ -60,6 +60,7 @@ async def find_duplicates_as_csv(
 @router.post("/compare", openapi_extra=upload_schema(CompareOptions, "other"))
 @needs(Access.READ)
 def compare(upload: PairDep) -> Comparison:
-    """The offset, drift and shared ranges of two recordings. It uses no stored song."""
-    (other,), options = upload.more_files, CompareOptions.checked(upload.fields)
+    """Find the offset, drift and shared ranges of two recordings. No stored song is used."""
+    options = CompareOptions.checked(upload.fields)
+    (other,) = upload.more_files
     return upload.catalog.compare(upload.file, other.file, **dict(options))

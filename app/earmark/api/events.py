@@ -1,4 +1,4 @@
-"""Long work that yields events, as a reply: a line for each, or only the last."""
+"""Turns long work that yields events into a reply: a JSON line for each, or only the result."""
 
 from collections.abc import AsyncGenerator, Callable, Generator
 from contextlib import aclosing
@@ -23,9 +23,12 @@ Last = TypeVar("Last", bound=Record)
 async def reply_with(
     request: Request, work: Generator[Record], last: type[Last], present: Callable[[Last], Response]
 ) -> Response:
-    """The work stops if the client goes away."""
+    """Stream the work's events if the client accepts NDJSON, or else `present` the `last` one.
+
+    The work stops if the client goes away.
+    """
     events = _in_threads(work)
-    # Before the reply begins, so that a file which is not audio gets its 4xx.
+    # Take the first event before the reply begins, so that a file which is not audio gets its 4xx.
     event = await anext(events)
     if NDJSON in request.headers.get("accept", ""):
         return _EventLines(event, events)
@@ -38,6 +41,7 @@ async def reply_with(
 
 
 async def _in_threads(events: Generator[Record]) -> AsyncGenerator[Record]:
+    """Advance a blocking generator in the thread pool, and close it even when cancelled."""
     try:
         while event := await run_in_threadpool(next, events, None):
             yield event
@@ -47,7 +51,10 @@ async def _in_threads(events: Generator[Record]) -> AsyncGenerator[Record]:
 
 
 class _EventLines(StreamingResponse):
-    """It stops the work when the client goes away, which Starlette leaves to garbage collection."""
+    """An NDJSON reply that stops the work when the client goes away.
+
+    Starlette would leave that to garbage collection.
+    """
 
     def __init__(self, first: Record, rest: AsyncGenerator[Record]) -> None:
         self._rest = rest

@@ -1,6 +1,7 @@
-"""Reading a multipart body.
+"""Reads a multipart body into files and fields.
 
-Starlette's reader takes a part with no file name for text, and many clients send audio so.
+Starlette's reader would take a part with no file name for text, and many clients send audio without
+one.
 """
 
 from collections.abc import Collection
@@ -15,7 +16,11 @@ from starlette.exceptions import HTTPException
 from starlette.requests import Request
 
 SPOOL_BYTES = 2 << 20
-_MAX_PARTS, _MAX_HEADER_BYTES = 40, 16 << 10
+"""An upload that grows past this moves from memory to a temporary file."""
+_MAX_PARTS = 40
+"""The most fields and files in a form. Each part may hold memory or an open file."""
+_MAX_HEADER_BYTES = 16 << 10
+"""The longest name or value of a part's header, which is held in memory."""
 
 
 @dataclass
@@ -24,7 +29,7 @@ class FormPart:
     filename: str | None
     file: IO[bytes]
     is_text: bool = False
-    """Whether it has neither a file name nor a content type."""
+    """Whether the part has neither a file name nor a content type."""
 
 
 @dataclass
@@ -36,7 +41,11 @@ class Form:
 async def read_form(
     request: Request, file_fields: Collection[str], stack: ExitStack, more_files: int = 0
 ) -> Form:
-    """The parts named in `file_fields` become temporary files, which `stack` closes."""
+    """Parse the request's multipart body.
+
+    The parts named in `file_fields` become temporary files, which `stack` closes. The limit on the
+    number of parts is raised by `more_files`.
+    """
     _, options = parse_options_header(request.headers["content-type"])
     if b"boundary" not in options:
         raise HTTPException(400, "The multipart body names no boundary.")
@@ -59,27 +68,32 @@ async def read_form(
     async for chunk in request.stream():
         if (received := received + len(chunk)) <= SPOOL_BYTES:
             parser.write(chunk)
-        else:  # It may be going to a slow disk by now.
+        else:  # Past this size, a write may go to a slow disk and block the event loop.
             await run_in_threadpool(parser.write, chunk)
     parser.finalize()
     return reader.form
 
 
 class _FormReader:
-    """The parser's callbacks."""
+    """Collects a `Form` from the multipart parser's callbacks, and enforces the size limits."""
 
     def __init__(
         self, file_fields: Collection[str], max_field_bytes: int, charset: str, stack: ExitStack
     ) -> None:
-        self._file_fields, self._max_field_bytes = file_fields, max_field_bytes
-        self._charset, self._stack = charset, stack
-        self.form, self._count, self.max_parts = Form(), 0, _MAX_PARTS
+        self._file_fields = file_fields
+        self._max_field_bytes = max_field_bytes
+        self._charset = charset
+        self._stack = stack
+        self.form = Form()
+        self._count = 0
+        self.max_parts = _MAX_PARTS
         self._header_name = self._header_value = b""
         self._headers: dict[bytes, bytes] = {}
         self._part: FormPart
 
     def begin_part(self) -> None:
-        self._count, self._headers = self._count + 1, {}
+        self._count += 1
+        self._headers = {}
         if self._count > self.max_parts:
             raise HTTPException(400, f"The form has over {self.max_parts} fields and files.")
 
@@ -98,7 +112,7 @@ class _FormReader:
         _, options = parse_options_header(self._headers.get(b"content-disposition"))
         if b"name" not in options:
             raise HTTPException(400, "A part of the form has no name.")
-        # Browsers and curl write a quotation mark in a file's name so.
+        # Browsers and curl write a quotation mark in a file's name as %22.
         filename = self._text(options.get(b"filename", b"")).replace("%22", '"')
         file = self._stack.enter_context(SpooledTemporaryFile(SPOOL_BYTES))  # noqa: SIM115
         is_text = b"filename" not in options and b"content-type" not in self._headers
@@ -110,7 +124,8 @@ class _FormReader:
             part.file.write(data[start:end])
 
     def end_part(self) -> None:
-        part, size = self._part, self._part.file.tell()
+        part = self._part
+        size = part.file.tell()
         part.file.seek(0)
         if part.name in self._file_fields:
             self.form.files.append(part)
@@ -122,6 +137,7 @@ class _FormReader:
             self.form.fields.append((part.name, self._text(part.file.read())))
 
     def _text(self, data: bytes) -> str:
+        """Decode in the form's charset, or as Latin-1 if that is unknown or does not fit."""
         try:
             return data.decode(self._charset)
         except (ValueError, LookupError):
@@ -129,6 +145,7 @@ class _FormReader:
 
 
 def _short(header: bytes) -> bytes:
+    """Return a part's header unchanged, or refuse the request if the header is too long."""
     if len(header) > _MAX_HEADER_BYTES:
         raise HTTPException(400, "A header within the form is too long.")
     return header

@@ -1,4 +1,4 @@
-"""Kept audio, whole or by ranges."""
+"""The routes that serve a stream's kept audio as WAV, whole or by byte range."""
 
 import io
 import re
@@ -30,7 +30,7 @@ Range = Annotated[str, Header(include_in_schema=False)]
 def hear_play(
     catalog: CatalogDep, play_id: Id, margin: Annotated[Margin, Query()], range: Range = ""
 ) -> Response:
-    """What aired, if the stream is kept."""
+    """Get the audio of a play as it aired, if the stream's audio is kept."""
     return wav_reply(catalog.airplay.audio(play_id, **dict(margin)), f"play-{play_id}", range)
 
 
@@ -39,12 +39,13 @@ def hear_play(
 def hear_stream(
     catalog: CatalogDep, stream_id: Id, period: Annotated[AudioPeriod, Query()], range: Range = ""
 ) -> Response:
-    """Up to 4 hours. What was not kept is silence."""
+    """Get up to 4 hours of a stream's audio. What was not kept is silence."""
     name = f"stream-{stream_id}-{period.start:%Y%m%d-%H%M%S}"
     return wav_reply(catalog.streams.audio(stream_id, period.start, period.end), name, range)
 
 
 def wav_reply(file: BinaryIO, name: str, range_header: str) -> Response:
+    """Stream a WAV file, or the part of it that the Range header asks for, and then close it."""
     size = file.seek(0, io.SEEK_END)
     headers = {
         "Accept-Ranges": "bytes",
@@ -55,14 +56,17 @@ def wav_reply(file: BinaryIO, name: str, range_header: str) -> Response:
         headers["Content-Range"] = f"bytes {part.start}-{part.stop - 1}/{size}"
     headers["Content-Length"] = str(len(part or range(size)))
     pieces = _pieces(file, part or range(size))
-    # The first is read now, so that a dead store gives an error and no broken reply.
+    # Read the first piece at once, so that a dead store gives an error and no broken reply.
     return StreamingResponse(
         chain([next(pieces)], pieces), 206 if part else 200, headers, "audio/wav"
     )
 
 
 def _wanted_part(header: str, size: int) -> range | None:
-    """Several ranges, or a malformed one, get the whole, as RFC 9110 allows."""
+    """Return the bytes that a Range header asks for, or None for the whole file.
+
+    Several ranges, or a malformed one, get the whole file, as RFC 9110 allows.
+    """
     match = re.fullmatch(r"bytes=([0-9]{0,18})-([0-9]{0,18})", header)
     first, last = match.groups() if match else ("", "")
     if not (first or last) or (first and last and int(last) < int(first)):

@@ -1,4 +1,4 @@
-"""Naming a clip."""
+"""The route that names the song in a clip."""
 
 from fastapi import APIRouter
 from fastapi.concurrency import run_in_threadpool

@@ -1,4 +1,4 @@
-"""Making, changing and revoking keys."""
+"""The routes that make, list, change and revoke API keys."""
 
 from typing import Annotated
 
@@ -36,7 +36,7 @@ def add_key(request: Request, details: KeyDetails) -> NewApiKey:
 def list_keys(
     request: Request, catalog: CatalogDep, query: Annotated[KeyQuery, Query()]
 ) -> ApiKeyPage:
-    """The keys with their usage, in which other workers' last second may be missing."""
+    """List the keys with their usage, which may lack the last second on other workers."""
     request.app.state.rate_limiter.save_usage()
     return catalog.keys.list(**dict(query))
 
@@ -44,7 +44,7 @@ def list_keys(
 @router.patch("/{id}")
 @needs(Access.ADMIN)
 def update_key(catalog: CatalogDep, key_id: KeyId, changes: KeyChanges) -> ApiKey:
-    """Change its name, limit or expiry."""
+    """Change a key's name, limit or expiry."""
     return catalog.keys.update(key_id, **changes.model_dump(exclude_unset=True))
 
 
@@ -53,10 +53,15 @@ def update_key(catalog: CatalogDep, key_id: KeyId, changes: KeyChanges) -> ApiKe
 def rotate_key(
     request: Request, catalog: CatalogDep, key_id: KeyId, rotation: Rotation = _USUAL_ROTATION
 ) -> NewApiKey:
-    """Make its successor, with the same rights and expiry. The old one expires after the grace."""
+    """Make a key's successor, with the same rights and expiry.
+
+    The old key expires after the grace period.
+    """
     _check_keys_protect(request)
-    # Lest a day's grace be given where the query asked for none.
-    in_query = {name: x for name, x in request.query_params.items() if name == "grace_seconds"}
+    # Read the query string too, or a caller who asks there for no grace would get a day's.
+    in_query = {
+        name: value for name, value in request.query_params.items() if name == "grace_seconds"
+    }
     asked = Rotation.checked(dict(rotation) | in_query)
     return catalog.keys.rotate(key_id, **dict(asked))
 
@@ -64,11 +69,12 @@ def rotate_key(
 @router.delete("/{id}", status_code=204)
 @needs(Access.ADMIN)
 def revoke_key(catalog: CatalogDep, key_id: KeyId) -> None:
-    """It fails at once on every worker, and its open sockets end within a second."""
+    """Revoke a key. It fails at once on every worker, and its open sockets end within a second."""
     catalog.keys.revoke(key_id)
 
 
 def _check_keys_protect(request: Request) -> None:
+    """Refuse to make a key on a server that has no administering key."""
     if not request.app.state.settings.api_keys:
         raise ForbiddenError(
             "This server has no administering key, so it lets anyone in without one, and a new key "

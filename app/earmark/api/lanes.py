@@ -1,4 +1,4 @@
-"""Limits on the work that runs and waits, and each key's share of it."""
+"""Limits how much work runs and waits, and each key's share of it."""
 
 import asyncio
 from collections import Counter
@@ -10,23 +10,28 @@ from earmark.errors import BusyError, RateLimitError
 
 
 class Lane:
-    """One kind of work: so many at once, so many in all, and a quick refusal for the next.
+    """The limits on one kind of work: `running` requests hold a slot, and `waiting` more queue.
 
-    A stored key gets half of the slots, and half of the places that the others leave. A key from
-    the environment may take them all, so `spare` more are kept for keys that have none.
+    Each of them holds a place, and a request that finds no place is refused at once. A stored key
+    gets half of the slots, and half of the places that the others leave. A key from the environment
+    may take them all, so `spare` more places are kept for keys that have none.
     """
 
     def __init__(self, setting: str, *, running: int, waiting: int = 0, spare: int = 0) -> None:
-        self._setting, self._running = setting, running
-        self._places, self._spare = running + waiting, spare
+        self._setting = setting
+        self._running = running
+        self._places = running + waiting
+        self._spare = spare
         self._slots = asyncio.Semaphore(running)
         self._held = Counter[object]()
         self._own_slots: dict[object, asyncio.Semaphore] = {}
 
     @contextmanager
     def admission(self, caller: Caller) -> Iterator[None]:
+        """Hold a place for the caller, or raise if the lane or the key's share of it is full."""
         key = caller.key_id
-        held, free = self._held[key], self._places - self._held.total()
+        held = self._held[key]
+        free = self._places - self._held.total()
         if caller.stored and held and held >= free:
             raise RateLimitError("This key has its share of the server's work. Try again shortly.")
         if free + (self._spare if key and not held else 0) <= 0:
@@ -46,6 +51,10 @@ class Lane:
 
     @asynccontextmanager
     async def slot(self, caller: Caller) -> AsyncIterator[None]:
-        """Within an admission. A key's requests queue among themselves first, not before others."""
+        """Wait for a slot to run in, and hold it. Call this only within `admission`.
+
+        A key's requests first queue among themselves, so that they do not all stand ahead of other
+        keys' requests.
+        """
         async with self._own_slots[caller.key_id], self._slots:
             yield

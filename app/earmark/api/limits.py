@@ -1,4 +1,4 @@
-"""Limits on a request's body and reply."""
+"""Middleware that limits the size of a request's body, and stalls in the body or the reply."""
 
 import asyncio
 from contextlib import suppress
@@ -10,19 +10,22 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from earmark.settings import Settings
 
 IDLE_SECONDS = 60
+"""How long a client may send or read nothing before it loses its place to others."""
 
 
 class BodyLimit:
     """Refuses a body that is too large, whether or not it declares its length, or that stalls."""
 
     def __init__(self, app: ASGIApp, settings: Settings) -> None:
-        self._app, self._settings = app, settings
+        self._app = app
+        self._settings = settings
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
             await self._app(scope, receive, send)
             return
-        declared, received = int(Headers(scope=scope).get("content-length", 0)), 0
+        declared = int(Headers(scope=scope).get("content-length", 0))
+        received = 0
         complete = False
 
         async def receive_within_limit() -> Message:
@@ -45,13 +48,15 @@ class BodyLimit:
         await self._app(scope, receive_within_limit, send)
 
     def _check(self, scope: Scope, size: int) -> None:
-        max_mb, name = self._settings.max_upload_mb, "EARMARK_MAX_UPLOAD_MB"
+        max_mb = self._settings.max_upload_mb
+        setting = "EARMARK_MAX_UPLOAD_MB"
         # Audio goes to a temporary file, but JSON is held in memory.
         if not scope["state"].get("is_upload") and self._settings.max_field_bytes < max_mb * 2**20:
-            max_mb, name = self._settings.max_field_bytes / 2**20, "EARMARK_MAX_METADATA_KB"
+            max_mb = self._settings.max_field_bytes / 2**20
+            setting = "EARMARK_MAX_METADATA_KB"
         if size > max_mb * 2**20:
             raise HTTPException(
-                413, f"The request body is over {max_mb:.3g} MB. Send less, or raise {name}."
+                413, f"The request body is over {max_mb:.3g} MB. Send less, or raise {setting}."
             )
 
 
@@ -75,4 +80,4 @@ class ReplyLimit:
 
 
 class _UnreadError(Exception):
-    pass
+    """The client has stopped reading the reply."""

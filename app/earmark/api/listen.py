@@ -1,4 +1,4 @@
-"""Listening to a live stream over a WebSocket."""
+"""The WebSocket route that names the songs in a live stream."""
 
 import asyncio
 from collections.abc import Iterator
@@ -30,6 +30,7 @@ from earmark.models.scans import ListenEvent, ListenOptions
 router = APIRouter(prefix="/v1", tags=["recognition"])
 
 _KEY_CHECK_SECONDS = 0.5
+"""How often an open socket's key is checked, so that revoking it takes effect within a second."""
 _EVENTS = {
     "description": "The socket is open. Each text message is one of these.",
     "content": {"application/json": {"schema": one_of(ListenEvent)}},
@@ -62,13 +63,14 @@ def _listen_without_a_socket(_: Annotated[ListenOptions, Query()]) -> Response:
 
 
 async def _converse(socket: WebSocket, catalog: Catalog) -> None:
+    """Receive audio and send events, until the audio ends, the search fails or the client goes."""
     backlog = Backlog(socket.app.state.settings.max_upload_mb * 2**20)
     receiving = asyncio.create_task(_receive(socket, backlog))
     watching = asyncio.create_task(_watch_key(socket, backlog))
     with _until_disconnected(socket), closing(backlog):
         try:
             options = ListenOptions.checked(one_each(socket.query_params.multi_items()))
-            # A thread of its own: it lives as long as the socket, and must not starve requests.
+            # The search lasts as long as the socket, so it takes no thread from the requests' pool.
             await anyio.to_thread.run_sync(
                 _listen, socket, backlog, catalog, options, limiter=anyio.CapacityLimiter(1)
             )
@@ -84,6 +86,7 @@ async def _converse(socket: WebSocket, catalog: Catalog) -> None:
 
 
 async def _watch_key(socket: WebSocket, backlog: Backlog) -> None:
+    """End the search with an error as soon as the caller's stored key is revoked or expires."""
     while caller_of(socket).stored:
         await asyncio.sleep(_KEY_CHECK_SECONDS)
         try:
@@ -97,11 +100,12 @@ async def _watch_key(socket: WebSocket, backlog: Backlog) -> None:
 
 @contextmanager
 def _until_disconnected(socket: WebSocket) -> Iterator[None]:
+    """Suppress the errors that only mean that the socket has closed."""
     try:
         yield
     except WebSocketDisconnect:
         pass
-    except RuntimeError:  # It is also what sending on a closed socket raises.
+    except RuntimeError:  # Sending on a closed socket raises this too.
         if WebSocketState.DISCONNECTED not in (socket.client_state, socket.application_state):
             raise
 
@@ -125,7 +129,7 @@ async def _receive(socket: WebSocket, backlog: Backlog) -> None:
                     backlog.put, message["bytes"], abandon_on_cancel=True, limiter=own_thread
                 )
         backlog.end()
-        # The search may have far to go, and is to stop if the client leaves meanwhile.
+        # The search may have far to go, and must stop if the client leaves meanwhile.
         while (await socket.receive())["type"] != "websocket.disconnect":
             pass
     finally:
@@ -133,6 +137,7 @@ async def _receive(socket: WebSocket, backlog: Backlog) -> None:
 
 
 def _listen(socket: WebSocket, backlog: Backlog, catalog: Catalog, options: ListenOptions) -> None:
+    """Search the backlog's audio in a worker thread, and send each event to the client."""
     with closing(catalog.listen(backlog, **dict(options))) as events:
         for event in events:
             anyio.from_thread.run(socket.send_text, event.model_dump_json())

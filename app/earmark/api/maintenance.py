@@ -1,4 +1,4 @@
-"""A collection as a whole: its size, export, import and check."""
+"""The routes for a collection as a whole: its size, access, export, import and check."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -30,14 +30,14 @@ _PIECE_BYTES = 1 << 20
 @router.get("/stats")
 @needs(Access.READ)
 def get_stats(catalog: CatalogDep) -> Stats:
-    """The collection's size and fingerprint parameters."""
+    """Get the collection's size and fingerprint parameters."""
     return catalog.stats()
 
 
 @router.get("/access")
 @needs(Access.READ)
 def get_access(request: Request, catalog: CatalogDep) -> Grant:
-    """What the key may do, and where."""
+    """Get what the caller's key may do, and in which collection."""
     caller = caller_of(request)
     kind = caller.stored.record.access if caller.stored else "read"
     return Grant(
@@ -64,10 +64,10 @@ def export_songs(
     options: Annotated[ExportOptions, Query()],
     file: Annotated[IO[bytes], Depends(_temporary_file)],
 ) -> StreamingResponse:
-    """The collection as of one moment, as a file for `earmark import`."""
+    """Export a snapshot of the collection, as a file for `earmark import`."""
     if options.all_collections:
         caller_of(request).require(Access.ADMIN)
-    # Through a file, so that a slow reader does not hold the database's snapshot.
+    # Write to a file first, so that a slow reader does not hold the database's snapshot.
     count = catalog.export_to(file, **dict(options))
     headers = {"Content-Length": str(file.tell()), SONG_COUNT_HEADER: str(count)}
     file.seek(0)

@@ -1,4 +1,7 @@
-"""Prometheus metrics. With several workers, each writes to a shared folder and any can sum it."""
+"""Defines and collects the Prometheus metrics.
+
+With several workers, each writes its metrics to a shared folder, and any of them can sum those.
+"""
 
 import os
 from collections.abc import Callable, Iterator
@@ -29,14 +32,18 @@ identifications = Counter(
 
 
 class _Scrape:
+    """Collects the request counters, and the gauges that are read afresh at each scrape."""
+
     def __init__(self, catalog: Catalog, monitoring: Callable[[], MonitorHealth]) -> None:
-        self._catalog, self._monitoring = catalog, monitoring
+        self._catalog = catalog
+        self._monitoring = monitoring
 
     def collect(self) -> Iterator[Metric]:
         shared = "PROMETHEUS_MULTIPROC_DIR" in os.environ
         yield from (MultiProcessCollector(None) if shared else _OURS).collect()  # type: ignore[no-untyped-call]
         monitors_loops = []
-        with suppress(StorageUnavailableError):  # The counters matter most just then.
+        # Answer even while the database is down, which is when the counters matter most.
+        with suppress(StorageUnavailableError):
             stats = self._catalog.stats()
             yield GaugeMetricFamily("earmark_songs", "The default collection's.", stats.song_count)
             yield GaugeMetricFamily(
@@ -44,11 +51,11 @@ class _Scrape:
             )
             health = self._monitoring()
             monitors_loops = health.loops
-            yield from _of_monitors(health)
-        yield from _of_loops(loop_states(monitors_loops))
+            yield from _monitor_gauges(health)
+        yield from _loop_gauges(loop_states(monitors_loops))
 
 
-def _of_loops(states: list[LoopState]) -> Iterator[Metric]:
+def _loop_gauges(states: list[LoopState]) -> Iterator[Metric]:
     by_loop = partial(GaugeMetricFamily, labels=["loop"])
     running = by_loop("earmark_loops_running", "Background loops that are alive.")
     failing = by_loop("earmark_loops_failing", "Background loops whose latest step failed.")
@@ -60,7 +67,7 @@ def _of_loops(states: list[LoopState]) -> Iterator[Metric]:
     yield from (running, failing, busy)
 
 
-def _of_monitors(health: MonitorHealth) -> Iterator[Metric]:
+def _monitor_gauges(health: MonitorHealth) -> Iterator[Metric]:
     streams = GaugeMetricFamily("earmark_streams", "Streams, by state.", labels=["state"])
     for state in get_args(State):
         streams.add_metric([state], health.states[state])
@@ -74,4 +81,5 @@ def _of_monitors(health: MonitorHealth) -> Iterator[Metric]:
 
 
 def exposition(catalog: Catalog, monitoring: Callable[[], MonitorHealth]) -> bytes:
+    """Return all metrics in Prometheus's text format."""
     return generate_latest(_Scrape(catalog, monitoring))

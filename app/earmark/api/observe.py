@@ -1,4 +1,4 @@
-"""Giving each request an id, a line in the log, and its place in the metrics."""
+"""Middleware that gives each request an id, logs it, and counts it in the metrics."""
 
 import logging
 import re
@@ -20,6 +20,8 @@ _STATUSES = {"websocket.accept": 101}
 
 
 class Observe:
+    """Tags, logs and counts each request, and answers an unhandled exception with a 500."""
+
     def __init__(self, app: ASGIApp) -> None:
         self._app = app
 
@@ -30,7 +32,8 @@ class Observe:
         scope.setdefault("state", {})
         given = Headers(scope=scope).get("x-request-id", "")
         request_id.set(own_id := given if _GIVEN_ID.fullmatch(given) else secrets.token_hex(8))
-        start, status = time.perf_counter(), 0
+        start = time.perf_counter()
+        status = 0
 
         async def send_with_id(message: Message) -> None:
             nonlocal status

@@ -1,6 +1,7 @@
-"""What FastAPI cannot see for itself in the OpenAPI document: uploads, collections, the socket."""
+"""Adds to the OpenAPI document what FastAPI cannot infer: uploads, collections and events."""
 
 from functools import cache
+from itertools import chain
 from typing import Any, get_args
 
 from fastapi import FastAPI
@@ -31,10 +32,14 @@ _OF_ONE_COLLECTION = {
     "monitoring",
     "repeats",
 }
+"""The tags of the routes that work on one collection, and so take the parameter `collection`."""
 
 
 def upload_schema(options: type[Input], *more_files: str) -> Schema:
-    """For a route that takes an `Upload`. The fields stand once, though a query may hold them."""
+    """Describe the request body of a route that takes an `Upload`.
+
+    The options are listed only as form fields, though the query string may hold them too.
+    """
     fields = {
         name: _as_form_field(field)
         for model in (options, CollectionChoice)
@@ -50,15 +55,16 @@ def upload_schema(options: type[Input], *more_files: str) -> Schema:
 
 
 def series_schema(options: type[Input]) -> Schema:
-    """Like `upload_schema`, for a route that takes `file` many times."""
+    """Describe the request body of a route that takes the field `file` many times."""
     form = upload_schema(options)["requestBody"]["content"][_FORM]["schema"]
     form["properties"]["file"] = {"type": "array", "items": BINARY}
     return {"requestBody": {"required": True, "content": {_FORM: {"schema": form}}}}
 
 
 def one_of(models: Any) -> Schema:
-    """For a union of events."""
-    return {"oneOf": [{"$ref": _REFERENCE.format(model=x.__name__)} for x in get_args(models)]}
+    """Return the schema of a union of event models."""
+    names = [model.__name__ for model in get_args(models)]
+    return {"oneOf": [{"$ref": _REFERENCE.format(model=name)} for name in names]}
 
 
 def install(app: FastAPI, *, has_keys: bool) -> None:
@@ -72,6 +78,7 @@ def install(app: FastAPI, *, has_keys: bool) -> None:
 
 
 def _completed(document: Schema, has_keys: bool) -> Schema:
+    """Add the security scheme, the event schemas and the `collection` parameter to the document."""
     if has_keys:
         document["components"]["securitySchemes"] = {
             "HTTPBearer": {"type": "http", "scheme": "bearer"}
@@ -79,12 +86,14 @@ def _completed(document: Schema, has_keys: bool) -> Schema:
         document["security"] = [{"HTTPBearer": []}]
     events = ListenEvent | ScanEvent | DuplicateEvent | RepeatEvent | CoverEvent
     unseen: list[type[BaseModel]] = [Problem, *get_args(events)]
-    _, found = models_json_schema([(x, "serialization") for x in unseen], ref_template=_REFERENCE)
+    _, found = models_json_schema(
+        [(model, "serialization") for model in unseen], ref_template=_REFERENCE
+    )
     schemas = found["$defs"] | document["components"]["schemas"]
     document["components"]["schemas"] = dict(sorted(schemas.items()))
     field = _without_null(CollectionChoice.model_json_schema()["properties"]["collection"])
     parameter = {"name": "collection", "in": "query", "description": field["description"]}
-    for operation in (x for methods in document["paths"].values() for x in methods.values()):
+    for operation in chain.from_iterable(path.values() for path in document["paths"].values()):
         for each in operation.get("parameters", ()):
             choices = each["schema"].get("examples") or each["schema"].get("enum")
             if each["in"] == "path" and choices:  # Swagger UI looks only here.
@@ -96,12 +105,13 @@ def _completed(document: Schema, has_keys: bool) -> Schema:
 
 
 def _without_null(schema: Schema) -> Schema:
+    """Return an optional field's schema without its null alternative and null default."""
     field = schema.get("anyOf", [{}])[0] | schema
     return {key: value for key, value in field.items() if key != "anyOf" and value is not None}
 
 
 def _as_form_field(schema: Schema) -> Schema:
-    """A form has no null, and holds an object as JSON text."""
+    """Adapt a field's schema to a form, which has no null and holds an object as JSON text."""
     field = _without_null(schema)
     if field["type"] == "object":
         field = TEXT | {"description": f"{field['description']} Send it as JSON text."}

@@ -1,4 +1,4 @@
-"""The web page and the API's docs. Both come whole from this server."""
+"""Serves the web page and the API's docs, neither of which loads anything from another site."""
 
 from pathlib import Path
 
@@ -30,7 +30,7 @@ class _PageFiles(StaticFiles):
             _DOCS_POLICY if path == "docs.html" else _PAGE_POLICY
         )
         response.headers["X-Content-Type-Options"] = "nosniff"
-        # Checked at each use, so that an upgrade never mixes old scripts with new ones.
+        # Have the browser check at each use, so that an upgrade never mixes old and new scripts.
         response.headers["Cache-Control"] = "no-cache"
         return response
 

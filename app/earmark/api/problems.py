@@ -1,4 +1,4 @@
-"""Every failure as an RFC 9457 problem document."""
+"""Turns every failure into an RFC 9457 problem document."""
 
 import json
 import logging
@@ -45,7 +45,7 @@ _STATUSES = {
     errors.BusyError: 503,
     errors.StorageUnavailableError: 503,
 }
-# Spelled out, because Python's names for some statuses change between versions.
+# The codes are spelled out, because Python's names for some statuses change between versions.
 _HTTP_CODES = {
     404: "not_found",
     405: "method_not_allowed",
@@ -90,7 +90,7 @@ def problem(
 
 
 def error_event(error: errors.EarmarkError) -> str:
-    """For a stream of events, whose status has long been sent."""
+    """Return an error as a JSON event, for a stream whose HTTP status is already sent."""
     return json.dumps({"event": "error", "code": error.code, "detail": storable(str(error))})
 
 
@@ -102,6 +102,7 @@ def status_of(error: errors.EarmarkError) -> int:
 
 
 def refusal(error: errors.EarmarkError) -> JSONResponse:
+    """Return the problem document for an error, and log it if the service is at fault."""
     status = status_of(error)
     if status >= 500:
         logger.warning("%s", error)

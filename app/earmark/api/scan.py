@@ -1,4 +1,4 @@
-"""Scanning a long recording."""
+"""The routes that scan a long recording for stored songs."""
 
 from collections.abc import Generator
 from contextlib import closing
@@ -66,15 +66,16 @@ async def scan(request: Request, upload: UploadDep, accept: Accept = "") -> Resp
 )
 @needs(Access.READ)
 async def scan_as_text(request: Request, upload: UploadDep, format: TextFormat) -> Response:
-    """A scan as CSV, as labels for Audacity, or as a track list."""
+    """Scan a recording, and return CSV, labels for Audacity, or a track list."""
     return await scan(request, upload._replace(fields=upload.fields | {"format": format}))
 
 
 def _with_texts(events: Generator[ScanEvent], file_name: str | None) -> Generator[ScanEvent]:
+    """Pass the events on, and add the scan in every text format to the event `done`."""
     with closing(events):
         for event in events:
             if event.event != "done":
                 yield event
                 continue
-            texts = {x: formatted(event, x, file_name) for x in get_args(TextFormat)}
+            texts = {format: formatted(event, format, file_name) for format in get_args(TextFormat)}
             yield event.model_copy(update={"texts": texts})

@@ -1,4 +1,4 @@
-"""Adding, reading, editing and removing songs."""
+"""The routes that add, read, edit and remove songs."""
 
 import json
 from collections.abc import Iterable, Iterator
@@ -116,7 +116,7 @@ def remove_song(catalog: CatalogDep, song_id: SongId) -> None:
 def get_duplicates(
     catalog: CatalogDep, song_id: SongId, options: Annotated[DuplicateOptions, Query()]
 ) -> Duplicates:
-    """The stored songs that share audio with this one, and the shared ranges."""
+    """Find the stored songs that share audio with this one, and the shared ranges."""
     return catalog.duplicates(song_id, **dict(options))
 
 
@@ -132,7 +132,10 @@ def get_fingerprint(
     format: Literal["json", "csv"] | None = None,
     accept: Accept = "",
 ) -> StreamingResponse:
-    """The song's hashes, as spectrogram indices. For CSV, pass `format` or `Accept: text/csv`."""
+    """Get the song's hashes as spectrogram indices.
+
+    For CSV, pass `format` or `Accept: text/csv`.
+    """
     batches = _batches(catalog.fingerprint(song_id))
     if format == "csv" or (format is None and "text/csv" in accept):
         return StreamingResponse(_as_csv(batches), media_type="text/csv")
@@ -146,7 +149,7 @@ def get_fingerprint(
 )
 @needs(Access.READ)
 def get_fingerprint_as_csv(catalog: CatalogDep, song_id: SongId) -> StreamingResponse:
-    """For generated clients, which expect one format of a route."""
+    """Get the song's hashes as CSV, for generated clients, which expect one format per route."""
     return get_fingerprint(catalog, song_id, "csv")
 
 

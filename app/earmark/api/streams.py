@@ -1,4 +1,7 @@
-"""Streams to watch, and webhooks to tell. `earmark monitor` opens their addresses, never we."""
+"""The routes that manage watched streams and webhooks.
+
+Only `earmark monitor` connects to their addresses. The HTTP service never does.
+"""
 
 from typing import Annotated
 
@@ -44,7 +47,7 @@ class WebhookToAdd(CollectionChoice, NewWebhook):
 @router.post("/streams", status_code=201)
 @needs(Access.WRITE)
 def add_stream(request: Request, new: StreamToAdd) -> Stream:
-    """A monitor begins to watch it within seconds."""
+    """Add a stream. A monitor begins to watch it within seconds."""
     streams = catalog_for(request, new.collection).streams
     return streams.add(new.url, name=new.name, paused=new.paused, keep_days=new.keep_days)
 
@@ -71,21 +74,21 @@ def update_stream(request: Request, stream_id: Id, edit: StreamEdit) -> Stream:
 @router.delete("/streams/{id}", status_code=204)
 @needs(Access.WRITE)
 def remove_stream(catalog: CatalogDep, stream_id: Id) -> None:
-    """Its plays and outages stay in the log, and its kept audio goes."""
+    """Remove a stream and its kept audio. Its plays and outages stay in the log."""
     catalog.streams.remove(stream_id)
 
 
 @router.post("/webhooks", status_code=201)
 @needs(Access.WRITE)
 def add_webhook(request: Request, new: WebhookToAdd) -> WebhookWithSecret:
-    """Messages are signed as the Standard Webhooks specification says."""
+    """Add a webhook. Its messages are signed as the Standard Webhooks specification says."""
     return catalog_for(request, new.collection).webhooks.add(new.url, new.events)
 
 
 @router.get("/webhooks")
 @needs(Access.READ)
 def list_webhooks(catalog: CatalogDep, query: Paging) -> WebhookPage:
-    """With each one's backlog and failures."""
+    """List the webhooks, with each one's backlog and failures."""
     return catalog.webhooks.list(**dict(query))
 
 

@@ -1,4 +1,4 @@
-"""The state of the service."""
+"""The routes that report the service's health, readiness and metrics."""
 
 from functools import partial
 from typing import Literal
@@ -22,14 +22,14 @@ class Health(Record):
 @router.get("/healthz")
 @needs(Access.PUBLIC)
 async def check_health() -> Health:
-    """Whether the process is alive."""
+    """Check that the process is alive."""
     return Health()
 
 
 @router.get("/readyz")
 @needs(Access.PUBLIC)
 def check_readiness(request: Request) -> Health:
-    """Whether it can answer: the database is reachable and the index current. Otherwise 503."""
+    """Check that the database is reachable and the index current. The reply is 503 if not."""
     request.app.state.catalog.ready()
     return Health()
 
@@ -37,7 +37,7 @@ def check_readiness(request: Request) -> Health:
 @router.get("/metrics", response_class=PlainTextResponse)
 @needs(Access.METRICS)
 def get_metrics(request: Request, catalog: CatalogDep) -> bytes:
-    """For Prometheus: the sums over all workers."""
+    """Get the Prometheus metrics, summed over all workers."""
     is_admin = Access.ADMIN in caller_of(request).access
     monitoring = partial(health, request.app.state.runtime, of_all_collections=is_admin)
     return metrics.exposition(catalog, monitoring)

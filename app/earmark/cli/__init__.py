@@ -1,7 +1,7 @@
 """The `earmark` command: flags, output and exit codes.
 
-It translates and presents. It holds none of the catalogue's rules, no SQL and no signal processing.
-Each command imports what it needs itself, so that help is instant.
+It only translates flags and presents results. It holds none of the catalogue's rules, no SQL and no
+signal processing. Each command imports what it needs itself, so that help is instant.
 """
 
 import atexit
@@ -41,6 +41,7 @@ from earmark.support.faults import FaultsError
 from earmark.support.host import keep_freed_memory, refuse_windows
 
 _OBJECTS_BETWEEN_COLLECTIONS = 20_000
+"""How many new objects trigger a garbage collection. `main` says why it is high."""
 
 app = typer.Typer(
     help="Index songs, then name a clip and its place in the song.",
@@ -93,6 +94,7 @@ def _version(version: bool = typer.Option(False, "--version", help="Show the ver
 
 
 def main() -> None:
+    """Set up the process, and run the command in `sys.argv`."""
     # Idle BLAS threads burn time at every start, and the matrices here are small.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports make many objects and next to no garbage, so looking for it slows both start and end.
@@ -103,6 +105,7 @@ def main() -> None:
 
 
 def run(arguments: list[str] | None = None) -> None:
+    """Run a command. Any failure is printed, and exits with `EXIT_ERROR`."""
     try:
         refuse_windows()
         keep_freed_memory()

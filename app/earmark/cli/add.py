@@ -90,12 +90,16 @@ def add(
 
 
 class _AddReport:
+    """Prints what becomes of each file, and counts the outcomes."""
+
     def __init__(self, if_new: "SongDetails", json: bool) -> None:
-        self._if_new, self._json = if_new.model_dump(exclude_none=True), json
+        self._if_new = if_new.model_dump(exclude_none=True)
+        self._json = json
         self.tally = Counter[str]()
         self._songs: dict[int, Song] = {}
 
     def walked(self, found: Walk, show_skipped: bool) -> None:
+        """Report the folders that could not be read, and the files that were skipped."""
         for folder, cause in found.failed:
             self._fail(folder, cause)
         if show_skipped:
@@ -105,6 +109,7 @@ class _AddReport:
             complain(f"{len(found.skipped)} skipped as hidden or not audio: see --show-skipped.")
 
     def stored(self, catalog: AnyCatalog, path: Path, result: "Result") -> None:
+        """Report a file's result: an error, the ids of its unchanged songs, or what was stored."""
         if isinstance(result, Exception):
             self._fail(path, result)
         elif isinstance(result, list):
@@ -143,6 +148,7 @@ class _AddReport:
             complain(f"Warning: {path}: {warning}")
 
     def _song(self, catalog: AnyCatalog, song_id: int) -> "Song":
+        """Look a song up in a listing of all songs, which is fetched only once."""
         from earmark.models.base import every
 
         self._songs = self._songs or {song.id: song for song in every(catalog.songs)}
@@ -154,6 +160,7 @@ class _AddReport:
 
 
 def _prune(catalog: AnyCatalog, missing: "Missing", yes: bool, json: bool) -> None:
+    """Remove the songs whose files are gone, after asking unless `yes` is set."""
     songs = [catalog.get(song_id) for song_id in missing.gone]
     for song in songs:
         complain(f"Gone: {song_name(song)}: {', '.join(map(str, missing.gone[song.id]))}")

@@ -16,8 +16,8 @@ def audio(
     play_id: Annotated[int | None, typer.Argument(help="As `earmark plays` lists it.")] = None,
     margin_seconds: Annotated[float, typer.Option(help="Before the play, and after it.")] = 0,
     stream_id: Annotated[int | None, typer.Option("--stream-id", "--stream")] = None,
-    start: Annotated[str | None, typer.Option("--from", help="A moment.")] = None,
-    end: Annotated[str | None, typer.Option("--to", help="A moment.")] = None,
+    start: Annotated[str | None, typer.Option("--from", help="The period's start.")] = None,
+    end: Annotated[str | None, typer.Option("--to", help="The period's end.")] = None,
     collection: CollectionOption = None,
 ) -> None:
     """Save what a kept stream aired: a play, or any period."""

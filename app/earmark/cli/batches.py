@@ -1,4 +1,4 @@
-"""Naming many clips on every core. Threads share Python's lock, so a large batch gets processes."""
+"""Identifies many clips on every core. Threads share the GIL, so a large batch gets processes."""
 
 import multiprocessing
 import os
@@ -23,16 +23,19 @@ if TYPE_CHECKING:
 
 Result: TypeAlias = "Identification | EarmarkError"
 
-# A process takes a second to start, and 150 MB.
-_CLIPS_FOR_A_PROCESS, _CLIPS_A_MESSAGE = 50, 4
+_CLIPS_FOR_A_PROCESS = 50
+"""The fewest clips that are worth a process, which takes a second to start, and 150 MB."""
+_CLIPS_A_MESSAGE = 4
+"""How many clips a process is handed at a time."""
 _THREADS_UNASKED = 2
+"""The threads to use when the key may not ask the server how many would keep it busy."""
 
 
 @contextmanager
 def identifying(
     files: list[Path], collection: str | None, options: dict[str, Any]
 ) -> Iterator[Iterator[Result]]:
-    """In the files' order."""
+    """Identify the files in parallel, and give their results in the files' order."""
     if (processes := _processes(len(files))) > 1:
         pool = ProcessPoolExecutor(processes, multiprocessing.get_context("fork"), _start_helper)
         try:
@@ -48,12 +51,13 @@ def identifying(
 
 
 def _processes(clip_count: int) -> int:
+    """Return how many processes to use. With fewer than two, the batch runs in threads."""
     from earmark.settings import load_settings
 
-    # Only there, and with no other thread, is a fork safe.
+    # A fork is safe only on Linux, and only while there is no other thread.
     if sys.platform != "linux" or threading.active_count() > 1 or is_remote():
         return 1
-    import earmark.catalog  # noqa: F401 (Once, for all of them.)
+    import earmark.catalog  # noqa: F401 (Imported before the fork, so only once.)
 
     settings = load_settings()
     return 1 if settings.cluster else min(settings.cores, clip_count // _CLIPS_FOR_A_PROCESS)
@@ -67,6 +71,7 @@ def _threads(catalog: AnyCatalog) -> int:
 
 
 def _ask(catalog: AnyCatalog, options: dict[str, Any], path: Path) -> Result:
+    """Identify one clip. An error that concerns only this clip is returned, not raised."""
     try:
         return catalog.identify(audio_source(str(path)), **options)
     except (AudioError, InternalError) as error:
@@ -74,6 +79,8 @@ def _ask(catalog: AnyCatalog, options: dict[str, Any], path: Path) -> Result:
 
 
 def _start_helper() -> None:
+    """Set up a pool process to use one core, leave Ctrl-C to its parent, and end with it."""
+
     def end_with_the_parent() -> None:
         if parent := multiprocessing.parent_process():
             parent.join()
@@ -90,6 +97,7 @@ def _ask_in_helper(collection: str | None, options: dict[str, Any], path: Path) 
 
 @cache
 def _helpers_catalog(collection: str | None) -> AnyCatalog:
+    """Open the catalogue once in a pool process, and close it when the process ends."""
     stack = ExitStack()
     Finalize(None, stack.close, exitpriority=0)  # Such a process does not run `atexit`.
     return stack.enter_context(opened(collection))

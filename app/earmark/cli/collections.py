@@ -1,4 +1,4 @@
-"""The commands for collections."""
+"""The commands that list, make, edit and delete collections."""
 
 from typing import Annotated
 
@@ -24,7 +24,14 @@ def list_(json: JsonFlag = False) -> None:
         print_json(CollectionPage(items=found, next_cursor=None))
         return
     rows = (
-        (c.name, c.song_count, c.max_songs, clock(c.duration_seconds), c.key_count) for c in found
+        (
+            collection.name,
+            collection.song_count,
+            collection.max_songs,
+            clock(collection.duration_seconds),
+            collection.key_count,
+        )
+        for collection in found
     )
     print_table(("Name", "Songs", "Limit", "Length", "Keys"), rows)
 

@@ -17,7 +17,8 @@ def compare(
     file: AudioArgument, other: AudioArgument, max_change: MaxChange = None, json: JsonFlag = False
 ) -> None:
     """Find the offset, drift and shared ranges of two recordings. It needs no catalogue."""
-    sources, options = (audio_source(file), audio_source(other)), given(max_change=max_change)
+    sources = audio_source(file), audio_source(other)
+    options = given(max_change=max_change)
     if is_remote():
         with opened() as client:
             result = client.compare(*sources, **options)
@@ -36,12 +37,14 @@ def compare(
 
 
 def _describe(result: "Comparison", file: str, other: str) -> None:
-    offset, drift = result.offset_seconds, result.drift_ppm
+    offset = result.offset_seconds
+    drift = result.drift_ppm
     if offset is None:
         say("They share no audio.")
         return
     say(f"Offset: {file} starts {abs(offset):.4f} s {'before' if offset < 0 else 'into'} {other}")
     if drift is not None:
+        # One part per million is 0.0036 s an hour.
         change = f"{'loses' if drift < 0 else 'gains'} {abs(drift) * 0.0036:.3f} s an hour"
         say(f"Drift:  {other} {change} ({drift:+.1f} ppm)")
     for part in result.ranges:

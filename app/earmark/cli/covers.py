@@ -49,8 +49,9 @@ def covers(
 
 def _row(cover: "Cover") -> tuple[object, ...]:
     ranges = ", ".join(
-        f"{clock(x.start_seconds)} to {clock(x.end_seconds)} at {clock(x.other_start_seconds)}"
-        for x in cover.ranges
+        f"{clock(part.start_seconds)} to {clock(part.end_seconds)} "
+        f"at {clock(part.other_start_seconds)}"
+        for part in cover.ranges
     )
     changes = f"{cover.semitones:+d}", f"{cover.tempo_ratio - 1:+.0%}"
     return song_name(cover.song), cover.score, *changes, ranges

@@ -13,7 +13,9 @@ from earmark.support.text import clock
 
 
 def demo(
-    folder: Annotated[Path, typer.Argument(help="Where to write them.")] = Path("earmark-demo"),
+    folder: Annotated[Path, typer.Argument(help="Where to write the files.")] = Path(
+        "earmark-demo"
+    ),
 ) -> None:
     """Write a few synthesised songs and a noisy clip, and name the clip."""
     from earmark.audio.demo import CLIP_START_SECONDS, CLIP_TITLE, write_demo

@@ -36,7 +36,7 @@ class DuplicatesFormat(StrEnum):
 def duplicates(
     ids: Annotated[list[int] | None, typer.Argument(help="Song ids. By default, all.")] = None,
     format: Annotated[
-        DuplicatesFormat, typer.Option(help="Of the groups.")
+        DuplicatesFormat, typer.Option(help="How to print the groups.")
     ] = DuplicatesFormat.TEXT,
     max_change: Annotated[
         float | None,
@@ -50,10 +50,11 @@ def duplicates(
     """Find whole copies, other versions, and shared passages. It deletes nothing."""
     with opened(collection) as catalog:
         if json and ids:
-            each = [catalog.duplicates(x, **given(max_change=max_change)) for x in ids]
-            for found in each:
+            options = given(max_change=max_change)
+            results = [catalog.duplicates(song_id, **options) for song_id in ids]
+            for found in results:
                 print_json(found)
-            any_found = any(found.items or len(found.files) > 1 for found in each)
+            any_found = any(found.items or len(found.files) > 1 for found in results)
         else:
             groups = _search(catalog, ids or [], max_change, json)
             any_found = bool(groups.items)
@@ -69,6 +70,7 @@ def duplicates(
 def _search(
     catalog: AnyCatalog, ids: list[int], max_change: float | None, json: bool
 ) -> "DuplicateGroups":
+    """Find the groups of duplicates. With `json`, print each song's duplicates as they come."""
     from earmark.models.duplicates import Duplicates
 
     with progress_bar(amid_results=json) as bar:
@@ -102,7 +104,7 @@ def _describe(group: "DuplicateGroup") -> None:
     for member in group.members:
         share = "" if group.kind == "copies" else f"{member.share:.0%} of "
         say(f"  {share}{song_name(member.song)}")
-        for line in *_files(member), *(f"Warning: {x}" for x in member.song.warnings):
+        for line in *_files(member), *(f"Warning: {warning}" for warning in member.song.warnings):
             say(f"    {line}")
     for part in group.ranges if group.relation in ("shared", "other_speed") else ():
         first = f"{clock(part.start_seconds)} to {clock(part.end_seconds)}"
@@ -123,7 +125,9 @@ def _heading(group: "DuplicateGroup") -> str:
 
 def _files(member: "Member") -> list[str]:
     unknown = f"No file is known ({clock(member.song.duration_seconds)})"
-    return [f"{_place(x)} ({_facts(x)}){_verdict(x)}" for x in member.files] or [unknown]
+    return [f"{_place(file)} ({_facts(file)}){_verdict(file)}" for file in member.files] or [
+        unknown
+    ]
 
 
 def _verdict(file: "GroupFile") -> str:

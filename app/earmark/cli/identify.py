@@ -71,7 +71,7 @@ def identify(
     format = IdentifyFormat.JSON if json else format
     if format is IdentifyFormat.SCRIPT and "-" in clips:
         raise InvalidInputError("A script can rename only files, not standard input.")
-    is_folder = os.path.isdir(clips[0])  # noqa: PTH112 (Path's can raise.)
+    is_folder = os.path.isdir(clips[0])  # noqa: PTH112 (Path.is_dir can raise.)
     if len(clips) > 1 or is_folder or format is IdentifyFormat.SCRIPT:
         raise typer.Exit(_identify_many(clips, options, format, collection))
     with opened(collection) as catalog:
@@ -87,7 +87,7 @@ def identify(
 def _identify_many(
     clips: list[str], options: dict[str, Any], format: IdentifyFormat, collection: str | None
 ) -> int:
-    """Returns the exit status."""
+    """Identify every file in `clips` and in its folders, and return the exit status."""
     found = walk(map(Path, clips))
     tally = Counter(failed=len(found.failed))
     for folder, cause in found.failed:
@@ -112,7 +112,7 @@ def _identify_many(
 
 
 def _report(path: Path, result: Result, format: IdentifyFormat, collection: str | None) -> str:
-    """Returns what to count it as."""
+    """Print one clip's result, and return its outcome: "named", "unnamed" or "failed"."""
     if isinstance(result, EarmarkError):
         complain(f"Failed: {path}: {result}")
         if format is IdentifyFormat.JSON:

@@ -1,4 +1,4 @@
-"""The commands for keys."""
+"""The commands that list, make, edit, rotate and revoke API keys."""
 
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Annotated

@@ -68,6 +68,7 @@ def listen(
 
 
 def _events(catalog: AnyCatalog, source: str, options: dict[str, Any]) -> Generator["Timed"]:
+    """Listen to an address, a file or standard input, and yield each event with its times."""
     if source.lower().startswith(("http://", "https://")):
         from earmark.radio.sources.listening import listen_to
 
@@ -82,7 +83,7 @@ def _moment(unix_time: float) -> datetime:
 
 
 def _pieces(source: str) -> Iterator[bytes]:
-    # Unbuffered: a thread that waits on a buffered file would hold its lock while Python exits.
+    # Read unbuffered: a thread that waits on a buffered file would hold its lock as Python exits.
     with ExitStack() as stack:
         file = sys.stdin if source == "-" else stack.enter_context(Path(source).open("rb"))
         yield from iter(partial(os.read, file.fileno(), _PIECE_BYTES), b"")

@@ -95,7 +95,7 @@ def _check_scope(all: bool, collection: str | None) -> None:
 
 
 def _preset_of(file: Path) -> str | None:
-    """For a catalogue that is new. A server has its own already."""
+    """Return the export's preset, for a new catalogue to take. A server has its own already."""
     if is_remote():
         return None
     from earmark.backup.transfer import preset_of
@@ -104,6 +104,7 @@ def _preset_of(file: Path) -> str | None:
 
 
 def _mention_others(catalog: AnyCatalog, done: str) -> None:
-    with suppress(ForbiddenError):  # A key that has only one.
+    """Warn that only the default collection was handled, if there are others."""
+    with suppress(ForbiddenError):  # The key reaches only one collection.
         if catalog.collections.list(limit=1).next_cursor:
             complain(f"Warning: Only the default collection was {done}. Pass --all for the others.")

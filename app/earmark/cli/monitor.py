@@ -18,10 +18,13 @@ from earmark.support.loops import BackgroundLoop
 logger = logging.getLogger(__name__)
 
 _CHECK_SECONDS = 0.2
+"""How often a child process is checked for being alive."""
 _RESTART_SECONDS = 3
+"""The wait before a dead child is replaced, so that one which keeps failing does not spin."""
 _STOP_SECONDS = 30
-# A process takes as much memory as 20 streams, so a few do not get one each.
+"""How long a child may take to stop before it is killed."""
 _STREAMS_FOR_ONE = 20
+"""The streams that are worth a process, which itself takes as much memory as 20 of them."""
 
 
 def monitor(
@@ -47,7 +50,7 @@ def monitor(
     allow_many_files()
     stopped = threading.Event()
     for number in signal.SIGTERM, signal.SIGINT:
-        # From another thread, as the handler may interrupt a wait that holds the event's lock.
+        # Set the event in another thread, as the handler may interrupt a wait that holds its lock.
         signal.signal(number, lambda *_: threading.Thread(target=stopped.set).start())
     if attached:
         threading.Thread(target=stop_with_the_parent, daemon=True).start()
@@ -62,13 +65,14 @@ def monitor(
 
 @contextmanager
 def monitor_beside() -> Iterator[None]:
+    """Run a monitor in a child process for as long as the context lasts."""
     with _Helpers(threading.Event()) as helpers:
         helpers.grow_to(1)
         yield
 
 
 class _Helpers:
-    """Monitors in processes of their own, which end with this one."""
+    """The monitors that run in child processes, and end with this process."""
 
     def __init__(self, stopped: threading.Event) -> None:
         self._stopped = stopped
@@ -83,6 +87,7 @@ class _Helpers:
             helper.loop.close(_STOP_SECONDS + 5)
 
     def grow_to(self, count: int, *flags: str) -> None:
+        """Start monitors with these command-line flags until there are `count` of them."""
         while len(self._helpers) < count:
             self._helpers.append(_Helper(flags, self._stopped))
 
@@ -98,6 +103,7 @@ class _Helper:
         self.loop.start()
 
     def _check(self) -> float | None:
+        """Start the child if there is none, and return the seconds until the next check."""
         if self._stopped.is_set():
             self.loop.stop()
         elif self._child is None:

@@ -1,4 +1,4 @@
-"""The catalogue that a command works on: here, or on the server that `EARMARK_SERVER` names."""
+"""Opens a command's catalogue: locally, or on the server that `EARMARK_SERVER` names."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -29,7 +29,10 @@ CollectionOption = Annotated[
 def opened(
     collection: str | None = None, *, create: bool = False, preset: str | None = None
 ) -> Iterator[AnyCatalog]:
-    """Only commands that add songs create a collection, so that elsewhere a typo is an error."""
+    """Open a collection of the local catalogue, or a client for it if a server is set.
+
+    Only commands that add songs pass `create`, so that elsewhere a mistyped name is an error.
+    """
     from earmark.settings import CallerSettings
 
     settings = CallerSettings()
@@ -57,14 +60,18 @@ def _local_catalog(preset: str | None) -> "Catalog":
     from earmark.settings import load_settings
 
     if preset:
-        with suppress(IncompatibleCatalogError):  # An import names the other preset better.
+        # If the catalogue has the other preset, the import reports that with a better message.
+        with suppress(IncompatibleCatalogError):
             return Catalog(load_settings(preset=preset))
     return Catalog(load_settings())
 
 
 @contextmanager
 def _created(catalog: AnyCatalog, name: str | None) -> Iterator[None]:
-    """If the command is then refused, the collection goes again."""
+    """Create the named collection if it is missing and the key may.
+
+    If the command then fails, and has left the new collection unchanged, it is removed again.
+    """
     made = None
     if name:
         with suppress(CollectionExistsError, ForbiddenError):

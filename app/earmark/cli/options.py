@@ -1,4 +1,4 @@
-"""Arguments that several commands share."""
+"""The arguments, options and Typer extensions that several commands share."""
 
 import sys
 from collections import Counter
@@ -27,7 +27,7 @@ Yes = Annotated[bool, typer.Option("--yes", "-y", help="Do not ask first.")]
 
 
 class WatchfulCommand(TyperCommand):
-    """It says so when an option that takes one value is given several."""
+    """A command that warns when an option that takes one value is given several."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         _, _, given_in_order = self.make_parser(ctx).parse_args(args=list(args))
@@ -38,7 +38,7 @@ class WatchfulCommand(TyperCommand):
 
 
 def confirm(question: str) -> None:
-    """Returns only if the user agrees."""
+    """Ask a yes-or-no question, and raise unless the user agrees."""
     with suppress(typer.Abort):
         if typer.confirm(question, err=True):
             return
@@ -50,7 +50,7 @@ def audio_source(name: str) -> str | IO[bytes]:
 
 
 def given(**options: Any) -> dict[str, Any]:
-    """Those that were given, so that the library's defaults hold for the rest."""
+    """Return the options that are not None, so that the library's defaults hold for the rest."""
     return {name: value for name, value in options.items() if value is not None}
 
 
@@ -71,7 +71,7 @@ def with_flags(flags: Mapping[str, Any]) -> Callable[[Command], Command]:
 
 
 def command_group(listing: Command, *others: Command) -> typer.Typer:
-    """Subcommands. With none named, the group lists, and takes the listing's flags."""
+    """Make a group of subcommands. With none named, it runs `listing`, and takes its flags."""
 
     def list_by_default(context: typer.Context, **flags: Any) -> None:
         if context.invoked_subcommand is None:

@@ -1,4 +1,4 @@
-"""Results go to standard output, and all else to standard error."""
+"""Prints for the commands. Results go to standard output, and all else to standard error."""
 
 import logging
 import os
@@ -33,18 +33,20 @@ _CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u206
 
 
 def printable(text: str) -> str:
-    """`text` with nothing in it that a terminal would act on."""
+    """Return `text` with a space for each character that a terminal would act on."""
     return _CONTROLS.sub(" ", storable(text))
 
 
 def say(line: str) -> None:
+    """Print a line of results to standard output."""
     encoding = sys.stdout.encoding or "utf-8"  # Under a progress bar, the stream names none.
-    # Not Typer's echo, which would write past a progress bar and into it.
+    # Typer's echo would write past a progress bar and into it.
     sys.stdout.write(printable(line).encode(encoding, "backslashreplace").decode(encoding) + "\n")
     sys.stdout.flush()
 
 
 def complain(line: str) -> None:
+    """Print a warning, an error or any other remark to standard error."""
     sys.stderr.write(printable(line) + "\n")
 
 
@@ -56,7 +58,7 @@ class _Complaints(logging.Handler):
 
 
 def show_logs() -> None:
-    """Warnings and errors; and on a terminal, what a wait is for."""
+    """Print logged warnings and errors. On a terminal, also print what a wait is for."""
     logger = logging.getLogger("earmark")
     logger.addHandler(_Complaints())
     logger.setLevel(logging.INFO if sys.stderr.isatty() else logging.WARNING)
@@ -73,10 +75,13 @@ def print_json(record: "Record | str") -> None:
 def print_table(
     headings: Sequence[str], rows: Iterable[Sequence[object]], spare: Sequence[str] = ()
 ) -> None:
-    """In a pipe, a row is one line. A narrow terminal goes without the `spare` columns first."""
+    """Print rows in aligned columns.
+
+    In a pipe, each row is one line. A narrow terminal drops the `spare` columns first.
+    """
     from earmark.cli.tables import laid_out
 
-    cells = [[printable("" if x is None else str(x)) for x in row] for row in rows]
+    cells = [[printable("" if cell is None else str(cell)) for cell in row] for row in rows]
     width = shutil.get_terminal_size().columns if sys.stdout.isatty() else None
     lines, left_out = laid_out(headings, cells, width, spare)
     for line in lines:
@@ -86,6 +91,7 @@ def print_table(
 
 
 def progress_bar(*, amid_results: bool = False) -> "Progress":
+    """Make a progress bar for a terminal. Pass `amid_results` if results print while it shows."""
     from rich.console import Console
     from rich.progress import Progress
 
@@ -101,12 +107,13 @@ def progress_bar(*, amid_results: bool = False) -> "Progress":
 
 
 def speed_changes(found: "Match | Segment | DuplicateGroup") -> list[str]:
+    """Describe the tempo and the pitch where they are changed, as in "tempo +2.0%"."""
     ratios = {"tempo": found.tempo_ratio, "pitch": found.pitch_ratio}
     return [f"{name} {ratio - 1:+.1%}" for name, ratio in ratios.items() if ratio != 1]
 
 
 def likeness(play: "Segment | Play") -> str:
-    """Whether it was exact, or else where it differed."""
+    """Say whether a play was exact, or else which songs fit as well and where it differed."""
     if play.exact is None:
         return "unknown"
     if play.exact:
@@ -116,9 +123,10 @@ def likeness(play: "Segment | Play") -> str:
 
 
 def differs(differences: "Sequence[SongRange]") -> str:
+    """Describe the first three places where the audio differs, and count the rest."""
     shown = [
-        f"from {clock(x.song_start_seconds)} to {clock(x.song_end_seconds)}"
-        for x in differences[:3]
+        f"from {clock(part.song_start_seconds)} to {clock(part.song_end_seconds)}"
+        for part in differences[:3]
     ]
     more = [f"and in {len(differences) - 3} more places"] if len(differences) > 3 else []
     return "differs " + ", ".join(shown + more) if shown else ""

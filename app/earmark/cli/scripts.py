@@ -1,4 +1,7 @@
-"""Shell scripts that tidy files, for the user to read and then run. None deletes or overwrites."""
+"""Writes shell scripts that tidy files, for the user to read and then run.
+
+No script deletes or overwrites a file.
+"""
 
 import os
 import re
@@ -18,7 +21,8 @@ if TYPE_CHECKING:
     from earmark.models.songs import Song
 
 _MAX_STEM_BYTES = 200
-# Windows and its drives refuse these.
+"""Leaves room for a number and a suffix within the usual limit of 255 bytes on a file's name."""
+# Windows and its drives refuse these characters.
 _UNSAFE_IN_A_NAME = re.compile(r'[/\\:*?"<>|]')
 
 _MOVE = """
@@ -44,11 +48,13 @@ _RENAME = "#!/bin/sh\n# Gives files their songs' names, in the folders where the
 
 
 def print_script(lines: Iterable[str]) -> None:
-    """As bytes, as a path need not be text."""
-    sys.stdout.buffer.writelines(os.fsencode(x) + b"\n" for x in (*lines, "", 'exit "$status"'))
+    """Print a script's lines and its exit. They go out as bytes, as a path need not be text."""
+    script = (*lines, "", 'exit "$status"')
+    sys.stdout.buffer.writelines(os.fsencode(line) + b"\n" for line in script)
 
 
 def setting_aside(groups: "DuplicateGroups") -> Iterator[str]:
+    """Yield a script that moves all but the file to keep of each group of copies to a folder."""
     from earmark.folders.places import text_path
 
     copies = [
@@ -71,6 +77,7 @@ def setting_aside(groups: "DuplicateGroups") -> Iterator[str]:
 
 
 def renaming(results: Iterable[tuple[Path, "Identification"]]) -> Iterator[str]:
+    """Yield a script that names each file after the song of which it is an exact copy."""
     yield _RENAME + _MOVE + "\n"
     planned: set[str] = set()
     for given, result in results:
@@ -80,9 +87,11 @@ def renaming(results: Iterable[tuple[Path, "Identification"]]) -> Iterator[str]:
             for match in matches[:1]:
                 yield _comment(f"Left, as it is like {_stem(match.song)} but not the same: {path}")
             continue
-        # An untagged copy's title is only its file's name.
+        # Prefer a song with an artist, as an untagged copy's title is only its file's name.
         stem = _stem(max(copies, key=lambda song: (bool(song.artist), _stem(song) == path.stem)))
-        names = (f"{stem}{f' ({x})' if x > 1 else ''}{path.suffix}" for x in count(1))
+        names = (
+            f"{stem}{f' ({number})' if number > 1 else ''}{path.suffix}" for number in count(1)
+        )
         for target in map(path.with_name, names):
             if target == path:
                 break
@@ -93,6 +102,7 @@ def renaming(results: Iterable[tuple[Path, "Identification"]]) -> Iterator[str]:
 
 
 def _stem(song: "Song") -> str:
+    """Return "Artist - Title" as a safe file name without a suffix."""
     name = " - ".join(filter(None, [song.artist, song.title]))
     safe = _UNSAFE_IN_A_NAME.sub("_", printable(name)).lstrip(" .-")
     return safe.encode()[:_MAX_STEM_BYTES].decode(errors="ignore").rstrip(" .") or f"Song {song.id}"

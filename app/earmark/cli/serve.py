@@ -18,7 +18,9 @@ from earmark.errors import ClusterUnavailableError, InvalidInputError
 logger = logging.getLogger(__name__)
 
 _MAX_MESSAGE_BYTES = 4 << 20
+"""The largest WebSocket message, which is held in memory whole."""
 _SHUTDOWN_SECONDS = 900
+"""How long running requests may take to finish once the server is told to stop."""
 
 
 def serve(
@@ -46,7 +48,8 @@ def serve(
         )
     if not sys.stderr.isatty():
         logging.config.dictConfig(LOG_CONFIG)
-    # Once, before any worker: a bad setting gives a plain message, and kernels compile only once.
+    # Open the catalogue before any worker starts, so that a bad setting gives a plain message,
+    # and the kernels compile only once.
     logger.info("Opening the catalogue and its index.")
     with Catalog(settings) as catalog, suppress(ClusterUnavailableError):
         catalog.ready()
@@ -56,7 +59,8 @@ def serve(
         if monitor:
             stack.enter_context(monitor_beside())
         if workers > 1:
-            # In memory where possible: on a full disk, touching a mapped file kills the process.
+            # The workers share their metrics in mapped files. Keep those in memory where possible,
+            # as touching a mapped file on a full disk kills the process.
             parent = "/dev/shm" if os.access(Path("/dev/shm"), os.W_OK) else None
             shared = tempfile.TemporaryDirectory(prefix="earmark-metrics-", dir=parent)
             os.environ["PROMETHEUS_MULTIPROC_DIR"] = stack.enter_context(shared)

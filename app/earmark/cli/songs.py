@@ -31,8 +31,14 @@ def songs(
         print_json(SongPage(items=found, next_cursor=None))
     elif found:
         rows = (
-            (str(s.id), clock(s.duration_seconds), s.title or "", s.artist or "", s.album or "")
-            for s in found
+            (
+                str(song.id),
+                clock(song.duration_seconds),
+                song.title or "",
+                song.artist or "",
+                song.album or "",
+            )
+            for song in found
         )
         print_table(("Id", "Length", "Title", "Artist", "Album"), rows)
     else:

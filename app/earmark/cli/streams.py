@@ -1,4 +1,4 @@
-"""The commands for streams."""
+"""The commands that list, add, edit and remove watched streams."""
 
 from typing import TYPE_CHECKING, Annotated
 
@@ -27,7 +27,10 @@ def list_(collection: CollectionOption = None, json: JsonFlag = False) -> None:
     if json:
         print_json(StreamPage(items=found, next_cursor=None))
     elif found:
-        rows = ((x.id, x.name, origin(x.url), x.state, _news(x), _kept(x)) for x in found)
+        rows = (
+            (stream.id, stream.name, origin(stream.url), stream.state, _news(stream), _kept(stream))
+            for stream in found
+        )
         print_table(("Id", "Name", "Host", "State", "Now", "Kept"), rows)
     else:
         complain("No streams yet. Try: earmark streams add URL")
@@ -83,10 +86,12 @@ def _show(stream: "Stream", json: bool) -> None:
 
 
 def _news(stream: "Stream") -> str:
+    """Return the detail of the stream's state if there is one, or else the song that is playing."""
     return stream.detail or (song_name(stream.now_playing.song) if stream.now_playing else "")
 
 
 def _kept(stream: "Stream") -> str:
+    """Describe for how long the audio is kept, and how many songs it is yet to be searched for."""
     days = f"{stream.keep_days:g} d" if stream.keep_days else "no"
     count = stream.songs_to_look_back
     return f"{days}; songs to look back for: {count}" if count else days

@@ -1,4 +1,4 @@
-"""Rows as aligned text, within a terminal's width."""
+"""Lays rows out as aligned text, within a terminal's width."""
 
 from collections.abc import Iterator, Sequence
 from itertools import zip_longest
@@ -6,25 +6,30 @@ from itertools import zip_longest
 from rich.cells import cell_len, chop_cells
 
 _GUTTER = "  "
-# A name may be wrapped to this width before a column is left out for it.
 _ROOMY = 24
+"""A cell may be wrapped to this many characters before a spare column is dropped to make room."""
 
 
 def laid_out(
     headings: Sequence[str], rows: list[list[str]], width: int | None, spare: Sequence[str]
 ) -> tuple[list[str], list[str]]:
-    """The lines, and the headings of the columns that had no room. Cells break between words."""
+    """Return a table's lines, and the headings of the `spare` columns that had no room.
+
+    A table that is too wide also loses its empty columns, and its cells break between words.
+    """
     columns = {cells[0]: cells for cells in map(list, zip(headings, *rows, strict=True))}
     left_out = []
     if width and _total(_widths(columns)) > width:
         columns = {name: cells for name, cells in columns.items() if any(cells[1:])}
-        for name in (x for x in spare if x in columns):
-            if _total([min(x, _ROOMY) for x in _widths(columns)]) > width:
+        for name in (heading for heading in spare if heading in columns):
+            if _total([min(needed, _ROOMY) for needed in _widths(columns)]) > width:
                 del columns[name]
                 left_out.append(name)
     widths = _narrowed(columns, width) if width else _widths(columns)
     lines = [
-        _GUTTER.join(x + " " * (room - cell_len(x)) for x, room in zip(parts, widths, strict=True))
+        _GUTTER.join(
+            part + " " * (room - cell_len(part)) for part, room in zip(parts, widths, strict=True)
+        )
         for row in zip(*columns.values(), strict=True)
         for parts in zip_longest(*map(_wrapped, row, widths), fillvalue="")
     ]
@@ -40,14 +45,17 @@ def _total(widths: list[int]) -> int:
 
 
 def _narrowed(columns: dict[str, list[str]], width: int) -> list[int]:
-    """The widest gives way first. A word is broken only when nothing else helps."""
+    """Return column widths that fit `width`, taking from the widest column first.
+
+    A column gets narrower than its longest word only when nothing else helps.
+    """
     widths = _widths(columns)
     words = _widths({name: " ".join(cells).split() for name, cells in columns.items()})
     for least in words, [2] * len(widths):
         while _total(widths) > width and (
-            able := [n for n, x in enumerate(widths) if x > least[n]]
+            shrinkable := [column for column, room in enumerate(widths) if room > least[column]]
         ):
-            widths[max(able, key=widths.__getitem__)] -= 1
+            widths[max(shrinkable, key=widths.__getitem__)] -= 1
     return widths
 
 

@@ -1,1 +1,1 @@
-"""Exporting, importing and checking a catalogue."""
+"""Exports, imports and checks a catalogue."""

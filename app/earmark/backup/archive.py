@@ -1,8 +1,8 @@
-"""The export format: collections as one versioned, checksummed stream.
+"""Writes and reads the export format: collections as one versioned, checksummed stream.
 
-A line of JSON is the header, and one begins each collection. Each song is a line of JSON, then its
-blocks' bytes. The lines of its log follow, until one that is `{}`. The last line is the
-SHA-256 of all that came before, in hex.
+A line of JSON is the header, and another begins each collection. Each song is a line of JSON, then
+its blocks' bytes. After the songs come the lines of the collection's log, until one that is `{}`.
+The last line is the SHA-256 of all that came before, in hex.
 """
 
 import hashlib
@@ -31,7 +31,9 @@ from earmark.support.export_files import MAGIC
 
 VERSION = 3
 _MAX_LINE_BYTES = 64 << 20
+"""The longest line that is read, so that a damaged file cannot fill the memory."""
 _MAX_SECONDS = 1000 * 3600
+"""An export that claims a longer song counts as damaged."""
 
 Line = TypeVar("Line", bound=BaseModel)
 _Id = Annotated[int, Field(ge=0, le=MAX_ID // 2)]
@@ -63,7 +65,7 @@ class _SongLine(BaseModel):
     duration_seconds: float = Field(gt=0, le=_MAX_SECONDS)
     warnings: list[Text]
     blocks: list[tuple[Annotated[int, Field(ge=0, lt=2**30)], _BlockBytes]] = Field(min_length=1)
-    """Each one's start frame and length."""
+    """Each block's start frame, and its length in bytes."""
     files: list[SongFile] = []
     tags: dict[Text, Text] = {}
 
@@ -100,10 +102,14 @@ def write(
 
 
 class Reader:
-    """Iterate over it once. Only when that has ended is the file known to be whole."""
+    """Reads an export's collections, each with its log.
+
+    Iterate over it once. The file is known to be whole only when that iteration has ended.
+    """
 
     def __init__(self, file: IO[bytes]) -> None:
-        self._file, self._digest = file, hashlib.sha256()
+        self._file = file
+        self._digest = hashlib.sha256()
         self._first_line = line = self._line()
         if not line.startswith(MAGIC):
             raise BadExportError(
@@ -130,10 +136,12 @@ class Reader:
             yield Contents(**vars(collection), entries=entries), log
             for _unread in log:
                 pass
+        # Ask for one byte more than the checksum's line, so that trailing data is noticed.
         if self._file.read(66) != self._digest.hexdigest().encode() + b"\n":
             raise _damaged()
 
     def _log_after(self, entries: Iterator[Entry]) -> Iterator[LogLine]:
+        """Skip the songs that were not read, then yield the log's lines. Version 1 has no log."""
         for _unread in entries:
             pass
         while self._header.version > 1:
@@ -160,7 +168,10 @@ class Reader:
         return data
 
     def _plausible(self, blocks: list[HashBlock], seconds: float) -> bool:
-        """A checksum does not stop a file made by another program from breaking the index."""
+        """Tell whether the hashes are in order, and within the song's length and the bins.
+
+        A checksum does not stop a file made by another program from breaking the index.
+        """
         f1, f2, t1, _ = unpack(blocks)
         return bool(
             np.all(np.diff([block.start_frame for block in blocks]) > 0)

@@ -1,4 +1,4 @@
-"""Comparing a collection's songs with themselves, and its index and kept audio with its rows."""
+"""Checks that a collection's songs are whole, and that its index and kept audio fit its rows."""
 
 from earmark.engine.runtime import Runtime
 from earmark.errors import StorageUnavailableError

@@ -1,4 +1,4 @@
-"""A collection's streams, outages, plays and webhooks, as lines of an export."""
+"""Exports and imports a collection's streams, outages, plays and webhooks."""
 
 import sys
 from collections.abc import Iterable, Iterator
@@ -21,18 +21,22 @@ from earmark.store.streams import StreamRow, StreamStore
 from earmark.store.webhooks import WebhookRow, WebhookStore
 
 _PLAYS_AT_ONCE = 500
+"""The plays in one query, and the lines in one transaction, after which others may write."""
 
 
 class LogLine(BaseModel):
-    """It has one of these, or none at the end. A stream or a song comes before its plays."""
+    """One line of an exported log, which holds one record. An empty line ends the log.
+
+    A stream or a song comes before its plays.
+    """
 
     stream: tuple[StreamRow, list[OutageRow]] | None = None
     webhook: WebhookRow | None = None
     song: Song | None = None
     play: tuple[int, int, int, Annotated[list[Detection], Field(min_length=1)]] | None = None
-    """Its id, its stream's, its song's, and its detections."""
+    """The play's id, its stream's id, its song's id, and its detections."""
     correction: Correction | None = None
-    """Of that play."""
+    """The correction of the play on the same line, if it has one."""
     stored_at: tuple[int, float] | None = None
     """A song's id, and when it was given its audio, if that is recorded apart."""
 
@@ -45,23 +49,32 @@ def log_lines(database: Database, collection_id: int, *, with_webhooks: bool) ->
         yield LogLine(webhook=webhook._replace(collection_id=0))
     for song_id, job in sorted(LookBackStore(database).of_collection(collection_id).items()):
         yield LogLine(stored_at=(song_id, job.stored_at))
-    plays, last_id, written = PlayStore(database, collection_id), 0, set[int]()
+    plays = PlayStore(database, collection_id)
+    last_id = 0
+    written = set[int]()
     while rows := plays.after(last_id, _PLAYS_AT_ONCE):
         new = sorted({row.song_id for row in rows} - written)
         yield from (LogLine(song=song) for _, song in sorted(plays.songs(new).items()))
-        for x in rows:
-            corrected = {"correction": x.correction} if x.correction else {}
-            yield LogLine(play=(x.id, x.stream_id, x.song_id, x.detections), **corrected)
+        for play in rows:
+            corrected = {"correction": play.correction} if play.correction else {}
+            yield LogLine(
+                play=(play.id, play.stream_id, play.song_id, play.detections), **corrected
+            )
         last_id = rows[-1].id
         written.update(new)
 
 
 class LogImport:
-    """It merges as the log does: what either side has heard, was heard. So it can be repeated."""
+    """Merges an exported log into a collection's own.
+
+    As in the log itself, what either side has heard counts as heard, so an import can be repeated.
+    """
 
     def __init__(self, database: Database, collection_id: int, song_ids: dict[int, int]) -> None:
-        """`song_ids` has the stored song's id for each of the export's."""
-        self._database, self._collection_id, self._song_ids = database, collection_id, song_ids
+        """Prepare an import. `song_ids` maps each song's id in the export to its stored id."""
+        self._database = database
+        self._collection_id = collection_id
+        self._song_ids = song_ids
         self._plays = PlayStore(database, collection_id)
         self._stream_ids: dict[int, int] = {}
         self._songs: dict[int, Song] = {}
@@ -87,8 +100,11 @@ class LogImport:
             self._database.let_others_write()
 
     def _add_stream(self, row: StreamRow, outages: list[OutageRow]) -> None:
+        """Add a stream, or merge its outages into the stored one that has its creation time."""
         streams = StreamStore(self._database, self._collection_id)
-        stored = next((x for x in streams.all() if x.created_at == row.created_at), None)
+        stored = next(
+            (stream for stream in streams.all() if stream.created_at == row.created_at), None
+        )
         self._stream_ids[row.id] = stream_id = (stored or streams.add(row)).id
         if stored:
             self._merge_time(stored, row.accounted_until, sorted(outages))
@@ -98,7 +114,9 @@ class LogImport:
                 store.put(outage._replace(stream_id=stream_id))
 
     def _merge_time(self, stream: StreamRow, until: float, outages: list[OutageRow]) -> None:
-        log, reached = LogWriter(self._database, *stream.key), 0.0
+        """Merge the export's outages, and the time heard around them, into a stored stream."""
+        log = LogWriter(self._database, *stream.key)
+        reached = 0.0
         for outage in outages:
             start, end = outage.start_ms / 1000, outage.end_ms / 1000
             if start > reached:
@@ -116,7 +134,11 @@ class LogImport:
             webhooks.add(row)
 
     def _as_stored(self, song: Song) -> Song:
-        """A song that is not imported keeps its id, but must not pass for another that has it."""
+        """Return an exported song with the id that its plays are to be logged under.
+
+        A song that is not imported keeps its id. If another song has that id, it is negated, so
+        that the one does not pass for the other.
+        """
         if song.id in self._song_ids:
             return song.model_copy(update={"id": self._song_ids[song.id]})
         holder = self._plays.songs([song.id]).get(song.id)
@@ -135,10 +157,14 @@ class LogImport:
     ) -> None:
         if stream_id not in self._stream_ids or song_id not in self._songs:
             raise BadExportError("The export has a play without its stream or song. Export again.")
-        song, own_stream_id = self._songs[song_id], self._stream_ids[stream_id]
+        song = self._songs[song_id]
+        own_stream_id = self._stream_ids[stream_id]
         writer = PlayWriter(self._database, self._collection_id, own_stream_id, announces=False)
         detections = [
-            x._replace(rivals=[self._song_ids.get(r, r) for r in x.rivals]) for x in detections
+            detection._replace(
+                rivals=[self._song_ids.get(rival, rival) for rival in detection.rivals]
+            )
+            for detection in detections
         ]
         self.plays_added += writer.restore(song, detections, play_id)
         for row in writer.rows_for(song, detections[0]) if correction else ():

@@ -1,4 +1,4 @@
-"""Exporting and importing collections."""
+"""Exports collections to a file, and imports them from one."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -24,7 +24,7 @@ from earmark.support.export_files import open_export
 
 
 def export(runtime: Runtime, collection_id: int | None, file: IO[bytes]) -> int:
-    """One collection, or all. Returns the number of songs."""
+    """Write one collection, or all if `collection_id` is None, and return the number of songs."""
     with contents(runtime.database, collection_id) as collections:
         logs = [
             log_lines(runtime.database, each.collection_id, with_webhooks=collection_id is None)
@@ -35,12 +35,18 @@ def export(runtime: Runtime, collection_id: int | None, file: IO[bytes]) -> int:
 
 
 class Import:
-    """It reads the file twice: first to find any fault, while nothing has changed yet."""
+    """One import, which reads the file twice: first to find any fault before anything changes."""
 
     def __init__(self, runtime: Runtime, file: IO[bytes], collection_id: int, every: bool) -> None:
-        """Into that collection; or with `every`, each of the file's into the one of its name."""
-        self._runtime, self._file, self._every = runtime, file, every
-        self._own_id, self._own_name = collection_id, runtime.collections.name_of(collection_id)
+        """Prepare to import into `collection_id`.
+
+        With `every`, each collection in the file goes into the one of the same name instead.
+        """
+        self._runtime = runtime
+        self._file = file
+        self._every = every
+        self._own_id = collection_id
+        self._own_name = runtime.collections.name_of(collection_id)
         self._added = self._stored = self._keys = self._plays = 0
         self._conflicts: list[str] = []
         self._left_out: list[str] = []
@@ -67,14 +73,17 @@ class Import:
         )
 
     def _wanted(self) -> Iterator[tuple[Contents, Iterator[LogLine]]]:
+        """Read the file from its start, and yield each collection to import with its log."""
         self._file.seek(0)
-        reader, ours = archive.Reader(self._file), self._runtime.parameters
+        reader = archive.Reader(self._file)
+        ours = self._runtime.parameters
         if reader.parameters != ours:
             raise IncompatibleCatalogError(
                 f"The export has the {reader.parameters.preset} preset, and the catalogue the "
                 f"{ours.preset} one. Import it into a new catalogue."
             )
-        self._left_out, found = [], False
+        self._left_out = []
+        found = False
         for collection, log in reader:
             if self._every or collection.name in (None, self._own_name):
                 found = True
@@ -92,11 +101,13 @@ class Import:
         return self._runtime.songs(self._runtime.collections.id_of(name) if name else self._own_id)
 
     def _rehearse(self, collection: Contents) -> list[SongConflictError]:
+        """Return the conflicts that storing would meet, and raise if the songs would not fit."""
         try:
             songs = self._songs_for(collection)
         except CollectionNotFoundError:
             return []
-        conflicts, new = [], 0
+        conflicts = []
+        new = 0
         for audio, details, *_ in collection.entries:
             try:
                 new += not songs.already_stored(audio.sha256, details.external_id)
@@ -116,7 +127,7 @@ class Import:
             self._keys += KeyStore(self._runtime.database).restore(
                 songs.collection_id, collection.keys
             )
-        # First, so that a song which is added meanwhile takes none of them.
+        # Reserve the export's ids first, so that a song which is added meanwhile takes none.
         songs.reserve_ids(collection.last_song_id)
         song_ids = {}
         for entry in collection.entries:
@@ -125,13 +136,15 @@ class Import:
             except SongConflictError as conflict:
                 self._conflicts.append(str(conflict))
                 continue
-            self._added, self._stored = self._added + is_new, self._stored + (not is_new)
+            self._added += is_new
+            self._stored += not is_new
             self._runtime.engine.notify(songs.collection_id)
         job = LogImport(self._runtime.database, songs.collection_id, song_ids)
         job.run(log, with_webhooks=self._every)
         self._plays += job.plays_added
 
     def _store_song(self, songs: SongStore, entry: Entry) -> tuple[int, bool]:
+        """Store a song with its files, and return its id and whether it is new."""
         files = FileStore(self._runtime.database, songs.collection_id)
         with self._runtime.database.writing():
             song, is_new = songs.add(entry.audio, entry.details, entry.origin, entry.tags)
@@ -141,7 +154,7 @@ class Import:
 
 
 def preset_of(path: Path) -> str:
-    """It reads the whole file, so that no catalogue is created for a bad one."""
+    """Return an export's preset. It is read whole, so that a bad file creates no catalogue."""
     with open_export(path) as file:
         reader = archive.Reader(file)
         for _ in reader:

@@ -1,6 +1,6 @@
-"""HTTP as stations speak it, to allowed addresses only, and never without a bound.
+"""An HTTP client for stations and webhooks, limited to allowed addresses and bounded in time.
 
-It is built on the standard library, as httpx refuses Shoutcast's status line. No message here
+It is built on the standard library, as httpx refuses Shoutcast's status line. No error message here
 quotes more of an address than its host, nor anything that a server sent.
 """
 
@@ -28,13 +28,20 @@ from earmark.outbound import addresses
 from earmark.support import clock
 
 STALL_SECONDS = 15.0
-_MAX_REDIRECTS, _MAX_COOKIES = 8, 200
-_REDIRECTS, _PASSING_STATUSES = (301, 302, 303, 307, 308), (408, 429)
+"""How long a connection may be silent before it counts as dead."""
+_MAX_REDIRECTS = 8
+"""The most requests made for one URL, so that a loop of redirects ends."""
+_MAX_COOKIES = 200
+"""The jar is emptied once it holds more, so that a server cannot grow it without end."""
+_REDIRECTS = (301, 302, 303, 307, 308)
+_PASSING_STATUSES = (408, 429)
+"""The statuses below 500 after which trying again may help."""
 _KEPT_IN_URLS = "/%:@!$&'()*+,;=?~[]"
+"""The characters that are not percent-encoded."""
 
 
 class FetchError(EarmarkError):
-    """`lasting` if trying again is unlikely to help."""
+    """A request failed. `lasting` is true if trying again is unlikely to help."""
 
     def __init__(
         self,
@@ -45,12 +52,14 @@ class FetchError(EarmarkError):
         retry_after: float = 0,
     ) -> None:
         super().__init__(message)
-        self.lasting, self.status, self.retry_after = lasting, status, retry_after
+        self.lasting = lasting
+        self.status = status
+        self.retry_after = retry_after
 
 
 class Reply(NamedTuple):
     url: str
-    """After any redirects."""
+    """The URL that answered, after any redirects."""
     body: HTTPResponse
     take_your_time: Callable[[], None]
     """Lifts the limit on the whole reply's time. A stall still ends it."""
@@ -58,14 +67,14 @@ class Reply(NamedTuple):
 
 class Fetcher:
     def __init__(self, networks: Sequence[addresses.Network] | None) -> None:
-        """It goes to public addresses and those `networks`; with None, anywhere, by any proxy."""
+        """Allow public addresses and `networks`. With None, allow any address, and use proxies."""
         self._networks = networks
         self._open: set[socket.socket] = set()
         self.stopped = threading.Event()
         self._cookies = CookieJar()
 
     def stop(self) -> None:
-        """Any thread may call it. What is being read ends."""
+        """End every request that is being made or read. Any thread may call this."""
         self.stopped.set()
         _hang_up(self._open)
 
@@ -73,7 +82,7 @@ class Fetcher:
     def get(
         self, url: str, *, seconds: float, headers: Mapping[str, str] | None = None
     ) -> Iterator[Reply]:
-        """The whole reply must come within `seconds`."""
+        """Open a URL, following redirects. The whole reply must come within `seconds`."""
         if len(self._cookies) > _MAX_COOKIES:
             self._cookies.clear()
         for _ in range(_MAX_REDIRECTS):
@@ -88,7 +97,7 @@ class Fetcher:
         raise FetchError("The address redirects too often.", lasting=True)
 
     def post(self, url: str, body: bytes, headers: Mapping[str, str], seconds: float) -> None:
-        """A redirect is a failure, as the Standard Webhooks specification has it."""
+        """Post `body`. A redirect is a failure, as the Standard Webhooks specification says."""
         with self._exchange(url, body, headers, seconds) as reply:
             _check_status(reply.body)
 
@@ -96,7 +105,9 @@ class Fetcher:
     def _exchange(
         self, url: str, body: bytes | None, headers: Mapping[str, str], seconds: float
     ) -> Iterator[Reply]:
-        own, late = set[socket.socket](), threading.Event()
+        """Make one request, and hang up once `seconds` have passed. Failures raise `FetchError`."""
+        own = set[socket.socket]()
+        late = threading.Event()
 
         def give_up() -> None:
             late.set()
@@ -109,7 +120,8 @@ class Fetcher:
         try:
             guarded = None if self._networks is None else partial(self._connect, own)
             opener = _opener(guarded, partial(self._track, own))
-            if body is None:  # A station may need its cookies back. Webhooks share one fetcher.
+            # A station may need its cookies back. Webhooks get none, as they share one fetcher.
+            if body is None:
                 opener.add_handler(request.HTTPCookieProcessor(self._cookies))
             with closing(opener.open(_request(url, body, headers), timeout=STALL_SECONDS)) as reply:
                 try:
@@ -129,11 +141,13 @@ class Fetcher:
                 each.close()
 
     def _connect(self, own: set[socket.socket], host: str, port: int) -> socket.socket:
-        """To the very address that was checked, so that a name cannot change in between."""
+        """Connect to the very address that was checked, so that DNS cannot change in between."""
         failure: Exception = FetchError(addresses.not_public(host), lasting=True)
         found = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)
         allowed = [
-            x for x in found if addresses.is_allowed(ip_address(x[4][0]), self._networks or ())
+            info
+            for info in found
+            if addresses.is_allowed(ip_address(info[4][0]), self._networks or ())
         ]
         for family, kind, protocol, _, address in allowed[:4]:
             connection = socket.socket(family, kind, protocol)
@@ -158,7 +172,7 @@ class Fetcher:
 
 class _Response(HTTPResponse):
     def _read_status(self) -> tuple[str, int, str]:
-        """Shoutcast says ICY for HTTP/1.0."""
+        """Read the status line, accepting the ICY that Shoutcast sends in place of HTTP/1.0."""
         if self.fp.peek(1).startswith(b"I"):
             words = self.fp.readline(1024).split()
             if len(words) < 2 or words[0] != b"ICY" or not words[1].isdigit():
@@ -173,6 +187,8 @@ Track = Callable[[socket.socket], None]
 
 
 class _Plain(HTTPConnection):
+    """A connection that opens its socket through `guarded`, or else reports it to `track`."""
+
     response_class = _Response
     guarded: Connect | None
     track: Track
@@ -186,7 +202,7 @@ class _Plain(HTTPConnection):
 
 
 class _Secure(HTTPSConnection, _Plain):
-    """TLS is laid over what `_Plain` connects."""
+    """An HTTPS connection, which lays TLS over the socket that `_Plain` connects."""
 
 
 class _Handler(request.AbstractHTTPHandler):
@@ -214,7 +230,7 @@ class _Handler(request.AbstractHTTPHandler):
 
 
 def _opener(guarded: Connect | None, track: Track) -> request.OpenerDirector:
-    """It follows no redirect, and knows no other scheme."""
+    """Build an opener that follows no redirect, and knows only http and https."""
     opener = request.OpenerDirector()
     opener.add_handler(_Handler(guarded, track))
     if guarded is None:
@@ -223,17 +239,22 @@ def _opener(guarded: Connect | None, track: Track) -> request.OpenerDirector:
 
 
 def joined(base: str, reference: str) -> str:
-    """A password goes along to the same host only, and never from https to http."""
+    """Resolve `reference` against the URL `base`.
+
+    The base's password goes along only to the same host and port, and never from https to http.
+    """
     try:
-        ours, url = addresses.split(base), urljoin(base, reference.strip())
-        if reference.strip().endswith(";") and not url.endswith(";"):  # Shoutcast's was dropped.
+        ours = addresses.split(base)
+        url = urljoin(base, reference.strip())
+        # urljoin drops the semicolon that ends a Shoutcast address.
+        if reference.strip().endswith(";") and not url.endswith(";"):
             url += ";"
         theirs = addresses.split(url)
     except (InvalidInputError, ValueError):
         raise FetchError(
             "It leads to an address that is not http or https.", lasting=True
         ) from None
-    same_place = len({(addresses.ascii_host(x), x.port) for x in (ours, theirs)}) == 1
+    same_place = len({(addresses.ascii_host(parts), parts.port) for parts in (ours, theirs)}) == 1
     stays_secure = theirs.scheme in (ours.scheme, "https")
     if ours.username and not theirs.username and same_place and stays_secure:
         return theirs._replace(netloc=ours.netloc).geturl()
@@ -241,6 +262,7 @@ def joined(base: str, reference: str) -> str:
 
 
 def _request(url: str, body: bytes | None, headers: Mapping[str, str]) -> request.Request:
+    """Build a request, with the URL's user name and password moved into a Basic auth header."""
     parts = addresses.split(url)
     fields = {"User-Agent": f"earmark/{__version__}", **headers}
     if parts.username is not None:
@@ -257,14 +279,15 @@ def _check_status(reply: HTTPResponse) -> None:
     if not 200 <= (status := reply.status) < 300:
         phrase = next((f" ({known.phrase})" for known in HTTPStatus if known == status), "")
         lasting = status < 500 and status not in _PASSING_STATUSES
-        message, wait = f"The server answered {status}{phrase}.", reply.getheader("Retry-After")
+        message = f"The server answered {status}{phrase}."
+        wait = reply.getheader("Retry-After")
         raise FetchError(
             message, lasting=lasting, status=status, retry_after=_seconds_until(wait or "")
         )
 
 
 def _seconds_until(retry_after: str) -> float:
-    """It is a number of seconds, or a date."""
+    """Return the wait in a Retry-After header, which is seconds or a date, or 0 if malformed."""
     if (text := retry_after.strip()).isascii() and text.isdigit():
         return float(text[:12])
     with suppress(ValueError, OverflowError):

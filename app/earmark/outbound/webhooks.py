@@ -1,4 +1,4 @@
-"""Delivering webhooks' messages, by the Standard Webhooks specification: at least once each."""
+"""Delivers each webhook message at least once, as the Standard Webhooks specification says."""
 
 import logging
 import random
@@ -18,23 +18,35 @@ from earmark.support import clock
 logger = logging.getLogger(__name__)
 
 _ANSWER_SECONDS = 15
-# The attempts take three days in all.
-FIRST_WAIT_SECONDS, _LONGEST_WAIT_SECONDS, _ATTEMPTS = 2.0, 6 * 3600, 21
-# Receivers that fail have their own share of the threads, so that they hold up no other.
+"""How long a receiver has to answer."""
+FIRST_WAIT_SECONDS = 2.0
+"""The wait before a message's first retry. It triples after each further failure."""
+_LONGEST_WAIT_SECONDS = 6 * 3600
+"""The cap on the wait between attempts, and on a pause that a receiver asks for."""
+_ATTEMPTS = 21
+"""With these waits, the attempts at one message take three days in all."""
 _MAX_THREADS = 64
+"""Healthy and failing receivers each get this many threads, so that failures hold up no other."""
 
 
 class WebhookSender:
-    """Each webhook with messages due gets a thread."""
+    """Sends the messages that are due, in one thread for each webhook."""
 
     def __init__(self, runtime: Runtime) -> None:
-        self._database, self._fetcher = runtime.database, Fetcher(runtime.settings.allowed_networks)
+        self._database = runtime.database
+        self._fetcher = Fetcher(runtime.settings.allowed_networks)
         self._threads: dict[tuple[int, int], tuple[threading.Thread, bool]] = {}
 
     def dispatch(self) -> None:
-        self._threads = {key: x for key, x in self._threads.items() if x[0].is_alive()}
+        """Start a thread for each webhook that has messages due and no thread yet."""
+        self._threads = {
+            key: (thread, is_failing)
+            for key, (thread, is_failing) in self._threads.items()
+            if thread.is_alive()
+        }
         for webhook in with_messages_due(self._database):
-            key, is_failing = (webhook.collection_id, webhook.id), webhook.failures > 0
+            key = webhook.collection_id, webhook.id
+            is_failing = webhook.failures > 0
             alike = sum(fails == is_failing for _, fails in self._threads.values())
             if key not in self._threads and alike < _MAX_THREADS:
                 thread = threading.Thread(target=self._deliver_all, args=[webhook], daemon=True)
@@ -78,6 +90,7 @@ class WebhookSender:
 def _note_failure(
     store: WebhookStore, webhook: WebhookRow, message: Delivery, error: FetchError
 ) -> None:
+    """Record a failed attempt, and schedule a retry or give up. A 410 disables the webhook."""
     logger.warning("Webhook %s of collection %s: %s", webhook.id, webhook.collection_id, error)
     if error.status == HTTPStatus.GONE:
         store.disable(webhook.id, str(error))

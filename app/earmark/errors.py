@@ -1,4 +1,4 @@
-"""Everything that Earmark raises on purpose. A message names the cause and the cure."""
+"""The errors that Earmark raises on purpose. A message names the cause and the cure."""
 
 
 class EarmarkError(Exception):
@@ -134,7 +134,7 @@ class RepeatNotFoundError(EarmarkError, LookupError):
 
 
 class AudioNotKeptError(EarmarkError, LookupError):
-    """None of the stream's audio of that time is kept."""
+    """No audio of the stream is kept for the period asked for."""
 
     code = "audio_not_kept"
 
@@ -158,7 +158,7 @@ class BadExportError(EarmarkError):
 
 
 class BusyError(EarmarkError):
-    """The server has as much work as it takes."""
+    """The server has no room for more running or waiting work."""
 
     code = "busy"
 

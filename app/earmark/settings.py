@@ -22,6 +22,7 @@ Preset = Literal["default", "classic"]
 
 
 def _split(value: object) -> object:
+    """Split a comma-separated string into its items. Any other value passes unchanged."""
     if not isinstance(value, str):
         return value
     if not (items := [item.strip() for item in value.split(",") if item.strip()]):
@@ -30,6 +31,7 @@ def _split(value: object) -> object:
 
 
 def _path_prefix(path: str) -> str:
+    """Return a URL path with one leading slash and no trailing one. The root becomes empty."""
     names = [name for name in path.split("/") if name]
     if not all(re.fullmatch(r"[\w~-][\w.~-]*", name, re.ASCII) for name in names):
         raise ValueError("must be a plain path, such as /earmark")
@@ -50,6 +52,8 @@ Count = Annotated[int, Field(gt=0)]
 
 
 class Settings(BaseSettings):
+    """The settings of a catalogue and its server. docs/settings.md explains each one."""
+
     model_config = SettingsConfigDict(env_prefix="EARMARK_", env_ignore_empty=True, frozen=True)
 
     data_dir: Path = Field(default_factory=lambda: platformdirs.user_data_path("earmark", False))
@@ -88,7 +92,7 @@ class Settings(BaseSettings):
 
     @property
     def data_folder(self) -> Path:
-        """`data_dir` as an absolute path."""
+        """Return `data_dir` as an absolute path."""
         try:
             return self.data_dir.expanduser().absolute()
         except RuntimeError:
@@ -96,7 +100,7 @@ class Settings(BaseSettings):
 
     @property
     def audio_place(self) -> Path | str:
-        """A folder, or an address on S3."""
+        """Return where kept audio is stored: a folder, or an address on S3."""
         if self.audio_store.startswith("s3://"):
             return self.audio_store
         if self.audio_store:
@@ -109,12 +113,12 @@ class Settings(BaseSettings):
 
     @property
     def max_field_bytes(self) -> int:
-        """Room for the largest metadata, even with every character escaped."""
+        """Return a field's size limit, which fits the largest metadata even if all is escaped."""
         return 2**20 + 6 * 1024 * self.max_metadata_kb
 
 
 class CallerSettings(BaseSettings):
-    """Whom commands work for. A server reads none of these."""
+    """The collection, server and key that commands use. A server reads none of these."""
 
     model_config = Settings.model_config
 
@@ -124,12 +128,13 @@ class CallerSettings(BaseSettings):
 
 
 def load_settings(**overrides: Any) -> Settings:
-    """The environment's settings, under those of `overrides` that are not None."""
+    """Read the settings from the environment. Each override that is not None takes precedence."""
     try:
         return Settings(**{name: value for name, value in overrides.items() if value is not None})
     except ValidationError as error:
         faults = (
-            f"EARMARK_{str(e['loc'][0]).upper()}: {_cause(e['msg'])}." for e in error.errors()
+            f"EARMARK_{str(fault['loc'][0]).upper()}: {_cause(fault['msg'])}."
+            for fault in error.errors()
         )
         raise InvalidInputError(" ".join(faults)) from None
 

@@ -1,4 +1,5 @@
-"""Samples to spectrogram to peaks to hashes, as pure functions on arrays.
+"""Turns samples into a spectrogram, peaks and hashes, with pure functions on arrays.
 
-It reads and writes nothing. What it gives for a preset is stored, and must never change.
+The package reads and writes nothing. The hashes that it gives for a preset are stored, so they must
+never change.
 """

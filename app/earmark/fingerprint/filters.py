@@ -1,4 +1,4 @@
-"""Moving means over a (frames, bins) array. At an edge, the mean is of what is there."""
+"""Moving averages over a (frames, bins) array. At an edge, they average the points that exist."""
 
 import numpy as np
 
@@ -15,7 +15,7 @@ def mean_over_frames(values: Floats, length: int) -> Floats:
     frames, bins = values.shape
     reach = length // 2
     means = np.empty_like(values)
-    # In doubles, so that rounding does not depend on where the array begins.
+    # The running sum is float64, so that rounding does not depend on where the array begins.
     total = np.zeros(bins, np.float64)
     nothing = np.zeros(bins, values.dtype)
     for t in range(-reach, frames):
@@ -43,7 +43,9 @@ def mean_over_bins(values: Floats, length: int) -> Floats:
     means = np.zeros_like(values)
     padded = np.zeros(bins + 2 * reach, np.float32)
     for t in range(frames):
-        source, middle, row = values[t], padded[reach:], means[t]
+        source = values[t]
+        middle = padded[reach:]
+        row = means[t]
         for f in range(bins):
             middle[f] = source[f]
         # Whole shifted rows are added, which the compiler turns into vector instructions.

@@ -1,4 +1,4 @@
-"""A hash's (f1, f2, dt) as one 21-bit key. The database holds these, so the layout is fixed.
+"""Packs a hash's (f1, f2, dt) into a 21-bit key. The database holds keys, so the layout is fixed.
 
 bits 20-12: f1    bits 11-5: f2 - f1 + 63    bits 4-0: dt - 2
 """

@@ -1,4 +1,4 @@
-"""Peaks to hashes: each peak is paired with a few in the target zone after it.
+"""Turns peaks into hashes, by pairing each peak with a few in the target zone after it.
 
 This is the combinatorial hashing of Wang's method, which Shazam made known.
 """
@@ -15,7 +15,10 @@ from earmark.support.jit import kernel
 
 
 class Hashes(NamedTuple):
-    """Pairs of peaks, as spectrogram indices, in order of `t1`."""
+    """Pairs of peaks, in order of `t1`. Each array has the shape (hashes,).
+
+    The first peak is at frame `t1` and bin `f1`. The second is `dt` frames later, at bin `f2`.
+    """
 
     f1: Ints
     f2: Ints
@@ -32,13 +35,14 @@ class Hashes(NamedTuple):
 
 
 class Pairs(NamedTuple):
-    """The numbers of the peaks that each hash joins. A peak's best partner comes first."""
+    """The indices of the two peaks that each hash joins. A peak's best partner comes first."""
 
     first: Ints
     second: Ints
 
     def hashes(self, peaks: Peaks) -> Hashes:
-        (first, second), (t, f, _) = self, peaks
+        (first, second) = self
+        (t, f, _) = peaks
         t1 = t.take(first)
         return Hashes(f1=f.take(first), f2=f.take(second), t1=t1, dt=t.take(second) - t1)
 
@@ -48,6 +52,7 @@ def pair_peaks(peaks: Peaks, parameters: Parameters, fan_out: int) -> Hashes:
 
 
 def choose_pairs(peaks: Peaks, parameters: Parameters, fan_out: int) -> Pairs:
+    """Pair each peak with up to `fan_out` in its target zone: the strongest, or the earliest."""
     t, f, strength = peaks
     by_strength = parameters.pair_by == "strength"
     preference = np.argsort(-strength, kind="stable") if by_strength else np.arange(len(t))

@@ -1,4 +1,4 @@
-"""A spectrogram to its constellation: local peaks, thinned by an adaptive threshold."""
+"""Finds a spectrogram's constellation: its local peaks, thinned by an adaptive threshold."""
 
 from typing import NamedTuple
 
@@ -26,6 +26,7 @@ class Peaks(NamedTuple):
 
 
 def find_peaks(spectrogram: Spectrogram, parameters: Parameters, density: Density) -> Peaks:
+    """Return the local peaks that are among the strongest of the second around them."""
     peaks, ranks = rank_peaks(spectrogram, parameters, density.grid)
     return peaks.where(ranks < density.peaks_per_second)
 
@@ -57,9 +58,12 @@ def local_maxima(surface: Floats, reach: int) -> tuple[Ints, Ints]:
     """
     frames, bins = surface.shape
     most = (frames // (reach + 1) + 1) * (bins // (reach + 1) + 1)
-    times, frequencies, found = np.empty(most, np.int32), np.empty(most, np.int32), 0
-    padded, rivals = np.full(bins + 2 * reach, -np.inf, np.float32), np.empty(bins, np.float32)
-    columns, is_peak = padded[reach : reach + bins], np.zeros(-(-bins // 8) * 8, np.uint8)
+    times, frequencies = np.empty(most, np.int32), np.empty(most, np.int32)
+    found = 0
+    padded = np.full(bins + 2 * reach, -np.inf, np.float32)
+    rivals = np.empty(bins, np.float32)
+    columns = padded[reach : reach + bins]
+    is_peak = np.zeros(-(-bins // 8) * 8, np.uint8)
     for t in range(frames):
         # Whole rows are compared, which the compiler turns into vector instructions.
         row = surface[t]
@@ -74,7 +78,7 @@ def local_maxima(surface: Floats, reach: int) -> tuple[Ints, Ints]:
                 _raise_to(rivals, padded[shift:])
         for f in range(bins):
             is_peak[f] = row[f] > rivals[f]
-        # Few are peaks, so they are sought eight at a time.
+        # Few points are peaks, so the flags are tested eight at a time.
         for group, any_peak in enumerate(is_peak.view(np.uint64)):
             if any_peak:
                 for f in range(8 * group, 8 * group + 8):
@@ -103,7 +107,9 @@ def _stronger_nearby(t: Ints, strength: Floats, reach: int) -> Ints:
             first += 1
         while last < len(t) and t[last] <= t[peak] + reach:
             last += 1
-        nearby, own, count = strength[first:last], strength[peak], 0
+        nearby = strength[first:last]
+        own = strength[peak]
+        count = 0
         for i in range(len(nearby)):
             count += nearby[i] > own
         counts[peak] = count

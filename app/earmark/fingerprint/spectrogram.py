@@ -1,4 +1,4 @@
-"""Samples to a log spectrogram. Frame t starts at sample t * hop."""
+"""Computes the log spectrogram of mono samples. Frame t starts at sample t * hop."""
 
 from typing import NamedTuple
 
@@ -17,7 +17,7 @@ _BATCH = 64
 
 
 class Spectrogram(NamedTuple):
-    """Both arrays have the shape (frames, bins), and are in nepers."""
+    """A log spectrogram. Both arrays have the shape (frames, bins), and are in nepers."""
 
     level: Floats
     contrast: Floats
@@ -25,8 +25,8 @@ class Spectrogram(NamedTuple):
 
 
 def magnitudes(samples: Floats, parameters: Parameters) -> Floats:
-    """The short-time Fourier transform's magnitudes, of shape (frames, bins)."""
-    import scipy.fft  # It takes 0.1 s, which commands that hear nothing need not wait for.
+    """Return the short-time Fourier transform's magnitudes, as float32 of shape (frames, bins)."""
+    import scipy.fft  # The import takes 0.1 s, which commands that read no audio are spared.
 
     if len(samples) < parameters.window:
         return np.empty((0, parameters.bins), np.float32)
@@ -45,6 +45,7 @@ def spectrogram(samples: Floats, parameters: Parameters) -> Spectrogram:
 
 
 def spectrogram_of(magnitudes: Floats, parameters: Parameters) -> Spectrogram:
+    """Return the log spectrogram for linear `magnitudes` of shape (frames, bins)."""
     loudness = mean_over_frames(magnitudes.mean(axis=1, keepdims=True), parameters.context_frames)
     level = magnitudes + (np.float32(parameters.floor) * loudness + _TINY)
     level = mean_over_frames(np.log(level, out=level), parameters.smoothing_frames)

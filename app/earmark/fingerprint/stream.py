@@ -1,4 +1,4 @@
-"""Audio of any length in constant memory, as overlapping windows."""
+"""Fingerprints audio of any length in constant memory, by cutting it into overlapping windows."""
 
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
@@ -16,16 +16,21 @@ class Window(NamedTuple):
     samples: Floats
     first_frame: int
     core: range
-    """The frames that no other window answers for. The rest is their context."""
+    """The frames that belong to this window alone. Its other frames are only context for them."""
     last: bool = False
 
 
 def windows(
     blocks: Iterable[Floats], parameters: Parameters, frames: int, before: int, after: int
 ) -> Iterator[Window]:
-    """Cut `blocks` every `frames` frames, with context `before` and `after` where there is any."""
+    """Cut a stream of mono samples into windows whose cores are `frames` frames long.
+
+    Each window also has `before` frames of context before its core and `after` frames after it, as
+    far as the stream has them. The last window's core is whatever remains.
+    """
     hop = parameters.hop
-    pending, held = [np.empty(0, np.float32)], 0
+    pending = [np.empty(0, np.float32)]
+    held = 0
     first = core = 0
     for block in blocks:
         pending.append(block)
@@ -35,14 +40,16 @@ def windows(
             yield Window(samples[:needed], first, range(core, core + frames))
             core += frames
             dropped = max(core - before, 0) - first
-            pending, held, first = [samples[dropped * hop :]], held - dropped * hop, first + dropped
+            pending = [samples[dropped * hop :]]
+            held -= dropped * hop
+            first += dropped
     yield Window(np.concatenate(pending), first, range(core, first + held // hop), last=True)
 
 
 def fingerprint(
     blocks: Iterable[Floats], parameters: Parameters, window_frames: int = 2048
 ) -> Iterator[Hashes]:
-    """The hashes of a stream, window by window: the same as if it were taken whole."""
+    """Yield a stream's hashes, window by window. They equal those of the stream taken whole."""
     density = parameters.density
     # A peak depends on the floor, the surroundings and the threshold, each half a context wide.
     reach = 3 * (parameters.context_frames // 2) + parameters.smoothing_frames + density.grid

@@ -1,4 +1,4 @@
-"""Hashes to the places where they occur: a memory-mapped cache of the database.
+"""The inverted index from hashes to where they occur: a memory-mapped cache of the database.
 
-It reads the change log and never writes to the database. It judges no match.
+The package reads the change log and never writes to the database. It does not judge matches.
 """

@@ -1,4 +1,4 @@
-"""Backfill the folder from the change log."""
+"""Builds the segment files that the folder lacks, from the change log or by merging others."""
 
 from collections.abc import Callable
 from functools import partial
@@ -13,26 +13,35 @@ from earmark.index.spans import Span, is_regular, next_unit, shorter_units
 from earmark.index.writing import write_merged, write_songs
 from earmark.store.changes import RESTORED, ChangeLog
 
-# Sorting in memory takes about 150 bytes a frame; this is 5 hours.
+# 5 hours of audio. Sorting in memory takes about 150 bytes a frame.
 _MAX_SORTED_FRAMES = 600_000
-# Positions and posting counts must fit 32 bits with room to spare; this is 2,400 hours.
+# 2,400 hours of audio. Positions and posting counts must fit 32 bits with room to spare.
 _MAX_SEGMENT_FRAMES = 1 << 28
-# Between our finding a file and opening it, another process may merge it away; but not for ever.
+# Attempts at opening a file, which another process may merge away after it was listed.
 _LOOKS = 10
 
 
 class Builder:
     def __init__(self, log: ChangeLog, folder: Folder, frame_seconds: float) -> None:
-        self._log, self._folder, self._frame_seconds = log, folder, frame_seconds
+        self._log = log
+        self._folder = folder
+        self._frame_seconds = frame_seconds
 
     def valid_labels(self) -> set[Label]:
-        """The files that were made from this database's history. Any two are nested or apart."""
-        labels = {x for x in self._folder.labels() if is_regular(x.span, self._log.shard.total)}
+        """Return the labels of the files that were made from this database's history.
+
+        The spans of any two of them are nested or disjoint.
+        """
+        labels = {
+            label
+            for label in self._folder.labels()
+            if is_regular(label.span, self._log.shard.total)
+        }
         confirmed = self._log.confirm({label.as_of for label in labels})
         return {label for label in labels if label.as_of in confirmed}
 
     def in_memory(self, span: Span) -> Part | None:
-        """None if the span holds too much for that."""
+        """Index a span's songs in memory. Return None if they are too long for that."""
         if self._frames(span) > _MAX_SORTED_FRAMES:
             return None
         label, songs = self._from_database(span)
@@ -44,22 +53,26 @@ class Builder:
         open_file: Callable[[Label], IndexSegment | None],
         fill: Callable[[Span], list[Part] | None],
     ) -> list[Part]:
-        """The fewest parts that hold each revision of `span` once. They may reach beyond it.
+        """Return the fewest parts that hold each revision of `span` once. They may reach beyond it.
 
-        Where no file goes on, `fill` is given the rest of the span. It returns the parts for all
-        of that, or else builds a file at its start. Each step gains a revision, so the walk ends.
+        Where no file holds the next revision, `fill` is given the rest of the span. It returns the
+        parts for all of that, or else builds a file at its start. Each step gains a revision, so
+        the walk ends.
         """
         parts: list[Part] = []
         after = span.after
         while after < span.until:
             step = self._step(Span(after, span.until), open_file, fill)
             # A merge may have ended meanwhile, whose file holds those that came before.
-            parts = [x for x in parts if not step[0].label.span.holds(x.label.span)] + step
+            parts = [part for part in parts if not step[0].label.span.holds(part.label.span)] + step
             after = step[-1].label.span.until
         return parts
 
     def build(self, span: Span, replacing: Label | None = None) -> None:
-        """See that the span has a file, or shorter ones if it is too big for one."""
+        """Ensure that the span has a file, or several shorter ones if it is too big for one.
+
+        The file `replacing` does not count, and is written anew without its removed songs.
+        """
         if not is_regular(span, self._log.shard.total):
             raise ValueError(f"A file for {span} would overlap others.")
         with self._folder.writing(span):
@@ -99,6 +112,7 @@ class Builder:
         open_file: Callable[[Label], IndexSegment | None],
         fill: Callable[[Span], list[Part] | None],
     ) -> list[Part]:
+        """Return the longest file that holds the first revision of `rest`, or what `fill` gives."""
         for _ in range(_LOOKS):
             labels = [label for label in self.valid_labels() if label.span.has(rest.after + 1)]
             if labels:
@@ -115,14 +129,15 @@ class Builder:
         def build_shorter(rest: Span) -> None:
             self.build_start_of(Span(span.after, span.until - 1) if rest == span else rest)
 
-        # Checked thoroughly, lest a merge give damage a new checksum.
+        # The files are verified whole, or a merge would give damaged data a valid checksum.
         parts = self.walk(span, partial(self._folder.open, thorough=True), build_shorter)
-        if not parts[0].label.span.holds(span):  # Or else another process has overtaken us.
+        if not parts[0].label.span.holds(span):  # If it does, another process has merged them.
             self._folder.save(*self._merged(span, parts))
-            # Now, or a full rebuild would hold every level of every merge on disk.
+            # Deleting later would leave every level of every merge on disk during a full rebuild.
             self._delete_superseded()
 
     def _frames(self, span: Span) -> float:
+        """Estimate the frames of timeline that a span's songs take, with gaps and padding."""
         count, seconds = self._log.added_size(*span)
         return seconds / self._frame_seconds + count * (GAP_FRAMES + (1 << PAGE_BITS))
 
@@ -131,6 +146,7 @@ class Builder:
         return Label(span, as_of), songs
 
     def _merged(self, span: Span, parts: list[Part]) -> tuple[Label, Callable[[IO[bytes]], None]]:
+        """Return the label of the parts' merged file, and a function that writes that file."""
         head = self._log.head()
         removed = self._log.removed(span.after, head.revision)
         stamps = {head, *(part.label.as_of for part in parts)}

@@ -1,4 +1,4 @@
-"""An index for each collection, opened on first use and let go when idle."""
+"""Holds an index for each collection, which is opened on first use and closed when idle."""
 
 import re
 import shutil
@@ -15,26 +15,38 @@ from earmark.support.loops import BackgroundLoop
 
 # Each open index has up to three threads, and a few open files.
 _MAX_OPEN = 64
-_IDLE_SECONDS, _SWEEP_SECONDS = 600, 60
+# An index that is unused for this long is closed, to free its threads and files.
+_IDLE_SECONDS = 600
+# The time between two checks for idle indexes and deleted collections.
+_SWEEP_SECONDS = 60
 _FOLDER_NAME = re.compile(r"collection-(\d+)")
 
 
 def folder_of(path: Path, collection_id: int) -> Path:
-    """It is deleted with the collection."""
+    """Return a collection's own folder under `path`, which is deleted with the collection.
+
+    The default collection uses `path` itself.
+    """
     return path if collection_id == DEFAULT_COLLECTION_ID else path / f"collection-{collection_id}"
 
 
 class IndexCache:
-    """The default collection's files lie in `path` itself, and its index always stays open."""
+    """The open indexes, by collection.
+
+    The default collection's files lie in `path` itself, and its index always stays open.
+    """
 
     def __init__(
         self, database: Database, path: Path, frame_seconds: float, shard: Shard = EVERY_SONG
     ) -> None:
-        self._database, self._path, self._shard = database, path, shard
-        self._frame_seconds, self._room = frame_seconds, max(_MAX_OPEN // shard.total, 8)
+        self._database = database
+        self._path = path
+        self._shard = shard
+        self._frame_seconds = frame_seconds
+        self._room = max(_MAX_OPEN // shard.total, 8)
         self._default = self._new_index(DEFAULT_COLLECTION_ID, path)
         self._open: dict[int, tuple[LiveIndex, float]] = {}
-        """With the time of its last use, the least recent first."""
+        """Each open index and the time of its last use, by collection id, least recent first."""
         self._leaving: list[LiveIndex] = []
         self._lock = threading.Lock()
         self._sweeper = BackgroundLoop(
@@ -43,7 +55,7 @@ class IndexCache:
         self._sweeper.start()
 
     def get(self, collection_id: int) -> LiveIndex:
-        """It still answers if it is let go meanwhile."""
+        """Return a collection's index. It stays usable even if the cache drops it meanwhile."""
         if collection_id == DEFAULT_COLLECTION_ID:
             return self._default
         with self._lock:
@@ -57,15 +69,19 @@ class IndexCache:
             return index
 
     def sweep(self) -> None:
-        """Let idle indexes go, and delete those of deleted collections."""
-        # Listed before the database is asked, lest a new collection pass for a deleted one.
+        """Close the idle indexes, and delete the index folders of deleted collections."""
+        # The folders are listed first, or a new collection could be taken for a deleted one.
         names = (_FOLDER_NAME.fullmatch(path.name) for path in self._path.glob("collection-*"))
         folders = {int(name[1]): self._path / name[0] for name in names if name}
         deleted = folders.keys() - CollectionStore(self._database).ids() if folders else set()
         with self._lock:
             long_ago = time.monotonic() - _IDLE_SECONDS
             self._let_go(
-                [x for x, (_, used) in self._open.items() if used < long_ago or x in deleted]
+                [
+                    collection_id
+                    for collection_id, (_, used) in self._open.items()
+                    if used < long_ago or collection_id in deleted
+                ]
             )
         for collection_id in deleted:
             shutil.rmtree(folders[collection_id], ignore_errors=True)
@@ -74,7 +90,8 @@ class IndexCache:
         self._sweeper.close()
         with self._lock:
             self._let_go(list(self._open))
-            leaving, self._leaving = self._leaving, []
+            leaving = self._leaving
+            self._leaving = []
         for index in (self._default, *leaving):
             index.maintainer.close()
 

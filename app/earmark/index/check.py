@@ -1,4 +1,4 @@
-"""Comparing the index files with the database."""
+"""Checks the index files against the database."""
 
 import time
 from collections.abc import Iterator
@@ -19,8 +19,12 @@ _GRACE_SECONDS = 3
 def index_faults(
     log: ChangeLog, folder: Folder, builder: Builder
 ) -> Iterator[tuple[Label | None, str]]:
-    """Each fault, with the file that has it. Nothing is changed."""
-    present, valid = folder.labels(), builder.valid_labels()
+    """Yield each faulty file's label and a description of its fault, changing nothing.
+
+    The label is None for songs that no file holds.
+    """
+    present = folder.labels()
+    valid = builder.valid_labels()
     for label in sorted(present & folder.labels()):
         try:
             if not is_regular(label.span, log.shard.total):
@@ -38,7 +42,8 @@ def index_faults(
             yield label, f"The index file {label.file_name} is damaged."
         except FileNotFoundError:  # It has just been merged into another.
             continue
-    revision, deadline = log.head().revision, time.monotonic() + _GRACE_SECONDS
+    revision = log.head().revision
+    deadline = time.monotonic() + _GRACE_SECONDS
     while (count := _unfiled(log, builder, revision)) and time.monotonic() < deadline:
         time.sleep(0.1)
     if count:
@@ -46,13 +51,17 @@ def index_faults(
 
 
 def _agrees(segment: IndexSegment, hash_counts: dict[int, int]) -> bool:
-    """A segment may still hold songs that were removed, and then its total says nothing."""
+    """Return whether a segment holds all the songs of `hash_counts`, and as many hashes.
+
+    A segment may still hold songs that were removed, and then its hash count is not compared.
+    """
     held = np.isin(segment.song_ids, list(hash_counts))
     complete = held.sum() == len(hash_counts)
     return bool(complete and (not held.all() or len(segment.postings) == sum(hash_counts.values())))
 
 
 def _unfiled(log: ChangeLog, builder: Builder, revision: int) -> int:
+    """Count the songs added through `revision` that no valid file holds."""
     count = reached = 0
     for after, until in [
         *sorted(label.span for label in builder.valid_labels()),

@@ -1,4 +1,4 @@
-"""A segment as bytes."""
+"""The file format of an index segment, and how to read it."""
 
 from earmark.index.directory import Directory
 from earmark.index.segment import IndexSegment

@@ -1,4 +1,7 @@
-"""The segment files of one catalogue. Any process may add or delete one at any time."""
+"""Lists, reads and writes one catalogue's segment files.
+
+Any process may add or delete a file at any time.
+"""
 
 import re
 import secrets
@@ -28,7 +31,7 @@ class Label(NamedTuple):
     span: Span
     as_of: Stamp
     copy: str = ""
-    """Random, so that a file which was built again does not pass for the damaged one."""
+    """A random tag that tells a rebuilt file from the damaged one. A part in memory has none."""
 
     @property
     def in_memory(self) -> bool:

@@ -1,4 +1,4 @@
-"""An index that follows the database."""
+"""Keeps a collection's index in step with the database's change log."""
 
 import threading
 from collections.abc import Callable
@@ -17,33 +17,43 @@ from earmark.index.spans import Span, cover, hasty_cover
 from earmark.store.changes import ChangeLog, Stamp
 from earmark.store.database import storage_errors
 
+# A file is written anew once more than this share of its songs have been removed.
 _MAX_REMOVED_SHARE = 0.25
-# With so many parts in memory, files have not been written for minutes. A search then tries to.
+# With this many parts in memory, no file has been written for minutes, so a search tries to write.
 _MAX_NEW_PARTS = 2048
-# More parts than this within the last so many revisions are joined into one.
-_FEW_PARTS, _JOINED_REVISIONS = 16, 64
-# In songs. To merge more takes seconds.
+# More parts in memory than this, among the latest revisions, are joined into one.
+_FEW_PARTS = 16
+# How many revisions count as the latest for that.
+_JOINED_REVISIONS = 64
+# The most songs in a quick merge. Merging more takes seconds.
 _QUICK_MERGE = 256
+# Attempts at catching up with a log that keeps changing, before that counts as a failure.
 _MAX_ROUNDS = 100
 
 PartsUntil = Callable[[Snapshot, list[Part], int], list[Part] | None]
-"""Gives the parts up to a revision, from an earlier snapshot and parts in memory; or gives up."""
+"""Takes an earlier snapshot, the parts in memory and a revision. Returns the parts that reach that
+revision, or None if it cannot."""
 
 
 class LiveIndex:
-    """Searches take in the latest changes by themselves. A maintainer writes and merges files."""
+    """The index of one collection, which follows the database.
+
+    A search takes in the latest changes by itself. The `maintainer` writes and merges the files.
+    """
 
     def __init__(self, log: ChangeLog, path: Path, frame_seconds: float) -> None:
-        self._log, self._folder = log, Folder(path)
+        self._log = log
+        self._folder = Folder(path)
         self._builder = Builder(log, self._folder, frame_seconds)
         self._quick_merge = _QUICK_MERGE * log.shard.total
         self._snapshot = Snapshot()
-        # Searches wait for the first, so nothing slow is done under it.
-        self._extending, self._refiling = threading.Lock(), threading.Lock()
+        # Searches wait for `_extending`, so nothing slow is done under that lock.
+        self._extending = threading.Lock()
+        self._refiling = threading.Lock()
         self.maintainer = Maintainer(self)
 
     def current(self, head: Stamp | None = None) -> Snapshot:
-        """A snapshot with every change that was acknowledged before this call.
+        """Return a snapshot with every change that was acknowledged before this call.
 
         A caller that has just read the log's `head` may pass it, to spare reading it again.
         """
@@ -54,7 +64,7 @@ class LiveIndex:
         return snapshot
 
     def is_within(self, changes: int, head: Stamp) -> bool:
-        """Whether it would have to read no more than that many from the database."""
+        """Return whether reaching `head` would read at most `changes` changes from the database."""
         if head.revision - self._snapshot.head.revision <= changes:
             return True
         filed = max((label.span.until for label in self._folder.labels()), default=0)
@@ -79,21 +89,21 @@ class LiveIndex:
                 self._refile()  # With a full disk, at least the parts in memory are joined.
                 raise
             for label, _, alive in self._refile().parts:
-                # A part in memory has any span. It gets its files in the next round.
+                # A part in memory may have an irregular span. It gets its files in the next round.
                 if not label.in_memory and np.sum(~alive) > _MAX_REMOVED_SHARE * len(alive):
                     self._builder.build(label.span, replacing=label)
                     self._refile()
             self._builder.delete_needless()
 
     def merge(self, *, hasty: bool) -> None:
-        """The large merges."""
+        """Make the large merges, which `tidy` leaves out when it is given `merge_later`."""
         with storage_errors():
             for span in self._unfiled(hasty=hasty):
                 if span.length > self._quick_merge:
                     self._builder.build(span)
 
     def check(self, *, repair: bool) -> list[str]:
-        """The faults of the files, which are mended if `repair` is set."""
+        """Return a description of each fault in the files, and mend them if `repair` is set."""
         with storage_errors():
             faults = list(index_faults(self._log, self._folder, self._builder))
             if repair:
@@ -115,19 +125,23 @@ class LiveIndex:
                 self._builder.build(span)
 
     def _unfiled(self, *, hasty: bool) -> list[Span]:
+        """Return the spans that should have a file and that no valid file holds."""
         present = {label.span for label in self._builder.valid_labels()}
         due = (hasty_cover if hasty else cover)(self._log.head().revision, self._log.shard.total)
         return [span for span in due if not any(other.holds(span) for other in present)]
 
     def _extend(self, base: Snapshot | None = None) -> Snapshot | None:
-        """Make `base`, or the snapshot in use, current. None if that takes more than memory."""
+        """Bring `base`, or else the snapshot in use, up to date in memory, and put it in use.
+
+        Return None if that cannot be done without reading or writing files.
+        """
         with self._extending, storage_errors():
             if snapshot := self._advanced(base or self._snapshot, self._with_newest):
                 self._snapshot = snapshot
             return snapshot
 
     def _refile(self) -> Snapshot:
-        """Change to the files that there are now. Searches meanwhile go on with the old ones."""
+        """Switch to the files that the folder holds. Searches meanwhile go on with the old ones."""
         with self._refiling, storage_errors():
             filed: Snapshot | None = self._snapshot
             for _ in range(_MAX_ROUNDS):
@@ -137,15 +151,21 @@ class LiveIndex:
         raise StorageUnavailableError("Songs are added faster than they are indexed. Try again.")
 
     def _advanced(self, snapshot: Snapshot, parts_until: PartsUntil) -> Snapshot | None:
+        """Return `snapshot` brought up to the log's head, or None if `parts_until` gives up."""
         for _ in range(_MAX_ROUNDS):
             # Songs that are in memory already are not read again.
             held = [part for part in self._snapshot.parts if part.label.in_memory]
-            old, head = snapshot, self._log.head()
+            old = snapshot
+            head = self._log.head()
             stamps = {old.head, *(part.label.as_of for part in old.parts)}
             confirmed = self._log.confirm(stamps | {part.label.as_of for part in held})
             if not stamps <= confirmed:  # The database was restored from a backup.
                 old = Snapshot()
-            held = [Part.whole(x.label, x.segment) for x in held if x.label.as_of in confirmed]
+            held = [
+                Part.whole(part.label, part.segment)
+                for part in held
+                if part.label.as_of in confirmed
+            ]
             if (parts := parts_until(old, held, head.revision)) is None:
                 return None
             gone = self._log.removed(old.head.revision, head.revision)
@@ -157,6 +177,10 @@ class LiveIndex:
         raise StorageUnavailableError("Songs are replaced faster than they are indexed. Try again.")
 
     def _with_newest(self, old: Snapshot, held: list[Part], revision: int) -> list[Part] | None:
+        """Return the old snapshot's parts, and parts in memory for the later revisions.
+
+        Return None if it has no parts to build on, or if too much would be held in memory.
+        """
         after = old.parts[-1].label.span.until if old.parts else 0
         if after >= revision:
             return list(old.parts)
@@ -166,7 +190,7 @@ class LiveIndex:
         return [*old.parts, *newest] if newest else None
 
     def _from_files(self, old: Snapshot, held: list[Part], revision: int) -> list[Part]:
-        """Files as far as they go, and the newest songs in memory."""
+        """Return the parts through `revision`: files as far as they go, then parts in memory."""
         known = {part.label: part.segment for part in old.parts}
 
         def open_file(label: Label) -> IndexSegment | None:
@@ -182,13 +206,19 @@ class LiveIndex:
         return self._builder.walk(Span(0, revision), open_file, fill)
 
     def _joined(self, span: Span, held: list[Part]) -> list[Part] | None:
-        """Like `_in_memory`. Where many small parts end the span, they are read again as one."""
+        """Return parts in memory for the span, or None if it holds too much for that.
+
+        Where many small `held` parts end the span, their songs are read again as one part.
+        """
         older = [part for part in held if part.label.span.after < span.until - _JOINED_REVISIONS]
         is_many = len(held) - len(older) > _FEW_PARTS
         return (is_many and self._in_memory(span, older)) or self._in_memory(span, held)
 
     def _in_memory(self, span: Span, held: list[Part]) -> list[Part] | None:
-        """The `held` parts within the span, and new ones for the rest. None if that is too much."""
+        """Return the `held` parts within the span, and new parts in memory for the gaps.
+
+        Return None if a gap holds too much for that.
+        """
         parts = [part for part in held if span.holds(part.label.span)]
         ends = [span.after, *(end for part in parts for end in part.label.span), span.until]
         for gap in map(Span, ends[::2], ends[1::2]):

@@ -14,21 +14,24 @@ from earmark.store.changes import Stamp
 from earmark.support.loops import UNTIL_WOKEN, BackgroundLoop
 from earmark.support.threads import give_way
 
-# Other processes' changes are filed this often even with no search, so that none waits for many.
+# Other processes' changes are written to files this often, so that no search meets a backlog.
 _POLL_SECONDS = 2.0
 # Changes come in bursts, and one round can serve a whole burst.
 _PAUSE_SECONDS = 0.5
-# After a round with so many changes, more are likely to come.
+# After a round with at least this many changes, more are likely to come.
 _BURST = 2
+# The time between two reads of the log while changes keep coming.
 _FOLLOW_SECONDS = 0.05
 
 
 class Maintained(Protocol):
+    """What a maintainer needs of the index that it keeps up to date."""
+
     def state(self) -> tuple[Stamp, object]:
         """Return the log's head and the files, which change when there may be work to do."""
 
     def follow(self) -> bool:
-        """Take in the latest changes. Returns whether there were any."""
+        """Take in the latest changes, and return whether there were any."""
 
     def tidy(
         self, merge_later: Callable[[], None] | None = None, *, hasty: bool = False
@@ -37,7 +40,7 @@ class Maintained(Protocol):
     def merge(self, *, hasty: bool) -> None: ...
 
     def forget(self) -> None:
-        """Let go of its files, until it is searched again."""
+        """Release the index's files until it is searched again."""
 
 
 class Maintainer:
@@ -56,7 +59,7 @@ class Maintainer:
         )
 
     def notify(self, *, is_searched: bool) -> None:
-        """Say that the database has changed."""
+        """Wake the writer after a change to the database, and the follower if `is_searched`."""
         _set_going(self._writer)
         if is_searched:
             self._follow_until = time.monotonic() + _POLL_SECONDS
@@ -72,7 +75,10 @@ class Maintainer:
         return self._writer.is_running
 
     def close(self) -> None:
-        """Wait until the files are finished. Each wait for the database or a lock has its bound."""
+        """Stop, and wait until the files are finished.
+
+        This takes no timeout, as each wait for the database or a lock has its own.
+        """
         self.let_go()
         self._writer.close(seconds=None)
 

@@ -1,4 +1,4 @@
-"""An immutable index of some songs.
+"""A segment: an immutable inverted index of some songs, with their peaks.
 
 The songs lie end to end on one timeline of frames, each after a gap. A frame's place on it is a
 *position*, so one number says both which song and when.
@@ -12,7 +12,7 @@ from earmark.index.directory import Directory
 from earmark.support.arrays import Floats, Ints
 from earmark.support.jit import also_in_kernels, kernel
 
-# Longer than any stretch of a clip that votes at once, which so cannot touch two songs.
+# The gap is longer than any stretch of a clip that votes at once, so none can touch two songs.
 GAP_FRAMES = 512
 # Songs take whole pages of the timeline. A peak is 16 bits: its frame in the page, and its bin.
 PAGE_BITS = 7
@@ -22,12 +22,12 @@ MAX_PAIRINGS = 15
 
 
 class SongPeaks(NamedTuple):
-    """In order of time."""
+    """A song's peaks, as frames and bins, in order of time. Each array has the shape (peaks,)."""
 
     t: Ints
     f: Ints
     pairings: Ints
-    """How many hashes end at each."""
+    """The number of hashes that end at each peak."""
 
     @property
     def weights(self) -> Floats:
@@ -39,10 +39,11 @@ _WEIGHTS = np.sqrt(np.arange(1, MAX_PAIRINGS + 2, dtype=np.float32) / 4)
 
 @also_in_kernels
 def weights_of(pairings: Ints) -> Floats:
-    """How likely each peak is to outlast noise. Their squares have a mean of about 1.
+    """Return a float32 weight for each peak, which says how likely it is to outlast noise.
 
-    Levels are not stored. But a peak is paired with the strongest after it, so strong ones are
-    paired often.
+    The weights' squares have a mean of about 1. Levels are not stored, so the number of hashes that
+    end at a peak stands in for its level: a peak is paired with the strongest after it, so strong
+    ones are paired often.
     """
     return _WEIGHTS[np.minimum(pairings, MAX_PAIRINGS)]
 
@@ -52,10 +53,11 @@ class IndexSegment(NamedTuple):
     """The position of each hash's t1, in order of key."""
     directory: Directory
     peaks: Ints
+    """Each peak's frame within its page and its bin, packed into 16 bits, in order of position."""
     pairings: Ints
-    """One for each peak."""
+    """The number of hashes that end at each peak."""
     page_starts: Ints
-    """Where the peaks begin for each page, and where they end."""
+    """The index in `peaks` at which each page begins, and then the number of peaks."""
     song_ids: Ints
     song_starts: Ints
     """The position of each song's gap, and the end of the timeline."""
@@ -64,7 +66,7 @@ class IndexSegment(NamedTuple):
         return int(self.song_starts[song + 1]) - int(self.song_starts[song]) - GAP_FRAMES
 
     def peaks_between(self, song: int, start: int, stop: int) -> SongPeaks:
-        """The `song`-th song's peaks, from frame `start` up to `stop`."""
+        """Return the peaks of the segment's `song`-th song, from its frame `start` up to `stop`."""
         origin, end = int(self.song_starts[song]) + GAP_FRAMES, int(self.song_starts[song + 1])
         first, last = origin + max(start, 0), min(origin + stop, end)
         arrays = self.peaks, self.pairings, self.page_starts
@@ -72,6 +74,8 @@ class IndexSegment(NamedTuple):
 
 
 class SegmentSong(NamedTuple):
+    """One song of a segment. `number` is its index in the segment's `song_ids`."""
+
     segment: IndexSegment
     number: int
 
@@ -101,7 +105,8 @@ def _peaks_between(
     most = 0
     for page in pages:
         most += len(peaks[page_starts[page] : page_starts[page + 1]])
-    columns, found = np.empty((3, most), np.int32), 0
+    columns = np.empty((3, most), np.int32)
+    found = 0
     t, f, counts = columns[0], columns[1], columns[2]
     for page in pages:
         for i in range(page_starts[page], min(page_starts[page + 1], len(peaks), len(pairings))):

@@ -1,4 +1,4 @@
-"""The index at one moment. It never changes, so a search needs no lock."""
+"""A view of the index at one moment. It never changes, so a search needs no lock."""
 
 import io
 from collections.abc import Iterable, Mapping
@@ -17,11 +17,15 @@ from earmark.store.changes import BEGINNING, Stamp
 from earmark.support.arrays import Mask
 
 _FROM_NO_LOG = Label(Span(0, 0), BEGINNING)
+# A snapshot that has been searched this many times seems to last, so joining its parts pays.
+_SEARCHES_BEFORE_JOINING = 12
 # 15 hours of music, which take 20 MB and a tenth of a second to join.
-_SEARCHES_BEFORE_JOINING, _MOST_JOINED_HASHES = 12, 5_000_000
+_MOST_JOINED_HASHES = 5_000_000
 
 
 class Part(NamedTuple):
+    """One segment of a snapshot, in a file or in memory, and which of its songs still count."""
+
     label: Label
     segment: IndexSegment
     alive: Mask
@@ -46,12 +50,16 @@ class Part(NamedTuple):
 
     def without(self, song_ids: list[int]) -> Self:
         ids = self.segment.song_ids
-        # np.isin is far slower for just one.
+        # np.isin is far slower for a single id.
         gone = ids == song_ids[0] if len(song_ids) == 1 else np.isin(ids, song_ids)
         return self._replace(alive=self.alive & ~gone)
 
     def after(self, removed: Mapping[int, int]) -> Self:
-        """Without the songs removed since its span. A song's replacement has the same id."""
+        """Return this part without the songs that were removed after its span.
+
+        `removed` maps song ids to the revisions that removed them. The revision matters because a
+        song's replacement has the same id.
+        """
         gone = [song for song, at in removed.items() if at > self.label.span.until]
         return self.without(gone) if gone else self
 
@@ -63,30 +71,43 @@ class Snapshot:
         head: Stamp = BEGINNING,
         removed: Mapping[int, int] | None = None,
     ) -> None:
-        self.parts, self.head, self.removed = tuple(parts), head, removed or {}
+        self.parts = tuple(parts)
+        self.head = head
+        self.removed = removed or {}
         self.frames = sum(part.frames for part in self.parts)
-        """The length of the songs that are alive, roughly."""
-        self._searches, self._joined = count(1), self.parts
+        """The rough total length of the songs that have not been removed."""
+        self._searches = count(1)
+        self._joined = self.parts
 
     def parts_to_search(self) -> tuple[Part, ...]:
-        """Each part costs a search a look-up of every key. So once it has been searched often, and
-        seems to last, the small ones are joined in memory."""
+        """Return the parts for one search, and count that search.
+
+        Each part costs a search a look-up of every key. So once the snapshot has been searched
+        often, and seems to last, its small parts are joined in memory.
+        """
         if next(self._searches) == _SEARCHES_BEFORE_JOINING:
             parts = sorted(self.parts, key=lambda part: len(part.segment.postings))
             totals = accumulate(len(part.segment.postings) for part in parts)
             if (small := sum(total <= _MOST_JOINED_HASHES for total in totals)) > 1:
-                write_merged(buffer := io.BytesIO(), [(x.segment, x.alive) for x in parts[:small]])
+                kept = [(part.segment, part.alive) for part in parts[:small]]
+                write_merged(buffer := io.BytesIO(), kept)
                 self._joined = Part.of(decode(buffer.getvalue())), *parts[small:]
         return self._joined
 
     def followed_by(
         self, parts: Iterable[Part], head: Stamp, gone: Mapping[int, int]
     ) -> "Snapshot":
-        """A later one. `gone` are the songs removed since this one, and when."""
+        """Return a later snapshot, made of `parts`.
+
+        `gone` maps the ids of the songs removed since this snapshot to the revisions that did so.
+        """
         removed = {**self.removed, **gone} if gone else self.removed
         known = {part.label: part for part in self.parts}
         return Snapshot(
-            (known[x.label].after(gone) if x.label in known else x.after(removed) for x in parts),
+            (
+                known[part.label].after(gone) if part.label in known else part.after(removed)
+                for part in parts
+            ),
             head,
             removed,
         )

@@ -1,8 +1,8 @@
-"""Which revisions go into which segment.
+"""Decides which revisions of the change log go into which segment.
 
 A segment holds the songs added in one span of the change log. The log's length is read like a
-number in mixed units, and each digit has one span: 122 is 3 * 32, 6 * 4 and 2 * 1. So there are few
-segments to search, any two spans are nested or apart, and processes that share a folder agree on
+mixed-radix number, and each digit has one span: 122 is 3 * 32, 6 * 4 and 2 * 1. So there are few
+segments to search, any two spans are nested or disjoint, and processes that share a folder agree on
 them without talking.
 """
 
@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
-# The largest unit, about 1.5 GB of ordinary songs, is never merged further.
+# In revisions. The largest unit, about 1.5 GB of ordinary songs, is never merged further.
 _UNITS = (16384, 2048, 256, 32, 4)
 
 
@@ -32,7 +32,10 @@ class Span(NamedTuple):
 
 
 def is_regular(span: Span, shards: int) -> bool:
-    """Whether it is one unit, or the first few units of a larger one. Only such spans nest."""
+    """Return whether a span is one unit, or the first few units of a larger one.
+
+    Only such spans nest.
+    """
     units = _units(shards)
     if span.length in units:
         return span.after % span.length == 0
@@ -43,13 +46,13 @@ def is_regular(span: Span, shards: int) -> bool:
 
 
 def next_unit(after: int, limit: int, shards: int = 1) -> Span:
-    """The largest single unit that follows `after` and ends by `limit`."""
+    """Return the largest single unit that follows revision `after` and ends by revision `limit`."""
     unit = next(unit for unit in _units(shards) if after % unit == 0 and after + unit <= limit)
     return Span(after, after + unit)
 
 
 def shorter_units(span: Span, shards: int) -> Iterator[Span]:
-    """The fewest units that make up the span, other than itself."""
+    """Yield the fewest units that make up the span, each shorter than the span itself."""
     unit = next_unit(span.after, span.until - 1, shards)
     yield unit
     while unit.until < span.until:
@@ -57,7 +60,7 @@ def shorter_units(span: Span, shards: int) -> Iterator[Span]:
 
 
 def cover(revision: int, shards: int = 1) -> Iterator[Span]:
-    """The spans that should hold every revision through `revision`."""
+    """Yield the spans whose files should hold every revision through `revision`."""
     after = 0
     while after < revision:
         unit = next_unit(after, revision, shards).length
@@ -67,7 +70,10 @@ def cover(revision: int, shards: int = 1) -> Iterator[Span]:
 
 
 def hasty_cover(revision: int, shards: int = 1) -> Iterator[Span]:
-    """Like `cover`, with a span for each large unit. So a song is merged a quarter as often."""
+    """Yield the spans of `cover`, but with each large unit in a span of its own.
+
+    A song is then merged a quarter as often.
+    """
     for span in cover(revision, shards):
         unit = next_unit(*span, shards).length
         step = unit if unit > shards * _UNITS[-1] else span.length
@@ -75,5 +81,8 @@ def hasty_cover(revision: int, shards: int = 1) -> Iterator[Span]:
 
 
 def _units(shards: int) -> list[int]:
-    """A shard has only its share of a span's songs, so its spans are as much longer."""
+    """Return the lengths of the units in revisions, the largest first.
+
+    A shard holds only its share of a span's songs, so its units are `shards` times as long.
+    """
     return [*(shards * unit for unit in _UNITS), 1]

@@ -1,6 +1,7 @@
-"""Making segments: from songs' hashes, or by merging others.
+"""Writes segments, from songs' hashes or by merging other segments.
 
-Both go through *entries*: 64-bit numbers with a hash's key above its position.
+Both ways sort *entries*: 64-bit numbers with a hash's key in the high half, and its position in the
+low half.
 """
 
 import io
@@ -18,18 +19,26 @@ from earmark.index.segment import BIN_BITS, GAP_FRAMES, MAX_PAIRINGS, PAGE_BITS,
 from earmark.support.arrays import Ints, Mask
 from earmark.support.jit import kernel
 
-_ENTRIES_PER_BATCH, _RADIX_BITS = 1 << 18, 12
+# A merge sorts about this many entries at a time, which bounds its memory.
+_ENTRIES_PER_BATCH = 1 << 18
+# The bits that one pass of the radix sort orders by.
+_RADIX_BITS = 12
+# In place of a page's shift, this marks a page whose song is left out of a merge.
 _DROPPED = np.iinfo(np.int64).min
 
 
 def write_songs(file: IO[bytes], songs: Mapping[int, Hashes]) -> None:
+    """Write a segment that holds the given songs, whose hashes are keyed by song id."""
     none = np.empty(0, np.int64)
-    entries, peaks, pairings, starts = [none], [none], [], [0]
+    entries = [none]
+    peaks = [none]
+    pairings = []
+    starts = [0]
     for hashes in songs.values():
         first = hashes.t1.astype(np.int64) + starts[-1] + GAP_FRAMES
         second = first + hashes.dt
         entries.append(to_keys(hashes).astype(np.int64) << 32 | first)
-        # A last bit marks the ends of hashes, so that one sort also counts them.
+        # The lowest bit marks a hash's second peak, so that one sort also counts the pairings.
         ends = (first << BIN_BITS | hashes.f1) << 1, (second << BIN_BITS | hashes.f2) << 1 | 1
         both = _sorted_by_bits(np.concatenate(ends), range(1, int(ends[1].max()).bit_length()))
         distinct = run_starts(both >> 1)
@@ -51,14 +60,19 @@ def write_songs(file: IO[bytes], songs: Mapping[int, Hashes]) -> None:
 
 
 def segment_of(songs: Mapping[int, Hashes]) -> IndexSegment:
-    """In memory."""
+    """Build a segment in memory from songs' hashes, keyed by song id."""
     write_songs(buffer := io.BytesIO(), songs)
     return decode(buffer.getvalue())
 
 
 def write_merged(file: IO[bytes], parts: Sequence[tuple[IndexSegment, Mask]]) -> None:
     """Join segments, keeping the songs that each one's mask marks."""
-    shifts, peaks, pairings, page_sizes, song_ids, song_sizes = [], [], [], [], [], []
+    shifts = []
+    peaks = []
+    pairings = []
+    page_sizes = []
+    song_ids = []
+    song_sizes = []
     end = 0
     for part, keep in parts:
         starts = part.song_starts.astype(np.int64)
@@ -86,8 +100,12 @@ def write_merged(file: IO[bytes], parts: Sequence[tuple[IndexSegment, Mask]]) ->
 
 
 def _postings_and_directory(entries: Iterable[Ints]) -> Iterator[Iterable[Ints]]:
-    """Sorted entries as those arrays. Read the postings to their end before asking for the rest."""
-    keys, counts = [], []
+    """Yield the postings and then the directory's arrays, each in pieces, from sorted entries.
+
+    Read the postings to their end before asking for the rest, which is counted from them.
+    """
+    keys = []
+    counts = []
 
     def postings() -> Iterator[Ints]:
         for batch in entries:
@@ -102,8 +120,10 @@ def _postings_and_directory(entries: Iterable[Ints]) -> Iterator[Iterable[Ints]]
 
 
 def _merged_entries(parts: Sequence[IndexSegment], shifts: Sequence[Ints]) -> Iterator[Ints]:
-    count, keys = sum(len(part.postings) for part in parts), [x.directory.keys() for x in parts]
-    # Batches are ranges of keys. Most hashes have low keys, so there are some to spare.
+    """Yield all the segments' entries in sorted batches, each page moved by its shift."""
+    count = sum(len(part.postings) for part in parts)
+    keys = [part.directory.keys() for part in parts]
+    # Batches are equal ranges of keys. Most hashes have low keys, so extra batches are made.
     batch_bits = min((4 * count // _ENTRIES_PER_BATCH).bit_length(), KEY_BITS)
     for start, stop in pairwise(range(0, (1 << KEY_BITS) + 1, 1 << KEY_BITS - batch_bits)):
         entries = [
@@ -114,12 +134,18 @@ def _merged_entries(parts: Sequence[IndexSegment], shifts: Sequence[Ints]) -> It
 
 
 def _sorted_by_key(entries: Ints, bits: int) -> Ints:
-    """Their keys differ in that many low bits, and they come in order of position."""
+    """Sort entries by the lowest `bits` bits of their keys, which must agree in the other bits.
+
+    The sort is stable, so entries that come in order of position stay so within each key.
+    """
     return _sorted_by_bits(entries, range(32, 32 + bits))
 
 
 def _sorted_by_bits(values: Ints, bits: range) -> Ints:
-    """A radix sort, which is several times quicker here than NumPy's."""
+    """Sort `values` by a range of their bits, with a stable radix sort.
+
+    It is several times quicker here than NumPy's sort.
+    """
     for shift in bits[::_RADIX_BITS]:
         values = _counting_sort(values, shift, min(bits.stop - shift, _RADIX_BITS))
     return values
@@ -128,7 +154,8 @@ def _sorted_by_bits(values: Ints, bits: range) -> Ints:
 @kernel
 def _counting_sort(values: Ints, shift: int, bits: int) -> Ints:
     """Return int64 `values`, of shape (values,), in stable order of `bits` bits from `shift` on."""
-    mask, places = (1 << bits) - 1, np.zeros((1 << bits) + 1, np.uint32)
+    mask = (1 << bits) - 1
+    places = np.zeros((1 << bits) + 1, np.uint32)
     for i in range(len(values)):
         places[np.uint64(values[i] >> shift & mask) + np.uint64(1)] += 1
     for digit in range(1, len(places)):
@@ -152,7 +179,8 @@ def _moved_entries(
     page of the timeline, the frames by which its positions move, or `_DROPPED` to leave them out.
     """
     first, last = np.searchsorted(keys, start_key), np.searchsorted(keys, stop_key)
-    entries, found = np.empty(starts[last] - starts[first], np.int64), 0
+    entries = np.empty(starts[last] - starts[first], np.int64)
+    found = 0
     for number in range(first, last):
         for i in range(starts[number], starts[number + 1]):
             shift = shifts[postings[i] >> PAGE_BITS]

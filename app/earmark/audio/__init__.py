@@ -1,4 +1,4 @@
-"""Any audio or video file or stream to blocks of mono samples, and its tags.
+"""Decodes any audio or video file or stream to blocks of mono samples, and reads its tags.
 
-It knows nothing of fingerprints or songs, and opens no address.
+The package knows nothing of fingerprints or songs, and opens no network address.
 """

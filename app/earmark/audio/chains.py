@@ -1,6 +1,7 @@
-"""Files joined end to end: a chained Ogg stream from a radio, or the output of `cat`.
+"""Splits files that were joined end to end: a radio's chained Ogg stream, or the output of `cat`.
 
-Demuxers stop at the first join or lose their way there, so each link is decoded by itself.
+Each of the files is a *link*. Demuxers stop at the first join or lose their way there, so each link
+is decoded by itself.
 """
 
 import re
@@ -16,11 +17,13 @@ _JUNK_BYTES = 1 << 20
 
 
 class Signature(NamedTuple):
+    """The bytes by which the start of a file in one container format is recognised."""
+
     header: re.Pattern[bytes]
     opening: bytes
     """The header's first bytes."""
     marker: bytes
-    """Those of its bytes that are quickest to find."""
+    """The part of the header that is quickest to find, `marker_offset` bytes into it."""
     marker_offset: int = 0
 
     def starts(self, data: ByteRange) -> Iterator[int]:
@@ -29,7 +32,7 @@ class Signature(NamedTuple):
                 yield found - self.marker_offset
 
     def unfinished_bytes(self, data: bytes) -> int:
-        """How many of the last bytes may be a header whose rest is yet to come."""
+        """Return how many of the last bytes may be a header whose rest is yet to come."""
         for count in range(min(HEADER_BYTES - 1, len(data)), 0, -1):
             if self.opening.startswith(data[-count:][: len(self.opening)]):
                 return count
@@ -52,7 +55,7 @@ def signature_of(front: bytes) -> Signature | None:
 
 
 def links(data: ByteRange) -> Iterator[ByteRange]:
-    """The whole files within `data`: nearly always just one."""
+    """Yield the whole files within `data`, of which there is nearly always just one."""
     # A large tag, such as cover art, would hide the format from FFmpeg's probe.
     start = id3_length(data)
     start = start if start < data.size else 0
@@ -69,7 +72,7 @@ def links(data: ByteRange) -> Iterator[ByteRange]:
 
 
 def past_junk(data: ByteRange) -> ByteRange | None:
-    """`data` without the broken tag or stray bytes at its front, if it may have any."""
+    """Return `data` without the broken tag or stray bytes at its front, or None if it has none."""
     front = data.part(0, _JUNK_BYTES)
     starts = [start for signature in SIGNATURES for start in signature.starts(front)]
     # An ID3 tag can claim any length; past its header, the demuxer looks for audio by itself.
@@ -78,18 +81,18 @@ def past_junk(data: ByteRange) -> ByteRange | None:
 
 
 def id3_length(data: ByteRange) -> int:
-    """The bytes that ID3v2 tags claim at the front of `data`."""
+    """Return the number of bytes that ID3v2 tags claim at the front of `data`."""
     length = 0
     while len(header := data.peek(length, 10)) == 10 and header.startswith(b"ID3"):
         size = 0
-        for byte in header[6:]:  # Seven bits in each.
+        for byte in header[6:]:  # The size is a syncsafe integer: seven bits in each byte.
             size = size << 7 | byte & 0x7F
         length += 10 + size
     return length
 
 
 def ogg_cut_off(data: ByteRange) -> bool:
-    """Whether `data` is an Ogg stream that stops short of its closing page."""
+    """Return whether `data` is an Ogg stream that stops short of its closing page."""
     if data.peek(0, 4) != b"OggS":
         return False
     tail = data.part(max(0, data.size - 2 * _OGG_PAGE_BYTES))

@@ -1,4 +1,4 @@
-"""What every decoder produces."""
+"""The types, limits and warnings that all decoders and their callers share."""
 
 from collections.abc import Callable, Sequence
 from typing import Literal, NamedTuple, Protocol
@@ -39,24 +39,26 @@ class Block(NamedTuple):
 
     samples: Floats
     seconds: float
-    """The audio decoded so far."""
+    """The duration of the audio decoded so far, this block included."""
     fraction: float
-    """How far into the file's bytes the decoder is."""
+    """The share of the file's bytes that the decoder has passed, from 0 to 1."""
     warnings: list[str]
 
 
 class Probe(NamedTuple):
+    """What a file says of itself."""
+
     tags: dict[str, str]
     """Title, artist, album, year and so on."""
     format: str | None = None
     bit_rate: int | None = None
     seconds: float | None = None
-    """What it claims to last, or seems to."""
+    """The duration that the file declares, or that FFmpeg estimates."""
     cue_sheet: str | None = None
     chapters: tuple[tuple[float, str], ...] = ()
+    """Each chapter's start in seconds, and its title."""
     samples_per_second: int = 0
-    """Of all its channels."""
-    """Each one's start and title."""
+    """The sample rate times the number of channels."""
 
 
 class Bug(NamedTuple):
@@ -81,11 +83,14 @@ class Job(NamedTuple):
     rate: int = 0
     track: int | None = None
     block_samples: int = 1
-    """The fewest that a live stream's message holds."""
+    """The samples wanted in each message of a live stream. All but the last hold half or more."""
 
 
 def chunk_length(seconds: float, rate: int, channels: int, limits: Limits) -> int:
-    """The samples to take at a time. Raises if the format cannot be taken at all."""
+    """Return the samples per channel for a chunk of about `seconds`.
+
+    Raise if the rate or the number of channels is impossible, or beyond `limits`.
+    """
     if rate < _MIN_SAMPLE_RATE or channels < 1:
         raise UnreadableAudioError(
             f"The audio claims {channels} channels at {rate} Hz. Save it again."
@@ -100,5 +105,5 @@ def chunk_length(seconds: float, rate: int, channels: int, limits: Limits) -> in
             f"The audio is at {rate} Hz. Resample it to {limits.sample_rate} Hz or less, "
             "or raise EARMARK_MAX_SAMPLE_RATE."
         )
-    # Even, as samples may be averaged in pairs.
+    # The length is even, as samples may be averaged in pairs.
     return min(round(seconds * rate), _MAX_CHUNK_VALUES // channels) // 2 * 2

@@ -1,4 +1,4 @@
-"""A file's bytes to blocks of mono samples, by whichever decoder can read them."""
+"""Decodes a file's bytes to blocks of mono samples, with whichever decoder can read them."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -27,10 +27,15 @@ Decoder = Callable[[Limits, Warn], Iterator[Chunk]]
 def decode(
     data: ByteRange, rate: int, limits: Limits = _USUAL_LIMITS, track: int | None = None
 ) -> Iterator[Block]:
-    """Mono audio at `rate` Hz. The last block has the whole duration and every warning."""
+    """Yield a file's audio as mono blocks at `rate` Hz.
+
+    The last block has the whole duration and every warning.
+    """
     if not data.size:
         raise EmptyAudioError("The file is empty. Check that it was saved or sent whole.")
-    seconds, fraction, refused = 0.0, 0.0, False
+    seconds = 0.0
+    fraction = 0.0
+    refused = False
     warnings: list[str] = []
 
     def warn(message: str) -> None:
@@ -42,7 +47,8 @@ def decode(
         for link in links(data):
             try:
                 for chunk in decode_link(link, limits, warn, track):
-                    seconds, fraction = seconds + chunk.seconds, data.fraction_read()
+                    seconds = seconds + chunk.seconds
+                    fraction = data.fraction_read()
                     yield chunk
             except DecoderRefusedError:
                 refused = True
@@ -57,7 +63,10 @@ def decode(
 
 
 def batched(blocks: Iterator[Floats], length: int) -> Iterator[Floats]:
-    """Always at least one array, the last after `blocks` has ended."""
+    """Join `blocks` into arrays of at least `length` samples.
+
+    A last array with the remainder, which may be empty, always follows the end of `blocks`.
+    """
     batch = [np.empty(0, np.float32)]
     for block in blocks:
         batch.append(block)
@@ -68,7 +77,7 @@ def batched(blocks: Iterator[Floats], length: int) -> Iterator[Floats]:
 
 
 def decode_link(link: ByteRange, limits: Limits, warn: Warn, track: int | None) -> Iterator[Chunk]:
-    """The chunks of the first decoder that gives any."""
+    """Yield the chunks of one link of a chained file, from the first decoder that gives any."""
     wav = wav_layout(link)
     for decoder in _decoders(link, wav, track):
         warnings: list[str] = []
@@ -90,6 +99,7 @@ def decode_link(link: ByteRange, limits: Limits, warn: Warn, track: int | None) 
 
 
 def _decoders(link: ByteRange, wav: WavLayout | None, track: int | None) -> Iterator[Decoder]:
+    """Yield the decoders to try, in order: from the start, past any junk, then as bare frames."""
     yield from _decoders_from_start(link, wav, track)
     if rest := past_junk(link):
         yield from _decoders_from_start(rest, wav_layout(rest), track)
@@ -100,7 +110,7 @@ def _decoders(link: ByteRange, wav: WavLayout | None, track: int | None) -> Iter
 def _decoders_from_start(
     data: ByteRange, wav: WavLayout | None, track: int | None
 ) -> Iterator[Decoder]:
-    first_track = track in (None, 1)  # All that libsndfile knows.
+    first_track = track in (None, 1)  # libsndfile can read no other.
     if first_track and wav and wav.encoding:
         yield partial(sndfile.decode_pcm, wav)
     if first_track and wav and wav.odd_width:

@@ -1,4 +1,4 @@
-"""Synthesised music, for trying Earmark with no audio at hand."""
+"""Synthesises music, for trying Earmark with no audio at hand."""
 
 import io
 from pathlib import Path
@@ -14,15 +14,20 @@ TITLES = ("Harbour Lights", "Paper Kites", "Night Tram", "Salt and Cedar")
 CLIP_TITLE = TITLES[2]
 CLIP_START_SECONDS = 12
 
+# The natural minor scale, in semitones above the key.
 _SCALE = (0, 2, 3, 5, 7, 8, 10)
 # Each voice's lowest note in semitones above the key, its notes' lengths in beats, and its gain.
 _VOICES = ((0, (1, 2), 0.8), (12, (0.5, 1, 2), 0.5), (24, (0.25, 0.5, 0.5, 1), 0.6))
 
 
 def compose(seed: int, seconds: float, rate: int = RATE) -> Floats:
-    """Three plucked voices and a drum. The seed chooses key, tempo, timbre and every note."""
+    """Return mono samples at `rate` Hz of a piece for three plucked voices and a drum.
+
+    The seed chooses the key, the tempo, the timbre and every note.
+    """
     rng = np.random.default_rng(seed)
-    key_hz, beat = 65 * 2 ** rng.uniform(0, 1), 60 / rng.uniform(85, 140)
+    key_hz = 65 * 2 ** rng.uniform(0, 1)
+    beat = 60 / rng.uniform(85, 140)
     mix = np.zeros(round(seconds * rate), np.float32)
 
     def play(sound: Floats, at: float) -> None:
@@ -30,7 +35,8 @@ def compose(seed: int, seconds: float, rate: int = RATE) -> Floats:
         place += sound[: len(place)]
 
     for lowest, lengths, gain in _VOICES:
-        partials, now = gain * rng.uniform(0.3, 1, 6) / np.arange(1, 7), 0.0
+        partials = gain * rng.uniform(0.3, 1, 6) / np.arange(1, 7)
+        now = 0.0
         while now < seconds:
             hz = key_hz * 2 ** ((lowest + rng.choice(_SCALE) + 12 * rng.integers(2)) / 12)
             length = beat * rng.choice(lengths)
@@ -53,14 +59,14 @@ def _pluck(hz: float, partials: np.ndarray, seconds: float, rate: int) -> Floats
 
 
 def add_noise(samples: Floats, snr_db: float, seed: int) -> Floats:
-    """`samples` in white noise that is `snr_db` weaker."""
+    """Return `samples` mixed with white noise that is `snr_db` decibels weaker."""
     noise = np.random.default_rng(seed).standard_normal(len(samples), np.float32)
     noisy: Floats = samples + noise * np.float32(samples.std() * 10 ** (-snr_db / 20))
     return noisy / np.float32(max(1, np.abs(noisy).max()))
 
 
 def write_demo(folder: Path) -> tuple[Path, Path]:
-    """Write songs and a clip of one of them. Returns the songs' folder and the clip."""
+    """Write songs and a noisy clip of one of them, and return the songs' folder and the clip."""
     songs = {title: compose(seed, 30) for seed, title in enumerate(TITLES)}
     clip = add_noise(songs[CLIP_TITLE][CLIP_START_SECONDS * RATE :][: 6 * RATE], 0, seed=0)
     for title, samples in songs.items():

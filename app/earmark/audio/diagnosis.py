@@ -1,4 +1,4 @@
-"""Why a file that no decoder reads is not audio."""
+"""Tells the user what a file seems to be, when no decoder can read it."""
 
 import re
 

@@ -1,4 +1,4 @@
-"""Decoding with FFmpeg, through PyAV."""
+"""Decodes files and live streams with FFmpeg, through PyAV."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -24,7 +24,7 @@ from earmark.audio.source import ByteRange
 from earmark.errors import InvalidInputError, UnreadableAudioError
 from earmark.support.arrays import Floats
 
-# Only containers that hold their own audio. Playlists and the like name other files and addresses.
+# Only containers that hold their own audio are allowed. Playlists name other files and addresses.
 _CONTAINERS = (
     "aac,ac3,aiff,amr,ape,asf,au,avi,caf,dsf,dts,dtshd,dv,eac3,flac,flv,iff,ircam,loas,matroska,"
     "mlp,mov,mp3,mpc,mpc8,mpeg,mpegts,mxf,nistsphere,nut,ogg,oma,qcp,rm,shn,sox,tak,truehd,tta,"
@@ -37,23 +37,26 @@ ANY_TAGS: dict[str, Any] = (
 )
 # By default FFmpeg would listen to 5 s before it gave anything.
 _AT_ONCE = {"probesize": "4096", "analyzeduration": "100000", "max_probe_packets": "1"}
-# Only for WAV: PyAV warns of an option that the demuxer does not have.
+# This is passed only for WAV, as PyAV warns of an option that the demuxer does not have.
 _ANY_LENGTH = {"ignore_length": "1"}
 
-# The others' durations are guessed from the bit rate, or measured from what is there.
+# Other containers' durations are guessed from the bit rate, or measured from what is there.
 _DECLARES_DURATION = {"aiff", "ape", "asf", "caf", "flac", "matroska", "mov", "tta", "wv"}
 _MP3_LENGTH_HEADERS = (b"Xing", b"Info", b"VBRI")
 
-# Timestamps jitter by less than this. A longer jump is lost audio; a very long one, a new clock.
+# Timestamps jitter by less than this. A longer jump is lost audio.
 _MIN_GAP_SECONDS = 0.1
+# A jump longer than this is not lost audio, but a new clock.
 _MAX_GAP_SECONDS = 30
 _MAX_LEAD_IN_SECONDS = 3600
-# For silence that comes before any audio.
+# In Hz: the sample rate given to silence that comes before any audio.
 _SILENCE_RATE = 1000
+# Audio that falls short of its declared duration by more than this counts as cut off.
 _DURATION_SLACK_SECONDS = 0.5
+# Reading is given up after this many failures in a row.
 _MAX_READ_FAILURES = 100
 
-# Sample type, the value of silence, and full scale.
+# For each of FFmpeg's sample formats: NumPy's type, the value of silence, and full scale.
 _SAMPLE_FORMATS = {
     "u8": ("u1", 128, 2**7),
     "s16": ("i2", 0, 2**15),
@@ -140,7 +143,7 @@ def _audio_stream(container: InputContainer, track: int | None, warn: Warn) -> a
 
 
 def _lead_in(container: InputContainer, first_seconds: float) -> float:
-    """How long a player shows the picture before the sound starts."""
+    """Return the seconds for which a player shows the picture before the sound starts."""
     if len(container.streams) == 1 or container.start_time is None:
         return 0.0
     seconds = first_seconds - container.start_time / av.time_base
@@ -150,10 +153,14 @@ def _lead_in(container: InputContainer, first_seconds: float) -> float:
 def _frames(
     container: InputContainer, stream: av.AudioStream, warn: Warn
 ) -> Iterator[av.AudioFrame | float]:
-    """Every frame that can be decoded, and the seconds of each gap before or between them."""
-    decode_packet, tick = stream.codec_context.decode, float(stream.time_base or 1)
+    """Yield every frame that can be decoded, and the seconds of each gap before or between them."""
+    decode_packet = stream.codec_context.decode
+    tick = float(stream.time_base or 1)
     # This loop runs for every frame, so it compares plain ticks before it reckons in seconds.
-    far, last_pts, samples_since, failed = _MIN_GAP_SECONDS / tick, math.inf, 0, False
+    far = _MIN_GAP_SECONDS / tick
+    last_pts = math.inf
+    samples_since = 0
+    failed = False
     read_failures = 0  # In a row.
     while read_failures < _MAX_READ_FAILURES:
         try:
@@ -177,8 +184,11 @@ def _frames(
                             if _MIN_GAP_SECONDS < gap < _MAX_GAP_SECONDS:
                                 warn(DAMAGED)
                                 yield gap
-                        last_pts, samples_since, frame.pts = pts, 0, None
-                    samples_since, read_failures = samples_since + frame.samples, 0
+                        last_pts = pts
+                        samples_since = 0
+                        frame.pts = None
+                    samples_since = samples_since + frame.samples
+                    read_failures = 0
                     yield frame
         except av.FFmpegError:
             warn(DAMAGED)
@@ -191,7 +201,9 @@ def _chunks(
     frames: Iterator[av.AudioFrame | float], seconds: float, limits: Limits
 ) -> Iterator[Chunk]:
     """Batch the frames, with silence for the gaps so that later audio keeps its place."""
-    fifo, rate, length = av.AudioFifo(), _SILENCE_RATE, 0
+    fifo = av.AudioFifo()
+    rate = _SILENCE_RATE
+    length = 0
     for frame in frames:
         if isinstance(frame, float):
             yield from _rest(fifo)
@@ -201,7 +213,8 @@ def _chunks(
             fifo.write(frame)
         except ValueError:  # The stream changed its rate, channels or sample format.
             yield from _rest(fifo)
-            fifo, length = av.AudioFifo(), 0
+            fifo = av.AudioFifo()
+            length = 0
             fifo.write(frame)
         if not length:
             rate = frame.sample_rate
@@ -233,6 +246,7 @@ def _to_floats(frame: av.AudioFrame) -> list[Floats]:
 
 
 def _declared_seconds(data: ByteRange, container: InputContainer, stream: av.AudioStream) -> float:
+    """Return the duration that the file declares for its audio, or 0 if it declares none."""
     name = container.format.name.split(",")[0]
     if name == "mp3":
         first_frame = data.peek(0, 64)

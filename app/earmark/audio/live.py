@@ -1,4 +1,7 @@
-"""Decoding a stream as its bytes arrive. Like a file, it may be several files joined end to end."""
+"""Decodes a stream as its bytes arrive.
+
+Like a file, a stream may be a chain of several files joined end to end, each called a *link*.
+"""
 
 import io
 from collections.abc import Iterator
@@ -20,8 +23,10 @@ _PAGE_HEADER_BYTES = 27 + 255
 _MAX_TAG_BYTES = 16 << 20
 # A link that gives nothing as it arrives is kept up to this size, to be read as a file.
 _MAX_KEPT_BYTES = 256 << 20
-# Less is no loss: the headers of a link that was cut off, or the tags after a link's audio.
-_HEADERS_BYTES, _TRAILER_BYTES = 8 << 10, 128 << 10
+# A link without audio is no loss up to this size: it is the headers of one that was cut off.
+_HEADERS_BYTES = 8 << 10
+# Up to this many bytes after a link's audio are no loss either: they are its tags.
+_TRAILER_BYTES = 128 << 10
 
 _SKIPPED = "A part of the stream could not be decoded, and was left out."
 _UNKNOWN = (
@@ -33,11 +38,14 @@ _UNKNOWN = (
 def live_chunks(
     pipe: IO[bytes], limits: Limits, warn: Warn, track: int | None = None, seconds: float = 0
 ) -> Iterator[Chunk]:
-    """It goes on past what it cannot read, with a warning then and an error at the very end.
+    """Yield the audio of a pipe in chunks, as it arrives.
 
-    Longer chunks, of so many `seconds`, cost less time.
+    A part that cannot be decoded is skipped with a warning, and raises an error when the stream
+    ends. `seconds` asks for chunks longer than the usual, which cost less time.
     """
-    stream, heard, skipped = _BufferedPipe(pipe), False, False
+    stream = _BufferedPipe(pipe)
+    heard = False
+    skipped = False
     while stream.peek(1):
         with closing(_ChainLink(stream)) as link:
             for chunk in _decode(link, limits, warn, track, max(seconds, LIVE_CHUNK_SECONDS)):
@@ -75,10 +83,12 @@ def _decode(
 
 
 class _BufferedPipe:
-    """A pipe, with what has come out of it and is not yet taken."""
+    """A pipe with a buffer of the bytes that have been read from it and not yet taken."""
 
     def __init__(self, pipe: IO[bytes]) -> None:
-        self._pipe, self.held, self.ended = pipe, bytearray(), False
+        self._pipe = pipe
+        self.held = bytearray()
+        self.ended = False
 
     def fill(self) -> None:
         piece = self._pipe.read(_PIECE_BYTES)
@@ -86,7 +96,7 @@ class _BufferedPipe:
         self.ended = not piece
 
     def peek(self, count: int) -> bytes:
-        """It waits for that many bytes, or the end."""
+        """Return the next `count` bytes without taking them, waiting for them or for the end."""
         while len(self.held) < count and not self.ended:
             self.fill()
         return bytes(self.held[:count])
@@ -98,7 +108,7 @@ class _BufferedPipe:
 
 
 class _ChainLink:
-    """A file that ends where the stream's next one begins."""
+    """One link of a stream, as a readable file that ends where the next link begins."""
 
     def __init__(self, stream: _BufferedPipe) -> None:
         self._stream = stream
@@ -112,11 +122,13 @@ class _ChainLink:
         self.format = None if signature else opening_format(stream.peek(RUN_BYTES))
         # A station's pre-roll may be in another format than its stream, with nothing between them.
         is_radio = self.format or front.startswith(b"OggS")
-        self._other_formats = [x for x in FORMATS if is_radio and x != self.format]
-        self._recent, self._has_ended = b"", False
+        self._other_formats = [name for name in FORMATS if is_radio and name != self.format]
+        self._recent = b""
+        self._has_ended = False
         self._own_bytes = max(self._opening_pages_end(), 1)
         """How many of the stream's next bytes are known to be this link's."""
-        self._unheard_bytes, self._heard = 0, False
+        self._unheard_bytes = 0
+        self._heard = False
         self._kept = SpooledTemporaryFile(_PIECE_BYTES << 4)  # noqa: SIM115
 
     def read(self, count: int) -> bytes:
@@ -131,11 +143,12 @@ class _ChainLink:
         return data
 
     def mark_heard(self) -> None:
-        """Say that what has been read has given audio."""
-        self._unheard_bytes, self._heard = 0, True
+        """Note that the bytes read so far have given audio."""
+        self._unheard_bytes = 0
+        self._heard = True
 
     def whole(self) -> ByteRange | None:
-        """Read to the link's end. Returns all of it, if it has given no audio."""
+        """Read to the link's end, and return all of it if it gave no audio and was not too big."""
         while self.read(_PIECE_BYTES):
             pass
         if self._heard or self._unheard_bytes > _MAX_KEPT_BYTES:
@@ -149,7 +162,10 @@ class _ChainLink:
         self._kept.close()
 
     def _before_another_format(self, data: bytes) -> bytes:
-        """A run of frames may have begun in what was read before. The next link gets all of it."""
+        """Return `data` up to any run of frames in another format, which ends the link.
+
+        The run may have begun in bytes that were read earlier. The next link gets all of it.
+        """
         if not self._other_formats:
             return data
         recent = self._recent + data
@@ -161,21 +177,29 @@ class _ChainLink:
         return data[: max(run.start - len(recent) + len(data), 0)]
 
     def _opening_pages_end(self) -> int:
-        """The streams of one Ogg link, such as video and audio, open on adjacent pages."""
+        """Return the length in bytes of the Ogg pages that open this link, or 0 if it has none.
+
+        The streams of one Ogg link, such as video and audio, open on adjacent pages.
+        """
         end = 0
         while end < _PIECE_BYTES and self._stream.peek(end + 6)[end:] == b"OggS\0\2":
             end = ogg_page_end(_range(self._stream.peek(end + _PAGE_HEADER_BYTES)), end)
         return end
 
     def _look_ahead(self) -> int:
-        """The bytes before the next link. It waits only while there are none to be sure of."""
+        """Return how many of the buffered bytes surely come before the next link.
+
+        This waits for more of the stream only while no byte is sure.
+        """
         stream = self._stream
         while True:
             held = bytes(stream.held)
-            starts = [found.start() for x in self._endings if (found := x.header.search(held))]
+            starts = [
+                found.start() for ending in self._endings if (found := ending.header.search(held))
+            ]
             if starts or stream.ended:
                 return min(starts, default=len(held))
-            if sure := len(held) - max(x.unfinished_bytes(held) for x in self._endings):
+            if sure := len(held) - max(ending.unfinished_bytes(held) for ending in self._endings):
                 return sure
             stream.fill()
 

@@ -1,4 +1,4 @@
-"""Encoding what a stream aired, to keep it."""
+"""Encodes the audio that a stream aired as Opus, so that it can be kept."""
 
 import io
 
@@ -7,24 +7,25 @@ import av
 from earmark.models.kept import KEPT_RATE
 from earmark.support.arrays import Floats
 
-# With the hashes and their index, that is under 15 MB an hour.
+# In bits a second. With the hashes and their index, kept audio takes under 15 MB an hour.
 _BIT_RATE = 22_000
-# More effort costs a monitor a tenth of its time, and keeps no more of the fingerprint.
+# A higher compression level costs a monitor a tenth of its time, and keeps no more fingerprint.
 _OPTIONS = {"vbr": "constrained", "frame_duration": "60", "compression_level": "0"}
 
 
 def as_opus(samples: Floats) -> bytes:
-    """A whole Ogg file."""
+    """Encode mono samples at `KEPT_RATE` as a whole Ogg Opus file."""
     with av.open(buffer := io.BytesIO(), "w", "ogg") as output:
         stream = output.add_stream(
             "libopus", KEPT_RATE, _OPTIONS, layout="mono", bit_rate=_BIT_RATE
         )
         assert isinstance(stream, av.AudioStream)
-        # By seconds, as PyAV holds buffers for all of a frame until the next garbage collection.
+        # Frames are kept to a second, as PyAV holds a frame's buffers until a garbage collection.
         for start in range(0, len(samples), KEPT_RATE):
             second = samples[None, start : start + KEPT_RATE].clip(-1, 1)
             frame = av.AudioFrame.from_ndarray(second, "flt", "mono")
-            frame.sample_rate, frame.pts = KEPT_RATE, start
+            frame.sample_rate = KEPT_RATE
+            frame.pts = start
             output.mux(stream.encode(frame))
         output.mux(stream.encode(None))
     return buffer.getvalue()

@@ -1,4 +1,4 @@
-"""Raw samples, arriving in pieces of any size."""
+"""Decodes raw PCM samples that arrive in pieces of any size."""
 
 from collections.abc import Iterable, Iterator
 
@@ -14,7 +14,8 @@ def pcm_chunks(
 ) -> Iterator[Chunk]:
     dtype, full_scale = _FORMATS[format]
     frame_bytes = np.dtype(dtype).itemsize * channels
-    size, held = chunk_length(LIVE_CHUNK_SECONDS, rate, channels, limits) * frame_bytes, bytearray()
+    size = chunk_length(LIVE_CHUNK_SECONDS, rate, channels, limits) * frame_bytes
+    held = bytearray()
 
     def take(count: int) -> Chunk:
         samples = np.frombuffer(held[:count], dtype).astype(np.float32)

@@ -1,4 +1,4 @@
-"""Short WAV files of 16-bit samples, read in the caller's own process.
+"""Reads short WAV files of 16-bit samples in the caller's own process.
 
 That takes less time than handing them to a decoder process, and is safe, as no decoder is involved.
 """
@@ -10,11 +10,16 @@ from earmark.audio.mono import to_mono
 from earmark.audio.source import ByteRange
 from earmark.audio.wav import wav_layout
 
-_MAX_BYTES, _MAX_SECONDS = 4 << 20, 60
+# The file is read into memory whole, so a larger or longer one goes to a decoder process.
+_MAX_BYTES = 4 << 20
+_MAX_SECONDS = 60
 
 
 def read_plain(data: ByteRange, rate: int, limits: Limits) -> Block | None:
-    """The very samples that a decoder process would give. None for any other file."""
+    """Return a short 16-bit WAV file as mono at `rate` Hz, or None for any other file.
+
+    The samples are exactly those that a decoder process would give.
+    """
     is_one_whole_file = int.from_bytes(data.peek(4, 4), "little") + 8 == data.size
     wav = wav_layout(data) if is_one_whole_file and data.size <= _MAX_BYTES else None
     if not wav or wav.encoding != "PCM_16" or wav.cut_off:

@@ -1,4 +1,4 @@
-"""Decoding in child processes.
+"""Runs decoders in a pool of child processes.
 
 FFmpeg meets whatever strangers upload, so its crash or hang must cost one request only. And PyAV
 takes the GIL for every frame, so threads would not decode in parallel.
@@ -25,15 +25,18 @@ _CAN_FORK = sys.platform == "linux"
 
 
 class DecoderPool:
-    """Processes are started as they are needed, and kept for the next job."""
+    """Decoder processes, which are started as they are needed and kept for the next job."""
 
     def __init__(self, limits: Limits, timeout: float, max_idle: int) -> None:
-        """A decoder that gives nothing for `timeout` seconds is stuck."""
-        self.limits, self._timeout, self._max_idle = limits, timeout, max_idle
+        """Make an empty pool. A decoder that gives nothing for `timeout` seconds is stuck."""
+        self.limits = limits
+        self._timeout = timeout
+        self._max_idle = max_idle
         self._idle: list[DecoderProcess] = []
-        self._lock, self._forking = threading.Lock(), threading.Lock()
+        self._lock = threading.Lock()
+        self._forking = threading.Lock()
         self._parent: DecoderProcess | None = None
-        """Of the live streams' decoders."""
+        """The process from which the decoders of live streams are forked."""
 
     @contextmanager
     def recording(
@@ -134,7 +137,11 @@ class DecoderPool:
 
 
 def _crashed(status: int | None) -> EarmarkError:
-    """A file can bring FFmpeg down with a signal. An ordinary exit is Python's, so it is ours."""
+    """Return the error for a decoder process that ended with the exit status `status`.
+
+    A bad file can bring FFmpeg down with a signal. An ordinary exit comes from Python, so it is
+    Earmark's fault.
+    """
     if status is None or status < 0:
         return _unlucky_file("crashed")
     return _our_fault(f"It exited with status {status}. Its traceback is on standard error.")

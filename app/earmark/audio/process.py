@@ -1,4 +1,4 @@
-"""A decoder process, as its parent sees it. No wait for it is without a bound."""
+"""The parent's side of a decoder process. Every wait for the process has a timeout."""
 
 import os
 import select
@@ -28,7 +28,7 @@ class Feeder:
         self._read_end, write_end = os.pipe()
         self.fed_bytes = 0
         self.waiting = True
-        """For the stream, and not for the decoder."""
+        """Whether the thread is waiting for the stream, rather than for the decoder to read."""
         self.failure: Exception | None = None
         threading.Thread(target=self._feed, args=(pieces, write_end), daemon=True).start()
 
@@ -55,7 +55,8 @@ class Feeder:
 class Decoder:
     """A connection to a process that decodes.
 
-    Its methods raise TimeoutError once that has had work, and done none, for `timeout` seconds.
+    Its methods raise TimeoutError once the process has had work, and done none, for `timeout`
+    seconds.
     """
 
     pid: int
@@ -69,7 +70,9 @@ class Decoder:
         self._connection = Connection(ours.detach())
 
     def start(self, job: Job, source: ByteRange | Feeder, limits: Limits) -> None:
-        descriptor, content, size = source.descriptor(), None, 0
+        descriptor = source.descriptor()
+        content = None
+        size = 0
         if isinstance(source, ByteRange):
             size = source.size
             if descriptor is None:
@@ -87,7 +90,10 @@ class Decoder:
             raise TimeoutError from None
 
     def exit_status(self) -> int | None:
-        """Of a process that has hung up, if it is known. It is negative after a signal."""
+        """Return the exit status of a process that has hung up, or None if it is not known.
+
+        The status is negative if a signal ended the process.
+        """
         return None
 
     def stop(self) -> None:
@@ -102,24 +108,34 @@ class Decoder:
             raise TimeoutError from None
 
     def _wait_while_starved(self, feeder: Feeder) -> None:
-        """A stream may pause for long. But if it flows in both halves of the time, audio is due."""
-        busy_halves, fed_bytes = 0, feeder.fed_bytes
+        """Wait for the decoder's next message, for as long as the stream gives it nothing to do.
+
+        A stream may pause for long. But if it flows in both halves of the timeout, audio is due,
+        and TimeoutError is raised.
+        """
+        busy_halves = 0
+        fed_bytes = feeder.fed_bytes
         while not self._connection.poll(self._timeout / 2):
             starved = feeder.waiting and feeder.fed_bytes == fed_bytes
-            busy_halves, fed_bytes = 0 if starved else busy_halves + 1, feeder.fed_bytes
+            busy_halves = 0 if starved else busy_halves + 1
+            fed_bytes = feeder.fed_bytes
             if busy_halves == 2:
                 raise TimeoutError
 
 
 class DecoderProcess(Decoder):
+    """A decoder in a newly started Python process."""
+
     def __init__(self, timeout: float) -> None:
         ours, theirs = socket.socketpair()
         super().__init__(ours, timeout)
         with theirs:
-            # -P, or a module in the current folder could pose as one of ours.
+            # Without -P, a module in the current folder could pose as one of ours.
             command = [sys.executable, "-P", "-m", "earmark.audio.worker", str(theirs.fileno())]
             inherited = {
-                k: v for k, v in os.environ.items() if not k.startswith(("EARMARK_", "PG"))
+                name: value
+                for name, value in os.environ.items()
+                if not name.startswith(("EARMARK_", "PG"))
             }
             paths = os.pathsep.join(filter(None, sys.path))
             self._process = subprocess.Popen(
@@ -154,7 +170,10 @@ class DecoderProcess(Decoder):
 
 
 class ForkedDecoder(Decoder):
-    """It takes a tenth of a new process's memory, and crashes or hangs as much by itself."""
+    """A decoder that was forked from a `DecoderProcess`.
+
+    It takes a tenth of a new process's memory, and its crash or hang is just as isolated.
+    """
 
     def __init__(self, ours: socket.socket, timeout: float) -> None:
         super().__init__(ours, timeout)
@@ -163,7 +182,7 @@ class ForkedDecoder(Decoder):
         self.pid = self._connection.recv()
 
     def stop(self) -> None:
-        # Only while it holds its end is the id surely its own.
+        # Once the process has closed its end of the socket, its pid may belong to another.
         hang_ups = select.poll()
         hang_ups.register(self._connection, select.POLLHUP)
         with suppress(ProcessLookupError):

@@ -1,4 +1,4 @@
-"""One pass over some audio, and what it showed."""
+"""Reads decoded audio in one pass, noting its duration, its warnings and whether it is silent."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -14,17 +14,20 @@ _SILENCE = 1e-4
 
 
 class Recording:
-    """Iterate over it for arrays of mono samples. Its attributes describe those read so far."""
+    """An iterable of arrays of mono samples. Its attributes describe the samples read so far."""
 
     def __init__(self, blocks: Iterable[Block], max_hours: float = math.inf) -> None:
-        self._blocks, self._max_hours = blocks, max_hours
+        self._blocks = blocks
+        self._max_hours = max_hours
         self.duration_seconds = self.fraction = 0.0
         self.silent = True
         self.warnings: list[str] = []
 
     def __iter__(self) -> Iterator[Floats]:
         for samples, seconds, fraction, warnings in self._blocks:
-            self.duration_seconds, self.fraction, self.warnings = seconds, fraction, warnings
+            self.duration_seconds = seconds
+            self.fraction = fraction
+            self.warnings = warnings
             if seconds > 3600 * self._max_hours:
                 raise AudioLimitError(
                     f"The audio lasts over {self._max_hours:g} hours. Split it, or raise "
@@ -36,14 +39,17 @@ class Recording:
 
 
 class Parts:
-    """Consecutive stretches of one recording, each a recording of its own."""
+    """Cuts one recording into consecutive stretches, each a recording of its own."""
 
     def __init__(self, whole: Recording, rate: int) -> None:
-        self._whole, self._blocks, self._rate = whole, iter(whole), rate
-        self._held, self._position = np.empty(0, np.float32), 0
+        self._whole = whole
+        self._blocks = iter(whole)
+        self._rate = rate
+        self._held = np.empty(0, np.float32)
+        self._position = 0
 
     def between(self, start_seconds: float, end_seconds: float) -> Recording:
-        """Read each before asking for the next."""
+        """Return the stretch between two times. Read each stretch before asking for the next."""
         return Recording(self._cut(round(start_seconds * self._rate), end_seconds * self._rate))
 
     def _cut(self, start: int, end: float) -> Iterator[Block]:
@@ -54,6 +60,7 @@ class Parts:
                 self._held = block
             count = math.ceil(min(len(self._held), end - self._position))
             samples = self._held[max(start - self._position, 0) : count]
-            self._held, self._position = self._held[count:], self._position + count
+            self._held = self._held[count:]
+            self._position = self._position + count
             seconds = max(self._position - start, 0) / self._rate
             yield Block(samples, seconds, self._whole.fraction, self._whole.warnings)

@@ -1,4 +1,4 @@
-"""Finding dead air."""
+"""Finds dead air: long silences in a stream."""
 
 import numpy as np
 
@@ -7,14 +7,19 @@ from earmark.support.intervals import Interval
 
 # -60 dBFS: below any programme, and above an idle encoder's noise.
 _LEVEL = 1e-3
-_MIN_SECONDS, _STEP_SECONDS = 10, 0.25
+# A shorter silence does not count as dead air.
+_MIN_SECONDS = 10
+# The level is measured over stretches of this length.
+_STEP_SECONDS = 0.25
 
 
 class Silences:
-    """Times are seconds of the audio that it was fed."""
+    """Detects silences in the mono audio that it is fed. Times are seconds into that audio."""
 
     def __init__(self, rate: int) -> None:
-        self._rate, self._samples, self._since = rate, 0, 0.0
+        self._rate = rate
+        self._samples = 0
+        self._since = 0.0
         self._over: list[Interval[float]] = []
 
     @property
@@ -26,7 +31,7 @@ class Silences:
         return self.seconds - self._since >= _MIN_SECONDS
 
     def feed(self, samples: Floats) -> Floats:
-        """Returns them, to be passed on."""
+        """Measure the next samples, and return them unchanged so that they can be passed on."""
         step = round(_STEP_SECONDS * self._rate)
         for start in range(0, len(samples), step):
             some = samples[start : start + step]
@@ -39,6 +44,7 @@ class Silences:
         return samples
 
     def take(self) -> list[Interval[float]]:
-        """Those that have ended since the last call, and the one that goes on."""
-        over, self._over = self._over, []
+        """Return the silences that have ended since the last call, and any that still goes on."""
+        over = self._over
+        self._over = []
         return [*over, Interval(self._since, self.seconds)] if self.is_silent else over

@@ -1,7 +1,7 @@
-"""Decoding with libsndfile, and writing WAV.
+"""Decodes audio with libsndfile, and writes WAV.
 
-It opens plain WAV thirty times faster than FFmpeg, and reads Ogg files that FFmpeg refuses over a
-bad comment header.
+libsndfile opens plain WAV thirty times faster than FFmpeg, and reads Ogg files that FFmpeg refuses
+over a bad comment header.
 """
 
 import io
@@ -40,7 +40,8 @@ def decode(data: ByteRange, limits: Limits, warn: Warn) -> Iterator[Chunk]:
 
 
 def decode_pcm(wav: WavLayout, limits: Limits, warn: Warn) -> Iterator[Chunk]:
-    chunk_length(CHUNK_SECONDS, wav.rate, wav.channels, limits)  # Before libsndfile objects to it.
+    # This raises our own error for a bad rate or channel count, before libsndfile objects to it.
+    chunk_length(CHUNK_SECONDS, wav.rate, wav.channels, limits)
     file = soundfile.SoundFile(
         wav.samples, "r", wav.rate, wav.channels, wav.encoding, "LITTLE", "RAW"
     )

@@ -1,4 +1,4 @@
-"""Paths, bytes and open files, all as one kind of seekable range of bytes."""
+"""Presents paths, bytes and open files as one kind of seekable range of bytes."""
 
 import hashlib
 import io
@@ -24,7 +24,9 @@ class ByteRange:
     """
 
     def __init__(self, file: IO[bytes], start: int, size: int) -> None:
-        self._file, self._start, self._position = file, start, 0
+        self._file = file
+        self._start = start
+        self._position = 0
         self.size = size
 
     def part(self, start: int = 0, stop: int | None = None) -> "ByteRange":
@@ -55,7 +57,7 @@ class ByteRange:
         return min((self._file.tell() - self._start) / self.size, 1)
 
     def descriptor(self) -> int | None:
-        """That of the file on disk, if this is the whole of one."""
+        """Return the file descriptor if this range is a whole file on disk, or else None."""
         # A spooled file keeps its real one in `_file`; asking it directly would write it to disk.
         file = getattr(self._file, "_file", self._file)
         if self._start or not isinstance(getattr(file, "raw", file), io.FileIO):
@@ -79,7 +81,7 @@ class ByteRange:
 
 @contextmanager
 def open_source(source: AudioSource) -> Iterator[ByteRange]:
-    """The whole of `source`. A caller's open file is left open."""
+    """Open the whole of `source` as a range of bytes. A caller's open file is left open."""
     with ExitStack() as stack:
         file: IO[bytes]
         if isinstance(source, str | os.PathLike):
@@ -95,13 +97,14 @@ def open_source(source: AudioSource) -> Iterator[ByteRange]:
             raise InvalidInputError("Give audio as a path, bytes, or a file opened in binary mode.")
         if not file.seekable():
             # Some containers keep their index at the end, so a pipe is not enough.
-            pipe, file = file, stack.enter_context(tempfile.TemporaryFile())
+            pipe = file
+            file = stack.enter_context(tempfile.TemporaryFile())
             shutil.copyfileobj(pipe, file)
         yield ByteRange(file, 0, file.seek(0, os.SEEK_END))
 
 
 def file_name(source: AudioSource) -> str | None:
-    """The name of the file behind `source`, without its folder."""
+    """Return the name of the file behind `source`, without its folder, or None if it has none."""
     name = source if isinstance(source, str | os.PathLike) else getattr(source, "name", None)
     return Path(name).name if isinstance(name, str | os.PathLike) else None
 

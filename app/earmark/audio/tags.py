@@ -1,4 +1,4 @@
-"""What a file says of itself: its tags and chapters, its format and its bit rate."""
+"""Reads what a file says of itself: its tags and chapters, its format and its bit rate."""
 
 import re
 import struct
@@ -14,7 +14,7 @@ from earmark.audio.chunks import DecoderRefusedError, Probe
 from earmark.audio.source import ByteRange
 from earmark.audio.wav import wav_layout
 
-# What FFmpeg, TinyTag, libsndfile and APEv2 call each, the best first.
+# The names that FFmpeg, TinyTag, libsndfile and APEv2 have for each tag, the preferred one first.
 _NAMES = {
     "title": ["title"],
     "artist": ["artist"],
@@ -34,12 +34,18 @@ _MAY_HAVE_ID3 = {"mp3", "aac", "wav", "aiff"}
 _FORMAT_NAMES = {"mp3float": "mp3", "mp2float": "mp2", "libopus": "opus", "wmav2": "wma"}
 
 _APE_FOOTER = struct.Struct("<8sIIII8x")
-_ID3V1_BYTES, _MAX_APE_BYTES = 128, 16 << 20
+_ID3V1_BYTES = 128
+# No more of an APEv2 tag is read, whatever size it claims.
+_MAX_APE_BYTES = 16 << 20
+# The bits of an APEv2 item's flags that mark it as something other than text.
 _NOT_TEXT = 0b110
 
 
 def probe(data: ByteRange) -> Probe:
-    """Text that is not declared as Unicode comes back as escaped bytes."""
+    """Read a file's tags and format, without decoding its audio.
+
+    Text that is not declared as Unicode comes back as escaped bytes.
+    """
     with suppress(DecoderRefusedError), ffmpeg.open_container(data.part()) as container:
         # Ogg keeps its tags with the stream. Elsewhere a stream's title is "Stereo" or such.
         in_stream = container.format.name == "ogg" and container.streams.audio
@@ -47,7 +53,8 @@ def probe(data: ByteRange) -> Probe:
         tags = _wanted(raw)
         if container.format.name in _MAY_HAVE_ID3:
             raw = (at_the_end := _ape_tags(data)) | raw
-            tags, ape = _with_id3(data, tags), _wanted(at_the_end)
+            tags = _with_id3(data, tags)
+            ape = _wanted(at_the_end)
             # ID3v1 cuts its texts short, so it comes last.
             tags = ape | tags if data.peek(0, 3) == b"ID3" else tags | ape
         sheet = next((text for name, text in raw.items() if name.lower() == "cuesheet"), None)
@@ -61,10 +68,11 @@ def probe(data: ByteRange) -> Probe:
 
 
 def _wanted(tags: dict[str, str]) -> dict[str, str]:
+    """Return the tags that Earmark uses, under its own names for them and in their usual forms."""
     lowered = {name.lower(): text.strip("\0") for name, text in tags.items()}
     found = {}
     for name, spellings in _NAMES.items():
-        text = next((lowered[x] for x in spellings if lowered.get(x, "").strip()), "")
+        text = next((lowered[key] for key in spellings if lowered.get(key, "").strip()), "")
         if name in _FORMS:
             text = text.replace("-", "").upper() if name == "isrc" else text
             text = part[0] if (part := re.search(_FORMS[name], text, re.ASCII)) else ""
@@ -75,13 +83,16 @@ def _wanted(tags: dict[str, str]) -> dict[str, str]:
 
 def _chapters(container: InputContainer) -> tuple[tuple[float, str], ...]:
     return tuple(
-        (float(x["start"] * (x["time_base"] or 1)), x["metadata"].get("title", ""))
-        for x in container.chapters()
+        (
+            float(chapter["start"] * (chapter["time_base"] or 1)),
+            chapter["metadata"].get("title", ""),
+        )
+        for chapter in container.chapters()
     )
 
 
 def _encoding(container: InputContainer) -> tuple[str | None, int | None, int]:
-    """Its format, bits a second and samples a second."""
+    """Return the audio's format, its bits a second, and its samples a second over all channels."""
     stream = container.streams.best("audio")
     if not isinstance(stream, av.AudioStream) or stream.codec_context is None:
         return None, None, 0
@@ -93,8 +104,11 @@ def _encoding(container: InputContainer) -> tuple[str | None, int | None, int]:
 
 
 def _with_id3(data: ByteRange, tags: dict[str, str]) -> dict[str, str]:
-    """FFmpeg skips ID3v1 where there is any ID3v2, believes a frame that claims Latin-1, and keeps
-    only the first of several values."""
+    """Return FFmpeg's `tags`, completed and corrected by TinyTag's reading of the ID3 tags.
+
+    FFmpeg skips ID3v1 where there is any ID3v2, believes a frame that claims Latin-1, and keeps
+    only the first of several values.
+    """
     western = _read_id3(data, "latin-1")
     # Text that reads differently in two code pages was not stored as Unicode.
     other = western if all(map(str.isascii, western.values())) else _read_id3(data, "cp866")
@@ -116,7 +130,9 @@ def _read_id3(data: ByteRange, encoding: str) -> dict[str, str]:
         tag = TinyTag.get(file_obj=cast(BinaryIO, data.part()), duration=False, encoding=encoding)
     except TinyTagException:
         return {}
-    lists = {name: x if isinstance(x, list) else [x] for name, x in tag.as_dict().items()}
+    lists = {
+        name: value if isinstance(value, list) else [value] for name, value in tag.as_dict().items()
+    }
     return _wanted({name: "\0".join(map(str, values)) for name, values in lists.items()})
 
 
@@ -134,10 +150,12 @@ def _ape_tags(data: ByteRange) -> dict[str, str]:
 
 
 def _ape_items(body: bytes) -> dict[str, str]:
-    found, place = {}, 0
+    found = {}
+    place = 0
     while (name_end := body.find(b"\0", place + 8)) > 0:
         length, flags = struct.unpack_from("<II", body, place)
-        name, place = body[place + 8 : name_end].decode("latin-1"), name_end + 1 + length
+        name = body[place + 8 : name_end].decode("latin-1")
+        place = name_end + 1 + length
         if not flags & _NOT_TEXT:
             found[name] = body[name_end + 1 : place].decode("utf-8", "surrogateescape")
     return found

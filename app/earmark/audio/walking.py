@@ -1,4 +1,4 @@
-"""Finding the audio files in folders."""
+"""Finds the audio files in folders."""
 
 import os
 import re
@@ -6,14 +6,14 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
-# What lies beside music. Every other file is tried, as content decides the format.
+# These kinds of file often lie beside music. All others are tried, as content decides the format.
 _COMPANION = re.compile(
     r".*\.(jpe?g|png|gif|bmp|webp|tiff?|pdf|txt|md|rtf|nfo|log|cue|lrc|srt|m3u8?|pls|xspf|sfv|md5"
     r"|ffp|accurip|db|ini|json|xml|html?|url|torrent|asd|reapeaks|pkf|csv|tsv|xlsx?|ods|docx?"
     r"|edl|ffmetadata|vtt|ass)",
     re.IGNORECASE | re.DOTALL,
 )
-# Not "...And Then Some", nor ".38 Special".
+# A leading dot hides a file, except in names such as "...And Then Some" and ".38 Special".
 _HIDDEN = re.compile(r"\.(?![.\s\d])")
 _SYSTEM_FOLDERS = {
     *("#recycle", "#snapshot", "@eadir", "@recycle", "@recently-snapshot", "__macosx"),
@@ -24,18 +24,19 @@ _SYSTEM_FOLDERS = {
 @dataclass
 class Walk:
     files: list[Path] = field(default_factory=list)
-    """Those that were named, and those in the folders that may be audio, in order of name."""
+    """The files that were named, and each folder's files that may be audio, in order of name."""
     folders: set[Path] = field(default_factory=set)
-    """The real paths of all that were entered."""
+    """The real paths of all the folders that were entered."""
     skipped: list[tuple[Path, str]] = field(default_factory=list)
+    """The paths that were passed over, each with the reason."""
     failed: list[tuple[Path, str]] = field(default_factory=list)
-    """Folders that cannot be listed. Like the skipped, each comes with the cause."""
+    """The folders that could not be listed, each with the reason."""
 
 
 def walk(paths: Iterable[Path]) -> Walk:
     found = Walk()
     for path in paths:
-        if os.path.isdir(path):  # noqa: PTH112 (Path's raises if a folder above is closed.)
+        if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises if access is denied.)
             _enter(path, found)
         else:
             found.files.append(path)
@@ -71,7 +72,11 @@ def _enter(top: Path, found: Walk) -> None:
 
 
 def _kind(entry: os.DirEntry[str]) -> str:
-    """What cannot be examined, such as a broken link, passes for a file, so that it is reported."""
+    """Return "folder", "file" or "special" for a folder's entry.
+
+    An entry that cannot be examined, such as a broken link, counts as a file, so that it is
+    reported.
+    """
     try:
         if entry.is_dir():
             return "folder"

@@ -1,4 +1,4 @@
-"""Where the samples of a WAV file really lie.
+"""Finds where the samples of a WAV file really lie.
 
 Recorders that crash, write to a pipe or pass 4 GB all leave a wrong length in the header.
 """
@@ -34,7 +34,7 @@ class WavLayout:
     rate: int
     channels: int
     encoding: str | None
-    """None unless the samples are plain PCM."""
+    """libsndfile's name for the sample format, or None unless the samples are plain PCM."""
     odd_width: int | None
     """The bytes of a sample, if it is an integer of 33 to 56 bits, which no library reads."""
     samples: ByteRange
@@ -43,11 +43,12 @@ class WavLayout:
 
 
 def wav_layout(data: ByteRange) -> WavLayout | None:
-    """None if `data` is not a WAV file with a format and a data chunk."""
+    """Return a WAV file's layout, or None unless `data` is one with a format and a data chunk."""
     header = data.peek(0, 12)
     if header[:4] not in (b"RIFF", b"RF64", b"BW64") or header[8:] != b"WAVE":
         return None
-    fields, long_length = b"", 0
+    fields = b""
+    long_length = 0
     for name, start, length in _chunks(data):
         if name == b"fmt ":
             fields = data.peek(start, min(length, 26))
@@ -59,8 +60,10 @@ def wav_layout(data: ByteRange) -> WavLayout | None:
 
 
 def decode_odd_width(wav: WavLayout, limits: Limits, _: Warn) -> Iterator[Chunk]:
+    """Decode integer samples of 5 to 7 bytes, by keeping the highest 4 bytes of each."""
     width = wav.odd_width or 0
-    frame_bytes, file = width * wav.channels, wav.samples.part()
+    frame_bytes = width * wav.channels
+    file = wav.samples.part()
     length = chunk_length(CHUNK_SECONDS, wav.rate, wav.channels, limits)
     while frames := len(data := file.read(length * frame_bytes)) // frame_bytes:
         samples = np.frombuffer(data, np.uint8, frames * frame_bytes).reshape(-1, width)
@@ -69,6 +72,7 @@ def decode_odd_width(wav: WavLayout, limits: Limits, _: Warn) -> Iterator[Chunk]
 
 
 def _chunks(data: ByteRange) -> Iterator[tuple[bytes, int, int]]:
+    """Yield each RIFF chunk's name, and the offset and declared length of its content."""
     position = 12
     for _ in range(_MAX_CHUNKS):
         if len(header := data.peek(position, 8)) < 8:
@@ -99,6 +103,7 @@ def _layout(data: ByteRange, fields: bytes, start: int, length: int) -> WavLayou
 
 
 def _metadata_at(data: ByteRange, position: int) -> bool:
+    """Return whether a tag, another chunk or the file's end is at `position`, rather than audio."""
     header = data.peek(position, 8)
     if len(header) < 8 or header.startswith(TAG_MARKS):
         return True

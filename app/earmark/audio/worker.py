@@ -1,6 +1,7 @@
-"""A decoder process. It runs one job at a time for its parent, until the parent goes away.
+"""The program of a decoder process, which runs one job at a time until its parent goes away.
 
-A job's audio comes as bytes or a descriptor. Its results are followed by None, an error or a bug.
+A job's audio comes as bytes or as a file descriptor. Its results are followed by None for success,
+an `EarmarkError` or a `Bug`.
 """
 
 import gc
@@ -26,15 +27,16 @@ from earmark.audio.tags import probe
 from earmark.errors import EarmarkError, UnreadableAudioError
 from earmark.support.host import keep_freed_memory
 
-# Twenty times what decoding needs. A small file can claim a huge frame or index.
+# This is twenty times what decoding needs. A small file can claim a huge frame or index.
 _MAX_MEMORY_BYTES = 2 << 30
 
 
 class _SharedFile(io.RawIOBase):
-    """Reads without moving the file position, which the descriptor shares with the parent."""
+    """A file that is read without moving its descriptor's position, which the parent shares."""
 
     def __init__(self, descriptor: int) -> None:
-        self._descriptor, self._position = descriptor, 0
+        self._descriptor = descriptor
+        self._position = 0
 
     def seek(self, position: int, _: int = os.SEEK_SET) -> int:
         self._position = position
@@ -85,18 +87,18 @@ def _run(parent: Connection, request: tuple[Any, ...]) -> EarmarkError | Bug | N
 
 @cache
 def _rehearse() -> None:
-    """Decoders build tables on first use, which each copy would otherwise build for itself."""
-    silence = (b"\xff\xfb\x90\0" + bytes(413)) * 100  # As MP3.
+    """Decode a little audio, so that forked copies inherit the tables built on first use."""
+    silence = (b"\xff\xfb\x90\0" + bytes(413)) * 100  # 100 MP3 frames.
     for _ in to_mono(live_chunks(io.BytesIO(silence), Limits(), print), 16_000):
         pass
 
 
 def _fork(parent: Connection) -> None:
-    """The copy shares this process's memory, and serves the connection that it is sent."""
+    """Fork a copy that shares this process's memory, to serve the connection that is sent next."""
     with Connection(recv_handle(parent)) as own:
         signal.signal(signal.SIGCHLD, signal.SIG_IGN)
         _rehearse()
-        gc.freeze()  # Or the copy's collector would write to every page.
+        gc.freeze()  # Otherwise the copy's garbage collector would write to every page.
         if not os.fork():
             try:
                 parent.close()

@@ -1,4 +1,4 @@
-"""Turning audio into a stored song."""
+"""Turns an audio file into a stored song."""
 
 from collections.abc import Mapping
 from pathlib import PurePosixPath
@@ -14,10 +14,14 @@ from earmark.support.text import readable
 
 
 class Adder:
-    """It decodes a file only when the database has not refused it, and does not hold it already."""
+    """Adds songs to one collection, and replaces their audio.
+
+    A file is decoded only if the database neither refuses it nor holds it already.
+    """
 
     def __init__(self, runtime: Runtime, collection_id: int) -> None:
-        self._runtime, self._songs = runtime, runtime.songs(collection_id)
+        self._runtime = runtime
+        self._songs = runtime.songs(collection_id)
 
     def details(self, fields: Mapping[str, Any]) -> SongDetails:
         settings = self._runtime.settings
@@ -28,7 +32,9 @@ class Adder:
     def get_or_add(
         self, audio: AudioSource, filename: str | None, track: int | None, fields: SongFields
     ) -> tuple[Song, bool]:
-        given, track = self.details(fields), AudioOptions.of(audio_track=track).audio_track
+        """Return the song for a file, adding it unless it is stored, and whether it was added."""
+        given = self.details(fields)
+        track = AudioOptions.of(audio_track=track).audio_track
         with open_source(audio) as data:
             sha256 = identity_of(data, track)
             if stored := self._songs.already_stored(sha256, given.external_id):
@@ -56,14 +62,14 @@ class Adder:
 
 class Tags(NamedTuple):
     names: dict[str, str]
-    """Title, artist and album."""
+    """The title, artist and album, as far as they are known."""
     others: dict[str, str]
     is_clear: bool
-    """Whether their code page was."""
+    """Whether it was clear which code page the tags are in."""
 
 
 def tags_of(probe: Probe, name: str | None, encoding: str | None = None) -> Tags:
-    """With the file's name for a missing title."""
+    """Return a file's tags as readable text, with its `name` standing in for a missing title."""
     tags, is_clear = readable(probe.tags, encoding)
     found = readable({"title": name or ""}, encoding)[0] | tags
     found = {field: text[:MAX_TEXT_LENGTH] for field, text in found.items()}
@@ -75,5 +81,8 @@ def with_defaults(given: SongDetails, tags: dict[str, str]) -> SongDetails:
 
 
 def identity_of(data: ByteRange, track: int | None) -> str:
-    """Each track of a file may be a song of its own."""
+    """Return the file's SHA-256, followed by the number of the sound track if one was chosen.
+
+    Each track of a file may be a song of its own.
+    """
     return f"{data.sha256()}#{track}" if track else data.sha256()

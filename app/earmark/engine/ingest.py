@@ -1,4 +1,4 @@
-"""A file to what the catalogue keeps of it."""
+"""Decodes and fingerprints a file, giving what the catalogue stores of a song."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -14,7 +14,7 @@ from earmark.store.packing import count_hashes, pack
 from earmark.store.songs import SongAudio
 from earmark.support.intervals import Interval
 
-# With less than this, not even the song itself is told from chance.
+# With less audio or fewer hashes than this, not even the song itself is told from chance.
 MIN_SONG_SECONDS = 0.75
 _MIN_HASHES = 12
 
@@ -27,7 +27,8 @@ class Reading(NamedTuple):
 def read_song(
     resources: Resources, data: ByteRange, sha256: str, max_hours: float, track: int | None
 ) -> Reading:
-    decoders, parameters = resources.decoders, resources.parameters
+    decoders = resources.decoders
+    parameters = resources.parameters
     with decoders.recording(data, parameters.sample_rate, max_hours, track) as recording:
         audio = fingerprint_song(recording, sha256, parameters)
     return Reading(audio, decoders.probe(data))
@@ -39,8 +40,13 @@ def read_stretches(
     track: int | None,
     stretches: Mapping[str, Interval[float]],
 ) -> dict[str, SongAudio | UnfindableSongError]:
-    """A song for each start and end, by the digest that it is to have. The file is decoded once."""
-    parameters, hours = resources.parameters, resources.settings.max_song_hours
+    """Fingerprint several stretches of a file as songs, decoding the file only once.
+
+    `stretches` maps the digest that each song is to have to its start and end in seconds, in order
+    of time. The result has the same keys, with an error for a stretch that could never be found.
+    """
+    parameters = resources.parameters
+    hours = resources.settings.max_song_hours
     found: dict[str, SongAudio | UnfindableSongError] = {}
     with resources.decoders.recording(data, parameters.sample_rate, hours, track) as recording:
         parts = Parts(recording, parameters.sample_rate)

@@ -1,4 +1,4 @@
-"""What a catalogue asks of whoever does its heavy work."""
+"""The interface of an engine, which does a catalogue's heavy work here or on a cluster."""
 
 from typing import Protocol
 
@@ -11,18 +11,19 @@ class Engine(Protocol):
     def read_song(self, data: ByteRange, sha256: str, track: int | None) -> Reading:
         """Decode and fingerprint a file."""
 
-    def parallel_adds(self) -> int: ...
+    def parallel_adds(self) -> int:
+        """Return how many songs are worth adding at the same time."""
 
     def catch_up(self, collection_id: int) -> Searchable:
-        """Returns the index, with every change that was acknowledged before this call."""
+        """Return the index, with every change that was acknowledged before this call."""
 
     def notify(self, collection_id: int) -> None:
-        """Say that the collection has changed."""
+        """Tell the engine that the collection has changed."""
 
     def forget_deleted(self) -> None:
         """Delete the indexes of deleted collections now. Other machines do so within a minute."""
 
     def check(self, collection_id: int, *, repair: bool) -> list[str]:
-        """The faults of the index files, which are mended if `repair` is set."""
+        """Return a description of each fault in the index files, and mend them if `repair`."""
 
     def close(self) -> None: ...

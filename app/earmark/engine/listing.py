@@ -1,4 +1,4 @@
-"""Listing songs. It needs nothing that hears audio, and is quick to start without it."""
+"""Lists songs without importing any audio code, so that the command starts quickly."""
 
 from contextlib import closing
 
@@ -13,7 +13,7 @@ from earmark.store.songs import SongStore
 
 
 def all_songs(collection: str | None, q: str) -> list[Song]:
-    """Those with the words, in the database that the environment names."""
+    """Return a collection's songs that match the words `q`, from the environment's database."""
     settings = load_settings()
     name = DEFAULT_COLLECTION if collection is None else checked_name(collection)
     with closing(Database(settings)) as database:

@@ -1,4 +1,4 @@
-"""A catalogue's heavy work, done on this machine."""
+"""The engine that fingerprints songs and holds the index on this machine."""
 
 from earmark.audio.source import ByteRange
 from earmark.engine.ingest import Reading, read_song
@@ -9,7 +9,8 @@ from earmark.matching.vote import LocalSearch, Searchable
 
 class LocalEngine:
     def __init__(self, resources: Resources) -> None:
-        self._resources, frame_seconds = resources, resources.parameters.frame_seconds
+        self._resources = resources
+        frame_seconds = resources.parameters.frame_seconds
         self.indexes = IndexCache(resources.database, resources.index_folder, frame_seconds)
 
     def read_song(self, data: ByteRange, sha256: str, track: int | None) -> Reading:

@@ -1,4 +1,4 @@
-"""Answers about audio: searches of the index, turned into records with their songs."""
+"""Recognises songs in clips, recordings and streams, and turns the findings into API records."""
 
 import math
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
@@ -53,18 +53,28 @@ class StreamUpdate(NamedTuple):
 
 
 class Recognizer:
-    """Songs are read after each search, so one that was removed meanwhile drops out."""
+    """Identifies, scans and listens to audio against one collection.
+
+    Songs are read from the database after each search, so one that was removed meanwhile drops out.
+    """
 
     def __init__(
         self, parameters: Parameters, songs: SongStore, catch_up: Callable[[], Searchable]
     ) -> None:
-        self._parameters, self._songs, self._catch_up = parameters, songs, catch_up
+        self._parameters = parameters
+        self._songs = songs
+        self._catch_up = catch_up
 
     def identify(self, recording: Recording, options: SearchOptions, cores: int) -> Identification:
-        clip, index = Clip.read(recording, self._parameters), self._catch_up()
+        clip = Clip.read(recording, self._parameters)
+        index = self._catch_up()
         findings = search(clip, index, options, cores)
         songs = self._songs.get_many([found.song_id for found in findings]) if findings else {}
-        matches = [self._judged(f, songs[f.song_id], clip) for f in findings if f.song_id in songs]
+        matches = [
+            self._judged(found, songs[found.song_id], clip)
+            for found in findings
+            if found.song_id in songs
+        ]
         if recording.duration_seconds > CLIP.max_seconds:
             recording.warnings.append(
                 f"Only the first {CLIP.max_seconds} s were searched. Scan it."
@@ -78,8 +88,9 @@ class Recognizer:
         )
 
     def explain(self, recording: Recording, song_id: int | None) -> Explanation:
-        """The hashes that a clip shares with that song, or with the one that comes nearest."""
-        clip, index = Clip.read(recording, self._parameters), self._catch_up()
+        """Return the hashes that a clip shares with a song, by default the nearest to matching."""
+        clip = Clip.read(recording, self._parameters)
+        index = self._catch_up()
         sure = search(clip, index, SearchOptions())
         if song_id is None:
             nearest = sure or search(clip, index, SearchOptions(min_confidence=0))
@@ -88,7 +99,9 @@ class Recognizer:
         if song_id is None:
             return Explanation(None, None, NO_HITS, seconds)
         song = self._songs.get(song_id)
-        match = next((self._judged(f, song, clip) for f in sure if f.song_id == song_id), None)
+        match = next(
+            (self._judged(found, song, clip) for found in sure if found.song_id == song_id), None
+        )
         speed = (match.tempo_ratio, match.pitch_ratio) if match else (1, 1)
         hits = shared_hashes(clip, self._songs.hashes(song_id), *speed)
         return Explanation(song, match, hits, seconds)
@@ -101,8 +114,13 @@ class Recognizer:
         cores: int,
         outdone: list[Segment],
     ) -> Generator[ScanEvent]:
-        """`blocks` are the recording's. What another song explains better is put in `outdone`."""
-        scanner, segments = Scanner(PLAYS.scan_gap_seconds, options.min_confidence), list[Segment]()
+        """Yield a scan's events: progress, each segment as it ends, and last the whole result.
+
+        `blocks` are the samples of `recording`. A segment that another song explains better is
+        appended to `outdone` instead.
+        """
+        scanner = Scanner(PLAYS.scan_gap_seconds, options.min_confidence)
+        segments = list[Segment]()
 
         def found(events: Iterable[Event]) -> Iterator[SegmentEvent]:
             for kind, play, rivals in (event for event in events if event.kind != "begun"):
@@ -128,6 +146,7 @@ class Recognizer:
         yield ScanDoneEvent(**dict(scan))
 
     def listen(self, blocks: Iterable[Floats], options: ScanOptions) -> Generator[ListenEvent]:
+        """Yield an event whenever a song begins, ends or is withdrawn in a live stream."""
         scanner = Scanner(PLAYS.live_gap_seconds, options.min_confidence)
 
         def events() -> Iterator[Event]:
@@ -138,10 +157,10 @@ class Recognizer:
             for window in _until_it_fails(windows, failures):
                 yield from scanner.feed(window)
             yield from scanner.finish()
-            if failures:  # Only now, so that what was playing has ended.
+            if failures:  # This is raised last, so that what was playing gets its end event.
                 raise failures[0]
 
-        # Held from match to end, so that a song which is removed as it plays still ends.
+        # Songs are held from match to end, so that one which is removed as it plays still ends.
         playing: dict[int, Song] = {}
         for kind, play, rivals in events():
             now = self._parameters.seconds(scanner.frames)
@@ -161,9 +180,14 @@ class Recognizer:
         turn: Callable[[], AbstractContextManager[object]] = nullcontext,
         is_behind: Callable[[], bool] = lambda: False,
     ) -> Iterator[StreamUpdate]:
-        """Like `listen`, at a monitor's pace, and with a scan's patience for talk."""
+        """Yield what is playing and what has ended after each window of a monitored stream.
+
+        Unlike `listen`, this searches at a monitor's pace, and lets a play outlast as long a gap,
+        such as talk, as a scan does.
+        """
         options = ScanOptions()
-        scanner, songs = Scanner(PLAYS.scan_gap_seconds, options.min_confidence), dict[int, Song]()
+        scanner = Scanner(PLAYS.scan_gap_seconds, options.min_confidence)
+        songs = dict[int, Song]()
 
         def update(events: Iterable[Event], *, is_last: bool) -> StreamUpdate:
             ended: dict[str, list[Segment]] = {"over": [], "withdrawn": []}
@@ -187,6 +211,7 @@ class Recognizer:
         return WindowSearch(self._parameters, self._catch_up, options)
 
     def _judged(self, finding: Finding, song: Song, clip: Clip) -> Match:
+        """Return a finding as a match that also says whether the clip is an exact copy."""
         differences = differences_in_clip(
             clip, finding.alignment._replace(offset=finding.check.offset)
         )
@@ -209,9 +234,11 @@ class Recognizer:
     def _segment(
         self, play: TrackedPlay, song: Song, limit: float, rivals: Sequence[int]
     ) -> Segment:
-        seconds, length = self._parameters.seconds, song.duration_seconds
+        """Return a play as a segment, which ends at most `limit` seconds into the recording."""
+        seconds = self._parameters.seconds
+        length = song.duration_seconds
         frame_seconds = self._parameters.frame_seconds
-        edges = sorted(x / frame_seconds for x in (EDGE_SECONDS, length - EDGE_SECONDS))
+        edges = sorted(edge / frame_seconds for edge in (EDGE_SECONDS, length - EDGE_SECONDS))
         differences = song_ranges(
             Interval(seconds(start, length), seconds(stop, length))
             for start, stop in play.differences(edges)
@@ -245,6 +272,7 @@ def _why_no_match(recording: Recording, clip: Clip, index: Searchable) -> Reason
 
 
 def _until_it_fails(items: Iterable[Item], failures: list[EarmarkError]) -> Iterator[Item]:
+    """Yield `items` until they raise an `EarmarkError`, which is appended to `failures`."""
     try:
         yield from items
     except EarmarkError as error:

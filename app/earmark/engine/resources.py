@@ -1,4 +1,4 @@
-"""What every process needs, be it a server, a command or a cluster's worker."""
+"""Opens the resources that every process needs, be it a server, a command or a cluster's worker."""
 
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import contextmanager
@@ -43,7 +43,8 @@ class Resources:
     def __init__(self, settings: Settings) -> None:
         refuse_windows()
         find_writable_folders(data_dir := settings.data_folder)
-        self.settings, self.database = settings, Database(settings)
+        self.settings = settings
+        self.database = Database(settings)
         try:
             self.uid, self.parameters = prepare(self.database, settings.preset)
         except BaseException:
@@ -56,8 +57,13 @@ class Resources:
     def recording(
         self, audio: AudioSource, track: int | None, rate: int = 0, hours: float = 0
     ) -> Iterator[Recording]:
-        """At the fingerprint's rate and within a song's limit of length, unless told otherwise."""
-        rate, hours = rate or self.parameters.sample_rate, hours or self.settings.max_song_hours
+        """Open audio for decoding to mono samples.
+
+        By default, `rate` is the fingerprint's sample rate, and `hours` is the limit on a song's
+        length.
+        """
+        rate = rate or self.parameters.sample_rate
+        hours = hours or self.settings.max_song_hours
         with (
             open_source(audio) as data,
             self.decoders.recording(data, rate, hours, track) as recording,
@@ -66,8 +72,9 @@ class Resources:
 
     @contextmanager
     def clip(self, audio: AudioSource, track: int | None) -> Iterator[Recording]:
-        """Like `recording`, and quicker for a short WAV file."""
-        rate, hours = self.parameters.sample_rate, self.settings.max_song_hours
+        """Open audio as `recording` does, but read a short WAV file here, which is quicker."""
+        rate = self.parameters.sample_rate
+        hours = self.settings.max_song_hours
         with open_source(audio) as data:
             if track is None and (block := read_plain(data, rate, self.decoders.limits)):
                 yield Recording([block], hours)

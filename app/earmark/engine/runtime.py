@@ -1,4 +1,4 @@
-"""What all handles on one database share."""
+"""The runtime: the resources and the engine that all handles on one database share."""
 
 from importlib.util import find_spec
 

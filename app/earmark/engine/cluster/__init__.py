@@ -1,4 +1,4 @@
-"""The same ingest and index code, run on the workers of a Dask cluster.
+"""Runs the ordinary ingest and index code on the workers of a Dask cluster.
 
-It has no rules of its own for searching, so its answers are a single machine's.
+The package has no search rules of its own, so its answers are those of a single machine.
 """

@@ -1,4 +1,4 @@
-"""Calling a cluster's workers from ordinary threads, and trying again when one is lost."""
+"""Calls a cluster's workers from ordinary threads, and tries again when one is lost."""
 
 import asyncio
 import logging
@@ -24,9 +24,16 @@ logger = logging.getLogger(__name__)
 
 Result = TypeVar("Result")
 
-_SEARCH_ATTEMPTS, _TASK_ATTEMPTS = 25, 3
-# For a song in a worker's queue, for the first look at the cluster, and for hanging up.
-_TASK_SECONDS, _FIRST_LOOK_SECONDS, _CLOSE_SECONDS = 900, 60, 15
+# Attempts at a call to every shard, before the search fails.
+_SEARCH_ATTEMPTS = 25
+# Attempts at a task, before the caller is told that no worker could run it.
+_TASK_ATTEMPTS = 3
+# The longest wait for a song's task, which may first stand in a worker's queue.
+_TASK_SECONDS = 900
+# The longest wait for the first survey of the cluster.
+_FIRST_LOOK_SECONDS = 60
+# The longest wait for the connection to close.
+_CLOSE_SECONDS = 15
 
 
 class _FailedError(Exception):
@@ -34,7 +41,10 @@ class _FailedError(Exception):
 
 
 class ClusterConnection:
-    """Dask's client runs on an event loop of its own, where any call can be given up."""
+    """A blocking interface to a Dask cluster.
+
+    Dask's client runs on an event loop of its own, where any call can be cancelled.
+    """
 
     def __init__(
         self, address: str, identity: ClusterIdentity, copies: int, wait_seconds: float
@@ -56,11 +66,14 @@ class ClusterConnection:
     def on_every_shard(
         self, function: Callable[..., Result], *arguments: object, seconds: float | None = None
     ) -> list[Result]:
-        """The results of workers that together hold each shard once: all of them, or an error."""
+        """Call `function` on workers that together hold each shard once.
+
+        Return all their results, or raise an error.
+        """
         return self._run(self._on_every_shard(function, arguments), seconds or self._wait_seconds)
 
     def on_any_worker(self, function: Callable[..., Result], *arguments: object) -> Result | None:
-        """The result of a Dask task, or None if no worker could run it."""
+        """Run a Dask task and return its result, or None if no worker could run it."""
         with suppress(ClusterUnavailableError):
             return self._run(self._on_any_worker(function, arguments), _TASK_SECONDS)
         return None
@@ -109,7 +122,8 @@ class ClusterConnection:
         self, function: Callable[..., Result], arguments: tuple[object, ...]
     ) -> list[Result]:
         async def fan_out(cluster: Topology) -> list[Result]:
-            call, routes = partial(self._survey.call, cluster.client), cluster.routes.items()
+            call = partial(self._survey.call, cluster.client)
+            routes = cluster.routes.items()
             calls = (call(name, function, shards, *arguments) for name, shards in routes)
             return await asyncio.gather(*calls)
 
@@ -144,7 +158,10 @@ class ClusterConnection:
         return None
 
     async def _attempt(self, cluster: Topology, work: Awaitable[Result]) -> Result:
-        """It is given up if a worker goes meanwhile, as Dask would wait long for that one."""
+        """Await `work`, and raise `_FailedError` if it fails in a way that is worth a retry.
+
+        The work is cancelled if a worker is lost meanwhile, as Dask would wait long for that one.
+        """
 
         def has_lost_one(now: Topology) -> bool:
             return now.client is not cluster.client or bool(cluster.threads.keys() - now.threads)

@@ -1,4 +1,4 @@
-"""A catalogue's heavy work, done by a cluster. This process holds no index."""
+"""The engine that has a Dask cluster fingerprint songs and search. This process holds no index."""
 
 import logging
 import threading
@@ -30,7 +30,8 @@ warnings.filterwarnings("ignore", "Sending large graph", module="distributed")
 
 class ClusterEngine:
     def __init__(self, resources: Resources, address: str) -> None:
-        self._resources, self._address = resources, address
+        self._resources = resources
+        self._address = address
         self._linking = threading.Lock()
         self._open_link: ClusterConnection | None = None
         self._search_at = lru_cache(_KEPT_SEARCHES)(self._new_search)
@@ -38,7 +39,7 @@ class ClusterEngine:
         self._warned = False
 
     def read_song(self, data: ByteRange, sha256: str, track: int | None) -> Reading:
-        """On a worker if one can, and otherwise here."""
+        """Decode and fingerprint a file on a worker if one can, and otherwise in this process."""
         hours = self._resources.settings.max_song_hours
         if data.size <= _MAX_SENT_BYTES:
             result = self._link.on_any_worker(
@@ -56,7 +57,7 @@ class ClusterEngine:
             return read_song(self._resources, data, sha256, hours, track)
 
     def parallel_adds(self) -> int:
-        """Two for each thread, so that the next file is there when one is done."""
+        """Return two adds for each worker thread, so that a thread's next file is already there."""
         on_workers = min(2 * self._link.thread_count(), _MAX_PARALLEL_ADDS)
         return on_workers or self._resources.settings.cores
 
@@ -66,10 +67,10 @@ class ClusterEngine:
         return self._search_at(collection_id, head)
 
     def notify(self, collection_id: int) -> None:
-        """The shards follow the change log by themselves."""
+        """Do nothing, as the shards follow the change log by themselves."""
 
     def forget_deleted(self) -> None:
-        """The workers do so by themselves."""
+        """Do nothing, as the workers delete the indexes of deleted collections by themselves."""
 
     def check(self, collection_id: int, *, repair: bool) -> list[str]:
         found = self._link.on_every_shard(
@@ -89,7 +90,7 @@ class ClusterEngine:
 
     @property
     def _link(self) -> ClusterConnection:
-        """Made on first use, as listing or exporting songs needs no cluster."""
+        """The connection. It is made on first use, as listing or exporting needs no cluster."""
         with self._linking:
             if self._open_link is None:
                 settings = self._resources.settings

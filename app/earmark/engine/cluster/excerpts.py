@@ -1,4 +1,4 @@
-"""A candidate's song, as it travels from a shard: only the peaks that lie near the clip."""
+"""Cuts a candidate's song down to the peaks near the clip, to be sent back from a shard."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from earmark.index.segment import SongPeaks
 from earmark.matching.alignment import IndexedSong
 from earmark.matching.vote import Candidate
 
-# 3 s: more than a hash is long, and than fitting offset and tempo moves an alignment.
+# 3 s: longer than a hash, and further than fitting the offset and tempo moves an alignment.
 _MARGIN_FRAMES = 96
 
 
@@ -22,11 +22,15 @@ class SongExcerpt:
     packed: bytes
     """The peaks' frames from the start of `covered`, their bins and their pairings, in 16 bits."""
     whole: Callable[[int], IndexedSong | None] | None = None
-    """Reads a song from the database, for peaks beyond those. The receiver sets it."""
+    """Reads a song from the database, for peaks outside `covered`. The receiver sets it."""
 
     @classmethod
     def into(cls, candidate: Candidate, start: float, frames: int) -> Candidate:
-        """The same candidate, with an excerpt: so many `frames`, from the clip's frame `start`."""
+        """Return the candidate with an excerpt in place of its song.
+
+        The excerpt covers `frames` frames of the song and a margin, from where the clip's frame
+        `start` falls in it.
+        """
         song, offset, tempo, _ = candidate.alignment
         first = floor(offset + start * tempo)
         covered = range(first - _MARGIN_FRAMES, first + frames + _MARGIN_FRAMES)

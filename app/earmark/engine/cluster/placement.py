@@ -1,7 +1,7 @@
-"""Which worker holds which shard.
+"""Decides which worker holds which shard.
 
-It is worked out from what the workers report and nothing else, so any number of servers agree on
-it without talking, and one that restarts has lost nothing.
+The placement follows from what the workers report and nothing else, so any number of servers agree
+on it without talking, and one that restarts has lost nothing.
 """
 
 from collections import Counter
@@ -9,12 +9,14 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 Shares = dict[str, frozenset[int]]
-"""Shards, by a worker's address."""
+"""Sets of shard numbers, keyed by a worker's address."""
 
 
 class Status(NamedTuple):
+    """What a worker reports about its shards."""
+
     held: frozenset[int] = frozenset()
-    """The shards that it has, or is building."""
+    """The shards that the worker has, or is building."""
     ready: frozenset[int] = frozenset()
     on_disk: frozenset[int] = frozenset()
     fault: str | None = None
@@ -23,15 +25,16 @@ class Status(NamedTuple):
 
 class Placement(NamedTuple):
     routes: Shares
-    """Who answers for each shard now. One that nobody has ready is missing."""
+    """The shards that each worker answers for. A shard that nobody has ready is left out."""
     holdings: Shares
-    """What each is to hold: its share, and what it has ready until its successor has."""
+    """The shards that each worker is to hold: its share, and any not yet ready at a new owner."""
 
 
 def place(workers: Mapping[str, Status], total: int, copies: int = 1) -> Placement:
     healthy = {name: status for name, status in workers.items() if not status.fault}
     owners = _owners(healthy or workers, total, copies)
-    holdings, able = {name: set[int]() for name in workers}, dict[int, list[str]]()
+    holdings = {name: set[int]() for name in workers}
+    able = dict[int, list[str]]()
     for shard, own in sorted(owners.items()):
         others = [name for name in sorted(workers) if name not in own]
         ready = [name for name in (*own, *others) if shard in workers[name].ready][:copies]
@@ -43,21 +46,29 @@ def place(workers: Mapping[str, Status], total: int, copies: int = 1) -> Placeme
 
 
 def _routes(able: Mapping[int, list[str]]) -> Shares:
-    """A search waits for the busiest worker, so shards move while that evens the load."""
+    """Choose one of the `able` workers to answer for each shard.
+
+    A search waits for the busiest worker, so shards are moved for as long as that evens the load.
+    """
     chosen = {shard: names[0] for shard, names in able.items()}
-    loads, has_moved = Counter(chosen.values()), True
+    loads = Counter(chosen.values())
+    has_moved = True
     while has_moved:
         has_moved = False
         for shard, name in chosen.items():
             idlest = min(able[shard], key=loads.__getitem__)
             if loads[idlest] + 1 < loads[name]:
-                chosen[shard], has_moved = idlest, True
+                chosen[shard] = idlest
+                has_moved = True
                 loads.update({idlest: 1, name: -1})
-    return {name: frozenset(x for x in chosen if chosen[x] == name) for name in loads}
+    return {name: frozenset(shard for shard in chosen if chosen[shard] == name) for name in loads}
 
 
 def _owners(workers: Mapping[str, Status], total: int, copies: int) -> dict[int, list[str]]:
-    """Even shares, with as few shards moved as can be. No worker has a shard twice."""
+    """Return each shard's owners, in even shares and with as few shards moved as can be.
+
+    No worker owns a shard twice.
+    """
     copies = min(copies, len(workers))
     fewest_first = sorted(workers, key=lambda name: (len(workers[name].held), name))
     room = {name: (total * copies + rank) // len(workers) for rank, name in enumerate(fewest_first)}
@@ -73,8 +84,8 @@ def _owners(workers: Mapping[str, Status], total: int, copies: int) -> dict[int,
         dict.fromkeys(workers, frozenset(owners)),
     ):
         for name in fewest_first:
-            free = (x for x in wishes[name] & owners.keys() if may_take(name, x))
-            for shard in sorted(free, key=lambda x: (len(owners[x]), x))[: room[name]]:
+            free = (shard for shard in wishes[name] & owners.keys() if may_take(name, shard))
+            for shard in sorted(free, key=lambda shard: (len(owners[shard]), shard))[: room[name]]:
                 owners[shard].append(name)
                 room[name] -= 1
     # The only worker with room left may have that shard already.

@@ -1,4 +1,4 @@
-"""Voting over shards, with the very result that one index gives."""
+"""Votes over a cluster's shards, with exactly the result that one index gives."""
 
 from collections.abc import Iterable
 from functools import lru_cache, partial
@@ -22,7 +22,8 @@ _KEPT_SONGS = 32
 
 class ClusterSearch:
     def __init__(self, link: ClusterConnection, songs: SongStore, head: Stamp) -> None:
-        self._link, self._at = link, worker.CollectionState(songs.collection_id, head)
+        self._link = link
+        self._at = worker.CollectionState(songs.collection_id, head)
         self._whole = lru_cache(_KEPT_SONGS)(partial(_whole_song, songs))
         self.frames = sum(link.on_every_shard(worker.measure, self._at))
 
@@ -35,7 +36,11 @@ class ClusterSearch:
         without: int | None = None,
         min_votes: int = VOTE.fewest_votes,
     ) -> list[Candidate]:
-        """In two rounds, since a hash's cost is the sum of its postings in all shards."""
+        """Return the best `count` candidates of all shards.
+
+        This takes two rounds, one to price the hashes and one to vote, because a hash's cost is the
+        sum of its postings in all shards.
+        """
         queries = list(queries)
         hashes = [(batch.keys, batch.key_counts) for batch in queries]
         shares = zip(*self._link.on_every_shard(worker.price, self._at, hashes), strict=True)

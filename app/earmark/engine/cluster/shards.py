@@ -1,4 +1,4 @@
-"""The shards that one worker holds. Each has an ordinary index for each collection."""
+"""Builds and holds one worker's shards, each with an ordinary index for every collection."""
 
 import threading
 import time
@@ -19,20 +19,22 @@ from earmark.store.changes import ChangeLog, Shard, Stamp
 from earmark.store.collections import CollectionStore
 from earmark.store.tables import DEFAULT_COLLECTION_ID
 
-# Each takes about 200 MB.
+# Each build of a shard takes about 200 MB of memory.
 _BUILDS_AT_ONCE = 2
 # After a failed build, a worker is passed over for this long.
 _FAULT_SECONDS = 60
+# The least time between two checks for collections that have grown.
 _WARMING_SECONDS = 10
-# A search takes in this many changes itself. More are left to a builder, and waited for briefly,
-# or one large collection would hold every thread that searches.
-_QUICK_CHANGES, _PATIENCE_SECONDS = 200, 0.5
+# A search takes in up to this many changes itself. More are left to a builder thread.
+_QUICK_CHANGES = 200
+# A search waits only this long for the builder, or one large collection would hold every thread.
+_PATIENCE_SECONDS = 0.5
 
 
 class _HeldShard(NamedTuple):
     indexes: IndexCache
     revisions: dict[int, int]
-    """By collection, up to which it was last indexed unasked."""
+    """The revision up to which each collection was last indexed in the background, by its id."""
     built: Future[None]
 
     @property
@@ -45,21 +47,28 @@ class _HeldShard(NamedTuple):
 
 
 class Shards:
-    """One thread at a time may call `status` and `hold`, and any the rest."""
+    """The shards that one worker holds.
+
+    Only one thread at a time may call `status` and `hold`. Any thread may call the other methods.
+    """
 
     def __init__(self, resources: Resources, total: int) -> None:
-        self._resources, self._total = resources, total
+        self._resources = resources
+        self._total = total
         self._held: dict[int, _HeldShard] = {}
         self._builders = ThreadPoolExecutor(_BUILDS_AT_ONCE, "earmark-shards")
-        self._fault, self._fault_until = "", 0.0
+        self._fault = ""
+        self._fault_until = 0.0
         self._catching_up: WeakKeyDictionary[LiveIndex, Future[None]] = WeakKeyDictionary()
-        self._lock, self._warm_at = threading.Lock(), 0.0
+        self._lock = threading.Lock()
+        self._warm_at = 0.0
         self._warming: Future[None] | None = None
 
     def status(self) -> Status:
         held = self._held
         for fault in filter(None, (shard.fault for shard in held.values())):
-            self._fault, self._fault_until = str(fault), time.monotonic() + _FAULT_SECONDS
+            self._fault = str(fault)
+            self._fault_until = time.monotonic() + _FAULT_SECONDS
         if time.monotonic() > self._warm_at and (not self._warming or self._warming.done()):
             ready = [(shard.indexes, shard.revisions) for shard in held.values() if shard.ready]
             self._warm_at = time.monotonic() + _WARMING_SECONDS
@@ -67,15 +76,21 @@ class Shards:
         return Status(
             held=frozenset(held),
             ready=frozenset(number for number, shard in held.items() if shard.ready),
-            on_disk=frozenset(n for n in range(self._total) if self._folder(n).exists()),
+            on_disk=frozenset(
+                number for number in range(self._total) if self._folder(number).exists()
+            ),
             fault=self._fault if time.monotonic() < self._fault_until else None,
         )
 
     def hold(self, numbers: Collection[int]) -> None:
-        """Start to build those that are new or have failed, and let the others go."""
+        """Hold just these shards: start to build the new and the failed, and release the rest."""
         old = self._held
-        kept = {n: shard for n, shard in old.items() if n in numbers and not shard.fault}
-        self._held = kept | {n: self._open(n) for n in sorted(numbers) if n not in kept}
+        kept = {
+            number: shard for number, shard in old.items() if number in numbers and not shard.fault
+        }
+        self._held = kept | {
+            number: self._open(number) for number in sorted(numbers) if number not in kept
+        }
         for shard in (old[number] for number in old.keys() - kept.keys()):
             shard.built.cancel()
             self._builders.submit(_close, shard, self._warming)
@@ -106,7 +121,8 @@ class Shards:
             return job
 
     def _open(self, number: int) -> _HeldShard:
-        database, parameters = self._resources.database, self._resources.parameters
+        database = self._resources.database
+        parameters = self._resources.parameters
         shard = Shard(number, self._total)
         indexes = IndexCache(database, self._folder(number), parameters.frame_seconds, shard)
 
@@ -133,6 +149,9 @@ class Shards:
 
 
 def _close(shard: _HeldShard, warming: Future[None] | None) -> None:
-    """A build that has begun cannot be stopped, and would bring the index back to life."""
+    """Close a shard's indexes once its jobs have ended.
+
+    A build that has begun cannot be stopped, and would reopen an index that was closed under it.
+    """
     wait([job for job in (shard.built, warming) if job and not job.cancelled()])
     shard.indexes.close()

@@ -1,4 +1,7 @@
-"""Watching a cluster: who is there, and who holds what. It outlives workers and scheduler."""
+"""Tracks which workers a cluster has and which shards each holds.
+
+The survey carries on when workers or the scheduler are lost.
+"""
 
 import asyncio
 import logging
@@ -17,28 +20,33 @@ logger = logging.getLogger(__name__)
 
 Result = TypeVar("Result")
 
+# The time between two surveys.
 PAUSE_SECONDS = 2.0
+# The time between two surveys while the cluster cannot answer searches.
 HURRIED_PAUSE_SECONDS = 0.2
 _CONNECT_SECONDS = 3
 # A worker that takes longer to report is taken for lost. Its first report has to import Earmark.
 _REPORT_SECONDS = 8
+# The time that it can take to notice a worker which has gone silent.
 NOTICE_SECONDS = PAUSE_SECONDS + _REPORT_SECONDS
 
 
 class Topology(NamedTuple):
     client: Client
-    """None without a scheduler, when there are no workers either."""
+    """Dask's client. It is None if no scheduler can be reached, and there are no workers then."""
     threads: dict[str, int]
-    """Those of each sound worker."""
+    """The number of threads of each worker that has reported, by its address."""
     routes: Shares
-    """Empty unless every shard has one."""
+    """The shards that each worker answers for. It is empty unless every shard has a worker."""
 
 
 class Survey:
-    """It lives on one event loop."""
+    """The latest view of a cluster. All its methods must run on one event loop."""
 
     def __init__(self, address: str, identity: worker.ClusterIdentity, copies: int) -> None:
-        self._address, self._identity, self._copies = address, identity, copies
+        self._address = address
+        self._identity = identity
+        self._copies = copies
         self._client: Client | None = None
         self.topology = Topology(None, {}, {})
         self.trouble = "The cluster has not answered yet."
@@ -58,7 +66,10 @@ class Survey:
     async def call(
         self, client: Client, address: str, function: Callable[..., Result], *arguments: object
     ) -> Result:
-        """Through Dask's `run`, which is quicker than a task and does not queue behind them."""
+        """Call a function of `worker` on the worker at `address`, and return its result.
+
+        This uses Dask's `run`, which is quicker than a task and does not queue behind tasks.
+        """
         request = pickle.dumps((function, arguments))
         replies = await client.run(worker.answer, self._identity, request, workers=[address])
         if isinstance(result := pickle.loads(replies[address]), EarmarkError):
@@ -68,7 +79,9 @@ class Survey:
     def _publish(self, topology: Topology) -> None:
         if self.topology.routes and not topology.routes:
             logger.warning("%s", self.trouble)
-        self.topology, changed, self._changed = topology, self._changed, asyncio.Event()
+        self.topology = topology
+        changed = self._changed
+        self._changed = asyncio.Event()
         changed.set()
         self.begun.set()
 
@@ -107,7 +120,9 @@ class Survey:
         statuses = await asyncio.gather(*(ask(name, worker.report) for name in threads))
         sound = {name: status for name, status in zip(threads, statuses, strict=True) if status}
         routes, holdings = place(sound, total := self._identity.shards, self._copies)
-        stale = (name for name, x in sound.items() if x.held != holdings[name] or x.fault)
+        stale = (
+            name for name, status in sound.items() if status.held != holdings[name] or status.fault
+        )
         await asyncio.gather(*(ask(name, worker.hold, holdings[name]) for name in stale))
         missing = total - sum(map(len, routes.values()))
         if not sound:

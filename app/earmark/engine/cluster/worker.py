@@ -1,6 +1,6 @@
-"""What runs on a worker.
+"""The functions that run on a cluster's workers.
 
-It opens the catalogue from its own environment, so that no password crosses the cluster.
+A worker opens the catalogue from its own environment, so that no password crosses the cluster.
 """
 
 import asyncio
@@ -28,11 +28,12 @@ from earmark.support.arrays import Ints
 from earmark.support.host import keep_freed_memory
 
 _NO_BUDGET = 1 << 62
+# The shards of an identity that has asked for no report for this long are released.
 _FORGOTTEN_SECONDS = 120
 
 _OPENING = threading.Lock()
-# Not Dask's threads, where a search would queue behind songs that are being added. Upkeep has its
-# own, so that a worker which is busy searching is not taken for lost.
+# In Dask's own threads, a search would queue behind songs that are being added. Upkeep has a
+# separate thread, so that a worker which is busy searching is not taken for lost.
 _SEARCHES = ThreadPoolExecutor(load_settings().cores, "earmark-search")
 _UPKEEP = ThreadPoolExecutor(1, "earmark-upkeep")
 
@@ -46,7 +47,7 @@ class ClusterIdentity(NamedTuple):
 
 
 class CollectionState(NamedTuple):
-    """What a search must see, at least."""
+    """A collection, and the point in its change log that a search must see at least."""
 
     collection_id: int
     head: Stamp
@@ -56,7 +57,11 @@ _LAST_SEEN: dict[ClusterIdentity, float] = {}
 
 
 async def answer(identity: ClusterIdentity, request: bytes) -> bytes:
-    """Call one of the functions below. As bytes, so that the scheduler only passes them on."""
+    """Run the function that `request` names on this worker's shards, and return its result.
+
+    Both are pickled here, so that the scheduler only passes bytes on. An `EarmarkError` is returned
+    as the result.
+    """
     function, arguments = pickle.loads(request)
 
     def run() -> bytes:
@@ -82,6 +87,7 @@ def hold(shards: Shards, numbers: Collection[int]) -> Status:
 
 
 def measure(shards: Shards, numbers: Collection[int], at: CollectionState) -> int:
+    """Return the total length in frames of the songs in the given shards."""
     return _search(shards, numbers, at).frames
 
 
@@ -91,6 +97,7 @@ def price(
     at: CollectionState,
     hashes: Sequence[tuple[Ints, Ints]],
 ) -> list[Ints]:
+    """Return each hash's number of postings in the given shards, for each batch of hashes."""
     search = _search(shards, numbers, at)
     return [search.costs(keys, key_counts) for keys, key_counts in hashes]
 
@@ -104,7 +111,11 @@ def vote(
     without: int | None,
     min_votes: int,
 ) -> list[Candidate]:
-    """The queries hold only the hashes that the whole catalogue's budget affords."""
+    """Return the best `count` candidates in the given shards, with excerpts of their songs.
+
+    No budget applies, as the queries hold only the hashes that the whole catalogue's budget
+    affords.
+    """
     found = _search(shards, numbers, at).vote(
         queries, budget=_NO_BUDGET, count=count, without=without, min_votes=min_votes
     )
@@ -120,7 +131,10 @@ def check(shards: Shards, numbers: Collection[int], collection_id: int, repair: 
 def read(
     content: bytes, sha256: str, max_hours: float, track: int | None
 ) -> Reading | EarmarkError:
-    """A Dask task. A bad file is its result, or Dask would log the failure with the arguments."""
+    """Decode and fingerprint a file, as a Dask task.
+
+    A bad file's error is returned, because Dask would log a raised one with the task's arguments.
+    """
     try:
         with open_source(content) as data:
             return read_song(_resources(), data, sha256, max_hours, track)
@@ -150,9 +164,12 @@ def _is_news(record: logging.LogRecord) -> bool:
 
 
 def _forget_all_but(identity: ClusterIdentity) -> None:
-    """After a change in the number of shards, the old ones would be kept for good."""
+    """Note that `identity` is in use, and release the shards of those that have gone quiet.
+
+    After a change in the number of shards, the old ones would otherwise be kept for good.
+    """
     _LAST_SEEN[identity] = now = time.monotonic()
-    for other in [x for x, seen in _LAST_SEEN.items() if seen < now - _FORGOTTEN_SECONDS]:
+    for other in [known for known, seen in _LAST_SEEN.items() if seen < now - _FORGOTTEN_SECONDS]:
         _shards(other).hold(())
         del _LAST_SEEN[other]
 

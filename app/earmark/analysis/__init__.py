@@ -1,4 +1,4 @@
-"""Describing music: timbre, rhythm, tonality and notes, and pictures of them.
+"""Analyses music's timbre, rhythm, tonality and notes, and draws pictures of them.
 
 `summary`, `transcription` and `pictures` read a recording and choose what is computed. The other
 files are pure functions on mono samples at 11,025 Hz, and `plots` draws.

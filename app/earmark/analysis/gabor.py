@@ -1,4 +1,4 @@
-"""The ideal band-pass, and the Gabor transform."""
+"""Computes the Gabor transform, and applies an ideal band-pass filter."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -11,34 +11,35 @@ from numpy.lib.stride_tricks import sliding_window_view
 from earmark.analysis.frames import RATE, normalised
 from earmark.support.arrays import Floats
 
-# Over time in widths. The width of a bell is four standard deviations.
+# Each window is a function of time, in widths. The width of a bell is four standard deviations.
 WINDOWS: dict[str, Callable[[Floats], Floats]] = {
-    "gaussian": lambda x: np.exp(-8 * x**2),
-    "shannon": lambda x: (np.abs(x) <= 0.5).astype(np.float32),
-    "mexican_hat": lambda x: (1 - 16 * x**2) * np.exp(-8 * x**2),
+    "gaussian": lambda t: np.exp(-8 * t**2),
+    "shannon": lambda t: (np.abs(t) <= 0.5).astype(np.float32),
+    "mexican_hat": lambda t: (1 - 16 * t**2) * np.exp(-8 * t**2),
 }
-# In widths: beyond it, every window is below -80 dB.
+# Beyond this many widths from its centre, every window is below -80 dB.
 _REACH = 1.25
 _BATCH_SAMPLES = 1 << 20
 
 
 def band_pass(samples: Floats, low_hz: float, high_hz: float) -> Floats:
-    # A second of zeros, or the end would ring into the start.
+    # A second of zeros is appended, or the end would ring into the start.
     size = scipy.fft.next_fast_len(len(samples) + RATE, real=True)
-    spectrum, hz = scipy.fft.rfft(samples, size), scipy.fft.rfftfreq(size, 1 / RATE)
+    spectrum = scipy.fft.rfft(samples, size)
+    hz = scipy.fft.rfftfreq(size, 1 / RATE)
     spectrum[(hz < low_hz) | (hz > high_hz)] = 0
     return np.asarray(scipy.fft.irfft(spectrum, size)[: len(samples)])
 
 
 @dataclass(frozen=True)
 class Gabor:
-    """A transform of `length` samples, with a window around the centre of each slice."""
+    """A Gabor transform of `length` samples, with a window around the centre of each time slice."""
 
     length: int
     slices: int
     window: str
     width: float
-    """In slices."""
+    """The window's width, in slices."""
 
     @property
     def slice_seconds(self) -> float:
@@ -53,7 +54,7 @@ class Gabor:
         return np.asarray(scipy.fft.rfftfreq(self._size, 1 / RATE))
 
     def batches(self, samples: Floats) -> Iterator[Floats]:
-        """The magnitudes, as consecutive arrays of shape (some slices, frequencies)."""
+        """Yield the magnitudes, as consecutive arrays of shape (some slices, frequencies)."""
         offsets = np.arange(-self._reach, self._reach + 1, dtype=np.float32)
         window = WINDOWS[self.window](offsets / np.float32(self.width_seconds * RATE))
         frames = sliding_window_view(np.pad(samples, self._reach), len(window))
@@ -72,5 +73,5 @@ class Gabor:
 
 
 def for_picture(magnitudes: Floats) -> Floats:
-    """Each slice scaled to its maximum, as log(1 + value)."""
+    """Scale each row of (slices, frequencies) to a maximum of 1, and return log(1 + value)."""
     return np.log1p(normalised(magnitudes, magnitudes.max(axis=1, keepdims=True)))

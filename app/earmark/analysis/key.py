@@ -1,4 +1,4 @@
-"""The key: the one whose profile best fits how much each pitch class is played."""
+"""Estimates the musical key, by correlating the played pitch classes with each key's profile."""
 
 from typing import NamedTuple
 
@@ -24,26 +24,35 @@ _PUBLISHED = {
     ],
 }
 KEY_PROFILES = {
-    f"{tonic} {mode}": np.roll(np.mean([np.divide(x, np.std(x)) for x in profiles], axis=0), shift)
+    f"{tonic} {mode}": np.roll(
+        np.mean([np.divide(row, np.std(row)) for row in profiles], axis=0), shift
+    )
     for mode, profiles in _PUBLISHED.items()
     for shift, tonic in enumerate(PITCH_CLASSES)
 }
 
-_OCTAVES, _BINS_PER_OCTAVE = 7, 36
+# The constant-Q transform spans this many octaves from C1, with three bins to a semitone.
+_OCTAVES = 7
+_BINS_PER_OCTAVE = 36
 # Each bin's pitch within its octave, in semitones from A. The first is just below C.
 _SEMITONES = 3 + (np.arange(_BINS_PER_OCTAVE) - 1) / 3
 _LOWEST_HZ = note_to_hz("C1") * 2 ** (-1 / _BINS_PER_OCTAVE)
-# The lowest octave's filters need this much.
+# The lowest octave's filters need 4 s of audio.
 _MIN_SAMPLES = 4 * RATE
 # Drums and noise raise all the bins of half an octave. Notes stand above that.
 _BACKGROUND_BINS = 19
+# A bin's weight in a pitch class falls to zero at this distance from it.
 _REACH_SEMITONES = 2 / 3
 
-# A tone stands 13 dB above the median of the 170 Hz around it. Noise does so in one bin of 10^6.
-_TONE_RATIO, _TONE_BINS = 4.5, 31
+# 13 dB: how far a tone stands above the median around it. Noise does so in one bin of 10^6.
+_TONE_RATIO = 4.5
+# 170 Hz: the band over which that median is taken.
+_TONE_BINS = 31
+# Audio with less than this share of its power in tones has no key.
 _MIN_TONAL_SHARE = 0.02
+# At most this many frames, evenly spread, are examined for tones.
 _TONE_FRAMES = 48
-# A key takes at least a triad.
+# A key takes at least a triad, so the third strongest pitch class must have this share.
 _MIN_THIRD_SHARE = 0.03
 
 
@@ -52,10 +61,15 @@ class MusicalKey(NamedTuple):
     strength: float
     """The correlation of `shares` with the key's profile."""
     shares: Floats
-    """Of each pitch class, from A."""
+    """The share of each of the 12 pitch classes in what is played, starting from A."""
 
 
 def find_key(samples: Floats, spectrum: Floats, mean_chroma: Floats) -> MusicalKey:
+    """Return the best fitting key, which has no name if the audio has no tones or too few.
+
+    `spectrum` is the magnitudes of `samples`, of shape (bins, frames). `mean_chroma` has the shape
+    (12,).
+    """
     if np.sort(mean_chroma)[-3] < _MIN_THIRD_SHARE or not _has_tones(spectrum):
         return MusicalKey(None, 0.0, mean_chroma)
     shares = _played_shares(samples)
@@ -64,17 +78,21 @@ def find_key(samples: Floats, spectrum: Floats, mean_chroma: Floats) -> MusicalK
 
 
 def _has_tones(spectrum: Floats) -> bool:
-    """Whether there is more than noise, whose profile would fit some key too."""
+    """Return whether a (bins, frames) spectrum holds more than noise, which would fit a key too."""
     spectrum = spectrum[:, :: spectrum.shape[1] // _TONE_FRAMES + 1].astype(np.float64)
     around = median_filter(spectrum, (_TONE_BINS, 1), mode="nearest")
     # Rumble rises too steeply towards 0 Hz for the median to follow it.
-    power, tonal = (x[_TONE_BINS // 4 :] for x in (spectrum**2, spectrum > _TONE_RATIO * around))
+    power = (spectrum**2)[_TONE_BINS // 4 :]
+    tonal = (spectrum > _TONE_RATIO * around)[_TONE_BINS // 4 :]
     shares = normalised((power * tonal).sum(axis=0), power.sum(axis=0))
     return bool(shares.mean() >= _MIN_TONAL_SHARE)
 
 
 def _played_shares(samples: Floats) -> Floats:
-    """Unlike the pitch class profile, this resolves the bass and hears the quiet voices."""
+    """Return each pitch class's share, of shape (12,) from A, by a constant-Q transform.
+
+    Unlike the pitch class profile, this resolves the bass and hears the quiet voices.
+    """
     spectrum = cqt(
         np.pad(samples, (0, max(0, _MIN_SAMPLES - len(samples)))),
         sr=RATE,

@@ -1,4 +1,4 @@
-"""The notes of one line: each slice's strongest frequency, merged into runs."""
+"""Finds the notes of one melodic line: each slice's strongest frequency, merged into runs."""
 
 from collections.abc import Iterator
 from itertools import groupby, pairwise
@@ -14,27 +14,39 @@ from earmark.analysis.gabor import Gabor
 from earmark.support.arrays import Floats, Ints, Mask
 
 _LOWEST_HZ = 26
-_WINDOW_CYCLES, _MIN_WINDOW_SECONDS = 10, 0.07
-# A rest is 40 dB below the loudest slice, or less than 14 dB above the frequencies around it.
-_REST_LEVEL, _MIN_PROMINENCE = 0.01, 5
-# In units of the window's resolution, 1 / width.
-_SURROUNDINGS, _NEXT_TO = 16, 4
-_VIBRATO_SECONDS, _VIBRATO_SEMITONES = 0.18, 0.9
-# Vibrato dents a note's magnitude too, but hardly its energy.
-_RESTRIKE_DB, _RESTRIKE_ENERGY = 3, 1.3
+# Low notes need wider windows, so a window spans this many cycles of the lowest that matter.
+_WINDOW_CYCLES = 10
+_MIN_WINDOW_SECONDS = 0.07
+# A slice that is 40 dB below the loudest one is a rest.
+_REST_LEVEL = 0.01
+# So is a slice whose peak is less than 14 dB above the frequencies around it.
+_MIN_PROMINENCE = 5
+# How far from a peak the noise is measured, in units of the window's resolution, 1 / width.
+_SURROUNDINGS = 16
+# How far from a peak its energy is summed, in the same units.
+_NEXT_TO = 4
+# The length of the median filter that takes vibrato out of the pitch.
+_VIBRATO_SECONDS = 0.18
+# A pitch that is closer than this to that median counts as vibrato.
+_VIBRATO_SEMITONES = 0.9
+# A note was struck again if its magnitude dips by this much,
+_RESTRIKE_DB = 3
+# and its energy then rises by this factor. Vibrato dents the magnitude too, but hardly the energy.
+_RESTRIKE_ENERGY = 1.3
 _REST = -1
 
 
 class Tone(NamedTuple):
+    """A note that was found, with its `start` and `end` in seconds into the samples."""
+
     midi: int
     hz: float
     start: float
     end: float
-    """In seconds."""
 
 
 def fitting_window_seconds(samples: Floats) -> float:
-    """Low notes need wider windows. This one spans ten cycles of the lowest that matter."""
+    """Return a window width that spans ten cycles of the lowest notes that matter in `samples`."""
     hz, power = welch(samples, RATE, nperseg=min(len(samples), 4096), noverlap=0)
     total = np.cumsum(np.where(hz >= _LOWEST_HZ, power, 0), dtype=np.float64)
     lowest = max(float(hz[np.searchsorted(total, 0.02 * total[-1])]), _LOWEST_HZ)
@@ -42,14 +54,18 @@ def fitting_window_seconds(samples: Floats) -> float:
 
 
 def find_tones(gabor: Gabor, line: Floats, whole: Floats) -> list[Tone]:
-    """`line` is the band of `whole` to read. Only `whole` shows whether it is more than noise."""
+    """Return the notes in `line`, which is the samples of `whole` or one band of them.
+
+    Only `whole` shows whether a peak in that band is more than noise.
+    """
     if line is whole:
         pairs: Iterator[tuple[Floats, Floats]] = ((batch, batch) for batch in gabor.batches(line))
     else:
         pairs = zip(gabor.batches(line), gabor.batches(whole), strict=True)
     hz, level, noise, energy = np.hstack([_strongest(gabor, *pair) for pair in pairs])
     sounding = level > np.maximum(_REST_LEVEL * level.max(), _MIN_PROMINENCE * noise)
-    step, tones = gabor.slice_seconds, []
+    step = gabor.slice_seconds
+    tones = []
     for start, stop in _runs(_steps(hz_to_midi(hz), sounding, step), level, energy):
         if not _is_a_blur(level[start:stop], gabor.width):
             usual = float(np.median(hz[start:stop]))
@@ -58,7 +74,11 @@ def find_tones(gabor: Gabor, line: Floats, whole: Floats) -> list[Tone]:
 
 
 def _steps(pitch: Floats, sounding: Mask, slice_seconds: float) -> Ints:
-    """Whole semitones that hold through vibrato, even if the instrument is tuned between two."""
+    """Round each slice's MIDI pitch to a whole semitone, or to `_REST` where nothing sounds.
+
+    A semitone holds through vibrato, even if the instrument is tuned between two. All three arrays
+    have the shape (slices,).
+    """
     centre = median_filter(pitch, round(_VIBRATO_SECONDS / slice_seconds) | 1, mode="nearest")
     pitch = np.where(np.abs(pitch - centre) < _VIBRATO_SEMITONES, centre, pitch)
     tuning = np.angle(np.exp(2j * np.pi * pitch[sounding]).sum()) / (2 * np.pi)
@@ -66,14 +86,19 @@ def _steps(pitch: Floats, sounding: Mask, slice_seconds: float) -> Ints:
 
 
 def _strongest(gabor: Gabor, line: Floats, whole: Floats) -> Floats:
-    """Four rows: each slice's strongest frequency, its magnitude, the usual magnitude around it,
-    and the energy next to it."""
-    hz, rows = gabor.frequencies, np.arange(len(line))[:, None]
+    """Measure the strongest peak of each slice, from magnitudes of shape (slices, frequencies).
+
+    The result has the shape (4, slices). Its rows are the peak's frequency in Hz, its magnitude,
+    the median magnitude around it, and the energy next to it.
+    """
+    hz = gabor.frequencies
+    rows = np.arange(len(line))[:, None]
     resolution = 1 / gabor.width_seconds / hz[1]
     if gabor.window == "mexican_hat":  # With a mean of zero, it shows a tone as two lobes.
         line, whole = gaussian_filter1d([line, whole], 1.2 * resolution, axis=2)
     first = np.searchsorted(hz, _LOWEST_HZ)
     peaks = first + line[:, first:-1].argmax(axis=1, keepdims=True)
+    # Parabolic interpolation places each peak between the bins.
     below, at, above = np.log(line[rows, peaks + np.array([-1, 0, 1])].T + 1e-20)
     nudges = (0.5 * (above - below) / np.maximum(2 * at - above - below, 1e-9)).clip(-0.5, 0.5)
     reaches = np.arange(-_SURROUNDINGS, _SURROUNDINGS + 0.1, 0.5)
@@ -87,7 +112,7 @@ def _strongest(gabor: Gabor, line: Floats, whole: Floats) -> Floats:
 
 
 def _runs(midi: Ints, level: Floats, energy: Floats) -> Iterator[tuple[int, int]]:
-    """The slices of each note. One that fades and swells again was struck twice."""
+    """Yield each note's start and stop, in slices. One that fades and swells was struck twice."""
     start = 0
     for number, run in groupby(midi.tolist()):
         stop = start + len(list(run))
@@ -99,6 +124,9 @@ def _runs(midi: Ints, level: Floats, energy: Floats) -> Iterator[tuple[int, int]
 
 
 def _is_a_blur(level: Floats, width: float) -> bool:
-    """Where one note gives way to the next, the window sees both: briefly, and in a trough."""
+    """Return whether a run of slices is too short for a note, given the window's `width`.
+
+    Where one note gives way to the next, the window sees both: briefly, and in a trough.
+    """
     crested = 0 < level.argmax() < len(level) - 1
     return len(level) < (0.6 if crested else 1) * width

@@ -1,4 +1,4 @@
-"""A stretch of audio, and the analyses of it. Each is computed when first needed."""
+"""Holds a stretch of audio and its analyses, each of which is computed when first needed."""
 
 from functools import cached_property
 
@@ -17,7 +17,7 @@ class Passage:
 
     @cached_property
     def fine_spectrum(self) -> Floats:
-        """Of frames that are long enough to part the partials of a chord."""
+        """The (bins, frames) magnitudes, with frames long enough to resolve a chord's partials."""
         return magnitudes(self.samples, tonality.FRAME)
 
     @cached_property
@@ -68,7 +68,7 @@ class Passage:
 
     @cached_property
     def mean_chroma(self) -> Floats:
-        """Over the frames that are not silent."""
+        """The mean of `chroma` over the frames that are not silent, of shape (12,)."""
         return np.asarray(self.chroma.sum(axis=1) / max(self.chroma.sum(), 1))
 
     @cached_property

@@ -1,4 +1,4 @@
-"""Each kind of picture, from the audio that it needs."""
+"""Reads the audio that each kind of picture needs, and renders the picture."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -45,7 +45,7 @@ _OF_A_PASSAGE: dict[str, Callable[[Passage, float], Drawing]] = {
 def picture(
     opener: Opener, request: PlotRequest, parameters: Parameters, recognizer: Recognizer
 ) -> bytes:
-    """A PNG."""
+    """Return the picture that `request` asks for, as a PNG."""
     if request.kind == "match":
         with opener(parameters.sample_rate) as recording:
             drawing = fingerprint.match(recognizer.explain(recording, request.song_id))
@@ -62,7 +62,8 @@ def cover_picture(finder: CoverFinder, audio: AudioSource, request: PlotRequest)
         raise InvalidInputError("song_id: Name the song to compare with, as `covers` lists it.")
     song, line_up = finder.line_up(audio, request.audio_track, request.song_id)
     corners = line_up.seconds(np.outer(line_up.similarity.shape, [0, 1]))
-    paths, name = list(map(line_up.seconds, line_up.paths)), song.title or f"song {song.id}"
+    paths = list(map(line_up.seconds, line_up.paths))
+    name = song.title or f"song {song.id}"
     cosines = np.divide(line_up.similarity, IDENTICAL, dtype=np.float32)
     drawing = cover(name, cosines, corners, paths, line_up.semitones)
     return render(drawing, request.title, request.theme, request.layout)

@@ -1,4 +1,7 @@
-"""How a similarity matrix repeats. Each result is indexed by lag, in frames."""
+"""Measures how a self-similarity matrix S, of shape (frames, frames), repeats.
+
+Each result is indexed by lag, in frames.
+"""
 
 import numpy as np
 import scipy.fft
@@ -11,12 +14,12 @@ BPM_AT_LAG_ONE = 60 / HOP_SECONDS
 
 
 def rhythm_index(similarity: Floats) -> Floats:
-    """The mean of each upper diagonal."""
+    """Return the mean of each upper diagonal, of shape (frames,)."""
     return np.array([similarity.diagonal(lag).mean() for lag in range(len(similarity))])
 
 
 def autocorrelation(similarity: Floats) -> Floats:
-    """The mean of S(i, j) S(i, j + lag), over all i and j for which both exist."""
+    """Return for each lag the mean of S(i, j) S(i, j + lag), over all i and j where both exist."""
     count = len(similarity)
     size = scipy.fft.next_fast_len(2 * count, real=True)
     # The rows' powers are summed first, so that one inverse transform serves them all.
@@ -29,12 +32,12 @@ def autocorrelation(similarity: Floats) -> Floats:
 
 
 def rhythm_over_time(similarity: Floats) -> Floats:
-    """Shape (20, blocks): the autocorrelation within each whole block of 20 frames."""
+    """Return the autocorrelation within each whole block of 20 frames, of shape (20, blocks)."""
     starts = range(0, len(similarity) - BLOCK_FRAMES + 1, BLOCK_FRAMES)
     blocks = [similarity[i : i + BLOCK_FRAMES, i : i + BLOCK_FRAMES] for i in starts]
     return np.array([autocorrelation(block) for block in blocks]).reshape(-1, BLOCK_FRAMES).T
 
 
 def periodicity_histogram(similarity: Floats) -> Floats:
-    """The share of each upper diagonal that exceeds the matrix's median."""
+    """Return the share of each upper diagonal that exceeds the matrix's median."""
     return rhythm_index((similarity > np.median(similarity)).astype(np.float32))

@@ -1,4 +1,4 @@
-"""The part of a recording that is analysed."""
+"""Reads the stretch of a recording that is to be analysed."""
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager
@@ -13,7 +13,7 @@ from earmark.models.analysis import StretchOptions
 from earmark.support.arrays import Floats
 
 Opener = Callable[[int], AbstractContextManager[Recording]]
-"""Gives the audio at a sample rate."""
+"""Opens the audio at a given sample rate, in Hz."""
 
 USUAL_SECONDS = 24
 # The similarity matrix of a minute has 6.7 million entries.
@@ -25,14 +25,15 @@ _SAMPLE_BYTES = 4
 
 
 class AnalysedPart(NamedTuple):
+    """The mono samples of a stretch, with its `start` and `end` in seconds into the recording."""
+
     samples: Floats
     start: float
     end: float
-    """In seconds."""
     recording: Recording
 
     def fields(self) -> dict[str, Any]:
-        """Those of an `Excerpt`."""
+        """Return the fields of an `Excerpt` that describes this stretch."""
         return {
             "start_seconds": round(self.start, 3),
             "end_seconds": round(self.end, 3),
@@ -44,7 +45,7 @@ class AnalysedPart(NamedTuple):
 def read_middle(
     opener: Opener, rate: int, options: StretchOptions, seconds: float = USUAL_SECONDS
 ) -> AnalysedPart:
-    """The stretch asked for. It lasts `seconds` and lies in the middle, unless told otherwise."""
+    """Read the stretch that `options` ask for, by default the `seconds` in the middle."""
     start, end = options.bounds()
     if end is not None:
         start = max(0, end - seconds) if start is None else start
@@ -53,7 +54,7 @@ def read_middle(
 
 
 def read_all(opener: Opener, rate: int, options: StretchOptions) -> AnalysedPart:
-    """The stretch asked for. It is the whole recording, unless told otherwise."""
+    """Read the stretch that `options` ask for, by default all, up to `MAX_NOTES_SECONDS`."""
     start, end = options.bounds()
     seconds = MAX_NOTES_SECONDS if end is None else end - (start or 0)
     stretch = _read(opener, rate, start or 0, seconds, MAX_NOTES_SECONDS)
@@ -69,11 +70,12 @@ def _read(
 ) -> AnalysedPart:
     if seconds > limit + 1 / rate:
         raise InvalidInputError(f"The stretch lasts {seconds:g} s. Ask for at most {limit} s.")
-    # Only the end of the audio shows where its middle is.
+    # All the audio is spooled, as only its end shows where its middle is.
     with opener(rate) as recording, SpooledTemporaryFile(_SPOOL_BYTES) as spool:
         for block in recording:
             spool.write(block.tobytes())
-        length, count = spool.tell() // _SAMPLE_BYTES, max(round(seconds * rate), 1)
+        length = spool.tell() // _SAMPLE_BYTES
+        count = max(round(seconds * rate), 1)
         first = max(0, length - count) // 2 if start is None else round(start * rate)
         if first and first >= length:
             raise InvalidInputError(

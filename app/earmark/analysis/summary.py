@@ -1,4 +1,4 @@
-"""A stretch's tempo, key and timbre, with the arrays behind them."""
+"""Summarises a stretch's tempo, key and timbre, with any arrays that are asked for."""
 
 import numpy as np
 
@@ -18,7 +18,8 @@ _MEL_DECIMALS = 10
 
 def analyze(opener: Opener, options: AnalysisOptions) -> Analysis:
     stretch = read_middle(opener, RATE, options)
-    passage, names = Passage(stretch.samples), filter(None, options.arrays.split(","))
+    passage = Passage(stretch.samples)
+    names = filter(None, options.arrays.split(","))
     return Analysis(
         tempo_bpm=passage.pulse.bpm and round(passage.pulse.bpm, 1),
         tempo_strength=round(passage.pulse.strength, 3),
@@ -47,7 +48,7 @@ def _array(name: str, values: Floats, start: float) -> Array:
         "chroma": {"time_seconds": start + (steps + 1) * tonality.HOP_SECONDS},
     }.get(name, lags)
     classes = {"pitch_class": list(PITCH_CLASSES)} if name == "chroma" else {}
-    # Unchecked, as checking would copy millions of numbers.
+    # Validation is skipped, as it would copy millions of numbers.
     return Array.model_construct(
         axes=classes | {unit: _rounded(axis, 4).tolist() for unit, axis in axes.items()},
         values=_rounded(values, _MEL_DECIMALS if name == "mel" else _DECIMALS).tolist(),

@@ -1,4 +1,4 @@
-"""A stretch's notes."""
+"""Transcribes the notes of one melodic line in a stretch of a recording."""
 
 from typing import NamedTuple
 
@@ -14,7 +14,9 @@ from earmark.support.arrays import Floats
 
 _SLICES_PER_SECOND = 100
 _USUAL_OCTAVES = 2
-_MIN_WINDOW_SECONDS, _MAX_WINDOW_SECONDS = 0.002, 10
+# The limits on the window that a request's slices and width may give.
+_MIN_WINDOW_SECONDS = 0.002
+_MAX_WINDOW_SECONDS = 10
 
 
 class Line(NamedTuple):
@@ -45,6 +47,7 @@ def notes_of(stretch: AnalysedPart, line: Line) -> list[Note]:
 
 
 def isolate(samples: Floats, options: NoteOptions) -> Line:
+    """Filter `samples` to the band that `options` ask for, and choose a transform to read it."""
     if band := _band(options):
         samples = band_pass(samples, *band)
     seconds = len(samples) / RATE
@@ -62,9 +65,11 @@ def isolate(samples: Floats, options: NoteOptions) -> Line:
 
 
 def _band(options: NoteOptions) -> tuple[float, float] | None:
+    """Return the lowest and highest frequency asked for, in Hz, or None for the whole spectrum."""
     if options.root is not None:
-        root, semitones = note_to_midi(options.root), 12 * (options.octaves or _USUAL_OCTAVES)
-        # Half a semitone wider, so that the notes at both ends are inside.
+        root = note_to_midi(options.root)
+        semitones = 12 * (options.octaves or _USUAL_OCTAVES)
+        # The band is half a semitone wider, so that the notes at both ends are inside.
         low, high = midi_to_hz([float(root) - 0.5, float(root) + semitones + 0.5]).tolist()
     elif options.low_hz is not None or options.high_hz is not None:
         low, high = options.low_hz or 0, options.high_hz or RATE / 2

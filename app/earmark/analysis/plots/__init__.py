@@ -1,4 +1,4 @@
-"""Arrays to pictures. Each function computes what it shows, and returns a `Drawing` of it.
+"""Draws arrays as pictures. Each function computes what it shows, and returns a `Drawing`.
 
-It reads no audio and searches no index.
+The package reads no audio and searches no index.
 """

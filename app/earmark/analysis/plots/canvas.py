@@ -1,4 +1,4 @@
-"""The look that all pictures share, and their rendering as PNG."""
+"""Gives all pictures their shared look, and renders them as PNG."""
 
 import io
 import textwrap
@@ -16,9 +16,13 @@ from matplotlib.figure import Figure
 from earmark.analysis.plots.lettering import fonts_for, headline
 from earmark.models.plots import Layout, Theme
 
-# Places in the theme's colours.
-ACCENT, HIGHLIGHT, MUTED = "C0", "C1", "C2"
-TIME, FREQUENCY, TEMPO = "Time (s)", "Frequency (Hz)", "Tempo (BPM)"
+# Matplotlib's names for the three colours of the theme's cycle.
+ACCENT = "C0"
+HIGHLIGHT = "C1"
+MUTED = "C2"
+TIME = "Time (s)"
+FREQUENCY = "Frequency (Hz)"
+TEMPO = "Tempo (BPM)"
 
 _STYLE = {
     "axes.spines.top": False,
@@ -27,10 +31,11 @@ _STYLE = {
     "axes.formatter.useoffset": False,
     "image.cmap": "magma",
     "legend.frameon": False,
-    # Or a title with two dollar signs would be read as a formula.
+    # Otherwise a title with two dollar signs would be read as a formula.
     "text.parse_math": False,
 }
-# The page's own, so that a picture is part of its card: paper, ink, lines, and the three above.
+# These are the web page's colours, so that a picture blends into its card. In order, they are
+# paper, ink, grid lines, accent, highlight and muted.
 _COLOURS: dict[Theme, tuple[str, ...]] = {
     "light": ("#ffffff", "#1c2322", "#e9ebe8", "#0f766e", "#ea580c", "#94a3b8"),
     "dark": ("#1a2120", "#ecf1f0", "#2c3634", "#4fd1bd", "#fb923c", "#7c8b9d"),
@@ -42,7 +47,7 @@ class _Sheet(NamedTuple):
     dpi: int
     font_size: float
     line_cells: int
-    """The letters that fit a title."""
+    """The number of character cells that fit on a title's line."""
 
 
 _SHEETS: dict[Layout, _Sheet] = {
@@ -80,7 +85,7 @@ def is_narrow(axes: Axes) -> bool:
 
 
 def shades(*colours: str) -> Colormap:
-    """A scale through the colours, among which may be the theme's `paper` and `ink`."""
+    """Return a colour map through `colours`, which may include the theme's `paper` and `ink`."""
     own = {"paper": matplotlib.rcParams["axes.facecolor"], "ink": matplotlib.rcParams["text.color"]}
     return LinearSegmentedColormap.from_list("", [own.get(colour, colour) for colour in colours])
 
@@ -93,7 +98,11 @@ def heat_map(
     unit: str,
     **look: Any,
 ) -> None:
-    """Rows run upward. `x` and `y` are the outer edges. Without a `unit` there is no colour bar."""
+    """Draw `values`, of shape (rows, columns), as an image whose first row is at the bottom.
+
+    `x` and `y` are the image's outer edges. `unit` labels the colour bar, and without one there is
+    no bar.
+    """
     if not values.size:
         explain_emptiness(axes, "The audio is too short for this picture.")
         return

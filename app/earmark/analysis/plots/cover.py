@@ -1,4 +1,4 @@
-"""Why one recording is taken for a cover of a song."""
+"""Draws why one recording is taken for a cover of a song."""
 
 from collections.abc import Sequence
 
@@ -11,12 +11,16 @@ from earmark.support.arrays import Floats
 def cover(
     name: str, similarity: Floats, corners: Floats, paths: Sequence[Floats], semitones: int
 ) -> Drawing:
-    """`corners` and each path have two rows of seconds: the recording's, and the song's."""
+    """Draw the cross-similarity matrix of a recording and a song, with the paths that align them.
+
+    `similarity` has a row for each step of the recording, and a column for each of the song.
+    `corners` and each path have two rows of seconds: the recording's, and the song's.
+    """
 
     def draw(axes: Axes) -> None:
         if not is_narrow(axes):
             axes.figure.figure.set_size_inches(8.4, 7.2)
-        ours, theirs = (tuple(x) for x in corners.tolist())
+        ours, theirs = (tuple(edges) for edges in corners.tolist())
         colours = shades("paper", "C0", "ink")
         heat_map(axes, similarity.T, ours, theirs, "Cosine", cmap=colours, vmin=0, vmax=1)
         for path in paths:

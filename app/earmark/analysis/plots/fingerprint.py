@@ -1,4 +1,4 @@
-"""Pictures of the fingerprint, and of a match. `start` is in seconds."""
+"""Draws the fingerprint's stages, and a match. `start` is the stretch's start in seconds."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -92,7 +92,8 @@ def match(explanation: Explanation) -> Drawing:
                 markerscale=2,
             )
         # One bin is centred on the offset.
-        centre, width = found.offset_seconds if found else 0, 2 * _AGREEING_SECONDS
+        centre = found.offset_seconds if found else 0
+        width = 2 * _AGREEING_SECONDS
         bins, votes = np.unique(np.rint((offsets - centre) / width), return_counts=True)
         colours = [HIGHLIGHT if found and number == 0 else MUTED for number in bins]
         below.vlines(centre + bins * width, 0, votes, colours, linewidth=2)

@@ -1,4 +1,4 @@
-"""Titles in any script."""
+"""Shortens titles, and finds fonts for them in any script."""
 
 import re
 import warnings
@@ -22,13 +22,13 @@ warnings.filterwarnings(
 
 
 def headline(text: str, cells: int = _MAX_CELLS) -> str:
-    """`text` as one line that fits a picture."""
+    """Return `text` as one line, cut to at most `cells` character cells."""
     line = re.sub(r"[\s\x00-\x1f\x7f-\x9f]+", " ", text).strip()
     return line if cell_len(line) <= cells else set_cell_size(line, cells - 1) + "…"
 
 
 def fonts_for(text: str) -> list[str]:
-    """The families that together have its letters, as far as any installed font does."""
+    """Return font families that together have the text's letters, as far as installed fonts do."""
     families = [_FIRST_CHOICE]
     missing = set(map(ord, text.replace("\n", ""))) - _letters(_FIRST_CHOICE)
     for family in _families() if missing else ():
@@ -41,12 +41,14 @@ def fonts_for(text: str) -> list[str]:
 @cache
 def _families() -> list[str]:
     # Matplotlib's list is made once, and so lacks fonts that were installed since.
-    for path in {str(FONT_PATH), *findSystemFonts()} - {f.fname for f in fontManager.ttflist}:
+    for path in {str(FONT_PATH), *findSystemFonts()} - {font.fname for font in fontManager.ttflist}:
         with suppress(OSError, RuntimeError):
             fontManager.addfont(path)
-    upright = {f.name for f in fontManager.ttflist if (f.style, f.weight) == ("normal", 400)}
+    upright = {
+        font.name for font in fontManager.ttflist if (font.style, font.weight) == ("normal", 400)
+    }
     usable = (name for name in upright if not _MISLEADING.match(name))
-    # Our own comes first, so that a title looks the same on every machine.
+    # The bundled font comes first, so that a title looks the same on every machine.
     bundled = FT2Font(str(FONT_PATH)).family_name
     return sorted(usable, key=lambda name: (name != bundled, "Sans" not in name, name))
 

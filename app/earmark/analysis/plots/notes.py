@@ -1,4 +1,4 @@
-"""Pictures of the Gabor transform and the notes, on a scale of semitones."""
+"""Draws the Gabor transform and the notes, on a scale of semitones."""
 
 from collections.abc import Sequence
 from math import ceil, floor
@@ -23,8 +23,12 @@ from earmark.analysis.plots.canvas import (
 from earmark.models.analysis import Note
 from earmark.support.arrays import Floats
 
-_LOWEST_HZ, _USUAL_BAND = 25, (40, 2100)
-_ROWS, _MAX_COLUMNS = 600, 2400
+_LOWEST_HZ = 25
+# In Hz: the band that is shown when none was asked for.
+_USUAL_BAND = (40, 2100)
+# The size to which the transform is resampled for its picture.
+_ROWS = 600
+_MAX_COLUMNS = 2400
 _BLACK_KEYS = {1, 3, 6, 8, 10}
 
 
@@ -32,10 +36,11 @@ def gabor(
     transform: Gabor, samples: Floats, band: tuple[float, float] | None, start: float
 ) -> Drawing:
     low, high = hz_to_midi(np.maximum(band or _USUAL_BAND, _LOWEST_HZ)) + np.array([-1, 1])
-    rows, every = midi_to_hz(np.linspace(low, high, _ROWS)), ceil(transform.slices / _MAX_COLUMNS)
+    rows = midi_to_hz(np.linspace(low, high, _ROWS))
+    every = ceil(transform.slices / _MAX_COLUMNS)
     columns = [
-        interp1d(transform.frequencies, for_picture(x[::every]), bounds_error=False)(rows)
-        for x in transform.batches(samples)
+        interp1d(transform.frequencies, for_picture(batch[::every]), bounds_error=False)(rows)
+        for batch in transform.batches(samples)
     ]
     times = start, start + transform.slices * transform.slice_seconds
 
@@ -68,7 +73,7 @@ def piano_roll(notes: Sequence[Note], start: float, end: float) -> Drawing:
 
 
 def _corners(note: Note) -> list[tuple[float, float]]:
-    # A little short, so that a note which is struck twice shows as two.
+    # The bar is drawn a little short, so that a note which is struck twice shows as two.
     left, right = note.start_seconds, 0.15 * note.start_seconds + 0.85 * note.end_seconds
     low, high = note.midi - 0.4, note.midi + 0.4
     return [(left, low), (right, low), (right, high), (left, high)]

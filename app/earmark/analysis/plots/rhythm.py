@@ -1,4 +1,4 @@
-"""Pictures of rhythm. `start` is in seconds."""
+"""Draws the rhythm curves and the tempo. `start` is the stretch's start in seconds."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -21,7 +21,12 @@ from earmark.support.arrays import Floats
 
 _SHOWN_SECONDS = 4
 _BPM_MARKS = [30, 40, 50, 60, 80, 100, 120, 150, 180, 220, 300]
-_OVER_TIME_BPMS, _BLOCK_FRAMES, _BLOCK_STEP = (40, 240), 256, 11
+# The slowest and the fastest tempo in the picture of rhythm over time.
+_OVER_TIME_BPMS = (40, 240)
+# 6 s: the block of audio behind each of that picture's columns.
+_BLOCK_FRAMES = 256
+# 0.26 s: the frames from one column's block to the next.
+_BLOCK_STEP = 11
 
 
 def rhythm_index(passage: Passage, _: float) -> Drawing:
@@ -34,8 +39,12 @@ def autocorrelation(passage: Passage, _: float) -> Drawing:
 
 
 def rhythm_over_time(passage: Passage, start: float) -> Drawing:
-    """From blocks of 6 s, as the array's 20 frames cannot hold a beat slower than 135 BPM."""
-    similarity, lags = passage.similarity, BPM_AT_LAG_ONE / np.geomspace(*_OVER_TIME_BPMS, 300)
+    """Draw how strongly each tempo repeats over time, measured in blocks of 6 s.
+
+    The 20-frame blocks of `Passage.rhythm_over_time` cannot hold a beat slower than 135 BPM.
+    """
+    similarity = passage.similarity
+    lags = BPM_AT_LAG_ONE / np.geomspace(*_OVER_TIME_BPMS, 300)
     length = min(_BLOCK_FRAMES, len(similarity))
     firsts = range(0, len(similarity) - length + 1, _BLOCK_STEP) if length > lags[0] else range(0)
     blocks = (similarity[i : i + length, i : i + length] for i in firsts)
@@ -56,7 +65,8 @@ def rhythm_over_time(passage: Passage, start: float) -> Drawing:
 def periodicity(passage: Passage, _: float) -> Drawing:
     lags = np.arange(len(passage.periodicity))
     lags = lags[(lags >= BPM_AT_LAG_ONE / 300) & (lags <= BPM_AT_LAG_ONE / 30)]
-    shares, bpm = passage.periodicity[lags], passage.pulse.bpm
+    shares = passage.periodicity[lags]
+    bpm = passage.pulse.bpm
 
     def draw(axes: Axes) -> None:
         slow, fast = (BPM_AT_LAG_ONE / (lags + half) for half in (0.45, -0.45))
@@ -94,7 +104,7 @@ def _over_lags(heading: str, curve: Floats, unit: str, bpm: float | None) -> Dra
 
 
 def _mark_tempi(axes: Axes, bpms: list[int]) -> None:
-    """Along an axis of lags in seconds."""
+    """Add a scale of tempi above an axis of lags in seconds."""
     axis = axes.secondary_xaxis("top").xaxis
     axis.set_ticks([60 / bpm for bpm in bpms], list(map(str, bpms)))
     axis.set_label_text(TEMPO)

@@ -1,4 +1,4 @@
-"""Pictures of the mel spectrum, and of what is made of it. `start` is in seconds."""
+"""Draws the mel spectrum and its features. `start` is the stretch's start in seconds."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,12 +11,19 @@ from earmark.analysis.plots.canvas import FREQUENCY, TIME, Drawing, heat_map, is
 from earmark.analysis.timbre import BAND_CENTRES_HZ, BANDS, HOP_SECONDS
 
 _BAND_EDGES = -0.5, BANDS - 0.5
-_SHOWN_MFCCS, _LEAST_SPREAD_DB, _MOST_DB = 20, 0.1, 90
-_MARKS, _FEW_MARKS = [100, 250, 500, 1000, 2000, 3000, 5000], [100, 500, 1500, 5000]
+_SHOWN_MFCCS = 20
+# A coefficient is divided by at least this, so that a nearly constant one is not magnified.
+_LEAST_SPREAD_DB = 0.1
+# The widest range of levels that the spectrum histogram shows.
+_MOST_DB = 90
+# The frequencies marked on an axis of mel bands, in Hz. The narrow layout may take the few.
+_MARKS = [100, 250, 500, 1000, 2000, 3000, 5000]
+_FEW_MARKS = [100, 500, 1500, 5000]
 
 
 def mel(passage: Passage, start: float) -> Drawing:
-    values, times = passage.mel_db, _times(passage, start)
+    values = passage.mel_db
+    times = _times(passage, start)
 
     def draw(axes: Axes) -> None:
         heat_map(axes, values, times, _BAND_EDGES, "Level (dB)", vmin=values.max() - 70)
@@ -26,13 +33,16 @@ def mel(passage: Passage, start: float) -> Drawing:
 
 
 def mfcc(passage: Passage, start: float) -> Drawing:
-    # Each has a scale of its own, as the low ones are many times larger. The first is the loudness.
-    values, times = passage.mfcc[1 : _SHOWN_MFCCS + 1], _times(passage, start)
+    # Each coefficient gets a scale of its own, as the low ones are many times larger. The first is
+    # left out, as it is the loudness.
+    values = passage.mfcc[1 : _SHOWN_MFCCS + 1]
+    times = _times(passage, start)
     values = values - values.mean(axis=1, keepdims=True)
     values /= np.maximum(values.std(axis=1, keepdims=True), _LEAST_SPREAD_DB)
 
     def draw(axes: Axes) -> None:
-        rows, unit = (0.5, _SHOWN_MFCCS + 0.5), "Standard deviations from its mean"
+        rows = (0.5, _SHOWN_MFCCS + 0.5)
+        unit = "Standard deviations from its mean"
         colours = shades("#2f81f7", "paper", "#f0552f")
         heat_map(axes, values, times, rows, unit, cmap=colours, vmin=-2.5, vmax=2.5)
         axes.set_yticks([1, 5, 10, 15, 20])
@@ -41,7 +51,10 @@ def mfcc(passage: Passage, start: float) -> Drawing:
 
 
 def spectrum_histogram(passage: Passage, _: float) -> Drawing:
-    """Over the levels that the audio has. Those of the array end above most music's treble."""
+    """Draw the spectrum histogram over the levels that the audio has.
+
+    The fixed levels of `Passage.spectrum_histogram` do not reach down to most music's treble.
+    """
     least, most = np.rint(np.quantile(passage.mel_db, [0.005, 0.9995])).astype(int).tolist()
     levels = range(max(least, most - _MOST_DB) - 1, most + 2)
     values = timbre.spectrum_histogram(passage.mel_db, levels)
@@ -57,7 +70,8 @@ def spectrum_histogram(passage: Passage, _: float) -> Drawing:
 
 
 def similarity(passage: Passage, start: float) -> Drawing:
-    values, times = passage.similarity, _times(passage, start)
+    values = passage.similarity
+    times = _times(passage, start)
 
     def draw(axes: Axes) -> None:
         if not is_narrow(axes):

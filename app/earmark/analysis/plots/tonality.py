@@ -1,4 +1,4 @@
-"""Pictures of pitch classes and the key. `start` is in seconds."""
+"""Draws the pitch classes and the key. `start` is the stretch's start in seconds."""
 
 from matplotlib.axes import Axes
 

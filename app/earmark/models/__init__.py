@@ -1,4 +1,5 @@
-"""What goes in and comes out, a file for each subject. The API and `--json` show these as they are.
+"""The models of what goes in and comes out, in one file for each subject.
 
-Pydantic only: no arrays, no database and no files.
+The API and `--json` show them as they are. They use only Pydantic: no arrays, no database and no
+files.
 """

@@ -1,4 +1,4 @@
-"""Describing music: its summary and its notes."""
+"""The options and results of describing music: its tempo, key and timbre, and its notes."""
 
 import io
 import re
@@ -28,16 +28,22 @@ _TICKS_PER_BEAT = 500
 
 
 class StretchOptions(AudioOptions):
+    """The choice of which stretch of a file to analyse, in seconds or in bars."""
+
     model_config = ConfigDict(extra="forbid")
 
     start_seconds: _Seconds | None = None
-    """Where the stretch starts; with bars, where bar 1 does."""
+    """Where the stretch starts in the file, in seconds. With bars, where bar 1 starts."""
     end_seconds: _Seconds | None = None
+    """Where the stretch ends in the file, in seconds."""
     tempo_bpm: float | None = Field(default=None, ge=10, le=1000)
-    """The tempo at which bars are counted."""
+    """The tempo at which bars are counted, in beats a minute."""
     start_bar: int | None = Field(default=None, ge=1, le=10**6)
+    """The bar at which the stretch starts, counted from 1."""
     bars: float | None = Field(default=None, gt=0, le=10**6)
+    """The length of the stretch, in bars."""
     beats_per_bar: int = Field(default=4, ge=1, le=64)
+    """The number of beats in a bar."""
 
     @model_validator(mode="after")
     def _is_one_stretch(self) -> Self:
@@ -51,7 +57,7 @@ class StretchOptions(AudioOptions):
         return self
 
     def bounds(self) -> tuple[float | None, float | None]:
-        """The start and the end in seconds, where they are given."""
+        """Return the stretch's start and end in seconds, with None for one that is not given."""
         if self.tempo_bpm is None:
             return self.start_seconds, self.end_seconds
         bar = self.beats_per_bar * 60 / self.tempo_bpm
@@ -60,6 +66,8 @@ class StretchOptions(AudioOptions):
 
 
 class AnalysisOptions(StretchOptions):
+    """The options for analysing a recording's tempo, key and timbre."""
+
     arrays: str = ""
     """The arrays to return, with commas between their names, or `all`."""
 
@@ -76,14 +84,18 @@ class AnalysisOptions(StretchOptions):
 
 
 class NoteOptions(StretchOptions):
+    """The options for reading the notes of a melody or a bass line."""
+
     low_hz: _Hertz | None = None
-    """The band to read. A guitar is about 220 to 800 Hz, a bass 50 to 110 Hz."""
+    """The bottom of the band to read, in Hz. A guitar is about 220 to 800, a bass 50 to 110."""
     high_hz: _Hertz | None = None
+    """The top of the band to read, in Hz."""
     root: str | None = Field(default=None, pattern=_NOTE)
-    """Or the band's lowest note, such as `A1` or `C#3`."""
+    """The band's lowest note, such as `A1` or `C#3`, in place of `low_hz` and `high_hz`."""
     octaves: float | None = Field(default=None, gt=0, le=10)
-    """How far the band reaches above `root`: 2 unless given."""
+    """How many octaves the band reaches above `root`: 2 unless given."""
     window: Literal["gaussian", "shannon", "mexican_hat"] = "gaussian"
+    """The shape of the Gabor transform's window. `shannon` is a box."""
     slices: int | None = Field(default=None, ge=1, le=200_000)
     """How many slices the stretch is cut into: 100 a second unless given."""
     width: float | None = Field(default=None, ge=0.1, le=50)
@@ -101,59 +113,78 @@ class NoteOptions(StretchOptions):
 
 
 class Excerpt(Record):
+    """The stretch of a file that was analysed."""
+
     start_seconds: float = Field(examples=[94.2])
-    """Where the stretch that was read starts in the file."""
+    """Where the stretch starts in the file, in seconds."""
     end_seconds: float = Field(examples=[118.2])
+    """Where the stretch ends in the file, in seconds."""
     duration_seconds: float = Field(examples=[212.4])
-    """The whole file's."""
+    """The length of the whole file, in seconds."""
     warnings: list[str] = Field(examples=[[]])
+    """Any warnings about the file or the stretch."""
 
 
 class Array(Record):
+    """An array of one or two dimensions, with the labels of its axes."""
+
     axes: dict[str, list[float] | list[str]]
-    """For each dimension in turn: what it measures, and its values."""
+    """The name of each dimension, in order, with the value at each step along it."""
     values: list[float] | list[list[float]]
+    """The numbers: a list, or a list of rows."""
 
 
 class Analysis(Excerpt):
+    """The tempo, key and timbre of a stretch of music."""
+
     tempo_bpm: float | None = Field(examples=[124.0])
-    """Null where there is no pulse."""
+    """The tempo, in beats a minute. Null where there is no pulse."""
     tempo_strength: float = Field(examples=[0.62])
-    """From 0 to 1: how regular the onsets are."""
+    """How regular the onsets are, from 0 to 1."""
     key: str | None = Field(examples=["A minor"])
-    """Null for silence, noise, or fewer than three pitch classes."""
+    """The musical key. Null for silence, noise, or fewer than three pitch classes."""
     key_strength: float = Field(examples=[0.84])
-    """From 0 to 1: the correlation with the key's profile."""
+    """How well the notes correlate with the key's profile, from 0 to 1."""
     pitch_classes: list[float] = Field(examples=[[0.3, 0, 0.1, 0.2, 0, 0.1, 0, 0.2, 0, 0, 0.1, 0]])
-    """The shares of A, A#, B and so on to G#."""
+    """The share of each of the 12 pitch classes: A, A#, B and so on to G#."""
     mfcc_means: list[float] = Field(examples=[[-41.5, 62.1, 8.3]])
     """The first 13 MFCCs, averaged over time."""
     arrays: dict[str, Array] = Field(examples=[{}])
-    """Those that were asked for."""
+    """The arrays that were asked for, by name."""
 
 
 class Note(Record):
+    """One note of a melody or a bass line."""
+
     name: str = Field(examples=["C#4"])
+    """The note's name and octave."""
     midi: int = Field(examples=[61])
+    """The MIDI note number."""
     frequency_hz: float = Field(examples=[277.4])
-    """As measured, not the semitone's."""
+    """The frequency as measured, in Hz. It is not rounded to the semitone."""
     start_seconds: float = Field(examples=[0.48])
+    """Where the note starts in the file, in seconds."""
     end_seconds: float = Field(examples=[0.72])
+    """Where the note ends in the file, in seconds."""
 
 
 class Notes(Excerpt):
+    """The notes that were read from a stretch of music."""
+
     notes: list[Note]
+    """The notes, in order of time."""
 
     def as_midi(self) -> bytes:
-        """A Standard MIDI File, in which the notes have the times that they have in the audio."""
+        """Return a Standard MIDI File in which each note has the time that it has in the audio."""
         import mido
 
-        track, now = mido.MidiTrack(), 0
+        track = mido.MidiTrack()
+        last_tick = 0
         for note in self.notes:
             for kind, seconds in ("note_on", note.start_seconds), ("note_off", note.end_seconds):
                 tick = round(1000 * seconds)
-                track.append(mido.Message(kind, note=note.midi, velocity=80, time=tick - now))
-                now = tick
+                track.append(mido.Message(kind, note=note.midi, velocity=80, time=tick - last_tick))
+                last_tick = tick
         file = mido.MidiFile(type=0, ticks_per_beat=_TICKS_PER_BEAT, tracks=[track])
         file.save(file=(buffer := io.BytesIO()))
         return buffer.getvalue()

@@ -1,4 +1,4 @@
-"""What all models share: inputs are checked, and records are frozen."""
+"""The base classes, field types and paging helpers that all models share."""
 
 from collections.abc import Callable, Iterable, Mapping
 from datetime import UTC, datetime
@@ -31,10 +31,13 @@ Moment = Annotated[datetime, AfterValidator(_in_utc)]
 
 
 class Input(BaseModel):
+    """The base of what a caller sends. It is validated, and then cannot be changed."""
+
     model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
 
     @classmethod
     def checked(cls, fields: Mapping[str, Any]) -> Self:
+        """Build the model from a mapping, or raise `InvalidInputError` with every fault."""
         try:
             return cls.model_validate(fields)
         except ValidationError as error:
@@ -42,27 +45,32 @@ class Input(BaseModel):
 
     @classmethod
     def of(cls, **fields: Any) -> Self:
+        """Build the model from keywords, or raise `InvalidInputError` with every fault."""
         return cls.checked(fields)
 
 
 class AudioOptions(Input):
+    """The options of any call that reads an audio file."""
+
     audio_track: int | None = Field(default=None, ge=1, le=1000)
-    """Which of the file's sound tracks to read, from 1. By default, its main one."""
+    """The number of the sound track to read, from 1. By default, the file's main track."""
 
 
 class Record(BaseModel):
+    """The base of what Earmark returns. It cannot be changed."""
+
     # A field that is added after a release needs a default, so that saved replies still load.
     model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
 
 
 def paged(found: list[Item], limit: int, cursor_of: Callable[[Item], object]) -> dict[str, Any]:
-    """A page's fields, from a search for one item more than it holds."""
+    """Return a page's `items` and `next_cursor`, given a search for up to `limit + 1` items."""
     next_cursor = str(cursor_of(found[limit - 1])) if len(found) > limit else None
     return {"items": found[:limit], "next_cursor": next_cursor}
 
 
 def every(page_after: Callable[..., Any], **options: Any) -> list[Any]:
-    """The items of all pages."""
+    """Call a paged listing until its last page, and return the items of all pages."""
     found, cursor = [], None
     while True:
         page = page_after(**options, limit=MAX_PAGE_SIZE, cursor=cursor)
@@ -72,7 +80,7 @@ def every(page_after: Callable[..., Any], **options: Any) -> list[Any]:
 
 
 def describe_faults(faults: Iterable[Mapping[str, Any]]) -> str:
-    """Pydantic's complaints as sentences, without the values, which may be huge."""
+    """Return Pydantic's errors as sentences, without the faulty values, which may be huge."""
     return " ".join(
         storable(f"{fault['loc'][-1] if fault['loc'] else 'input'}: ")
         + fault["msg"].removeprefix("Value error, ")

@@ -1,4 +1,7 @@
-"""What the log keeps of a play. It is stored and exported as arrays, so new fields go last."""
+"""What the log keeps of a play: its detections, and any correction.
+
+Both are stored and exported as JSON arrays, so new fields go last.
+"""
 
 from typing import Literal, NamedTuple
 
@@ -7,10 +10,15 @@ _NAMED_SOURCES: tuple[Source, ...] = ("scan", "look_back", "pre_roll")
 
 
 class Detection(NamedTuple):
-    """What one connection, or one scan, heard of an airing. Moments are Unix times."""
+    """What one connection, or one scan, heard of an airing.
+
+    Moments are Unix times. A field that `Segment` has too means the same as there.
+    """
 
     session: str
+    """The name of the connection or the scan that heard it."""
     number: int
+    """The number that tells it from the session's other detections."""
     started_at: float
     ended_at: float
     song_start_seconds: float
@@ -22,21 +30,28 @@ class Detection(NamedTuple):
     fidelity: float
     rivals: list[int]
     was_under_way: bool = False
+    """Whether the audio began in the middle of the airing."""
     is_cut_off: bool = False
-    """Whether the audio began, and ended, in the middle of it."""
+    """Whether the audio ended in the middle of the airing."""
     differences: list[tuple[float, float]] | None = None
-    """None from a release that did not look for them."""
+    """Each difference's start and end in the song, in seconds.
+
+    None if it was logged by a release that did not look for differences.
+    """
     song_seconds: float = 0
-    """The song's length then. It may be given other audio later."""
+    """The song's length at the time, as the song may be given other audio later."""
 
     @property
     def source(self) -> Source:
-        """Any other session than a monitor's is named for it."""
-        return next((x for x in _NAMED_SOURCES if self.session.startswith(f"{x} ")), "monitor")
+        """What made the detection. Every session's name starts with that, except a monitor's."""
+        return next(
+            (source for source in _NAMED_SOURCES if self.session.startswith(f"{source} ")),
+            "monitor",
+        )
 
     @property
     def key(self) -> tuple[str, int]:
-        """It stays the same as more is heard."""
+        """The detection's identity, which stays the same as more of the airing is heard."""
         return self.session, self.number
 
     @property
@@ -45,8 +60,11 @@ class Detection(NamedTuple):
 
 
 class Correction(NamedTuple):
+    """A verdict on whether a play counts, or a note on it, from a person or a later scan."""
+
     rejected: bool
     note: str | None
     made_at: float
-    """The Unix time of the verdict, or 0 if there is only a note. Of two, the later holds."""
+    """The Unix time of the verdict, or 0 for a bare note. The later of two verdicts holds."""
     by_a_scan: bool = False
+    """Whether the verdict came from a scan that compared versions, and not from a person."""

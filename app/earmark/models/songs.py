@@ -1,4 +1,4 @@
-"""Songs: the fields that a caller sets, and what is stored."""
+"""The models of songs: the fields that a caller sets, and what is stored."""
 
 import json
 from collections.abc import Mapping
@@ -35,6 +35,8 @@ Key = Annotated[str, Field(min_length=1, max_length=MAX_EXTERNAL_ID_LENGTH), Aft
 
 
 class SongFields(TypedDict, total=False):
+    """The keywords with which the library sets a song's fields. See `SongDetails`."""
+
     title: str | None
     artist: str | None
     album: str | None
@@ -50,21 +52,24 @@ class SongDetails(Input):
     )
 
     title: Text | None = None
+    """The song's title."""
     artist: Text | None = None
+    """The song's artist."""
     album: Text | None = None
+    """The album that the song is from."""
     external_id: Key | None = None
     """Your own unique key for the song."""
     metadata: Annotated[dict[str, Any], AfterValidator(_plain_json)] | None = None
     """Any JSON object, kept with the song."""
 
     def within(self, max_kb: int, max_depth: int) -> Self:
-        """Raises if the metadata is larger or deeper than that."""
+        """Return these details, or raise `InvalidInputError` if the metadata is too big or deep."""
         if len(json.dumps(self.metadata, ensure_ascii=False).encode()) > 1024 * max_kb:
             raise InvalidInputError(f"metadata: is over {max_kb} kB. See EARMARK_MAX_METADATA_KB.")
         level: list[Any] = [self.metadata or {}]
         for _ in range(max_depth):
-            children = (x.values() if isinstance(x, dict) else x for x in level)
-            level = [x for values in children for x in values if isinstance(x, dict | list)]
+            children = (node.values() if isinstance(node, dict) else node for node in level)
+            level = [node for nodes in children for node in nodes if isinstance(node, dict | list)]
         if level:
             raise InvalidInputError(
                 f"metadata: is over {max_depth} levels deep. See EARMARK_MAX_METADATA_DEPTH."
@@ -76,35 +81,54 @@ SongOrder = Literal["oldest", "newest", "title", "artist", "longest"]
 
 
 class SongQuery(Input):
+    """A request for one page of a collection's songs."""
+
     q: str | None = Field(default=None, max_length=MAX_QUERY_LENGTH)
     """Words that must all be in the title, artist, album or external id."""
     external_id: str | None = None
+    """List only the song that has this external id."""
     sort: SongOrder = "oldest"
+    """The order in which to list the songs."""
     limit: PageSize = DEFAULT_PAGE_SIZE
+    """The greatest number of items on a page."""
     cursor: IdCursor | None = None
-    """The `next_cursor` of the page before."""
+    """The `next_cursor` of the previous page."""
 
 
 class Song(Record):
+    """A stored recording, which Earmark can recognise."""
+
     id: int = Field(examples=[7])
+    """The song's id, which is unique in the database."""
     external_id: str | None = Field(examples=["isrc:GBAYE0601498"])
     """Your own unique key for the song."""
     title: str | None = Field(examples=["Harbour Lights"])
+    """The song's title."""
     artist: str | None = Field(examples=["Earmark demo"])
+    """The song's artist."""
     album: str | None = Field(examples=["Synthesised"])
+    """The album that the song is from."""
     metadata: dict[str, Any] = Field(examples=[{"year": 2024}])
+    """Your own JSON object, kept with the song."""
     duration_seconds: float = Field(examples=[212.4])
+    """The song's length, in seconds."""
     hash_count: int = Field(examples=[18650])
+    """The number of hashes in the song's fingerprint."""
     created_at: datetime = Field(examples=["2026-01-31T12:00:00Z"])
+    """When the song was added."""
     warnings: list[str] = Field(examples=[[]])
     """What was wrong with the file, if only a part of it could be read."""
     tags: dict[str, str] = Field(default={}, examples=[{"year": "2024", "isrc": "GBAYE0601498"}])
-    """Those of year, genre, isrc, track, album_artist, composer and label that its file has."""
+    """The file's tags for year, genre, isrc, track, album_artist, composer and label, if any."""
 
 
 def ignored_fields(given: Mapping[str, Any], stored: Song) -> str | None:
-    """What to tell someone who adds a file again, with fields other than its song's."""
-    names = [n for n in SongDetails.model_fields if given.get(n) not in (None, getattr(stored, n))]
+    """Return a warning for someone who adds a stored file with other fields, or else None."""
+    names = [
+        name
+        for name in SongDetails.model_fields
+        if given.get(name) not in (None, getattr(stored, name))
+    ]
     if not names:
         return None
     return (
@@ -114,7 +138,7 @@ def ignored_fields(given: Mapping[str, Any], stored: Song) -> str | None:
 
 
 def song_cells(song: Song | None) -> dict[str, object]:
-    """Its columns in a table."""
+    """Return a song's CSV cells by column name. Without a song, each is None."""
     cells = {"song_id": song and song.id, "isrc": song and song.tags.get("isrc")}
     return cells | {name: getattr(song, name, None) for name in SONG_COLUMNS[1:]}
 
@@ -123,13 +147,20 @@ SONG_COLUMNS = "song_id", "external_id", "title", "artist", "album"
 
 
 class SongPage(Record):
+    """One page of a collection's songs."""
+
     items: list[Song]
+    """The songs, in the order that was asked for."""
     next_cursor: str | None = Field(examples=["7"])
-    """Pass it as `cursor` for the next page. Null on the last."""
+    """The value to pass as `cursor` for the next page. Null on the last page."""
 
 
 class HashRow(NamedTuple):
-    """Two paired peaks: their bins, the first one's frame, and the frames between them."""
+    """One hash of a song: a pair of peaks.
+
+    `f1` and `f2` are the peaks' frequency bins, `t1` is the first one's frame, and `dt` is the
+    number of frames between them.
+    """
 
     f1: int
     f2: int

@@ -1,7 +1,7 @@
-"""The database, which is the only truth: its tables and every SQL statement.
+"""The database, which is the only source of truth: its tables and every SQL statement.
 
-It does no decoding and no searching, and does not know that there is an index.
+This package does no decoding and no searching, and does not know that there is an index.
 """
 
-# Whoever takes the schema must get all of its tables.
+# Importing this adds the log's tables to the schema, so that the schema is always complete.
 from earmark.store import log_tables as log_tables

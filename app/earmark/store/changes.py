@@ -19,7 +19,7 @@ from earmark.store.tables import changes, hash_blocks, songs
 
 
 class Stamp(NamedTuple):
-    """One moment in one history."""
+    """A point in a change log: its revision, and the token that tells which history it is from."""
 
     revision: int
     token: str
@@ -39,7 +39,7 @@ RESTORED = "The database has just gone back to an earlier state. Try again."
 
 Action = Literal["add", "remove", "replace"]
 
-# A search may wait for these, and building a statement takes longer than running it.
+# These are built once: a search may wait for them, and building takes longer than running.
 _OWN = changes.c.collection_id == sa.bindparam("collection")
 _STAMPS = sa.select(changes.c.revision, changes.c.token).where(_OWN)
 _HEAD = _STAMPS.order_by(changes.c.revision.desc()).limit(1)
@@ -70,7 +70,7 @@ _REPLACES_ANY = sa.select(sa.exists().where(_IN_RANGE, changes.c.action == "repl
 
 
 def record(connection: sa.Connection, collection_id: int, action: Action, song_id: int) -> None:
-    """Call it within the write transaction that makes the change."""
+    """Append an entry to the log. Call it within the write transaction that makes the change."""
     entry = {
         "collection_id": collection_id,
         "revision": _head(connection, collection_id).revision + 1,
@@ -86,44 +86,53 @@ def _head(connection: sa.Connection, collection_id: int) -> Stamp:
 
 
 class ChangeLog:
-    """What an index needs to know. A range is the revisions above `after`, through `until`.
+    """Reads one shard of a collection's change log, for an index that follows it.
 
-    A replacement both removes a song's earlier hashes and adds its new ones.
+    A range is the revisions above `after`, through `until`. A replacement both removes a song's
+    earlier hashes and adds its new ones.
     """
 
     def __init__(self, database: Database, collection_id: int, shard: Shard = EVERY_SONG) -> None:
-        self._database, self._collection_id, self.shard = database, collection_id, shard
+        self._database = database
+        self._collection_id = collection_id
+        self.shard = shard
 
     def head(self) -> Stamp:
+        """Return the stamp of the newest entry, or `BEGINNING` if the log is empty."""
         with self._database.reading() as connection:
             return _head(connection, self._collection_id)
 
     def confirm(self, stamps: Collection[Stamp]) -> set[Stamp]:
-        """Those of `stamps` that belong to this database's history."""
-        wanted = {"collection": self._collection_id, "revisions": [x.revision for x in stamps]}
+        """Return the stamps, among those given, that belong to this database's history."""
+        wanted = {
+            "collection": self._collection_id,
+            "revisions": [stamp.revision for stamp in stamps],
+        }
         with self._database.reading() as connection:
             return {BEGINNING, *map(Stamp._make, connection.execute(_SOME, wanted))} & set(stamps)
 
     def removed(self, after: int, until: int) -> dict[int, int]:
-        """The songs whose earlier hashes the range removed, each with the last such revision."""
+        """Map each song whose earlier hashes the range removed to the last revision that did so."""
         return dict(self._rows(_REMOVED, after, until))
 
     def replaces_any(self, after: int, until: int) -> bool:
         return bool(self._rows(_REPLACES_ANY, after, until)[0][0])
 
     def added_size(self, after: int, until: int) -> tuple[int, float]:
-        """The count and the seconds of the songs that the range added, and that are still there."""
+        """Return the count and total seconds of the range's added songs that are still stored."""
         ((count, seconds),) = self._rows(_ADDED_SIZE, after, until)
         return count, seconds or 0.0
 
     def hash_counts(self, after: int, until: int) -> dict[int, int]:
+        """Map the id of each of the range's added songs that is still stored to its hash count."""
         return dict(self._rows(_HASH_COUNTS, after, until))
 
     def added(self, after: int, until: int) -> tuple[Stamp, dict[int, Hashes]]:
-        """The hashes of those songs, by id, and the moment at which they were read."""
+        """Return the log's head at the time of reading, and the range's added hashes by song id."""
         with self._database.snapshot():
-            head, blocks = self.head(), self._rows(_BLOCKS, after, until)
-        if head.revision < until:  # Other songs will get these revisions.
+            head = self.head()
+            blocks = self._rows(_BLOCKS, after, until)
+        if head.revision < until:  # After a restore, other songs will get these revisions.
             raise StorageUnavailableError(RESTORED)
         return head, {
             song_id: unpack([HashBlock(*row[1:]) for row in rows])
@@ -131,7 +140,7 @@ class ChangeLog:
         }
 
     def _rows(self, query: sa.Executable, after: int, until: int) -> list[Any]:
-        """As sorted tuples."""
+        """Run a query on a range of this shard's log, and return its rows as sorted tuples."""
         scope = {"collection": self._collection_id, "after": after, "until": until}
         with self._database.reading() as connection:
             return sorted(map(tuple, connection.execute(query, scope | self.shard._asdict()).all()))

@@ -1,4 +1,4 @@
-"""The collections of a database."""
+"""Adding, listing, changing and deleting the collections of a database."""
 
 import secrets
 from collections.abc import Mapping
@@ -14,8 +14,11 @@ from earmark.store import log_tables as log
 from earmark.store.database import Database
 from earmark.store.tables import api_keys, changes, collections, songs
 
-# So that deleting a large collection never keeps the other writers waiting for long.
-_SONGS_AT_ONCE, _SMALL_ROWS_AT_ONCE = 100, 10_000
+# Songs deleted in one transaction: few, so that no purge keeps the other writers waiting for long.
+_SONGS_AT_ONCE = 100
+# Rows of the other tables deleted in one transaction. Unlike a song, they have no hash blocks.
+_SMALL_ROWS_AT_ONCE = 10_000
+# The other tables that a purge empties, each as the column by which it is cut into batches.
 _SMALL_ROWS = (
     changes.c.revision,
     log.plays.c.id,
@@ -31,6 +34,7 @@ _SMALL_ROWS = (
 
 
 def _total(value: sa.ColumnElement[Any], table: sa.Table) -> sa.Select[Any]:
+    """Return a subquery for an aggregate over one collection's rows of a table, or 0 for none."""
     return sa.select(sa.func.coalesce(value, 0)).where(table.c.collection_id == collections.c.id)
 
 
@@ -55,6 +59,7 @@ class CollectionStore:
             return id_of(connection, name)
 
     def id_of_or_new(self, name: str) -> int:
+        """Return a collection's id, and create the collection first if it is missing."""
         with suppress(CollectionNotFoundError):
             return self.id_of(name)
         with suppress(CollectionExistsError):  # Another process was quicker.
@@ -84,7 +89,7 @@ class CollectionStore:
             return _get(connection, name)
 
     def after(self, name: str, limit: int) -> list[Collection]:
-        """In order of name."""
+        """Return up to `limit` collections whose names come after `name`, in order of name."""
         query = _WITH_COUNTS.where(collections.c.name > name).order_by(collections.c.name)
         with self._database.reading() as connection:
             return [Collection(**row._asdict()) for row in connection.execute(query.limit(limit))]
@@ -99,7 +104,7 @@ class CollectionStore:
             return _get(connection, new_name)
 
     def remove(self, name: str) -> None:
-        """It is gone at once, with its keys, streams and webhooks. `purge` deletes the rest."""
+        """Hide a collection, and delete its keys, streams and webhooks. `purge` does the rest."""
         with self._database.writing() as connection:
             collection_id = id_of(connection, name)
             for table in api_keys, log.streams, log.webhooks, log.counters:
@@ -138,6 +143,7 @@ def id_of(connection: sa.Connection, name: str) -> int:
 
 
 def row_of(connection: sa.Connection, collection_id: int) -> sa.Row[*tuple[Any, ...]]:
+    """Return a collection's row, or raise `CollectionNotFoundError` if it has been deleted."""
     row = connection.execute(collections.select().filter_by(id=collection_id)).first()
     if row is None or row.name is None:
         raise CollectionNotFoundError("The collection has been deleted.")

@@ -1,4 +1,4 @@
-"""How adding or changing a song contradicts a stored one."""
+"""The errors for when adding or changing a song contradicts a stored one."""
 
 from earmark.errors import SongConflictError
 from earmark.models.songs import Song

@@ -1,4 +1,4 @@
-"""All that collections hold, as of one moment."""
+"""Reading all the songs and keys of collections from one snapshot, for an export."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -17,6 +17,8 @@ from earmark.store.tables import collections, songs
 
 
 class Entry(NamedTuple):
+    """One song, with all that an export holds of it."""
+
     audio: SongAudio
     details: SongDetails
     origin: Origin
@@ -25,10 +27,10 @@ class Entry(NamedTuple):
 
 
 class Contents(NamedTuple):
-    """One collection's."""
+    """One collection's songs and keys."""
 
     name: str | None
-    """None where it stands alone, and may go into any collection."""
+    """None in an export of a single collection, which may be imported into any collection."""
     max_songs: int | None
     keys: list[StoredKey]
     last_song_id: int
@@ -39,7 +41,7 @@ class Contents(NamedTuple):
 
 @contextmanager
 def contents(database: Database, collection_id: int | None) -> Iterator[list[Contents]]:
-    """One collection's songs; or every collection's, with its name, limit and keys."""
+    """Yield one collection's songs or, given None, every collection with name, limit and keys."""
     with database.snapshot() as connection:
         if collection_id is not None:
             yield [
@@ -48,11 +50,12 @@ def contents(database: Database, collection_id: int | None) -> Iterator[list[Con
         else:
             named = sa.select(collections.c.id).where(collections.c.name.is_not(None))
             ids = connection.scalars(named.order_by(collections.c.name)).all()
-            yield [_contents(connection, each) for each in ids]
+            yield [_contents(connection, named_id) for named_id in ids]
 
 
 def _contents(connection: sa.Connection, collection_id: int) -> Contents:
-    row, keys = row_of(connection, collection_id), keys_of(connection, collection_id)
+    row = row_of(connection, collection_id)
+    keys = keys_of(connection, collection_id)
     own = sa.select(songs.c.id).filter_by(collection_id=collection_id).order_by(songs.c.id)
     ids = connection.scalars(own).all()
     entries = (_entry(connection, song_id) for song_id in ids)

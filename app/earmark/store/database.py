@@ -14,8 +14,9 @@ from earmark.settings import Settings
 from earmark.store.sqlite import Sqlite
 
 _URL_FORMS = "Use sqlite:///path/to/file.db or postgresql://user:password@host/name."
-# A writer that waits for SQLite looks again every 0.1 s.
+# Postgres's SQLSTATE for a wait for a lock that has timed out.
 _LOCK_NOT_AVAILABLE = "55P03"
+# A pause that lets another writer in, as one that waits for SQLite looks again every 0.1 s.
 _TURN_SECONDS = 0.11
 
 
@@ -33,7 +34,7 @@ class _Backend(Protocol):
 
 class Database:
     def __init__(self, settings: Settings) -> None:
-        """Without a URL, the SQLite file in the data folder."""
+        """Use the database at the settings' URL, or else the SQLite file in the data folder."""
         text = settings.database_url
         self.url = _parse(text) if text else _sqlite_url(settings.data_folder / "earmark.db")
         self.kind = self.url.get_backend_name()
@@ -43,15 +44,16 @@ class Database:
 
     @contextmanager
     def reading(self) -> Iterator[sa.Connection]:
+        """Yield a connection: that of the thread's open transaction, if it has one."""
         with storage_errors(), self._open_transaction() or self._backend.connect() as connection:
             yield connection
 
     @contextmanager
     def writing(self) -> Iterator[sa.Connection]:
-        """A transaction that no other writer overlaps, in any process.
+        """Open a transaction that no other writer overlaps, in any process.
 
-        Writes are brief, and taking turns makes revisions commit in order and checks race-free.
-        What the thread reads and writes within it is part of it.
+        Writes are brief, and taking turns makes revisions commit in order and checks race-free. All
+        that the thread reads and writes within the block joins this transaction.
         """
         with (
             storage_errors(),
@@ -61,18 +63,18 @@ class Database:
             yield connection
 
     def let_others_write(self) -> None:
-        """Call it between the transactions of a long job: waiting writers form no queue."""
+        """Pause between the transactions of a long job, as waiting writers form no queue."""
         time.sleep(_TURN_SECONDS)
 
     @contextmanager
     def migrating(self) -> Iterator[sa.Connection]:
-        """Like `writing`, but it may alter tables, and take long."""
+        """Open a transaction like that of `writing`, which may also alter tables and take long."""
         with storage_errors(), self._backend.migrating() as connection:
             yield connection
 
     @contextmanager
     def snapshot(self) -> Iterator[sa.Connection]:
-        """All that the thread reads within it sees one moment, and keeps no writer waiting."""
+        """Make all the thread's reads within the block see one moment, without blocking writers."""
         with self.reading() as connection:
             if not self._open_transaction():
                 self._backend.begin_snapshot(connection)
@@ -84,7 +86,9 @@ class Database:
 
     @contextmanager
     def _sharing(self, connection: sa.Connection) -> Iterator[None]:
-        outer, self._thread.transaction = getattr(self._thread, "transaction", None), connection
+        """Make the thread's nested reads and writes use this connection."""
+        outer = getattr(self._thread, "transaction", None)
+        self._thread.transaction = connection
         try:
             yield
         finally:
@@ -97,7 +101,7 @@ class Database:
 
 @contextmanager
 def storage_errors() -> Iterator[None]:
-    """Report a failing database or disk as such, without the statement and its values."""
+    """Turn a database or disk failure into `StorageUnavailableError`, without SQL or values."""
     try:
         yield
     except (sa.exc.IntegrityError, sa.exc.DataError):

@@ -1,4 +1,4 @@
-"""The files that one collection's songs came from."""
+"""The records of the files that one collection's songs came from."""
 
 import hashlib
 import secrets
@@ -11,6 +11,7 @@ from earmark.models.files import SongFile
 from earmark.store.database import Database
 from earmark.store.tables import files
 
+# The fields with columns of their own. The others are stored as JSON, in `facts`.
 _COLUMNS = {"id", "song_id", "path", "sha256", "replaced"}
 _OF_SONGS = files.select().where(files.c.song_id.in_(sa.bindparam("ids", expanding=True)))
 
@@ -21,26 +22,27 @@ def file_id(path: str, audio_track: int | None, cue_track: int | None) -> str:
 
 class FileStore:
     def __init__(self, database: Database, collection_id: int) -> None:
-        self._database, self._collection_id = database, collection_id
+        self._database = database
+        self._collection_id = collection_id
         self._own = files.c.collection_id == collection_id
 
     def get(self, id: str) -> SongFile | None:
         return next(iter(self._where(files.c.id == id)), None)
 
     def at(self, path: str) -> list[SongFile]:
-        """Those of its parts that have not been replaced."""
+        """Return the records for a path, one for each of its tracks, except replaced ones."""
         return self._where(files.c.path_digest == _digest(path), ~files.c.replaced)
 
     def with_bytes(self, sha256: str) -> list[SongFile]:
         return self._where(files.c.sha256 == sha256)
 
     def of_songs(self, song_ids: Collection[int]) -> list[SongFile]:
-        """In order of path."""
+        """Return the files of these songs, in order of path."""
         with self._database.reading() as connection:
             return files_of(connection, song_ids)
 
     def after(self, cursor: str, song_id: int | None, limit: int) -> list[SongFile]:
-        """In order of id."""
+        """Return up to `limit` files whose ids come after `cursor`, in order of id."""
         query = files.select().where(self._own, files.c.id > cursor).order_by(files.c.id)
         if song_id is not None:
             query = query.filter_by(song_id=song_id)
@@ -58,7 +60,7 @@ class FileStore:
             connection.execute(files.insert(), row)
 
     def retire(self, file: SongFile) -> None:
-        """Free its path, but remember that its song had a file."""
+        """Mark a file as replaced, which frees its path but remembers that its song had a file."""
         with self._database.writing():
             self.delete(file.id)
             self.put(file.model_copy(update={"id": secrets.token_hex(16), "replaced": True}))
@@ -69,9 +71,8 @@ class FileStore:
 
     def _where(self, *conditions: sa.ColumnElement[bool]) -> list[SongFile]:
         with self._database.reading() as connection:
-            return [
-                _file(x) for x in connection.execute(files.select().where(self._own, *conditions))
-            ]
+            rows = connection.execute(files.select().where(self._own, *conditions))
+            return [_file(row) for row in rows]
 
 
 def files_of(connection: sa.Connection, song_ids: Collection[int]) -> list[SongFile]:

@@ -1,7 +1,8 @@
-"""Song ids: unique in the database, never used twice, and rising within a collection.
+"""Giving out song ids, and the numbers of what a collection counts by itself, such as plays.
 
-A collection counts within runs of a million ids that are its alone. With one counter for all, the
-gaps between its ids would tell it how many songs the others add.
+Song ids are unique in the database, never used twice, and rise within a collection. A collection
+counts within runs of a million ids that are its alone. With one counter for all, the gaps between
+its ids would tell it how many songs the others add.
 """
 
 import sqlalchemy as sa
@@ -13,7 +14,7 @@ _RUN = 1_000_000
 
 
 def take(connection: sa.Connection, collection_id: int, wanted: int | None) -> int:
-    """The id for a new song: the one that it had elsewhere, if that is free."""
+    """Return the id for a new song: the `wanted` one, which it had elsewhere, if that is free."""
     if wanted and not _was_used(connection, wanted) and reserve(connection, collection_id, wanted):
         return wanted
     last = connection.execute(
@@ -26,7 +27,7 @@ def take(connection: sa.Connection, collection_id: int, wanted: int | None) -> i
 
 
 def reserve(connection: sa.Connection, collection_id: int, song_id: int) -> bool:
-    """Let the collection's new ids come after this one, unless it is in another's run."""
+    """Make the collection's new ids come after this one. Return False if another has its run."""
     run = _run_of(song_id)
     holders = (
         sa.select(changes.c.collection_id).where(changes.c.song_id.between(run[0], run[-1])),
@@ -39,7 +40,7 @@ def reserve(connection: sa.Connection, collection_id: int, song_id: int) -> bool
 
 
 def next_number(connection: sa.Connection, collection_id: int, name: str, wanted: int = 0) -> int:
-    """For what a collection numbers by itself. It gets the `wanted` one if that lies ahead."""
+    """Return the next number of a collection's named counter, or `wanted` if that is higher."""
     own = {"collection_id": collection_id, "name": name}
     last: int | None = connection.scalar(sa.select(counters.c.last).filter_by(**own))
     number = max((last or 0) + 1, wanted)
@@ -49,7 +50,10 @@ def next_number(connection: sa.Connection, collection_id: int, name: str, wanted
 
 
 def _first_of_new_run(connection: sa.Connection, collection_id: int, last: int) -> int:
-    """The first run is kept for the default collection, unless an import has taken it."""
+    """Return the first id of an unused run.
+
+    The very first run is kept for the default collection, unless an import has taken it.
+    """
     if (
         collection_id == DEFAULT_COLLECTION_ID
         and not last
@@ -70,6 +74,7 @@ def _was_used(connection: sa.Connection, song_id: int) -> bool:
 
 
 def _count_through(connection: sa.Connection, collection_id: int, song_id: int) -> None:
+    """Raise the collection's and the catalogue's last song id to this one, if they are lower."""
     for counter in (
         collections.update()
         .filter_by(id=collection_id)

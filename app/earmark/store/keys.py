@@ -1,4 +1,4 @@
-"""Keys, of which only digests are kept, and their usage."""
+"""Storing API keys and their usage. Only the digest of a key's secret is kept."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -18,6 +18,8 @@ _BY_DIGEST = _KEYS.where(api_keys.c.digest == sa.bindparam("digest"))
 
 
 class StoredKey(NamedTuple):
+    """A key's record, with the digest of its secret."""
+
     record: ApiKey
     digest: str
 
@@ -29,12 +31,12 @@ class LiveKey(NamedTuple):
     digest: str
     collection_id: int
     rested_at: float
-    """The Unix time at which its whole allowance of requests is back."""
+    """The Unix time at which the key has its whole allowance of requests back."""
 
 
 @dataclass
 class UsageTally:
-    """A key's use since it was last saved. Times are Unix times."""
+    """A key's use since its usage was last saved. `first` and `last` are Unix times."""
 
     first: float
     last: float
@@ -54,7 +56,10 @@ class KeyStore:
             return _key(connection.execute(_BY_DIGEST, {"digest": digest}).one()).record
 
     def restore(self, collection_id: int, keys: Iterable[StoredKey]) -> int:
-        """Returns how many are new. The others stay as they are, so a revoked key stays revoked."""
+        """Add imported keys, and return how many were new.
+
+        A key that is stored already stays as it is, so a revoked key stays revoked.
+        """
         added = 0
         with self._database.writing() as connection:
             row_of(connection, collection_id)
@@ -71,7 +76,7 @@ class KeyStore:
         return LiveKey(*_key(row), row.collection_id, row.rested_at) if row else None
 
     def search(self, query: KeyQuery, limit: int) -> list[ApiKey]:
-        """In order of id."""
+        """Return up to `limit` keys that fit the query, in order of id."""
         wanted = _KEYS.where(api_keys.c.id > min(int(query.cursor or 0), MAX_ID))
         if not query.revoked:
             wanted = wanted.where(api_keys.c.revoked_at.is_(None))
@@ -89,7 +94,7 @@ class KeyStore:
         return _key(row).record
 
     def update(self, key_id: int, values: Mapping[str, Any]) -> ApiKey:
-        # A debt that was run up under another limit would outlast it.
+        # A new limit starts afresh, or requests made under the old one would hold the key back.
         rested = {"rested_at": 0} if "requests_per_minute" in values else {}
         with self._database.writing() as connection:
             if self.get(key_id) and values:
@@ -97,6 +102,7 @@ class KeyStore:
             return self.get(key_id)
 
     def successor_id(self, key_id: int) -> int | None:
+        """Return the id of the key that a rotation made to replace this one, if any."""
         with self._database.reading() as connection:
             return connection.scalar(sa.select(api_keys.c.successor_id).filter_by(id=key_id))
 
@@ -105,7 +111,7 @@ class KeyStore:
             self.update(key_id, {"revoked_at": self.get(key_id).revoked_at or datetime.now(UTC)})
 
     def add_usage(self, tallies: Mapping[str, UsageTally]) -> None:
-        """By digest."""
+        """Add each tally to the stored usage of the key whose digest it is listed under."""
         with self._database.writing() as connection:
             for digest, tally in tallies.items():
                 if row := connection.execute(_BY_DIGEST, {"digest": digest}).first():
@@ -125,13 +131,14 @@ def _insert(
 
 
 def _used(row: sa.Row[*tuple[Any, ...]], tally: UsageTally) -> dict[str, Any]:
+    """Return the new values of a key's usage columns, with the tally added."""
     last = datetime.fromtimestamp(tally.last, UTC)
-    rest = 60 * tally.requests / row.requests_per_minute if row.requests_per_minute else 0
+    rest_seconds = 60 * tally.requests / row.requests_per_minute if row.requests_per_minute else 0
     return {
         "requests": row.requests + tally.requests,
         "rate_limited": row.rate_limited + tally.rate_limited,
         "last_used_at": max(row.last_used_at or last, last),
-        "rested_at": max(row.rested_at, tally.first) + rest,
+        "rested_at": max(row.rested_at, tally.first) + rest_seconds,
     }
 
 

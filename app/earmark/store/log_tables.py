@@ -28,7 +28,7 @@ streams = sa.Table(
     sa.Column("url", sa.Text, nullable=False),
     sa.Column("paused", sa.Boolean, nullable=False),
     sa.Column("created_at", sa.Double, nullable=False),
-    # It stays after that, as its plays do.
+    # A deleted stream keeps its row, as its plays stay in the log.
     sa.Column("deleted_at", sa.Double),
     # Up to here, every moment was either heard or is in an outage.
     sa.Column("accounted_until", sa.Double, nullable=False),
@@ -38,13 +38,13 @@ streams = sa.Table(
     sa.Column("last_error", sa.Text),
     sa.Column("lag_seconds", sa.Double, nullable=False),
     sa.Column("skipped_seconds", sa.Double, nullable=False),
-    # What is odd about it while it is heard.
+    # A warning about a stream that is heard, such as that its clock is wrong.
     sa.Column("notice", sa.Text),
     sa.Column("keep_days", sa.Double, nullable=False, server_default="0"),
     sa.Column("keep_error", sa.Text),
 )
 
-# They outlast their stream and their collection, until their files are gone.
+# A piece's row outlasts its stream and its collection, until its files are gone.
 kept_pieces = sa.Table(
     "kept_pieces",
     schema,
@@ -62,10 +62,10 @@ look_backs = sa.Table(
     sa.Column("collection_id", Id, primary_key=True, autoincrement=False),
     sa.Column("song_id", Id, primary_key=True, autoincrement=False),
     sa.Column("stored_at", sa.Double, nullable=False),
-    # Null once it is done. While a monitor works on it, this is the end of that one's lease.
+    # When the search is due, or null once it is done. During the search, the end of its lease.
     sa.Column("due_at", sa.Double),
     sa.Column("has_begun", sa.Boolean, nullable=False),
-    # By the stream's id.
+    # Maps each stream's id to the time from which its kept audio was searched.
     sa.Column("searched_from", sa.JSON, nullable=False),
     sa.Column("monitor", sa.Text),
     sa.Index("ix_look_backs_due", "due_at"),
@@ -86,7 +86,7 @@ repeat_airings = sa.Table(
     sqlite_with_rowid=False,
 )
 
-# Those that were dismissed, or named as a song. Their hashes tell them when they air again.
+# Repeats that were dismissed, or stored as a song. Their hashes identify them if they air again.
 settled_repeats = sa.Table(
     "settled_repeats",
     schema,
@@ -102,7 +102,7 @@ repeat_searches = sa.Table(
     sa.Column("collection_id", Id, primary_key=True, autoincrement=False),
     sa.Column("monitor", sa.Text, nullable=False),
     sa.Column("leased_until", sa.Double, nullable=False),
-    # By the stream's id.
+    # Maps each stream's id to the time up to which it has been searched.
     sa.Column("searched_until_ms", sa.JSON, nullable=False),
 )
 
@@ -120,6 +120,8 @@ class PlayKind(IntEnum):
 
 
 class PlayRow(NamedTuple):
+    """A play as the table `plays` holds it."""
+
     id: int
     stream_id: int
     song_id: int
@@ -144,12 +146,12 @@ plays = sa.Table(
     sa.Column("end_ms", sa.BigInteger, nullable=False),
     sa.Column("coverage", sa.Double, nullable=False),
     sa.Column("kind", sa.SmallInteger, nullable=False),
-    # While it may yet go on: when it is closed unless more of it is heard.
+    # When an open play will be closed, unless more of it is heard. Null once it is closed.
     sa.Column("open_until", sa.Double),
     sa.Column("pieces", sa.JSON, nullable=False, key="detections"),
     sa.Column("source", sa.Text, nullable=False, server_default="monitor"),
     sa.Column("correction", sa.JSON(none_as_null=True)),
-    # A report reads nothing else.
+    # A covering index, so that a report need not read the table.
     sa.Index(
         "ix_plays_by_time",
         "collection_id",
@@ -163,7 +165,7 @@ plays = sa.Table(
     ),
     sa.Index("ix_plays_by_stream", "collection_id", "stream_id", "start_ms"),
     sa.Index("ix_plays_by_song", "collection_id", "song_id", "start_ms"),
-    # Partial on Postgres too. Saying so here would import its dialect at every start.
+    # It is partial on Postgres too, but saying so here would import that dialect at every start.
     sa.Index("ix_plays_open", "open_until", sqlite_where=_OPEN),
 )
 
@@ -216,7 +218,7 @@ webhooks = sa.Table(
     sa.Column("abandoned", sa.Integer, nullable=False),
     sa.Column("last_error", sa.Text),
     sa.Column("disabled", sa.Boolean, nullable=False),
-    # As the receiver has asked, with Retry-After.
+    # No message is sent before this time, which the receiver has asked for with Retry-After.
     sa.Column("paused_until", sa.Double, nullable=False, server_default="0"),
 )
 

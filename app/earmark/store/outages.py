@@ -1,4 +1,4 @@
-"""The times at which streams were not heard. Those of one stream never overlap."""
+"""Storing outages, the times at which streams were not heard. One stream's never overlap."""
 
 from typing import NamedTuple
 
@@ -8,7 +8,7 @@ from earmark.models.plays import OutageKind
 from earmark.store.database import Database
 from earmark.store.log_tables import outages
 
-# No clock here is better than this, so what is shorter is no outage.
+# The log's clocks are no more exact than this, so a shorter remainder of an outage is dropped.
 _LEAST_MS = 500
 
 
@@ -25,10 +25,11 @@ _ROWS = sa.select(*(outages.c[name] for name in OutageRow._fields))
 
 class OutageStore:
     def __init__(self, database: Database, collection_id: int) -> None:
-        self._database, self._collection_id = database, collection_id
+        self._database = database
+        self._collection_id = collection_id
 
     def put(self, outage: OutageRow) -> None:
-        """It takes the place of what was logged for that time, and joins a like one beside it."""
+        """Log an outage in place of any at that time, and merge it with neighbours of one cause."""
         stream_id, start, end, *cause = outage
         with self._database.writing():
             for other in self.during([stream_id], start - 1, end + 1):
@@ -38,6 +39,7 @@ class OutageStore:
             self._insert(outage._replace(start_ms=start, end_ms=end))
 
     def clear(self, stream_id: int, start_ms: int, end_ms: int) -> None:
+        """Cut a period out of a stream's outages."""
         with self._database.writing() as connection:
             for old in self.during([stream_id], start_ms, end_ms):
                 own = {"collection_id": self._collection_id, "stream_id": stream_id}
@@ -47,6 +49,7 @@ class OutageStore:
                         self._insert(rest)
 
     def during(self, stream_ids: list[int], start_ms: int, end_ms: int) -> list[OutageRow]:
+        """Return the outages of these streams that overlap the period."""
         query = _ROWS.where(
             outages.c.collection_id == self._collection_id,
             outages.c.stream_id.in_(stream_ids),

@@ -1,4 +1,4 @@
-"""Hashes as short blocks of little-endian 32-bit words.
+"""Packing hashes into short blocks of little-endian 32-bit words, and unpacking them.
 
 A word holds the key in its low 21 bits, and above them t1, counted from the block's start frame.
 The `fingerprints` view reads the same layout in SQL.
@@ -13,7 +13,7 @@ from earmark.fingerprint.keys import KEY_BITS, from_keys, to_keys
 from earmark.fingerprint.pairs import Hashes
 
 WORD = np.dtype("<u4")
-# Two such rows fill a SQLite page and four a Postgres page, with no overflow and no TOAST.
+# Two full blocks fill a SQLite page and four a Postgres page, with no overflow and no TOAST.
 BLOCK_HASHES = 496
 _BLOCK_FRAMES = 1 << (32 - KEY_BITS)
 
@@ -24,7 +24,9 @@ class HashBlock(NamedTuple):
 
 
 def pack(hashes: Hashes) -> Iterator[HashBlock]:
-    keys, t1 = to_keys(hashes).astype(WORD), hashes.t1
+    """Yield the hashes in blocks. A block ends when it is full, or when t1 would overflow."""
+    keys = to_keys(hashes).astype(WORD)
+    t1 = hashes.t1
     first = 0
     while first < len(keys):
         elapsed = t1[first : first + BLOCK_HASHES] - t1[first]
@@ -35,7 +37,7 @@ def pack(hashes: Hashes) -> Iterator[HashBlock]:
 
 
 def words_of(hashes: Hashes) -> bytes:
-    """As one block from frame 0, which holds up to a minute."""
+    """Pack up to a minute of hashes into a single block that starts at frame 0."""
     return (
         (to_keys(hashes).astype(WORD) | hashes.t1.astype(WORD) << KEY_BITS).astype(WORD).tobytes()
     )

@@ -1,4 +1,4 @@
-"""One collection's log of plays."""
+"""Reading and writing one collection's log of plays."""
 
 import sys
 from collections.abc import Collection
@@ -19,6 +19,7 @@ from earmark.store.tables import MAX_ID, songs
 from earmark.store.totals import add_to_totals, chosen
 from earmark.support import clock
 
+# The number of song ids that one query asks for.
 _SONGS_AT_ONCE = 5000
 _DETECTIONS = TypeAdapter(list[Detection])
 
@@ -28,11 +29,12 @@ _ROWS = sa.select(*(plays.c[name] for name in PlayRow._fields))
 
 class PlayStore:
     def __init__(self, database: Database, collection_id: int) -> None:
-        self._database, self._collection_id = database, collection_id
+        self._database = database
+        self._collection_id = collection_id
         self._own = plays.c.collection_id == collection_id
 
     def add(self, row: PlayRow, song: Song) -> PlayRow:
-        """It keeps its id only if that is beyond all others."""
+        """Log a play, and return it with its id. The given id is kept only if it is the highest."""
         own = {"collection_id": self._collection_id, "id": song.id}
         with self._database.writing() as connection:
             row = row._replace(id=next_number(connection, self._collection_id, "plays", row.id))
@@ -47,7 +49,7 @@ class PlayStore:
         return row
 
     def replace(self, old: PlayRow, new: PlayRow | None) -> None:
-        """With None, it is deleted."""
+        """Replace a play, or delete it if `new` is None, and update the running totals."""
         this = self._own & (plays.c.id == old.id)
         with self._database.writing() as connection:
             add_to_totals(connection, self._collection_id, old, -1)
@@ -63,18 +65,22 @@ class PlayStore:
         return rows[0]
 
     def of_stream(self, stream_id: int, start_ms: int, end_ms: int) -> list[PlayRow]:
-        """Those that start in that time, open ones too."""
+        """Return a stream's plays that start in the period, open ones included."""
         query = _ROWS.filter_by(stream_id=stream_id)
         return self._rows(query.where(plays.c.start_ms.between(start_ms, end_ms)))
 
     def of_song(self, stream_id: int, song_id: int, start_ms: int, end_ms: int) -> list[PlayRow]:
-        """Those that start in that time, open ones too."""
+        """Return a song's plays on a stream that start in the period, open ones included."""
         query = _ROWS.filter_by(stream_id=stream_id, song_id=song_id)
         return self._rows(query.where(plays.c.start_ms.between(start_ms, end_ms)))
 
     def closed(self, wanted: PlayListFilter, after: tuple[int, int], limit: int) -> list[PlayRow]:
-        """In order of their start, and then of id."""
-        start, end, conditions = *wanted.bounds(), chosen(wanted)
+        """Return the closed plays that pass the filter, in order of start and then of id.
+
+        They come after the cursor `after`, which is a start in Unix milliseconds and an id.
+        """
+        start, end = wanted.bounds()
+        conditions = chosen(wanted)
         if wanted.rejected or wanted.source == "pre_roll":
             conditions = chosen(
                 wanted, [PlayKind.REJECTED if wanted.rejected else PlayKind.PRE_ROLL]
@@ -88,14 +94,15 @@ class PlayStore:
         return self._rows(query.order_by(plays.c.start_ms, plays.c.id).limit(limit))
 
     def after(self, play_id: int, limit: int) -> list[PlayRow]:
-        """In order of id, open ones too."""
+        """Return up to `limit` plays after `play_id`, in order of id, open ones included."""
         return self._rows(_ROWS.where(plays.c.id > play_id).order_by(plays.c.id).limit(limit))
 
     def open(self) -> list[PlayRow]:
+        """Return the plays that may still go on."""
         return [row for owner, row in open_plays(self._database) if owner == self._collection_id]
 
     def span_ms(self) -> tuple[int, int] | None:
-        """The first start, and the last."""
+        """Return the starts of the first and the last play, or None if the log is empty."""
         with self._database.reading() as connection:
             first, last = (
                 connection.scalar(sa.select(extreme(plays.c.start_ms)).where(self._own))
@@ -104,8 +111,9 @@ class PlayStore:
         return None if first is None or last is None else (first, last)
 
     def songs(self, song_ids: Collection[int]) -> dict[int, Song]:
-        """As they are; or, if they have been removed, as they were."""
-        ids, found = list(set(song_ids)), dict[int, Song]()
+        """Return songs by id. One that has been removed comes as it was at its removal."""
+        ids = list(set(song_ids))
+        found = dict[int, Song]()
         for start in range(0, len(ids), _SONGS_AT_ONCE):
             some = ids[start : start + _SONGS_AT_ONCE]
             found |= SongStore(self._database, self._collection_id).get_many(some)
@@ -117,7 +125,7 @@ class PlayStore:
         return found
 
     def removed_songs(self) -> list[Song]:
-        """Those that have aired."""
+        """Return the songs that have aired, and have been removed since."""
         is_stored = sa.exists().where(
             songs.c.id == aired_songs.c.id, songs.c.collection_id == self._collection_id
         )
@@ -131,8 +139,11 @@ class PlayStore:
 
 
 def open_plays(database: Database, *, overdue: bool = False) -> list[tuple[int, PlayRow]]:
-    """Of all collections, each with its collection's id."""
-    # By this column alone, or the database would read a collection's whole log for them.
+    """Return the open plays of all collections, each after its collection's id.
+
+    With `overdue`, return only those whose time to be closed has passed.
+    """
+    # Filter on `open_until` alone, or the database would read a collection's whole log.
     limit = clock.now() if overdue else sys.float_info.max
     query = _ROWS.add_columns(plays.c.collection_id).where(plays.c.open_until < limit)
     with database.reading() as connection:

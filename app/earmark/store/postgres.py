@@ -1,4 +1,4 @@
-"""Connections to Postgres: few, fit for a pooler, and never waited for without a bound."""
+"""Connections to Postgres. They are few, work behind a pooler, and every wait has a timeout."""
 
 import threading
 import time
@@ -12,9 +12,9 @@ import sqlalchemy as sa
 from earmark.errors import StorageUnavailableError
 
 _WRITE_LOCK = int.from_bytes(b"earmark")
-# Indexing a table of millions of songs is one silent statement.
+# A migration's timeout is long: the server says nothing while it indexes millions of songs.
 _MIGRATION_STEP_SECONDS = 3600
-# For this transaction only, as behind a pooler the next one may be another program's.
+# These hold for one transaction only, as behind a pooler the next may be another program's.
 _SET_TIMEOUTS = sa.text(
     "SELECT set_config('lock_timeout', :waiting, true),"
     " set_config('idle_in_transaction_session_timeout', :idle, true)"
@@ -34,10 +34,15 @@ class Postgres:
         )
         sa.event.listen(self.engine, "do_connect", self._open)
         self._silent = False
-        self._probing, self._writing = threading.Lock(), threading.Lock()
+        self._probing = threading.Lock()
+        self._writing = threading.Lock()
 
     def connect(self) -> sa.Connection:
-        """While the server is silent, one caller waits for it. A queue of them would take ages."""
+        """Return a connection from the pool.
+
+        While the server is silent, one caller waits for it and the others fail at once, as a queue
+        of timeouts would take very long.
+        """
         if not self._silent:
             return self._checked_out()
         with _held(self._probing, 0, "The database does not answer. Check it, and the network."):
@@ -51,8 +56,8 @@ class Postgres:
             self.connect() as connection,
             connection.begin(),
         ):
-            # The server gives up on the lock just before we would give up on the server. And it
-            # ends the session of a writer that freezes, so that the others can go on.
+            # In milliseconds. The server gives up on the lock at 0.9 of our timeout, before we give
+            # up on it. At 3 timeouts it ends a frozen writer's session, so that others can go on.
             limits = {
                 "waiting": f"{900 * self._timeout:.0f}",
                 "idle": f"{3000 * self._timeout:.0f}",
@@ -103,7 +108,10 @@ class Postgres:
 
 
 class _BoundedConnection(psycopg.Connection[Any]):
-    """It hangs up on a silent server. TCP's timeouts do not, while a relay acknowledges packets."""
+    """A connection that hangs up on a silent server.
+
+    TCP's own timeouts do not fire while a relay goes on acknowledging packets.
+    """
 
     timeout: float
 
@@ -116,9 +124,13 @@ class _BoundedConnection(psycopg.Connection[Any]):
 
 
 def _until_silent(exchange: Generator[Any, Any, Any], seconds: float) -> Generator[Any, Any, Any]:
-    """psycopg tells an exchange what its socket is ready for, and keeps doing so if nothing."""
+    """Relay a psycopg exchange, and raise `TimeoutError` once its socket is silent that long.
+
+    psycopg keeps telling an exchange what its socket is ready for, even if that is nothing.
+    """
     try:
-        wanted, last_heard = next(exchange), time.monotonic()
+        wanted = next(exchange)
+        last_heard = time.monotonic()
         while True:
             if ready := (yield wanted):
                 last_heard = time.monotonic()
@@ -131,6 +143,7 @@ def _until_silent(exchange: Generator[Any, Any, Any], seconds: float) -> Generat
 
 @contextmanager
 def _held(lock: threading.Lock, seconds: float, otherwise: str) -> Iterator[None]:
+    """Hold a lock, or raise the message `otherwise` if it does not come free in time."""
     if not lock.acquire(timeout=seconds):
         raise StorageUnavailableError(otherwise)
     try:

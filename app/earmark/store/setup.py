@@ -17,6 +17,8 @@ VERSION_TABLE = "earmark_version"
 
 
 class Identity(NamedTuple):
+    """A catalogue's random id, and the fingerprint parameters that it was made with."""
+
     uid: str
     parameters: Parameters
 
@@ -38,6 +40,7 @@ def prepare(database: Database, preset: str | None) -> Identity:
 
 
 def migrations_folder() -> Path:
+    """Return the folder of migrations: inside an installed package, or else in the checkout."""
     package = Path(__file__).parents[1]
     installed = package / "migrations"
     return installed if installed.is_dir() else package.parents[1] / "migrations"
@@ -87,6 +90,7 @@ def _check_usable(connection: sa.Connection) -> None:
 
 
 def known_parameters(stored: object, preset: str | None = None) -> Parameters:
+    """Return the preset with the stored parameters. Raise if it is unknown, or not `preset`."""
     parameters = next((known for known in PRESETS.values() if asdict(known) == stored), None)
     if parameters is None:
         raise IncompatibleCatalogError(

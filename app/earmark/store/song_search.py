@@ -28,6 +28,7 @@ def search_text(details: Mapping[str, Any]) -> str:
 
 
 def has_words(words: str | None) -> list[sa.ColumnElement[bool]]:
+    """Return the SQL conditions that a song's search text holds every one of the words."""
     return [
         songs.c.search_text.contains(word, autoescape=True)
         for word in set(folded(words or "").split())
@@ -35,20 +36,24 @@ def has_words(words: str | None) -> list[sa.ColumnElement[bool]]:
 
 
 def has_pair(metadata: Mapping[str, Any], pair: str) -> bool:
-    """`pair` is KEY=VALUE. A value that is not text is written as in JSON."""
+    """Return whether the metadata has a KEY=VALUE pair. A non-text value is written as JSON."""
     key, _, text = pair.partition("=")
     value = metadata.get(key)
     return key in metadata and text == (value if isinstance(value, str) else json.dumps(value))
 
 
 def matches(song: Song, words: str | None, pairs: Sequence[str]) -> bool:
+    """Return whether a song has all the words and metadata pairs, without asking the database."""
     text = search_text(dict(song))
     has_every_word = all(word in text for word in folded(words or "").split())
     return has_every_word and all(has_pair(song.metadata, pair) for pair in pairs)
 
 
 def page_of(connection: sa.Connection, query: sa.Select[Any], wanted: SongQuery) -> SongPage:
-    """A cursor is the last id, or in an order other than by id, the count of songs so far."""
+    """Return one page of the songs that the query selects.
+
+    In an order by id, a cursor is the last id. In any other, it is the count of songs so far.
+    """
     cursor = min(int(wanted.cursor or 0), MAX_ID)
     query = query.where(*has_words(wanted.q))
     by_id = wanted.sort in ("oldest", "newest")
@@ -60,5 +65,5 @@ def page_of(connection: sa.Connection, query: sa.Select[Any], wanted: SongQuery)
     query = query.order_by(*_ORDERS[wanted.sort], songs.c.id).limit(wanted.limit + 1)
     found = [Song(**row._asdict()) for row in connection.execute(query)]
     return SongPage(
-        **paged(found, wanted.limit, lambda x: x.id if by_id else cursor + wanted.limit)
+        **paged(found, wanted.limit, lambda song: song.id if by_id else cursor + wanted.limit)
     )

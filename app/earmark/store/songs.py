@@ -1,4 +1,4 @@
-"""One collection's songs and their hashes."""
+"""Storing and reading one collection's songs and their hashes."""
 
 from collections.abc import Collection, Mapping, Sequence
 from datetime import UTC, datetime
@@ -19,7 +19,7 @@ from earmark.store.song_search import has_pair, has_words, page_of, search_text
 from earmark.store.tables import MAX_ID, hash_blocks, songs
 from earmark.support.text import storable
 
-# So that no statement outlasts the database's timeout, however large the catalogue.
+# Songs checked in one statement: few, so that none outlasts the database's timeout.
 _CHECKED_AT_ONCE = 200
 _SONGS = sa.select(*(songs.c[name] for name in Song.model_fields))
 _BY_IDS = _SONGS.where(
@@ -29,7 +29,7 @@ _BY_IDS = _SONGS.where(
 
 
 class SongAudio(NamedTuple):
-    """All that is kept of a file."""
+    """All that is kept of a song's audio file."""
 
     sha256: str
     duration_seconds: float
@@ -38,7 +38,7 @@ class SongAudio(NamedTuple):
 
 
 class Origin(NamedTuple):
-    """What an imported song brings along."""
+    """The id and the time of creation that an imported song had in its own catalogue."""
 
     id: int
     created_at: datetime
@@ -46,29 +46,30 @@ class Origin(NamedTuple):
 
 class SongStore:
     def __init__(self, database: Database, collection_id: int) -> None:
-        self._database, self.collection_id = database, collection_id
+        self._database = database
+        self.collection_id = collection_id
 
     def already_stored(self, sha256: str, external_id: str | None) -> Song | None:
-        """The song that adding this file would repeat. Raises if it would contradict one."""
+        """Return the song that has this file, if any. Raise if adding it would conflict."""
         with self._database.reading() as connection:
             return self._already_stored(connection, sha256, external_id)
 
     def with_hashes(self, blocks: Sequence[HashBlock]) -> list[Song]:
-        """The songs that have these very hashes, the newest first."""
+        """Return the songs that have exactly these hashes, the newest first."""
         # Clips of one length have much the same count, so the first block must agree too.
-        begins_so = sa.exists().where(
+        has_first_block = sa.exists().where(
             hash_blocks.c.song_id == songs.c.id,
             hash_blocks.c.start_frame == blocks[0].start_frame,
             hash_blocks.c.data == blocks[0].data,
         )
-        query = _SONGS.where(self._own, songs.c.hash_count == count_hashes(blocks), begins_so)
+        query = _SONGS.where(self._own, songs.c.hash_count == count_hashes(blocks), has_first_block)
         with self._database.reading() as connection:
             alike = [Song(**row._asdict()) for row in connection.execute(query)]
             same = [song for song in alike if blocks_of(connection, song.id) == list(blocks)]
         return sorted(same, key=lambda song: -song.id)
 
     def check_room(self, count: int = 1) -> None:
-        """Raises unless the collection takes that many more songs."""
+        """Raise `CollectionFullError` unless the collection has room for that many more songs."""
         with self._database.reading() as connection:
             self._check_room(connection, count)
 
@@ -79,7 +80,7 @@ class SongStore:
         origin: Origin | None = None,
         tags: Mapping[str, str] | None = None,
     ) -> tuple[Song, bool]:
-        """The song, and whether it is new. It keeps its origin's id if that is free."""
+        """Store a song, and return it and whether it is new. It keeps its origin's id if free."""
         values = _columns(details.model_dump()) | _audio_columns(audio) | {"tags": tags or {}}
         values["created_at"] = origin.created_at if origin else datetime.now(UTC)
         with self._database.writing() as connection:
@@ -94,7 +95,7 @@ class SongStore:
             return self._get(connection, song_id), True
 
     def has_audio(self, song_id: int, sha256: str) -> bool:
-        """Whether the song has this very file. Raises if another song does."""
+        """Return whether the song has exactly this file. Raise if another song has it."""
         with self._database.reading() as connection:
             return self._has_audio(connection, song_id, sha256)
 
@@ -112,7 +113,7 @@ class SongStore:
             return self._get(connection, song_id)
 
     def get_many(self, song_ids: Collection[int]) -> dict[int, Song]:
-        """Those of the songs that exist."""
+        """Return songs by id, leaving out any that do not exist."""
         with self._database.reading() as connection:
             return self._get_many(connection, song_ids)
 
@@ -153,10 +154,15 @@ class SongStore:
             return page_of(connection, query, wanted)
 
     def matching(self, words: str | None, pairs: Sequence[str]) -> list[int]:
+        """Return the ids of the songs that have all the words and all the KEY=VALUE pairs."""
         query = sa.select(songs.c.id, songs.c.metadata).where(self._own, *has_words(words))
         with self._database.reading() as connection:
             rows = connection.execute(query)
-            return [id for id, metadata in rows if all(has_pair(metadata, x) for x in pairs)]
+            return [
+                song_id
+                for song_id, metadata in rows
+                if all(has_pair(metadata, pair) for pair in pairs)
+            ]
 
     def ids(self) -> list[int]:
         with self._database.reading() as connection:
@@ -173,26 +179,28 @@ class SongStore:
             return blocks_of(connection, song_id)
 
     def reserve_ids(self, last_id: int) -> None:
+        """Make new songs' ids come after `last_id`, unless that is in another collection's run."""
         with self._database.writing() as connection:
             ids.reserve(connection, self.collection_id, last_id)
 
     def incomplete(self) -> list[int]:
-        """The songs that have lost hashes, or their entry in the change log."""
+        """Return the ids of the songs that have lost hashes, or their entry in the change log."""
         stored = sa.select(sa.func.coalesce(sa.func.sum(sa.func.length(hash_blocks.c.data)), 0))
         size = stored.where(hash_blocks.c.song_id == songs.c.id).scalar_subquery()
         logged = sa.exists().where(tables.changes.c.song_id == songs.c.id)
-        sound = (size == WORD.itemsize * songs.c.hash_count) & logged
-        batch = sa.select(songs.c.id, sound).where(self._own).order_by(songs.c.id)
+        is_intact = (size == WORD.itemsize * songs.c.hash_count) & logged
+        batch = sa.select(songs.c.id, is_intact).where(self._own).order_by(songs.c.id)
         batch = batch.limit(_CHECKED_AT_ONCE)
-        found, last_id = [], 0
+        found = []
+        last_id = 0
         with self._database.snapshot() as connection:
             while rows := connection.execute(batch.where(songs.c.id > last_id)).all():
-                found += [song_id for song_id, is_sound in rows if not is_sound]
+                found += [song_id for song_id, intact in rows if not intact]
                 last_id = rows[-1].id
         return found
 
     def totals(self) -> tuple[int, int, float]:
-        """Songs, hashes and seconds."""
+        """Return the number of songs, the number of their hashes, and their length in seconds."""
         query = sa.select(
             sa.func.count(), sa.func.sum(songs.c.hash_count), sa.func.sum(songs.c.duration_seconds)
         )
@@ -280,6 +288,7 @@ def _columns(details: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _keyed(external_id: str | None) -> sa.ColumnElement[bool]:
+    """Return the condition that a song has this external id. None and unstorable ids match none."""
     if external_id is None or storable(external_id) != external_id:
         return sa.false()
     return songs.c.external_id == external_id

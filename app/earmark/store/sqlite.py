@@ -10,6 +10,7 @@ import sqlalchemy as sa
 
 from earmark.support.text import folded
 
+# How long a connection waits for another's lock before it fails.
 _LOCK_WAIT_SECONDS = 60
 
 
@@ -34,7 +35,7 @@ class Sqlite:
     @contextmanager
     def migrating(self) -> Iterator[sa.Connection]:
         with self.engine.begin() as connection:
-            connection.detach()  # No other use may get a connection without foreign keys.
+            connection.detach()  # Keep it out of the pool, as its foreign keys will be off.
             # A table is altered by making it anew, and dropping the old one must not cascade.
             connection.exec_driver_sql("PRAGMA foreign_keys = OFF")
             connection.exec_driver_sql("BEGIN IMMEDIATE")
@@ -45,7 +46,7 @@ class Sqlite:
 
 
 def _configure(connection: sqlite3.Connection, _: object) -> None:
-    # SQLite's own knows only ASCII, and so would sort "Édith" after "Zappa".
+    # SQLite's own lower() knows only ASCII, and so would sort "Édith" after "Zappa".
     connection.create_function("lower", 1, lambda text: text and folded(text), deterministic=True)
     connection.execute("PRAGMA foreign_keys = ON")
     deadline = time.monotonic() + _LOCK_WAIT_SECONDS

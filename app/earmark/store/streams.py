@@ -1,4 +1,4 @@
-"""Streams, and the leases by which monitors share them."""
+"""Storing streams, the running monitors, and the leases by which monitors share the streams."""
 
 from typing import Any, NamedTuple
 
@@ -18,12 +18,15 @@ from earmark.support.loops import LoopState
 _ONE = (streams.c.collection_id == sa.bindparam("collection")) & (
     streams.c.id == sa.bindparam("stream")
 )
-_GET, _UPDATE = streams.select().where(_ONE), streams.update().where(_ONE)
+_GET = streams.select().where(_ONE)
+_UPDATE = streams.update().where(_ONE)
 # A Unix time that no audio reaches.
 NEVER = 1e12
 
 
 class StreamRow(NamedTuple):
+    """A stream as the table `streams` holds it. Moments are Unix times."""
+
     collection_id: int
     id: int
     name: str
@@ -43,7 +46,7 @@ class StreamRow(NamedTuple):
     keep_error: str | None = None
 
     def exported(self) -> "StreamRow":
-        """Without its collection, and without what only a monitor knows."""
+        """Return the row for an export: without its collection, or what only a monitor knows."""
         return self._replace(
             **self._field_defaults | {"collection_id": 0, "keep_days": self.keep_days}
         )
@@ -54,11 +57,12 @@ class StreamRow(NamedTuple):
 
     @property
     def is_wanted(self) -> bool:
+        """Whether a monitor should watch the stream."""
         return not self.paused and self.deleted_at is None
 
     @property
     def kept_from(self) -> float:
-        """Audio that ended before this Unix time is gone, or about to go."""
+        """The Unix time from which audio is kept. What ended earlier is gone, or about to go."""
         if not self.keep_days or self.deleted_at is not None:
             return NEVER
         return clock.now() - 86_400 * self.keep_days
@@ -69,6 +73,7 @@ class StreamRow(NamedTuple):
 
     @property
     def shown_state(self) -> State:
+        """The state that users see. The stored one holds only while a monitor has the lease."""
         if self.paused:
             return "paused"
         return self.state if self.is_leased else "waiting"
@@ -76,10 +81,11 @@ class StreamRow(NamedTuple):
 
 class StreamStore:
     def __init__(self, database: Database, collection_id: int) -> None:
-        self._database, self._collection_id = database, collection_id
+        self._database = database
+        self._collection_id = collection_id
 
     def add(self, row: StreamRow) -> StreamRow:
-        """It keeps its id only if that is beyond all others."""
+        """Store a stream and return it. It keeps its given id only if that is the highest."""
         with self._database.writing() as connection:
             row_of(connection, self._collection_id)
             number = next_number(connection, self._collection_id, "streams", row.id)
@@ -96,7 +102,7 @@ class StreamStore:
         return StreamRow(*row)
 
     def all(self) -> list[StreamRow]:
-        """In order of id, the deleted ones too."""
+        """Return the collection's streams in order of id, deleted ones included."""
         query = streams.select().filter_by(collection_id=self._collection_id).order_by(streams.c.id)
         with self._database.reading() as connection:
             return [StreamRow(*row) for row in connection.execute(query)]

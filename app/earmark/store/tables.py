@@ -14,7 +14,10 @@ DEFAULT_COLLECTION_ID = 0
 
 
 class _UtcDateTime(sa.TypeDecorator[datetime]):
-    """Always in UTC: SQLite drops the time zone, and Postgres answers in the session's."""
+    """A datetime that is always in UTC.
+
+    SQLite drops the time zone, and Postgres answers in that of its session.
+    """
 
     impl = sa.DateTime(timezone=True)
     cache_ok = True
@@ -42,7 +45,7 @@ catalog = sa.Table(
     schema,
     sa.Column("uid", sa.Text, primary_key=True),
     sa.Column("parameters", sa.JSON, nullable=False),
-    # The highest of all collections, deleted ones included.
+    # The highest song id that any collection has had, deleted ones included.
     sa.Column("last_song_id", Id, nullable=False),
 )
 
@@ -54,7 +57,7 @@ collections = sa.Table(
     # Null once it is deleted, until its songs are gone too.
     sa.Column("name", sa.Text, unique=True),
     sa.Column("max_songs", sa.BigInteger),
-    # Ids come from here: unlike a row id it never goes back, and unlike a sequence it can be set.
+    # The counter of song ids. Unlike a row id it never goes back; unlike a sequence it can be set.
     sa.Column("last_song_id", Id, nullable=False),
     sa.Column("created_at", _UtcDateTime, nullable=False),
 )
@@ -74,9 +77,9 @@ api_keys = sa.Table(
     sa.Column("requests", sa.BigInteger, nullable=False),
     sa.Column("rate_limited", sa.BigInteger, nullable=False),
     sa.Column("last_used_at", _UtcDateTime),
-    # The Unix time at which its whole allowance of requests is back.
+    # The Unix time at which the key has its whole allowance of requests back.
     sa.Column("rested_at", sa.Double, nullable=False),
-    # Set while its expiry is only the end of a grace period.
+    # The key that a rotation made. It is set while `expires_at` is the end of the grace period.
     sa.Column("successor_id", Id),
     sqlite_autoincrement=True,
 )
@@ -117,7 +120,7 @@ files = sa.Table(
     sa.Column("path_digest", sa.Text, nullable=False),
     sa.Column("sha256", sa.Text, nullable=False),
     sa.Column("replaced", sa.Boolean, nullable=False),
-    # The rest of its record, which no query looks into.
+    # The other fields of the file's record, which no query looks into.
     sa.Column("facts", sa.JSON, nullable=False),
     sa.Index(None, "path_digest", "collection_id"),
     sa.Index(None, "sha256", "collection_id"),

@@ -14,10 +14,12 @@ from earmark.store.database import Database
 from earmark.store.log_tables import PlayKind, PlayRow, play_totals, plays
 from earmark.support.intervals import Interval
 
-# Every time zone's midnight falls on one.
-QUARTER_MS, _DAY_MS = 900_000, 86_400_000
+# Days are summed from quarters of an hour, as every time zone's midnight falls on one.
+QUARTER_MS = 900_000
+_DAY_MS = 86_400_000
+# The time that one row of running totals covers, in each dimension.
 PERIODS_MS = {"quarter": QUARTER_MS, "stream": _DAY_MS, "song": 8 * _DAY_MS}
-# So that no statement outlasts the database's timeout.
+# The time whose plays one statement reads: short, so that none outlasts the database's timeout.
 _READ_AT_ONCE_MS = 32 * _DAY_MS
 _COUNTED = PlayKind.WHOLE, PlayKind.EXACT, PlayKind.FRAGMENT, PlayKind.CONTESTED
 _COUNTS = {
@@ -32,7 +34,7 @@ _SUMS = (*_COUNTS, "airtime_ms")
 def chosen(
     wanted: PlayFilter, kinds: Sequence[PlayKind] = _COUNTED
 ) -> list[sa.ColumnElement[bool]]:
-    """The plays of those kinds that pass the filter, whatever their time."""
+    """Return the SQL conditions for the plays of those kinds that pass the filter, at any time."""
     kinds = [kind for kind in kinds if wanted.exact in (None, kind is PlayKind.EXACT)]
     conditions = [_is_one_of(kinds), plays.c.coverage >= wanted.min_coverage]
     for column, values in (plays.c.stream_id, wanted.stream_id), (plays.c.song_id, wanted.song_id):
@@ -44,6 +46,7 @@ def chosen(
 
 
 def add_to_totals(connection: sa.Connection, collection_id: int, play: PlayRow, sign: int) -> None:
+    """Add a play to the running totals, or take it off them if `sign` is -1."""
     if play.kind not in _COUNTED:
         return
     sums = {name: sign * (play.kind in kinds) for name, kinds in _COUNTS.items()}
@@ -64,7 +67,7 @@ def totals(
     wanted: PlayFilter,
     time_ms: Interval[int],
 ) -> dict[int, Counter[str]]:
-    """The counts that a report's row has, and `airtime_ms`, for each key that has any."""
+    """Return a report row's counts and `airtime_ms` for each song, stream or quarter with any."""
     found = defaultdict[int, Counter[str]](Counter)
     with database.snapshot() as connection:
         for query in _queries(collection_id, dimension, wanted, time_ms):
@@ -76,6 +79,7 @@ def totals(
 def _queries(
     collection_id: int, dimension: str, wanted: PlayFilter, time_ms: Interval[int]
 ) -> Iterator[sa.Select[Any]]:
+    """Yield the queries whose sums make up the totals. A filter rules out the running totals."""
     length = PERIODS_MS[dimension]
     periods = range(-(-time_ms.start // length), time_ms.stop // length)
     rests = [time_ms]
@@ -92,7 +96,7 @@ def _queries(
     quarter = plays.c.start_ms // sa.literal_column(str(QUARTER_MS), sa.Integer)
     key = quarter if dimension == "quarter" else plays.c[f"{dimension}_id"]
     counts = (sa.func.count().filter(_is_one_of(kinds)) for kinds in _COUNTS.values())
-    # Adding zero keeps SQLite from walking the whole index of songs or streams, for its order.
+    # Adding zero stops SQLite from walking the whole index by song or stream to avoid a sort.
     group = key + sa.literal_column("0")
     sums = sa.select(group, *counts, sa.func.sum(plays.c.end_ms - plays.c.start_ms)).group_by(group)
     sums = sums.where(plays.c.collection_id == collection_id, *chosen(wanted))

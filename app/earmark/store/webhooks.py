@@ -1,4 +1,4 @@
-"""Webhooks, and the messages that are yet to reach them."""
+"""Storing webhooks, and the messages that are yet to reach them."""
 
 import secrets
 from typing import Any, NamedTuple
@@ -21,6 +21,8 @@ _OF_ITS_WEBHOOK = (deliveries.c.collection_id == webhooks.c.collection_id) & (
 
 
 class WebhookRow(NamedTuple):
+    """A webhook as the table `webhooks` holds it. Moments are Unix times."""
+
     collection_id: int
     id: int
     url: str
@@ -35,6 +37,8 @@ class WebhookRow(NamedTuple):
 
 
 class Delivery(NamedTuple):
+    """A message that a monitor has leased, in order to send it."""
+
     id: str
     body: str
     attempts: int
@@ -43,7 +47,8 @@ class Delivery(NamedTuple):
 
 class WebhookStore:
     def __init__(self, database: Database, collection_id: int) -> None:
-        self._database, self._own = database, {"collection_id": collection_id}
+        self._database = database
+        self._own = {"collection_id": collection_id}
 
     def add(self, row: WebhookRow) -> WebhookRow:
         collection_id = self._own["collection_id"]
@@ -60,6 +65,7 @@ class WebhookStore:
             return [WebhookRow(*row) for row in connection.execute(query)]
 
     def pending(self, webhook_id: int) -> int:
+        """Return the number of messages that are yet to reach a webhook."""
         query = sa.select(sa.func.count()).select_from(deliveries)
         query = query.filter_by(**self._own, webhook_id=webhook_id)
         with self._database.reading() as connection:
@@ -73,9 +79,14 @@ class WebhookStore:
             connection.execute(deliveries.delete().filter_by(**self._own, webhook_id=webhook_id))
 
     def announce(self, event: EventType, body: str) -> None:
-        """Call it within the transaction that makes the event so."""
+        """Queue a message for each webhook that wants the event.
+
+        Call it within the transaction that records the event.
+        """
         with self._database.writing() as connection:
-            for webhook in (x for x in self.all() if event in x.events and not x.disabled):
+            for webhook in self.all():
+                if event not in webhook.events or webhook.disabled:
+                    continue
                 message = {"id": f"msg_{secrets.token_hex(16)}", "body": body, "attempts": 0}
                 row = self._own | {"webhook_id": webhook.id, "due_at": clock.now()}
                 connection.execute(deliveries.insert(), row | message)
@@ -117,6 +128,7 @@ class WebhookStore:
         self._update(webhook_id, paused_until=until)
 
     def disable(self, webhook_id: int, error: str) -> None:
+        """Disable a webhook, and give up all the messages that wait for it."""
         with self._database.writing() as connection:
             left = deliveries.delete().filter_by(**self._own, webhook_id=webhook_id)
             abandoned = webhooks.c.abandoned + connection.execute(left).rowcount
@@ -134,7 +146,7 @@ def _is_due() -> sa.ColumnElement[bool]:
 
 
 def with_messages_due(database: Database) -> list[WebhookRow]:
-    """Of all collections, those that have failed least first."""
+    """Return the webhooks of all collections that have a message due, the least failing first."""
     due = sa.exists().where(_OF_ITS_WEBHOOK, _is_due())
     with database.reading() as connection:
         rows = connection.execute(webhooks.select().where(due).order_by(webhooks.c.failures))

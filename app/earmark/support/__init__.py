@@ -1,4 +1,4 @@
-"""Small tools for every room: array types, compiling, text, files, and facts about the machine.
+"""Small tools for every package: array types, compiling, text, files and facts about the machine.
 
 They know nothing of audio, songs or settings.
 """

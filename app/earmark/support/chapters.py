@@ -1,4 +1,4 @@
-"""Chapters, as FFmpeg reads them."""
+"""Writing chapters in FFmpeg's metadata format."""
 
 import re
 from collections.abc import Iterable

@@ -1,6 +1,6 @@
-"""Telling the code page of a few words, such as a song's tags.
+"""Guessing the code page of a few words, such as a song's tags.
 
-General detectors need whole sentences. This asks of each code page whether the bytes would be
+General detectors need whole sentences. This one asks of each code page whether the bytes would be
 properly spelt in it, and is sure only if just one says yes.
 """
 
@@ -25,16 +25,22 @@ _VOWELS = set("аеёиоуыэюяіїєъ")
 # Greek, Hebrew and Arabic, read as Cyrillic, have too many of the rarer letters.
 _COMMON_CYRILLIC = set("оеаинтсрвлкмдпуяыьі")
 _MISSPELT_CYRILLIC = re.compile(r"\b[ьъы]|(?<![аеёиоуыэюяіїєъ])й(?![ео])|[аеиоуыэюя][ьы]")
+# The highest lead byte of Hangul in EUC-KR. What reads as GBK with none above it could be Korean.
 _LAST_HANGUL_BYTE = 0xC8
 
 
 class Guess(NamedTuple):
+    """A code page, and whether the texts left no doubt about it."""
+
     encoding: str
     is_clear: bool
 
 
 def guess(texts: Sequence[bytes], preferred: str | None = None) -> Guess:
-    """For texts that one program wrote. What is `preferred` is taken unless it garbles them."""
+    """Guess the code page of texts that one program wrote.
+
+    Valid UTF-8 is taken as such. Otherwise the `preferred` one is taken, unless it garbles them.
+    """
     foreign = [text for text in texts if not text.isascii()]
     if all(_is_utf8(text) for text in foreign):
         return Guess("utf-8", True)
@@ -48,7 +54,7 @@ def guess(texts: Sequence[bytes], preferred: str | None = None) -> Guess:
 
 
 def decoded(text: bytes, encoding: str) -> str:
-    """Without a last character that a field of fixed length has cut in half."""
+    """Decode the text, without a last character that a field of fixed length has cut in half."""
     return codecs.getincrementaldecoder(encoding)("replace").decode(text)
 
 
@@ -58,13 +64,13 @@ def _is_utf8(text: bytes) -> bool:
 
 
 def _strictly(texts: Sequence[bytes], encoding: str) -> str:
-    """Empty if they cannot be in that encoding."""
+    """Decode the texts into one string, which is empty if they cannot be in that encoding."""
     whole = "\n".join(decoded(text, encoding) for text in texts)
     return "" if "\ufffd" in whole or whole.isascii() else whole
 
 
 def _is_garbled(text: str) -> bool:
-    """Whether a lone letter of another script stands in a Latin word, as in Cafй."""
+    """Return whether the text is empty, or has a lone foreign letter in a Latin word: Cafй."""
     return not text or bool(
         re.search(r"[a-z]{2}[Ͱ-ῼ一-鿿](?![Ͱ-鿿])|[A-Za-z][Ͱ-ῼ一-鿿][a-z]", text)
     )
@@ -88,7 +94,9 @@ def _is_western(text: str) -> bool:
 
 
 def _is_in_place(mark: re.Match[str]) -> bool:
-    before, after = mark.string[mark.start() - 1 : mark.start()], mark.string[mark.end() :][:1]
+    """Return whether a mark is plausible where it stands. Every word around it has become "a"."""
+    before = mark.string[mark.start() - 1 : mark.start()]
+    after = mark.string[mark.end() :][:1]
     if mark[0] in "©®™£¥§±½¼¾³°" and after == "a":
         return False
     return mark[0] in (_MARKS_WITHIN_WORDS if before == after == "a" else _MARKS)
@@ -97,7 +105,8 @@ def _is_in_place(mark: re.Match[str]) -> bool:
 def _is_cyrillic(text: str) -> bool:
     words = [word for word in _WORD.findall(text) if not word.isascii()]
     letters = "".join(words).lower()
-    if len(letters) < 3 or not all(x.isascii() or x in _MARKS for x in _WORD.sub("", text)):
+    non_letters = _WORD.sub("", text)
+    if len(letters) < 3 or not all(char.isascii() or char in _MARKS for char in non_letters):
         return False
     return (
         all(_CYRILLIC_WORD.fullmatch(word) and _has_usual_case(word) for word in words)
@@ -108,10 +117,13 @@ def _is_cyrillic(text: str) -> bool:
 
 
 def _is_everyday(encoding: str, rows: Sequence[range]) -> Callable[[str], bool]:
-    """Whether nearly all characters are in the rows that a code page has for common ones."""
+    """Return a test of whether most of a text's characters are common ones in a code page.
+
+    `rows` are the lead bytes under which the code page has its common characters.
+    """
 
     def fits(text: str) -> bool:
-        codes = [x.encode(encoding, "replace") for x in text if not x.isascii()]
+        codes = [char.encode(encoding, "replace") for char in text if not char.isascii()]
         # GBK's additions to GB 2312, which have a low second byte, are all rare.
         common = [
             code
@@ -126,7 +138,7 @@ def _is_everyday(encoding: str, rows: Sequence[range]) -> Callable[[str], bool]:
 
 
 def _lead_bytes(texts: Sequence[bytes]) -> list[int]:
-    return [x.encode("gbk", "replace")[0] for x in _strictly(texts, "gbk")]
+    return [char.encode("gbk", "replace")[0] for char in _strictly(texts, "gbk")]
 
 
 _SPELLINGS = {

@@ -1,4 +1,7 @@
-"""Importing this module makes Numba safe for several processes and for a read-only machine."""
+"""Compiling with Numba, in a way that is safe for several processes and on a read-only machine.
+
+Importing this module sets that up.
+"""
 
 import logging
 import os
@@ -18,7 +21,7 @@ from earmark.support.host import find_writable_folders
 
 logger = logging.getLogger(__name__)
 
-# Longer than another process takes to compile everything.
+# The wait for the compiler's lock: longer than another process takes to compile everything.
 _LOCK_SECONDS = 60
 
 

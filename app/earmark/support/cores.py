@@ -1,4 +1,4 @@
-"""How many cores this process may really use.
+"""Counting the cores that this process may really use.
 
 joblib can tell too, but it is slow to import, and misses a quota on a systemd unit.
 """
@@ -11,7 +11,7 @@ from pathlib import Path
 
 
 def usable_cores(root: Path = Path("/")) -> int:
-    """The machine's, less what affinity and the quotas of a container or a service take away."""
+    """Return the number of cores that affinity and a container's or service's quota allow."""
     if hasattr(os, "sched_getaffinity"):
         cores = len(os.sched_getaffinity(0))
     else:
@@ -20,22 +20,24 @@ def usable_cores(root: Path = Path("/")) -> int:
 
 
 def _quotas(root: Path) -> Iterator[float]:
-    """In cores, of the process's control groups and of those above them."""
+    """Yield the CPU quotas, in cores, of the process's control groups and of their parents."""
     try:
         memberships = (root / "proc/self/cgroup").read_text().splitlines()
     except OSError:
         return
     for membership in memberships:
         _, controllers, path = membership.split(":", 2)
-        if not controllers:  # Version 2.
-            mount, names = root / "sys/fs/cgroup", ["cpu.max"]
+        if not controllers:  # Version 2 of cgroups names no controllers.
+            mount = root / "sys/fs/cgroup"
+            names = ["cpu.max"]
         elif "cpu" in controllers.split(","):
-            mount, names = root / "sys/fs/cgroup/cpu", ["cpu.cfs_quota_us", "cpu.cfs_period_us"]
+            mount = root / "sys/fs/cgroup/cpu"
+            names = ["cpu.cfs_quota_us", "cpu.cfs_period_us"]
         else:
             continue
         group = Path(path.lstrip("/"))
         for folder in (group, *group.parents):
-            with suppress(OSError, ValueError):  # With no quota, it is missing, "max" or -1.
+            with suppress(OSError, ValueError):  # No quota shows as no file, "max" or -1.
                 text = " ".join((mount / folder / name).read_text() for name in names)
                 quota, period = map(int, text.split())
                 if quota > 0:

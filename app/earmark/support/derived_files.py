@@ -55,7 +55,8 @@ class ArrayFormat:
 
     def write(self, file: IO[bytes], arrays: Iterable[Iterable[Ints]]) -> None:
         """Write the arrays, each of which comes in batches so that none need fit in memory."""
-        lengths, checksums = [], []
+        lengths = []
+        checksums = []
         for dtype, batches in zip(self._dtypes, arrays, strict=True):
             length = checksum = 0
             for batch in batches:
@@ -75,7 +76,8 @@ class ArrayFormat:
         if len(buffer) < self._footer.size:
             raise DamagedFileError
         *numbers, mark = self._footer.unpack(buffer[-self._footer.size :])
-        lengths, checksums = numbers[: len(self._dtypes)], numbers[len(self._dtypes) :]
+        lengths = numbers[: len(self._dtypes)]
+        checksums = numbers[len(self._dtypes) :]
         offsets = [0]
         for length, dtype in zip(lengths, self._dtypes, strict=True):
             size = length * dtype.itemsize

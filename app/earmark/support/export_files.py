@@ -1,4 +1,4 @@
-"""Opening and replacing export files, with care for what is there."""
+"""Opening export files, and writing them without overwriting anything else."""
 
 import os
 import secrets
@@ -15,7 +15,10 @@ ExportFile = str | os.PathLike[str] | IO[bytes]
 
 
 def save_export(target: ExportFile, write: Callable[[IO[bytes]], int]) -> int:
-    """A path's file appears whole or not at all. Returns what `write` does: the songs' count."""
+    """Write an export with `write`, and return its result, which is the number of songs.
+
+    Given a path, the file appears whole or not at all.
+    """
     if not isinstance(target, str | os.PathLike):
         return write(target)
     path = Path(target)
@@ -40,7 +43,7 @@ def save_export(target: ExportFile, write: Callable[[IO[bytes]], int]) -> int:
 
 
 def open_export(source: ExportFile) -> AbstractContextManager[IO[bytes]]:
-    """A caller's open file is left open."""
+    """Open an export for reading from its start. A file that the caller opened is left open."""
     if isinstance(source, str | os.PathLike):
         try:
             if not Path(source).is_fifo():
@@ -54,6 +57,7 @@ def open_export(source: ExportFile) -> AbstractContextManager[IO[bytes]]:
 
 
 def _replaceable(path: Path) -> bool:
+    """Return whether a path is an export or an empty file, and so may be overwritten."""
     if not path.is_file():
         return False
     with open_export(path) as file:

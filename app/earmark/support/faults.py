@@ -1,4 +1,4 @@
-"""An error that has several things to say."""
+"""An error that reports several faults at once."""
 
 from collections.abc import Iterable
 
@@ -7,7 +7,7 @@ from earmark.support.text import one_line
 
 
 class FaultsError(InvalidInputError):
-    """Its message has a line for each."""
+    """Invalid input with several faults. The message has a line for each."""
 
     def __init__(self, lines: Iterable[str]) -> None:
         super().__init__("\n".join(map(one_line, lines)))

@@ -11,19 +11,22 @@ from pathlib import Path
 
 from earmark.errors import EarmarkError
 
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
+# The numbers of mallopt's parameters, from glibc's malloc.h.
+_M_TRIM_THRESHOLD = -1
+_M_MMAP_THRESHOLD = -3
+_M_ARENA_MAX = -8
 
 
 def refuse_windows() -> None:
-    """Decoders are handed open files, and index files are deleted while they are mapped."""
+    """Raise on Windows, which cannot hand decoders open files or delete mapped index files."""
     if sys.platform == "win32":
         raise EarmarkError("Earmark does not run on Windows itself. Run it in WSL, or in Docker.")
 
 
 def find_writable_folders(data_dir: Path | None) -> None:
-    """Where the usual folders for caches and temporary files are read-only, name others.
+    """Choose other folders for caches and temporary files, where the usual ones are read-only.
 
-    It goes through the environment, which Numba, librosa, Matplotlib and SQLite all read.
+    They are set in the environment, which Numba, librosa, Matplotlib and SQLite all read.
     """
     own = [data_dir / "cache"] if data_dir else []
     if not _temporary_folder() and (folder := _first_writable(own)):
@@ -53,7 +56,10 @@ def _temporary_folder() -> Path | None:
 
 
 def _private_temporary_folder() -> Path | None:
-    """A cache holds code, so one that another user has laid there must not be used."""
+    """Return a temporary folder that only this user can reach, or None.
+
+    A cache holds code, so a folder that another user has put there must not be used.
+    """
     if parent := _temporary_folder():
         with suppress(OSError):
             folder = parent / f"earmark-cache-{os.getuid()}"
@@ -65,7 +71,7 @@ def _private_temporary_folder() -> Path | None:
 
 
 def allow_many_files() -> None:
-    """A stream holds five open, and the usual limit is 1,024."""
+    """Raise the limit on open files. Each stream holds five, and the usual limit is 1,024."""
     import resource
 
     _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
@@ -74,9 +80,10 @@ def allow_many_files() -> None:
 
 
 def keep_freed_memory() -> None:
-    """By default glibc returns each large array to the system, and pays page faults for the next.
+    """Make glibc keep freed memory for reuse.
 
-    That is a tenth of the time that indexing takes.
+    By default it returns each large array to the system, and pays page faults for the next. That is
+    a tenth of the time that indexing takes.
     """
     with suppress(AttributeError):  # Not glibc.
         mallopt = ctypes.CDLL(None).mallopt
@@ -85,6 +92,9 @@ def keep_freed_memory() -> None:
 
 
 def share_one_heap() -> None:
-    """For a process of many threads that take turns. Each of glibc's heaps keeps what was freed."""
+    """Make all threads share one glibc heap, as each heap would keep what was freed in it.
+
+    This suits a process with many threads that take turns.
+    """
     with suppress(AttributeError):
         ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)

@@ -1,4 +1,4 @@
-"""Tables for other programs."""
+"""Writing CSV that is safe to open in a spreadsheet."""
 
 import csv
 import io
@@ -10,9 +10,10 @@ _FORMULA_START = re.compile('(^|[;\t\r\n])(?=[\\s"]*[-=+@\uff0d\uff1d\uff0b\uff2
 
 
 def csv_text(rows: Iterable[Sequence[object]]) -> str:
-    """Text stays text: no spreadsheet runs it as a formula."""
+    """Return the rows as CSV, with a `'` before any text that a spreadsheet would run."""
     writer = csv.writer(text := io.StringIO())
     writer.writerows(
-        [_FORMULA_START.sub(r"\1'", x) if isinstance(x, str) else x for x in row] for row in rows
+        [_FORMULA_START.sub(r"\1'", cell) if isinstance(cell, str) else cell for cell in row]
+        for row in rows
     )
     return text.getvalue()

@@ -1,4 +1,4 @@
-"""Users' text, in the forms that both databases store and search alike."""
+"""Cleaning users' text so that both databases store and search it alike, and formatting times."""
 
 import re
 import unicodedata
@@ -15,7 +15,7 @@ _LATIN_ACCENTS = re.compile("[\u0300-\u036f]")
 
 
 def storable(text: str) -> str:
-    """`text` as valid Unicode without NULs, which Postgres refuses.
+    """Return the text as valid Unicode without NULs, which Postgres refuses.
 
     Tags and file names that are not UTF-8 reach Python as escaped bytes. Nearly all of those are
     Latin-1 or its Windows superset.
@@ -25,12 +25,15 @@ def storable(text: str) -> str:
 
 
 def one_line(text: str) -> str:
-    """`text` with a space for any control characters, and no space at its ends."""
+    """Return the text with a space for each run of control characters, and its ends stripped."""
     return _CONTROLS.sub(" ", storable(text)).strip()
 
 
 def readable(fields: Mapping[str, str], encoding: str | None = None) -> tuple[dict[str, str], bool]:
-    """Tags or names as single lines, and whether the code page of their escaped bytes was clear."""
+    """Return tags or names as single lines, and whether their escaped bytes' code page was clear.
+
+    A field that is left empty is dropped.
+    """
     legacy = {
         name: text.encode("utf-8", "surrogateescape")
         for name, text in fields.items()
@@ -42,12 +45,12 @@ def readable(fields: Mapping[str, str], encoding: str | None = None) -> tuple[di
 
 
 def folded(text: str) -> str:
-    """`text` without case or accents. The databases' own rules for those differ."""
+    """Return the text without case or accents. The databases' own rules for those differ."""
     return _LATIN_ACCENTS.sub("", unicodedata.normalize("NFKD", storable(text)).casefold())
 
 
 def clock(seconds: float) -> str:
-    """Such as 1:05.3, or 2:01:05.3."""
+    """Format seconds as a clock shows them, such as 1:05.3 or 2:01:05.3."""
     minutes, tenths = divmod(round(abs(seconds) * 10), 600)
     hours, minutes = divmod(minutes, 60)
     sign = "-" if seconds <= -0.05 else ""

@@ -1,4 +1,4 @@
-"""Work on every core, in bounded memory."""
+"""Tools for threads: a parallel map in bounded memory, a counter, fair turns and low priority."""
 
 import heapq
 import os
@@ -13,14 +13,17 @@ from typing import TypeVar
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-# It still gets a quarter of a busy core.
+# A thread that is this much nicer than the others still gets a quarter of a busy core.
 _BACKGROUND_NICENESS = 5
 
 
 def in_threads(
     function: Callable[[Item], Result], items: Iterable[Item], threads: int
 ) -> Generator[Result]:
-    """Like `map`, and only a few items ahead of its reader. Close it to stop."""
+    """Map a function over items in threads, in order, and only a few items ahead of the reader.
+
+    Close the generator to stop the work.
+    """
     pending: deque[Future[Result]] = deque()
     pool = ThreadPoolExecutor(threads)
     try:
@@ -34,10 +37,11 @@ def in_threads(
 
 
 class Headcount:
-    """Of the threads that are at one kind of work, as a context manager."""
+    """A context manager that counts the threads that are inside it."""
 
     def __init__(self) -> None:
-        self._lock, self.count = threading.Lock(), 0
+        self._lock = threading.Lock()
+        self.count = 0
 
     def __enter__(self) -> None:
         with self._lock:
@@ -49,14 +53,19 @@ class Headcount:
 
 
 class Turns:
-    """A semaphore that lets in whoever has the oldest work. Python's can pass one over for long."""
+    """A semaphore that lets in the thread with the oldest work first.
+
+    Python's own semaphore can pass a thread over for a long time.
+    """
 
     def __init__(self, at_once: int) -> None:
-        self._lock, self._free = threading.Lock(), at_once
+        self._lock = threading.Lock()
+        self._free = at_once
         self._waiting: list[tuple[float, int, threading.Event]] = []
 
     @contextmanager
     def taken(self, work_since: float) -> Iterator[None]:
+        """Wait for a turn, and hold it for the block. The earliest `work_since` goes first."""
         turn = threading.Event()
         with self._lock:
             heapq.heappush(self._waiting, (work_since, threading.get_ident(), turn))
@@ -76,7 +85,7 @@ class Turns:
 
 
 def give_way() -> None:
-    """Let this thread yield to the others. Only Linux can."""
+    """Lower this thread's priority. Only Linux can do that for one thread."""
     if sys.platform == "linux":
         with suppress(OSError):
             niceness = os.getpriority(os.PRIO_PROCESS, os.getpid()) + _BACKGROUND_NICENESS

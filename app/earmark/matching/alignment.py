@@ -235,8 +235,8 @@ def _sums(
 ) -> Floats:
     """Return the weighted sum of the evidence at a song's peaks, for each of a range of delays.
 
-    A peak is read at the clip's frame `pivot + t / tempo` and bin `f * pitch`, both rounded. One
-    that would leave the array at any delay is left out of all sums.
+    A peak is read at the clip's frame `pivot + t / tempo` and bin `f * pitch`, rounded to the
+    nearest time step and bin. One that would leave the array at any delay is left out of all sums.
 
     Args:
         values: An `Evidence`'s values: float32 of shape (bins, time steps).

@@ -37,7 +37,8 @@ def _choose_cheapest(costs: Ints, doubt: Floats, budget: int, chosen: Mask) -> N
     """Mark in `chosen` the cheapest hashes of one query, whose `costs` add up to over `budget`.
 
     `costs` (uint32), `doubt` (float32) and `chosen` (bool) have the shape (hashes,). Prices are
-    only graded, as sorting them would take longer than the search.
+    only graded, as sorting them would take longer than the search. In the first grade that cannot
+    be bought whole, each hash in turn is taken if it still fits. No dearer one is.
     """
     prices = np.empty(len(costs), np.float32)
     for i in range(len(costs)):

@@ -81,7 +81,10 @@ class PackedEvidence(Evidence):
 
 @kernel
 def _packed(values: Floats) -> np.ndarray:
-    """Quantise float32 evidence of shape (bins, time steps) to int8 of the same shape."""
+    """Quantise float32 evidence of shape (bins, time steps) to int8 of the same shape.
+
+    Each value is multiplied by `_PACKED_ONE`, rounded, and kept from -127 to 127.
+    """
     flat = values.ravel()
     packed = np.empty(values.size, np.int8)
     for i in range(len(flat)):

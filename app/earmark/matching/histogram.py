@@ -94,7 +94,7 @@ def _cast_votes(postings: Ints, starts: Ints, lengths: Ints, chosen: Mask, t: In
     """Return a uint32 vote for each posting of each chosen hash: its position less the hash's `t`.
 
     A hash has `lengths` postings from `starts` on. Those two (uint32), `chosen` (bool) and `t`
-    (int16 frames) have the shape (hashes,).
+    (int16 frames) have the shape (hashes,). A hash whose postings run past the end gets no vote.
     """
     voters = np.empty(len(t), np.uint32)
     voter_count = 0
@@ -200,7 +200,8 @@ def _bins_by_song(
 
     Args:
         votes: Uint32 positions, ascending.
-        width: A bin's width, in frames. Of two bins that lie as near, only the taller is kept.
+        width: A bin's width, in frames. Each vote opens a bin. If its offset lies within `width` of
+            the last one kept, only the taller of the two stays. Of equals, the earlier always wins.
         needed_votes: The fewest votes of a bin that is returned.
         song_starts: The position of each song's gap, and the timeline's end: uint32, (songs + 1,).
         alive: Whether each song may be returned: bool of shape (songs,).

@@ -32,7 +32,9 @@ def pairing_of(peaks: Peaks, contrast: Floats, parameters: Parameters, fan_out: 
 def _doubt(first: Ints, second: Ints, clearest_first: Ints) -> Floats:
     """Return how unlikely each pair is to be a stored one, as positive float32 of shape (pairs,).
 
-    Peaks of high contrast outlast noise, and a song stores only each peak's first few partners.
+    Peaks of high contrast outlast noise, and a song stores only each peak's first few partners. So
+    the doubt is the first peak's `_faintness`, times the square root of the second's, times the
+    pair's rank among those of its first peak, from 1.
 
     `first` and `second` are the numbers of each pair's peaks, as in `Pairs`. `clearest_first` has
     the numbers of all peaks, in order of falling contrast.
@@ -52,7 +54,7 @@ def _faintness(used: Ints, clearest_first: Ints) -> Floats:
     """Return for each peak the share of `used` that is clearer, as float32 of shape (peaks,).
 
     `used` has one peak's number for each pair. `clearest_first` has the numbers of all peaks, in
-    order of falling contrast. A peak's own uses count half, and no result is 0.
+    order of falling contrast. A peak's own uses count half, and `QUERY.least_faintness` is added.
     """
     uses = np.zeros(len(clearest_first), np.int32)
     for peak in used:

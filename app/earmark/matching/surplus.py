@@ -23,7 +23,8 @@ def surplus_runs(gains: np.ndarray, least: float, max_deficit: float) -> list[Su
     """Return the runs of `gains` whose sum reaches `least`, in order. They never overlap.
 
     `gains` is float64 of shape (points,), and negative for a loss. A run goes on until its running
-    sum falls to 0, or by more than `max_deficit` from its height. It then ends at that height.
+    sum falls to 0, or by more than `max_deficit` from its height. It then ends at that height,
+    where it first reached it. The next run starts after the fall. `least` must be positive.
     """
     runs = []
     running_sum = 0.0

@@ -85,13 +85,13 @@ def coincide(
 
     Args:
         t, f: The one list's frames, ascending, and its bins: floats of shape (peaks,).
-        other_t, other_f: The other list's: int32 of shape (other peaks,).
+        other_t, other_f: The other list's, also in order of time: int32 of shape (other peaks,).
         bins: Two peaks are the same if they lie less than this many bins apart, and within
-            `VERIFY.same_peak_frames`.
+            `VERIFY.same_peak_frames`. The other's may be just that much later, but not earlier.
 
     Returns:
         Whether each peak of the one list is in the other; the same for the other list; and by how
-        many frames the other's come later, on average.
+        many frames the other's come later, on average over all such pairs, or 0 if there are none.
     """
     is_shared = np.zeros(len(t), np.bool_)
     other_is_shared = np.zeros(len(other_t), np.bool_)

@@ -80,7 +80,7 @@ class SteeringParameters(NamedTuple):
     min_skip_frames: int = 2
     """A smaller skip is within the nudges' reach."""
     max_skip_frames: int = 48
-    """1.5 s: the longest pause that is taken to have been cut out."""
+    """1.5 s. Only a shorter pause is taken to have been cut out."""
     recent_cells: int = 8
     """2 s. A skip is sought only this soon after the song was last clear."""
     skip_cost: float = 16.0

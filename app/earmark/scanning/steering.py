@@ -146,7 +146,8 @@ def _steer(
 ) -> tuple[bool, Position, float]:
     """Try each bend and then each nudge, judged by that many `frames` around the frame `middle`.
 
-    `position` is the song's at `middle`. The bends are multiplied by `bend_share`.
+    `position` is the song's at `middle`. The bends are multiplied by `bend_share`, and change the
+    tempo and the pitch alike. The best of each is taken only if its z is `_clearly_above` the old.
 
     Return whether the song surely plays there, its corrected position, and the nudge in frames. If
     it does not surely play, nothing is corrected.
@@ -176,7 +177,8 @@ def _find_skip(overlay: Overlay, position: Position, middle: float, direction: i
     """Return how many of the song's frames were cut out at the frame `middle`, or 0 if none.
 
     `position` is the song's at `middle`. Both `direction` and the result are negative when the song
-    is followed backwards.
+    is followed backwards. A skip is sought only if the song is lost around the next cell, and
+    returned only if the song then surely plays there.
     """
     next_middle = middle + direction * CELL_FRAMES
     start, stop = _frames_around(overlay, next_middle, STEERING.ahead_frames)
@@ -228,7 +230,8 @@ def _matched_peaks(
     """Count a cell's `peaks`, and set a bit for each that lies near one of the song's.
 
     The cell begins at the frame `start`, and `position` is the song's at its middle. Bit 0 is for
-    the cell's first peak. `reach_frames` says how near is near, in the stream's frames.
+    the cell's first peak, and only `_MAX_MARKED_PEAKS` get one. The song's peak may lie from
+    `reach_frames` of the stream's frames before it, up to but not including as many after.
     """
     reach = reach_frames * position.tempo
     first, stop = _indices_between(peaks.t, start, start + CELL_FRAMES)
@@ -247,7 +250,9 @@ def _absent_weight(
 ) -> tuple[float, float]:
     """Return the weight of the song's peaks in a cell, and the part of it that the stream lacks.
 
-    The cell begins at the frame `start`, and `position` is the song's at its middle.
+    The cell begins at the frame `start`, and `position` is the song's at its middle, before the
+    overlay's `lag` is added. A peak that falls before the map of absence is read in its first row.
+    One that falls after or above it counts for neither result.
     """
     frames, bins = stream.absence.shape
     half_cell = CELL_FRAMES / 2
@@ -266,7 +271,10 @@ def _absent_weight(
 
 @kernel
 def _frames_around(overlay: Overlay, middle: float, frames: int) -> tuple[float, float]:
-    """Return the start and stop of that many frames around `middle`, moved to fit the window."""
+    """Return the start and stop of that many frames around `middle`, moved to fit the window.
+
+    The stop is never past the window's last frame, so a short window gives fewer frames.
+    """
     last_frame = overlay.evidence.shape[1] - 2 * MARGIN - 1
     start = max(min(middle - frames / 2, last_frame - frames), 0.0)
     return start, min(start + frames, float(last_frame))
@@ -287,7 +295,8 @@ def _evidence_between(
 ) -> tuple[float, float, int]:
     """Sum the evidence at the song's peaks that fall from the frame `start` up to `stop`.
 
-    `position` is the song's at the frame `middle`. The evidence is interpolated between frames.
+    `position` is the song's at the frame `middle`. The evidence is interpolated between frames, and
+    counts as at most `STEERING.max_evidence`. A peak outside the array has an evidence of 0.
 
     Return the weighted sum, the sum of the weights' squares, and the number of peaks.
     """

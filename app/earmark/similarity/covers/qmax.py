@@ -55,6 +55,10 @@ def rough_scores(query: Floats, frames: Ints, starts: Ints) -> Floats:
         query: A pooled song, at several tempos end to end, as vector instructions need long rows.
         frames: The other songs' chroma, end to end: int8 of shape (frames, 12).
         starts: The row at which each of them starts, and the end of the last: int64, (songs + 1,).
+
+    Returns:
+        Each song's `qmax` in the best of its likeliest keys, divided by what chance gives a song of
+        its length. The query's length plays no part.
     """
     scores = np.zeros(len(starts) - 1, np.float32)
     stack = QMAX.stack_frames // QMAX.pooled_frames
@@ -94,6 +98,7 @@ def similarities(song: Floats, other: Floats, semitones: int, stack: int) -> Int
 
     `other` is taken to lie that many `semitones` higher. The result is int8, with a row for each
     frame of `song` and a column for each of `other`, but for the last `stack - 1` of both.
+    Fractions are cut off, so even identical frames may get `IDENTICAL - 1`.
     """
     rows, columns = song.shape[1], other.shape[1]
     means = np.empty((max(rows - stack + 1, 0), max(columns - stack + 1, 0)), np.int8)

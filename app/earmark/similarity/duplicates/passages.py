@@ -166,6 +166,9 @@ def _partners(t: Ints, f: Ints, other_t: np.ndarray, other_f: np.ndarray) -> tup
 
     `t` (frames) and `f` (bins) are int32 of shape (peaks,). `other_t`, which ascends, and `other_f`
     are float64 of shape (other peaks,). Of several near a peak, the last is its partner.
+
+    Near is less than `PASSAGES.neighbour_bins` away, and from `PASSAGES.neighbour_frames` before
+    the peak up to but not including as many after.
     """
     partners = np.full(len(t), -1)
     for i in range(len(t)):

@@ -6,7 +6,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --e
 PYTEST := PYTHONUTF8=1 PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 \
 	$(BIN)/pytest --numprocesses 3 --dist worksteal
 
-.PHONY: run test test-all test-wheel lint
+.PHONY: run test test-all test-wheel lint docs
 
 run: .venv/.run
 	$(BIN)/earmark serve --monitor --port $(PORT)
@@ -28,6 +28,9 @@ lint: .venv/.dev
 	data=$$(mktemp -d) && trap 'rm -r "$$data"' EXIT \
 		&& export EARMARK_DATA_DIR="$$data" EARMARK_DATABASE_URL= \
 		&& $(BIN)/alembic upgrade head && $(BIN)/alembic check
+
+docs: .venv/.dev
+	$(BIN)/python -m scripts.library_reference
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else \

@@ -1,6 +1,5 @@
 """Beyond the tests in `tests/catalog`, which run against the client too."""
 
-import inspect
 import io
 import subprocess
 import sys
@@ -12,7 +11,7 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 import numpy as np
 import pytest
 
-from earmark import Catalog, Client, errors
+from earmark import Client, errors
 from earmark.audio.demo import RATE
 from tests.helpers.servers import ADMIN_KEY, free_port, serving
 from tests.helpers.sounds import cut, mp3, music, wav
@@ -28,19 +27,6 @@ def address(sqlite_settings):
 def client(address):
     with Client(address, key=ADMIN_KEY) as client:
         yield client
-
-
-def signatures(handle):
-    methods = inspect.getmembers(handle, inspect.ismethod)
-    return {name: inspect.signature(method) for name, method in methods if name[0] != "_"}
-
-
-def test_it_has_a_catalogues_methods(client, sqlite_catalog):
-    assert signatures(client) | {"open": inspect.signature(Catalog.open)} == signatures(
-        sqlite_catalog
-    )
-    for name in "collections", "keys", "files", "streams", "webhooks", "airplay":
-        assert signatures(getattr(client, name)) == signatures(getattr(sqlite_catalog, name))
 
 
 def test_it_gives_a_catalogues_answers(client, sqlite_catalog):

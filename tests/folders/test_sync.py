@@ -6,7 +6,7 @@ import subprocess
 import pytest
 
 from earmark import Catalog
-from earmark.catalog.files import Files
+from earmark.interface.files import Files
 from tests.helpers.servers import EARMARK
 from tests.helpers.sounds import bare_mp3, mp3, music, wav
 from tests.helpers.tags import id3v2

@@ -7,9 +7,10 @@ import socket
 import subprocess
 import tempfile
 import threading
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
+import httpx
 import pytest
 
 from tests.helpers.servers import stopping, wait_for
@@ -28,7 +29,8 @@ def daemon(port, files, *command):
     """Run in a new folder that holds `files`, and not as root."""
 
     def listening():
-        assert process.poll() is None, f"{command[0]} stopped"
+        if process.poll() is not None:
+            raise ConnectionError(f"{command[0]} stopped")
         with socket.socket() as probe:
             return probe.connect_ex(("127.0.0.1", port)) == 0
 
@@ -45,6 +47,31 @@ def daemon(port, files, *command):
             yield
             if command[0] == "icecast2":  # It takes seconds to end by itself, and has no children.
                 process.kill()
+
+
+@contextmanager
+def icecast(port, files):
+    """Run Icecast with `files["conf"]`, whose admin's password must be `admin`.
+
+    Version 2.4 crashes at about one start in fifty on a busy machine: when a connection or a
+    fallback file is counted before its statistics thread has run. So it is started until its
+    statistics can be read.
+    """
+
+    def has_statistics():
+        address = f"http://127.0.0.1:{port}/admin/stats"
+        return "<server_start>" in httpx.get(address, auth=("admin", "admin"), trust_env=False).text
+
+    for _ in range(5):
+        with ExitStack() as running:
+            try:
+                running.enter_context(daemon(port, files, "icecast2", "-c", "conf"))
+                wait_for(has_statistics)
+            except (ConnectionError, httpx.TransportError):
+                continue
+            yield
+            return
+    pytest.fail("Icecast did not start.")
 
 
 class Relay:

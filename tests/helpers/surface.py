@@ -16,7 +16,7 @@ import typer
 from pydantic import BaseModel
 
 import earmark
-from earmark import errors
+from earmark import errors, types
 from earmark.api.app import create_app
 from earmark.api.problems import status_of
 from earmark.cli import app
@@ -131,6 +131,7 @@ def _library():
     for name in earmark.__all__:
         yield f"name earmark.{name}"
         collect(getattr(earmark, name))
+    yield from (f"name earmark.types.{name}" for name in types.__all__)
     yield from _signature("function compare", inspect.signature(earmark.compare))
     yield from _signature("function Client", inspect.signature(earmark.Client))
     for owner, handle in _handles():

@@ -25,7 +25,7 @@ NAMES = {
     "settings": [
         f"EARMARK_{name.upper()}" for name in Settings.model_fields | CallerSettings.model_fields
     ],
-    "methods": [f"{name}(" for name in vars(Catalog) if not name.startswith("_")],
+    "methods": [f"{name}(" for name in dir(Catalog) if not name.startswith("_")],
 }
 
 

@@ -1,4 +1,4 @@
-"""Who may do what. It is decided before any of the body is read."""
+"""Deciding who may do what, before any of a request's body is read."""
 
 import base64
 import hmac
@@ -77,7 +77,7 @@ class AccessControl:
         known = [caller for own, caller in self._environment if hmac.compare_digest(digest, own)]
         if known:
             return known[0]
-        # Even on an open server, where it would otherwise land in the wrong collection.
+        # A stored key counts even on an open server, or its caller would get another collection.
         if key.startswith(KEY_PREFIX.encode()):
             stored = await run_in_threadpool(valid_key, runtime, digest)
             return Caller(STORED_KEYS[stored.record.access], stored.record.id, stored)
@@ -89,10 +89,10 @@ class AccessControl:
         for route, access in self._routes:
             if route.matches(scope)[0] is Match.FULL:
                 return access
-        return Access.IDENTIFY  # To learn that there is no such route.
+        return Access.IDENTIFY  # Any key may learn that there is no such route.
 
     def _check_site(self, headers: Headers) -> Response | None:
-        """Without keys, any web page that the user opens could otherwise use the service."""
+        """Refuse other sites' requests, or any page that the user opens could use the server."""
         host, origin = headers.get("host", "localhost").lower(), headers.get("origin")
         if not self._is_our_name(host):
             detail = (

@@ -59,7 +59,7 @@ class ReportFields(_Formatted, ReportQuery):
 def list_plays(
     catalog: CatalogDep, fields: Annotated[PlayListFields, Query()], accept: Accept = ""
 ) -> PlayPage | Response:
-    """The plays that have ended, in the order in which they aired."""
+    """List the plays that have ended, in the order in which they aired."""
     if fields.format == "csv" or "text/csv" in accept:
         return list_plays_as_csv(catalog, fields)
     return catalog.airplay.plays(**fields.model_dump(exclude={"format"}))
@@ -68,7 +68,7 @@ def list_plays(
 @router.get("/plays/csv", response_class=StreamingResponse, responses=_AS_CSV)
 @needs(Access.READ)
 def list_plays_as_csv(catalog: CatalogDep, wanted: Annotated[PlayListFilter, Query()]) -> Response:
-    """All of them, not a page, with their times in `timezone`."""
+    """List all the plays as CSV, not a page, with their times in `timezone`."""
 
     return _all_as_csv(catalog.airplay.plays, plays_as_csv, wanted, PlayListFilter)
 
@@ -76,7 +76,7 @@ def list_plays_as_csv(catalog: CatalogDep, wanted: Annotated[PlayListFilter, Que
 @router.patch("/plays/{id}")
 @needs(Access.WRITE)
 def update_play(request: Request, play_id: Id, edit: PlayEdit) -> Play:
-    """A rejected play is kept, counts nowhere, and is listed only with `rejected=true`."""
+    """Reject or restore a play. A rejected one counts nowhere, and `rejected=true` lists it."""
     fields = edit.model_dump(exclude_unset=True, exclude={"collection"})
     return catalog_for(request, edit.collection).airplay.update_play(play_id, **fields)
 
@@ -86,7 +86,7 @@ def update_play(request: Request, play_id: Id, edit: PlayEdit) -> Play:
 def list_outages(
     catalog: CatalogDep, fields: Annotated[OutageListFields, Query()], accept: Accept = ""
 ) -> OutagePage | Response:
-    """When streams were down, silent or not watched."""
+    """List when streams were down, silent or not watched."""
     if fields.format == "csv" or "text/csv" in accept:
         return list_outages_as_csv(catalog, fields)
     return catalog.airplay.outages(**fields.model_dump(exclude={"format"}))
@@ -95,7 +95,7 @@ def list_outages(
 @router.get("/outages/csv", response_class=StreamingResponse, responses=_AS_CSV)
 @needs(Access.READ)
 def list_outages_as_csv(catalog: CatalogDep, wanted: Annotated[Period, Query()]) -> Response:
-    """All of them, not a page, with their times in `timezone`."""
+    """List all the outages as CSV, not a page, with their times in `timezone`."""
     return _all_as_csv(catalog.airplay.outages, outages_as_csv, wanted, Period)
 
 
@@ -104,7 +104,7 @@ def list_outages_as_csv(catalog: CatalogDep, wanted: Annotated[Period, Query()])
 def report_airplay(
     catalog: CatalogDep, fields: Annotated[ReportFields, Query()], accept: Accept = ""
 ) -> Response:
-    """Counts and airtime by song, stream or day, with the time that was not heard."""
+    """Sum up plays and airtime by song, stream or day, with the time that was not heard."""
     report = catalog.airplay.report(**fields.model_dump(exclude={"format"}))
     if fields.format == "csv" or "text/csv" in accept:
         return PlainTextResponse(report.as_csv(), media_type="text/csv")
@@ -120,7 +120,7 @@ def report_airplay_as_csv(catalog: CatalogDep, query: Annotated[ReportQuery, Que
 @router.get("/reports/statement", response_class=HTMLResponse)
 @needs(Access.READ)
 def report_statement(catalog: CatalogDep, wanted: Annotated[PlayFilter, Query()]) -> Response:
-    """One printable page for an advertiser: plays, outages, and what was not searched."""
+    """Return a printable page for an advertiser: plays, outages, and what was not searched."""
     return HTMLResponse(catalog.airplay.statement(**dict(wanted)))
 
 

@@ -21,7 +21,7 @@ class NoteFields(NoteOptions):
 
 
 def _a_file(media_type: str) -> dict[int | str, dict[str, Any]]:
-    """Also as plain bytes, which is the only kind of file that some generators of clients know."""
+    """Describe a file reply, also as plain bytes: some client generators know no other kind."""
     return {200: {"content": {media_type: {"schema": BINARY}, BYTES: {"schema": BINARY}}}}
 
 
@@ -32,7 +32,7 @@ def _file_reply(content: bytes, media_type: str, accept: str) -> Response:
 @router.post("/analyze", response_model=Analysis, openapi_extra=upload_schema(AnalysisOptions))
 @needs(Access.READ)
 def analyze(upload: UploadDep) -> Response:
-    """Tempo, key and timbre of the middle 24 s, or of another stretch of up to 60 s."""
+    """Give the tempo, key and timbre of the middle 24 s, or of another stretch of up to 60 s."""
     analysis = upload.catalog.analyze(upload.file, **dict(AnalysisOptions.checked(upload.fields)))
     return Response(analysis.model_dump_json(), media_type=_JSON)
 
@@ -45,7 +45,7 @@ def analyze(upload: UploadDep) -> Response:
 )
 @needs(Access.READ)
 def find_notes(upload: UploadDep, accept: Accept = "") -> Response:
-    """The notes of one line, such as a melody or a bass. It does not read chords."""
+    """List the notes of one line, such as a melody or a bass. It does not read chords."""
     fields = NoteFields.checked(upload.fields)
     notes = upload.catalog.notes(upload.file, **fields.model_dump(exclude={"format"}))
     if fields.format == "midi" or _MIDI in accept:
@@ -73,6 +73,6 @@ def find_notes_as_midi(upload: UploadDep, accept: Accept = "") -> Response:
 )
 @needs(Access.READ)
 def plot(upload: UploadDep, kind: PlotKind, accept: Accept = "") -> Response:
-    """A picture of an analysis, of the fingerprint, or of why a clip matched."""
+    """Draw an analysis, the fingerprint, or why a clip matched, as a PNG."""
     options = PlotOptions.checked(upload.fields).titled(upload.filename)
     return _file_reply(upload.catalog.plot(kind, upload.file, **dict(options)), _PNG, accept)

@@ -17,7 +17,7 @@ Endpoint = TypeVar("Endpoint", bound=Callable[..., object])
 
 
 class Access(Flag):
-    """A route needs one of these, and a key has several."""
+    """A kind of right. A route needs one, and a key has several."""
 
     PUBLIC = 0
     IDENTIFY = auto()
@@ -37,7 +37,7 @@ EVERYTHING = ~Access.PUBLIC
 
 
 def needs(access: Access) -> Callable[[Endpoint], Endpoint]:
-    """Every route's function must have this, or the application does not start."""
+    """Mark the right that a route needs. The application does not start if a route has no mark."""
 
     def declare(endpoint: Endpoint) -> Endpoint:
         vars(endpoint)["access"] = access
@@ -80,7 +80,7 @@ def caller_of(connection: HTTPConnection) -> Caller:
 
 
 def catalog_for(connection: HTTPConnection, name: str | None = None) -> Catalog:
-    """The collection that is named here or in the query, or else the caller's own."""
+    """Return the collection that is named here or in the query, or else the caller's own."""
     caller, state = caller_of(connection), connection.app.state
     # An empty name is refused, lest an app's unset variable mix its customers in `default`.
     given = {*connection.query_params.getlist("collection"), *([] if name is None else [name])}
@@ -88,7 +88,7 @@ def catalog_for(connection: HTTPConnection, name: str | None = None) -> Catalog:
         raise InvalidInputError("collection: Is given twice, with different values.")
     name = checked_name(given.pop()) if given else caller.collection
     if name != caller.collection and Access.ADMIN not in caller.access:
-        # The same whether or not there is such a collection.
+        # The reply does not reveal whether there is such a collection.
         raise ForbiddenError(f"This key reaches only the collection {caller.collection!r}.")
     shows_secrets = Access.WRITE in caller.access
     if caller.stored:  # By id, as a name may pass to another collection at any time.
@@ -100,6 +100,6 @@ def catalog_for(connection: HTTPConnection, name: str | None = None) -> Catalog:
 
 
 def check_key_again(connection: HTTPConnection) -> None:
-    """For what lasts: it raises once the key is revoked or has expired."""
+    """Raise if the key has been revoked or has expired since a long request began."""
     if key := caller_of(connection).stored:
         valid_key(connection.app.state.runtime, key.digest)

@@ -5,7 +5,8 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, Path, Query, Request, Response
 
 from earmark.api.callers import Access, needs
-from earmark.catalog.collections import Collections
+from earmark.catalog.collections import LocalCollections
+from earmark.interface.collections import Collections
 from earmark.models.collections import (
     Collection,
     CollectionChanges,
@@ -18,7 +19,7 @@ router = APIRouter(prefix="/v1/collections", tags=["collections"])
 
 
 async def _collections(request: Request) -> Collections:
-    return Collections(request.app.state.runtime)
+    return LocalCollections(request.app.state.runtime)
 
 
 CollectionsDep = Annotated[Collections, Depends(_collections)]
@@ -30,7 +31,7 @@ Name = Annotated[str, Path(examples=["acme"])]
 def add_collection(
     collections: CollectionsDep, new: NewCollection, request: Request, response: Response
 ) -> Collection:
-    """Make a catalogue of its own. Nothing of it shows in another."""
+    """Create a collection: a catalogue of its own, of which nothing shows in another."""
     response.headers["Location"] = f"{request.scope['root_path']}{router.prefix}/{new.name}"
     return collections.add(new.name, max_songs=new.max_songs)
 
@@ -54,12 +55,12 @@ def get_collection(collections: CollectionsDep, name: Name) -> Collection:
 def update_collection(
     collections: CollectionsDep, name: Name, changes: CollectionChanges
 ) -> Collection:
-    """Rename it, or change its limit. Its keys follow it."""
+    """Rename a collection, or change its limit. Its keys follow it."""
     return collections.update(name, **changes.model_dump(exclude_unset=True))
 
 
 @router.delete("/{name}", status_code=204)
 @needs(Access.ADMIN)
 def remove_collection(collections: CollectionsDep, name: Name) -> None:
-    """Delete it for good, with its songs and keys. Read it first, to see what goes."""
+    """Delete a collection for good, with its songs and keys. Read it first, to see what goes."""
     collections.remove(name)

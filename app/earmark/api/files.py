@@ -36,5 +36,5 @@ def list_files(catalog: CatalogDep, query: Annotated[FileQuery, Query()]) -> Fil
 @router.delete("/{id}", status_code=204)
 @needs(Access.WRITE)
 def forget_file(catalog: CatalogDep, file_id: Annotated[str, Path(alias="id")]) -> None:
-    """The song stays, and no file is touched."""
+    """Forget a file. Its song stays, and the file itself is not touched."""
     catalog.files.forget(file_id)

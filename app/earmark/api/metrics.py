@@ -45,9 +45,13 @@ class _Scrape:
         # Answer even while the database is down, which is when the counters matter most.
         with suppress(StorageUnavailableError):
             stats = self._catalog.stats()
-            yield GaugeMetricFamily("earmark_songs", "The default collection's.", stats.song_count)
             yield GaugeMetricFamily(
-                "earmark_audio_seconds", "Their length.", stats.duration_seconds
+                "earmark_songs", "Songs in the default collection.", stats.song_count
+            )
+            yield GaugeMetricFamily(
+                "earmark_audio_seconds",
+                "The length of the default collection's songs.",
+                stats.duration_seconds,
             )
             health = self._monitoring()
             monitors_loops = health.loops
@@ -72,9 +76,15 @@ def _monitor_gauges(health: MonitorHealth) -> Iterator[Metric]:
     for state in get_args(State):
         streams.add_metric([state], health.states[state])
     yield streams
-    yield GaugeMetricFamily("earmark_streams_not_kept", "Though they should be.", health.not_kept)
-    yield GaugeMetricFamily("earmark_monitors", "Those that are running.", health.monitors)
-    yield GaugeMetricFamily("earmark_monitor_lag_seconds", "The most of any.", health.lag_seconds)
+    yield GaugeMetricFamily(
+        "earmark_streams_not_kept",
+        "Streams whose audio should be kept, and is not.",
+        health.not_kept,
+    )
+    yield GaugeMetricFamily("earmark_monitors", "Monitors that are running.", health.monitors)
+    yield GaugeMetricFamily(
+        "earmark_monitor_lag_seconds", "The longest lag of any stream.", health.lag_seconds
+    )
     yield GaugeMetricFamily(
         "earmark_monitor_skipped_seconds", "Audio skipped to keep up.", health.skipped_seconds
     )

@@ -41,7 +41,7 @@ class RepeatFields(RepeatOptions):
 )
 @needs(Access.READ)
 async def find_repeats(request: Request, upload: SeriesDep, accept: Accept = "") -> Response:
-    """The adverts, jingles, intros and songs that recur in up to 100 files. It uses no stored song.
+    """Find the adverts, jingles, intros and songs that recur in up to 100 files, with none stored.
 
     With `Accept: application/x-ndjson`, the reply is a line for each `progress` event, and then
     `done` with the result, or `error`.
@@ -64,7 +64,7 @@ async def find_repeats(request: Request, upload: SeriesDep, accept: Accept = "")
 def list_repeats(
     catalog: CatalogDep, query: Annotated[AiredRepeatQuery, Query()]
 ) -> AiredRepeatPage:
-    """What has aired twice on the kept streams and is no stored song, the most aired first."""
+    """List what has aired twice on the kept streams and is no stored song, most aired first."""
     return catalog.repeats.list(**dict(query))
 
 
@@ -77,12 +77,12 @@ def hear_repeat(catalog: CatalogDep, repeat_id: Id, range: Range = "") -> Respon
 @router.post("/{id}/song", status_code=201)
 @needs(Access.WRITE)
 def name_repeat(catalog: BulkCatalogDep, repeat_id: Id, fields: SongDetails = _NO_FIELDS) -> Song:
-    """Store it as a song. A monitor then logs its past airings too."""
+    """Store a repeat as a song. A monitor then logs its past airings too."""
     return catalog.repeats.name(repeat_id, **fields.model_dump(exclude_unset=True))
 
 
 @router.delete("/{id}", status_code=204)
 @needs(Access.WRITE)
 def dismiss_repeat(catalog: BulkCatalogDep, repeat_id: Id) -> None:
-    """It is not listed again, however often it airs."""
+    """Take a repeat off the list for good, however often it airs again."""
     catalog.repeats.dismiss(repeat_id)

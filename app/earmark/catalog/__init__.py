@@ -1,6 +1,6 @@
-"""`Catalog`, and its small handles.
+"""`Catalog` and its handles, which carry out the methods of `interface/` on a database.
 
-It checks what callers give, and hands the work on. It knows nothing of SQL, HTTP or terminals.
+They hand the work on to the packages below, and know nothing of SQL, HTTP or terminals.
 """
 
 from earmark.catalog.catalog import Catalog

@@ -13,10 +13,10 @@ class MonitorHealth(NamedTuple):
     monitors: int
     states: Counter[str]
     lag_seconds: float
-    """The most of any stream."""
+    """The longest lag of any stream."""
     skipped_seconds: float
     not_kept: int
-    """The streams whose audio should be kept, and is not."""
+    """The count of streams whose audio should be kept, and is not."""
     loops: list[LoopState]
 
 
@@ -32,6 +32,8 @@ def health(runtime: Runtime, *, of_all_collections: bool) -> MonitorHealth:
         Counter(stream.shown_state for stream in streams),
         max((stream.lag_seconds for stream in streams if stream.is_leased), default=0),
         sum(stream.skipped_seconds for stream in streams),
-        sum(bool(x.is_wanted and x.keep_days and x.keep_error) for x in streams),
+        sum(
+            bool(stream.is_wanted and stream.keep_days and stream.keep_error) for stream in streams
+        ),
         monitors.loops(),
     )

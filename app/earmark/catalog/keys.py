@@ -1,42 +1,37 @@
-"""The handle on a database's keys."""
+"""The API keys of a local database: making them, and checking those that callers send."""
 
 import hashlib
 import secrets
 from datetime import UTC, datetime, timedelta
-from typing import Unpack
 
 from earmark.engine.runtime import Runtime
 from earmark.errors import InvalidInputError, UnauthorizedError
-from earmark.models.base import DEFAULT_PAGE_SIZE, paged
+from earmark.interface.keys import Keys
+from earmark.models.base import paged
 from earmark.models.keys import (
-    GRACE_SECONDS,
     KEY_PREFIX,
     ApiKey,
     ApiKeyPage,
-    KeyChangeFields,
     KeyChanges,
     KeyDetails,
-    KeyFields,
     KeyQuery,
     NewApiKey,
     Rotation,
 )
 from earmark.store.keys import KeyStore, LiveKey
 
-__all__ = ["NO_VALID_KEY", "Keys", "LiveKey", "digest_of", "valid_key"]
+__all__ = ["NO_VALID_KEY", "LiveKey", "LocalKeys", "digest_of", "valid_key"]
 
 NO_VALID_KEY = "Send a valid API key, as the header Authorization: Bearer KEY."
 
 
-class Keys:
+class LocalKeys(Keys):
     def __init__(self, runtime: Runtime, collection_id: int) -> None:
         self._runtime = runtime
         self._store = KeyStore(runtime.database)
         self._collection_id = collection_id
 
-    def add(self, **fields: Unpack[KeyFields]) -> NewApiKey:
-        """Make a key, for this collection unless another is named. It is shown only this once."""
-        details = KeyDetails.checked(fields)
+    def _add(self, details: KeyDetails) -> NewApiKey:
         if details.expires_at and details.expires_at <= datetime.now(UTC):
             raise InvalidInputError("expires_at: must be in the future.")
         name = details.collection
@@ -45,30 +40,20 @@ class Keys:
         stored = self._store.add(collection_id, digest_of(key.encode()), details)
         return NewApiKey(**dict(stored), key=key)
 
-    def list(
-        self,
-        *,
-        collection: str | None = None,
-        revoked: bool = False,
-        limit: int = DEFAULT_PAGE_SIZE,
-        cursor: str | None = None,
-    ) -> ApiKeyPage:
-        """A page of every collection's keys, or of one's, oldest first."""
-        query = KeyQuery.of(collection=collection, revoked=revoked, limit=limit, cursor=cursor)
+    def _list(self, query: KeyQuery) -> ApiKeyPage:
         found = self._store.search(query, query.limit + 1)
         return ApiKeyPage(**paged(found, query.limit, lambda key: key.id))
 
-    def update(self, key_id: int, **fields: Unpack[KeyChangeFields]) -> ApiKey:
-        """Change its name, limit or expiry. None clears one."""
-        changes = KeyChanges.checked(fields).model_dump(exclude_unset=True)
-        changes |= {"successor_id": None} if "expires_at" in changes else {}
+    def _update(self, key_id: int, changes: KeyChanges) -> ApiKey:
+        values = changes.model_dump(exclude_unset=True)
+        if "expires_at" in values:
+            values["successor_id"] = None  # A key that is given new life may be rotated again.
         with self._runtime.database.writing():
-            return self._store.update(self._unrevoked(key_id).id, changes)
+            return self._store.update(self._unrevoked(key_id).id, values)
 
-    def rotate(self, key_id: int, *, grace_seconds: float = GRACE_SECONDS) -> NewApiKey:
-        """Make its successor, with the same rights and expiry. The old one expires soon."""
-        now, grace = datetime.now(UTC), Rotation.of(grace_seconds=grace_seconds).grace_seconds
-        end, rights = now + timedelta(seconds=grace), set(KeyDetails.model_fields)
+    def _rotate(self, key_id: int, rotation: Rotation) -> NewApiKey:
+        now = datetime.now(UTC)
+        grace_end = now + timedelta(seconds=rotation.grace_seconds)
         with self._runtime.database.writing():
             old = self._unrevoked(key_id)
             if old.expires_at and old.expires_at <= now:
@@ -79,12 +64,12 @@ class Keys:
                 raise InvalidInputError(
                     f"Key {key_id} has been rotated already. Rotate its successor, key {successor}."
                 )
-            new, end = self.add(**old.model_dump(include=rights)), min(old.expires_at or end, end)
+            new = self.add(**old.model_dump(include=set(KeyDetails.model_fields)))
+            end = min(old.expires_at or grace_end, grace_end)
             self._store.update(key_id, {"expires_at": end, "successor_id": new.id})
             return new
 
-    def revoke(self, key_id: int) -> None:
-        """Its usage is kept."""
+    def _revoke(self, key_id: int) -> None:
         self._store.revoke(key_id)
 
     def _unrevoked(self, key_id: int) -> ApiKey:
@@ -94,7 +79,10 @@ class Keys:
 
 
 def valid_key(runtime: Runtime, digest: str) -> LiveKey:
-    """It is read at every request, so that revoking needs no messages."""
+    """Return the key with this digest, or raise if it is unknown, revoked or expired.
+
+    The key is read at every request, so that revoking it needs no message between processes.
+    """
     key = KeyStore(runtime.database).find(digest)
     if key is None:
         raise UnauthorizedError(NO_VALID_KEY)
@@ -106,5 +94,5 @@ def valid_key(runtime: Runtime, digest: str) -> LiveKey:
 
 
 def digest_of(key: bytes) -> str:
-    """A key is 256 random bits, so a slow or salted hash would add nothing."""
+    """Return what is stored of a key. It is 256 random bits, so it needs no slow or salted hash."""
     return hashlib.sha256(key).hexdigest()

@@ -10,7 +10,7 @@ from earmark.store.keys import KeyStore, LiveKey, UsageTally
 
 
 class RateLimiter:
-    """It also counts each key's use, which is saved in batches.
+    """A limiter by the generic cell rate algorithm, which also counts each key's use in batches.
 
     Each request adds its share of a minute to the time at which the key has rested, and is refused
     if that would be over a minute away. Processes learn of each other's requests as they save.
@@ -19,14 +19,16 @@ class RateLimiter:
     def __init__(self, runtime: Runtime) -> None:
         self._store = KeyStore(runtime.database)
         self._rested_at: dict[tuple[str, int], float] = {}
-        """By digest and limit, as a new limit starts afresh."""
+        """When each key has rested, by digest and limit, as a new limit starts afresh."""
         self._unsaved: dict[str, UsageTally] = {}
-        self._counting, self._saving = threading.Lock(), threading.Lock()
+        self._counting = threading.Lock()
+        self._saving = threading.Lock()
 
     def count_request(self, key: LiveKey) -> None:
-        """Raises if it is one too many."""
+        """Count a request, or raise `RateLimitError` if it is one too many."""
         with self._counting:
-            now, limit = time.time(), key.record.requests_per_minute
+            now = time.time()
+            limit = key.record.requests_per_minute
             tally = self._unsaved.setdefault(key.digest, UsageTally(first=now, last=now))
             tally.last = now
             if limit:

@@ -1,26 +1,25 @@
-"""The handle on what repeats: in files, and on a collection's kept streams."""
+"""What repeats in files, and on the kept streams of a local collection."""
 
 from collections import defaultdict
 from collections.abc import Generator
-from typing import Any, BinaryIO, Unpack
+from typing import BinaryIO
 
-from earmark.audio.naming import Recordings, named
+from earmark.audio.source import AudioSource
 from earmark.engine.adding import Adder
 from earmark.engine.runtime import Runtime
 from earmark.errors import RepeatNotFoundError
+from earmark.interface.repeats import RepeatFinder
 from earmark.models.base import paged
 from earmark.models.plays import moment_at
 from earmark.models.repeats import (
-    MIN_REPEAT_SECONDS,
     AiredRepeat,
     AiredRepeatPage,
     AiredRepeatQuery,
     Airing,
     RepeatEvent,
     RepeatOptions,
-    Repeats,
 )
-from earmark.models.songs import Song, SongFields
+from earmark.models.songs import Song, SongDetails
 from earmark.radio.archive.pieces import hashes_during
 from earmark.radio.archive.playback import kept_audio
 from earmark.similarity.repeats.files import FileSearch
@@ -29,44 +28,25 @@ from earmark.store.streams import StreamStore
 from earmark.support.intervals import Interval
 
 
-class RepeatFinder:
+class LocalRepeatFinder(RepeatFinder):
     def __init__(self, runtime: Runtime, collection_id: int) -> None:
-        self._runtime, self._adder = runtime, Adder(runtime, collection_id)
+        self._runtime = runtime
+        self._adder = Adder(runtime, collection_id)
         self._collection_id = collection_id
         self._store = RepeatStore(runtime.database, collection_id)
         self._streams = StreamStore(runtime.database, collection_id)
 
-    def find(
-        self,
-        recordings: Recordings,
-        *,
-        min_seconds: float = MIN_REPEAT_SECONDS,
-        audio_track: int | None = None,
-    ) -> Repeats:
-        """What recurs in files or folders. It uses no stored song."""
-        events = self.events(recordings, min_seconds=min_seconds, audio_track=audio_track)
-        (result,) = (event.result for event in events if event.event == "done")
-        return result
-
-    def events(
-        self,
-        recordings: Recordings,
-        *,
-        min_seconds: float = MIN_REPEAT_SECONDS,
-        audio_track: int | None = None,
+    def _events(
+        self, recordings: dict[str, AudioSource], options: RepeatOptions
     ) -> Generator[RepeatEvent]:
-        """Like `find`, as `progress` events and then `done`. Close it to stop."""
-        options = RepeatOptions.of(min_seconds=min_seconds, audio_track=audio_track)
-        decoders, settings = self._runtime.decoders, self._runtime.settings
-        yield from FileSearch(decoders, settings, named(recordings), options).events()
+        search = FileSearch(self._runtime.decoders, self._runtime.settings, recordings, options)
+        yield from search.events()
 
-    def list(self, **filters: Any) -> AiredRepeatPage:
-        """What has aired twice on the kept streams and is no stored song, the most aired first."""
-        query = AiredRepeatQuery.from_keywords(filters)
+    def _list(self, query: AiredRepeatQuery) -> AiredRepeatPage:
         for stream_id in query.stream_id:
             self._streams.get(stream_id, deleted=True)
         with self._runtime.database.snapshot():
-            page = paged(self._store.most_aired(query), query.limit, lambda x: f"{x[1]}_{x[0]}")
+            page = paged(self._store.most_aired(query), query.limit, _cursor_of)
             rows = self._store.airings_of(repeat_id for repeat_id, _ in page["items"])
         by_repeat = defaultdict(list)
         for row in rows:
@@ -74,20 +54,18 @@ class RepeatFinder:
         items = [_record(by_repeat[repeat_id], query) for repeat_id, _ in page["items"]]
         return AiredRepeatPage(items=items, next_cursor=page["next_cursor"])
 
-    def audio(self, repeat_id: int) -> BinaryIO:
-        """Its latest whole airing, as a WAV file."""
+    def _audio(self, repeat_id: int) -> BinaryIO:
         return self._audio_of(self._best_airing(repeat_id))
 
-    def name(self, repeat_id: int, **fields: Unpack[SongFields]) -> Song:
-        """Store it as a song. A monitor then logs its past airings too."""
-        with self._audio_of(row := self._best_airing(repeat_id)) as file:
-            song, _ = self._adder.get_or_add(file.read(), f"Repeat {repeat_id}", None, fields)
-        self._settle(row, song.id)
+    def _name(self, repeat_id: int, details: SongDetails) -> Song:
+        airing = self._best_airing(repeat_id)
+        with self._audio_of(airing) as file:
+            song, _ = self._adder.get_or_add(file.read(), f"Repeat {repeat_id}", None, details)
+        self._settle(airing, song.id)
         return song
 
-    def dismiss(self, repeat_id: int) -> None:
-        """It is not listed again, however often it airs."""
-        self._settle(self._best_airing(repeat_id), None)
+    def _dismiss(self, repeat_id: int) -> None:
+        self._settle(self._best_airing(repeat_id), song_id=None)
 
     def _best_airing(self, repeat_id: int) -> AiringRow:
         if not (rows := self._store.airings_of([repeat_id])):
@@ -99,9 +77,15 @@ class RepeatFinder:
         return kept_audio(self._runtime, stream, Interval(row.start_ms / 1000, row.end_ms / 1000))
 
     def _settle(self, row: AiringRow, song_id: int | None) -> None:
+        """Take a repeat off the list, and keep its hashes so that it is not listed anew."""
         stream = self._collection_id, row.stream_id
         hashes = hashes_during(self._runtime, stream, row.start_ms, row.end_ms)
         self._store.settle(row.repeat_id, hashes, song_id)
+
+
+def _cursor_of(ranked: tuple[int, int]) -> str:
+    repeat_id, airing_count = ranked
+    return f"{airing_count}_{repeat_id}"
 
 
 def _record(rows: list[AiringRow], query: AiredRepeatQuery) -> AiredRepeat:

@@ -1,12 +1,13 @@
-"""The handle on a collection's streams."""
+"""The radio streams of a local collection."""
 
 from collections.abc import Iterable
-from datetime import datetime
-from typing import BinaryIO, Unpack
+from operator import attrgetter
+from typing import BinaryIO
 
 from earmark.engine.runtime import Runtime
 from earmark.errors import CollectionFullError, InvalidInputError
-from earmark.models.base import DEFAULT_PAGE_SIZE, paged
+from earmark.interface.streams import Streams
+from earmark.models.base import paged
 from earmark.models.kept import AudioPeriod
 from earmark.models.plays import moment_at
 from earmark.models.streams import (
@@ -14,7 +15,6 @@ from earmark.models.streams import (
     NewStream,
     Stream,
     StreamChanges,
-    StreamFields,
     StreamPage,
 )
 from earmark.outbound import addresses
@@ -28,28 +28,28 @@ from earmark.store.plays import PlayStore
 from earmark.store.streams import MonitorStore, StreamRow, StreamStore
 from earmark.support import clock
 
+# A stream that lags by more than this is shown as one that its monitor cannot keep up with.
 _BEHIND_SECONDS = 10
 # An open play that was heard this lately is playing now.
 _PLAYING_SECONDS = 6
 
 
-class Streams:
+class LocalStreams(Streams):
     def __init__(self, runtime: Runtime, collection_id: int, *, shows_secrets: bool) -> None:
-        self._runtime, self._database = runtime, runtime.database
+        self._runtime = runtime
+        self._database = runtime.database
         self._settings = runtime.settings
         self._collection_id = collection_id
         self._store = StreamStore(runtime.database, collection_id)
         self._shows_secrets = shows_secrets
 
-    def add(
-        self, url: str, *, name: str | None = None, paused: bool = False, keep_days: float = 0
-    ) -> Stream:
-        new, now = NewStream.of(url=url, name=name, paused=paused, keep_days=keep_days), clock.now()
+    def _add(self, new: NewStream) -> Stream:
+        now = clock.now()
         self._check_days(new.keep_days)
         addresses.check(new.url, self._settings.allowed_networks)
         name = new.name or addresses.split(new.url).hostname or ""
         with self._database.writing():
-            if sum(x.deleted_at is None for x in self._store.all()) >= self._settings.max_streams:
+            if len(self._undeleted()) >= self._settings.max_streams:
                 raise CollectionFullError(
                     f"A collection takes {self._settings.max_streams} streams. "
                     "Delete one, or raise EARMARK_MAX_STREAMS."
@@ -62,31 +62,29 @@ class Streams:
             OutageStore(self._database, self._collection_id).put(before)
         return self._records([row])[0]
 
-    def get(self, stream_id: int) -> Stream:
+    def _get(self, stream_id: int) -> Stream:
         return self._records([self._store.get(stream_id)])[0]
 
-    def list(self, *, limit: int = DEFAULT_PAGE_SIZE, cursor: str | None = None) -> StreamPage:
-        query = ListQuery.of(limit=limit, cursor=cursor)
-        rows = [x for x in self._store.all() if x.deleted_at is None and x.id > int(cursor or 0)]
+    def _list(self, query: ListQuery) -> StreamPage:
+        rows = [row for row in self._undeleted() if row.id > int(query.cursor or 0)]
         found = [*self._records(rows[: query.limit + 1])]
         return StreamPage(**paged(found, query.limit, lambda stream: stream.id))
 
-    def update(self, stream_id: int, **fields: Unpack[StreamFields]) -> Stream:
-        changes = StreamChanges.checked(fields).model_dump(exclude_none=True)
-        if "url" in changes:
-            addresses.check(changes["url"], self._settings.allowed_networks)
-        self._check_days(changes.get("keep_days", 0))
-        self._change(stream_id, **changes)
+    def _update(self, stream_id: int, changes: StreamChanges) -> Stream:
+        if changes.url is not None:
+            addresses.check(changes.url, self._settings.allowed_networks)
+        self._check_days(changes.keep_days or 0)
+        self._change(stream_id, **changes.model_dump(exclude_none=True))
         return self.get(stream_id)
 
-    def audio(self, stream_id: int, start: datetime | str, end: datetime | str) -> BinaryIO:
-        """What it aired then, as a WAV file. What was not kept is silence."""
-        period = AudioPeriod.of(start=start, end=end)
+    def _audio(self, stream_id: int, period: AudioPeriod) -> BinaryIO:
         return kept_audio(self._runtime, self._store.get(stream_id, deleted=True), period.bounds())
 
-    def remove(self, stream_id: int) -> None:
-        """Its plays and outages stay in the log, and its kept audio goes."""
+    def _remove(self, stream_id: int) -> None:
         self._change(stream_id, deleted_at=clock.now(), url="", keep_days=0)
+
+    def _undeleted(self) -> list[StreamRow]:
+        return [row for row in self._store.all() if row.deleted_at is None]
 
     def _check_days(self, days: float) -> None:
         if days > self._settings.max_keep_days:
@@ -106,12 +104,15 @@ class Streams:
 
     def _records(self, rows: Iterable[StreamRow]) -> tuple[Stream, ...]:
         plays = PlayStore(self._database, self._collection_id)
-        latest = {x.stream_id: x for x in sorted(plays.open(), key=lambda x: x.end_ms)}
+        latest = {play.stream_id: play for play in sorted(plays.open(), key=attrgetter("end_ms"))}
         songs = plays.songs([play.song_id for play in latest.values()])
         has_monitor = MonitorStore(self._database).monitor_count() > 0
-        records, pending = [], LookBackStore(self._database).pending(self._collection_id)
+        pending = LookBackStore(self._database).pending(self._collection_id)
+        records = []
         for row in rows:
-            state, play, playing = row.shown_state, latest.get(row.id), None
+            state = row.shown_state
+            play = latest.get(row.id)
+            playing = None
             heard_lately = 1000 * (row.accounted_until - _PLAYING_SECONDS)
             if play and state == "live" and play.end_ms > heard_lately:
                 playing = as_play(play, songs[play.song_id], row.name)
@@ -128,6 +129,7 @@ class Streams:
 
 
 def _detail(row: StreamRow, has_monitor: bool) -> str | None:
+    """Return a sentence on what keeps a stream from being heard or kept, if anything does."""
     if row.paused:
         return None
     if not row.is_leased and has_monitor:

@@ -1,17 +1,15 @@
-"""The handle on a collection's webhooks."""
+"""The webhooks of a local collection."""
 
 import base64
 import secrets
-from collections.abc import Iterable
 from typing import Any
 
 from earmark.engine.runtime import Runtime
 from earmark.errors import CollectionFullError
-from earmark.models.base import DEFAULT_PAGE_SIZE, paged
+from earmark.interface.webhooks import Webhooks
+from earmark.models.base import paged
 from earmark.models.plays import moment_at
 from earmark.models.streams import (
-    EVENTS,
-    EventType,
     ListQuery,
     NewWebhook,
     Webhook,
@@ -25,13 +23,13 @@ from earmark.support import clock
 _MAX_WEBHOOKS = 10
 
 
-class Webhooks:
+class LocalWebhooks(Webhooks):
     def __init__(self, runtime: Runtime, collection_id: int, *, shows_secrets: bool) -> None:
-        self._runtime, self._shows_secrets = runtime, shows_secrets
+        self._runtime = runtime
+        self._shows_secrets = shows_secrets
         self._store = WebhookStore(runtime.database, collection_id)
 
-    def add(self, url: str, events: Iterable[EventType] = EVENTS) -> WebhookWithSecret:
-        new = NewWebhook.of(url=url, events=[*events])
+    def _add(self, new: NewWebhook) -> WebhookWithSecret:
         addresses.check(new.url, self._runtime.settings.allowed_networks)
         secret = "whsec_" + base64.b64encode(secrets.token_bytes(32)).decode()
         with self._runtime.database.writing():
@@ -42,12 +40,12 @@ class Webhooks:
             row = self._store.add(WebhookRow(0, 0, new.url, secret, new.events, clock.now()))
         return WebhookWithSecret(**self._fields(row))
 
-    def list(self, *, limit: int = DEFAULT_PAGE_SIZE, cursor: str | None = None) -> WebhookPage:
-        query = ListQuery.of(limit=limit, cursor=cursor)
-        found = [Webhook(**self._fields(x)) for x in self._store.all() if x.id > int(cursor or 0)]
+    def _list(self, query: ListQuery) -> WebhookPage:
+        rows = [row for row in self._store.all() if row.id > int(query.cursor or 0)]
+        found = [Webhook(**self._fields(row)) for row in rows]
         return WebhookPage(**paged(found, query.limit, lambda webhook: webhook.id))
 
-    def remove(self, webhook_id: int) -> None:
+    def _remove(self, webhook_id: int) -> None:
         self._store.remove(webhook_id)
 
     def _fields(self, row: WebhookRow) -> dict[str, Any]:

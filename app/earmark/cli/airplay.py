@@ -121,7 +121,13 @@ def outages(
         sys.stdout.buffer.write(outages_as_csv(found, flags["timezone"] or "UTC").encode())
     elif found:
         rows = (
-            (*_when(x, flags["timezone"] or "UTC"), _stream(x), x.kind, x.detail) for x in found
+            (
+                *_when(outage, flags["timezone"] or "UTC"),
+                _stream(outage),
+                outage.kind,
+                outage.detail,
+            )
+            for outage in found
         )
         print_table(("Start", "Length", "Stream", "Kind", "Cause"), rows)
     else:
@@ -141,7 +147,7 @@ def report(
         if format is ReportFormat.HTML:
             sys.stdout.buffer.write(catalog.airplay.statement(**given(**flags)).encode())
             return
-        result = catalog.airplay.report(by=by, **given(**flags))
+        result = catalog.airplay.report(**given(by=by, **flags))
     if json or format is ReportFormat.JSON:
         print_json(result)
     elif format is ReportFormat.CSV:
@@ -182,4 +188,7 @@ def _unheard(outages: "Unheard") -> str:
         "unwatched": round(outages.unwatched_seconds - outages.not_added_seconds, 3),
         "before being added": outages.not_added_seconds,
     }
-    return ", ".join(f"{clock(x)} {name}" for name, x in lengths.items() if x) or "none"
+    return (
+        ", ".join(f"{clock(seconds)} {name}" for name, seconds in lengths.items() if seconds)
+        or "none"
+    )

@@ -122,7 +122,7 @@ def _warn(warnings: list[str]) -> None:
 
 
 def _write(path: Path, content: bytes) -> None:
-    """It replaces only a file of its own kind, lest a slip of the hand destroy a song."""
+    """Write a file. Only one of its own kind is replaced, lest a slip destroy a song."""
     if path == Path("-"):
         sys.stdout.buffer.write(content)
         return

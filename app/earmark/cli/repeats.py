@@ -89,7 +89,7 @@ def _in_files(
         result = _searched(search)
         _show(result, format)
         clips = search.clips(result.items) if save else []
-        failures = _write((Path(save or "", f"repeat-{x.id}.wav"), wav) for x, wav in clips)
+        failures = _write((Path(save or "", f"repeat-{item.id}.wav"), wav) for item, wav in clips)
     failures += _write(_for_players(result, sources, edl, chapters))
     if result.failures or failures:
         return EXIT_ERROR
@@ -117,9 +117,14 @@ def _show(result: "Repeats", format: LogFormat) -> None:
         _print_as(format, result)
     elif result.items:
         rows = (
-            (item.id, clock(x.start_seconds), clock(x.end_seconds - x.start_seconds), x.file)
+            (
+                item.id,
+                clock(place.start_seconds),
+                clock(place.end_seconds - place.start_seconds),
+                place.file,
+            )
             for item in result.items
-            for x in item.occurrences
+            for place in item.occurrences
         )
         print_table(("Repeat", "Start", "Length", "File"), rows)
     for group in result.copies if format is not LogFormat.JSON else ():
@@ -133,7 +138,7 @@ def _show(result: "Repeats", format: LogFormat) -> None:
 def _for_players(
     result: "Repeats", sources: dict[str, Any], edl: Path | None, chapters: Path | None
 ) -> Saved:
-    """In the files' own folders' places, so that a player finds them if that is where they lie."""
+    """Yield each recording's EDL and chapter files, named and laid out as players expect them."""
     from earmark.similarity.repeats.formats import as_chapters, as_edl
 
     paths = {name: Path(os.path.abspath(path)) for name, path in sources.items()}  # noqa: PTH100
@@ -152,8 +157,8 @@ def _on_streams(
 
     with opened(collection) as catalog:
         items = every(catalog.repeats.list, **filters)
-        clips = ((x, catalog.repeats.audio(x.id).read()) for x in items if save)
-        failures = _write((Path(save or "", f"repeat-{x.id}.wav"), wav) for x, wav in clips)
+        clips = ((item, catalog.repeats.audio(item.id).read()) for item in items if save)
+        failures = _write((Path(save or "", f"repeat-{item.id}.wav"), wav) for item, wav in clips)
     if format is not LogFormat.TABLE:
         _print_as(format, AiredRepeatPage(items=items, next_cursor=None))
     elif items:
@@ -161,7 +166,7 @@ def _on_streams(
             (
                 *(item.id, clock(item.duration_seconds), len(item.occurrences)),
                 local_time(item.occurrences[-1].started_at, filters.get("timezone", "UTC")),
-                " ".join(map(str, sorted({x.stream_id for x in item.occurrences}))),
+                " ".join(map(str, sorted({airing.stream_id for airing in item.occurrences}))),
             )
             for item in items
         )
@@ -192,7 +197,7 @@ def _print_as(format: LogFormat, result: "Repeats | AiredRepeatPage") -> None:
 
 
 def _write(files: Saved) -> int:
-    """Returns how many were not written. None is overwritten, as a person may have made it."""
+    """Write new files, and return how many failed. None is overwritten, as it may be a person's."""
     failures = 0
     for path, data in files:
         try:

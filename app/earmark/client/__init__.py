@@ -1,4 +1,4 @@
-"""`Client`: a catalogue's methods, records and errors, over HTTP.
+"""`Client` and its handles, which carry out the methods of `interface/` over HTTP.
 
 It imports neither NumPy nor SQLAlchemy, so that an app which only calls a server starts quickly.
 """

@@ -27,7 +27,7 @@ _PASSING_STATUSES = (429, 503)
 
 
 class Patience:
-    """For one call."""
+    """The time that one call may still spend waiting for a busy server."""
 
     def __init__(self, seconds: float) -> None:
         self._left = seconds
@@ -62,7 +62,7 @@ class Connection:
         return reply
 
     def events(self, method: str, path: str, **options: Any) -> Iterator[dict[str, Any]]:
-        """A reply's lines of JSON, as they come."""
+        """Yield a reply's lines of JSON as they come, and raise the error that one reports."""
         wanted = {"Accept": "application/x-ndjson"}
         with self.stream(method, path, headers=wanted, **options) as reply:
             # Not httpx's own lines, which also end at characters that a title may hold.
@@ -85,9 +85,9 @@ class Connection:
         files: Iterable[tuple[str, str | None, ByteRange]] = (),
         **more: Any,
     ) -> Iterator[httpx.Response]:
-        """A successful reply, not yet read. A file is its field, its name and its bytes.
+        """Send a request until it succeeds, and yield the reply, not yet read.
 
-        Files are sent in pieces, anew for each attempt.
+        A file is its field, its name and its bytes. Each attempt sends files anew, in pieces.
         """
         parts = [
             (field, (name and storable(name), cast(IO[bytes], data), _BYTES))
@@ -146,7 +146,7 @@ def unreachable(error: Exception) -> ServerUnavailableError:
 
 
 def _as_text(fields: Mapping[str, Any]) -> dict[str, Any]:
-    """A list stands for a field that is given several times."""
+    """Return the fields that are set, as text. A list is a field that is given several times."""
     return {
         name: list(map(_text, value)) if isinstance(value, list) else _text(value)
         for name, value in fields.items()

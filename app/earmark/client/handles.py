@@ -1,108 +1,88 @@
-"""A server's collections, keys and files, with the methods of a catalogue's."""
+"""A server's collections, keys and files."""
 
 from dataclasses import replace
-from typing import Any, Unpack
 
 from earmark.audio.source import AudioSource, open_source
 from earmark.client.connection import Connection
-from earmark.models.base import DEFAULT_PAGE_SIZE
+from earmark.interface.collections import Collections
+from earmark.interface.files import Files
+from earmark.interface.keys import Keys
 from earmark.models.collections import (
     Collection,
     CollectionChanges,
-    CollectionFields,
     CollectionPage,
+    CollectionQuery,
     NewCollection,
-    checked_name,
 )
-from earmark.models.files import FilePage, Visit, VisitReport, checked_file_id
+from earmark.models.files import FilePage, FileQuery, Visit, VisitReport
 from earmark.models.keys import (
-    GRACE_SECONDS,
     ApiKey,
     ApiKeyPage,
-    KeyChangeFields,
     KeyChanges,
     KeyDetails,
-    KeyFields,
+    KeyQuery,
     NewApiKey,
     Rotation,
 )
 
 
-class Collections:
+class RemoteCollections(Collections):
     def __init__(self, server: Connection) -> None:
         self._server = server
 
-    def add(self, name: str, *, max_songs: int | None = None) -> Collection:
-        body = dict(NewCollection.of(name=name, max_songs=max_songs))
-        return self._server.ask(Collection, "POST", "/v1/collections", json=body)
+    def _add(self, new: NewCollection) -> Collection:
+        return self._server.ask(Collection, "POST", "/v1/collections", json=dict(new))
 
-    def get(self, name: str) -> Collection:
-        return self._server.get(Collection, _path(name))
+    def _get(self, name: str) -> Collection:
+        return self._server.get(Collection, f"/v1/collections/{name}")
 
-    def list(self, *, limit: int = DEFAULT_PAGE_SIZE, cursor: str | None = None) -> CollectionPage:
-        return self._server.get(CollectionPage, "/v1/collections", limit=limit, cursor=cursor)
+    def _list(self, query: CollectionQuery) -> CollectionPage:
+        return self._server.get(CollectionPage, "/v1/collections", **dict(query))
 
-    def update(self, name: str, /, **fields: Unpack[CollectionFields]) -> Collection:
-        body = CollectionChanges.checked(fields).model_dump(exclude_unset=True)
-        return self._server.ask(Collection, "PATCH", _path(name), json=body)
+    def _update(self, name: str, changes: CollectionChanges) -> Collection:
+        body = changes.model_dump(exclude_unset=True)
+        return self._server.ask(Collection, "PATCH", f"/v1/collections/{name}", json=body)
 
-    def remove(self, name: str) -> None:
-        self._server.send("DELETE", _path(name))
+    def _remove(self, name: str) -> None:
+        self._server.send("DELETE", f"/v1/collections/{name}")
 
 
-class Keys:
+class RemoteKeys(Keys):
     def __init__(self, server: Connection) -> None:
         self._server = server
 
-    def add(self, **fields: Unpack[KeyFields]) -> NewApiKey:
-        body = KeyDetails.checked(fields).model_dump(mode="json")
-        return self._server.ask(NewApiKey, "POST", "/v1/keys", json=body)
+    def _add(self, details: KeyDetails) -> NewApiKey:
+        return self._server.ask(NewApiKey, "POST", "/v1/keys", json=details.model_dump(mode="json"))
 
-    def list(
-        self,
-        *,
-        collection: str | None = None,
-        revoked: bool = False,
-        limit: int = DEFAULT_PAGE_SIZE,
-        cursor: str | None = None,
-    ) -> ApiKeyPage:
-        server = replace(self._server, collection=collection)
-        return server.get(ApiKeyPage, "/v1/keys", revoked=revoked, limit=limit, cursor=cursor)
+    def _list(self, query: KeyQuery) -> ApiKeyPage:
+        # On this route `collection` is a filter, so the client's own must not be sent.
+        server = replace(self._server, collection=None)
+        return server.get(ApiKeyPage, "/v1/keys", **dict(query))
 
-    def update(self, key_id: int, **fields: Unpack[KeyChangeFields]) -> ApiKey:
-        body = KeyChanges.checked(fields).model_dump(mode="json", exclude_unset=True)
+    def _update(self, key_id: int, changes: KeyChanges) -> ApiKey:
+        body = changes.model_dump(mode="json", exclude_unset=True)
         return self._server.ask(ApiKey, "PATCH", f"/v1/keys/{key_id:d}", json=body)
 
-    def rotate(self, key_id: int, *, grace_seconds: float = GRACE_SECONDS) -> NewApiKey:
-        body = dict(Rotation.of(grace_seconds=grace_seconds))
-        return self._server.ask(NewApiKey, "POST", f"/v1/keys/{key_id:d}/rotate", json=body)
+    def _rotate(self, key_id: int, rotation: Rotation) -> NewApiKey:
+        path = f"/v1/keys/{key_id:d}/rotate"
+        return self._server.ask(NewApiKey, "POST", path, json=dict(rotation))
 
-    def revoke(self, key_id: int) -> None:
+    def _revoke(self, key_id: int) -> None:
         self._server.send("DELETE", f"/v1/keys/{key_id:d}")
 
 
-class Files:
+class RemoteFiles(Files):
     def __init__(self, server: Connection) -> None:
         self._server = server
 
-    def add(self, audio: AudioSource, **visit: Any) -> VisitReport:
-        form = {"visit": Visit.checked(visit).model_dump_json()}
+    def _add(self, audio: AudioSource, visit: Visit) -> VisitReport:
+        form = {"visit": visit.model_dump_json()}
         with open_source(audio) as data:
             files = [("file", None, data)]
             return self._server.ask(VisitReport, "POST", "/v1/files", form=form, files=files)
 
-    def list(
-        self,
-        *,
-        song_id: int | None = None,
-        limit: int = DEFAULT_PAGE_SIZE,
-        cursor: str | None = None,
-    ) -> FilePage:
-        return self._server.get(FilePage, "/v1/files", song_id=song_id, limit=limit, cursor=cursor)
+    def _list(self, query: FileQuery) -> FilePage:
+        return self._server.get(FilePage, "/v1/files", **dict(query))
 
-    def forget(self, file_id: str) -> None:
-        self._server.send("DELETE", f"/v1/files/{checked_file_id(file_id)}")
-
-
-def _path(name: str) -> str:
-    return f"/v1/collections/{checked_name(name)}"
+    def _forget(self, file_id: str) -> None:
+        self._server.send("DELETE", f"/v1/files/{file_id}")

@@ -19,7 +19,7 @@ _MESSAGE_BYTES = 1 << 20
 def messages(
     server: Connection, pieces: Iterable[bytes], options: dict[str, Any]
 ) -> Generator[dict[str, Any]]:
-    """A thread sends the pieces, as they may be slow to come while events arrive."""
+    """Yield the socket's events, while a thread sends the pieces, which may be slow to come."""
     failures: list[Exception] = []
     try:
         with ExitStack() as stack:

@@ -1,15 +1,14 @@
 """Turns an audio file into a stored song."""
 
-from collections.abc import Mapping
 from pathlib import PurePosixPath
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from earmark.audio.chunks import Probe
 from earmark.audio.source import AudioSource, ByteRange, file_stem, open_source
 from earmark.engine.runtime import Runtime
-from earmark.models.base import MAX_TEXT_LENGTH, AudioOptions
+from earmark.models.base import MAX_TEXT_LENGTH
 from earmark.models.files import TAGS
-from earmark.models.songs import Song, SongDetails, SongFields
+from earmark.models.songs import Song, SongDetails
 from earmark.support.text import readable
 
 
@@ -23,18 +22,16 @@ class Adder:
         self._runtime = runtime
         self._songs = runtime.songs(collection_id)
 
-    def details(self, fields: Mapping[str, Any]) -> SongDetails:
+    def within_limits(self, details: SongDetails) -> SongDetails:
+        """Return the details, or raise if their metadata is larger than the settings allow."""
         settings = self._runtime.settings
-        return SongDetails.checked(fields).within(
-            settings.max_metadata_kb, settings.max_metadata_depth
-        )
+        return details.within(settings.max_metadata_kb, settings.max_metadata_depth)
 
     def get_or_add(
-        self, audio: AudioSource, filename: str | None, track: int | None, fields: SongFields
+        self, audio: AudioSource, filename: str | None, track: int | None, details: SongDetails
     ) -> tuple[Song, bool]:
         """Return the song for a file, adding it unless it is stored, and whether it was added."""
-        given = self.details(fields)
-        track = AudioOptions.of(audio_track=track).audio_track
+        given = self.within_limits(details)
         with open_source(audio) as data:
             sha256 = identity_of(data, track)
             if stored := self._songs.already_stored(sha256, given.external_id):
@@ -49,7 +46,6 @@ class Adder:
         return added
 
     def replace_audio(self, song_id: int, audio: AudioSource, track: int | None) -> Song:
-        track = AudioOptions.of(audio_track=track).audio_track
         with open_source(audio) as data:
             sha256 = identity_of(data, track)
             if self._songs.has_audio(song_id, sha256):

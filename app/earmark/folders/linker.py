@@ -12,7 +12,7 @@ from earmark.errors import SongConflictError, UnfindableSongError
 from earmark.folders import retagging
 from earmark.folders.parts import PAST_THE_END, FilePart, parts_of, runs_past, tracks_within
 from earmark.models.files import CueTrack, Filed, Memo, SongFile, Visit, VisitReport
-from earmark.models.songs import Song
+from earmark.models.songs import Song, SongDetails
 from earmark.similarity.duplicates.relations import is_same_recording
 from earmark.store.conflicts import stored_under_another_id
 from earmark.store.files import FileStore, file_id
@@ -40,7 +40,8 @@ class Linker:
         self._files = FileStore(runtime.database, collection_id)
         self._adder = Adder(runtime, collection_id)
         self._listed = visit.listed.model_dump(exclude_none=True) if visit.listed else {}
-        self._given = self._adder.details(visit.if_new.model_dump() | self._listed)
+        given = SongDetails.checked(visit.if_new.model_dump() | self._listed)
+        self._given = self._adder.within_limits(given)
         self._whole = FilePart(identity_of(data, visit.audio_track))
         self._probed: Probe | None = None
         self._decoded: dict[str, SongAudio | UnfindableSongError] = {}
@@ -221,7 +222,7 @@ class Linker:
         tags = retagging.further_tags(song, memo, copies, is_known=is_known)
         differs = (getattr(song, field) != value for field, value in changes.items())
         if tags != song.tags or any(differs):
-            self._songs.update(song.id, self._adder.details(changes))
+            self._songs.update(song.id, self._adder.within_limits(SongDetails.checked(changes)))
             return Filed(outcome="updated", song=self._songs.retag(song.id, tags))
         return Filed(outcome="unchanged" if is_known else "linked", song=song)
 

@@ -20,6 +20,7 @@ ArrayName = Literal[
     "periodicity",
     "chroma",
 ]
+WindowShape = Literal["gaussian", "shannon", "mexican_hat"]
 _NOTE = r"^[A-Ga-g][#b]?[0-7]$"
 _Seconds = Annotated[float, Field(ge=0, le=10**7)]
 _Hertz = Annotated[float, Field(ge=0, le=10**6)]
@@ -94,7 +95,7 @@ class NoteOptions(StretchOptions):
     """The band's lowest note, such as `A1` or `C#3`, in place of `low_hz` and `high_hz`."""
     octaves: float | None = Field(default=None, gt=0, le=10)
     """How many octaves the band reaches above `root`: 2 unless given."""
-    window: Literal["gaussian", "shannon", "mexican_hat"] = "gaussian"
+    window: WindowShape = "gaussian"
     """The shape of the Gabor transform's window. `shannon` is a box."""
     slices: int | None = Field(default=None, ge=1, le=200_000)
     """How many slices the stretch is cut into: 100 a second unless given."""

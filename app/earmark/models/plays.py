@@ -28,6 +28,7 @@ WHOLE_COVERAGE = 0.9
 
 Id = Annotated[int, Field(ge=-(2**62), le=2**62)]
 OutageKind = Literal["down", "silent", "unwatched"]
+Grouping = Literal["song", "stream", "day"]
 
 
 def _known_zone(name: str) -> str:
@@ -95,7 +96,7 @@ class Period(Input):
         return self
 
     @classmethod
-    def from_keywords(cls, keywords: dict[str, Any]) -> Self:
+    def from_keywords(cls, **keywords: Any) -> Self:
         """Build the model, but refuse unknown keywords, lest a typo return the whole log."""
         if unknown := keywords.keys() - cls.model_fields.keys():
             raise InvalidInputError(f"{min(unknown)}: Is not one of {', '.join(cls.model_fields)}.")
@@ -180,7 +181,7 @@ class OutageQuery(_Paging, Period):
 class ReportQuery(PlayFilter):
     """A request for an airplay report."""
 
-    by: Literal["song", "stream", "day"] = "song"
+    by: Grouping = "song"
     """What the report has a row for."""
 
 
@@ -304,7 +305,7 @@ class ReportRow(Record):
 class Report(Record):
     """The counts of plays in a period, by song, stream or day."""
 
-    by: Literal["song", "stream", "day"]
+    by: Grouping
     """What the report has a row for."""
     timezone: str
     """The time zone of the report's days, and of the times in its CSV."""

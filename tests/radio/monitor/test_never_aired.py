@@ -12,7 +12,7 @@ import pytest
 from benchmarks.stations import Station, as_stream
 from earmark.models.plays import moment_at
 from earmark.support import clock
-from tests.helpers.daemons import daemon, needs
+from tests.helpers.daemons import icecast, needs
 from tests.helpers.servers import free_port, monitoring, wait_for
 from tests.helpers.sounds import encode, music, wav
 
@@ -73,7 +73,8 @@ def test_neither_is_billed_or_covers_any_time(stored, site, fast_clock, pre_roll
 
 ICECAST = """<icecast>
 <limits><burst-size>24000</burst-size></limits>
-<authentication><source-password>source</source-password></authentication>
+<authentication><source-password>source</source-password>
+<admin-user>admin</admin-user><admin-password>admin</admin-password></authentication>
 <listen-socket><port>{port}</port><bind-address>127.0.0.1</bind-address></listen-socket>
 <mount><mount-name>/live</mount-name><intro>/extra.mp3</intro>
 <fallback-mount>/extra.mp3</fallback-mount><fallback-override>1</fallback-override></mount>
@@ -112,7 +113,7 @@ def encoder(port, station):
 def test_icecasts_intro_and_fallback_file(stored):
     port = free_port()
     files = {"conf": ICECAST.format(port=port), "extra.mp3": as_stream(EXTRA)}
-    with daemon(port, files, "icecast2", "-c", "conf"):
+    with icecast(port, files):
         began = clock.now()
         with encoder(port, Station(PROGRAMME, began, away=[(began + AWAY[0], began + AWAY[1])])):
             wait_for(lambda: clock.now() > began + 3)

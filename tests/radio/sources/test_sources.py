@@ -14,7 +14,7 @@ from earmark.outbound import fetching
 from earmark.outbound.addresses import ascii_host, split
 from earmark.outbound.fetching import Fetcher
 from earmark.radio.sources.air_clock import AirClock
-from tests.helpers.daemons import daemon, needs
+from tests.helpers.daemons import icecast, needs
 from tests.helpers.servers import free_port, wait_for
 from tests.helpers.sites import ENDLESS_HEADER, reply, website
 from tests.helpers.sounds import decode, encode, mp3, music
@@ -164,7 +164,8 @@ def test_https_needs_a_valid_certificate(site, tune, tmp_path, monkeypatch):
 
 ICECAST = """<icecast>
 <limits><burst-size>65535</burst-size></limits>
-<authentication><source-password>source</source-password></authentication>
+<authentication><source-password>source</source-password>
+<admin-user>admin</admin-user><admin-password>admin</admin-password></authentication>
 <listen-socket><port>{port}</port><bind-address>127.0.0.1</bind-address></listen-socket>
 <paths><logdir>.</logdir><webroot>/usr/share/icecast2/web</webroot>
 <adminroot>/usr/share/icecast2/admin</adminroot></paths>
@@ -179,7 +180,7 @@ def test_icecast_with_its_own_playlist(tune, kind):
     audio = as_stream(song) if kind == "audio/mpeg" else encode(song, "ogg", "libopus", 48000)
     url, key = f"http://127.0.0.1:{port}/live", base64.b64encode(b"source:source").decode()
     with (
-        daemon(port, {"conf": ICECAST.format(port=port)}, "icecast2", "-c", "conf"),
+        icecast(port, {"conf": ICECAST.format(port=port)}),
         socket.create_connection(("127.0.0.1", port), 30) as source,
     ):
         assert "404" in tune(url)[1]

@@ -1,11 +1,12 @@
-"""The handle on a collection's log: plays, outages and reports."""
+"""The airplay log of a local collection: plays, outages and reports."""
 
 from collections.abc import Callable
-from typing import Any, BinaryIO, TypeVar, Unpack
+from typing import Any, BinaryIO, TypeVar
 from zoneinfo import ZoneInfo
 
 from earmark.engine.runtime import Runtime
 from earmark.errors import InvalidInputError
+from earmark.interface.airplay import Airplay
 from earmark.models.base import MAX_PAGE_SIZE, paged
 from earmark.models.detections import Correction
 from earmark.models.kept import Margin
@@ -16,7 +17,6 @@ from earmark.models.plays import (
     Period,
     Play,
     PlayChanges,
-    PlayFields,
     PlayFilter,
     PlayPage,
     PlayQuery,
@@ -41,37 +41,39 @@ from earmark.store.totals import totals
 from earmark.support import clock
 from earmark.support.intervals import Interval, in_milliseconds
 
-_MAX_CHOSEN_SONGS, _NO_SONG = 20_000, 0
+# Words and metadata may choose at most this many songs, as their ids go into one SQL query.
+_MAX_CHOSEN_SONGS = 20_000
+# No song has this id. It stands for a choice of no songs, as an empty list means all of them.
+_NO_SONG = 0
+# A statement is one page, built in memory, so it lists at most this many plays or outages.
 _MAX_STATED = 20_000
 
 Filter = TypeVar("Filter", bound=PlayFilter)
 
 
-class Airplay:
-    """Filters are the routes' fields, with `start` and `end` for `from` and `to`."""
-
+class LocalAirplay(Airplay):
     def __init__(self, runtime: Runtime, collection_id: int) -> None:
-        self._runtime, self._database = runtime, runtime.database
+        self._runtime = runtime
+        self._database = runtime.database
         self._collection_id = collection_id
-        self._plays = PlayStore(runtime.database, collection_id)
+        self._play_store = PlayStore(runtime.database, collection_id)
         self._songs = runtime.songs(collection_id)
 
-    def plays(self, **filters: Any) -> PlayPage:
-        """A page of those that have ended, in the order in which they aired."""
-        query = self._with_song_ids(PlayQuery.from_keywords(filters))
+    def _plays(self, query: PlayQuery) -> PlayPage:
+        query = self._with_song_ids(query)
         names = {stream.id: stream.name for stream in self._streams(query)}
         close_overdue(self._database)
-        rows = self._plays.closed(query, query.after(), query.limit + 1)
+        rows = self._play_store.closed(query, query.after(), query.limit + 1)
         page = paged(rows, query.limit, lambda row: f"{row.start_ms}_{row.id}")
-        songs = self._plays.songs([row.song_id for row in rows])
-        items = [as_play(x, songs[x.song_id], names.get(x.stream_id, "")) for x in page["items"]]
+        songs = self._play_store.songs([row.song_id for row in rows])
+        items = [
+            as_play(row, songs[row.song_id], names.get(row.stream_id, "")) for row in page["items"]
+        ]
         return PlayPage(items=self._with_has_audio(items), next_cursor=page["next_cursor"])
 
-    def update_play(self, play_id: int, **fields: Unpack[PlayFields]) -> Play:
-        """Reject a play, so that it counts nowhere, or restore it; and say why in a `note`."""
-        changes = PlayChanges.checked(fields)
+    def _update_play(self, play_id: int, changes: PlayChanges) -> Play:
         with self._database.writing():
-            row = self._plays.get(play_id)
+            row = self._play_store.get(play_id)
             correction = row.correction or Correction(False, None, made_at=0)
             if changes.rejected is not None:
                 correction = Correction(changes.rejected, correction.note, clock.now())
@@ -80,38 +82,39 @@ class Airplay:
             writer = PlayWriter(self._database, self._collection_id, row.stream_id)
             return self._with_has_audio([writer.correct(row, correction)])[0]
 
-    def audio(self, play_id: int, *, margin_seconds: float = 0) -> BinaryIO:
-        """What aired then, as a WAV file. What was not kept is silence."""
-        row, margin = self._plays.get(play_id), Margin.of(margin_seconds=margin_seconds)
+    def _audio(self, play_id: int, margin: Margin) -> BinaryIO:
+        row = self._play_store.get(play_id)
         stream = StreamStore(self._database, self._collection_id).get(row.stream_id, deleted=True)
         period = Interval(row.start_ms / 1000, row.end_ms / 1000)
         return kept_audio(self._runtime, stream, period.widened(margin.margin_seconds))
 
-    def outages(self, **filters: Any) -> OutagePage:
-        """A page of them, cut to the period, in order of their start."""
-        query = OutageQuery.from_keywords(filters)
+    def _outages(self, query: OutageQuery) -> OutagePage:
         streams = self._streams(query)
-        found = self._outages(streams, self._time_ms(query, streams))
-        rows = sorted((x for x in found if _place(x) > query.after()), key=_place)
+        found = self._outage_rows(streams, self._time_ms(query, streams))
+        rows = sorted((row for row in found if _place(row) > query.after()), key=_place)
         page = paged(rows, query.limit, lambda row: f"{row.start_ms}_{row.stream_id}")
         names = {stream.id: stream.name for stream in streams}
         items = [_outage(row, names[row.stream_id]) for row in page["items"]]
         return OutagePage(items=items, next_cursor=page["next_cursor"])
 
-    def report(self, **filters: Any) -> Report:
-        """Counts and airtime `by` song, stream or day. A play counts where it starts."""
-        query = self._with_song_ids(ReportQuery.from_keywords(filters))
+    def _report(self, query: ReportQuery) -> Report:
+        query = self._with_song_ids(query)
         streams = self._streams(query)
         close_overdue(self._database)
         time_ms = self._time_ms(query, streams)
-        outages, sums = self._outages(streams, time_ms), self._sums(query, time_ms)
+        outages = self._outage_rows(streams, time_ms)
+        sums = self._sums(query, time_ms)
         if query.by == "song":
-            songs = self._plays.songs(query.song_id or sums.keys())
+            songs = self._play_store.songs(query.song_id or sums.keys())
             jobs = LookBackStore(self._database).of_collection(self._collection_id)
             watched = [
-                x for x in streams if x.deleted_at is None or 1000 * x.deleted_at > time_ms.start
+                stream
+                for stream in streams
+                if stream.deleted_at is None or 1000 * stream.deleted_at > time_ms.start
             ]
-            starts = {x.id: searched_from(x, jobs.get(x.id), watched) for x in songs.values()}
+            starts = {
+                song.id: searched_from(song, jobs.get(song.id), watched) for song in songs.values()
+            }
             items = by_song(sums, unheard(outages), songs, starts)
         elif query.by == "stream":
             items = by_stream(sums, outages, streams, time_ms)
@@ -126,58 +129,64 @@ class Airplay:
             outages=unheard(outages),
         )
 
-    def statement(self, **filters: Any) -> str:
-        """One printable page of HTML, with the chosen songs' plays. It takes a report's filters."""
-        report = self.report(**filters | {"by": "song"})
-        wanted = ReportQuery.from_keywords(filters).model_dump(exclude={"by"})
+    def _statement(self, query: ReportQuery) -> str:
+        report = self._report(query.model_copy(update={"by": "song"}))
+        wanted = query.model_dump(exclude={"by"})
         period = {name: wanted[name] for name in Period.model_fields}
         stations = [stream.name for stream in self._streams(Period(**period))]
-        return statement(report, stations, _few(self.plays, wanted), _few(self.outages, period))
+        plays = _all_pages(self.plays, wanted)
+        return statement(report, stations, plays, _all_pages(self.outages, period))
 
     def _with_has_audio(self, plays: list[Play]) -> list[Play]:
         ids = [play.id for play in plays if play.source != "pre_roll"]
         kept = plays_with_audio(self._database, self._collection_id, ids)
-        return [x.model_copy(update={"has_audio": True}) if x.id in kept else x for x in plays]
+        return [
+            play.model_copy(update={"has_audio": True}) if play.id in kept else play
+            for play in plays
+        ]
 
     def _streams(self, period: Period) -> list[StreamRow]:
         store = StreamStore(self._database, self._collection_id)
-        return [store.get(x, deleted=True) for x in sorted(set(period.stream_id))] or store.all()
+        chosen = sorted(set(period.stream_id))
+        return [store.get(stream_id, deleted=True) for stream_id in chosen] or store.all()
 
     def _with_song_ids(self, wanted: Filter) -> Filter:
-        """With the songs that its words and metadata choose."""
+        """Return the filter with the ids of the songs that its words and metadata choose."""
         if not (wanted.q or wanted.metadata):
             return wanted
         ids = self._songs.matching(wanted.q, wanted.metadata)
-        ids += [x.id for x in self._plays.removed_songs() if matches(x, wanted.q, wanted.metadata)]
+        removed = self._play_store.removed_songs()
+        ids += [song.id for song in removed if matches(song, wanted.q, wanted.metadata)]
         ids = sorted(set(ids) & set(wanted.song_id)) if wanted.song_id else ids
         if len(ids) > _MAX_CHOSEN_SONGS:
             raise InvalidInputError(f"q: It chooses over {_MAX_CHOSEN_SONGS} songs. Narrow it.")
         return wanted.model_copy(update={"song_id": ids or [_NO_SONG]})
 
     def _time_ms(self, period: Period, streams: list[StreamRow]) -> Interval[int]:
-        """By default, from the first stream or play until now."""
+        """Return the period's bounds, which by default run from the first stream or play to now."""
         moments = [clock.now(), *(stream.created_at for stream in streams)]
-        moments += [ms / 1000 for ms in self._plays.span_ms() or ()]
+        moments += [ms / 1000 for ms in self._play_store.span_ms() or ()]
         start, end = period.bounds()
         end = max(moments) + 0.001 if end is None else end
         start = min(*moments, end) if start is None else start
         return in_milliseconds(Interval(start, max(start, end)))
 
     def _sums(self, query: ReportQuery, time_ms: Interval[int]) -> Sums:
-        first, last = self._plays.span_ms() or (0, -1)
+        first, last = self._play_store.span_ms() or (0, -1)
         with_plays = time_ms.overlap(Interval(first, last + 1))
         dimension = "quarter" if query.by == "day" else query.by
         return totals(self._database, self._collection_id, dimension, query, with_plays)
 
-    def _outages(self, streams: list[StreamRow], time_ms: Interval[int]) -> list[OutageRow]:
+    def _outage_rows(self, streams: list[StreamRow], time_ms: Interval[int]) -> list[OutageRow]:
         account_for_unwatched(self._database, self._collection_id)
         store = OutageStore(self._database, self._collection_id)
         found = store.during([stream.id for stream in streams], time_ms.start, time_ms.stop)
         return [cut_to(outage, time_ms) for outage in found]
 
 
-def _few(listing: Callable[..., PlayPage | OutagePage], filters: dict[str, Any]) -> list[Any]:
-    items, cursor = list[Any](), None
+def _all_pages(listing: Callable[..., PlayPage | OutagePage], filters: dict[str, Any]) -> list[Any]:
+    items: list[Any] = []
+    cursor = None
     while len(items) < _MAX_STATED:
         page = listing(**filters, limit=MAX_PAGE_SIZE, cursor=cursor)
         items += page.items
@@ -194,4 +203,5 @@ def _outage(row: OutageRow, stream_name: str) -> Outage:
 
 
 def _place(outage: OutageRow) -> tuple[int, int]:
+    """Return the key by which outages are sorted, and which a cursor names."""
     return outage.start_ms, outage.stream_id

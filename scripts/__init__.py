@@ -1,0 +1,1 @@
+"""Tools for working on the project. Run them through the Makefile."""

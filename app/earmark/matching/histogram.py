@@ -196,14 +196,15 @@ def _radix_sorted(votes: Ints) -> Ints:
 def _bins_by_song(
     votes: Ints, width: int, needed_votes: int, song_starts: Ints, alive: Mask
 ) -> Ints:
-    """Return each song's few tallest bins that have at least `needed_votes`.
+    """Return each song's `VOTE.bins_per_song` tallest histogram bins that have `needed_votes`.
 
     Args:
         votes: Uint32 positions, ascending.
         width: A bin's width, in frames. Each vote opens a bin. If its offset lies within `width` of
-            the last one kept, only the taller of the two stays. Of equals, the earlier always wins.
+            one that the song has kept, only the taller stays. Of equals, the earlier always wins.
         needed_votes: The fewest votes of a bin that is returned.
-        song_starts: The position of each song's gap, and the timeline's end: uint32, (songs + 1,).
+        song_starts: Where the empty frames before each song begin, and then the timeline's end:
+            uint32 of shape (songs + 1,).
         alive: Whether each song may be returned: bool of shape (songs,).
 
     Returns:

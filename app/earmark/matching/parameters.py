@@ -120,7 +120,7 @@ class FitParameters(NamedTuple):
 class VerifyParameters(NamedTuple):
     same_peak_frames: float = 1.5
     same_peak_bins: float = 1.5
-    """Two peaks that lie nearer than both are the same, as noise moves one by a frame or a bin."""
+    """Two peaks within both distances are the same, as noise moves one by a frame or a bin."""
     stretch_step_frames: int = 32
     """1 s. A song may fill only part of a long clip, so it is judged on its best stretch."""
     shortest_stretch_steps: int = 8

@@ -5,7 +5,7 @@ Duplicates, repeats and looking back all do this, each with a `PeakSearch` of it
 1. The recording is cut into *sections*, whose hashes are the stored ones, or are paired anew.
 2. Each section votes in an index, which *proposes* places where it may be heard again.
 3. The peaks of both places are compared. They are the same recording where more of them coincide
-   than `chance_share` explains.
+   than `break_even_share` explains.
 """
 
 from collections.abc import Iterator, Sequence
@@ -43,7 +43,7 @@ class PeakSearch(NamedTuple):
     """The most proposals from one vote, however many sections take part in it."""
     min_votes: int
     """The fewest votes that make a proposal."""
-    chance_share: float
+    break_even_share: float
     """The share of their peaks that two recordings may have in common, and be only alike."""
     min_surplus: float
     """The peaks in common, beyond that share, that show them to be the same."""
@@ -74,12 +74,12 @@ class PeakSearch(NamedTuple):
 
     def shared_runs(self, is_shared: Mask) -> list[SurplusRun]:
         """Return the runs of peaks that show the same recording, given which ones coincide."""
-        gains = is_shared - self.chance_share
+        gains = is_shared - self.break_even_share
         return surplus_runs(gains, least=self.min_surplus, max_deficit=self.max_deficit)
 
     def is_same(self, is_shared: Mask) -> bool:
         """Return whether some peaks, taken as a whole, show the same recording."""
-        return int(is_shared.sum()) - self.chance_share * len(is_shared) >= self.min_surplus
+        return int(is_shared.sum()) - self.break_even_share * len(is_shared) >= self.min_surplus
 
 
 class Proposal(NamedTuple):

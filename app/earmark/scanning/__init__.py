@@ -1,6 +1,8 @@
 """What played when: following songs through a long recording or a live stream.
 
 Both are called the *stream* here, and its time is counted in *cells* of a quarter of a second.
+*Evidence* is how peak-like the stream is at a point where the song has a peak. By chance it has a
+mean of 0 and a variance of 1, and *z* is a sum of it in standard deviations.
 
 1. `windows` cuts the stream into overlapping windows, and searches each as a clip.
 2. Each song and place that a search finds becomes a `hypothesis`: one way in which the song may lie

@@ -45,12 +45,12 @@ class Hypothesis:
         self.sound = _sound_of(song_peaks, finding.alignment.song.frames)
         """The song's frames from its first peak through its last."""
         self.lag = finding.check.offset - finding.alignment.offset
-        """The frames by which the song's peaks lie further in it than its evidence suggests."""
+        """The frames to add to a place that was found by evidence, for the peaks to coincide."""
         self.cells: dict[int, Cell] = {}
         """The measured cells, by their numbers. Those that lie outside the song are left out."""
 
         # The finding's speed may hold for only a moment. So start where it fits best, and steer
-        # from there to the core's end, which lies behind if that moment is in the context after it.
+        # from there to the core's end. If that moment is past the core's end, steer backwards.
         anchor = (window.first_frame + _best_moment(finding, window)) // CELL_FRAMES
         _, _, tempo, pitch = finding.alignment
         song_frame = finding.alignment.song_frame((anchor + 0.5) * CELL_FRAMES - window.first_frame)

@@ -16,14 +16,14 @@ class WindowParameters(NamedTuple):
     scan_frames: int = 248
     """8 s: the core of a recording's window. It is a whole number of cells."""
     scan_context_frames: int = 64
-    """2 s on each side of that, which makes the longest clip that votes in one section."""
+    """2 s on each side of that. The 12 s in all are the most that `matching` searches at once."""
     live_frames: int = 372
     """12 s: how much of a live stream a thorough search looks at."""
     places: int = 3
     """A song that repeats itself fits in several places, and only one of them will go on. So a
     search reports up to this many."""
     places_at_other_speeds: int = 2
-    """Fewer are reported by pass 3, where each has to be polished."""
+    """Fewer are reported at other speeds (see `matching.passes`), as each takes long to fit."""
     candidate_confidence: float = 0.5
     """Under speech, a song that is only this likely is followed too, as the audio around may
     confirm it. Under other music it is not, as a mere likeness would last as well."""
@@ -55,11 +55,12 @@ class Pace(NamedTuple):
 
 class SteeringParameters(NamedTuple):
     near_frames: int = 64
-    """2 s. A clear song is steered by this much audio around each cell."""
+    """2 s. A song is *clear* in a cell if so much audio around it suffices to steer by."""
     far_frames: int = 376
     """12 s. A faint song needs this much to be steered at all."""
     far_every_cells: int = 8
-    """So much audio changes little from cell to cell, so it is consulted only every 2 s."""
+    """So much audio changes little from cell to cell, so it is consulted only in a window's first
+    cell, and every 2 s after that."""
     far_bend_share: float = 0.25
     """A change of speed shows more over 12 s, so the bends tried are then only this share."""
     nudges: tuple[float, ...] = (-1.5, -1.0, -0.5, 0.5, 1.0, 1.5)
@@ -142,7 +143,8 @@ class PlayParameters(NamedTuple):
     same_place_frames: int = 2 * CELL_FRAMES
     """0.5 s. Places in a song that differ by less are the same, as each end is known to a cell."""
     max_skipped_share: float = 0.5
-    """An edit leaves out at most half as much as it plays. With more, it is two excerpts."""
+    """An edit leaves out at most this share of what has played by the time that the part before
+    the cut would be declared over, some 12 s after it. With more, it is two excerpts."""
     min_confirmed_cells: int = 40
     """10 s. A shorter play gains no confidence from being followed. It could be one phrase, which
     a speaker says alike each time."""

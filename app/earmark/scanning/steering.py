@@ -28,8 +28,9 @@ class Position(NamedTuple):
 
     song_frame: float
     tempo: float
+    """The stream's tempo over the song's: above 1 if the stream is faster."""
     pitch: float
-    """The stream's ratios to the song's: above 1 if the stream is faster, or higher."""
+    """The stream's pitch over the song's."""
 
 
 class Steering(NamedTuple):
@@ -40,6 +41,7 @@ class Steering(NamedTuple):
     frames_since_nudge: int = 0
     """This is negative when the song is followed backwards."""
     cells_since_clear: int = 0
+    """The cells since the song was last sure within `STEERING.near_frames`, or after a skip."""
 
 
 class Overlay(NamedTuple):
@@ -48,11 +50,14 @@ class Overlay(NamedTuple):
     evidence: Floats
     """The values of an `Evidence` with one step a frame: float32, (bins, frames + 2 * MARGIN)."""
     t: Floats
+    """The frames of the song's peaks, ascending: float32 of shape (peaks,)."""
     f: Floats
+    """The peaks' frequency bins, in the same type and shape."""
     weights: Floats
-    """The song's peaks: frames (ascending), bins and weights, each float32 of shape (peaks,)."""
+    """How much each peak counts, in the same type and shape."""
     lag: float
-    """Evidence trails a plucked note. Its peak lies this many frames further in the song."""
+    """The frames to add to a place in the song that was found by evidence, to get the place at
+    which the peaks coincide. The two differ, as evidence trails a plucked note."""
 
 
 class StreamPeaks(NamedTuple):
@@ -78,7 +83,7 @@ class Cell(NamedTuple):
     evidence: float
     """The weighted sum of the evidence at the song's peaks."""
     power: float
-    """The sum of their weights' squares."""
+    """The variance that chance gives `evidence`: the sum of the squares of those peaks' weights."""
     peak_count: int
     """The number of the song's peaks."""
     matched: int

@@ -22,7 +22,7 @@ AIRING_SEARCH = PeakSearch(
     budget=20_000,  # One hour's index seldom has so many postings for a section.
     candidates=400,  # An advert may air many times in an hour, and each section finds each airing.
     min_votes=7,  # Chance seldom gives so many within one hour.
-    chance_share=0.25,  # A heavily processed airing has a third of its peaks in common.
+    break_even_share=0.25,  # A heavily processed airing has a third of its peaks in common.
     min_surplus=6,  # This is lenient, as a false proposal costs only a scan.
 )
 # A long song is sought by so many sections, spread evenly over it.

@@ -73,8 +73,8 @@ class KnownRepeats:
     def _ids_touched_by(self, links: list[Link]) -> set[int]:
         return {
             row.repeat_id
-            for end in {end for link in links for end in link.ends}
-            for row in self._store.during(recording_at(end.start), *time_ms_of(end))
+            for stretch in {stretch for link in links for stretch in link.stretches}
+            for row in self._store.during(recording_at(stretch.start), *time_ms_of(stretch))
         }
 
     def _inherited_ids(self, items: list[Item]) -> dict[int, int]:

@@ -163,15 +163,16 @@ class StreamSearch:
         links = list(filter(self._may_be_an_item, all_links))
         relays = list(filter(_is_relay, all_links))
         taken = [link.here for link in all_links if _leads_to_settled(link)]
-        for end in {end for link in links for end in link.ends}:
-            taken += self._songs_during(end)
+        for stretch in {stretch for link in links for stretch in link.stretches}:
+            taken += self._songs_during(stretch)
         return known, items_of(links, relays, taken, self._peaks_at, MIN_REPEAT_SECONDS)
 
     def _may_be_an_item(self, link: Link) -> bool:
         may_be_simulcast = _delay_ms(link) < STREAMS.longest_delay_ms
         margin_ms = STREAMS.pause_ms if may_be_simulcast else STREAMS.open_end_ms
         may_go_on = any(
-            self._is_open(recording_at(end.start), ms_at(end.stop), margin_ms) for end in link.ends
+            self._is_open(recording_at(stretch.start), ms_at(stretch.stop), margin_ms)
+            for stretch in link.stretches
         )
         return not (may_go_on or _leads_to_settled(link) or _is_relay(link))
 

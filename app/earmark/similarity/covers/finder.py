@@ -112,7 +112,7 @@ def is_duplicate(hashes: Hashes, other: Hashes, line_up: LineUp, parameters: Par
 
     def is_copied(passage: SharedPassage) -> bool:
         peak_count = len(peaks.within(passage.frames).t)
-        share_in_common = THOROUGH_SEARCH.chance_share + passage.surplus / peak_count
+        share_in_common = THOROUGH_SEARCH.break_even_share + passage.surplus / peak_count
         if is_unchanged(passage.alignment.tempo, passage.alignment.pitch):
             return share_in_common > SAMENESS.min_shared_peaks
         return share_in_common > SAMENESS.min_shared_peaks_at_another_speed

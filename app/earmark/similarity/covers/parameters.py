@@ -31,9 +31,9 @@ class QmaxParameters(NamedTuple):
     nearest_one_in: int = 10
     """A pair of moments is marked if each is among the other's nearest tenth."""
     mark_gain: int = 5
+    """What a path gains by a step onto a marked pair. Scores are given in units of this."""
     gap_loss: int = 3
-    """A path's step gains the first on a mark, and loses the second off one. Scores are divided by
-    the first, so they count marks."""
+    """What a path loses by a step onto any other pair."""
     keys_tried: int = 2
     """The likeliest transposition is often a fifth off, so the next one is tried too."""
     chance_growth: float = 0.35

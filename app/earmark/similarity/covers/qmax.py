@@ -39,9 +39,9 @@ def best_qmax(
     best = 0.0, 0, 0
     for semitones in _likeliest_keys(at_tempos[len(at_tempos) // 2], other):
         for index, song in enumerate(at_tempos):
-            marks = qmax(similarities(song, other, semitones, QMAX.stack_frames))
+            best_path = qmax(similarities(song, other, semitones, QMAX.stack_frames))
             by_chance = max(song.shape[1] * other.shape[1], 1) ** QMAX.chance_growth
-            score = weights[index] * marks / by_chance
+            score = weights[index] * best_path / by_chance
             if score > best[0]:
                 best = score, index, semitones
     return best
@@ -66,8 +66,8 @@ def rough_scores(query: Floats, frames: Ints, starts: Ints) -> Floats:
         song = pooled(frames[starts[index] : starts[index + 1]])
         by_chance = max(song.shape[1], 1) ** QMAX.chance_growth
         for semitones in _likeliest_keys(song, query):
-            marks = qmax(similarities(song, query, semitones, stack))
-            scores[index] = max(scores[index], marks / by_chance)
+            best_path = qmax(similarities(song, query, semitones, stack))
+            scores[index] = max(scores[index], best_path / by_chance)
     return scores
 
 
@@ -139,7 +139,10 @@ def similarities(song: Floats, other: Floats, semitones: int, stack: int) -> Int
 
 @kernel
 def qmax(similarity: Ints) -> float:
-    """Return the best path's score, in marks. `similarity` is int8 of shape (rows, columns)."""
+    """Return the best path's score: 1 for each marked pair on it, less its losses for the others.
+
+    `similarity` is int8 of shape (rows, columns).
+    """
     best, _ = _path_scores(similarity, _BORDER + 1)
     return float(best / QMAX.mark_gain)
 

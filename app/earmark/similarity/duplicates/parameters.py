@@ -5,8 +5,8 @@ from typing import NamedTuple
 from earmark.matching.peak_search import PeakSearch
 
 # Two encodings have well over half their peaks in common, and one composer's works under a fifth.
-_CHANCE_SHARE = 0.3
-FIRST_PEAKS_GAIN = 1 - _CHANCE_SHARE
+_BREAK_EVEN_SHARE = 0.3
+FIRST_PEAKS_GAIN = 1 - _BREAK_EVEN_SHARE
 """Every run starts with a peak in common, so this much of its surplus shows nothing."""
 
 THOROUGH_SEARCH = PeakSearch(
@@ -15,7 +15,7 @@ THOROUGH_SEARCH = PeakSearch(
     budget=200_000,  # Those are five times a song's hashes, and may all be read.
     candidates=40,  # That leaves room for ten songs, at four places each.
     min_votes=8,  # Chance seldom gives so many, and each proposal costs a comparison.
-    chance_share=_CHANCE_SHARE,
+    break_even_share=_BREAK_EVEN_SHARE,
     min_surplus=10 + FIRST_PEAKS_GAIN,  # About 1 s of the same audio, for the briefest jingle.
     max_deficit=30.0,  # About 3 s of other audio, such as a muted word, is bridged.
 )

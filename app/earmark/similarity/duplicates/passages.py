@@ -147,7 +147,7 @@ def _refined(peaks: Peaks, alignment: Alignment, section: Interval[int]) -> Alig
         theirs = alignment.song_peaks(stretch)
         expected_t, expected_f, _ = alignment.expected_peaks(stretch)
         our_indices, their_indices = _partners(ours.t, ours.f, expected_t, expected_f)
-        by_chance = CHANGED_SEARCH.chance_share * min(len(ours.t), len(theirs.t))
+        by_chance = CHANGED_SEARCH.break_even_share * min(len(ours.t), len(theirs.t))
         if stretch == section and len(our_indices) < by_chance:
             return None
         if len(our_indices) >= CHANGED_SEARCH.min_votes and np.ptp(ours.t[our_indices]):

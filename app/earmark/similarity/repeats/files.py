@@ -30,7 +30,7 @@ from earmark.models.scans import ProgressEvent
 from earmark.settings import Settings, load_settings
 from earmark.similarity.repeats.items import Item
 from earmark.similarity.repeats.recordings import (
-    PIECE_FRAMES,
+    CHUNK_FRAMES,
     IndexedRecording,
     RecordingSearch,
     indexed,
@@ -163,7 +163,7 @@ class FileSearch:
             with self._opened(self._names[number], DEFAULT.sample_rate) as recording:
                 self._recordings[number] = recording
                 blocks = takewhile(lambda _: not self._stopped.is_set(), recording)
-                return indexed(number, fingerprint(blocks, DEFAULT, PIECE_FRAMES))
+                return indexed(number, fingerprint(blocks, DEFAULT, CHUNK_FRAMES))
         except (AudioError, InternalError, InvalidInputError) as error:
             self._failures[number] = error
             return None

@@ -101,10 +101,11 @@ class _Grouping:
             zip(places, each_before, each_after, strict=True)
         ):
             stretch = Interval(place - own_before, place + own_after)
-            # Its very ends may overlap a neighbour's.
+            # Its very ends may overlap a neighbour's. Of a tiny stretch, only its start is tried.
             inner = stretch.widened(-ITEMS.same_end_frames) or stretch.first(0)
             is_new = not self._taken.overlapping(inner)
             self._taken.add(stretch, stretch)
+            # An occurrence with half of the item or less is not listed.
             if is_new and 2 * stretch.length > before + after:
                 occurrences.append(ItemOccurrence(stretch, origin=place - before))
         return Item(before + after, occurrences)
@@ -148,6 +149,7 @@ class _Grouping:
         """
         longest = max(edges, key=lambda edge: edge.reach(direction))
         reaches = _widest_paths(edges, longest.one, direction)
+        # With no other place, the item reaches the least that it can.
         staying = sorted(reach for index, reach in reaches.items() if index != longest.one) or [1]
         while True:
             leaving = [reach for reach in staying if reach <= staying[0] + ITEMS.same_end_frames]

@@ -29,7 +29,7 @@ class Link(NamedTuple):
         return self.here.length
 
     @property
-    def ends(self) -> tuple[Stretch, Stretch]:
+    def stretches(self) -> tuple[Stretch, Stretch]:
         return self.here, self.there
 
     def reversed(self) -> "Link":
@@ -68,12 +68,12 @@ class LinkFollower:
         self._peaks_at = peaks_at
         self._lowest_bin = LINKS.lowest_hz * parameters.window // parameters.sample_rate
 
-    def follow(self, section: Stretch, shift: float) -> tuple[Link, bool]:
+    def follow(self, section: Stretch, shift: float) -> tuple[Link | None, bool]:
         """Extend a section both ways, as far as it agrees with the audio `shift` frames from it.
 
-        Return that link, and whether its two ends are the same item. They are not if they are two
-        versions of an advert, a shared bed of music, or a hum. If nothing agrees at all, the link
-        is the section itself.
+        Return that link, or None if nothing agrees, and whether it is a repeat. It is none if its
+        stretches are two versions of an advert, only the background music under two voices (a
+        *bed*), or a hum.
         """
         reach = LINKS.context_frames + LINKS.brief_gap_frames
         while True:
@@ -84,7 +84,7 @@ class LinkFollower:
                 (chain for chain in agreement.chains() if _hull(chain).overlaps(seed)), None
             )
             if runs is None:
-                return Link(section, round(shift)), False
+                return None, False
             frames = _hull(runs)
             has_ended = min(frames.start, compared.length - frames.stop) > LINKS.context_frames
             if has_ended or reach > LONGEST_ITEM:
@@ -97,9 +97,10 @@ class LinkFollower:
         return link, not is_other
 
     def is_alike_around(self, link: Link) -> bool:
-        """Return whether the link's music goes on beside it at both ends, under something else.
+        """Return whether the link's music goes on in both airings, just before or just after it.
 
-        So it does around a pause of two voices over one bed, or a riff under a new verse.
+        It then lies under something else, as a bed does around a pause in two voices, or a riff
+        under a new verse.
         """
         around = link.here.widened(LINKS.context_frames)
         return any(
@@ -112,7 +113,9 @@ class LinkFollower:
         pitch_count = len(np.unique(agreement.f[agreement.is_shared]))
         opening = link.here.first(2 * LINKS.context_frames)
         when_moved = self._agreement(opening, link.shift + LINKS.hum_shift_frames)
-        return pitch_count < LINKS.fewest_pitches or when_moved.share > REPEAT_SEARCH.chance_share
+        return (
+            pitch_count < LINKS.fewest_pitches or when_moved.share > REPEAT_SEARCH.break_even_share
+        )
 
     def _agreement(self, stretch: Stretch, shift: float) -> _Agreement:
         ours = self._peaks_at(stretch)

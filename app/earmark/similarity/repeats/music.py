@@ -14,7 +14,7 @@ _MOVING_MEAN = np.full(MUSIC.neighbour_bins, 1 / MUSIC.neighbour_bins)
 def note_similarity(peaks_at: PeaksAt, one: Stretch, other: Stretch) -> float:
     """Return the cosine between two stretches' profiles of notes, or 0 if either has no peaks.
 
-    It is about 0.65 within a piece, 0.1 between two pieces, and 0 for speech.
+    It is about 0.65 within a song, 0.1 between two pieces, and 0 for speech.
     """
     return float(_note_profile(peaks_at, one) @ _note_profile(peaks_at, other))
 
@@ -27,7 +27,10 @@ def similarity_across(peaks_at: PeaksAt, position: int, within: Stretch) -> floa
 
 
 def is_chorus(peaks_at: PeaksAt, first: Stretch, second: Stretch) -> bool:
-    """Return whether two equal stretches, which lie near each other, are within one piece."""
+    """Return whether two equal stretches, which lie near each other, are within one song.
+
+    Whatever recurs within a minute, with no talk between, is taken to be.
+    """
     between = Interval(first.stop, second.start)
     if between.length < MUSIC.brief_frames and not _has_talk(peaks_at, between):
         return True
@@ -42,8 +45,8 @@ def is_chorus(peaks_at: PeaksAt, first: Stretch, second: Stretch) -> bool:
     is_like_its_sides = np.mean([*filter(None, to_sides)] or [0]) > MUSIC.chorus_similarity
     pairs = (before_first, after_first), (before_second, after_second), (before_first, after_second)
     across = [note_similarity(peaks_at, before, after) for before, after in pairs]
-    is_a_break = np.mean(across) > MUSIC.same_piece_similarity
-    return bool(is_like_its_sides or is_a_break)
+    interrupts_one_song = np.mean(across) > MUSIC.same_song_similarity
+    return bool(is_like_its_sides or interrupts_one_song)
 
 
 def _has_talk(peaks_at: PeaksAt, stretch: Stretch) -> bool:

@@ -14,8 +14,10 @@ REPEAT_SEARCH = PeakSearch(
     budget=150_000,  # In many hours, the commonest hashes would take most of the time.
     candidates=2000,  # These are for a batch of sections, and an advert may air hundreds of times.
     min_votes=8,  # Chance seldom gives so many, and each proposal has to be followed.
-    chance_share=0.5,  # Two stations' airings share over 0.7, and two voices on one bed under 0.3.
-    min_surplus=12.0,  # In peaks of both sides: under a second of the same audio.
+    # Two stations' airings share over 0.7 of their peaks, and two voices over one bed of music
+    # under 0.3. So a shared peak adds 0.5 to a run's surplus, and any other takes off 0.5.
+    break_even_share=0.5,
+    min_surplus=12.0,  # That takes at least 24 shared peaks, counting both stretches: about 1 s.
     max_deficit=8.0,  # Under a second of other audio ends a run, so that other words show.
 )
 
@@ -32,9 +34,9 @@ class LinkSearchParameters(NamedTuple):
     """Once so many of a section's proposals have led to nothing, only one with more votes than the
     weakest of them is followed."""
     music_inset_frames: int = frames_in(0.5)
-    """A link's end must reach further than this into a piece of music to count as lying in it."""
+    """A link's stretch must reach further than this into a song to count as lying in it."""
     music_margin_frames: int = frames_in(2)
-    """The piece must also go on for more than this beyond the link, or it is the item itself."""
+    """The song must also go on for more than this beyond the link, or it is the item itself."""
     most_compared: int = 100
     """A link is compared with only so many longer ones, to see whether it lies within them."""
 
@@ -45,16 +47,18 @@ class LinkParameters(NamedTuple):
     least_pairings: int = 2
     """Nor are the peaks at which fewer hashes end, as weak ones come and go."""
     context_frames: int = frames_in(5)
-    """So much audio beyond each end of a link is looked at, to be sure that it has ended."""
+    """So much audio before and after a link is looked at, to be sure that it has ended."""
     growth_factor: int = 4
-    """While a link reaches the end of what was compared, this many times as much is compared."""
+    """While a link reaches the edge of what was compared, this many times as much is compared."""
     brief_gap_frames: int = frames_in(4)
     """A difference of up to this length, such as a few other words, does not end a link."""
     longest_advert_frames: int = frames_in(65)
     """A link under this length that has such a gap is two versions of an advert, and is refused. A
-    longer one is a song that was talked over."""
+    longer one is a song that was talked over. If only one side of the gap agrees well enough to
+    make a run, no gap is seen, and that side becomes an item."""
     longest_bare_bed_frames: int = frames_in(10)
-    """A link under this length may be only a pause in two voices over one bed of music."""
+    """A link under this length may be only a pause in two voices over one *bed*: the background
+    music under a voice."""
     alike_share: float = 0.12
     """A bed goes on beside a link if both places still have over this share of peaks in common."""
     same_bed_similarity: float = 0.25
@@ -66,20 +70,20 @@ class LinkParameters(NamedTuple):
 
 
 class MusicParameters(NamedTuple):
-    """For `note_similarity`, which is about 0.65 within a piece, 0.1 between two, and 0 in talk."""
+    """For `note_similarity`, which is about 0.65 within a song, 0.1 between two, and 0 in talk."""
 
     context_frames: int = frames_in(10)
-    """So much audio shows which notes a piece dwells on."""
+    """So much audio shows which notes a song dwells on."""
     neighbour_bins: int = 9
     """A note is a bin that has more peaks than the mean of so many around it."""
     brief_frames: int = frames_in(60)
-    """What comes again within this time, with no talk between, is part of one piece."""
+    """What comes again within this time, with no talk between, is part of one song."""
     talk_frames: int = frames_in(6)
     talk_similarity: float = 0.1
     """A stretch of that length is talk if its halves are less alike than this."""
     chorus_similarity: float = 0.2
     """In 99 cases of 100, a chorus is more like what is around it than this."""
-    same_piece_similarity: float = 0.25
+    same_song_similarity: float = 0.25
     """A break in a song is unlike the rest, but the music on its two sides is this alike."""
 
 

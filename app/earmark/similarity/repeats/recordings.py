@@ -28,10 +28,10 @@ from earmark.similarity.repeats.timeline import (
 )
 from earmark.support.intervals import Interval, covered_length
 
-PIECE_FRAMES = 2048
-"""65 s. A vote gives only a few places in each "song", so a recording is indexed as many pieces."""
+CHUNK_FRAMES = 2048
+"""65 s. A vote gives only a few places in each "song", so a recording is indexed as many chunks."""
 # About an hour of hashes is held in memory before it is packed into a segment.
-_PIECES_AT_ONCE = 64
+_CHUNKS_AT_ONCE = 64
 
 
 class IndexedRecording(NamedTuple):
@@ -40,20 +40,20 @@ class IndexedRecording(NamedTuple):
     segments: list[IndexSegment]
 
 
-def indexed(number: int, pieces: Iterable[Hashes]) -> IndexedRecording:
-    """Index the recording with that number, whose hashes come `PIECE_FRAMES` frames at a time."""
+def indexed(number: int, chunks: Iterable[Hashes]) -> IndexedRecording:
+    """Index the recording with that number, whose hashes come `CHUNK_FRAMES` frames at a time."""
     origin = position_of(number, 0)
     sounding_frames = []
     segments = []
     pending: dict[int, Hashes] = {}
-    for hashes in pieces:
+    for hashes in chunks:
         if not len(hashes.t1):
             continue
         first_frame = int(hashes.t1[0])
         sounding_frames += [first_frame, int(hashes.t1[-1] + hashes.dt[-1])]
-        start = first_frame // PIECE_FRAMES * PIECE_FRAMES
+        start = first_frame // CHUNK_FRAMES * CHUNK_FRAMES
         pending[FRAME_MS * (origin + start)] = hashes._replace(t1=hashes.t1 - start)
-        if len(pending) == _PIECES_AT_ONCE:
+        if len(pending) == _CHUNKS_AT_ONCE:
             segments.append(segment_of(pending))
             pending.clear()
     if pending:

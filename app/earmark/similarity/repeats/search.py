@@ -1,7 +1,7 @@
 """Finding links: short sections vote in an index, and each likely place is followed.
 
-A song's own repeats must not become items. So a link whose ends lie near each other is kept only if
-they are not within one piece of music, and a link that lies within longer ones is dropped.
+A song's own repeats must not become items. So a link whose stretches lie near each other is kept
+only if they are not within one song, and a link that lies within longer ones is dropped.
 """
 
 import heapq
@@ -32,12 +32,12 @@ class LinkSearch:
         self._found: list[Link] = []
         self._by_target = IntervalMap[Link]()
         """The links that were found, by where they lead."""
-        self._by_either_end = IntervalMap[Link]()
+        self._by_either_stretch = IntervalMap[Link]()
         """The same links and their reverses, each by its `here`."""
         self._refused = IntervalMap[Link]()
         """The links that proved to be no item, which need not be followed again."""
-        self._pieces_of_music = IntervalMap[Stretch]()
-        """The stretches from one chorus through the next, which are surely within one piece."""
+        self._songs = IntervalMap[Stretch]()
+        """The stretches from one chorus through the next, which are surely within one song."""
 
     def search(
         self,
@@ -69,14 +69,16 @@ class LinkSearch:
     def add(self, link: Link) -> None:
         self._found.append(link)
         self._by_target.add(link.there, link)
-        self._by_either_end.add(link.here, link)
-        self._by_either_end.add(link.there, link.reversed())
+        self._by_either_stretch.add(link.here, link)
+        self._by_either_stretch.add(link.there, link.reversed())
 
     def extended(self, link: Link) -> Link:
         """Follow a link as far as it holds, unless it would then be too long or overlap itself."""
-        whole, is_same = self._follower.follow(link.here, link.shift)
+        whole, is_repeat = self._follower.follow(link.here, link.shift)
+        if whole is None:
+            return link
         is_longer = link.length < whole.length <= min(LONGEST_ITEM, abs(link.shift))
-        return whole if is_same and is_longer else link
+        return whole if is_repeat and is_longer else link
 
     def links(self) -> list[Link]:
         """Return the links that were found, but for those that a song's own repeats have made."""
@@ -118,43 +120,41 @@ class LinkSearch:
                 and there.start in link.there
                 and there.stop in link.there
             )
-            for link in self._by_either_end.overlapping(section)
+            for link in self._by_either_stretch.overlapping(section)
         )
 
     def _follow(self, section: Stretch, shift: float) -> bool:
         """Follow a proposal. Return whether it held, even if only as a song's chorus."""
-        link, is_same = self._follower.follow(section, shift)
-        is_near = abs(shift) < LONGEST_ITEM
-        forwards = link if shift > 0 else link.reversed()
-        if is_same and not (is_near and self._is_within_one_piece(forwards)):
+        link, is_repeat = self._follower.follow(section, shift)
+        if link is None:
+            return False
+        may_be_one_song = False
+        if is_repeat and abs(shift) < LONGEST_ITEM:
+            first, second = sorted(link.stretches)
+            sounds_like_a_chorus = is_chorus(self._peaks_at, first, second)
+            music_goes_on = self._follower.is_alike_around(Link(first, abs(link.shift)))
+            may_be_one_song = sounds_like_a_chorus or music_goes_on
+            if sounds_like_a_chorus and music_goes_on:
+                song = Interval(first.start, second.stop)
+                self._songs.add(song, song)
+        if is_repeat and not may_be_one_song:
             self.add(link)
-        elif link.here != section:
+        else:
             self._refused.add(link.here, link)
-        return is_same
-
-    def _is_within_one_piece(self, link: Link) -> bool:
-        """Return whether a forward link's ends may be in one piece. If they surely are, note it."""
-        sounds_like_a_chorus = is_chorus(self._peaks_at, link.here, link.there)
-        music_goes_on = self._follower.is_alike_around(link)
-        if sounds_like_a_chorus and music_goes_on:
-            piece = Interval(link.here.start, link.there.stop)
-            self._pieces_of_music.add(piece, piece)
-        return sounds_like_a_chorus or music_goes_on
+        return is_repeat
 
     def _lies_in_music(self, link: Link) -> bool:
-        """Return whether a near link has an end in a longer piece, which other links have shown."""
+        """Return whether a near link has a stretch in a longer song that other links have shown."""
         if abs(link.shift) >= LONGEST_ITEM:
             return False
         return any(
-            piece.overlap(end.widened(LINK_SEARCH.music_margin_frames)).length < piece.length
-            for end in link.ends
-            for piece in self._pieces_of_music.overlapping(
-                end.widened(-LINK_SEARCH.music_inset_frames)
-            )
+            song.overlap(stretch.widened(LINK_SEARCH.music_margin_frames)).length < song.length
+            for stretch in link.stretches
+            for song in self._songs.overlapping(stretch.widened(-LINK_SEARCH.music_inset_frames))
         )
 
     def _lies_in_longer_links(self, link: Link) -> bool:
-        """Return whether longer links already join the two airings that a link's ends lie in.
+        """Return whether longer links already join the two airings in which a link lies.
 
         Such a link leads from a song's first chorus to the second chorus of another airing. The
         longer links join those airings directly, or by way of a third.
@@ -174,7 +174,7 @@ class LinkSearch:
         """Return the longest few links that are longer than one, and hold most of its `here`."""
         longer = (
             other
-            for other in self._by_either_end.at(link.here.middle)
+            for other in self._by_either_stretch.at(link.here.middle)
             if (other.length, abs(other.shift)) > (link.length, abs(link.shift))
             and 2 * other.here.overlap(link.here).length > link.length
         )
@@ -188,5 +188,5 @@ def _likely_shifts(
     search = LocalSearch.of_segment(index.segment)
     for queries in batches:
         for votes, section, alignment in queries.proposals(search):
-            piece_start = index.start_of(alignment.song.id)
-            yield votes, section, piece_start - section.start + alignment.offset
+            chunk_start = index.start_of(alignment.song.id)
+            yield votes, section, chunk_start - section.start + alignment.offset

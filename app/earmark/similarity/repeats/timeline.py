@@ -41,15 +41,15 @@ def seconds_at(position: int) -> float:
 class TimelineIndex(NamedTuple):
     """An index of some of the timeline.
 
-    Its "songs" are short pieces of the recordings, in order of time. A piece's id is its start, in
+    Its "songs" are short chunks of the recordings, in order of time. A chunk's id is its start, in
     milliseconds from the position `origin`.
     """
 
     segment: IndexSegment
     origin: int
 
-    def start_of(self, piece_id: int) -> int:
-        return self.origin + piece_id // FRAME_MS
+    def start_of(self, chunk_id: int) -> int:
+        return self.origin + chunk_id // FRAME_MS
 
 
 def peaks_in(indexes: Iterable[TimelineIndex], stretch: Stretch) -> SongPeaks:
@@ -60,12 +60,12 @@ def peaks_in(indexes: Iterable[TimelineIndex], stretch: Stretch) -> SongPeaks:
         first, stop = ids.searchsorted(
             [FRAME_MS * (end - index.origin) for end in stretch]
         ).tolist()
-        first = max(first - 1, 0)  # The stretch may start within the piece before.
+        first = max(first - 1, 0)  # The stretch may start within the chunk before.
         starts = [*map(index.start_of, ids[first : stop + 1].tolist()), stretch.stop]
         for number, start, next_start in zip(range(first, stop), starts, starts[1:], strict=False):
             skipped = stretch.start - start
             if skipped < index.segment.song_frames(number):
-                # A piece's last hashes reach into the next, whose peaks must not come twice.
+                # A chunk's last hashes reach into the next, whose peaks must not come twice.
                 until = min(next_start, stretch.stop) - start
                 peaks = index.segment.peaks_between(number, skipped, until)
                 found.append(peaks._replace(t=peaks.t - skipped))

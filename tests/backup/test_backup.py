@@ -79,7 +79,7 @@ def test_an_export_of_another_kind_is_refused(export, tmp_path):
     with Catalog.open(data_dir=tmp_path / "classic", preset="classic") as classic:
         with pytest.raises(IncompatibleCatalogError, match="default preset"):
             classic.import_from(export)
-        export.write_bytes(resigned(export.read_bytes().replace(b'"version":3', b'"version":4')))
+        export.write_bytes(resigned(export.read_bytes().replace(b'"version":4', b'"version":5')))
         with pytest.raises(IncompatibleCatalogError, match="Upgrade"):
             classic.import_from(export)
 

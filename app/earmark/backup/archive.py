@@ -29,7 +29,7 @@ from earmark.store.songs import Origin, SongAudio
 from earmark.store.tables import MAX_ID
 from earmark.support.export_files import MAGIC
 
-VERSION = 3
+VERSION = 4
 _MAX_LINE_BYTES = 64 << 20
 """The longest line that is read, so that a damaged file cannot fill the memory."""
 _MAX_SECONDS = 1000 * 3600

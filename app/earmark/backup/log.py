@@ -167,8 +167,9 @@ class LogImport:
             for detection in detections
         ]
         self.plays_added += writer.restore(song, detections, play_id)
-        for row in writer.rows_for(song, detections[0]) if correction else ():
-            if correction and (
-                row.correction is None or row.correction.made_at < correction.made_at
-            ):
-                writer.correct(row, correction)
+        if correction is None:
+            return
+        for row in writer.rows_for(song, detections[0]):
+            merged = row.correction.merged_with(correction) if row.correction else correction
+            if merged != row.correction:
+                writer.correct(row, merged)

@@ -26,11 +26,12 @@ from earmark.models.plays import (
 )
 from earmark.radio.archive.playback import kept_audio
 from earmark.radio.log.detections import as_play
-from earmark.radio.log.looking_back import searched_from
+from earmark.radio.log.looking_back import late_starts, searched_from
+from earmark.radio.log.outages import outages_after, outages_during
 from earmark.radio.log.play_writer import PlayWriter, close_overdue
-from earmark.radio.log.reports import Sums, by_day, by_song, by_stream, cut_to, unheard
-from earmark.radio.log.statement import statement
-from earmark.radio.log.writer import account_for_unwatched
+from earmark.radio.log.removals import settle_removals
+from earmark.radio.log.reports import Sums, by_day, by_song, by_stream, unheard
+from earmark.radio.log.statement import LateSearch, statement
 from earmark.store.look_backs import LookBackStore
 from earmark.store.outages import OutageRow, OutageStore
 from earmark.store.pieces import plays_with_audio
@@ -57,12 +58,13 @@ class LocalAirplay(Airplay):
         self._database = runtime.database
         self._collection_id = collection_id
         self._play_store = PlayStore(runtime.database, collection_id)
+        self._outage_store = OutageStore(runtime.database, collection_id)
         self._songs = runtime.songs(collection_id)
 
     def _plays(self, query: PlayQuery) -> PlayPage:
         query = self._with_song_ids(query)
         names = {stream.id: stream.name for stream in self._streams(query)}
-        close_overdue(self._database)
+        self._bring_up_to_date()
         rows = self._play_store.closed(query, query.after(), query.limit + 1)
         page = paged(rows, query.limit, lambda row: f"{row.start_ms}_{row.id}")
         songs = self._play_store.songs([row.song_id for row in rows])
@@ -76,9 +78,11 @@ class LocalAirplay(Airplay):
             row = self._play_store.get(play_id)
             correction = row.correction or Correction(False, None, made_at=0)
             if changes.rejected is not None:
-                correction = Correction(changes.rejected, correction.note, clock.now())
+                correction = correction._replace(
+                    rejected=changes.rejected, made_at=clock.now(), by_a_scan=False
+                )
             if "note" in changes.model_fields_set:
-                correction = correction._replace(note=changes.note)
+                correction = correction._replace(note=changes.note, noted_at=clock.now())
             writer = PlayWriter(self._database, self._collection_id, row.stream_id)
             return self._with_has_audio([writer.correct(row, correction)])[0]
 
@@ -90,8 +94,8 @@ class LocalAirplay(Airplay):
 
     def _outages(self, query: OutageQuery) -> OutagePage:
         streams = self._streams(query)
-        found = self._outage_rows(streams, self._time_ms(query, streams))
-        rows = sorted((row for row in found if _place(row) > query.after()), key=_place)
+        time_ms = self._time_ms(query, streams)
+        rows = outages_after(self._outage_store, streams, time_ms, query.after(), query.limit + 1)
         page = paged(rows, query.limit, lambda row: f"{row.start_ms}_{row.stream_id}")
         names = {stream.id: stream.name for stream in streams}
         items = [_outage(row, names[row.stream_id]) for row in page["items"]]
@@ -100,9 +104,9 @@ class LocalAirplay(Airplay):
     def _report(self, query: ReportQuery) -> Report:
         query = self._with_song_ids(query)
         streams = self._streams(query)
-        close_overdue(self._database)
+        self._bring_up_to_date()
         time_ms = self._time_ms(query, streams)
-        outages = self._outage_rows(streams, time_ms)
+        outages = outages_during(self._outage_store, streams, time_ms)
         sums = self._sums(query, time_ms)
         if query.by == "song":
             songs = self._play_store.songs(query.song_id or sums.keys())
@@ -132,10 +136,33 @@ class LocalAirplay(Airplay):
     def _statement(self, query: ReportQuery) -> str:
         report = self._report(query.model_copy(update={"by": "song"}))
         wanted = query.model_dump(exclude={"by"})
-        period = {name: wanted[name] for name in Period.model_fields}
-        stations = [stream.name for stream in self._streams(Period(**period))]
         plays = _all_pages(self.plays, wanted)
-        return statement(report, stations, plays, _all_pages(self.outages, period))
+        # What has been removed is named only if it was asked for, or has plays here.
+        named_streams = {*query.stream_id, *(play.stream_id for play in plays)}
+        streams = [
+            stream
+            for stream in self._streams(query)
+            if stream.deleted_at is None or stream.id in named_streams
+        ]
+        songs = [row.song for row in report.items if row.song]
+        stored = self._songs.matching(query.q, query.metadata)
+        named_songs = {*stored, *query.song_id, *(play.song.id for play in plays)}
+        rows = [row for row in report.items if row.song and row.song.id in named_songs]
+        period = {name: wanted[name] for name in Period.model_fields}
+        period["stream_id"] = [stream.id for stream in streams]
+        jobs = LookBackStore(self._database).of_collection(self._collection_id)
+        late = [
+            LateSearch(song, stream, moment_at(start))
+            for song in songs
+            if song.id in named_songs
+            for stream, start in late_starts(song, jobs.get(song.id), streams).items()
+        ]
+        outages = _all_pages(self.outages, period) if streams else []
+        return statement(report.model_copy(update={"items": rows}), streams, plays, outages, late)
+
+    def _bring_up_to_date(self) -> None:
+        close_overdue(self._database)
+        settle_removals(self._database, self._collection_id)
 
     def _with_has_audio(self, plays: list[Play]) -> list[Play]:
         ids = [play.id for play in plays if play.source != "pre_roll"]
@@ -177,12 +204,6 @@ class LocalAirplay(Airplay):
         dimension = "quarter" if query.by == "day" else query.by
         return totals(self._database, self._collection_id, dimension, query, with_plays)
 
-    def _outage_rows(self, streams: list[StreamRow], time_ms: Interval[int]) -> list[OutageRow]:
-        account_for_unwatched(self._database, self._collection_id)
-        store = OutageStore(self._database, self._collection_id)
-        found = store.during([stream.id for stream in streams], time_ms.start, time_ms.stop)
-        return [cut_to(outage, time_ms) for outage in found]
-
 
 def _all_pages(listing: Callable[..., PlayPage | OutagePage], filters: dict[str, Any]) -> list[Any]:
     items: list[Any] = []
@@ -200,8 +221,3 @@ def _all_pages(listing: Callable[..., PlayPage | OutagePage], filters: dict[str,
 def _outage(row: OutageRow, stream_name: str) -> Outage:
     start, end = moment_at(row.start_ms / 1000), moment_at(row.end_ms / 1000)
     return Outage(**row._asdict(), started_at=start, ended_at=end, stream_name=stream_name)
-
-
-def _place(outage: OutageRow) -> tuple[int, int]:
-    """Return the key by which outages are sorted, and which a cursor names."""
-    return outage.start_ms, outage.stream_id

@@ -35,6 +35,7 @@ from earmark.models.plots import PlotRequest
 from earmark.models.scans import ListenEvent, ListenOptions, LoggedScanOptions, ScanEvent
 from earmark.models.songs import HashRow, Song, SongDetails, SongPage, SongQuery
 from earmark.radio.log.backfill import Backfill
+from earmark.radio.log.removals import settle_removals
 from earmark.scanning.warmup import warm_up
 from earmark.settings import CallerSettings, Preset, Settings, load_settings
 from earmark.similarity.duplicates.finder import DuplicateFinder
@@ -63,6 +64,7 @@ class Catalog(BaseCatalog):
         self._owns_runtime = isinstance(runtime, Settings)
         self._runtime = runtime = Runtime(runtime) if isinstance(runtime, Settings) else runtime
         self._id = collection_id
+        self._shows_secrets = shows_secrets
         self._songs = runtime.songs(collection_id)
         self._adder = Adder(runtime, collection_id)
         self._catch_up = partial(runtime.engine.catch_up, collection_id)
@@ -108,7 +110,8 @@ class Catalog(BaseCatalog):
         return catalog
 
     def _in_collection(self, name: str) -> Self:
-        return type(self)(self._runtime, self._runtime.collections.id_of(name))
+        collection_id = self._runtime.collections.id_of(name)
+        return type(self)(self._runtime, collection_id, shows_secrets=self._shows_secrets)
 
     def _close(self) -> None:
         if self._owns_runtime:
@@ -166,6 +169,7 @@ class Catalog(BaseCatalog):
     def _remove(self, song_id: int) -> None:
         self._songs.remove(song_id)
         self._runtime.engine.notify(self._id)
+        settle_removals(self._runtime.database, self._id)
 
     def _fingerprint(self, song_id: int) -> Iterator[HashRow]:
         # A memoryview gives plain ints, one at a time.

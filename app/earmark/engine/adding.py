@@ -34,9 +34,10 @@ class Adder:
         given = self.within_limits(details)
         with open_source(audio) as data:
             sha256 = identity_of(data, track)
-            if stored := self._songs.already_stored(sha256, given.external_id):
-                return stored, False
-            self._songs.check_room()
+            with self._runtime.database.snapshot():  # Its own retry must not fill the last place.
+                if stored := self._songs.already_stored(sha256, given.external_id):
+                    return stored, False
+                self._songs.check_room()
             reading = self._runtime.engine.read_song(data, sha256, track)
         # Old browsers send whole paths, with either kind of separator.
         stem = PurePosixPath(filename.replace("\\", "/")).stem if filename else file_stem(audio)

@@ -168,8 +168,7 @@ class LiveIndex:
             ]
             if (parts := parts_until(old, held, head.revision)) is None:
                 return None
-            gone = self._log.removed(old.head.revision, head.revision)
-            snapshot = old.followed_by(parts, head, gone)
+            snapshot = old.followed_by(parts, head, self._log)
             # A part made later than the head lacks the songs that were replaced meanwhile.
             newest = max((part.label.as_of.revision for part in parts), default=0)
             if newest <= head.revision or not self._log.replaces_any(head.revision, newest):

@@ -1,7 +1,7 @@
 """A view of the index at one moment. It never changes, so a search needs no lock."""
 
 import io
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import accumulate, count
 from typing import NamedTuple, Self
 
@@ -13,7 +13,7 @@ from earmark.index.folder import Label
 from earmark.index.segment import IndexSegment
 from earmark.index.spans import Span
 from earmark.index.writing import segment_of, write_merged
-from earmark.store.changes import BEGINNING, Stamp
+from earmark.store.changes import BEGINNING, ChangeLog, Stamp
 from earmark.support.arrays import Mask
 
 _FROM_NO_LOG = Label(Span(0, 0), BEGINNING)
@@ -65,15 +65,9 @@ class Part(NamedTuple):
 
 
 class Snapshot:
-    def __init__(
-        self,
-        parts: Iterable[Part] = (),
-        head: Stamp = BEGINNING,
-        removed: Mapping[int, int] | None = None,
-    ) -> None:
+    def __init__(self, parts: Iterable[Part] = (), head: Stamp = BEGINNING) -> None:
         self.parts = tuple(parts)
         self.head = head
-        self.removed = removed or {}
         self.frames = sum(part.frames for part in self.parts)
         """The rough total length of the songs that have not been removed."""
         self._searches = count(1)
@@ -94,20 +88,16 @@ class Snapshot:
                 self._joined = Part.of(decode(buffer.getvalue())), *parts[small:]
         return self._joined
 
-    def followed_by(
-        self, parts: Iterable[Part], head: Stamp, gone: Mapping[int, int]
-    ) -> "Snapshot":
-        """Return a later snapshot, made of `parts`.
-
-        `gone` maps the ids of the songs removed since this snapshot to the revisions that did so.
-        """
-        removed = {**self.removed, **gone} if gone else self.removed
+    def followed_by(self, parts: Sequence[Part], head: Stamp, log: ChangeLog) -> "Snapshot":
+        """Return a later snapshot, made of `parts` less the songs that were removed by `head`."""
         known = {part.label: part for part in self.parts}
-        return Snapshot(
+        # A known part lacks what was removed up to this snapshot, and a new one up to its span.
+        since = min(
             (
-                known[part.label].after(gone) if part.label in known else part.after(removed)
+                self.head.revision if part.label in known else part.label.span.until
                 for part in parts
             ),
-            head,
-            removed,
+            default=head.revision,
         )
+        removed = log.removed(since, head.revision)
+        return Snapshot((known.get(part.label, part).after(removed) for part in parts), head)

@@ -51,7 +51,7 @@ class Airplay(ABC):
             end: The first moment or date that is left out.
             timezone: The name of a time zone, such as `Europe/Lisbon`.
             song_id: The song or songs to list. By default, all.
-            q: Words that must all be in the song's title, artist, album or external id.
+            q: Whole words that must all be in the song's title, artist, album or external id.
             metadata: One or more texts `KEY=VALUE`, each of which the song's metadata must have.
             min_coverage: The least share of the song that must have aired, from 0 to 1.
             exact: True for only the whole plays that were exact, and False for only all others.

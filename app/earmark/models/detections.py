@@ -67,4 +67,16 @@ class Correction(NamedTuple):
     made_at: float
     """The Unix time of the verdict, or 0 for a bare note. The later of two verdicts holds."""
     by_a_scan: bool = False
-    """Whether the verdict came from a scan that compared versions, and not from a person."""
+    """Whether the verdict came from comparing versions of a song, and not from a person."""
+    noted_at: float = 0
+    """The Unix time at which the note was last changed, or 0 if that is not known."""
+
+    @property
+    def is_a_persons_verdict(self) -> bool:
+        return bool(self.made_at) and not self.by_a_scan
+
+    def merged_with(self, other: "Correction") -> "Correction":
+        """Return the later of two corrections' verdicts, with the later of their notes."""
+        verdict = max(self, other, key=lambda each: each.made_at)
+        noted = max(self, other, key=lambda each: (each.noted_at, each.made_at, bool(each.note)))
+        return verdict._replace(note=noted.note, noted_at=noted.noted_at)

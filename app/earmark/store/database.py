@@ -53,14 +53,16 @@ class Database:
         """Open a transaction that no other writer overlaps, in any process.
 
         Writes are brief, and taking turns makes revisions commit in order and checks race-free. All
-        that the thread reads and writes within the block joins this transaction.
+        that the thread reads and writes within the block joins this transaction. A block within
+        another is a savepoint, so that it is undone whole even if its error is caught.
         """
-        with (
-            storage_errors(),
-            self._open_transaction() or self._backend.writing() as connection,
-            self._sharing(connection),
-        ):
-            yield connection
+        with storage_errors():
+            if outer := self._open_transaction():
+                with outer as connection, connection.begin_nested():
+                    yield connection
+            else:
+                with self._backend.writing() as connection, self._sharing(connection):
+                    yield connection
 
     def let_others_write(self) -> None:
         """Pause between the transactions of a long job, as waiting writers form no queue."""

@@ -1,6 +1,6 @@
 """Storing API keys and their usage. Only the digest of a key's secret is kept."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
@@ -22,6 +22,8 @@ class StoredKey(NamedTuple):
 
     record: ApiKey
     digest: str
+    successor_digest: str | None = None
+    """The digest of the key that a rotation made to replace this one, if any."""
 
 
 class LiveKey(NamedTuple):
@@ -53,27 +55,35 @@ class KeyStore:
         with self._database.writing() as connection:
             row_of(connection, collection_id)
             _insert(connection, collection_id, digest, row | {"requests": 0, "rate_limited": 0})
-            return _key(connection.execute(_BY_DIGEST, {"digest": digest}).one()).record
+            return _record(connection.execute(_BY_DIGEST, {"digest": digest}).one())
 
-    def restore(self, collection_id: int, keys: Iterable[StoredKey]) -> int:
+    def restore(self, collection_id: int, keys: Sequence[StoredKey]) -> int:
         """Add imported keys, and return how many were new.
 
-        A key that is stored already stays as it is, so a revoked key stays revoked.
+        A stored key never gains rights by this. It only learns that it was revoked, or that it was
+        rotated into one of the new keys.
         """
-        added = 0
+        new = set()
         with self._database.writing() as connection:
             row_of(connection, collection_id)
-            for record, digest in keys:
-                if not connection.execute(_BY_DIGEST, {"digest": digest}).first():
+            for record, digest, _ in keys:
+                if not self.find(digest):
                     row = record.model_dump(exclude={"id", "collection", "usage"})
                     _insert(connection, collection_id, digest, row | dict(record.usage))
-                    added += 1
-        return added
+                    new.add(digest)
+            for record, digest, successor_digest in keys:
+                own = connection.execute(_BY_DIGEST, {"digest": digest}).one()
+                self.update(own.id, {"revoked_at": own.revoked_at or record.revoked_at})
+                successor = self.find(successor_digest) if successor_digest else None
+                if successor and new & {digest, successor.digest}:
+                    expiry = min(filter(None, [own.expires_at, record.expires_at]), default=None)
+                    self.update(own.id, {"successor_id": successor.record.id, "expires_at": expiry})
+        return len(new)
 
     def find(self, digest: str) -> LiveKey | None:
         with self._database.reading() as connection:
             row = connection.execute(_BY_DIGEST, {"digest": digest}).first()
-        return LiveKey(*_key(row), row.collection_id, row.rested_at) if row else None
+        return LiveKey(_record(row), row.digest, row.collection_id, row.rested_at) if row else None
 
     def search(self, query: KeyQuery, limit: int) -> list[ApiKey]:
         """Return up to `limit` keys that fit the query, in order of id."""
@@ -84,14 +94,14 @@ class KeyStore:
             if query.collection:
                 wanted = wanted.where(collections.c.id == id_of(connection, query.collection))
             rows = connection.execute(wanted.order_by(api_keys.c.id).limit(limit))
-            return [_key(row).record for row in rows]
+            return [_record(row) for row in rows]
 
     def get(self, key_id: int) -> ApiKey:
         with self._database.reading() as connection:
             query = _KEYS.where(api_keys.c.id == key_id)
             if not (0 < key_id <= MAX_ID and (row := connection.execute(query).first())):
                 raise KeyNotFoundError(f"There is no key with id {key_id}. List the keys.")
-        return _key(row).record
+        return _record(row)
 
     def update(self, key_id: int, values: Mapping[str, Any]) -> ApiKey:
         # A new limit starts afresh, or requests made under the old one would hold the key back.
@@ -120,7 +130,9 @@ class KeyStore:
 
 def keys_of(connection: sa.Connection, collection_id: int) -> list[StoredKey]:
     query = _KEYS.where(collections.c.id == collection_id).order_by(api_keys.c.id)
-    return [_key(row) for row in connection.execute(query)]
+    rows = connection.execute(query).all()
+    digests = {row.id: row.digest for row in rows}
+    return [StoredKey(_record(row), row.digest, digests.get(row.successor_id)) for row in rows]
 
 
 def _insert(
@@ -142,6 +154,6 @@ def _used(row: sa.Row[*tuple[Any, ...]], tally: UsageTally) -> dict[str, Any]:
     }
 
 
-def _key(row: sa.Row[*tuple[Any, ...]]) -> StoredKey:
+def _record(row: sa.Row[*tuple[Any, ...]]) -> ApiKey:
     fields = row._asdict()
-    return StoredKey(ApiKey(**fields, usage=Usage(**fields)), row.digest)
+    return ApiKey(**fields, usage=Usage(**fields))

@@ -192,6 +192,8 @@ aired_songs = sa.Table(
     sa.Column("collection_id", Id, primary_key=True, autoincrement=False),
     sa.Column("id", Id, primary_key=True, autoincrement=False),
     sa.Column("record", sa.JSON, nullable=False),
+    # Whether it has been removed, and the plays that it contested have yet to be counted anew.
+    sa.Column("is_unsettled", sa.Boolean, nullable=False, server_default=sa.false()),
 )
 
 outages = sa.Table(
@@ -203,6 +205,7 @@ outages = sa.Table(
     sa.Column("start_ms", sa.BigInteger, nullable=False),
     sa.Column("kind", sa.Text, nullable=False),
     sa.Column("detail", sa.Text, nullable=False),
+    sa.Index("ix_outages_by_time", "collection_id", "start_ms", "stream_id"),
 )
 
 webhooks = sa.Table(

@@ -64,6 +64,10 @@ class PlayStore:
             raise PlayNotFoundError(f"There is no play with id {play_id}. List the plays.")
         return rows[0]
 
+    def get_many(self, play_ids: Collection[int]) -> list[PlayRow]:
+        """Return the plays with these ids, leaving out any that do not exist."""
+        return self._rows(_ROWS.where(plays.c.id.in_(play_ids)))
+
     def of_stream(self, stream_id: int, start_ms: int, end_ms: int) -> list[PlayRow]:
         """Return a stream's plays that start in the period, open ones included."""
         query = _ROWS.filter_by(stream_id=stream_id)
@@ -132,6 +136,31 @@ class PlayStore:
         query = sa.select(aired_songs.c.record).filter_by(collection_id=self._collection_id)
         with self._database.reading() as connection:
             return [Song(**record) for record in connection.scalars(query.where(~is_stored))]
+
+    def unsettled_removals(self) -> set[int]:
+        """Return the removed songs whose contested plays have yet to be counted anew."""
+        query = sa.select(aired_songs.c.id).filter_by(collection_id=self._collection_id)
+        with self._database.reading() as connection:
+            return set(connection.scalars(query.where(aired_songs.c.is_unsettled)))
+
+    def contested_by(self, song_ids: set[int]) -> list[int]:
+        """Return the ids of the contested plays that have one of these songs as a party."""
+        query = _ROWS.where(self._own, plays.c.kind == PlayKind.CONTESTED)
+        with self._database.reading() as connection:
+            return [
+                row.id
+                for row in map(_play, connection.execute(query))
+                if song_ids & {row.song_id, *row.detections[0].rivals}
+            ]
+
+    def mark_settled(self, song_ids: Collection[int]) -> None:
+        song = aired_songs.update().filter_by(
+            collection_id=self._collection_id, id=sa.bindparam("song_id")
+        )
+        with self._database.writing() as connection:
+            connection.execute(
+                song.values(is_unsettled=False), [{"song_id": song_id} for song_id in song_ids]
+            )
 
     def _rows(self, query: sa.Select[Any]) -> list[PlayRow]:
         with self._database.reading() as connection:

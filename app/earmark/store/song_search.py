@@ -10,6 +10,7 @@ from earmark.models.base import paged
 from earmark.models.songs import Song, SongOrder, SongPage, SongQuery
 from earmark.store.tables import MAX_ID, songs
 from earmark.support.text import folded
+from earmark.support.words import has_word
 
 _SEARCHED = ("title", "artist", "album", "external_id")
 # The search text begins with the title, in lower case and without accents.
@@ -28,7 +29,7 @@ def search_text(details: Mapping[str, Any]) -> str:
 
 
 def has_words(words: str | None) -> list[sa.ColumnElement[bool]]:
-    """Return the SQL conditions that a song's search text holds every one of the words."""
+    """Return the SQL conditions that a song's search text holds every word, if only as a part."""
     return [
         songs.c.search_text.contains(word, autoescape=True)
         for word in set(folded(words or "").split())
@@ -42,10 +43,14 @@ def has_pair(metadata: Mapping[str, Any], pair: str) -> bool:
     return key in metadata and text == (value if isinstance(value, str) else json.dumps(value))
 
 
+def has_whole_words(text: str, words: str | None) -> bool:
+    """Return whether a song's search text has each of the words as a whole word."""
+    return all(has_word(text, word) for word in folded(words or "").split())
+
+
 def matches(song: Song, words: str | None, pairs: Sequence[str]) -> bool:
-    """Return whether a song has all the words and metadata pairs, without asking the database."""
-    text = search_text(dict(song))
-    has_every_word = all(word in text for word in folded(words or "").split())
+    """Return whether a song has all the whole words and metadata pairs, without the database."""
+    has_every_word = has_whole_words(search_text(dict(song)), words)
     return has_every_word and all(has_pair(song.metadata, pair) for pair in pairs)
 
 

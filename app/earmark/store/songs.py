@@ -15,7 +15,7 @@ from earmark.store.conflicts import already_stored_as, key_taken, stored_under_a
 from earmark.store.database import Database
 from earmark.store.log_tables import aired_songs
 from earmark.store.packing import WORD, HashBlock, count_hashes, unpack
-from earmark.store.song_search import has_pair, has_words, page_of, search_text
+from earmark.store.song_search import has_pair, has_whole_words, has_words, page_of, search_text
 from earmark.store.tables import MAX_ID, hash_blocks, songs
 from earmark.support.text import storable
 
@@ -51,7 +51,8 @@ class SongStore:
 
     def already_stored(self, sha256: str, external_id: str | None) -> Song | None:
         """Return the song that has this file, if any. Raise if adding it would conflict."""
-        with self._database.reading() as connection:
+        # One moment is read, or a song that is stored between two reads would conflict with itself.
+        with self._database.snapshot() as connection:
             return self._already_stored(connection, sha256, external_id)
 
     def with_hashes(self, blocks: Sequence[HashBlock]) -> list[Song]:
@@ -96,7 +97,7 @@ class SongStore:
 
     def has_audio(self, song_id: int, sha256: str) -> bool:
         """Return whether the song has exactly this file. Raise if another song has it."""
-        with self._database.reading() as connection:
+        with self._database.snapshot() as connection:
             return self._has_audio(connection, song_id, sha256)
 
     def replace_audio(self, song_id: int, audio: SongAudio) -> Song:
@@ -141,7 +142,7 @@ class SongStore:
             row_of(connection, self.collection_id)
             record = self._get(connection, song_id).model_dump(mode="json")
             aired = aired_songs.update().filter_by(collection_id=self.collection_id, id=song_id)
-            connection.execute(aired, {"record": record})
+            connection.execute(aired, {"record": record, "is_unsettled": True})
             connection.execute(songs.delete().filter_by(id=song_id))
             look_backs.forget(connection, self.collection_id, song_id)
             changes.record(connection, self.collection_id, "remove", song_id)
@@ -154,14 +155,14 @@ class SongStore:
             return page_of(connection, query, wanted)
 
     def matching(self, words: str | None, pairs: Sequence[str]) -> list[int]:
-        """Return the ids of the songs that have all the words and all the KEY=VALUE pairs."""
-        query = sa.select(songs.c.id, songs.c.metadata).where(self._own, *has_words(words))
+        """Return the ids of the songs that have all the whole words and all the KEY=VALUE pairs."""
+        query = sa.select(songs.c.id, songs.c.search_text, songs.c.metadata)
         with self._database.reading() as connection:
-            rows = connection.execute(query)
+            rows = connection.execute(query.where(self._own, *has_words(words)))
             return [
                 song_id
-                for song_id, metadata in rows
-                if all(has_pair(metadata, pair) for pair in pairs)
+                for song_id, text, metadata in rows
+                if has_whole_words(text, words) and all(has_pair(metadata, pair) for pair in pairs)
             ]
 
     def ids(self) -> list[int]:

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 import sqlalchemy as sa
 
 # The newest migration, which is also the version of the stored format.
-FORMAT_VERSION = "0009"
+FORMAT_VERSION = "0010"
 
 # Only a plain INTEGER key is SQLite's row id; it has 64 bits all the same.
 Id = sa.BigInteger().with_variant(sa.Integer(), "sqlite")
@@ -101,6 +101,8 @@ songs = sa.Table(
     sa.Column("metadata", sa.JSON, nullable=False),
     sa.Column("collection_id", Id, sa.ForeignKey(collections.c.id), nullable=False),
     sa.Column("tags", sa.JSON, nullable=False, server_default="{}"),
+    # What is known of the file that it was made from. Null if that was not recorded.
+    sa.Column("source", sa.JSON(none_as_null=True)),
     sa.UniqueConstraint("external_id", "collection_id"),
     sa.UniqueConstraint("sha256", "collection_id"),
     sa.Index(None, "collection_id", "id"),

@@ -98,7 +98,7 @@ def knows_better(detection: Detection, others: Sequence[Detection]) -> bool:
         and other.ended_at < detection.ended_at + _CLOCK_SECONDS
         for other in others
     )
-    has_new_rivals = bool(set(detection.rivals) - set(_rivals(others)))
+    has_new_rivals = bool(set(detection.rivals) - set(rivals_of(others)))
     knows_differences = detection.differences is not None and _differences(others) is None
     # A look-back finds no differences once the song has been given the audio that really aired.
     fits_now = (
@@ -118,7 +118,7 @@ def row_of(row: PlayRow, detections: list[Detection], open_until: float | None) 
         kind = PlayKind.REJECTED
     elif detections[0].source == "pre_roll":
         kind = PlayKind.PRE_ROLL
-    elif _rivals(detections):
+    elif rivals_of(detections):
         kind = PlayKind.CONTESTED
     elif coverage < WHOLE_COVERAGE:
         kind = PlayKind.FRAGMENT
@@ -154,7 +154,7 @@ def as_play(row: PlayRow, song: Song, stream_name: str) -> Play:
         pitch_ratio=longest.pitch_ratio,
         coverage=row.coverage,
         fidelity=longest.fidelity,
-        rivals=_rivals(detections),
+        rivals=rivals_of(detections),
         whole=row.kind in (PlayKind.WHOLE, PlayKind.EXACT),
         differences=differences or [],
         exact=None if differences is None else _is_exact(detections, differences),
@@ -164,7 +164,7 @@ def as_play(row: PlayRow, song: Song, stream_name: str) -> Play:
     )
 
 
-def _rivals(detections: Sequence[Detection]) -> list[int]:
+def rivals_of(detections: Sequence[Detection]) -> list[int]:
     """Return the rivals that all detections name. A version that fits only a part is no rival."""
     return [
         rival for rival in detections[0].rivals if all(rival in each.rivals for each in detections)
@@ -184,7 +184,7 @@ def _differences(detections: Sequence[Detection]) -> list[SongRange] | None:
 
 
 def _is_exact(detections: Sequence[Detection], differences: list[SongRange] | None) -> bool:
-    if differences is None or _rivals(detections):
+    if differences is None or rivals_of(detections):
         return False
     return only_at_the_edges(differences, detections[-1].song_seconds)
 

@@ -162,10 +162,15 @@ def searched_from(song: Song, job: LookBack | None, streams: Sequence[StreamRow]
     """Return the moment from which a song's heard airings on all the streams would be found."""
     if job is None:
         return song.created_at
-    starts = {
-        stream: min(job.searched_from.get(str(stream.id), job.stored_at), job.stored_at)
-        for stream in streams
-    }
-    late = [start for stream, start in starts.items() if start > stream.created_at]
     earliest = min([job.stored_at, *(stream.created_at for stream in streams)])
-    return moment_at(max(late, default=earliest))
+    return moment_at(max(late_starts(song, job, streams).values(), default=earliest))
+
+
+def late_starts(
+    song: Song, job: LookBack | None, streams: Sequence[StreamRow]
+) -> dict[StreamRow, float]:
+    """Return from when each stream was searched for a song, if that was not from its start."""
+    stored_at = job.stored_at if job else song.created_at.timestamp()
+    searched = job.searched_from if job else {}
+    starts = {stream: min(searched.get(str(stream.id), stored_at), stored_at) for stream in streams}
+    return {stream: start for stream, start in starts.items() if start > stream.created_at}

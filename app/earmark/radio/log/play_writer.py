@@ -1,15 +1,25 @@
 """Writing one stream's plays. A play and its webhooks' messages commit together."""
 
+from functools import reduce
+
 from earmark.models.detections import Correction, Detection
 from earmark.models.plays import Play
 from earmark.models.songs import Song
 from earmark.models.streams import EventType
 from earmark.radio.log.announcements import announce
-from earmark.radio.log.detections import adds_nothing, as_play, is_same_airing, knows_better, row_of
+from earmark.radio.log.detections import (
+    adds_nothing,
+    as_play,
+    is_same_airing,
+    knows_better,
+    rivals_of,
+    row_of,
+)
 from earmark.store.collections import CollectionStore
 from earmark.store.database import Database
 from earmark.store.log_tables import PlayKind, PlayRow
 from earmark.store.plays import PlayStore, open_plays
+from earmark.store.songs import SongStore
 from earmark.store.streams import StreamStore
 from earmark.support import clock
 
@@ -89,8 +99,12 @@ class PlayWriter:
     def correct(self, row: PlayRow, correction: Correction) -> Play:
         song = self._song_of(row)
         new = row_of(row._replace(correction=correction), row.detections, row.open_until)
-        self._replace(row, new, song)
-        return self._as_play(new, song)
+        return self._as_play(self._replace(row, new, song), song)
+
+    def settle(self, row: PlayRow) -> None:
+        """Count a contested play anew, as one of the songs that fit it may have been removed."""
+        if self._without_removed(row) != row:
+            self._replace(row, row, self._song_of(row))
 
     def rows_for(self, song: Song, detection: Detection) -> list[PlayRow]:
         """Return the plays that a detection is part of, the oldest first."""
@@ -121,7 +135,7 @@ class PlayWriter:
     ) -> None:
         source = detections[0].source
         blank = PlayRow(play_id, self._stream_id, song.id, 0, 0, 0, PlayKind.OPEN, None, [], source)
-        row = self._plays.add(row_of(blank, detections, open_until), song)
+        row = self._plays.add(self._without_removed(row_of(blank, detections, open_until)), song)
         self._announce("play.ended" if open_until is None else "play.started", row, song)
 
     def _merge(
@@ -132,14 +146,43 @@ class PlayWriter:
         for row in bridged:
             self._plays.replace(row, None)
         corrections = [row.correction for row in rows if row.correction]
-        latest = max(corrections, key=lambda correction: correction.made_at, default=None)
+        latest = reduce(Correction.merged_with, corrections) if corrections else None
         merged = row_of(oldest._replace(correction=latest), detections, open_until)
         self._replace(oldest, merged, song)
 
-    def _replace(self, old: PlayRow, new: PlayRow, song: Song) -> None:
+    def _replace(self, old: PlayRow, new: PlayRow, song: Song) -> PlayRow:
+        new = self._without_removed(new)
         self._plays.replace(old, new)
         if new.open_until is None:
             self._announce("play.ended", new, song)
+        return new
+
+    def _without_removed(self, row: PlayRow) -> PlayRow:
+        """Return a play as it counts now that any of the songs which contest it may be removed.
+
+        The airing belongs to the songs that are left. So a stored song's play loses its removed
+        rivals, and a removed song's play is rejected if a rival is still stored.
+        """
+        if not (rivals := set(rivals_of(row.detections))):
+            return row
+        songs = SongStore(self._database, self._collection_id)
+        stored = songs.get_many({row.song_id, *rivals}).keys()
+        if row.song_id in stored and not rivals <= stored:
+            detections = [
+                detection._replace(rivals=[rival for rival in detection.rivals if rival in stored])
+                for detection in row.detections
+            ]
+            return row_of(row, detections, row.open_until)
+        is_ruled_on = row.correction is not None and row.correction.is_a_persons_verdict
+        if (
+            row.song_id not in stored
+            and stored
+            and row.kind is PlayKind.CONTESTED
+            and not is_ruled_on
+        ):
+            why = f"Its song was removed, and song {min(stored)} fits this airing as well."
+            return row_of(row._replace(correction=rejection(row, why)), row.detections, None)
+        return row
 
     def _announce(self, event: EventType, row: PlayRow, song: Song) -> None:
         """Queue a webhook message, but never for a pre-roll, which a receiver might bill."""
@@ -153,6 +196,13 @@ class PlayWriter:
 
     def _song_of(self, row: PlayRow) -> Song:
         return self._plays.songs([row.song_id])[row.song_id]
+
+
+def rejection(row: PlayRow, why: str) -> Correction:
+    """Return Earmark's own verdict that a play does not count, with `why` added to its note."""
+    note = " ".join(filter(None, [row.correction and row.correction.note, why]))
+    now = clock.now()
+    return Correction(True, note, made_at=now, by_a_scan=True, noted_at=now)
 
 
 def _is_logged(detection: Detection, rows: list[PlayRow]) -> bool:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 from earmark.models.detections import Correction, Detection
 from earmark.models.scans import Segment
-from earmark.radio.log.play_writer import PlayWriter
+from earmark.radio.log.play_writer import PlayWriter, rejection
 from earmark.store.database import Database
 from earmark.store.log_tables import PlayKind, PlayRow
 from earmark.store.songs import SongStore
@@ -29,7 +29,8 @@ def log_segments(
             writer.note(segment.song, heard := detection(segment), goes_on=False)
             own = writer.rows_for(segment.song, heard)[0]
             if segment.exact and own.correction and own.correction.by_a_scan:
-                writer.correct(own, Correction(False, None, clock.now(), by_a_scan=True))
+                now = clock.now()
+                writer.correct(own, Correction(False, None, now, by_a_scan=True, noted_at=now))
             # `outdone` may lack the other version, and always lacks a song that was removed.
             losers = [
                 row
@@ -63,22 +64,16 @@ def _settle(writer: PlayWriter, loser: PlayRow, winner: PlayRow) -> None:
     if verdict := _persons_verdict(loser):
         if not _persons_verdict(winner):
             verb = "rejected" if verdict.rejected else "restored"
-            note = _noted(winner, f"This airing was {verb} as play {loser.id}.")
-            writer.correct(winner, Correction(True, note, verdict.made_at))
+            ruled = rejection(winner, f"This airing was {verb} as play {loser.id}.")
+            writer.correct(winner, ruled._replace(made_at=verdict.made_at, by_a_scan=False))
     elif loser.kind is not PlayKind.REJECTED and not _is_rejected_by_a_scan(winner):
-        note = _noted(loser, f"Song {winner.song_id} fits this airing better.")
-        writer.correct(loser, Correction(True, note, clock.now(), by_a_scan=True))
+        writer.correct(loser, rejection(loser, f"Song {winner.song_id} fits this airing better."))
 
 
 def _persons_verdict(row: PlayRow) -> Correction | None:
     correction = row.correction
-    return correction if correction and correction.made_at and not correction.by_a_scan else None
+    return correction if correction and correction.is_a_persons_verdict else None
 
 
 def _is_rejected_by_a_scan(row: PlayRow) -> bool:
     return row.kind is PlayKind.REJECTED and not _persons_verdict(row)
-
-
-def _noted(row: PlayRow, why: str) -> str:
-    """Return the play's note with `why` appended."""
-    return " ".join(filter(None, [row.correction and row.correction.note, why]))

@@ -104,15 +104,14 @@ class LogWriter:
 
 def account_for_unwatched(database: Database, collection_id: int) -> None:
     """Extend to the present the outages of the streams that no monitor holds."""
-    streams = StreamStore(database, collection_id)
-
-    def unwatched() -> list[StreamRow]:
-        return [
-            stream for stream in streams.all() if stream.deleted_at is None and not stream.is_leased
-        ]
-
-    if unwatched():
-        with database.writing():
-            for stream in unwatched():
-                cause = PAUSED if stream.paused else NO_MONITOR
+    with database.writing():
+        for stream in StreamStore(database, collection_id).all():
+            if cause := why_unwatched(stream):
                 LogWriter(database, *stream.key).lost(clock.now(), cause)
+
+
+def why_unwatched(stream: StreamRow) -> Cause | None:
+    """Return the cause of a stream's outage, if no monitor is there to log it."""
+    if stream.deleted_at is not None or stream.is_leased:
+        return None
+    return PAUSED if stream.paused else NO_MONITOR

@@ -148,7 +148,8 @@ class Monitor:
             log = LogWriter(self._database, *stream.key)
             for place in range(count):
                 try:
-                    watcher.entries[place](log)
+                    with self._database.writing():  # An entry that fails is undone whole.
+                        watcher.entries[place](log)
                 except (ValueError, ArithmeticError):  # Such as a clock beyond the calendar.
                     logger.exception("Stream %s: an entry could not be logged.", stream.id)
             if (lag := round(watcher.lag_seconds, 1)) != stream.lag_seconds:

@@ -61,7 +61,8 @@ services:
       postgres:
         condition: service_healthy
     restart: unless-stopped
-    stop_grace_period: 2m
+    # Running requests get 15 minutes to finish, and the index is written after that.
+    stop_grace_period: 16m
 
   monitor:
     build: .
@@ -79,6 +80,9 @@ services:
     depends_on:
       postgres:
         condition: service_healthy
+      # Docker fills a new volume as it creates a container, and fails if two do so at once.
+      earmark:
+        condition: service_started
     healthcheck:
       disable: true
     init: true

@@ -1,5 +1,6 @@
 """Settings, read from `EARMARK_*` environment variables."""
 
+import os
 import re
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
@@ -12,6 +13,7 @@ from pydantic import (
     IPvAnyNetwork,
     SecretStr,
     ValidationError,
+    field_validator,
 )
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
@@ -38,8 +40,16 @@ def _path_prefix(path: str) -> str:
     return "".join(f"/{name}" for name in names)
 
 
+_ENDPOINT = re.compile(r"https?://([\w.-]+|\[[0-9a-f:.]+\])(:[0-9]{1,5})?(/[!-~]*)?", re.A | re.I)
+# These go into the headers of each request to S3.
+_S3_HEADER_VARIABLES = (
+    *("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN", "AWS_TOKEN"),
+    *("AWS_REGION", "AWS_DEFAULT_REGION"),
+)
+
+
 def _folder_or_bucket(place: str) -> str:
-    if "://" in place and not re.match(r"s3://[^/@]+(/|$)", place):
+    if "://" in place and not re.match(r"s3://[A-Za-z0-9._-]+(/|\Z)", place):
         raise ValueError("must be a folder, or s3://bucket/prefix")
     return place
 
@@ -89,6 +99,17 @@ class Settings(BaseSettings):
     max_sockets: Count = 32
     max_queued: int = Field(default=64, ge=0)
     decoder_timeout_seconds: Positive = 60
+
+    @field_validator("audio_store")
+    @classmethod
+    def _check_s3_variables(cls, place: str) -> str:
+        """Refuse at the start what S3's client would only fail on later, and without saying why."""
+        for name, value in os.environ.items() if place.startswith("s3://") else ():
+            if name.upper().startswith("AWS_ENDPOINT") and not _ENDPOINT.fullmatch(value):
+                raise ValueError(f"needs {name} as a whole address, such as https://s3.example")
+            if name.upper() in _S3_HEADER_VARIABLES and not re.fullmatch(r"[!-~]*", value):
+                raise ValueError(f"needs {name} without spaces, line breaks or accents")
+        return place
 
     @property
     def data_folder(self) -> Path:

@@ -22,6 +22,7 @@ from earmark.models.duplicates import (
     FoundEvent,
     GroupFile,
     GroupsEvent,
+    GroupUpload,
     Member,
     SharedRange,
 )
@@ -89,6 +90,7 @@ __all__ = [
     "Files",
     "FoundEvent",
     "GroupFile",
+    "GroupUpload",
     "GroupsEvent",
     "HashRow",
     "Identification",

@@ -17,4 +17,4 @@ def upgrade() -> None:
         " WHERE songs.id = aired_songs.id AND songs.collection_id = aired_songs.collection_id)"
     )
     op.create_index("ix_outages_by_time", "outages", ["collection_id", "start_ms", "stream_id"])
-    op.add_column("songs", sa.Column("source", sa.JSON(none_as_null=True)))
+    op.add_column("songs", sa.Column("upload", sa.JSON(none_as_null=True)))

@@ -1,8 +1,9 @@
+import io
 from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from earmark import Client
+from earmark import Catalog, Client
 from earmark.errors import InvalidInputError, KeyNotFoundError
 from tests.helpers.commands import run_command
 from tests.helpers.servers import ADMIN_KEY, bearer, new_key
@@ -40,3 +41,21 @@ def test_a_key_is_changed_and_rotated(admin, tmp_path):
                 client.keys.rotate(ended)
         with pytest.raises(KeyNotFoundError):
             client.keys.update(99)
+
+
+def test_an_import_keeps_what_became_of_a_key(sqlite_catalog, tmp_path):
+    def exported():
+        sqlite_catalog.export_to(file := io.BytesIO(), all_collections=True)
+        return file
+
+    rotated, revoked = sqlite_catalog.keys.add(), sqlite_catalog.keys.add()
+    older = exported()
+    sqlite_catalog.keys.rotate(rotated.id)
+    sqlite_catalog.keys.revoke(revoked.id)
+    for number, files in enumerate([[exported()], [older, exported(), older]]):
+        with Catalog.open(data_dir=tmp_path / str(number)) as other:
+            for file in files:
+                other.import_from(file, all_collections=True)
+            assert other.keys.list(revoked=True) == sqlite_catalog.keys.list(revoked=True)
+            with pytest.raises(InvalidInputError, match="rotated already"):
+                other.keys.rotate(rotated.id)

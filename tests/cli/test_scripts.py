@@ -4,10 +4,20 @@ import json
 import os
 import subprocess
 
+import pytest
+
+from earmark.similarity.duplicates import relations
+from earmark.similarity.duplicates.parameters import RELATIONS
 from tests.helpers.servers import ADMIN_KEY, bearer, new_key, serving
 from tests.helpers.sounds import encode, mp3, music, wav
 
 NAMES = ['it\'s "so"', "$(touch pwned) `touch pwned`", "two\nlines\n", "-rf *"]
+
+
+@pytest.fixture(autouse=True)
+def _own_home(monkeypatch, tmp_path):
+    """The scripts look for links in all of the home folder."""
+    monkeypatch.setenv("HOME", str(tmp_path))
 
 
 def run(script, folder, *arguments, status=0):
@@ -88,3 +98,55 @@ def test_a_key_that_only_identifies_names_a_folder(earmark, settings, tmp_path):
             "EARMARK_KEY": new_key(http, access="identify")["key"],
         }
         assert "Tram" in earmark("identify", "clips", **remote)[0]
+
+
+@pytest.fixture
+def copies(earmark, tmp_path):
+    """A good file and a poor one, which `earmark add` has read."""
+    (folder := tmp_path / "music" / "albums").mkdir(parents=True)
+    (best := folder / "best.wav").write_bytes(wav(music(1, 8)))
+    (spare := folder / "spare.mp3").write_bytes(mp3(music(1, 8)))
+    earmark("add", "music")
+    return best, spare
+
+
+@pytest.mark.parametrize("when", ["before the script is written", "before it is run"])
+@pytest.mark.parametrize("changed", [0, 1])
+def test_nothing_is_moved_once_either_file_has_changed(earmark, tmp_path, copies, changed, when):
+    script, _ = earmark("duplicates", "--format", "script")
+    copies[changed].write_bytes(copies[changed].read_bytes()[:-1] + b"!")
+    if when == "before the script is written":
+        script, complaint = earmark("duplicates", "--format", "script")
+        assert "has changed" in complaint
+    assert "has changed" in run(script, tmp_path, status=1)
+    assert copies[1].exists()
+
+
+def test_no_link_is_left_dangling(earmark, tmp_path, copies):
+    (link := tmp_path / "music" / "favourite.mp3").symlink_to("albums/spare.mp3")
+    earmark("edit", "1", "--title", "Tram", "--artist", "Ana")
+    for command in ["duplicates"], ["identify", "music/albums/spare.mp3"]:
+        script, _ = earmark(*command, "--format", "script")
+        assert "a symbolic link leads to it" in run(script, tmp_path, status=1)
+        assert link.exists()
+
+
+def test_a_close_call_is_left(earmark, tmp_path, copies, monkeypatch):
+    monkeypatch.setattr(relations, "RELATIONS", RELATIONS._replace(close_call_share=0.01))
+    (copies[1]).write_bytes(mp3(music(1, 8) + 0.02 * music(2, 8)))
+    earmark("add", "music")
+    assert "A close call" in earmark("duplicates")[0]
+    run(earmark("duplicates", "--format", "script")[0], tmp_path)
+    assert copies[1].exists()
+
+
+def test_a_file_of_several_songs_is_named_after_none(earmark, tmp_path):
+    for number in 1, 2, 3:
+        (tmp_path / f"{number}.wav").write_bytes(wav(music(number, 8)))
+    earmark("add", "1.wav", "2.wav", "3.wav")
+    (tmp_path / "all.wav").write_bytes(wav([*music(1, 8), *music(2, 8), *music(3, 8)]))
+    script, _ = earmark("identify", "--format", "script", "all.wav")
+    assert ("holds more than" in script, "\nmove '" in script or "\nmove /" in script) == (
+        True,
+        False,
+    )

@@ -11,6 +11,7 @@ import sqlalchemy as sa
 from earmark import Catalog
 from earmark.audio.demo import RATE
 from earmark.folders import sync
+from earmark.folders.cue_sheets import parse_sheet
 from earmark.models.plays import plays_as_csv
 from tests.helpers.logs import URL
 from tests.helpers.sounds import bare_mp3, encode, mp3, music, wav
@@ -187,3 +188,12 @@ def test_a_wav_of_36_bits(catalog):
     song = catalog.add(header + struct.pack("<4sI", b"data", len(samples)) + samples)
     assert (song.duration_seconds, song.warnings) == (4, [])
     assert catalog.identify(wav(music(1, 4))).match.fidelity > 0.95
+
+
+@pytest.mark.parametrize("space", ["\xa0", "\t", "\u3000", "\u202f "])
+def test_any_space_parts_a_cue_sheets_words(space):
+    sheet = "REM GENRE Folk\n" + SHEET.format("00:04:00")
+    quoted_apart = sheet.split('"')
+    quoted_apart[::2] = [part.replace(" ", space) for part in quoted_apart[::2]]
+    assert parse_sheet('"'.join(quoted_apart)) == parse_sheet(sheet)
+    assert parse_sheet(sheet)["CDImage.wav"][1].other_tags["genre"] == "Folk"

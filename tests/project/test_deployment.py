@@ -11,6 +11,7 @@ import yaml
 from websockets.sync.client import connect
 
 from earmark import Catalog, EarmarkError, cli
+from earmark.cli import serve
 from earmark.errors import InvalidInputError
 from earmark.settings import Settings, load_settings
 from earmark.support.cores import usable_cores
@@ -142,3 +143,13 @@ def test_the_manuals_nginx_block(sqlite_settings):
             with connect(url, origin=origin, proxy=None) as socket:
                 socket.send(song[:300_000])
                 assert '"match"' in socket.recv(30)
+
+
+def test_compose_fills_volumes_in_turn_and_waits_for_running_requests():
+    services = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
+    server = services.pop("earmark")
+    sharing = [
+        each for each in services.values() if {*each.get("volumes", ())} & {*server["volumes"]}
+    ]
+    assert ["earmark" in each["depends_on"] for each in sharing] == [True]
+    assert 60 * int(server["stop_grace_period"].removesuffix("m")) > serve._SHUTDOWN_SECONDS

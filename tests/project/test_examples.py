@@ -62,7 +62,7 @@ def test_the_quick_start(sqlite_settings, tmp_path):
     [
         pytest.param("docs/http.md", "sh", marks=needs_curl),
         ("docs/http.md", "python"),
-        ("docs/cli.md", "python"),
+        ("docs/library.md", "python"),
         ("docs/collections.md", "python"),
     ],
 )

@@ -19,7 +19,7 @@ from earmark.store import tables
 from earmark.store.database import Database
 from earmark.store.packing import pack, unpack
 from earmark.store.setup import VERSION_TABLE, migrations_folder
-from earmark.store.songs import SongAudio
+from earmark.store.songs import SongAudio, SongStore
 from tests.helpers.hashes import random_hashes
 from tests.helpers.servers import free_port
 from tests.helpers.sounds import decode, music, wav
@@ -118,3 +118,22 @@ def test_an_unusable_database_is_reported(tmp_path):
         with pytest.raises(StorageUnavailableError) as error:
             Catalog.open(url)
         assert "secret" not in str(error.value)
+
+
+@pytest.mark.parametrize("max_songs", [None, 1])
+def test_an_upload_does_not_conflict_with_its_own_retry(catalog, monkeypatch, max_songs):
+    """The retry is stored just after the first has looked for its bytes."""
+    song, find, retried = wav(music(1, 2)), SongStore._find, []
+
+    def find_and_let_the_retry_in(*arguments):
+        found = find(*arguments)
+        if not retried:
+            retried.append(True)
+            with ThreadPoolExecutor() as pool:
+                pool.submit(catalog.add, song, external_id="a").result(60)
+        return found
+
+    catalog.collections.update("default", max_songs=max_songs)
+    monkeypatch.setattr(SongStore, "_find", find_and_let_the_retry_in)
+    stored, is_new = catalog.get_or_add(song, external_id="a")
+    assert (stored.id, is_new) == (1, False)

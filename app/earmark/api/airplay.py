@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import HTMLResponse, PlainTextResponse, StreamingResponse
 
-from earmark.api.callers import Access, catalog_for, needs
+from earmark.api.callers import Access, Work, catalog_for, needs
 from earmark.api.dependencies import Accept, CatalogDep
 from earmark.api.openapi import TEXT
 from earmark.api.streams import Id
@@ -55,7 +55,7 @@ class ReportFields(_Formatted, ReportQuery):
 
 
 @router.get("/plays", response_model=PlayPage, responses=_AS_CSV)
-@needs(Access.READ)
+@needs(Access.READ, Work.REPORT)
 def list_plays(
     catalog: CatalogDep, fields: Annotated[PlayListFields, Query()], accept: Accept = ""
 ) -> PlayPage | Response:
@@ -66,7 +66,7 @@ def list_plays(
 
 
 @router.get("/plays/csv", response_class=StreamingResponse, responses=_AS_CSV)
-@needs(Access.READ)
+@needs(Access.READ, Work.REPORT)
 def list_plays_as_csv(catalog: CatalogDep, wanted: Annotated[PlayListFilter, Query()]) -> Response:
     """List all the plays as CSV, not a page, with their times in `timezone`."""
 
@@ -74,7 +74,7 @@ def list_plays_as_csv(catalog: CatalogDep, wanted: Annotated[PlayListFilter, Que
 
 
 @router.patch("/plays/{id}")
-@needs(Access.WRITE)
+@needs(Access.WRITE, Work.QUICK)
 def update_play(request: Request, play_id: Id, edit: PlayEdit) -> Play:
     """Reject or restore a play. A rejected one counts nowhere, and `rejected=true` lists it."""
     fields = edit.model_dump(exclude_unset=True, exclude={"collection"})
@@ -82,7 +82,7 @@ def update_play(request: Request, play_id: Id, edit: PlayEdit) -> Play:
 
 
 @router.get("/outages", response_model=OutagePage, responses=_AS_CSV)
-@needs(Access.READ)
+@needs(Access.READ, Work.REPORT)
 def list_outages(
     catalog: CatalogDep, fields: Annotated[OutageListFields, Query()], accept: Accept = ""
 ) -> OutagePage | Response:
@@ -93,14 +93,14 @@ def list_outages(
 
 
 @router.get("/outages/csv", response_class=StreamingResponse, responses=_AS_CSV)
-@needs(Access.READ)
+@needs(Access.READ, Work.REPORT)
 def list_outages_as_csv(catalog: CatalogDep, wanted: Annotated[Period, Query()]) -> Response:
     """List all the outages as CSV, not a page, with their times in `timezone`."""
     return _all_as_csv(catalog.airplay.outages, outages_as_csv, wanted, Period)
 
 
 @router.get("/reports/airplay", response_model=Report, responses=_AS_CSV)
-@needs(Access.READ)
+@needs(Access.READ, Work.REPORT)
 def report_airplay(
     catalog: CatalogDep, fields: Annotated[ReportFields, Query()], accept: Accept = ""
 ) -> Response:
@@ -112,13 +112,13 @@ def report_airplay(
 
 
 @router.get("/reports/airplay/csv", response_class=Response, responses=_AS_CSV)
-@needs(Access.READ)
+@needs(Access.READ, Work.REPORT)
 def report_airplay_as_csv(catalog: CatalogDep, query: Annotated[ReportQuery, Query()]) -> Response:
     return report_airplay(catalog, ReportFields(**dict(query), format="csv"))
 
 
 @router.get("/reports/statement", response_class=HTMLResponse)
-@needs(Access.READ)
+@needs(Access.READ, Work.REPORT)
 def report_statement(catalog: CatalogDep, wanted: Annotated[PlayFilter, Query()]) -> Response:
     """Return a printable page for an advertiser: plays, outages, and what was not searched."""
     return HTMLResponse(catalog.airplay.statement(**dict(wanted)))

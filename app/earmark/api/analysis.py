@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 from fastapi import APIRouter, Response
 
-from earmark.api.callers import Access, needs
+from earmark.api.callers import Access, Work, needs
 from earmark.api.dependencies import Accept, UploadDep
 from earmark.api.openapi import BINARY, BYTES, upload_schema
 from earmark.models.analysis import Analysis, AnalysisOptions, NoteOptions, Notes
@@ -30,7 +30,7 @@ def _file_reply(content: bytes, media_type: str, accept: str) -> Response:
 
 
 @router.post("/analyze", response_model=Analysis, openapi_extra=upload_schema(AnalysisOptions))
-@needs(Access.READ)
+@needs(Access.READ, Work.BULK)
 def analyze(upload: UploadDep) -> Response:
     """Give the tempo, key and timbre of the middle 24 s, or of another stretch of up to 60 s."""
     analysis = upload.catalog.analyze(upload.file, **dict(AnalysisOptions.checked(upload.fields)))
@@ -43,7 +43,7 @@ def analyze(upload: UploadDep) -> Response:
     responses={200: {"content": {_MIDI: {"schema": BINARY}}}},
     openapi_extra=upload_schema(NoteFields),
 )
-@needs(Access.READ)
+@needs(Access.READ, Work.BULK)
 def find_notes(upload: UploadDep, accept: Accept = "") -> Response:
     """List the notes of one line, such as a melody or a bass. It does not read chords."""
     fields = NoteFields.checked(upload.fields)
@@ -59,7 +59,7 @@ def find_notes(upload: UploadDep, accept: Accept = "") -> Response:
     responses=_a_file(_MIDI),
     openapi_extra=upload_schema(NoteOptions),
 )
-@needs(Access.READ)
+@needs(Access.READ, Work.BULK)
 def find_notes_as_midi(upload: UploadDep, accept: Accept = "") -> Response:
     notes = upload.catalog.notes(upload.file, **dict(NoteOptions.checked(upload.fields)))
     return _file_reply(notes.as_midi(), _MIDI, accept)
@@ -71,7 +71,7 @@ def find_notes_as_midi(upload: UploadDep, accept: Accept = "") -> Response:
     responses=_a_file(_PNG),
     openapi_extra=upload_schema(PlotOptions),
 )
-@needs(Access.READ)
+@needs(Access.READ, Work.BULK)
 def plot(upload: UploadDep, kind: PlotKind, accept: Accept = "") -> Response:
     """Draw an analysis, the fingerprint, or why a clip matched, as a PNG."""
     options = PlotOptions.checked(upload.fields).titled(upload.filename)

@@ -16,13 +16,13 @@ from earmark.api import (
     covers,
     duplicates,
     files,
-    hearing,
     identify,
     keys,
     listen,
     maintenance,
     openapi,
     pages,
+    playback,
     problems,
     repeats,
     scan,
@@ -31,23 +31,30 @@ from earmark.api import (
     system,
 )
 from earmark.api.access import AccessControl
-from earmark.api.callers import Access, declared_access
-from earmark.api.lanes import Lane
+from earmark.api.callers import Access, Work, needs_of
+from earmark.api.field_names import check_query
+from earmark.api.head import HeadAsGet
+from earmark.api.lanes import check_lane, lanes_for
 from earmark.api.limits import BodyLimit, ReplyLimit
-from earmark.api.observe import Observe
-from earmark.api.single_values import check_query
+from earmark.api.observe import WARNING_HEADER, Observe
 from earmark.catalog import Catalog
 from earmark.catalog.rate_limiter import RateLimiter
 from earmark.engine.runtime import Runtime
 from earmark.errors import ClusterUnavailableError
+from earmark.models.maintenance import SONG_COUNT_HEADER
 from earmark.radio.archive.expiry import sweeping
 from earmark.settings import Settings, load_settings
 from earmark.support.loops import BackgroundLoop
 
 # The modules that have routes, in the order in which /docs shows them.
 _MODULES = (
-    *(identify, scan, listen, duplicates, songs, files, streams, airplay, hearing),
+    *(identify, scan, listen, duplicates, songs, files, streams, airplay, playback),
     *(repeats, covers, analysis, maintenance, collections, keys, system),
+)
+# A page of another site can read only the usual headers of a reply, and these.
+_EXPOSED_HEADERS = (
+    *("Location", "Retry-After", "X-Request-ID", WARNING_HEADER, SONG_COUNT_HEADER),
+    *("Accept-Ranges", "Content-Disposition", "Content-Range", "ETag"),
 )
 _SAVE_USAGE_SECONDS = 1
 """How often a worker writes its counts of each key's requests to the database."""
@@ -64,15 +71,11 @@ def create_app(settings: Settings | None = None) -> FastAPI:
 
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
-        running = 2 * settings.cores
-        sizes = {"running": running, "waiting": settings.max_queued, "spare": running}
-        app.state.lanes = {
-            "clips": Lane("EARMARK_MAX_QUEUED", **sizes),
-            "bulk": Lane("EARMARK_MAX_QUEUED", **sizes),
-            "sockets": Lane("EARMARK_MAX_SOCKETS", running=settings.max_sockets),
-        }
-        # Add threads for both lanes, so that the usual ones stay free for probes and listings.
-        anyio.to_thread.current_default_thread_limiter().total_tokens += 2 * running
+        app.state.lanes = lanes = lanes_for(settings)
+        # Add a thread for each slot, so that the usual ones stay free for probes and listings.
+        # A socket has a thread of its own.
+        slots = sum(lane.running for work, lane in lanes.items() if work is not Work.SOCKET)
+        anyio.to_thread.current_default_thread_limiter().total_tokens += slots
         with closing(Runtime(settings)) as runtime, sweeping(runtime):
             app.state.runtime = runtime
             app.state.settings = settings
@@ -102,13 +105,14 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     app.add_middleware(BodyLimit, settings)
     app.add_middleware(ReplyLimit)
     app.add_middleware(AccessControl, settings, routes)
+    app.add_middleware(HeadAsGet)
     if settings.cors_origins:
         app.add_middleware(
             CORSMiddleware,
             settings.cors_origins,
             allow_methods=["*"],
             allow_headers=["*"],
-            expose_headers=["Location", "Retry-After", "X-Request-ID", songs.WARNING_HEADER],
+            expose_headers=_EXPOSED_HEADERS,
         )
     app.add_middleware(Observe)
     return app
@@ -123,4 +127,6 @@ def _add_routes(app: FastAPI) -> list[tuple[BaseRoute, Access]]:
             module.router, responses=problems.RESPONSES, dependencies=[Depends(check_query)]
         )
         routes += module.router.routes
-    return [(route, declared_access(route)) for route in routes]
+    for route in routes:
+        check_lane(route)
+    return [(route, needs_of(route).access) for route in routes]

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from enum import Flag, auto
-from typing import TypeVar
+from enum import Enum, Flag, auto
+from typing import NamedTuple, TypeVar
 
 from starlette.requests import HTTPConnection
 from starlette.routing import BaseRoute
@@ -36,21 +36,41 @@ ENVIRONMENT_READ = STORED_KEYS["read"] | Access.METRICS
 EVERYTHING = ~Access.PUBLIC
 
 
-def needs(access: Access) -> Callable[[Endpoint], Endpoint]:
-    """Mark the right that a route needs. The application does not start if a route has no mark."""
+class Work(Enum):
+    """A kind of work. Each but `QUICK` has a lane, so that too much of one holds up no other."""
+
+    QUICK = auto()
+    """A few rows of the database are read or written."""
+    CLIP = auto()
+    BULK = auto()
+    """Whole songs, recordings or collections are worked through."""
+    REPORT = auto()
+    """Many rows of the database are read."""
+    PLAYBACK = auto()
+    """Kept audio is decoded for a listener."""
+    SOCKET = auto()
+
+
+class Needs(NamedTuple):
+    access: Access
+    work: Work
+
+
+def needs(access: Access, work: Work) -> Callable[[Endpoint], Endpoint]:
+    """Mark the right that a route needs, and its lane. The server does not start without that."""
 
     def declare(endpoint: Endpoint) -> Endpoint:
-        vars(endpoint)["access"] = access
+        vars(endpoint)["needs"] = Needs(access, work)
         return endpoint
 
     return declare
 
 
-def declared_access(route: BaseRoute) -> Access:
+def needs_of(route: BaseRoute) -> Needs:
     endpoint = getattr(route, "endpoint", None) or getattr(route, "app", None)
-    if not isinstance(access := getattr(endpoint, "access", None), Access):
+    if not isinstance(declared := getattr(endpoint, "needs", None), Needs):
         raise TypeError(f"{route!r} does not say what access it needs. Give it @needs(...).")
-    return access
+    return declared
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,8 @@ from typing import Annotated
 
 from fastapi import APIRouter, Depends, Path, Query, Request, Response
 
-from earmark.api.callers import Access, needs
+from earmark.api.callers import Access, Work, needs
+from earmark.api.lanes import PlaceDep
 from earmark.catalog.collections import LocalCollections
 from earmark.interface.collections import Collections
 from earmark.models.collections import (
@@ -18,7 +19,8 @@ from earmark.models.collections import (
 router = APIRouter(prefix="/v1/collections", tags=["collections"])
 
 
-async def _collections(request: Request) -> Collections:
+async def _collections(request: Request, place: PlaceDep) -> Collections:
+    await place.run_from_here()
     return LocalCollections(request.app.state.runtime)
 
 
@@ -27,7 +29,7 @@ Name = Annotated[str, Path(examples=["acme"])]
 
 
 @router.post("", status_code=201)
-@needs(Access.ADMIN)
+@needs(Access.ADMIN, Work.QUICK)
 def add_collection(
     collections: CollectionsDep, new: NewCollection, request: Request, response: Response
 ) -> Collection:
@@ -37,7 +39,7 @@ def add_collection(
 
 
 @router.get("")
-@needs(Access.ADMIN)
+@needs(Access.ADMIN, Work.QUICK)
 def list_collections(
     collections: CollectionsDep, query: Annotated[CollectionQuery, Query()]
 ) -> CollectionPage:
@@ -45,13 +47,13 @@ def list_collections(
 
 
 @router.get("/{name}")
-@needs(Access.ADMIN)
+@needs(Access.ADMIN, Work.QUICK)
 def get_collection(collections: CollectionsDep, name: Name) -> Collection:
     return collections.get(name)
 
 
 @router.patch("/{name}")
-@needs(Access.ADMIN)
+@needs(Access.ADMIN, Work.QUICK)
 def update_collection(
     collections: CollectionsDep, name: Name, changes: CollectionChanges
 ) -> Collection:
@@ -60,7 +62,7 @@ def update_collection(
 
 
 @router.delete("/{name}", status_code=204)
-@needs(Access.ADMIN)
+@needs(Access.ADMIN, Work.BULK)
 def remove_collection(collections: CollectionsDep, name: Name) -> None:
     """Delete a collection for good, with its songs and keys. Read it first, to see what goes."""
     collections.remove(name)

@@ -4,8 +4,8 @@ from typing import Any
 
 from fastapi import APIRouter, Request, Response
 
-from earmark.api.callers import Access, needs
-from earmark.api.dependencies import BulkCatalogDep, UploadDep
+from earmark.api.callers import Access, Work, needs
+from earmark.api.dependencies import CatalogDep, UploadDep
 from earmark.api.events import NDJSON, reply_with
 from earmark.api.openapi import one_of, upload_schema
 from earmark.api.songs import SongId
@@ -20,8 +20,8 @@ _EVENTS: dict[int | str, dict[str, Any]] = {
 
 
 @router.get("/songs/{id}/covers", response_model=Covers, responses=_EVENTS)
-@needs(Access.READ)
-async def get_covers(request: Request, catalog: BulkCatalogDep, song_id: SongId) -> Response:
+@needs(Access.READ, Work.BULK)
+async def get_covers(request: Request, catalog: CatalogDep, song_id: SongId) -> Response:
     """Find the stored songs that are likely to be other performances of the same piece.
 
     With `Accept: application/x-ndjson`, the reply is a line for each `progress` event of the
@@ -33,7 +33,7 @@ async def get_covers(request: Request, catalog: BulkCatalogDep, song_id: SongId)
 @router.post(
     "/covers", response_model=Covers, responses=_EVENTS, openapi_extra=upload_schema(AudioOptions)
 )
-@needs(Access.READ)
+@needs(Access.READ, Work.BULK)
 async def find_covers(request: Request, upload: UploadDep) -> Response:
     """Find the stored songs that are likely to be other performances of an uploaded piece.
 

@@ -9,10 +9,10 @@ from fastapi import Depends, Header, Request
 from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import UploadFile
 
-from earmark.api.callers import caller_of, catalog_for, check_key_again
+from earmark.api.callers import Work, caller_of, catalog_for, check_key_again, needs_of
+from earmark.api.field_names import check_names, names_of, one_each
 from earmark.api.forms import SPOOL_BYTES, Form, FormPart, read_form
-from earmark.api.lanes import Lane
-from earmark.api.single_values import one_each
+from earmark.api.lanes import PlaceDep
 from earmark.catalog import Catalog
 from earmark.errors import InvalidInputError
 from earmark.models.repeats import MAX_UPLOADED_FILES
@@ -33,42 +33,33 @@ class Upload(NamedTuple):
     more_files: list[FormPart]
 
 
-def _catalog(request: Request) -> Catalog:
-    return catalog_for(request)
+async def _catalog(request: Request, place: PlaceDep) -> Catalog:
+    """Wait for a slot in the route's lane, and return the caller's collection."""
+    await place.run_from_here()
+    return await _catalog_after_waiting(request, None)
 
 
-async def _catalog_in_slot(request: Request) -> AsyncIterator[Catalog]:
-    """Wait for a slot in the bulk lane, and hold it while the route uses the collection."""
-    lane = request.app.state.lanes["bulk"]
-    caller = caller_of(request)
-    with lane.admission(caller):
-        async with lane.slot(caller):
-            yield await _catalog_after_waiting(request, None)
-
-
-def _upload_in(
-    lane_name: str, *more_fields: str, most: int = 1
-) -> Callable[[Request], AsyncIterator[Upload]]:
-    """Make a dependency that receives an upload, and then holds a slot in the named lane.
+def _upload(*more_fields: str, most: int = 1) -> Callable[..., AsyncIterator[Upload]]:
+    """Make a dependency that receives an upload, and then waits for a slot in the route's lane.
 
     The field `file` may be given up to `most` times, and each of `more_fields` takes one file.
     """
 
-    async def upload(request: Request) -> AsyncIterator[Upload]:
-        lane: Lane = request.app.state.lanes[lane_name]
-        caller = caller_of(request)
+    async def upload(request: Request, place: PlaceDep) -> AsyncIterator[Upload]:
         request.state.is_upload = True
-        with lane.admission(caller), ExitStack() as stack:
+        with ExitStack() as stack:
             form = await _received(request, ["file", *more_fields], stack, most - 1)
-            given = [*request.query_params.items(), *one_each(form.fields).items()]
+            form_fields = one_each(form.fields)
+            check_names(request, form_fields, names_of(request.scope["route"]))
+            given = [*request.query_params.items(), *form_fields.items()]
             fields = {field: value for field, value in given if value}
             part, *others = _files(form, "file", most)
             name = fields.pop("collection", None)
             others += [other for field in more_fields for other in _files(form, field, 1)]
             # A slot is taken only once the body is in, so that slow senders hold up nobody.
-            async with lane.slot(caller):
-                catalog = await _catalog_after_waiting(request, name)
-                yield Upload(catalog, name, part.file, part.filename, fields, others)
+            await place.run_from_here()
+            catalog = await _catalog_after_waiting(request, name)
+            yield Upload(catalog, name, part.file, part.filename, fields, others)
 
     return upload
 
@@ -77,7 +68,8 @@ async def _catalog_after_waiting(request: Request, name: str | None) -> Catalog:
     """Return the caller's collection, unless the key was revoked or expired during the wait."""
 
     def look_up() -> Catalog:
-        check_key_again(request)
+        if needs_of(request.scope["route"]).work is not Work.QUICK:
+            check_key_again(request)
         return catalog_for(request, name)
 
     asks_database = caller_of(request).stored or name or "collection" in request.query_params
@@ -117,10 +109,6 @@ def _files(form: Form, field: str, most: int) -> list[FormPart]:
 
 Accept = Annotated[str, Header(include_in_schema=False)]
 CatalogDep = Annotated[Catalog, Depends(_catalog)]
-# Long work that comes with no upload must wait for a slot too.
-BulkCatalogDep = Annotated[Catalog, Depends(_catalog_in_slot)]
-# Clips have a lane of their own, so that no import or scan keeps them waiting.
-ClipDep = Annotated[Upload, Depends(_upload_in("clips"))]
-UploadDep = Annotated[Upload, Depends(_upload_in("bulk"))]
-SeriesDep = Annotated[Upload, Depends(_upload_in("bulk", most=MAX_UPLOADED_FILES))]
-PairDep = Annotated[Upload, Depends(_upload_in("bulk", "other"))]
+UploadDep = Annotated[Upload, Depends(_upload())]
+SeriesDep = Annotated[Upload, Depends(_upload(most=MAX_UPLOADED_FILES))]
+PairDep = Annotated[Upload, Depends(_upload("other"))]

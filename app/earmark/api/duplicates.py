@@ -5,8 +5,8 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import PlainTextResponse
 
-from earmark.api.callers import Access, needs
-from earmark.api.dependencies import Accept, BulkCatalogDep, PairDep
+from earmark.api.callers import Access, Work, needs
+from earmark.api.dependencies import Accept, CatalogDep, PairDep
 from earmark.api.events import NDJSON, reply_with
 from earmark.api.openapi import TEXT, one_of, upload_schema
 from earmark.models.comparisons import CompareOptions, Comparison
@@ -27,10 +27,10 @@ class GroupFields(GroupOptions):
     response_model=DuplicateGroups,
     responses={200: {"content": {NDJSON: {"schema": one_of(DuplicateEvent)}, **_CSV}}},
 )
-@needs(Access.READ)
+@needs(Access.READ, Work.BULK)
 async def find_duplicates(
     request: Request,
-    catalog: BulkCatalogDep,
+    catalog: CatalogDep,
     fields: Annotated[GroupFields, Query()],
     accept: Accept = "",
 ) -> Response:
@@ -50,15 +50,15 @@ async def find_duplicates(
 
 
 @router.get("/duplicates/csv", response_class=Response, responses={200: {"content": _CSV}})
-@needs(Access.READ)
+@needs(Access.READ, Work.BULK)
 async def find_duplicates_as_csv(
-    request: Request, catalog: BulkCatalogDep, options: Annotated[GroupOptions, Query()]
+    request: Request, catalog: CatalogDep, options: Annotated[GroupOptions, Query()]
 ) -> Response:
     return await find_duplicates(request, catalog, GroupFields(**dict(options), format="csv"))
 
 
 @router.post("/compare", openapi_extra=upload_schema(CompareOptions, "other"))
-@needs(Access.READ)
+@needs(Access.READ, Work.BULK)
 def compare(upload: PairDep) -> Comparison:
     """Find the offset, drift and shared ranges of two recordings. No stored song is used."""
     options = CompareOptions.checked(upload.fields)

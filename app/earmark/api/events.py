@@ -8,12 +8,12 @@ import anyio
 from fastapi import Request, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import StreamingResponse
-from starlette.requests import ClientDisconnect
 from starlette.types import Receive, Scope, Send
 
 from earmark.api.problems import error_event
 from earmark.errors import EarmarkError
 from earmark.models.base import Record
+from earmark.support.abandoning import stop_if_abandoned
 
 NDJSON = "application/x-ndjson"
 
@@ -34,8 +34,7 @@ async def reply_with(
         return _EventLines(event, events)
     async with aclosing(events):
         while not isinstance(event, last):
-            if await request.is_disconnected():
-                raise ClientDisconnect
+            stop_if_abandoned()
             event = await anext(events)
     return await run_in_threadpool(present, event)
 

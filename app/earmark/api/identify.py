@@ -4,8 +4,8 @@ from fastapi import APIRouter
 from fastapi.concurrency import run_in_threadpool
 
 from earmark.api import metrics
-from earmark.api.callers import Access, needs
-from earmark.api.dependencies import ClipDep
+from earmark.api.callers import Access, Work, needs
+from earmark.api.dependencies import UploadDep
 from earmark.api.openapi import upload_schema
 from earmark.models.matches import Identification, SearchOptions
 
@@ -13,8 +13,8 @@ router = APIRouter(prefix="/v1", tags=["recognition"])
 
 
 @router.post("/identify", openapi_extra=upload_schema(SearchOptions))
-@needs(Access.IDENTIFY)
-async def identify(upload: ClipDep) -> Identification:
+@needs(Access.IDENTIFY, Work.CLIP)
+async def identify(upload: UploadDep) -> Identification:
     """Name the song in a clip, and the place in it.
 
     An unknown or silent clip is no error: `match` is null, and `reason` says why.

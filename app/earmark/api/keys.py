@@ -4,7 +4,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, Path, Query, Request
 
-from earmark.api.callers import Access, catalog_for, needs
+from earmark.api.callers import Access, Work, catalog_for, needs
 from earmark.api.dependencies import CatalogDep
 from earmark.errors import ForbiddenError
 from earmark.models.keys import (
@@ -24,7 +24,7 @@ _USUAL_ROTATION = Rotation()
 
 
 @router.post("", status_code=201)
-@needs(Access.ADMIN)
+@needs(Access.ADMIN, Work.QUICK)
 def add_key(request: Request, details: KeyDetails) -> NewApiKey:
     """Make a key for one collection. The reply is the only place that ever shows it."""
     _check_keys_protect(request)
@@ -32,7 +32,7 @@ def add_key(request: Request, details: KeyDetails) -> NewApiKey:
 
 
 @router.get("")
-@needs(Access.ADMIN)
+@needs(Access.ADMIN, Work.QUICK)
 def list_keys(
     request: Request, catalog: CatalogDep, query: Annotated[KeyQuery, Query()]
 ) -> ApiKeyPage:
@@ -42,14 +42,14 @@ def list_keys(
 
 
 @router.patch("/{id}")
-@needs(Access.ADMIN)
+@needs(Access.ADMIN, Work.QUICK)
 def update_key(catalog: CatalogDep, key_id: KeyId, changes: KeyChanges) -> ApiKey:
     """Change a key's name, limit or expiry."""
     return catalog.keys.update(key_id, **changes.model_dump(exclude_unset=True))
 
 
 @router.post("/{id}/rotate", status_code=201)
-@needs(Access.ADMIN)
+@needs(Access.ADMIN, Work.QUICK)
 def rotate_key(
     request: Request, catalog: CatalogDep, key_id: KeyId, rotation: Rotation = _USUAL_ROTATION
 ) -> NewApiKey:
@@ -67,7 +67,7 @@ def rotate_key(
 
 
 @router.delete("/{id}", status_code=204)
-@needs(Access.ADMIN)
+@needs(Access.ADMIN, Work.QUICK)
 def revoke_key(catalog: CatalogDep, key_id: KeyId) -> None:
     """Revoke a key. It fails at once on every worker, and its open sockets end within a second."""
     catalog.keys.revoke(key_id)

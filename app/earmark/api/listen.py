@@ -12,11 +12,11 @@ from starlette.websockets import WebSocketState
 
 from earmark.api.access import SUBPROTOCOL
 from earmark.api.backlog import Backlog
-from earmark.api.callers import Access, caller_of, catalog_for, check_key_again, needs
+from earmark.api.callers import Access, Work, caller_of, catalog_for, check_key_again, needs
+from earmark.api.field_names import check_names, one_each
 from earmark.api.limits import IDLE_SECONDS
 from earmark.api.openapi import one_of
 from earmark.api.problems import error_event, problem
-from earmark.api.single_values import one_each
 from earmark.catalog import Catalog
 from earmark.errors import (
     EarmarkError,
@@ -38,9 +38,10 @@ _EVENTS = {
 
 
 @router.websocket("/listen")
-@needs(Access.IDENTIFY)
+@needs(Access.IDENTIFY, Work.SOCKET)
 async def listen(socket: WebSocket) -> None:
-    with socket.app.state.lanes["sockets"].admission(caller_of(socket)):
+    check_names(socket, socket.query_params, ListenOptions.names())
+    with socket.app.state.lanes[Work.SOCKET].admission(caller_of(socket)):
         catalog = await run_in_threadpool(catalog_for, socket)
         await socket.accept(SUBPROTOCOL if SUBPROTOCOL in socket.scope["subprotocols"] else None)
         await _converse(socket, catalog)
@@ -49,7 +50,7 @@ async def listen(socket: WebSocket) -> None:
 @router.get(
     "/listen", name="listen", status_code=101, response_class=Response, responses={101: _EVENTS}
 )
-@needs(Access.IDENTIFY)
+@needs(Access.IDENTIFY, Work.QUICK)
 def _listen_without_a_socket(_: Annotated[ListenOptions, Query()]) -> Response:
     """A WebSocket that names the songs in a live stream.
 

@@ -8,8 +8,8 @@ from typing import IO, Annotated
 from fastapi import APIRouter, Depends, Query, Request
 from fastapi.responses import StreamingResponse
 
-from earmark.api.callers import Access, caller_of, needs
-from earmark.api.dependencies import BulkCatalogDep, CatalogDep, UploadDep
+from earmark.api.callers import Access, Work, caller_of, needs
+from earmark.api.dependencies import CatalogDep, UploadDep
 from earmark.api.openapi import BINARY, BYTES, upload_schema
 from earmark.models.keys import Grant
 from earmark.models.maintenance import (
@@ -28,14 +28,14 @@ _PIECE_BYTES = 1 << 20
 
 
 @router.get("/stats")
-@needs(Access.READ)
+@needs(Access.READ, Work.QUICK)
 def get_stats(catalog: CatalogDep) -> Stats:
     """Get the collection's size and fingerprint parameters."""
     return catalog.stats()
 
 
 @router.get("/access")
-@needs(Access.READ)
+@needs(Access.READ, Work.QUICK)
 def get_access(request: Request, catalog: CatalogDep) -> Grant:
     """Get what the caller's key may do, and in which collection."""
     caller = caller_of(request)
@@ -57,10 +57,10 @@ def _temporary_file() -> Iterator[IO[bytes]]:
     response_class=StreamingResponse,
     responses={200: {"content": {BYTES: {"schema": BINARY}}}},
 )
-@needs(Access.WRITE)
+@needs(Access.WRITE, Work.BULK)
 def export_songs(
     request: Request,
-    catalog: BulkCatalogDep,
+    catalog: CatalogDep,
     options: Annotated[ExportOptions, Query()],
     file: Annotated[IO[bytes], Depends(_temporary_file)],
 ) -> StreamingResponse:
@@ -75,14 +75,14 @@ def export_songs(
 
 
 @router.post("/import", openapi_extra=upload_schema(ImportOptions))
-@needs(Access.ADMIN)  # The file chooses song ids, which all collections draw from.
+@needs(Access.ADMIN, Work.BULK)  # The file chooses song ids, which all collections draw from.
 def import_songs(upload: UploadDep) -> ImportReport:
     """Add an export's songs. A bad file changes nothing."""
     return upload.catalog.import_from(upload.file, **dict(ImportOptions.checked(upload.fields)))
 
 
 @router.post("/check")
-@needs(Access.WRITE)
-def check_index(catalog: BulkCatalogDep, options: Annotated[CheckOptions, Query()]) -> CheckReport:
+@needs(Access.WRITE, Work.BULK)
+def check_index(catalog: CatalogDep, options: Annotated[CheckOptions, Query()]) -> CheckReport:
     """Read the collection's whole index, and compare it with the database."""
     return catalog.check(**dict(options))

@@ -11,12 +11,21 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from earmark.api import metrics
 from earmark.api.problems import problem
+from earmark.support.abandoning import AbandonedError
 from earmark.support.logs import request_id
 
 logger = logging.getLogger(__name__)
 
+WARNING_HEADER = "X-Earmark-Warning"
+# This is the status that nginx logs for a client that left before its reply.
+_ABANDONED = 499
 _GIVEN_ID = re.compile(r"[\w.-]{1,64}", re.ASCII)
 _STATUSES = {"websocket.accept": 101}
+
+
+def add_warning(scope: Scope, warning: str) -> None:
+    """Have the reply carry a sentence of ASCII in its warning header."""
+    scope["state"].setdefault("warnings", []).append(warning)
 
 
 class Observe:
@@ -41,10 +50,14 @@ class Observe:
                 status = message.get("status", _STATUSES.get(message["type"], 403))
                 message.setdefault("headers", [])
                 MutableHeaders(scope=message)["X-Request-ID"] = own_id
+                if warnings := scope["state"].get("warnings"):
+                    MutableHeaders(scope=message)[WARNING_HEADER] = " ".join(warnings)
             await send(message)
 
         try:
             await self._app(scope, receive, send_with_id)
+        except AbandonedError:
+            status = status or _ABANDONED
         except Exception:
             if status:
                 raise

@@ -7,7 +7,7 @@ from starlette.routing import Mount, Route
 from starlette.staticfiles import StaticFiles
 from starlette.types import Scope
 
-from earmark.api.callers import Access, needs
+from earmark.api.callers import Access, Needs, Work, needs
 
 _LOCKED = (
     "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; "
@@ -22,7 +22,7 @@ _DOCS_POLICY = f"{_LOCKED}; img-src 'self' blob: data:; media-src blob:"
 
 
 class _PageFiles(StaticFiles):
-    access = Access.PUBLIC
+    needs = Needs(Access.PUBLIC, Work.QUICK)
 
     async def get_response(self, path: str, scope: Scope) -> Response:
         response = await super().get_response(path, scope)
@@ -39,12 +39,12 @@ _FILES = _PageFiles(directory=Path(__file__).parents[1] / "web")
 _SWAGGER = _PageFiles(packages=[("fastapi_swagger", "resources")])
 
 
-@needs(Access.PUBLIC)
+@needs(Access.PUBLIC, Work.QUICK)
 async def page(request: Request) -> Response:
     return await _FILES.get_response("index.html", request.scope)
 
 
-@needs(Access.PUBLIC)
+@needs(Access.PUBLIC, Work.QUICK)
 async def docs(request: Request) -> Response:
     return await _FILES.get_response("docs.html", request.scope)
 

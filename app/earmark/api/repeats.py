@@ -5,11 +5,12 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import PlainTextResponse, StreamingResponse
 
-from earmark.api.callers import Access, needs
-from earmark.api.dependencies import Accept, BulkCatalogDep, CatalogDep, SeriesDep
+from earmark.api.callers import Access, Work, needs
+from earmark.api.dependencies import Accept, CatalogDep, SeriesDep
 from earmark.api.events import NDJSON, reply_with
-from earmark.api.hearing import AS_WAV, Range, wav_reply
+from earmark.api.lanes import PlaceDep
 from earmark.api.openapi import TEXT, one_of, series_schema
+from earmark.api.playback import AS_WAV, wav_reply
 from earmark.api.streams import Id
 from earmark.audio.naming import with_distinct_names
 from earmark.models.repeats import (
@@ -39,7 +40,7 @@ class RepeatFields(RepeatOptions):
     },
     openapi_extra=series_schema(RepeatFields),
 )
-@needs(Access.READ)
+@needs(Access.READ, Work.BULK)
 async def find_repeats(request: Request, upload: SeriesDep, accept: Accept = "") -> Response:
     """Find the adverts, jingles, intros and songs that recur in up to 100 files, with none stored.
 
@@ -60,7 +61,7 @@ async def find_repeats(request: Request, upload: SeriesDep, accept: Accept = "")
 
 
 @router.get("")
-@needs(Access.READ)
+@needs(Access.READ, Work.REPORT)
 def list_repeats(
     catalog: CatalogDep, query: Annotated[AiredRepeatQuery, Query()]
 ) -> AiredRepeatPage:
@@ -69,20 +70,22 @@ def list_repeats(
 
 
 @router.get("/{id}/audio", response_class=StreamingResponse, responses=AS_WAV)
-@needs(Access.READ)
-def hear_repeat(catalog: CatalogDep, repeat_id: Id, range: Range = "") -> Response:
-    return wav_reply(catalog.repeats.audio(repeat_id), f"repeat-{repeat_id}", range)
+@needs(Access.READ, Work.PLAYBACK)
+async def hear_repeat(request: Request, place: PlaceDep, repeat_id: Id) -> Response:
+    return await wav_reply(
+        request, place, f"repeat-{repeat_id}", lambda catalog: catalog.repeats.audio(repeat_id)
+    )
 
 
 @router.post("/{id}/song", status_code=201)
-@needs(Access.WRITE)
-def name_repeat(catalog: BulkCatalogDep, repeat_id: Id, fields: SongDetails = _NO_FIELDS) -> Song:
+@needs(Access.WRITE, Work.BULK)
+def name_repeat(catalog: CatalogDep, repeat_id: Id, fields: SongDetails = _NO_FIELDS) -> Song:
     """Store a repeat as a song. A monitor then logs its past airings too."""
     return catalog.repeats.name(repeat_id, **fields.model_dump(exclude_unset=True))
 
 
 @router.delete("/{id}", status_code=204)
-@needs(Access.WRITE)
-def dismiss_repeat(catalog: BulkCatalogDep, repeat_id: Id) -> None:
+@needs(Access.WRITE, Work.BULK)
+def dismiss_repeat(catalog: CatalogDep, repeat_id: Id) -> None:
     """Take a repeat off the list for good, however often it airs again."""
     catalog.repeats.dismiss(repeat_id)

@@ -7,7 +7,7 @@ from typing import Literal, get_args
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import JSONResponse, PlainTextResponse
 
-from earmark.api.callers import Access, caller_of, needs
+from earmark.api.callers import Access, Work, caller_of, needs
 from earmark.api.dependencies import Accept, UploadDep
 from earmark.api.events import NDJSON, reply_with
 from earmark.api.openapi import TEXT, one_of, upload_schema
@@ -32,7 +32,7 @@ class ScanFields(LoggedScanOptions):
     responses={200: {"content": {NDJSON: {"schema": one_of(ScanEvent)}, **_TEXTS}}},
     openapi_extra=upload_schema(ScanFields),
 )
-@needs(Access.READ)
+@needs(Access.READ, Work.BULK)
 async def scan(request: Request, upload: UploadDep, accept: Accept = "") -> Response:
     """Find every play of every stored song in a recording.
 
@@ -64,7 +64,7 @@ async def scan(request: Request, upload: UploadDep, accept: Accept = "") -> Resp
     responses={200: {"content": _TEXTS}},
     openapi_extra=upload_schema(LoggedScanOptions),
 )
-@needs(Access.READ)
+@needs(Access.READ, Work.BULK)
 async def scan_as_text(request: Request, upload: UploadDep, format: TextFormat) -> Response:
     """Scan a recording, and return CSV, labels for Audacity, or a track list."""
     return await scan(request, upload._replace(fields=upload.fields | {"format": format}))

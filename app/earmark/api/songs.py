@@ -8,8 +8,9 @@ from typing import Annotated, Any, Literal
 from fastapi import APIRouter, Path, Query, Request, Response
 from fastapi.responses import StreamingResponse
 
-from earmark.api.callers import Access, catalog_for, needs
+from earmark.api.callers import Access, Work, catalog_for, needs
 from earmark.api.dependencies import Accept, CatalogDep, UploadDep
+from earmark.api.observe import WARNING_HEADER, add_warning
 from earmark.api.openapi import TEXT, upload_schema
 from earmark.errors import InvalidInputError
 from earmark.models.base import AudioOptions
@@ -21,7 +22,6 @@ router = APIRouter(prefix="/v1/songs", tags=["songs"])
 
 SongId = Annotated[int, Path(alias="id", examples=[1])]
 
-WARNING_HEADER = "X-Earmark-Warning"
 _ROWS_PER_CHUNK = 5000
 _HASH = {
     "title": "Hash",
@@ -57,7 +57,7 @@ class SongEdit(CollectionChoice, SongDetails):
     },
     openapi_extra=upload_schema(NewSong),
 )
-@needs(Access.WRITE)
+@needs(Access.WRITE, Work.BULK)
 def add_song(upload: UploadDep, request: Request, response: Response) -> Song:
     """Index a song. Sending the same bytes again changes nothing, so a retry is safe.
 
@@ -69,7 +69,7 @@ def add_song(upload: UploadDep, request: Request, response: Response) -> Song:
     details = dict(NewSong.checked(fields))
     song, created = upload.catalog.get_or_add(upload.file, filename=upload.filename, **details)
     if not created and (warning := ignored_fields(details, song)):
-        response.headers[WARNING_HEADER] = warning
+        add_warning(request.scope, warning)
     response.status_code = 201 if created else 200
     where = "" if upload.collection is None else f"?collection={upload.collection}"
     response.headers["Location"] = f"{request.scope['root_path']}{router.prefix}/{song.id}{where}"
@@ -77,20 +77,20 @@ def add_song(upload: UploadDep, request: Request, response: Response) -> Song:
 
 
 @router.get("")
-@needs(Access.READ)
+@needs(Access.READ, Work.QUICK)
 def list_songs(catalog: CatalogDep, query: Annotated[SongQuery, Query()]) -> SongPage:
     """List or search the songs."""
     return catalog.songs(**dict(query))
 
 
 @router.get("/{id}")
-@needs(Access.READ)
+@needs(Access.READ, Work.QUICK)
 def get_song(catalog: CatalogDep, song_id: SongId) -> Song:
     return catalog.get(song_id)
 
 
 @router.patch("/{id}")
-@needs(Access.WRITE)
+@needs(Access.WRITE, Work.QUICK)
 def update_song(request: Request, song_id: SongId, edit: SongEdit) -> Song:
     """Change the fields given. `metadata` is replaced whole."""
     fields = edit.model_dump(exclude_unset=True, exclude={"collection"})
@@ -98,7 +98,7 @@ def update_song(request: Request, song_id: SongId, edit: SongEdit) -> Song:
 
 
 @router.put("/{id}/audio", openapi_extra=upload_schema(AudioOptions))
-@needs(Access.WRITE)
+@needs(Access.WRITE, Work.BULK)
 def replace_audio(upload: UploadDep, song_id: SongId) -> Song:
     """Give the song other audio. It keeps its id and fields, and is never missing meanwhile."""
     options = AudioOptions.checked(upload.fields)
@@ -106,13 +106,13 @@ def replace_audio(upload: UploadDep, song_id: SongId) -> Song:
 
 
 @router.delete("/{id}", status_code=204)
-@needs(Access.WRITE)
+@needs(Access.WRITE, Work.QUICK)
 def remove_song(catalog: CatalogDep, song_id: SongId) -> None:
     catalog.remove(song_id)
 
 
 @router.get("/{id}/duplicates")
-@needs(Access.READ)
+@needs(Access.READ, Work.BULK)
 def get_duplicates(
     catalog: CatalogDep, song_id: SongId, options: Annotated[DuplicateOptions, Query()]
 ) -> Duplicates:
@@ -125,7 +125,7 @@ def get_duplicates(
     response_class=StreamingResponse,
     responses={200: {"content": _HASHES_AS_JSON | _HASHES_AS_CSV}},
 )
-@needs(Access.READ)
+@needs(Access.READ, Work.REPORT)
 def get_fingerprint(
     catalog: CatalogDep,
     song_id: SongId,
@@ -147,7 +147,7 @@ def get_fingerprint(
     response_class=StreamingResponse,
     responses={200: {"content": _HASHES_AS_CSV}},
 )
-@needs(Access.READ)
+@needs(Access.READ, Work.REPORT)
 def get_fingerprint_as_csv(catalog: CatalogDep, song_id: SongId) -> StreamingResponse:
     """Get the song's hashes as CSV, for generated clients, which expect one format per route."""
     return get_fingerprint(catalog, song_id, "csv")

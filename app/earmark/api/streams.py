@@ -8,7 +8,7 @@ from typing import Annotated
 from fastapi import APIRouter, Path, Query, Request
 from pydantic import ConfigDict
 
-from earmark.api.callers import Access, catalog_for, needs
+from earmark.api.callers import Access, Work, catalog_for, needs
 from earmark.api.dependencies import CatalogDep
 from earmark.models.collections import CollectionChoice
 from earmark.models.streams import (
@@ -45,7 +45,7 @@ class WebhookToAdd(CollectionChoice, NewWebhook):
 
 
 @router.post("/streams", status_code=201)
-@needs(Access.WRITE)
+@needs(Access.WRITE, Work.QUICK)
 def add_stream(request: Request, new: StreamToAdd) -> Stream:
     """Add a stream. A monitor begins to watch it within seconds."""
     streams = catalog_for(request, new.collection).streams
@@ -53,46 +53,46 @@ def add_stream(request: Request, new: StreamToAdd) -> Stream:
 
 
 @router.get("/streams")
-@needs(Access.READ)
+@needs(Access.READ, Work.QUICK)
 def list_streams(catalog: CatalogDep, query: Paging) -> StreamPage:
     return catalog.streams.list(**dict(query))
 
 
 @router.get("/streams/{id}")
-@needs(Access.READ)
+@needs(Access.READ, Work.QUICK)
 def get_stream(catalog: CatalogDep, stream_id: Id) -> Stream:
     return catalog.streams.get(stream_id)
 
 
 @router.patch("/streams/{id}")
-@needs(Access.WRITE)
+@needs(Access.WRITE, Work.QUICK)
 def update_stream(request: Request, stream_id: Id, edit: StreamEdit) -> Stream:
     fields = edit.model_dump(exclude_none=True, exclude={"collection"})
     return catalog_for(request, edit.collection).streams.update(stream_id, **fields)
 
 
 @router.delete("/streams/{id}", status_code=204)
-@needs(Access.WRITE)
+@needs(Access.WRITE, Work.QUICK)
 def remove_stream(catalog: CatalogDep, stream_id: Id) -> None:
     """Remove a stream and its kept audio. Its plays and outages stay in the log."""
     catalog.streams.remove(stream_id)
 
 
 @router.post("/webhooks", status_code=201)
-@needs(Access.WRITE)
+@needs(Access.WRITE, Work.QUICK)
 def add_webhook(request: Request, new: WebhookToAdd) -> WebhookWithSecret:
     """Add a webhook. Its messages are signed as the Standard Webhooks specification says."""
     return catalog_for(request, new.collection).webhooks.add(new.url, new.events)
 
 
 @router.get("/webhooks")
-@needs(Access.READ)
+@needs(Access.READ, Work.QUICK)
 def list_webhooks(catalog: CatalogDep, query: Paging) -> WebhookPage:
     """List the webhooks, with each one's backlog and failures."""
     return catalog.webhooks.list(**dict(query))
 
 
 @router.delete("/webhooks/{id}", status_code=204)
-@needs(Access.WRITE)
+@needs(Access.WRITE, Work.QUICK)
 def remove_webhook(catalog: CatalogDep, webhook_id: Id) -> None:
     catalog.webhooks.remove(webhook_id)

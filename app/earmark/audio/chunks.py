@@ -59,6 +59,8 @@ class Probe(NamedTuple):
     """Each chapter's start in seconds, and its title."""
     samples_per_second: int = 0
     """The sample rate times the number of channels."""
+    band_levels_db: tuple[int, ...] = ()
+    """The level of each band of 1 kHz, which shows what an encoder has cut off."""
 
 
 class Bug(NamedTuple):

@@ -8,6 +8,7 @@ import soundfile
 
 from earmark.errors import InvalidInputError
 from earmark.support.arrays import Floats
+from earmark.support.whole_files import written_whole
 
 RATE = 22_050
 TITLES = ("Harbour Lights", "Paper Kites", "Night Tram", "Salt and Cedar")
@@ -80,4 +81,5 @@ def _write(path: Path, samples: Floats) -> None:
     if path.exists() and path.read_bytes() != buffer.getvalue():
         raise InvalidInputError(f"{path} exists, and is not the demo's. Name another folder.")
     path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_bytes(buffer.getvalue())
+    with written_whole(path) as file:
+        file.write(buffer.getvalue())

@@ -7,6 +7,7 @@ import numpy as np
 
 from earmark.audio.chunks import Block
 from earmark.errors import AudioLimitError
+from earmark.support.abandoning import stop_if_abandoned
 from earmark.support.arrays import Floats
 
 # -80 dBFS: three steps of 16-bit audio, which dither alone can reach.
@@ -25,6 +26,7 @@ class Recording:
 
     def __iter__(self) -> Iterator[Floats]:
         for samples, seconds, fraction, warnings in self._blocks:
+            stop_if_abandoned()
             self.duration_seconds = seconds
             self.fraction = fraction
             self.warnings = warnings

@@ -12,6 +12,7 @@ from tinytag import TinyTag, TinyTagException
 from earmark.audio import ffmpeg, sndfile
 from earmark.audio.chunks import DecoderRefusedError, Probe
 from earmark.audio.source import ByteRange
+from earmark.audio.treble import band_levels_db
 from earmark.audio.wav import wav_layout
 
 # The names that FFmpeg, TinyTag, libsndfile and APEv2 have for each tag, the preferred one first.
@@ -42,7 +43,7 @@ _NOT_TEXT = 0b110
 
 
 def probe(data: ByteRange) -> Probe:
-    """Read a file's tags and format, without decoding its audio.
+    """Read a file's tags and format, and decode only a few seconds of its audio.
 
     Text that is not declared as Unicode comes back as escaped bytes.
     """
@@ -61,7 +62,8 @@ def probe(data: ByteRange) -> Probe:
         seconds = container.duration / av.time_base if container.duration else None
         format, bit_rate, samples_per_second = _encoding(container)
         chapters = _chapters(container)
-        return Probe(tags, format, bit_rate, seconds, sheet, chapters, samples_per_second)
+        levels = band_levels_db(container)
+        return Probe(tags, format, bit_rate, seconds, sheet, chapters, samples_per_second, levels)
     with suppress(DecoderRefusedError), sndfile.open_file(data) as file:
         return Probe(_wanted(file.copy_metadata()), file.format.lower())
     return Probe({}, "wav" if wav_layout(data) else None)

@@ -19,7 +19,7 @@ from earmark.errors import BadExportError, IncompatibleCatalogError
 from earmark.fingerprint.parameters import Parameters
 from earmark.models.base import Text
 from earmark.models.collections import CollectionName, MaxSongs
-from earmark.models.files import SongFile
+from earmark.models.files import SongFile, UploadFacts
 from earmark.models.songs import SongDetails
 from earmark.store.contents import Contents, Entry
 from earmark.store.keys import StoredKey
@@ -27,6 +27,7 @@ from earmark.store.packing import BLOCK_HASHES, WORD, HashBlock, unpack
 from earmark.store.setup import known_parameters
 from earmark.store.songs import Origin, SongAudio
 from earmark.store.tables import MAX_ID
+from earmark.support.abandoning import stop_if_abandoned
 from earmark.support.export_files import MAGIC
 
 VERSION = 4
@@ -68,6 +69,7 @@ class _SongLine(BaseModel):
     """Each block's start frame, and its length in bytes."""
     files: list[SongFile] = []
     tags: dict[Text, Text] = {}
+    upload: UploadFacts | None = None
 
 
 def write(
@@ -86,6 +88,7 @@ def write(
     for contents, log in collections:
         put(_CollectionLine(**contents._asdict()))
         for audio, details, origin, files, tags in contents.entries:
+            stop_if_abandoned()
             blocks = [(block.start_frame, len(block.data)) for block in audio.blocks]
             line = _SongLine(
                 **origin._asdict(),
@@ -96,6 +99,7 @@ def write(
             )
             put(line, b"".join(block.data for block in audio.blocks))
         for entry in log:
+            stop_if_abandoned()
             put(entry, brief=True)
         put(LogLine(), brief=True)
     file.write(digest.hexdigest().encode() + b"\n")
@@ -154,7 +158,7 @@ class Reader:
         blocks = [HashBlock(start, self._bytes(length)) for start, length in song.blocks]
         if not self._plausible(blocks, song.duration_seconds):
             raise _damaged()
-        audio = SongAudio(song.sha256, song.duration_seconds, song.warnings, blocks)
+        audio = SongAudio(song.sha256, song.duration_seconds, song.warnings, blocks, song.upload)
         return Entry(audio, song.details, Origin(song.id, song.created_at), song.files, song.tags)
 
     def _line(self) -> bytes:

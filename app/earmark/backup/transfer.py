@@ -20,6 +20,7 @@ from earmark.store.contents import Contents, Entry, contents
 from earmark.store.files import FileStore
 from earmark.store.keys import KeyStore
 from earmark.store.songs import SongStore
+from earmark.support.abandoning import stop_if_abandoned
 from earmark.support.export_files import open_export
 
 
@@ -61,6 +62,7 @@ class Import:
                 f"{conflicts[0]} Or skip conflicts, to import the rest.",
                 conflicts[0].song_id,
             )
+        # From here on it goes on even if its caller leaves, so that it is never left half done.
         for wanted, log in self._wanted():
             self._store(wanted, log)
         return ImportReport(
@@ -102,6 +104,7 @@ class Import:
 
     def _rehearse(self, collection: Contents) -> list[SongConflictError]:
         """Return the conflicts that storing would meet, and raise if the songs would not fit."""
+        stop_if_abandoned()
         try:
             songs = self._songs_for(collection)
         except CollectionNotFoundError:
@@ -109,6 +112,7 @@ class Import:
         conflicts = []
         new = 0
         for audio, details, *_ in collection.entries:
+            stop_if_abandoned()
             try:
                 new += not songs.already_stored(audio.sha256, details.external_id)
             except SongConflictError as conflict:

@@ -40,6 +40,7 @@ from earmark.store.song_search import matches
 from earmark.store.streams import StreamRow, StreamStore
 from earmark.store.totals import totals
 from earmark.support import clock
+from earmark.support.abandoning import stop_if_abandoned
 from earmark.support.intervals import Interval, in_milliseconds
 
 # Words and metadata may choose at most this many songs, as their ids go into one SQL query.
@@ -209,6 +210,7 @@ def _all_pages(listing: Callable[..., PlayPage | OutagePage], filters: dict[str,
     items: list[Any] = []
     cursor = None
     while len(items) < _MAX_STATED:
+        stop_if_abandoned()
         page = listing(**filters, limit=MAX_PAGE_SIZE, cursor=cursor)
         items += page.items
         if not (cursor := page.next_cursor):

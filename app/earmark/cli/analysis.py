@@ -11,6 +11,7 @@ from earmark.cli.options import AudioArgument, AudioTrack, audio_source, given, 
 from earmark.cli.output import JsonFlag, complain, print_json, print_table, say
 from earmark.errors import InvalidInputError
 from earmark.support.text import clock
+from earmark.support.whole_files import written_whole
 
 
 def _flag(kind: type, help: str) -> Any:
@@ -130,5 +131,6 @@ def _write(path: Path, content: bytes) -> None:
         with path.open("rb") as old:
             if old.read(4) not in (b"", content[:4]):
                 raise InvalidInputError(f"{path} is another kind of file. Choose another name.")
-    path.write_bytes(content)
+    with written_whole(path) as file:
+        file.write(content)
     complain(f"Wrote {path}")

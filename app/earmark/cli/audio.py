@@ -9,6 +9,7 @@ import typer
 from earmark.cli.opening import CollectionOption, opened
 from earmark.cli.output import say
 from earmark.errors import InvalidInputError
+from earmark.support.whole_files import written_whole
 
 
 def audio(
@@ -28,6 +29,6 @@ def audio(
             source = catalog.streams.audio(stream_id, start, end)
         else:
             raise InvalidInputError("Give either a play's id, or --stream-id, --from and --to.")
-        with source, output.open("wb") as file:
+        with source, written_whole(output) as file:
             shutil.copyfileobj(source, file)
     say(f"Wrote {output}")

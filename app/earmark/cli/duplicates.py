@@ -22,7 +22,13 @@ from earmark.cli.scripts import print_script, setting_aside
 from earmark.support.text import clock
 
 if TYPE_CHECKING:
-    from earmark.models.duplicates import DuplicateGroup, DuplicateGroups, GroupFile, Member
+    from earmark.models.duplicates import (
+        DuplicateGroup,
+        DuplicateGroups,
+        GroupFile,
+        GroupUpload,
+        Member,
+    )
     from earmark.models.files import FileFacts
 
 
@@ -124,14 +130,23 @@ def _heading(group: "DuplicateGroup") -> str:
 
 
 def _files(member: "Member") -> list[str]:
-    unknown = f"No file is known ({clock(member.song.duration_seconds)})"
-    return [f"{_place(file)} ({_facts(file)}){_verdict(file)}" for file in member.files] or [
-        unknown
+    lines = [
+        f"{_place(file)} ({_facts(file, clock(file.duration_seconds))}){_verdict(file)}"
+        for file in member.files
     ]
+    length = clock(member.song.duration_seconds)
+    if upload := member.upload:
+        name = f" as {upload.name}" if upload.name else ""
+        lines.append(f"Uploaded{name} ({_facts(upload, length)}){_verdict(upload)}")
+    elif not lines:
+        lines.append(f"No file is known ({length})")
+    if member.is_close_call:
+        lines.append("A close call: listen for an added voice before you delete this.")
+    return lines
 
 
-def _verdict(file: "GroupFile") -> str:
-    return f": keep, as it is {file.keep_reason}" if file.keep else ""
+def _verdict(copy: "GroupFile | GroupUpload") -> str:
+    return f": keep, as it is {copy.keep_reason}" if copy.keep else ""
 
 
 def _place(file: "FileFacts") -> str:
@@ -139,7 +154,7 @@ def _place(file: "FileFacts") -> str:
     return (file.path or "A file") + track
 
 
-def _facts(file: "FileFacts") -> str:
+def _facts(file: "FileFacts | GroupUpload", length: str) -> str:
     bit_rate = file.bit_rate and f"{file.bit_rate / 1000:.0f} kbit/s"
-    facts = file.format, bit_rate, clock(file.duration_seconds), f"{file.size_bytes / 1e6:.1f} MB"
+    facts = file.format, bit_rate, length, f"{file.size_bytes / 1e6:.1f} MB"
     return ", ".join(str(fact) for fact in facts if fact)

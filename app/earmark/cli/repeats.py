@@ -24,6 +24,7 @@ from earmark.cli.output import (
 )
 from earmark.errors import InvalidInputError
 from earmark.support.text import clock, local_time
+from earmark.support.whole_files import written_whole
 
 if TYPE_CHECKING:
     from earmark.models.repeats import AiredRepeatPage, Repeats
@@ -203,7 +204,7 @@ def _write(files: Saved) -> int:
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
             if not (path.is_file() and path.read_bytes() == data):
-                with path.open("xb") as file:
+                with written_whole(path, replaces=False) as file:
                     file.write(data)
         except OSError as error:
             complain(f"Not written: {path}: {error.strerror}.")

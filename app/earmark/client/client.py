@@ -1,7 +1,7 @@
 """A collection on a server, reached over HTTP."""
 
+import re
 from collections.abc import Generator, Iterable, Iterator
-from contextlib import closing
 from copy import copy
 from dataclasses import replace
 from typing import IO, Any, Self
@@ -9,8 +9,8 @@ from typing import IO, Any, Self
 import httpx
 from pydantic import TypeAdapter
 
-from earmark.audio.source import AudioSource, file_stem, open_source
-from earmark.client.connection import Connection, http_client, parsed
+from earmark.audio.source import AudioSource, file_name, file_stem, open_source
+from earmark.client.connection import Connection, Event, foreign_reply, http_client, parsed
 from earmark.client.handles import RemoteCollections, RemoteFiles, RemoteKeys
 from earmark.client.radio import RemoteAirplay, RemoteRepeatFinder, RemoteStreams, RemoteWebhooks
 from earmark.interface.catalog import BaseCatalog
@@ -27,10 +27,10 @@ from earmark.models.plots import PlotRequest
 from earmark.models.scans import ListenEvent, ListenOptions, LoggedScanOptions, ScanEvent
 from earmark.models.songs import HashRow, Song, SongDetails, SongPage, SongQuery
 
+_HASH_TABLE = re.compile(r"f1,.*\n(?:[0-9]+(?:,[0-9]+){4}\r\n)*+")
 _COVER_EVENT = TypeAdapter[CoverEvent](CoverEvent)
 _DUPLICATE_EVENT = TypeAdapter[DuplicateEvent](DuplicateEvent)
 _SCAN_EVENT = TypeAdapter[ScanEvent](ScanEvent)
-_LISTEN_EVENT = TypeAdapter[ListenEvent](ListenEvent)
 
 
 class Client(BaseCatalog):
@@ -83,14 +83,13 @@ class Client(BaseCatalog):
         return parsed(Identification, self._upload("/v1/identify", audio, dict(options)).content)
 
     def _scan_events(self, audio: AudioSource, options: LoggedScanOptions) -> Generator[ScanEvent]:
-        for event in self._upload_for_events("/v1/scan", audio, options.model_dump(mode="json")):
-            yield _SCAN_EVENT.validate_python(event)
+        form = options.model_dump(mode="json")
+        return self._upload_for_events(_SCAN_EVENT, "/v1/scan", audio, form)
 
     def _listen(self, pieces: Iterable[bytes], options: ListenOptions) -> Generator[ListenEvent]:
-        from earmark.client.listening import messages  # Few callers need websockets.
+        from earmark.client.listening import events_of  # Few callers need websockets.
 
-        with closing(messages(self._server, pieces, dict(options))) as events:
-            yield from map(_LISTEN_EVENT.validate_python, events)
+        return events_of(self._server, pieces, options)
 
     def _ready(self) -> None:
         self._server.send("GET", "/readyz")
@@ -98,8 +97,10 @@ class Client(BaseCatalog):
     def _get_or_add(
         self, audio: AudioSource, filename: str | None, options: AudioOptions, details: SongDetails
     ) -> tuple[Song, bool]:
+        # The server takes the title from the name without its suffix, so there must be one.
         if not filename and (stem := file_stem(audio)):
-            filename = f"{stem}.audio"
+            name = file_name(audio) or ""
+            filename = name if name.startswith(f"{stem}.") else f"{stem}.audio"
         reply = self._upload("/v1/songs", audio, dict(details) | dict(options), filename=filename)
         return parsed(Song, reply.content), reply.status_code == httpx.codes.CREATED
 
@@ -125,6 +126,8 @@ class Client(BaseCatalog):
 
     def _fingerprint(self, song_id: int) -> Iterator[HashRow]:
         table = self._server.send("GET", f"/v1/songs/{song_id:d}/fingerprint/csv").text
+        if not _HASH_TABLE.fullmatch(table):
+            raise foreign_reply()
         return (HashRow(*map(int, line.split(","))) for line in table.splitlines()[1:])
 
     def _stats(self) -> Stats:
@@ -133,8 +136,10 @@ class Client(BaseCatalog):
     def _export_to(self, file: IO[bytes], all_collections: bool) -> int:
         query = {"all_collections": all_collections}
         with self._server.stream("GET", "/v1/export", query=query) as reply:
+            if not (count := reply.headers.get(SONG_COUNT_HEADER, "")).isdecimal():
+                raise foreign_reply()
             file.writelines(reply.iter_bytes())
-            return int(reply.headers[SONG_COUNT_HEADER])
+            return int(count)
 
     def _import_from(
         self, file: IO[bytes], skip_conflicts: bool, all_collections: bool
@@ -149,8 +154,7 @@ class Client(BaseCatalog):
         return self._server.get(Duplicates, f"/v1/songs/{song_id:d}/duplicates", **dict(options))
 
     def _duplicate_events(self, options: GroupOptions) -> Generator[DuplicateEvent]:
-        for event in self._server.events("GET", "/v1/duplicates", query=dict(options)):
-            yield _DUPLICATE_EVENT.validate_python(event)
+        return self._server.events(_DUPLICATE_EVENT, "GET", "/v1/duplicates", query=dict(options))
 
     def _compare(self, audio: AudioSource, other: AudioSource, max_change: float) -> Comparison:
         with open_source(audio) as first, open_source(other) as second:
@@ -162,10 +166,9 @@ class Client(BaseCatalog):
         self, source: int | AudioSource, audio_track: int | None
     ) -> Generator[CoverEvent]:
         if isinstance(source, int):
-            events = self._server.events("GET", f"/v1/songs/{source:d}/covers")
-        else:
-            events = self._upload_for_events("/v1/covers", source, {"audio_track": audio_track})
-        yield from map(_COVER_EVENT.validate_python, events)
+            return self._server.events(_COVER_EVENT, "GET", f"/v1/songs/{source:d}/covers")
+        form = {"audio_track": audio_track}
+        return self._upload_for_events(_COVER_EVENT, "/v1/covers", source, form)
 
     def _analyze(self, audio: AudioSource, options: AnalysisOptions) -> Analysis:
         return parsed(Analysis, self._upload("/v1/analyze", audio, dict(options)).content)
@@ -190,7 +193,8 @@ class Client(BaseCatalog):
             return self._server.send(method, path, form=form, files=[("file", filename, data)])
 
     def _upload_for_events(
-        self, path: str, audio: AudioSource, form: dict[str, Any]
-    ) -> Iterator[dict[str, Any]]:
+        self, kind: TypeAdapter[Event], path: str, audio: AudioSource, form: dict[str, Any]
+    ) -> Generator[Event]:
         with open_source(audio) as data:
-            yield from self._server.events("POST", path, form=form, files=[("file", None, data)])
+            files = [("file", None, data)]
+            yield from self._server.events(kind, "POST", path, form=form, files=files)

@@ -1,16 +1,16 @@
 """Requests to one server, tried again while it asks for patience."""
 
-import io
 import json
 import random
 import time
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import closing, contextmanager
+from collections.abc import Generator, Iterable, Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
+from tempfile import SpooledTemporaryFile
 from typing import IO, Any, BinaryIO, TypeVar, cast
 
 import httpx
-from pydantic import ValidationError
+from pydantic import TypeAdapter, ValidationError
 
 from earmark import __version__
 from earmark.audio.source import ByteRange
@@ -20,9 +20,12 @@ from earmark.models.base import Record
 from earmark.support.text import storable
 
 Reply = TypeVar("Reply", bound=Record)
+Event = TypeVar("Event")
 
 CONNECT_SECONDS = 10
 _BYTES = "application/octet-stream"
+# A download that grows past this moves to a temporary file.
+_MEMORY_BYTES = 4 << 20
 _PASSING_STATUSES = (429, 503)
 
 
@@ -54,25 +57,36 @@ class Connection:
         return parsed(kind, self.send(method, path, **options).content)
 
     def download(self, path: str, **query: Any) -> BinaryIO:
-        return io.BytesIO(self.send("GET", path, query=query).content)
+        """Return a reply as an open file, which lies on disk if it is large."""
+        with ExitStack() as until_whole, self.stream("GET", path, query=query) as reply:
+            file = until_whole.enter_context(SpooledTemporaryFile(_MEMORY_BYTES))
+            for piece in reply.iter_bytes():
+                file.write(piece)
+            file.seek(0)
+            until_whole.pop_all()
+        return cast(BinaryIO, file)
 
     def send(self, method: str, path: str, **options: Any) -> httpx.Response:
         with self.stream(method, path, **options) as reply:
             reply.read()
         return reply
 
-    def events(self, method: str, path: str, **options: Any) -> Iterator[dict[str, Any]]:
-        """Yield a reply's lines of JSON as they come, and raise the error that one reports."""
+    def events(
+        self, kind: TypeAdapter[Event], method: str, path: str, **options: Any
+    ) -> Generator[Event]:
+        """Yield a reply's lines as events, up to `done`, and raise the error that one reports."""
         wanted = {"Accept": "application/x-ndjson"}
         with self.stream(method, path, headers=wanted, **options) as reply:
             # Not httpx's own lines, which also end at characters that a title may hold.
             rest = b""
+            is_done = False
             for piece in reply.iter_bytes():
                 *lines, rest = (rest + piece).split(b"\n")
-                for event in map(json.loads, lines):
-                    if event["event"] == "error":
-                        raise error_of(event)
+                for event in (event_of(kind, line) for line in lines):
+                    is_done = getattr(event, "event", None) == "done"
                     yield event
+        if not is_done:
+            raise ServerUnavailableError("The reply broke off before its end. Try again.")
 
     @contextmanager
     def stream(
@@ -100,6 +114,7 @@ class Connection:
                 request = self.http.build_request(method, path, **more)
                 with closing(self.http.send(request, stream=True)) as reply:
                     if reply.is_success:
+                        _check_sender(reply)
                         yield reply
                         return
                     body = reply.read()
@@ -137,7 +152,30 @@ def parsed(kind: type[Reply], content: bytes | str) -> Reply:
     try:
         return kind.model_validate_json(content)
     except ValidationError:
-        raise ServerUnavailableError("The reply is not Earmark's. Check the address.") from None
+        raise foreign_reply() from None
+
+
+def event_of(kind: TypeAdapter[Event], line: bytes | str) -> Event:
+    """Return the event in a line of JSON, or raise the error that it reports."""
+    try:
+        fields = json.loads(line)
+        if fields["event"] != "error":
+            return kind.validate_python(fields)
+        error = error_of(fields)
+    except (ValueError, KeyError, TypeError):
+        raise foreign_reply() from None
+    raise error
+
+
+def _check_sender(reply: httpx.Response) -> None:
+    """Raise for a proxy's own page, such as one to sign in, which may come with the status 200."""
+    is_a_page = reply.headers.get("content-type", "").startswith("text/html")
+    if is_a_page and "x-request-id" not in reply.headers:
+        raise foreign_reply()
+
+
+def foreign_reply() -> ServerUnavailableError:
+    return ServerUnavailableError("The reply is not Earmark's. Check the address, and any proxy.")
 
 
 def unreachable(error: Exception) -> ServerUnavailableError:

@@ -1,34 +1,36 @@
 """The client's end of the listening socket."""
 
-import json
 import threading
 from collections.abc import Generator, Iterable
 from contextlib import ExitStack, suppress
 from typing import Any
 
+from pydantic import TypeAdapter
 from websockets.exceptions import ConnectionClosed, InvalidStatus, WebSocketException
 from websockets.sync.client import ClientConnection, connect
 
-from earmark.client.connection import CONNECT_SECONDS, Connection, Patience, unreachable
-from earmark.client.failures import error_of
+from earmark.client.connection import CONNECT_SECONDS, Connection, Patience, event_of, unreachable
+from earmark.errors import EarmarkError
+from earmark.models.scans import ListenEvent, ListenOptions
 
+_EVENT = TypeAdapter[ListenEvent](ListenEvent)
 # Well under what the server takes in one message.
 _MESSAGE_BYTES = 1 << 20
 
 
-def messages(
-    server: Connection, pieces: Iterable[bytes], options: dict[str, Any]
-) -> Generator[dict[str, Any]]:
+def events_of(
+    server: Connection, pieces: Iterable[bytes], options: ListenOptions
+) -> Generator[ListenEvent]:
     """Yield the socket's events, while a thread sends the pieces, which may be slow to come."""
     failures: list[Exception] = []
     try:
         with ExitStack() as stack:
-            socket = _connect(server, options, stack)
+            socket = _connect(server, dict(options), stack)
             threading.Thread(target=_send, args=(socket, pieces, failures), daemon=True).start()
             for message in socket:
-                if (event := json.loads(message))["event"] == "error":
-                    raise failures[0] if failures else error_of(event)
-                yield event
+                yield event_of(_EVENT, message)
+    except EarmarkError as error:
+        raise failures[0] if failures else error from None
     except (OSError, WebSocketException) as error:
         raise failures[0] if failures else unreachable(error) from error
     if failures:  # Only now, so that what was playing has ended.

@@ -116,8 +116,9 @@ class RemoteRepeatFinder(RepeatFinder):
                 ("file", name, stack.enter_context(open_source(source)))
                 for name, source in recordings.items()
             ]
-            events = self._server.events("POST", "/v1/repeats", form=dict(options), files=files)
-            yield from map(_REPEAT_EVENT.validate_python, events)
+            yield from self._server.events(
+                _REPEAT_EVENT, "POST", "/v1/repeats", form=dict(options), files=files
+            )
 
     def _list(self, query: AiredRepeatQuery) -> AiredRepeatPage:
         return self._server.get(AiredRepeatPage, "/v1/repeats", **_as_query(query))

@@ -4,12 +4,13 @@ from pathlib import PurePosixPath
 from typing import NamedTuple
 
 from earmark.audio.chunks import Probe
-from earmark.audio.source import AudioSource, ByteRange, file_stem, open_source
+from earmark.audio.source import AudioSource, ByteRange, file_name, file_stem, open_source
+from earmark.engine.ingest import Reading
 from earmark.engine.runtime import Runtime
 from earmark.models.base import MAX_TEXT_LENGTH
-from earmark.models.files import TAGS
+from earmark.models.files import TAGS, UploadFacts
 from earmark.models.songs import Song, SongDetails
-from earmark.support.text import readable
+from earmark.support.text import readable, storable
 
 
 class Adder:
@@ -38,9 +39,10 @@ class Adder:
                 if stored := self._songs.already_stored(sha256, given.external_id):
                     return stored, False
                 self._songs.check_room()
-            reading = self._runtime.engine.read_song(data, sha256, track)
-        # Old browsers send whole paths, with either kind of separator.
-        stem = PurePosixPath(filename.replace("\\", "/")).stem if filename else file_stem(audio)
+            # Old browsers send whole paths, with either kind of separator.
+            path = PurePosixPath(filename.replace("\\", "/")) if filename else None
+            reading = self._read(data, sha256, track, path.name if path else file_name(audio))
+        stem = path.stem if path else file_stem(audio)
         names, tags, _ = tags_of(reading.probe, stem)
         added = self._songs.add(reading.audio, with_defaults(given, names), tags=tags)
         self._runtime.engine.notify(self._songs.collection_id)
@@ -51,10 +53,23 @@ class Adder:
             sha256 = identity_of(data, track)
             if self._songs.has_audio(song_id, sha256):
                 return self._songs.get(song_id)
-            reading = self._runtime.engine.read_song(data, sha256, track)
+            reading = self._read(data, sha256, track, file_name(audio))
         song = self._songs.replace_audio(song_id, reading.audio)
         self._runtime.engine.notify(self._songs.collection_id)
         return song
+
+    def _read(self, data: ByteRange, sha256: str, track: int | None, name: str | None) -> Reading:
+        """Fingerprint the audio, and note what will tell it from better and worse copies."""
+        audio, probe = self._runtime.engine.read_song(data, sha256, track)
+        upload = UploadFacts(
+            name=storable(name[:MAX_TEXT_LENGTH]) if name else None,
+            format=probe.format,
+            bit_rate=probe.bit_rate,
+            size_bytes=data.size,
+            samples_per_second=probe.samples_per_second,
+            band_levels_db=[] if track else [*probe.band_levels_db],
+        )
+        return Reading(audio._replace(upload=upload), probe)
 
 
 class Tags(NamedTuple):

@@ -11,7 +11,7 @@ _TAGS = {"TITLE": "title", "PERFORMER": "artist"}
 _OTHER_TAGS = {"ISRC": "isrc", "SONGWRITER": "composer", "REM GENRE": "genre", "REM DATE": "year"}
 _FROM_DISC = {"title": "album", "artist": "artist"}
 _FILE = re.compile(r'"(.*)"\s*\w*|(.*?)(?:\s+\w+)?')
-_FIRST_INDEX = re.compile(r"0*1\s+(\d{1,5}):(\d\d?):(\d\d?)", re.ASCII)
+_FIRST_INDEX = re.compile(r"0*1\s+([0-9]{1,5}):([0-9]{1,2}):([0-9]{1,2})")
 
 
 def parse_sheet(text: str) -> dict[str, list[CueTrack]]:
@@ -23,17 +23,16 @@ def parse_sheet(text: str) -> dict[str, list[CueTrack]]:
     number = None
     disc_others = others = dict[str, str]()
     for line_number, line in enumerate(re.split(r"\r\n|\r|\n", text), 1):
-        command, _, rest = one_line(line).partition(" ")
+        command, rest = _first_word(one_line(line))
         if command.upper() == "REM":
-            command, _, rest = rest.strip().partition(" ")
+            command, rest = _first_word(rest)
             command = f"REM {command}"
         command = command.upper()
-        rest = rest.strip()
         value = rest.removeprefix('"').removesuffix('"').strip()[:MAX_TEXT_LENGTH]
         if command == "FILE" and (name := _FILE.fullmatch(rest)):
             tracks = files.setdefault(name[1] or name[2] or "", [])
         elif command == "TRACK":
-            audio = re.fullmatch(r"(\d{1,3})\s+AUDIO", rest, re.IGNORECASE | re.ASCII)
+            audio = re.fullmatch(r"([0-9]{1,3})\s+AUDIO", rest, re.IGNORECASE)
             tags = {}
             number = int(audio[1]) if audio else None
             tags |= {_FROM_DISC[name]: text for name, text in disc.items()}
@@ -56,3 +55,9 @@ def parse_sheet(text: str) -> dict[str, list[CueTrack]]:
                 )
             )
     return files
+
+
+def _first_word(text: str) -> tuple[str, str]:
+    """Return a text's first word and the rest. Any kind of space parts them, a no-break one too."""
+    word, *rest = text.split(maxsplit=1) or [""]
+    return word, "".join(rest).strip()

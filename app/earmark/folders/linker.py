@@ -199,6 +199,8 @@ class Linker:
             hashes_digest=digest,
             other_tags=others,
             samples_per_second=probe.samples_per_second,
+            # The probe has measured the middle of the whole file, and of its main sound track.
+            band_levels_db=[] if part.cue or visit.audio_track else [*probe.band_levels_db],
             chapters=self._by_chapters,
             part_count=len(self._parts),
         )

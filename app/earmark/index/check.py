@@ -10,6 +10,7 @@ from earmark.index.folder import Folder, Label
 from earmark.index.segment import IndexSegment
 from earmark.index.spans import is_regular
 from earmark.store.changes import ChangeLog
+from earmark.support.abandoning import stop_if_abandoned
 from earmark.support.derived_files import DamagedFileError, OutdatedFileError
 
 # A running server writes a new song to a file within this time.
@@ -26,6 +27,7 @@ def index_faults(
     present = folder.labels()
     valid = builder.valid_labels()
     for label in sorted(present & folder.labels()):
+        stop_if_abandoned()
         try:
             if not is_regular(label.span, log.shard.total):
                 yield label, f"The index file {label.file_name} overlaps others."

@@ -1,5 +1,6 @@
 """The methods that name the songs in a clip, a recording or a live stream."""
 
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Generator, Iterable
 from typing import Unpack
@@ -22,6 +23,7 @@ from earmark.models.scans import (
     Scan,
     ScanEvent,
 )
+from earmark.support.near_misses import unknown_names
 
 
 class RecognitionMethods(ABC):
@@ -95,6 +97,8 @@ class RecognitionMethods(ABC):
 
         Close the generator to stop the work.
         """
+        for name in unknown_names(where, LoggedScanOptions.names()):
+            warnings.warn(f"A scan has no option {name}, so it is ignored.", stacklevel=2)
         options = LoggedScanOptions.of(
             min_confidence=min_confidence, max_change=max_change, audio_track=audio_track, **where
         )

@@ -75,9 +75,16 @@ class _Side(NamedTuple):
 
 
 def differences_between_songs(
-    ours: SongPeaks, alignment: Alignment, frames: Interval[int], parameters: Parameters
+    ours: SongPeaks,
+    alignment: Alignment,
+    frames: Interval[int],
+    parameters: Parameters,
+    surplus_share: float = 1,
 ) -> list[Interval[float]]:
-    """Return where, within those frames of our song, its peaks and the aligned song's differ."""
+    """Return where, within those frames of our song, its peaks and the aligned song's differ.
+
+    An added voice or instrument needs to reach only `surplus_share` of its usual surplus.
+    """
     around = frames.widened(DIFFERENCE.neighbour_frames)
     theirs = alignment.song_peaks(around)
     their_t, their_f, _ = alignment.expected_peaks(around)
@@ -86,7 +93,10 @@ def differences_between_songs(
     )
     our_side = _side_of(ours, ours.t, ours_are_shared, frames, parameters)
     their_side = _side_of(theirs, their_t, theirs_are_shared, frames, parameters)
-    extra_sound = [*_extra_sound(our_side, their_side), *_extra_sound(their_side, our_side)]
+    extra_sound = [
+        *_extra_sound(our_side, their_side, surplus_share),
+        *_extra_sound(their_side, our_side, surplus_share),
+    ]
     # One drumbeat can hold enough peaks for those tests, but does not last.
     found = [stretch for stretch in extra_sound if stretch.length >= parameters.context_frames]
     found += differences(our_side.everything.joined(their_side.everything), DIFFERENCE.replaced)
@@ -113,13 +123,18 @@ def _side_of(
     )
 
 
-def _extra_sound(side: _Side, other: _Side) -> Iterator[Interval[float]]:
+def _extra_sound(side: _Side, other: _Side, surplus_share: float) -> Iterator[Interval[float]]:
     """Yield the frames in which one song has a voice or an instrument that the other lacks."""
-    yield from differences(side.voice, DIFFERENCE.other_voice)
-    yield from differences(side.instruments, DIFFERENCE.other_instrument)
-    yield from differences(_less(side.low_voice, other.low_voice), DIFFERENCE.low_voice_added)
-    yield from differences(_less(side.voice, other.voice), DIFFERENCE.voice_added)
-    yield from differences(_less(side.instruments, other.instruments), DIFFERENCE.instrument_added)
+    for tally, test in (
+        (side.voice, DIFFERENCE.other_voice),
+        (side.instruments, DIFFERENCE.other_instrument),
+        (_less(side.low_voice, other.low_voice), DIFFERENCE.low_voice_added),
+        (_less(side.voice, other.voice), DIFFERENCE.voice_added),
+        (_less(side.instruments, other.instruments), DIFFERENCE.instrument_added),
+    ):
+        yield from differences(
+            tally, test._replace(least_surplus=surplus_share * test.least_surplus)
+        )
 
 
 def _less(tally: AbsenceTally, other: AbsenceTally) -> AbsenceTally:

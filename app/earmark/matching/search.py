@@ -15,6 +15,7 @@ from earmark.matching.verify import Verification, verify
 from earmark.matching.vote import Searchable
 from earmark.models.matches import SearchOptions
 from earmark.models.scans import ScanOptions
+from earmark.support.abandoning import stop_if_abandoned
 from earmark.support.threads import Headcount, in_threads
 
 _SEARCHING = Headcount()
@@ -133,6 +134,7 @@ def _findings_by_pass(
     """Yield each pass's findings. Most clips need only the first, so only the others run ahead."""
 
     def run(plan: Pass) -> list[Finding]:
+        stop_if_abandoned()
         return [
             finding for section in clip.sections for finding in run_pass(clip, section, index, plan)
         ]

@@ -4,9 +4,10 @@ from collections.abc import Callable, Iterable, Mapping
 from datetime import UTC, datetime
 from typing import Annotated, Any, Self, TypeVar
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from earmark.errors import InvalidInputError
+from earmark.support.near_misses import unknown_names
 from earmark.support.text import storable
 
 Item = TypeVar("Item")
@@ -34,6 +35,19 @@ class Input(BaseModel):
     """The base of what a caller sends. It is validated, and then cannot be changed."""
 
     model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
+
+    @classmethod
+    def names(cls) -> set[str]:
+        """Return the names under which the fields may be given."""
+        aliases = (field.alias for field in cls.model_fields.values())
+        return {*cls.model_fields, *filter(None, aliases)}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_near_misses(cls, fields: object) -> object:
+        if isinstance(fields, Mapping) and not fields.keys() <= cls.model_fields.keys():
+            unknown_names(map(str, fields), cls.names())
+        return fields
 
     @classmethod
     def checked(cls, fields: Mapping[str, Any]) -> Self:
@@ -81,9 +95,11 @@ def every(page_after: Callable[..., Any], **options: Any) -> list[Any]:
 
 def describe_faults(faults: Iterable[Mapping[str, Any]]) -> str:
     """Return Pydantic's errors as sentences, without the faulty values, which may be huge."""
-    return " ".join(
-        storable(f"{fault['loc'][-1] if fault['loc'] else 'input'}: ")
-        + fault["msg"].removeprefix("Value error, ")
-        + "."
-        for fault in faults
-    )
+    return " ".join(map(_describe_fault, faults))
+
+
+def _describe_fault(fault: Mapping[str, Any]) -> str:
+    if isinstance(error := fault.get("ctx", {}).get("error"), InvalidInputError):
+        return str(error)
+    field = storable(str(fault["loc"][-1])) if fault["loc"] else "input"
+    return f"{field}: {fault['msg'].removeprefix('Value error, ')}."

@@ -6,7 +6,7 @@ from pydantic import Field
 
 from earmark.models.base import Input, Record
 from earmark.models.differences import SongRange, ranges_cell
-from earmark.models.files import FileFacts
+from earmark.models.files import FileFacts, UploadFacts
 from earmark.models.matches import MAX_CHANGE, Change
 from earmark.models.songs import SONG_COLUMNS, Song, song_cells
 from earmark.support.tables import csv_text
@@ -83,6 +83,8 @@ class Duplicate(Record):
     """Whether the other song is the shorter one of a `cut_short` or `excerpt` pair."""
     fidelity: float | None = Field(default=None, examples=[0.82])
     """The share of the other song's peaks that this one has too, in a `same` or `altered` pair."""
+    is_close_call: bool = False
+    """Whether a `same` pair only just passed the tests for an added voice or instrument."""
 
 
 class Duplicates(Record):
@@ -107,6 +109,17 @@ class GroupFile(FileFacts):
     """Whether this is the best file to keep, in a group of copies."""
     keep_reason: str | None = Field(default=None, examples=["lossless"])
     """Why this file is the best one to keep."""
+    sha256: str | None = None
+    """The SHA-256 of the whole file when it was last read, in a group of copies."""
+
+
+class GroupUpload(UploadFacts):
+    """The uploaded audio of a song that has no file, in a group of copies."""
+
+    keep: bool = False
+    """Whether this was a better copy than any of the group's files. Earmark does not keep it."""
+    keep_reason: str | None = Field(default=None, examples=["lossless"])
+    """Why this is the best copy."""
 
 
 class Member(Record):
@@ -117,6 +130,10 @@ class Member(Record):
     """The song's files. Empty for a song that did not come from `earmark add`."""
     share: float = Field(examples=[1.0])
     """How much of the song is shared, from 0 to 1."""
+    upload: GroupUpload | None = None
+    """What is known of the audio of a song that has no file, in a group of copies."""
+    is_close_call: bool = False
+    """Whether the song only just passed for a copy of another here. Listen before you delete it."""
 
 
 class DuplicateGroup(Record):
@@ -158,16 +175,18 @@ class DuplicateGroups(Record):
         """Return CSV with a row for each file, and one for each song that has no file."""
         rows: list[list[object]] = [["group", "kind", *SONG_COLUMNS, "share", *_FILE_COLUMNS]]
         rows[0] += ["ranges", "relation", "differences", "warnings", "keep", "keep_reason"]
+        rows[0] += ["is_close_call"]
         for number, group in enumerate(self.items, 1):
             for side, member in enumerate(group.members):
                 song = [song_cells(member.song)[name] for name in SONG_COLUMNS]
                 length = {"duration_seconds": member.song.duration_seconds}
                 warnings = " ".join(member.song.warnings)
                 likeness = group.relation, ranges_cell(group.differences), warnings
-                for file in map(dict, member.files) if member.files else [length]:
+                upload = dict(member.upload or {}) | length
+                for file in map(dict, member.files) if member.files else [upload]:
                     ranges = " ".join(shared._span(side) for shared in group.ranges)
                     facts = [*map(file.get, _FILE_COLUMNS), ranges]
-                    verdict = file.get("keep"), file.get("keep_reason")
+                    verdict = file.get("keep"), file.get("keep_reason"), member.is_close_call
                     rows.append(
                         [number, group.kind, *song, member.share, *facts, *likeness, *verdict]
                     )

@@ -112,6 +112,8 @@ class Memo(Record):
     """The file's other tags, such as `year` and `isrc`."""
     samples_per_second: int = 0
     """The sample rate times the number of channels."""
+    band_levels_db: list[int] = Field(default=[], max_length=64)
+    """The level of each band of 1 kHz in the middle of the file, if that was measured."""
     chapters: bool = False
     """Whether the file's chapters were taken as songs."""
     part_count: int = 1
@@ -121,6 +123,23 @@ class Memo(Record):
     def real_tags(self) -> dict[str, str]:
         """The tags, without a title that only came from the file's name."""
         return {tag: text for tag, text in self.tags.items() if tag != "title" or self.is_titled}
+
+
+class UploadFacts(Record):
+    """What is known of the audio that a song was made from, when that came as no file on record."""
+
+    name: Text | None = Field(examples=["Harbour Lights.flac"])
+    """The name that the audio came under, if any. Null for a key that may not write."""
+    format: Text | None = Field(examples=["flac"])
+    """The audio's format."""
+    bit_rate: int | None = Field(examples=[912000])
+    """The bit rate, in bits a second."""
+    size_bytes: int = Field(examples=[24213600])
+    """The size of the audio, in bytes."""
+    samples_per_second: int = 0
+    """The sample rate times the number of channels."""
+    band_levels_db: list[int] = Field(default=[], max_length=64)
+    """The level of each band of 1 kHz in the middle of the audio, if that was measured."""
 
 
 class FileFacts(Record):

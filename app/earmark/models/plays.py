@@ -21,6 +21,7 @@ from earmark.models.base import DEFAULT_PAGE_SIZE, Input, PageSize, Record, Text
 from earmark.models.detections import Source
 from earmark.models.differences import SongRange, likeness_cells
 from earmark.models.songs import MAX_QUERY_LENGTH, SONG_COLUMNS, Song, song_cells
+from earmark.support.near_misses import unknown_names
 from earmark.support.tables import csv_text
 
 # The share of a song that must be heard for an airing to count as whole.
@@ -98,7 +99,7 @@ class Period(Input):
     @classmethod
     def from_keywords(cls, **keywords: Any) -> Self:
         """Build the model, but refuse unknown keywords, lest a typo return the whole log."""
-        if unknown := keywords.keys() - cls.model_fields.keys():
+        if unknown := unknown_names(keywords, cls.model_fields):
             raise InvalidInputError(f"{min(unknown)}: Is not one of {', '.join(cls.model_fields)}.")
         return cls.checked(keywords)
 

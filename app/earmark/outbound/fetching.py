@@ -5,6 +5,7 @@ quotes more of an address than its host, nor anything that a server sent.
 """
 
 import base64
+import re
 import socket
 import ssl
 import threading
@@ -29,6 +30,8 @@ from earmark.support import clock
 
 STALL_SECONDS = 15.0
 """How long a connection may be silent before it counts as dead."""
+_EMPTY_SEGMENT = "\uffff"
+"""A character that no text may hold, which stands for nothing between two slashes."""
 _MAX_REDIRECTS = 8
 """The most requests made for one URL, so that a loop of redirects ends."""
 _MAX_COOKIES = 200
@@ -245,7 +248,7 @@ def joined(base: str, reference: str) -> str:
     """
     try:
         ours = addresses.split(base)
-        url = urljoin(base, reference.strip())
+        url = urljoin(_filled(base), _filled(reference.strip())).replace(_EMPTY_SEGMENT, "")
         # urljoin drops the semicolon that ends a Shoutcast address.
         if reference.strip().endswith(";") and not url.endswith(";"):
             url += ";"
@@ -259,6 +262,12 @@ def joined(base: str, reference: str) -> str:
     if ours.username and not theirs.username and same_place and stays_secure:
         return theirs._replace(netloc=ours.netloc).geturl()
     return url
+
+
+def _filled(url: str) -> str:
+    """Return an address with its path's empty segments filled in, as `urljoin` would drop them."""
+    start, path, rest = re.split(r"^((?:[^:/?#]+:)?(?://[^/?#]*)?)([^?#]*)", url, maxsplit=1)[1:]
+    return f"{start}{re.sub(r'(?<=/)(?=/)', _EMPTY_SEGMENT, path)}{rest}"
 
 
 def _request(url: str, body: bytes | None, headers: Mapping[str, str]) -> request.Request:

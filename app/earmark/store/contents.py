@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import sqlalchemy as sa
 
-from earmark.models.files import SongFile
+from earmark.models.files import SongFile, UploadFacts
 from earmark.models.songs import SongDetails
 from earmark.store.collections import row_of
 from earmark.store.database import Database
@@ -66,9 +66,9 @@ def _contents(connection: sa.Connection, collection_id: int) -> Contents:
 
 def _entry(connection: sa.Connection, song_id: int) -> Entry:
     row = connection.execute(songs.select().filter_by(id=song_id)).one()
-    audio = SongAudio(
-        row.sha256, row.duration_seconds, row.warnings, blocks_of(connection, song_id)
-    )
+    upload = UploadFacts(**row.upload) if row.upload else None
+    blocks = blocks_of(connection, song_id)
+    audio = SongAudio(row.sha256, row.duration_seconds, row.warnings, blocks, upload)
     details = SongDetails(**{name: getattr(row, name) for name in SongDetails.model_fields})
     return Entry(
         audio, details, Origin(song_id, row.created_at), files_of(connection, [song_id]), row.tags

@@ -57,6 +57,9 @@ class PieceStore:
         old = pieces.c.start_ms < moment_ms, pieces.c.end_ms <= moment_ms
         return self._pieces(pieces.select().where(*old).limit(limit))
 
+    def oldest(self, limit: int) -> list[Piece]:
+        return self._pieces(pieces.select().limit(limit))
+
     def all(self) -> Iterator[Piece]:
         last = -1
         while some := self._pieces(pieces.select().where(pieces.c.start_ms > last).limit(_AT_ONCE)):

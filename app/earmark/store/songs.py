@@ -8,6 +8,7 @@ import sqlalchemy as sa
 
 from earmark.errors import CollectionFullError, SongNotFoundError
 from earmark.fingerprint.pairs import Hashes
+from earmark.models.files import UploadFacts
 from earmark.models.songs import Song, SongDetails, SongPage, SongQuery
 from earmark.store import changes, ids, look_backs, tables
 from earmark.store.collections import row_of
@@ -17,6 +18,7 @@ from earmark.store.log_tables import aired_songs
 from earmark.store.packing import WORD, HashBlock, count_hashes, unpack
 from earmark.store.song_search import has_pair, has_whole_words, has_words, page_of, search_text
 from earmark.store.tables import MAX_ID, hash_blocks, songs
+from earmark.support.abandoning import stop_if_abandoned
 from earmark.support.text import storable
 
 # Songs checked in one statement: few, so that none outlasts the database's timeout.
@@ -35,6 +37,7 @@ class SongAudio(NamedTuple):
     duration_seconds: float
     warnings: list[str]
     blocks: Sequence[HashBlock]
+    upload: UploadFacts | None = None
 
 
 class Origin(NamedTuple):
@@ -165,6 +168,13 @@ class SongStore:
                 if has_whole_words(text, words) and all(has_pair(metadata, pair) for pair in pairs)
             ]
 
+    def upload(self, song_id: int) -> UploadFacts | None:
+        """Return what was recorded of a song's audio, if it was uploaded."""
+        query = sa.select(songs.c.upload).where(self._own).filter_by(id=song_id)
+        with self._database.reading() as connection:
+            facts = connection.scalar(query)
+        return UploadFacts(**facts) if facts else None
+
     def ids(self) -> list[int]:
         with self._database.reading() as connection:
             return list(
@@ -196,6 +206,7 @@ class SongStore:
         last_id = 0
         with self._database.snapshot() as connection:
             while rows := connection.execute(batch.where(songs.c.id > last_id)).all():
+                stop_if_abandoned()
                 found += [song_id for song_id, intact in rows if not intact]
                 last_id = rows[-1].id
         return found
@@ -281,6 +292,7 @@ def _audio_columns(audio: SongAudio) -> dict[str, Any]:
         "duration_seconds": audio.duration_seconds,
         "warnings": audio.warnings,
         "hash_count": count_hashes(audio.blocks),
+        "upload": audio.upload and audio.upload.model_dump(),
     }
 
 

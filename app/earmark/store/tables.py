@@ -101,8 +101,8 @@ songs = sa.Table(
     sa.Column("metadata", sa.JSON, nullable=False),
     sa.Column("collection_id", Id, sa.ForeignKey(collections.c.id), nullable=False),
     sa.Column("tags", sa.JSON, nullable=False, server_default="{}"),
-    # What is known of the file that it was made from. Null if that was not recorded.
-    sa.Column("source", sa.JSON(none_as_null=True)),
+    # The name, format and so on of audio that was uploaded. Null if they were not recorded.
+    sa.Column("upload", sa.JSON(none_as_null=True)),
     sa.UniqueConstraint("external_id", "collection_id"),
     sa.UniqueConstraint("sha256", "collection_id"),
     sa.Index(None, "collection_id", "id"),

@@ -1,13 +1,13 @@
 """Opening export files, and writing them without overwriting anything else."""
 
 import os
-import secrets
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import IO
 
 from earmark.errors import BadExportError, InvalidInputError
+from earmark.support.whole_files import written_whole
 
 MAGIC = b'{"format":"earmark-export"'
 
@@ -24,21 +24,15 @@ def save_export(target: ExportFile, write: Callable[[IO[bytes]], int]) -> int:
     path = Path(target)
     if path.exists() and not _replaceable(path):
         raise InvalidInputError(f"{path} exists, and is not an export. Name another file.")
-    draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}")
     try:
-        with draft.open("xb") as file:
+        with written_whole(path) as file:
             count = write(file)
-            file.flush()
-            os.fsync(file.fileno())
-        if not count and path.exists():  # Most likely the settings name the wrong catalogue.
-            raise InvalidInputError(
-                f"The catalogue is empty, so {path} was kept. Check the settings."
-            )
-        draft.replace(path)
+            if not count and path.exists():  # Most likely the settings name the wrong catalogue.
+                raise InvalidInputError(
+                    f"The catalogue is empty, so {path} was kept. Check the settings."
+                )
     except OSError as error:
         raise InvalidInputError(f"Cannot write {path}: {error.strerror}.") from error
-    finally:
-        draft.unlink(missing_ok=True)
     return count
 
 

@@ -8,7 +8,10 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from contextvars import copy_context
 from typing import TypeVar
+
+from earmark.support.abandoning import stop_if_abandoned
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -24,11 +27,16 @@ def in_threads(
 
     Close the generator to stop the work.
     """
+
+    def unless_abandoned(item: Item) -> Result:
+        stop_if_abandoned()
+        return function(item)
+
     pending: deque[Future[Result]] = deque()
     pool = ThreadPoolExecutor(threads)
     try:
         for item in items:
-            pending.append(pool.submit(function, item))
+            pending.append(pool.submit(copy_context().run, unless_abandoned, item))
             if len(pending) > 2 * threads:
                 yield pending.popleft().result()
         yield from (job.result() for job in pending)

@@ -1,5 +1,6 @@
 """Serving a period of a stream as a WAV file. It is decoded as it is read, so seeking is quick."""
 
+import hashlib
 import io
 import struct
 from collections.abc import Iterator
@@ -34,7 +35,14 @@ def kept_audio(resources: Resources, stream: StreamRow, period: Interval[float])
     if not time_ms or not pieces:
         advice = "It may take a minute to come." if stream.keep_days else "Set its keep_days."
         raise AudioNotKeptError(f"No audio of stream {stream.id} is kept for that time. {advice}")
-    return io.BufferedReader(_WavFile(resources, pieces, time_ms))
+    return KeptAudio(resources, pieces, time_ms)
+
+
+class KeptAudio(io.BufferedReader):
+    def __init__(self, resources: Resources, pieces: list[Piece], time_ms: Interval[int]) -> None:
+        super().__init__(_WavFile(resources, pieces, time_ms))
+        self.version = hashlib.sha256(repr((pieces, time_ms)).encode()).hexdigest()[:32]
+        """A text that changes when the audio does, as when more of the period has been kept."""
 
 
 class _WavFile(io.RawIOBase):

@@ -1,6 +1,8 @@
 """Fetching an HLS segment as a whole file: with its header, and decrypted."""
 
+import base64
 from functools import lru_cache
+from urllib.parse import unquote_to_bytes
 
 from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 from cryptography.hazmat.primitives.padding import PKCS7
@@ -22,7 +24,7 @@ class SegmentFiles:
         header = b""
         if entry.header:
             header = self._fetch_once(entry.header.url, entry.header.part)
-            # A header that is listed before the key is not encrypted.
+            # Some encoders list a key before a header, and yet leave the header plain.
             if header[4:8] != b"ftyp" and len(header) % 16 == 0:
                 header = self._decrypted(header, entry.header)
         return header + self._decrypted(self._fetch(entry.file.url, entry.file.part), entry.file)
@@ -46,6 +48,8 @@ class SegmentFiles:
             raise FetchError("A segment cannot be decrypted with its key.") from None
 
     def _fetch(self, url: str, part: range | None) -> bytes:
+        if url.lower().startswith("data:"):
+            return _data_of(url)
         headers = {"Range": f"bytes={part.start}-{part.stop - 1}"} if part else {}
         with self._fetcher.get(url, seconds=FETCH_SECONDS, headers=headers) as reply:
             data = reply.body.read(_MAX_BYTES)
@@ -59,3 +63,14 @@ class SegmentFiles:
         if len(data) == _MAX_BYTES:
             raise FetchError(f"A segment is over {_MAX_BYTES >> 20} MB.", lasting=True)
         return data
+
+
+def _data_of(url: str) -> bytes:
+    """Return the bytes that a `data:` address holds (RFC 2397)."""
+    kind, _, text = url.partition(",")
+    data = unquote_to_bytes(text)
+    try:
+        # Padding is often left out, and too much of it does no harm.
+        return base64.b64decode(data + b"==") if kind.lower().endswith(";base64") else data
+    except ValueError:
+        raise FetchError("A key in the HLS playlist is malformed.") from None

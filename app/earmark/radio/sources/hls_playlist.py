@@ -5,7 +5,7 @@ from datetime import UTC
 from typing import Any, NamedTuple, Self
 
 from earmark.outbound.fetching import FetchError, joined
-from earmark.radio.sources.playlists import has_drm, has_segments, parse_hls
+from earmark.radio.sources.playlists import has_drm, has_segments, hls_lines, parse_hls
 from earmark.support import clock
 
 # The target duration sets the pace of reloading, so it is kept within these bounds.
@@ -62,7 +62,7 @@ class Playlist(NamedTuple):
             max(playlist.target_duration or 0, _LEAST_TARGET_SECONDS), _MOST_TARGET_SECONDS
         )
         try:
-            entries = list(_entries(url, playlist, now))
+            entries = list(_entries(url, playlist, list(_header_keys(text)), now))
         except (ValueError, OverflowError):
             raise FetchError(_MALFORMED) from None
         return cls(url, entries, target, bool(playlist.is_endlist), now)
@@ -92,37 +92,67 @@ class Playlist(NamedTuple):
         return recent or self.entries[-1:]
 
 
-def _entries(url: str, playlist: Any, now: float) -> Iterator[PlaylistEntry]:
+def _entries(
+    url: str, playlist: Any, header_keys: list[Any], now: float
+) -> Iterator[PlaylistEntry]:
     segments = [segment for segment in playlist.segments if segment.uri]
     lengths = [
         min(max(0.0, segment.duration or 0), 10.0 * _MOST_TARGET_SECONDS) for segment in segments
     ]
     next_byte = 0
     appeared = now - sum(lengths)
-    numbered = enumerate(zip(segments, lengths, strict=True), playlist.media_sequence or 0)
-    for number, (segment, seconds) in numbered:
+    numbered = enumerate(
+        zip(segments, lengths, header_keys, strict=True), playlist.media_sequence or 0
+    )
+    for number, (segment, seconds, header_key) in numbered:
         if part := _byte_range(segment.byterange, next_byte):
             next_byte = part.stop
-        key = _key(url, segment.key, number)
         header = None
         aired = None
         if section := segment.init_section:
-            header = Resource(joined(url, section.uri), _byte_range(section.byterange, 0), key)
+            header_part = _byte_range(section.byterange, 0)
+            header = Resource(
+                _address(url, section.uri), header_part, _key(url, header_key, number)
+            )
         # An encoder without a clock counts from 1970.
         if (moment := segment.current_program_date_time) and 2000 <= moment.year < 2200:
             aired = moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
         appeared += seconds
-        file = Resource(joined(url, segment.uri), part, key)
+        file = Resource(joined(url, segment.uri), part, _key(url, segment.key, number))
         is_gap = bool(segment.gap_tag)
         follows_a_break = bool(segment.discontinuity)
         yield PlaylistEntry(number, file, header, seconds, aired, appeared, is_gap, follows_a_break)
+
+
+def _header_keys(text: str) -> Iterator[Any]:
+    """Yield the key of each segment's header: the one before its EXT-X-MAP (RFC 8216, 4.3.2.4).
+
+    The parser does not keep the order of those two tags.
+    """
+    key_line = ""
+    header_key = None
+    awaits_address = False
+    for line in hls_lines(text):
+        if line.startswith("#EXT-X-KEY:"):
+            key_line = line
+        elif line.startswith("#EXT-X-MAP:"):
+            header_key = parse_hls(f"{key_line}\n#EXTINF:1,\nsegment").segments[0].key
+        elif line.startswith(("#EXTINF", "#EXT-X-BYTERANGE")):
+            awaits_address = True
+        elif awaits_address and not line.startswith("#"):
+            awaits_address = False
+            yield header_key
+
+
+def _address(url: str, reference: str) -> str:
+    return reference if reference.lower().startswith("data:") else joined(url, reference)
 
 
 def _key(url: str, key: Any, number: int) -> CipherKey | None:
     if not key or key.method != "AES-128":
         return None
     return CipherKey(
-        joined(url, key.uri or ""), (int(key.iv, 16) if key.iv else number).to_bytes(16)
+        _address(url, key.uri or ""), (int(key.iv, 16) if key.iv else number).to_bytes(16)
     )
 
 

@@ -4,6 +4,7 @@ import math
 import re
 import zlib
 from http.client import HTTPResponse
+from urllib.parse import quote
 
 import m3u8
 
@@ -21,6 +22,12 @@ _READ_TAG = re.compile(
     r"|KEY|MAP|PROGRAM-DATE-TIME|MEDIA|STREAM-INF))(:|$)"
 )
 _FOREIGN_KEY = re.compile(r'KEYFORMAT=(?!"?identity)')
+# Python, and so the HLS parser, would end a line at any of these.
+_OTHER_LINE_BREAK = re.compile(r"[\r\v\f\x1c-\x1e\x85\u2028\u2029]")
+_NO_AUDIO_CODECS = (
+    *("avc", "hvc", "hev", "dvh", "dva", "vvc", "av01", "vp0", "vp8", "vp9", "mp4v"),
+    *("jpeg", "mjpg", "wvtt", "stpp"),
+)
 _PLS_ENTRY = re.compile(r"file([0-9]{1,6}) ?=(.+)", re.IGNORECASE)
 _MARKUP = {
     r"<MPD\b": "is MPEG-DASH, which Earmark does not read",
@@ -71,10 +78,15 @@ def has_segments(text: str) -> bool:
 
 def parse_hls(text: str) -> m3u8.M3U8:
     try:
-        lines = (line.strip() for line in text.splitlines())
-        return m3u8.loads("\n".join(map(_tidied, filter(_is_read, lines))))
+        return m3u8.loads("\n".join(map(_tidied, hls_lines(text))))
     except Exception:  # The parser raises whatever a bad line leads to.
         raise FetchError("The HLS playlist is malformed.") from None
+
+
+def hls_lines(text: str) -> list[str]:
+    """Return the lines of an HLS playlist that are read. Only a line feed ends one."""
+    lines = (line.strip(" \t\r") for line in text.split("\n"))
+    return [line for line in lines if line and _is_read(line)]
 
 
 def _is_read(line: str) -> bool:
@@ -88,11 +100,13 @@ def _is_read(line: str) -> bool:
 
 
 def _tidied(line: str) -> str:
-    """Rewrite a line for the parser: a whole target duration, and a comma in every EXTINF."""
+    """Rewrite a line for the parser: a whole target duration, no title, and no line break."""
     tag, _, value = line.partition(":")
     if tag == "#EXT-X-TARGETDURATION":
         return f"{tag}:{math.ceil(float(value))}"
-    return line + "," if tag == "#EXTINF" and "," not in value else line
+    if tag == "#EXTINF":
+        return line.partition(",")[0] + ","
+    return _OTHER_LINE_BREAK.sub(lambda found: quote(found[0]), line)
 
 
 def has_drm(text: str) -> bool:
@@ -108,7 +122,7 @@ def entries(text: str) -> list[str]:
     for pattern, kind in _MARKUP.items():
         if re.search(pattern, text[:4096], re.IGNORECASE) and not text.startswith("#EXTM3U"):
             raise FetchError(f"The address {kind}. Use the audio's own address.", lasting=True)
-    lines = [line.strip() for line in text.splitlines()]
+    lines = [line.strip() for line in re.split(r"[\r\n]", text)]
     if "#EXT-X-STREAM-INF" in text:
         found = _variants(parse_hls(text))
     elif re.match(r"\s*\[playlist\]", text, re.IGNORECASE):
@@ -141,4 +155,16 @@ def _variants(master: m3u8.M3U8) -> list[str]:
         bits = variant.stream_info.bandwidth or 0
         return bits < _ENOUGH_BITS, abs(bits - _ENOUGH_BITS)
 
-    return [str(each.uri) for each in (*own_playlists, *sorted(master.playlists, key=rank))]
+    def has_audio(variant: m3u8.Playlist) -> bool:
+        info = variant.stream_info
+        codecs = [codec.strip().lower() for codec in (info.codecs or "").split(",")]
+        silent = [codec.startswith(_NO_AUDIO_CODECS) for codec in codecs]
+        # A video's codecs include those of its group of audio, though that may be served apart.
+        group = [media for media in sound if media.group_id == info.audio]
+        is_served_apart = bool(group) and all(media.uri for media in group)
+        return not all(silent) and not (is_served_apart and (any(silent) or info.resolution))
+
+    variants = sorted(filter(has_audio, master.playlists), key=rank)
+    if master.playlists and not (own_playlists or variants):
+        raise FetchError("The stream has only video, and no audio.", lasting=True)
+    return [str(each.uri) for each in (*own_playlists, *variants)]

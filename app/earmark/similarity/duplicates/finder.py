@@ -21,7 +21,7 @@ from earmark.models.duplicates import (
     GroupsEvent,
     SharedRange,
 )
-from earmark.models.files import FileFacts, SongFile
+from earmark.models.files import FileFacts, SongFile, UploadFacts
 from earmark.models.matches import MAX_CHANGE
 from earmark.models.songs import Song
 from earmark.similarity.duplicates.groups import Found, grouped
@@ -94,7 +94,16 @@ class DuplicateFinder:
     def _with_keeper(self, group: DuplicateGroup) -> DuplicateGroup:
         if group.kind != "copies":
             return group
-        return with_keeper(group, self._files_of([member.song.id for member in group.members]))
+        song_ids = [member.song.id for member in group.members]
+        files = self._files_of(song_ids)
+        uploads = {song_id: self._upload_of(song_id) for song_id in song_ids if not files[song_id]}
+        return with_keeper(group, files, uploads)
+
+    def _upload_of(self, song_id: int) -> UploadFacts | None:
+        upload = self._songs.upload(song_id)
+        return (
+            upload.model_copy(update={"name": None}) if upload and not self._shows_paths else upload
+        )
 
     def _file_facts(self, song_ids: list[int]) -> dict[int, list[FileFacts]]:
         files = self._files_of(song_ids)
@@ -163,6 +172,7 @@ class DuplicateFinder:
             relation=likeness.relation,
             is_part=likeness.other_is_part,
             fidelity=likeness.fidelity,
+            is_close_call=likeness.is_close_call,
             differences=song_ranges(
                 Interval(seconds(start), seconds(stop)) for start, stop in likeness.differences
             ),

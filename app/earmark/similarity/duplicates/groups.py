@@ -22,11 +22,15 @@ _CopySet = dict[int, Member]
 def grouped(found: list[Found]) -> list[DuplicateGroup]:
     """Return a group for each set of copies, and then one for each two sets that share audio."""
     sets = _sets_of_copies(found)
+    close_calls = _close_calls(found)
     copies = [
         DuplicateGroup(
             kind="copies",
             relation="same",
-            members=[member for _, member in sorted(members.items())],
+            members=[
+                member.model_copy(update={"is_close_call": member_id in close_calls})
+                for member_id, member in sorted(members.items())
+            ],
         )
         for song_id, members in sorted(sets.items())
         if song_id == min(members) and (len(members) > 1 or len(members[song_id].files) > 1)
@@ -39,6 +43,17 @@ def grouped(found: list[Found]) -> list[DuplicateGroup]:
             if other.relation != "same" and len(pair) == 2 and pair not in pairs:
                 pairs[pair] = _group_of_two(song, duplicates.files, other)
     return copies + sorted(pairs.values(), key=_largest_share, reverse=True)
+
+
+def _close_calls(found: list[Found]) -> set[int]:
+    """Return the ids of the songs that only just passed for a copy of some other song."""
+    return {
+        song_id
+        for song, duplicates in found
+        for other in duplicates.items
+        if other.is_close_call
+        for song_id in (song.id, other.song.id)
+    }
 
 
 def _largest_share(group: DuplicateGroup) -> float:

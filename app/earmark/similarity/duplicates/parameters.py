@@ -54,6 +54,19 @@ class PassageParameters(NamedTuple):
     """A passage is listed only if over this share of it lies in no longer passage."""
 
 
+class TrebleParameters(NamedTuple):
+    """When one copy has lost high bands that another has, as it does at a low bit rate."""
+
+    gain_bands: int = 3
+    """The lowest bands, which every encoder keeps, show whether the other copy is merely louder."""
+    least_level_db: int = -120
+    """A fainter band may hold only noise, as 16-bit samples have theirs at about -144 dB."""
+    lost_db: int = 15
+    """Encoders keep a band's level to a few dB, or else drop the band."""
+    fewest_lost_bands: int = 3
+    """Good encoders stop at 18 to 20 kHz, which must not count against them."""
+
+
 class RelationParameters(NamedTuple):
     edge_frames: int = 31
     edge_share: float = 0.1
@@ -65,6 +78,8 @@ class RelationParameters(NamedTuple):
     """A version with the same start and end may share this little, as an instrumental does."""
     excerpt_share: float = 0.8
     """A copy or an excerpt shares at least this much of the shorter song."""
+    close_call_share: float = 0.6
+    """A pair of copies is a close call if it reaches this share of what shows an added voice."""
     bit_rate_step: int = 16_000
     """In bits a second. Encoders of one setting differ by less, so such files count as equal."""
 
@@ -109,6 +124,7 @@ class PartParameters(NamedTuple):
 
 
 PASSAGES = PassageParameters()
+TREBLE = TrebleParameters()
 RELATIONS = RelationParameters()
 WAVEFORMS = WaveformParameters()
 PARTS = PartParameters()

@@ -22,6 +22,7 @@ from earmark.similarity.duplicates.parameters import (
     PASSAGES,
     THOROUGH_SEARCH,
 )
+from earmark.support.abandoning import stop_if_abandoned
 from earmark.support.arrays import Ints
 from earmark.support.intervals import Interval
 from earmark.support.jit import kernel
@@ -60,7 +61,9 @@ def shared_passages(
     """
     peaks = peaks_of(hashes)
     found = defaultdict[int, list[SharedPassage]](list)
+    stop_if_abandoned()
     for alignment in _unchanged_alignments(song_id, hashes, index, parameters, search):
+        stop_if_abandoned()
         found[alignment.song.id] += _passages_along(peaks, alignment)
     unchanged_ids = {
         other_id
@@ -68,6 +71,7 @@ def shared_passages(
         if _longest_share(passages, peaks) > PASSAGES.unchanged_share
     }
     for alignment in _changed_alignments(song_id, peaks, index, parameters, max_change):
+        stop_if_abandoned()
         if alignment.song.id not in unchanged_ids:
             passages = list(_passages_along(peaks, alignment))
             if sum(passage.surplus for passage in passages) >= PASSAGES.changed_surplus:

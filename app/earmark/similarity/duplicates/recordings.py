@@ -27,6 +27,7 @@ from earmark.settings import Settings, load_settings
 from earmark.similarity.duplicates.parameters import PARTS
 from earmark.similarity.duplicates.shared_parts import shared_parts
 from earmark.similarity.duplicates.waveforms import AlignedPart, Waveforms
+from earmark.support.abandoning import stop_if_abandoned
 from earmark.support.arrays import Floats
 from earmark.support.host import find_writable_folders, refuse_windows
 
@@ -42,6 +43,7 @@ class _Decoded(NamedTuple):
 
     def blocks(self) -> Iterator[Floats]:
         for start in range(0, len(self.samples), _BLOCK_SAMPLES):
+            stop_if_abandoned()
             yield np.array(self.samples[start : start + _BLOCK_SAMPLES])
 
 

@@ -30,6 +30,8 @@ class Likeness(NamedTuple):
     """For `cut_short` and `excerpt`: whether the other song is the shorter one."""
     fidelity: float | None = None
     """For `same` and `altered`: the share of the other song's peaks that ours has too."""
+    is_close_call: bool = False
+    """For `same`: whether stricter tests would have found a difference."""
 
 
 def relate(
@@ -104,7 +106,9 @@ def _relate_along(
     is_shared, _, _ = coincide(t, f, our_peaks.t, our_peaks.f, VERIFY.same_peak_bins)
     fidelity = round(float(is_shared.mean()), 3)
     if not differences and shared >= RELATIONS.excerpt_share * shorter:
-        return Likeness("same", [whole], [], fidelity=fidelity)
+        share = RELATIONS.close_call_share
+        is_close = bool(differences_between_songs(our_peaks, alignment, inner, parameters, share))
+        return Likeness("same", [whole], [], fidelity=fidelity, is_close_call=is_close)
     if not differences:
         gaps = both.without(passage.frames for passage in aligned)
         differences = [Interval(float(gap.start), float(gap.stop)) for gap in gaps]

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from earmark.similarity.duplicates.parameters import WAVEFORMS
+from earmark.support.abandoning import stop_if_abandoned
 from earmark.support.arrays import Floats
 from earmark.support.intervals import Interval
 
@@ -170,6 +171,7 @@ class Waveforms:
         reach = round(WAVEFORMS.reach_seconds * self._sample_rate)
         points = []
         for start in starts:
+            stop_if_abandoned()
             around = self._theirs_at(np.arange(start - reach, start + window + reach), guess)
             lag = gcc_phat_lag(self.ours[start : start + window], around, reach)
             if lag is not None:

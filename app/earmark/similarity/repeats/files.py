@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Generator, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import closing, contextmanager
+from contextvars import copy_context
 from itertools import takewhile
 
 from earmark.audio.naming import Recordings, named
@@ -36,6 +37,7 @@ from earmark.similarity.repeats.recordings import (
     indexed,
 )
 from earmark.similarity.repeats.timeline import recording_at, seconds_at
+from earmark.support.abandoning import stop_if_abandoned
 from earmark.support.host import find_writable_folders, refuse_windows
 from earmark.support.text import storable
 
@@ -101,6 +103,7 @@ class FileSearch:
         search = yield from self._read_all()
         reported = 0.0
         for share in search.search():
+            stop_if_abandoned()
             if share > reported + _PROGRESS_SHARE:
                 reported = share
                 yield self._progress(_READING_SHARE + (1 - _READING_SHARE) * share)
@@ -145,7 +148,10 @@ class FileSearch:
     def _read_all(self) -> Generator[ProgressEvent, None, RecordingSearch]:
         pool = ThreadPoolExecutor(self._settings.cores)
         try:
-            jobs = [pool.submit(self._read, number) for number in range(len(self._names))]
+            jobs = [
+                pool.submit(copy_context().run, self._read, number)
+                for number in range(len(self._names))
+            ]
             while wait(jobs, _PROGRESS_SECONDS).not_done:
                 # Only once there is audio, so that a request with none gets an error's status.
                 if read := sum(each.fraction for each in list(self._recordings.values())):

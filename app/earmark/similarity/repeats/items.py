@@ -19,6 +19,7 @@ from earmark.similarity.repeats.links import Link
 from earmark.similarity.repeats.music import similarity_across
 from earmark.similarity.repeats.parameters import ITEMS, LONGEST_ITEM
 from earmark.similarity.repeats.timeline import PeaksAt, Stretch
+from earmark.support.abandoning import stop_if_abandoned
 from earmark.support.intervals import Interval, IntervalMap
 
 _BACKWARDS = -1
@@ -66,6 +67,7 @@ def items_of(
     items = []
     for link in sorted(links, key=lambda link: (link.length, link.here.start, link.shift)):
         while (seed := grouping.free_seed(link)) is not None:
+            stop_if_abandoned()
             items.append(grouping.grow(seed))
     min_frames = frames_in(min_seconds) - ITEMS.slack_frames
     return [

@@ -17,6 +17,7 @@ from earmark.similarity.repeats.links import Link, LinkFollower
 from earmark.similarity.repeats.music import is_chorus
 from earmark.similarity.repeats.parameters import LINK_SEARCH, LONGEST_ITEM, REPEAT_SEARCH
 from earmark.similarity.repeats.timeline import PeaksAt, Stretch, TimelineIndex
+from earmark.support.abandoning import stop_if_abandoned
 from earmark.support.intervals import Interval, IntervalMap
 
 BATCH_FRAMES = LINK_SEARCH.batch_sections * REPEAT_SEARCH.section_frames
@@ -125,6 +126,7 @@ class LinkSearch:
 
     def _follow(self, section: Stretch, shift: float) -> bool:
         """Follow a proposal. Return whether it held, even if only as a song's chorus."""
+        stop_if_abandoned()
         link, is_repeat = self._follower.follow(section, shift)
         if link is None:
             return False

@@ -6,10 +6,8 @@ import subprocess
 
 import pytest
 
-from earmark.similarity.duplicates import relations
-from earmark.similarity.duplicates.parameters import RELATIONS
 from tests.helpers.servers import ADMIN_KEY, bearer, new_key, serving
-from tests.helpers.sounds import encode, mp3, music, wav
+from tests.helpers.sounds import encode, mp3, music, talk, wav
 
 NAMES = ['it\'s "so"', "$(touch pwned) `touch pwned`", "two\nlines\n", "-rf *"]
 
@@ -61,9 +59,10 @@ def test_copies_are_set_aside_and_the_best_stays(earmark, tmp_path):
     run(script, tmp_path, "-aside")
     assert names_in(folder) == {best.name, "alone.wav", "linked.wav"}
     assert names_in(aside) == {*NAMES, "bare.wav", "bare too.wav", "narrow.flac", "phone.wav"}
-    (folder / "bare.wav").write_bytes(b"new")
-    assert "exists" in run(script, tmp_path, "-aside", status=1)
-    assert (folder / "bare.wav").read_bytes() == b"new"
+    for content, why in (b"new", "it has changed"), (wav(music(1, 8)), "exists"):
+        (folder / "bare.wav").write_bytes(content)
+        assert why in run(script, tmp_path, "-aside", status=1)
+        assert (folder / "bare.wav").read_bytes() == content
 
 
 def test_strays_get_their_songs_names(earmark, tmp_path):
@@ -124,20 +123,27 @@ def test_nothing_is_moved_once_either_file_has_changed(earmark, tmp_path, copies
 
 def test_no_link_is_left_dangling(earmark, tmp_path, copies):
     (link := tmp_path / "music" / "favourite.mp3").symlink_to("albums/spare.mp3")
-    earmark("edit", "1", "--title", "Tram", "--artist", "Ana")
-    for command in ["duplicates"], ["identify", "music/albums/spare.mp3"]:
+    (tmp_path / "stray.mp3").write_bytes(mp3(music(1, 8)))
+    (tmp_path / "music" / "stray.mp3").symlink_to(tmp_path / "stray.mp3")
+    for command in ["duplicates"], ["identify", "stray.mp3"]:
         script, _ = earmark(*command, "--format", "script")
         assert "a symbolic link leads to it" in run(script, tmp_path, status=1)
-        assert link.exists()
+    assert (link.exists(), (tmp_path / "music" / "stray.mp3").exists()) == (True, True)
 
 
-def test_a_close_call_is_left(earmark, tmp_path, copies, monkeypatch):
-    monkeypatch.setattr(relations, "RELATIONS", RELATIONS._replace(close_call_share=0.01))
-    (copies[1]).write_bytes(mp3(music(1, 8) + 0.02 * music(2, 8)))
-    earmark("add", "music")
+def test_a_close_call_is_left(
+    earmark,
+    tmp_path,
+):
+    song, voice = music(1, 20), talk(1, 20)
+    (tmp_path / "best.wav").write_bytes(wav(song / 2))
+    (sung := tmp_path / "sung.mp3").write_bytes(
+        mp3(song / 2 + 0.29 * song.std() / voice.std() * voice)
+    )
+    earmark("add", "best.wav", "sung.mp3")
     assert "A close call" in earmark("duplicates")[0]
     run(earmark("duplicates", "--format", "script")[0], tmp_path)
-    assert copies[1].exists()
+    assert sung.exists()
 
 
 def test_a_file_of_several_songs_is_named_after_none(earmark, tmp_path):

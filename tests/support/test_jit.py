@@ -82,6 +82,7 @@ def run_kernels(tmp_path):
     return run
 
 
+@pytest.mark.slow
 def test_an_edit_in_another_file_reaches_the_kernels_that_use_it(run_kernels, tmp_path):
     before = run_kernels(SHARED)
     assert [result for result, _ in before.values()] == [1, 20, 300, 4000, 50000, 8, 7]

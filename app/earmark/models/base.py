@@ -44,8 +44,9 @@ class Input(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _refuse_near_misses(cls, fields: object) -> object:
-        if isinstance(fields, Mapping) and not fields.keys() <= cls.model_fields.keys():
+    def _explain_near_misses(cls, fields: object) -> object:
+        """Say which field was meant, where one that is unknown is refused anyway."""
+        if cls.model_config.get("extra") == "forbid" and isinstance(fields, Mapping):
             unknown_names(map(str, fields), cls.names())
         return fields
 

@@ -56,6 +56,8 @@ def test_a_statement_has_one_advertisers_plays_and_says_what_was_not_searched(
 ):
     fill(catalog := sqlite_catalog)
     altered = detection("a", 600, 604, 0, 4)._replace(differences=[(1.5, 2.5)], song_seconds=4)
+    for stream_id in 1, 2, 3:
+        catalog.streams._store.update(stream_id, created_at=NOON)
     log = LogWriter(catalog._runtime.database, 0, 1)
     log.plays.note(catalog.get(1), altered, goes_on=False)
     log.silent(NOON + 700, NOON + 760)
@@ -66,7 +68,8 @@ def test_a_statement_has_one_advertisers_plays_and_says_what_was_not_searched(
     assert (exact.count("Sofa"), "2025-10-26 17:45:00+05:45" in exact) == (6, True)
     assert (others.count("Sofa"), "Differs from 0:01.5 to 0:02.5" in others) == (1, True)
     assert (outages.count("<td>silent"), "1:00.0" in outages) == (1, True)
-    assert (unsearched.count("looked for before"), "not monitored" in unsearched) == (2, True)
+    assert unsearched.count("was looked for in only part of") == 6
+    assert "not monitored" in unsearched
     assert [text for text in ("Cars", "<b>", "<FM>", "secret") if text in page] == []
 
 

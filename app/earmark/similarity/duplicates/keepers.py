@@ -51,6 +51,17 @@ def _size(copy: _Copy) -> int:
     return 1 if is_a_track else copy.source.size_bytes
 
 
+def _shows_the_treble(copy: _Copy) -> bool:
+    """Return whether a copy's high bands can be believed to be the music's.
+
+    A low bit rate and a telephone's coding add noise there, and a lossless file may be of those.
+    """
+    format = copy.source.format or ""
+    is_noisy = "law" in format or "adpcm" in format
+    is_ample = (copy.source.bit_rate or 0) >= TREBLE.least_bit_rate
+    return _is_whole(copy) and is_ample and not (is_noisy or _is_lossless(copy))
+
+
 def _lacks_treble(ours: Sequence[int], theirs: Sequence[int]) -> bool:
     """Return whether a copy has lost high bands that another has. Each is a level for each kHz."""
     if not ours or not theirs:
@@ -79,7 +90,7 @@ def _best(copies: list[_Copy]) -> tuple[_Copy, str]:
     """Return the copy to keep, and why. Its sound overrules what its format promises."""
 
     def has_full_sound(copy: _Copy) -> bool:
-        others = (other.band_levels_db for other in copies if _is_whole(other))
+        others = (other.band_levels_db for other in copies if _shows_the_treble(other))
         return not any(_lacks_treble(copy.band_levels_db, other) for other in others)
 
     best, why = _best_by(_MERITS, copies)

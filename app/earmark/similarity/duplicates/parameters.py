@@ -59,10 +59,12 @@ class TrebleParameters(NamedTuple):
 
     gain_bands: int = 3
     """The lowest bands, which every encoder keeps, show whether the other copy is merely louder."""
-    least_level_db: int = -120
+    least_bit_rate: int = 120_000
+    """In bits a second. From here on, an encoder keeps each band's level or drops the band."""
+    least_level_db: int = -132
     """A fainter band may hold only noise, as 16-bit samples have theirs at about -144 dB."""
-    lost_db: int = 15
-    """Encoders keep a band's level to a few dB, or else drop the band."""
+    lost_db: int = 12
+    """A band that is this much lower is lost. A remaster's tone differs by less."""
     fewest_lost_bands: int = 3
     """Good encoders stop at 18 to 20 kHz, which must not count against them."""
 

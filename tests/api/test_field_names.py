@@ -30,6 +30,8 @@ def test_a_near_miss_says_what_was_meant(name, meant):
 def test_other_names_are_only_unknown():
     others = ["_", "t", "v", "date", "token", "utm_source", ""]
     assert unknown_names([*others, "q"], KNOWN) == others
+    with pytest.raises(InvalidInputError, match="Over 50"):
+        unknown_names(map(str, range(51)), KNOWN)
 
 
 def test_every_route_refuses_a_near_miss_of_each_of_its_names(sqlite_settings):

@@ -102,11 +102,13 @@ def update_song(request: Request, song_id: SongId, edit: SongEdit) -> Song:
 def replace_audio(upload: UploadDep, song_id: SongId) -> Song:
     """Give the song other audio. It keeps its id and fields, and is never missing meanwhile."""
     options = AudioOptions.checked(upload.fields)
-    return upload.catalog.replace_audio(song_id, upload.file, **dict(options))
+    return upload.catalog.replace_audio(
+        song_id, upload.file, filename=upload.filename, **dict(options)
+    )
 
 
 @router.delete("/{id}", status_code=204)
-@needs(Access.WRITE, Work.QUICK)
+@needs(Access.WRITE, Work.REPORT)  # It may have many contested plays to count anew.
 def remove_song(catalog: CatalogDep, song_id: SongId) -> None:
     catalog.remove(song_id)
 

@@ -166,8 +166,9 @@ class LogImport:
             )
             for detection in detections
         ]
-        self.plays_added += writer.restore(song, detections, play_id)
-        if correction is None:
+        is_new = writer.restore(song, detections, play_id, correction)
+        self.plays_added += is_new
+        if is_new or correction is None:
             return
         for row in writer.rows_for(song, detections[0]):
             merged = row.correction.merged_with(correction) if row.correction else correction

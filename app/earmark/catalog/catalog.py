@@ -151,8 +151,10 @@ class Catalog(BaseCatalog):
     ) -> tuple[Song, bool]:
         return self._adder.get_or_add(audio, filename, options.audio_track, details)
 
-    def _replace_audio(self, song_id: int, audio: AudioSource, options: AudioOptions) -> Song:
-        return self._adder.replace_audio(song_id, audio, options.audio_track)
+    def _replace_audio(
+        self, song_id: int, audio: AudioSource, filename: str | None, options: AudioOptions
+    ) -> Song:
+        return self._adder.replace_audio(song_id, audio, filename, options.audio_track)
 
     def _parallel_adds(self) -> int:
         return self._runtime.engine.parallel_adds()

@@ -9,7 +9,7 @@ import re
 import shlex
 import sys
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import count
+from itertools import count, pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -126,14 +126,29 @@ def _fault_of(file: "GroupFile") -> str | None:
 
 def _noting_links(paths: Iterable[Path]) -> Iterator[str]:
     """Yield the line that looks for links to these files, in all folders that are likely to."""
-    if folders := sorted({_widest_folder(folder) for folder in {path.parent for path in paths}}):
-        yield "note_links_in " + " ".join(map(_quoted, folders))
+    home = Path(os.path.expanduser("~")).resolve()  # noqa: PTH111
+    folders = {_widest_folder(folder, home) for folder in {path.parent for path in paths}}
+    if folders and home != Path(home.anchor):
+        folders.add(home)
+    if folders:
+        # A folder within another on its drive would have its links counted twice.
+        outermost = (each for each in folders if not _is_within_any(each, folders))
+        yield "note_links_in " + " ".join(map(_quoted, sorted(outermost)))
 
 
-def _widest_folder(folder: Path) -> Path:
+def _is_within_any(folder: Path, others: set[Path]) -> bool:
+    """Return whether a folder lies within one of the others, with no mount point in between."""
+    for inner, outer in pairwise([folder, *folder.parents]):
+        if os.path.ismount(inner):
+            return False
+        if outer in others:
+            return True
+    return False
+
+
+def _widest_folder(folder: Path, home: Path) -> Path:
     """Return the home folder or the drive that holds a folder, or else its folder in the root."""
     real = folder.resolve()
-    home = Path(os.path.expanduser("~")).resolve()  # noqa: PTH111
     return next(
         each
         for each in (real, *real.parents)

@@ -104,8 +104,11 @@ class Client(BaseCatalog):
         reply = self._upload("/v1/songs", audio, dict(details) | dict(options), filename=filename)
         return parsed(Song, reply.content), reply.status_code == httpx.codes.CREATED
 
-    def _replace_audio(self, song_id: int, audio: AudioSource, options: AudioOptions) -> Song:
-        reply = self._upload(f"/v1/songs/{song_id:d}/audio", audio, dict(options), method="PUT")
+    def _replace_audio(
+        self, song_id: int, audio: AudioSource, filename: str | None, options: AudioOptions
+    ) -> Song:
+        path = f"/v1/songs/{song_id:d}/audio"
+        reply = self._upload(path, audio, dict(options), method="PUT", filename=filename)
         return parsed(Song, reply.content)
 
     def _parallel_adds(self) -> int:

@@ -39,8 +39,7 @@ class Adder:
                 if stored := self._songs.already_stored(sha256, given.external_id):
                     return stored, False
                 self._songs.check_room()
-            # Old browsers send whole paths, with either kind of separator.
-            path = PurePosixPath(filename.replace("\\", "/")) if filename else None
+            path = _path_of(filename) if filename else None
             reading = self._read(data, sha256, track, path.name if path else file_name(audio))
         stem = path.stem if path else file_stem(audio)
         names, tags, _ = tags_of(reading.probe, stem)
@@ -48,12 +47,14 @@ class Adder:
         self._runtime.engine.notify(self._songs.collection_id)
         return added
 
-    def replace_audio(self, song_id: int, audio: AudioSource, track: int | None) -> Song:
+    def replace_audio(
+        self, song_id: int, audio: AudioSource, filename: str | None, track: int | None
+    ) -> Song:
         with open_source(audio) as data:
             sha256 = identity_of(data, track)
             if self._songs.has_audio(song_id, sha256):
                 return self._songs.get(song_id)
-            reading = self._read(data, sha256, track, file_name(audio))
+            reading = self._read(data, sha256, track, filename and _path_of(filename).name)
         song = self._songs.replace_audio(song_id, reading.audio)
         self._runtime.engine.notify(self._songs.collection_id)
         return song
@@ -70,6 +71,11 @@ class Adder:
             band_levels_db=[] if track else [*probe.band_levels_db],
         )
         return Reading(audio._replace(upload=upload), probe)
+
+
+def _path_of(filename: str) -> PurePosixPath:
+    # Old browsers send whole paths, with either kind of separator.
+    return PurePosixPath(filename.replace("\\", "/"))
 
 
 class Tags(NamedTuple):

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import IO, Unpack
 
-from earmark.audio.source import AudioSource
+from earmark.audio.source import AudioSource, file_name
 from earmark.models.base import DEFAULT_PAGE_SIZE, AudioOptions
 from earmark.models.maintenance import CheckReport, ImportReport, Stats
 from earmark.models.songs import (
@@ -51,10 +51,20 @@ class SongMethods(ABC):
         return self._get_or_add(audio, filename, AudioOptions.of(audio_track=audio_track), details)
 
     def replace_audio(
-        self, song_id: int, audio: AudioSource, *, audio_track: int | None = None
+        self,
+        song_id: int,
+        audio: AudioSource,
+        *,
+        filename: str | None = None,
+        audio_track: int | None = None,
     ) -> Song:
-        """Give a song other audio. It keeps its id and fields, and is never missing meanwhile."""
-        return self._replace_audio(song_id, audio, AudioOptions.of(audio_track=audio_track))
+        """Give a song other audio. It keeps its id and fields, and is never missing meanwhile.
+
+        Args:
+            filename: The name of audio that has none, by which a list of duplicates calls it.
+        """
+        options = AudioOptions.of(audio_track=audio_track)
+        return self._replace_audio(song_id, audio, filename or file_name(audio), options)
 
     def parallel_adds(self) -> int:
         """Return how many threads that add songs keep every core busy, a cluster's included."""
@@ -142,7 +152,9 @@ class SongMethods(ABC):
     ) -> tuple[Song, bool]: ...
 
     @abstractmethod
-    def _replace_audio(self, song_id: int, audio: AudioSource, options: AudioOptions) -> Song: ...
+    def _replace_audio(
+        self, song_id: int, audio: AudioSource, filename: str | None, options: AudioOptions
+    ) -> Song: ...
 
     @abstractmethod
     def _parallel_adds(self) -> int: ...

@@ -79,4 +79,10 @@ class Correction(NamedTuple):
         """Return the later of two corrections' verdicts, with the later of their notes."""
         verdict = max(self, other, key=lambda each: each.made_at)
         noted = max(self, other, key=lambda each: (each.noted_at, each.made_at, bool(each.note)))
-        return verdict._replace(note=noted.note, noted_at=noted.noted_at)
+        note = noted.note
+        # Neither of two notes is dropped if nothing tells which is the later.
+        is_a_tie = (self.noted_at, self.made_at) == (other.noted_at, other.made_at)
+        if is_a_tie and self.note and other.note:
+            shorter, longer = sorted([self.note, other.note], key=len)
+            note = longer if shorter in longer else f"{self.note} / {other.note}"
+        return verdict._replace(note=note, noted_at=noted.noted_at)

@@ -43,9 +43,10 @@ class PlayStore:
             )
             add_to_totals(connection, self._collection_id, row, 1)
             if not connection.scalar(sa.select(aired_songs.c.id).filter_by(**own)):
-                connection.execute(
-                    aired_songs.insert(), own | {"record": song.model_dump(mode="json")}
-                )
+                # A song may be removed before its first play is logged, and after its rivals' are.
+                is_removed = not connection.scalar(sa.select(songs.c.id).filter_by(**own))
+                record = {"record": song.model_dump(mode="json"), "is_unsettled": is_removed}
+                connection.execute(aired_songs.insert(), own | record)
         return row
 
     def replace(self, old: PlayRow, new: PlayRow | None) -> None:

@@ -13,6 +13,8 @@ _LEAST_LIKENESS = 0.8
 _FEWEST_LETTERS = 3
 # Only so much of a name is compared and shown, as a request may hold one of any length.
 _MOST_CHARACTERS = 100
+# Each unknown name is compared with every known one, which a request must not make last long.
+_MOST_UNKNOWN = 50
 
 
 def unknown_names(given: Iterable[str], known: Collection[str]) -> list[str]:
@@ -21,6 +23,8 @@ def unknown_names(given: Iterable[str], known: Collection[str]) -> list[str]:
     To ignore a mistyped filter would be to answer with everybody's records.
     """
     unknown = [storable(name[:_MOST_CHARACTERS]) for name in given if name not in known]
+    if len(unknown) > _MOST_UNKNOWN:
+        raise InvalidInputError(f"Over {_MOST_UNKNOWN} of the fields are unknown. Leave them out.")
     for name in unknown:
         likeness, meant = max(((_likeness(name, each), each) for each in known), default=(0, ""))
         if likeness >= _LEAST_LIKENESS:

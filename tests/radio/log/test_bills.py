@@ -6,6 +6,7 @@ import re
 import pytest
 
 from earmark import Catalog
+from earmark.models.detections import Correction
 from earmark.radio.log.writer import NO_MONITOR, LogWriter
 from earmark.store.database import Database
 from earmark.store.look_backs import LookBackStore
@@ -72,8 +73,35 @@ def test_a_persons_rejection_outlasts_the_rival(sqlite_catalog):
     contested(sqlite_catalog, 2)
     sqlite_catalog.airplay.update_play(1, rejected=True)
     sqlite_catalog.remove(2)
-    assert counts(sqlite_catalog) == {1: (1, 0)}
+    # The airing that was taken from the first song is not taken from the second as well.
+    assert counts(sqlite_catalog) == {1: (1, 0), 2: (0, 1)}
     assert sqlite_catalog.airplay.update_play(1, rejected=False).exact
+
+
+def test_a_copy_may_be_removed_between_its_rivals_play_and_its_own(sqlite_catalog):
+    sqlite_catalog.streams.add(URL)
+    advert, copy = add_songs(sqlite_catalog, "Advert", "Copy")
+    air(sqlite_catalog, advert, 0, [copy.id])
+    sqlite_catalog.remove(copy.id)
+    air(sqlite_catalog, copy, 0, [advert.id])
+    assert counts(sqlite_catalog) == {1: (1, 0)}
+
+
+def test_an_import_keeps_a_verdict_on_a_removed_songs_play(sqlite_catalog, tmp_path):
+    contested(sqlite_catalog, 2)
+    sqlite_catalog.airplay.update_play(2, rejected=False, note="invoice 7")
+    sqlite_catalog.remove(2)
+    sqlite_catalog.export_to(export := io.BytesIO())
+    with Catalog.open(data_dir=tmp_path / "other") as other:
+        other.import_from(export)
+        for rejected in False, True:
+            wanted = sqlite_catalog.airplay.plays(rejected=rejected)
+            assert other.airplay.plays(rejected=rejected) == wanted
+
+
+def test_two_notes_of_unknown_age_are_both_kept_once():
+    old, new = Correction(False, "old", 0), Correction(False, "new", 0)
+    assert old.merged_with(new).merged_with(new).merged_with(old).note == "old / new"
 
 
 def test_the_log_is_filtered_by_whole_words_and_the_songs_by_parts(catalog):

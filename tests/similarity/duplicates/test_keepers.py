@@ -65,5 +65,7 @@ def test_an_upload_is_judged_too_unless_its_format_is_unknown(catalog, sql, enco
         assert advice(other) == advice(catalog)
     without_secrets = Catalog(catalog._runtime, shows_secrets=False).in_collection("default")
     assert advice(without_secrets) == [(None, "lossless")]
+    catalog.replace_audio(2, encodings["good.mp3"], filename="good.mp3")
+    assert advice(catalog) == [("good.mp3", "of the highest bit rate")]
     sql("UPDATE songs SET upload = NULL")
     assert advice(catalog) == []

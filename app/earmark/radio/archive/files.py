@@ -61,7 +61,9 @@ class AudioFiles:
             ):
                 raise StorageUnavailableError("The audio's disk is nearly full.")
             store.put(self.name(piece, kind), data, use_multipart=False)
-            if kind == "opus":
+        if kind == "opus":
+            # The piece is kept even if the store cannot be marked, as without the right to list it.
+            with suppress(StorageUnavailableError), self._opened() as store:
                 self._mark_if_ours(store)
 
     def read(self, piece: Piece, kind: Kind) -> bytes | None:

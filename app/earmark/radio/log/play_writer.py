@@ -67,14 +67,16 @@ class PlayWriter:
             else:
                 self._add(song, [detection], open_until)
 
-    def restore(self, song: Song, detections: list[Detection], play_id: int) -> bool:
+    def restore(
+        self, song: Song, detections: list[Detection], play_id: int, correction: Correction | None
+    ) -> bool:
         """Log an exported play, and return whether it is new.
 
         A new play keeps `play_id` only if that is higher than all other ids.
         """
         rows = [row for each in detections for row in self.rows_for(song, each)]
         if not rows:
-            self._add(song, detections, None, play_id)
+            self._add(song, detections, None, play_id, correction)
             return True
         known = {stored.key: stored for row in rows for stored in row.detections}
         for each in detections:
@@ -131,10 +133,16 @@ class PlayWriter:
         ]
 
     def _add(
-        self, song: Song, detections: list[Detection], open_until: float | None, play_id: int = 0
+        self,
+        song: Song,
+        detections: list[Detection],
+        open_until: float | None,
+        play_id: int = 0,
+        correction: Correction | None = None,
     ) -> None:
         source = detections[0].source
         blank = PlayRow(play_id, self._stream_id, song.id, 0, 0, 0, PlayKind.OPEN, None, [], source)
+        blank = blank._replace(correction=correction)
         row = self._plays.add(self._without_removed(row_of(blank, detections, open_until)), song)
         self._announce("play.ended" if open_until is None else "play.started", row, song)
 
@@ -161,28 +169,30 @@ class PlayWriter:
         """Return a play as it counts now that any of the songs which contest it may be removed.
 
         The airing belongs to the songs that are left. So a stored song's play loses its removed
-        rivals, and a removed song's play is rejected if a rival is still stored.
+        rivals, and a removed song's play is rejected if a stored rival's takes its place.
         """
         if not (rivals := set(rivals_of(row.detections))):
             return row
         songs = SongStore(self._database, self._collection_id)
-        stored = songs.get_many({row.song_id, *rivals}).keys()
-        if row.song_id in stored and not rivals <= stored:
+        stored = songs.get_many({row.song_id, *rivals})
+        if row.song_id in stored:
             detections = [
                 detection._replace(rivals=[rival for rival in detection.rivals if rival in stored])
                 for detection in row.detections
             ]
-            return row_of(row, detections, row.open_until)
+            return row if rivals <= stored.keys() else row_of(row, detections, row.open_until)
         is_ruled_on = row.correction is not None and row.correction.is_a_persons_verdict
-        if (
-            row.song_id not in stored
-            and stored
-            and row.kind is PlayKind.CONTESTED
-            and not is_ruled_on
-        ):
-            why = f"Its song was removed, and song {min(stored)} fits this airing as well."
+        heirs = [song.id for song in stored.values() if not self._is_rejected(song, row)]
+        if heirs and row.kind is PlayKind.CONTESTED and not is_ruled_on:
+            why = f"Its song was removed, and song {min(heirs)} fits this airing as well."
             return row_of(row._replace(correction=rejection(row, why)), row.detections, None)
         return row
+
+    def _is_rejected(self, song: Song, airing: PlayRow) -> bool:
+        """Return whether a song's own play of another's airing is rejected."""
+        # The detection is made a stranger, as one session's detections are told apart by number.
+        detection = airing.detections[0]._replace(session="")
+        return any(row.kind is PlayKind.REJECTED for row in self.rows_for(song, detection))
 
     def _announce(self, event: EventType, row: PlayRow, song: Song) -> None:
         """Queue a webhook message, but never for a pre-roll, which a receiver might bill."""

@@ -3,6 +3,7 @@
 from earmark.radio.log.play_writer import PlayWriter
 from earmark.store.database import Database
 from earmark.store.plays import PlayStore
+from earmark.support.abandoning import stop_if_abandoned
 
 # So many plays are settled in one transaction, after which others may write.
 _PLAYS_AT_ONCE = 200
@@ -19,6 +20,7 @@ def settle_removals(database: Database, collection_id: int) -> None:
     play_ids = plays.contested_by(removed)
     for start in range(0, len(play_ids), _PLAYS_AT_ONCE):
         if start:
+            stop_if_abandoned()
             database.let_others_write()
         with database.writing():
             for row in plays.get_many(play_ids[start : start + _PLAYS_AT_ONCE]):

@@ -38,7 +38,7 @@ _MIN_BAND_SIGNIFICANCE = 5.5
 class Pulse(NamedTuple):
     bpm: float | None
     strength: float
-    """From 0 to 1: how well the onsets correlate with themselves some beats later."""
+    """How well the onsets correlate with themselves some beats later, from 0 to 1."""
     support: Floats
     """The score of each tempo in `CANDIDATE_BPMS`."""
 

@@ -44,7 +44,7 @@ class Parameters:
     max_dt: int = 33
     """The target zone lies 64 ms to 1.06 s after a peak."""
     max_df: int = 63
-    """It reaches 492 Hz above and below."""
+    """The target zone reaches 492 Hz above and below."""
     pair_by: Literal["strength", "time"] = "strength"
 
     @property

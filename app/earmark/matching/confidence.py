@@ -1,4 +1,4 @@
-"""From a candidate's measurements to the chance that it is no false answer.
+"""Turning a candidate's measurements into the chance that it is no false answer.
 
 The measurements add up to one number, the *merit*. The best of many wrong candidates has a merit
 with a Gumbel distribution, as extreme values do, and the confidence is that distribution's value.

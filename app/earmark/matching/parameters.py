@@ -26,13 +26,13 @@ class ClipParameters(NamedTuple):
     short_context_floor_share: float = 0.15
     """Such a spectrogram has this share of the fingerprint's floor, so that quiet music shows."""
     speech_fluctuation: float = 0.5
-    """In nepers: the standard deviation of loudness above which a clip has pauses. Music's is
+    """A clip has pauses if its loudness varies by more nepers than this. Music's is
     about 0.3, and that of speech over quiet music 0.7 to 1."""
 
 
 class QueryParameters(NamedTuple):
     shifts: tuple[float, ...] = (0, 0.5)
-    """In hops. A song's frames may lie anywhere between the clip's, so a noisy clip is also
+    """Shifts, in hops. A song's frames may lie between the clip's, so a noisy clip is also
     analysed half a hop later."""
     dense: Density = Density(grid=5, peaks_per_second=120, fan_out=20)
     """Far more than a song stores, so that what noise has left of its pairs is among them."""
@@ -86,7 +86,7 @@ class EvidenceParameters(NamedTuple):
     )
     """Variance is evened out for each band over 10 s, and then for each moment over many bands."""
     least_texture: float = 0.12
-    """In nepers. Even noise varies more. A hum or a click track hardly does, and is scaled down."""
+    """Even noise varies by more nepers than this. A hum hardly varies, and is scaled down."""
 
 
 class FitParameters(NamedTuple):
@@ -101,7 +101,7 @@ class FitParameters(NamedTuple):
     polish_change: float = 0.005
     """The last fit tries tempo and pitch within this ratio: more than half a `speed_step`."""
     polish_count: int = 11
-    """It tries this many of each, 0.1% apart, which is as finely as they are reported."""
+    """Polishing tries this many of each, 0.1% apart, which is as finely as they are reported."""
     unnoticed_change: float = 0.03
     """A short stretch, or the low notes, can match at a speed that is this far off."""
     unnoticed_tempo_count: int = 13
@@ -187,13 +187,13 @@ class ConfidenceModel(NamedTuple):
     location_per_shortness: float = 0.24
     """What is added each time that the clip is shorter by a factor of e."""
     scale: float = 0.48
-    """For a noisy clip, each such step of merit is rarer by a factor of e."""
+    """Each such step of a noisy clip's merit is rarer by a factor of e."""
     scale_per_clearness: float = 0.2
     """What a clean clip adds to that step."""
 
     noisy_clarity: float = 0.75
     clean_clarity: float = 1.75
-    """In nepers: the clarity of a clip that is all noise (clearness 0), and of a clean one (1)."""
+    """The clarity in nepers of a clip that is all noise (clearness 0), and of a clean one (1)."""
     usual_frames: int = 312
     """10 s: the length at which shortness is 0."""
     fewest_frames: int = 24
@@ -201,7 +201,7 @@ class ConfidenceModel(NamedTuple):
     """0.75 and 12 s: the lengths between which the model is trusted."""
 
     rare: float = 7.3
-    """In steps of `scale`: a little past one in a thousand. Beyond it, what matches a clear clip is
+    """So many steps of `scale` are about one in a thousand. Beyond that, a clear clip's match is
     seldom chance but music that is alike, which is more common."""
     unchanged_discount: float = 0.25
     """So each further step counts less by this share."""
@@ -228,12 +228,12 @@ class ReplayParameters(NamedTuple):
 
     min_tempo_change: float = 0.05
     max_pitch_change: float = 0.01
-    """Its tempo differs by more than the first ratio, and its pitch by less than the second."""
+    """The theme's tempo differs by more than the first ratio, and its pitch by under the second."""
     max_fidelity: float = 0.35
     max_z: float = 18
-    """It stays below both. A stretched recording passes one of them, even under talk."""
+    """The theme stays below both. A stretched recording passes one of them, even under talk."""
     min_clarity: float = 1.1
-    """In nepers. In a noisier clip, the noise explains so poor a fit."""
+    """Below this clarity, in nepers, a clip's noise explains so poor a fit."""
     confidence: float = 0.9
     """The most that such a match gets, which is too little to be reported by default."""
 
@@ -259,20 +259,20 @@ class DifferenceParameters(NamedTuple):
     """No peak below this counts as absent, as stations cut the bass."""
 
     vanished: AbsenceTest = AbsenceTest(allowance=0.15, least_surplus=2.5)
-    """For a song's peaks in a spectrogram. A heavily compressed station reaches a third of this
+    """The test of a song's peaks in a spectrogram. A squashed station reaches a third of this
     surplus, and a second of other words mostly four times as much."""
     talked_over: AbsenceTest = AbsenceTest(allowance=0.35, least_surplus=4.5)
-    """For a recording's prominent peaks among a song's, as a voice hides few of the music's."""
+    """The test of a recording's prominent peaks among a song's, as a voice hides few of those."""
     prominent_per_second: int = 6
     """The strongest peaks of each second that count as prominent, if they are in a voice's band."""
     voice_hz: tuple[int, int] = (190, 780)
     """The band in which a voice has its strongest harmonics, and which codecs spare."""
     low_voice_hz: tuple[int, int] = (187, 468)
-    """Its lower half, which codecs spare most of all."""
+    """The lower half of a voice's band, which codecs spare most of all."""
 
     # The rest is for two stored songs, of which only the peaks are left.
     replaced: AbsenceTest = AbsenceTest(allowance=0.6, least_surplus=5.5)
-    """For all peaks. Few have a partner where sound is muted or replaced."""
+    """The test of all peaks. Few have a partner where sound is muted or replaced."""
     other_voice: AbsenceTest = AbsenceTest(allowance=0.33, least_surplus=5.5)
     other_instrument: AbsenceTest = AbsenceTest(allowance=0.5, least_surplus=6.0)
     """Another voice or instrument puts its strong peaks in the place of the first one's."""

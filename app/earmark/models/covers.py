@@ -21,7 +21,7 @@ class Cover(Record):
     semitones: int = Field(examples=[-2])
     """How many semitones higher it is than the recording asked about, from -5 to 6."""
     tempo_ratio: float = Field(examples=[1.08])
-    """Its tempo relative to the recording asked about: 1.25 if it is 25% faster."""
+    """The cover's tempo relative to the recording asked about: 1.25 if it is 25% faster."""
     ranges: list[SharedRange]
     """The stretches that correspond. The `other_` times are those in the cover."""
 

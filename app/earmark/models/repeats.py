@@ -135,7 +135,7 @@ class AiredRepeat(Record):
     duration_seconds: float = Field(examples=[29.9])
     """The repeat's length, in seconds."""
     occurrences: list[Airing]
-    """Its airings on the chosen streams and in the chosen period, in order of time."""
+    """The repeat's airings on the chosen streams and in the chosen period, in order of time."""
 
 
 class AiredRepeatPage(Record):

@@ -24,7 +24,7 @@ FIRST_WAIT_SECONDS = 2.0
 _LONGEST_WAIT_SECONDS = 6 * 3600
 """The cap on the wait between attempts, and on a pause that a receiver asks for."""
 _ATTEMPTS = 21
-"""With these waits, the attempts at one message take three days in all."""
+"""These waits make the attempts at one message take three days in all."""
 _MAX_THREADS = 64
 """Healthy and failing receivers each get this many threads, so that failures hold up no other."""
 

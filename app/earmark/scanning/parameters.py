@@ -31,7 +31,7 @@ class WindowParameters(NamedTuple):
     """While the followed songs account for this share of a live stream's peaks, no other song is
     sought in noise."""
     mostly_explained: float = 0.25
-    """With this share, no other song is sought at another speed."""
+    """Once songs explain this share, no other is sought at another speed."""
     max_threads: int = 4
     """The most windows of a recording that are searched at once. One thread follows them all."""
 
@@ -64,9 +64,9 @@ class SteeringParameters(NamedTuple):
     far_bend_share: float = 0.25
     """A change of speed shows more over 12 s, so the bends tried are then only this share."""
     nudges: tuple[float, ...] = (-1.5, -1.0, -0.5, 0.5, 1.0, 1.5)
-    """In frames: the corrections of the place in the song that are tried in each cell."""
+    """The corrections of the place in the song that are tried in each cell, in frames."""
     bends: tuple[float, ...] = (-0.008, -0.004, -0.002, 0.002, 0.004, 0.008)
-    """As ratios: the corrections of the speed that are tried, for a DJ's gliding pitch."""
+    """The ratios by which the speed is corrected on trial, for a DJ's gliding pitch."""
     tempo_gain: float = 0.7
     """When two nudges show a drift, this share of it corrects the tempo. More would overshoot."""
     sure_z: float = 5.5
@@ -105,7 +105,7 @@ class HypothesisParameters(NamedTuple):
     stray_frames: int = 256
     """8 s: more than skips and corrections can move a song within one window."""
     comparable_share: float = 0.75
-    """With this share of another's evidence, it is the same music, repeated within the song."""
+    """A place with this share of another's evidence is the same music, repeated in the song."""
     negligible_absence: float = 0.03
     """The share of a song's peaks that may be absent where it fits perfectly."""
     max_per_song: int = 8
@@ -120,11 +120,11 @@ class PathParameters(NamedTuple):
     variance: float = 2.5
     """The evidence's variance. It is over 1, as the partials of one note rise and fall together."""
     entry_cost: float = 12.0
-    """In nats: what it costs for a song to start, or to change to another hypothesis."""
+    """What it costs, in nats, for a song to start, or to change to another hypothesis."""
     level_change_cost: float = 6.0
-    """In nats: what it costs for a song to become fainter or clearer, as when talk starts."""
+    """What it costs, in nats, for a song to become fainter or clearer, as when talk starts."""
     cell_cost: float = 0.02
-    """In nats, for each cell in which a song plays. It keeps a play from outlasting its song."""
+    """What each cell of a play costs, in nats. This keeps a play from outlasting its song."""
     undecided_cells: int = 240
     """1 min. What is older is decided for good, so that memory and time stay bounded."""
 

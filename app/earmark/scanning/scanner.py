@@ -1,4 +1,4 @@
-"""From searched windows to plays, in constant memory."""
+"""Turning searched windows into plays, in constant memory."""
 
 from collections import deque
 from collections.abc import Collection, Iterator, Sequence
@@ -28,11 +28,11 @@ class Event(NamedTuple):
     """
     play: TrackedPlay
     rivals: Sequence[int] = ()
-    """For a play that is over: the ids of the songs that fit the same audio as well."""
+    """The ids of the songs that fit the same audio as well, once the play is over."""
 
 
 class Scanner:
-    """It is fed a stream's windows in order, and tells when plays begin and end."""
+    """A scanner is fed a stream's windows in order, and tells when plays begin and end."""
 
     def __init__(self, gap_seconds: float, min_confidence: float) -> None:
         """A play is over once its song has been missing for `gap_seconds`."""

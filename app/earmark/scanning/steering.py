@@ -66,7 +66,7 @@ class StreamPeaks(NamedTuple):
     peaks: Peaks
     """The peaks that it would have as a stored song."""
     prominent: Peaks
-    """Its few strongest peaks in a voice's band."""
+    """The window's few strongest peaks in a voice's band."""
     absence: np.ndarray
     """The core's `absence_map`: uint8 of shape (frames, bins)."""
     core_start: int

@@ -31,7 +31,7 @@ _OPEN_HOURS = 32
 class KeptHour(NamedTuple):
     stream_id: int
     hour: int
-    """Its number, counted from 1970."""
+    """The hour's number, counted from 1970."""
 
 
 class KeptTimeline:

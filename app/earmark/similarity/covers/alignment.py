@@ -67,7 +67,7 @@ class LineUp(NamedTuple):
     semitones: int
     """How much higher the other song is, from -5 to 6."""
     similarity: Ints
-    """It has a row for each of our frames, and a column for each of theirs."""
+    """The matrix has a row for each of our frames, and a column for each of theirs."""
     paths: list[Ints]
     """Each is rows and columns, of shape (2, steps). The best comes first."""
 

@@ -37,7 +37,7 @@ class QmaxParameters(NamedTuple):
     keys_tried: int = 2
     """The likeliest transposition is often a fifth off, so the next one is tried too."""
     chance_growth: float = 0.35
-    """By chance, the best path grows with this power of each song's length."""
+    """The best path of two unrelated songs grows with this power of each one's length."""
 
 
 class LineUpParameters(NamedTuple):
@@ -50,7 +50,7 @@ class LineUpParameters(NamedTuple):
     min_cosine: float = 0.36
     """The least mean similarity along a path. Speech lines up with speech, but at about 0.3."""
     ridge_frames: int = 2
-    """For the tempo, the highest similarity is sought this far to each side of the path."""
+    """The tempo is read off the highest similarity within this distance of the path."""
     min_path_marks: float = 15
     """A path with fewer marks, which are under 8 s of music, is not listed."""
     min_path_share: float = 0.25

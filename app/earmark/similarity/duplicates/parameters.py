@@ -60,7 +60,7 @@ class TrebleParameters(NamedTuple):
     gain_bands: int = 3
     """The lowest bands, which every encoder keeps, show whether the other copy is merely louder."""
     least_bit_rate: int = 120_000
-    """In bits a second. From here on, an encoder keeps each band's level or drops the band."""
+    """Given so many bits a second, an encoder keeps each band's level or drops the band."""
     least_level_db: int = -132
     """A fainter band may hold only noise, as 16-bit samples have theirs at about -144 dB."""
     lost_db: int = 12
@@ -83,7 +83,7 @@ class RelationParameters(NamedTuple):
     close_call_share: float = 0.6
     """A pair of copies is a close call if it reaches this share of what shows an added voice."""
     bit_rate_step: int = 16_000
-    """In bits a second. Encoders of one setting differ by less, so such files count as equal."""
+    """Encoders of one setting differ by fewer bits a second, so such files count as equal."""
 
 
 class WaveformParameters(NamedTuple):
@@ -106,7 +106,7 @@ class WaveformParameters(NamedTuple):
     copy_correlation: float = 0.8
     """A codec leaves at least this correlation, and a room does not."""
     copy_probes: int = 9
-    """It is the median over so many windows, so that a few differences do not change it."""
+    """The median is taken over so many windows, so that a few differences do not change it."""
     cut_seconds: float = 0.01
     """A jump in the lag of more than this is a cut. Two clocks drift far less between windows."""
     cut_windows: int = 3
@@ -122,7 +122,7 @@ class PartParameters(NamedTuple):
     min_drift_seconds: float = 20
     """A shorter part gives too rough a rate to tell two clocks' drift."""
     noise_factor: float = 1.5
-    """In noise, many peaks are absent throughout. A difference needs this many times that share."""
+    """Noise hides a share of peaks throughout. A difference needs this many times that share."""
 
 
 PASSAGES = PassageParameters()

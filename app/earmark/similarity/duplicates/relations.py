@@ -27,11 +27,11 @@ class Likeness(NamedTuple):
     differences: list[Interval[float]]
     """Where an `altered` pair differs."""
     other_is_part: bool = False
-    """For `cut_short` and `excerpt`: whether the other song is the shorter one."""
+    """Whether the other song is the shorter one of a `cut_short` or `excerpt` pair."""
     fidelity: float | None = None
-    """For `same` and `altered`: the share of the other song's peaks that ours has too."""
+    """The share of the other song's peaks that ours has too, in a `same` or `altered` pair."""
     is_close_call: bool = False
-    """For `same`: whether stricter tests would have found a difference."""
+    """Whether stricter tests would have found a difference in a `same` pair."""
 
 
 def relate(

@@ -70,7 +70,7 @@ class LinkParameters(NamedTuple):
 
 
 class MusicParameters(NamedTuple):
-    """For `note_similarity`, which is about 0.65 within a song, 0.1 between two, and 0 in talk."""
+    """Limits on `note_similarity`: it is about 0.65 within a song, 0.1 between two, 0 in talk."""
 
     context_frames: int = frames_in(10)
     """So much audio shows which notes a song dwells on."""
@@ -82,7 +82,7 @@ class MusicParameters(NamedTuple):
     talk_similarity: float = 0.1
     """A stretch of that length is talk if its halves are less alike than this."""
     chorus_similarity: float = 0.2
-    """In 99 cases of 100, a chorus is more like what is around it than this."""
+    """A chorus is more like what is around it than this, in 99 cases of 100."""
     same_song_similarity: float = 0.25
     """A break in a song is unlike the rest, but the music on its two sides is this alike."""
 
@@ -103,7 +103,7 @@ class ItemParameters(NamedTuple):
     song_goes_on_similarity: float = 0.2
     """A song was cut short if the music on both sides of that moment is more alike than this."""
     longest_fade_frames: int = frames_in(15)
-    """It also was if less than this is left of it, which is only its fade."""
+    """A song also counts as cut short if less than this, a mere fade, is left of it."""
 
 
 class CopyParameters(NamedTuple):

@@ -24,7 +24,7 @@ BATCH_FRAMES = LINK_SEARCH.batch_sections * REPEAT_SEARCH.section_frames
 
 
 class LinkSearch:
-    """It gathers the links of all the stretches that it is asked to search."""
+    """A search that gathers the links of all the stretches that it is asked to search."""
 
     def __init__(self, peaks_at: PeaksAt, parameters: Parameters) -> None:
         self._peaks_at = peaks_at

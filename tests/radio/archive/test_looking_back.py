@@ -1,5 +1,6 @@
 """Songs that are stored too late are found in what was kept."""
 
+import shutil
 import time
 
 import numpy as np
@@ -135,20 +136,31 @@ def test_an_airing_counts_once_through_removals_and_replacements(sqlite_catalog)
 
 
 @pytest.mark.slow
-def test_what_could_not_be_searched_is_not_claimed(sqlite_catalog, sqlite_settings, tmp_path):
+def test_what_could_not_be_searched_is_not_claimed(
+    sqlite_catalog, sqlite_settings, tmp_path, caplog
+):
     catalog, start = sqlite_catalog, time.time() - 7200
     catalog.streams.add(URL, paused=True, keep_days=1)
     catalog.streams._store.update(1, created_at=start)
     keep_aired(catalog, 1, start, np.r_[music(8, 6), ADVERT, music(9, 6)])
     (store := sqlite_settings.data_dir / "audio").rename(tmp_path / "unmounted")
     store.mkdir()
-    song, incomplete = catalog.add(wav(ADVERT)), catalog.add(wav(music(3, 4)))
+    song = catalog.add(wav(ADVERT))
+    with monitoring(catalog):
+        wait_for(lambda: "looking-back has failed" in caplog.text)
+    assert catalog.streams.get(1).songs_to_look_back == 1
+
+    # With its marker the store is believed, and the audio is lost.
+    (folder := store / catalog._runtime.uid).mkdir()
+    (folder / "earmark-audio-store").touch()
+    incomplete = catalog.add(wav(music(3, 4)))
     with catalog._runtime.database.writing() as connection:
         connection.execute(hash_blocks.delete().filter_by(song_id=incomplete.id))
     assert looked_back(catalog) == []
     catalog.remove(incomplete.id)
     assert catalog.airplay.report(song_id=song.id).items[0].searched_from > moment_at(start + 20)
     assert "none of the kept pieces" in catalog.check(repair=True).faults[0]
+    shutil.rmtree(store)
     (tmp_path / "unmounted").replace(store)
     catalog.replace_audio(song.id, wav(ADVERT / 2))
     assert len(looked_back(catalog)) == 1

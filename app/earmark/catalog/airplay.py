@@ -108,6 +108,7 @@ class LocalAirplay(Airplay):
         self._bring_up_to_date()
         time_ms = self._time_ms(query, streams)
         outages = outages_during(self._outage_store, streams, time_ms)
+        unheard_in_all = unheard(outages)
         sums = self._sums(query, time_ms)
         if query.by == "song":
             songs = self._play_store.songs(query.song_id or sums.keys())
@@ -120,7 +121,7 @@ class LocalAirplay(Airplay):
             starts = {
                 song.id: searched_from(song, jobs.get(song.id), watched) for song in songs.values()
             }
-            items = by_song(sums, unheard(outages), songs, starts)
+            items = by_song(sums, unheard_in_all, songs, starts)
         elif query.by == "stream":
             items = by_stream(sums, outages, streams, time_ms)
         else:
@@ -131,7 +132,7 @@ class LocalAirplay(Airplay):
             started_at=moment_at(time_ms.start / 1000),
             ended_at=moment_at(time_ms.stop / 1000),
             items=items,
-            outages=unheard(outages),
+            outages=unheard_in_all,
         )
 
     def _statement(self, query: ReportQuery) -> str:
@@ -145,7 +146,6 @@ class LocalAirplay(Airplay):
             for stream in self._streams(query)
             if stream.deleted_at is None or stream.id in named_streams
         ]
-        songs = [row.song for row in report.items if row.song]
         stored = self._songs.matching(query.q, query.metadata)
         named_songs = {*stored, *query.song_id, *(play.song.id for play in plays)}
         rows = [row for row in report.items if row.song and row.song.id in named_songs]
@@ -154,8 +154,7 @@ class LocalAirplay(Airplay):
         jobs = LookBackStore(self._database).of_collection(self._collection_id)
         late = [
             LateSearch(song, stream, moment_at(start))
-            for song in songs
-            if song.id in named_songs
+            for song in (row.song for row in rows if row.song)
             for stream, start in late_starts(song, jobs.get(song.id), streams).items()
         ]
         outages = _all_pages(self.outages, period) if streams else []

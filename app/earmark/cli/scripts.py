@@ -98,15 +98,14 @@ def _setting_aside_copies(group: "DuplicateGroup") -> Iterator[str]:
         return
     yield f"# Keep, as it is {kept.keep_reason}."
     yield f"keep {_quoted(_path_of(kept.path))} {shlex.quote(kept.sha256 or '')}"
-    kept_fault = _fault_of(kept)
+    kept_fault = _fault_of(kept, "the file to keep")
     for file, member in (pair for pair in files if not pair[0].keep):
         path = _path_of(file.path)
         if file.cue_track is not None or file.audio_track is not None:
             yield _comment(f"Left, as it holds other tracks too: {file.path}")
         elif member is not kept_member and member.is_close_call:
             yield _comment(f"Left, as it may differ from the file to keep, so listen: {file.path}")
-        elif kept_fault or (own_fault := _fault_of(file)):
-            fault = f"the file to keep {kept_fault}" if kept_fault else f"it {own_fault}"
+        elif fault := kept_fault or _fault_of(file, "it"):
             complain(f"Left {path}: {fault}.")
             yield f"leave {_quoted(path)} {shlex.quote(fault)}"
         else:
@@ -114,14 +113,14 @@ def _setting_aside_copies(group: "DuplicateGroup") -> Iterator[str]:
                 yield f"set_aside {_quoted(_path_of(name))} {shlex.quote(file.sha256 or '')}"
 
 
-def _fault_of(file: "GroupFile") -> str | None:
+def _fault_of(file: "GroupFile", called: str) -> str | None:
     """Say how a file differs from what `earmark add` read, or return None if it does not."""
     try:
         with _path_of(file.path).open("rb") as content:
             is_same = hashlib.file_digest(content, "sha256").hexdigest() == file.sha256
     except OSError as error:
-        return f"cannot be read ({error.strerror})"
-    return None if is_same else "has changed since `earmark add` read it"
+        return f"{called} cannot be read ({error.strerror})"
+    return None if is_same else f"{called} has changed since `earmark add` read it"
 
 
 def _noting_links(paths: Iterable[Path]) -> Iterator[str]:

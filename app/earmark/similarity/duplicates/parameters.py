@@ -51,7 +51,7 @@ class PassageParameters(NamedTuple):
     max_tempo_factor: float = 2
     """A fitted tempo that is off by this factor or more is a fit to chance."""
     min_new_share: float = 0.5
-    """A passage is listed only if over this share of it lies in no longer passage."""
+    """A passage is listed only if over this share of it lies outside all longer passages."""
 
 
 class TrebleParameters(NamedTuple):
